@@ -1,0 +1,15 @@
+"""The built-in optimisers. Each takes its settings as keywords: `DNPSO(population=200)`."""
+
+from mmopt.algorithms.crowding_de import CrowdingDE
+from mmopt.algorithms.de_nrand import DENrand
+from mmopt.algorithms.dnpso import DNPSO
+from mmopt.algorithms.emo_mmo import EMOMMO
+from mmopt.algorithms.hillvallea import HillVallEA
+from mmopt.algorithms.lips import LIPS
+from mmopt.algorithms.ncde import NCDE
+from mmopt.algorithms.nsde import NSDE
+from mmopt.algorithms.ring_pso import R2PSO, R3PSO
+from mmopt.algorithms.rs_cmsa import RSCMSA
+from mmopt.algorithms.vncde import VNCDE
+
+__all__ = ["DNPSO", "EMOMMO", "LIPS", "NCDE", "NSDE", "R2PSO", "R3PSO", "RSCMSA", "VNCDE", "HillVallEA", "CrowdingDE", "DENrand"]

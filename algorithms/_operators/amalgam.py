@@ -1,0 +1,132 @@
+"""Univariate AMaLGaM, the Gaussian model that climbs one hill for HillVallEA, as in its authors' program."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mmopt._gate import evaluate_rows
+from mmopt._jit import inner, routine, step
+from mmopt._types import Floats, Gate, Ints, Rng
+from mmopt.algorithms._operators.arrays import clip, copy_to, rank
+
+
+class Model(NamedTuple):
+    x: Floats  # (n, D) the population; row 0 is the best point b.
+    f: Floats  # (n,)
+    order: Ints  # (n,) the population, best first
+    mean: Floats  # μ
+    shift: Floats  # δ
+    sigma: Floats  # σ, without the multiplier c
+    lower: Floats
+    upper: Floats
+
+
+@routine
+def new_model(members: Floats, values: Floats, n: int, lower: Floats, upper: Floats) -> Model:
+    """A model for a cluster whose first member is its best."""
+    d = len(lower)
+    model = Model(np.empty((n, d)), np.empty(n), np.empty(n, np.int64), np.empty(d), np.empty(d), np.empty(d), lower, upper)
+    copy_to(model.x[0], members[0])
+    model.f[0] = values[0]
+    for j in range(d):
+        model.mean[j] = column_mean(members, j)
+    return model
+
+
+@inner
+def column_mean(x: Floats, j: int) -> float:
+    total = 0.0
+    for i in range(len(x)):
+        total += x[i, j]
+    return total / len(x)
+
+
+@step
+def estimate(model: Model, selection: Floats, c: float, lone_variance: float) -> None:
+    """Fit μ, δ and σ to the selection. While c < 1 the model is centred on the best point."""
+    for j in range(len(model.mean)):
+        mean = model.x[0, j] if c < 1 else column_mean(selection, j)
+        model.shift[j], model.mean[j] = mean - model.mean[j], mean
+        squares = 0.0
+        for i in range(len(selection)):
+            squares += (selection[i, j] - mean) ** 2
+        model.sigma[j] = math.sqrt(squares / len(selection) if len(selection) > 1 else lone_variance)
+
+
+@step
+def sample(gate: Gate, model: Model, c: float, shifted: int, rng: Rng) -> None:
+    """Draw and evaluate all but row 0. The first `shifted` new points run ahead by 4cδ, or as much as fits."""
+    x, lower, upper = model.x, model.lower, model.upper
+    for i in range(1, len(x)):
+        for j in range(len(lower)):
+            x[i, j] = clip(model.mean[j] + math.sqrt(c) * model.sigma[j] * rng.standard_normal(), lower[j], upper[j])
+    halvings = 0
+    for i in range(1, 1 + shifted):
+        factor = 4 * c
+        while halvings < 100 and not _stays_inside(model, i, factor):
+            factor, halvings = factor / 2, halvings + 1
+        if halvings < 100:
+            for j in range(len(lower)):
+                x[i, j] += factor * model.shift[j]
+    evaluate_rows(gate, x[1:], model.f[1:])
+
+
+@inner
+def _stays_inside(model: Model, i: int, factor: float) -> bool:
+    inside = True
+    for j in range(len(model.lower)):
+        inside &= model.lower[j] <= model.x[i, j] + factor * model.shift[j] <= model.upper[j]
+    return inside
+
+
+@step
+def adapt(model: Model, c: float, stall: int) -> tuple[float, int]:
+    """The new multiplier and stall count: c grows when improvements lie far out, and shrinks in a long stall."""
+    x, f, d = model.x, model.f, len(model.mean)
+    improved = 0
+    for i in range(1, len(f)):
+        improved += f[i] > f[0]
+    if improved:
+        far_out = False
+        for j in range(d):
+            total = 0.0
+            for i in range(1, len(f)):
+                total += x[i, j] if f[i] > f[0] else 0.0
+            far_out |= abs(total / improved - model.mean[j]) > math.sqrt(c) * model.sigma[j] > 0
+        return (max(c, 1.0) / 0.9 if far_out else max(c, 1.0)), 0
+    stall += c <= 1
+    if c > 1 or stall >= 25 + d:
+        c *= 0.9
+    return (1.0 if c < 1 and stall < 25 + d else c), stall
+
+
+@step
+def select(model: Model, selection: Floats, values: Floats) -> None:
+    """Copy the best of the population to the selection, and the very best to row 0."""
+    rank(model.order, model.f)
+    for k in range(len(values)):
+        copy_to(selection[k], model.x[model.order[k]])
+        values[k] = model.f[model.order[k]]
+    copy_to(model.x[0], selection[0])
+    model.f[0] = values[0]
+
+
+@step
+def has_converged(model: Model, selection: Floats, values: Floats, c: float) -> bool:
+    widest = size = 0.0
+    for j in range(len(model.mean)):
+        widest, size = max(widest, model.sigma[j]), max(size, abs(column_mean(selection, j)))
+    mean, squares = mean_of(values), 0.0
+    for k in range(len(values)):
+        squares += (values[k] - mean) ** 2
+    level = len(values) > 1 and (mean == 0 or math.sqrt(squares / len(values)) < 1e-12 * abs(mean))
+    return widest < 1e-15 * (size or 1.0) or level or c < 1e-10
+
+
+@inner
+def mean_of(values: Floats) -> float:
+    total = 0.0
+    for k in range(len(values)):
+        total += values[k]
+    return total / len(values)

@@ -1,0 +1,64 @@
+"""The steps that the particle swarms share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mmopt._jit import inner
+from mmopt._objective import Objective
+from mmopt._types import Floats, Ints, Rng
+from mmopt.algorithms._operators.arrays import clip, copy_to
+from mmopt.algorithms._operators.sampling import evaluated
+
+# How the pull a enters the velocity: v ← χ(v + a), or v ← χv + a.
+VELOCITY_FORMS = ("constricted", "inertia")
+# Equation 4 of the DNPSO paper: the φ-weighted mean, or that divided again by the number of neighbours.
+ATTRACTORS = ("weighted-mean", "printed")
+
+
+class Swarm(NamedTuple):
+    x: Floats  # (N, D) positions
+    v: Floats  # (N, D) velocities
+    p: Floats  # (N, D) personal bests
+    f: Floats  # (N,) the personal bests' values
+    lower: Floats
+    upper: Floats
+
+
+def new_swarm(objective: Objective, x: Floats, speed: float, rng: Rng) -> Swarm:
+    """A swarm at `x`, evaluated, with velocities uniform within ± `speed` times the range."""
+    x, f = evaluated(objective, x)
+    v = rng.uniform(-speed, speed, x.shape) * (objective.upper - objective.lower)
+    return Swarm(x, v, x.copy(), f, objective.lower, objective.upper)
+
+
+@inner
+def informed_pull(swarm: Swarm, i: int, d: int, nbest: Ints, phi: float, printed: bool, rng: Rng) -> float:
+    """φ(P − x) in coordinate d, where P is the mean of the `nbest` weighted by φ_j ~ U(0, phi/nsize)."""
+    share = 1 / len(nbest)
+    shrink = share if printed else 1.0
+    pull = 0.0
+    for k in range(len(nbest)):
+        pull += rng.random() * (shrink * swarm.p[np.uint64(nbest[k]), d] - swarm.x[i, d])
+    return pull * phi * share
+
+
+@inner
+def fly(swarm: Swarm, i: int, d: int, pull: float, chi: float, constricted: bool, limit: float, rng: Rng) -> None:
+    """Move one coordinate as Qu's programs do. A particle that leaves the box lands in its nearest quarter."""
+    low, high = swarm.lower[d], swarm.upper[d]
+    v = chi * (swarm.v[i, d] + pull) if constricted else chi * swarm.v[i, d] + pull
+    swarm.v[i, d] = clip(v, -limit * (high - low), limit * (high - low))
+    x = swarm.x[i, d] + swarm.v[i, d]
+    if x < low:
+        x = low + rng.random() * (high - low) / 4
+    elif x > high:
+        x = high - rng.random() * (high - low) / 4
+    swarm.x[i, d] = x
+
+
+@inner
+def remember(swarm: Swarm, i: int, value: float) -> None:
+    """Make particle i's position its personal best."""
+    copy_to(swarm.p[i], swarm.x[i])
+    swarm.f[i] = value

@@ -1,0 +1,71 @@
+"""DE/nrand/1/bin: differential evolution that builds on each individual's nearest neighbour.
+
+Epitropakis, Plagianakos and Vrahatis (2011), with the settings of the CEC 2013 technical report.
+
+Our choices: the two donors differ from each other and from the target, and a coordinate that leaves the
+box is redrawn over its whole range. The report gives no bound rule.
+"""
+
+import math
+
+import numpy as np
+
+from mmopt._gate import evaluate_rows, remaining, show
+from mmopt._jit import inner, kernel
+from mmopt._objective import Objective
+from mmopt._optimizer import Optimizer
+from mmopt._settings import setting
+from mmopt._types import Floats, Gate, Rng
+from mmopt.algorithms._operators.differential import Population, cross, mutate, new_population, redraw_outside, replace
+from mmopt.algorithms._operators.distances import as_columns, nearest_column, set_column
+from mmopt.algorithms._operators.sampling import pick_three_others
+
+
+class DENrand(Optimizer):
+    """Differential evolution from the nearest neighbour, DE/nrand/1 (Epitropakis et al. 2011)."""
+
+    name = "DE-nrand"
+
+    population: int = setting(100, "Number of individuals.", at_least=4)
+    F: float = setting(0.5, "Scale of the difference vector.", at_least=0, at_most=2)
+    CR: float = setting(0.9, "Crossover rate.", at_least=0, at_most=1)
+
+    def search(self, objective: Objective, rng: Rng) -> Floats:
+        population = new_population(objective, self.population, rng)
+        _search(objective.gate, population, as_columns(population.x), self.F, self.CR, rng)
+        return population.x
+
+
+@kernel
+def _search(gate: Gate, population: Population, columns: Floats, scale: float, rate: float, rng: Rng) -> None:
+    trials, values, scratch = np.empty(population.x.shape), np.empty(len(population.x)), np.empty(columns.shape[1])
+    show(gate, population.x)
+    while remaining(gate):
+        batch = trials[: remaining(gate)]
+        make_trials(batch, population, columns, scale, rate, scratch, rng)
+        evaluate_rows(gate, batch, values)
+        _select(population, columns, batch, values)
+        show(gate, population.x)
+
+
+@inner
+def make_trials(
+    trials: Floats, population: Population, columns: Floats, scale: float, rate: float, scratch: Floats, rng: Rng
+) -> None:
+    x = population.x
+    for i in range(len(trials)):
+        columns[0, i] = math.inf  # An individual is not its own neighbour.
+        nearest = nearest_column(columns, x[i], scratch)
+        columns[0, i] = x[i, 0]
+        r1, r2, _ = pick_three_others(rng, len(x), i)
+        mutate(trials[i], x[nearest], x[r1], x[r2], scale)
+        cross(trials[i], x[i], rate, rng)
+        redraw_outside(trials[i], population.lower, population.upper, rng)
+
+
+@inner
+def _select(population: Population, columns: Floats, trials: Floats, values: Floats) -> None:
+    for i in range(len(trials)):
+        if values[i] >= population.f[i]:
+            replace(population, i, trials[i], values[i])
+            set_column(columns, i, trials[i])

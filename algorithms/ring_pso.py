@@ -1,0 +1,100 @@
+"""r2pso and r3pso: particle swarms on a fixed ring.
+
+Li (2010). Li's own program was not found, so the velocity limit and the bound rule are those of the ring
+swarms that Qu et al. released with NCDE.
+
+Departures from Qu's program, both available as settings:
+- Its velocity is v ← χv + a. The default is the constricted form, v ← χ(v + a).
+- It copies only the first coordinate of a better neighbour, evidently a slip. The default copies all.
+"""
+
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from mmopt._gate import evaluate_rows, remaining, show
+from mmopt._jit import inner, kernel
+from mmopt._objective import Objective
+from mmopt._optimizer import Optimizer
+from mmopt._settings import setting
+from mmopt._types import Floats, Gate, Rng
+from mmopt.algorithms._operators.sampling import uniform_points
+from mmopt.algorithms._operators.swarm import VELOCITY_FORMS, Swarm, fly, new_swarm, remember
+
+
+class _RingPSO(Optimizer):
+    _both_sides: ClassVar[bool]
+
+    population: int = setting(100, "Number of particles.", at_least=2)
+    chi: float = setting(0.7298, "Constriction factor χ.", at_least=0, at_most=1)
+    c1: float = setting(2.05, "Pull towards the personal best.", at_least=0)
+    c2: float = setting(2.05, "Pull towards the neighbourhood's best.", at_least=0)
+    speed_limit: float = setting(0.5, "Velocity limit, as a share of the range.", at_least=0)
+    velocity: str = setting("constricted", "χ(v + a), or χv + a as in Qu's program.", choices=VELOCITY_FORMS)
+    guide: str = setting(
+        "whole", "How much of a better neighbour is followed.", choices=("whole", "first-coordinate")
+    )
+
+    def search(self, objective: Objective, rng: Rng) -> Floats:
+        swarm = new_swarm(objective, uniform_points(objective, self.population, rng), self.speed_limit, rng)
+        guided = objective.dimension if self.guide == "whole" else 1
+        constricted = self.velocity == "constricted"
+        rules = Rules(self._both_sides, self.chi, self.c1, self.c2, self.speed_limit, constricted, guided)
+        _search(objective.gate, swarm, rules, rng)
+        return swarm.p
+
+
+class R2PSO(_RingPSO):
+    """Ring particle swarm; each particle also sees the next (Li 2010)."""
+
+    _both_sides = False
+
+
+class R3PSO(_RingPSO):
+    """Ring particle swarm; each particle sees both its neighbours (Li 2010)."""
+
+    _both_sides = True
+
+
+class Rules(NamedTuple):
+    both_sides: bool
+    chi: float
+    c1: float
+    c2: float
+    speed_limit: float
+    constricted: bool
+    guided_coordinates: int
+
+
+@kernel
+def _search(gate: Gate, swarm: Swarm, rules: Rules, rng: Rng) -> None:
+    values = np.empty(len(swarm.x))
+    show(gate, swarm.p)
+    while remaining(gate):
+        _generation(gate, swarm, rules, values, rng)
+        show(gate, swarm.p)
+
+
+@inner
+def _generation(gate: Gate, swarm: Swarm, rules: Rules, values: Floats, rng: Rng) -> None:
+    """All particles move before any personal best changes."""
+    x, p = swarm.x, swarm.p
+    n = min(len(x), remaining(gate))
+    for i in range(n):
+        best = ring_best(swarm.f, i, rules.both_sides)
+        for d in range(x.shape[1]):
+            g = p[best, d] if d < rules.guided_coordinates else p[i, d]
+            pull = rules.c1 * rng.random() * (p[i, d] - x[i, d]) + rules.c2 * rng.random() * (g - x[i, d])
+            fly(swarm, i, d, pull, rules.chi, rules.constricted, rules.speed_limit, rng)
+    evaluate_rows(gate, x[:n], values)
+    for i in range(n):
+        if values[i] >= swarm.f[i]:
+            remember(swarm, i, values[i])
+
+
+@inner
+def ring_best(f: Floats, i: int, both_sides: bool) -> int:
+    """The best of i and its neighbours on the ring; i wins a tie."""
+    after, before = (i + 1 if i + 1 < len(f) else 0), (i - 1 if i else len(f) - 1)
+    best = before if both_sides and f[before] > f[i] else i
+    return after if f[after] > f[best] else best

@@ -1,0 +1,59 @@
+"""Compare niching optimisers, and find all the optima of a function.
+
+>>> import mmopt
+>>> found = mmopt.minimize(lambda x: (x[0] ** 2 - 1) ** 2, (-2, 2), seed=1)
+>>> sorted(found.x[:, 0].round(4).tolist())
+[-1.0, 1.0]
+"""
+
+import importlib
+import pkgutil
+from typing import TYPE_CHECKING
+
+# Python started in a checkout finds this folder first, and the subpackages are not inside it.
+__path__ = pkgutil.extend_path(__path__, __name__)
+__version__ = "0.1.0"
+
+# Names load on first use, which keeps NumPy and Numba out of `mmopt --help`.
+_HOMES = {
+    "ContractError": "_errors",
+    "InputError": "_errors",
+    "Objective": "_objective",
+    "Optima": "_optima",
+    "Optimizer": "_optimizer",
+    "Problem": "_problem",
+    "Result": "_result",
+    "count_optima": "_metrics",
+    "maximize": "_solve",
+    "minimize": "_solve",
+    "peak_ratio": "_metrics",
+    "setting": "_settings",
+    "success_rate": "_metrics",
+}
+__all__ = list(_HOMES)
+
+if TYPE_CHECKING:
+    from mmopt._errors import ContractError as ContractError
+    from mmopt._errors import InputError as InputError
+    from mmopt._metrics import count_optima as count_optima
+    from mmopt._metrics import peak_ratio as peak_ratio
+    from mmopt._metrics import success_rate as success_rate
+    from mmopt._objective import Objective as Objective
+    from mmopt._optima import Optima as Optima
+    from mmopt._optimizer import Optimizer as Optimizer
+    from mmopt._problem import Problem as Problem
+    from mmopt._result import Result as Result
+    from mmopt._settings import setting as setting
+    from mmopt._solve import maximize as maximize
+    from mmopt._solve import minimize as minimize
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            from mmopt._errors import nearest_spelling
+
+            raise AttributeError(f"module 'mmopt' has no attribute {name!r}.{nearest_spelling(name, _HOMES)}")
+        return getattr(importlib.import_module(f"mmopt.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,31 @@
+"""The package's two errors, and help with wording them."""
+
+import difflib
+import numbers
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause and the remedy, and is fit to show without a traceback."""
+
+
+class ContractError(ValueError):
+    """An optimiser broke the contract: it passed the budget, left the box or gave a wrong shape."""
+
+
+def nearest_spelling(word: str, choices: Iterable[str]) -> str:
+    """A sentence, with a leading space, that offers the closest choice or else lists them all."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(str(word).lower(), by_lower_case, n=1, cutoff=0.5)
+    if close:
+        return f" Did you mean {by_lower_case[close[0]]!r}?"
+    return f" Choose from: {', '.join(by_lower_case.values())}." if by_lower_case else ""
+
+
+def whole_number(name: str, value: object, at_least: float = 1) -> int:
+    """`value` as an int. Whole floats pass, since budgets are often written 5e4."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    if value < at_least:
+        raise InputError(f"{name} must be at least {at_least}, not {value}.")
+    return int(value)  # type: ignore[call-overload]

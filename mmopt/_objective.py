@@ -1,0 +1,136 @@
+"""What an optimiser is given: the box, the budget and a way to evaluate points."""
+
+import math
+import time
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmopt._box import as_rows, check_points
+from mmopt._errors import ContractError
+from mmopt._functions import Function
+from mmopt._gate import GATE, evaluate_from_python
+from mmopt._pointers import view
+from mmopt._result import Snapshot
+from mmopt._types import Floats, Gate
+
+SNAPSHOT_GROWTH = 10 ** (1 / 20)  # 20 snapshots for each tenfold growth of the evaluations.
+_PAUSE_SECONDS = 0.05
+
+
+class Objective:
+    """The function as an optimiser sees it. Higher is better, whichever way the problem is posed.
+
+    `objective(x)` takes one point, shape (D,), or rows, shape (n, D), and returns a float or n values.
+    NaN and infinities come back as -inf. It raises `ContractError`, and evaluates nothing, if there
+    are more points than `remaining` or one lies outside `lower` and `upper`.
+
+    `Optimizer.run` creates it; the constructor is not public.
+    """
+
+    def __init__(
+        self,
+        function: Function,
+        lower: Floats,
+        upper: Floats,
+        budget: int,
+        *,
+        gain: float = 1.0,
+        snapshots: Iterable[int] = (),
+        on_progress: Callable[[int], None] | None = None,
+    ) -> None:
+        # The gate checks its own copies, which an optimiser cannot widen by accident.
+        self._lower, self._upper = np.array(lower, float), np.array(upper, float)
+        self.lower, self.upper = self._lower.copy(), self._upper.copy()
+        self.dimension = len(self._lower)
+        self._function = function
+        self._best_point = np.full(self.dimension, np.nan)
+        self._snapshots: list[Snapshot] = []
+        self._wanted = sorted(snapshots)
+        self._on_progress = on_progress
+        self._stride, self._paused_at = 1, time.perf_counter()
+
+        self.gate: Gate = np.zeros(1, GATE)[0]
+        self._callbacks = {
+            "on_evaluate": self._evaluate,
+            "on_refuse": self._refuse,
+            "on_pause": self._pause,
+            "on_snapshot": self._snapshot,
+        }
+        native, constants = function.addresses()
+        fields = {
+            "dimension": self.dimension,
+            "budget": budget,
+            "gain": gain,
+            "best_value": -math.inf,
+            "next_pause": 1,
+            "lower": self._lower.ctypes.data,
+            "upper": self._upper.ctypes.data,
+            "best_point": self._best_point.ctypes.data,
+            "native": native,
+            "constants": constants,
+        } | {name: id(callback) for name, callback in self._callbacks.items()}
+        for name, value in fields.items():
+            self.gate[name] = value
+
+    @property
+    def budget(self) -> int:
+        """The evaluations allowed in all."""
+        return int(self.gate["budget"])
+
+    @property
+    def evaluations(self) -> int:
+        """The evaluations spent so far."""
+        return int(self.gate["used"])
+
+    @property
+    def remaining(self) -> int:
+        """The evaluations left."""
+        return self.budget - self.evaluations
+
+    def __call__(self, x: ArrayLike) -> Floats:
+        rows, single = as_rows(x, self.dimension, ContractError)
+        values = np.empty(len(rows))
+        evaluate_from_python(self.gate, rows, values)
+        return values[0] if single else values
+
+    def show(self, x: ArrayLike) -> None:
+        """Offer the current solutions, shape (n, D), as often as you like, for the progress curves.
+
+        Optional. It costs no evaluations and cannot change the run: now and then a copy is kept.
+        """
+        if self.gate["used"] >= self.gate["next_snapshot"]:
+            rows, _ = as_rows(x, self.dimension, ContractError)
+            check_points(rows, self._lower, self._upper, ContractError)
+            used = self.evaluations
+            self._snapshots.append(Snapshot(used, rows.copy()))
+            regular = math.floor(used * SNAPSHOT_GROWTH) + 1
+            self.gate["next_snapshot"] = min([regular, *(count for count in self._wanted if count > used)])
+
+    def __reduce__(self) -> str:
+        raise TypeError("An Objective cannot be copied or sent to another process: it counts one budget.")
+
+    def _evaluate(self, points: int, n: int, values: int) -> None:
+        view(values, n)[:] = self._function(view(points, n * self.dimension).reshape(n, -1))
+
+    def _snapshot(self, points: int, n: int, d: int) -> None:
+        self.show(view(points, n * d).reshape(n, d))
+
+    def _refuse(self, points: int, n: int, d: int) -> None:
+        rows, _ = as_rows(view(points, n * d).reshape(n, d).copy(), self.dimension, ContractError)
+        check_points(rows, self._lower, self._upper, ContractError)
+        raise ContractError(
+            f"The optimiser asked for {n} evaluation{'s' * (n != 1)} with {self.remaining} of its budget of "
+            f"{self.budget} left. Cut the last batch to objective.remaining, and stop when that is 0."
+        )
+
+    def _pause(self, *_: int) -> None:
+        """Let Python run, and so notice Ctrl-C, some twenty times a second."""
+        now = time.perf_counter()
+        quick = now - self._paused_at < _PAUSE_SECONDS
+        self._stride = self._stride * 2 if quick else max(1, self._stride // 2)
+        self._paused_at = now
+        self.gate["next_pause"] = self.evaluations + self._stride
+        if self._on_progress:
+            self._on_progress(self.evaluations)

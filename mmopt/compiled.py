@@ -1,0 +1,9 @@
+"""For optimisers whose own loop is compiled with Numba.
+
+Pass `objective.gate` and `rng` to a function decorated with `kernel`, and call these from inside it.
+"""
+
+from mmopt._gate import evaluate, evaluate_rows, remaining, show
+from mmopt._jit import kernel
+
+__all__ = ["evaluate", "evaluate_rows", "kernel", "remaining", "show"]
