@@ -12,4 +12,17 @@ from mmopt.algorithms.ring_pso import R2PSO, R3PSO
 from mmopt.algorithms.rs_cmsa import RSCMSA
 from mmopt.algorithms.vncde import VNCDE
 
-__all__ = ["DNPSO", "EMOMMO", "LIPS", "NCDE", "NSDE", "R2PSO", "R3PSO", "RSCMSA", "VNCDE", "HillVallEA", "CrowdingDE", "DENrand"]
+__all__ = [
+    "DNPSO",
+    "EMOMMO",
+    "LIPS",
+    "NCDE",
+    "NSDE",
+    "R2PSO",
+    "R3PSO",
+    "RSCMSA",
+    "VNCDE",
+    "CrowdingDE",
+    "DENrand",
+    "HillVallEA",
+]

@@ -46,9 +46,7 @@ class LIPS(Optimizer):
 
     def search(self, objective: Objective, rng: Rng) -> Floats:
         swarm = new_swarm(objective, uniform_points(objective, self.population, rng), self.speed_limit, rng)
-        rules = Rules(
-            self.chi, self.phi, self.speed_limit, self.velocity == "constricted", self.attractor == "printed"
-        )
+        rules = Rules(self.chi, self.phi, self.speed_limit, self.velocity == "constricted", self.attractor == "printed")
         _search(objective.gate, swarm, distance_table(swarm.p, LARGEST_NEIGHBOURHOOD - 1), rules, rng)
         return swarm.p
 

@@ -31,9 +31,7 @@ class _RingPSO(Optimizer):
     c2: float = setting(2.05, "Pull towards the neighbourhood's best.", at_least=0)
     speed_limit: float = setting(0.5, "Velocity limit, as a share of the range.", at_least=0)
     velocity: str = setting("constricted", "χ(v + a), or χv + a as in Qu's program.", choices=VELOCITY_FORMS)
-    guide: str = setting(
-        "whole", "How much of a better neighbour is followed.", choices=("whole", "first-coordinate")
-    )
+    guide: str = setting("whole", "How much of a better neighbour is followed.", choices=("whole", "first-coordinate"))
 
     def search(self, objective: Objective, rng: Rng) -> Floats:
         swarm = new_swarm(objective, uniform_points(objective, self.population, rng), self.speed_limit, rng)

@@ -239,9 +239,7 @@ def _is_allowed(x: Floats, m: Floats, c: Covariance, taboo: Taboo, q: float) -> 
 
 
 @step
-def sample_offspring(
-    pool: Pool, m: Floats, sigma: float, c: Covariance, taboo: Taboo, rules: Rules, rng: Rng
-) -> None:
+def sample_offspring(pool: Pool, m: Floats, sigma: float, c: Covariance, taboo: Taboo, rules: Rules, rng: Rng) -> None:
     """Draw λ points outside the critical entries' taboo regions, which shrink with each rejection."""
     i, q = 0, 1.0
     while i < rules.offspring:

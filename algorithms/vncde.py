@@ -38,7 +38,9 @@ class VNCDE(Optimizer):
     F: float = setting(0.5, "Scale of an explorer's difference vector.", at_least=0, at_most=2)
     CR: float = setting(0.9, "Crossover rate.", at_least=0, at_most=1)
     archive: int = setting(100, "Number of archive entries.", at_least=1)
-    largest_step: float = setting(1e-2, "Largest of a dominator's five σ, each a tenth of the last.", at_least=0, at_most=10)
+    largest_step: float = setting(
+        1e-2, "Largest of a dominator's five σ, each a tenth of the last.", at_least=0, at_most=10
+    )
     guide_step: float = setting(0.5, "σ of the step along the line to a guide.", at_least=0, at_most=10)
     jitter: float = setting(1e-5, "σ of a challenger's step along two neighbours.", at_least=0, at_most=10)
     clip_rate: float = setting(0.05, "Chance of clipping at a bound, not mirroring.", at_least=0, at_most=1)

@@ -65,8 +65,8 @@ def cec2013(number: int, *, instance: int = 0) -> Problem:
     elif number in _COMPOSED:
         kind, d = _COMPOSED[number]
         recipe = RECIPES[kind]
-        n = len(recipe.sigmas)
-        bounds, budget, best, radius = [(-5, 5)] * d, 200_000 if d == 2 else 400_000, 0.0, 0.01
+        _, n, budget = facts(f"cec2013-{number}")
+        bounds, best, radius = [(-5, 5)] * d, 0.0, 0.01
         if instance:
             optima, matrices = seeded_placement(n, d, np.random.RandomState(list(name.encode())))
         else:
@@ -78,9 +78,17 @@ def cec2013(number: int, *, instance: int = 0) -> Problem:
         function = composition(recipe, optima, matrices)
     else:
         raise InputError(f"The CEC 2013 suite has problems 1 to 20; there is no problem {number}.")
-    return Problem(
-        function, bounds, name=name, budget=budget, maximize=True, optima=optima, best=best, radius=radius
-    )
+    return Problem(function, bounds, name=name, budget=budget, maximize=True, optima=optima, best=best, radius=radius)
+
+
+def facts(name: str) -> tuple[int, int, int]:
+    """The dimension, number of optima and budget of one of `TITLES`, with nothing compiled or read."""
+    number = int(name.partition("-")[2])
+    if number in _SIMPLE:
+        _, bounds, budget, *_ = _SIMPLE[number]
+        return len(bounds), len(simple_optima(number, len(bounds))), budget
+    kind, d = _COMPOSED[number]
+    return d, len(RECIPES[kind].sigmas), 200_000 if d == 2 else 400_000
 
 
 def find_problem(name: str) -> Problem:

@@ -22,6 +22,14 @@ def nearest_spelling(word: str, choices: Iterable[str]) -> str:
     return f" Choose from: {', '.join(by_lower_case.values())}." if by_lower_case else ""
 
 
+def find_name(name: str, names: list[str], role: str) -> str:
+    """The one of `names` that `name` is, in any letter case."""
+    matches = [name] if name in names else [n for n in names if n.casefold() == str(name).strip().casefold()]
+    if not matches:
+        raise InputError(f"There is no {role} {name!r} here.{nearest_spelling(name, names)}")
+    return matches[0]
+
+
 def whole_number(name: str, value: object, at_least: float = 1) -> int:
     """`value` as an int. Whole floats pass, since budgets are often written 5e4."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:

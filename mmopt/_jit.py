@@ -18,6 +18,8 @@ import numba
 import platformdirs
 from filelock import FileLock
 from numba import types
+from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 
 Compilable = TypeVar("Compilable", bound=Callable[..., Any])
 
@@ -26,7 +28,6 @@ _DOUBLES = types.CPointer(types.float64)
 NATIVE_SIGNATURE = types.int64(_DOUBLES, _DOUBLES, types.int64, types.int64, _DOUBLES)
 
 _OPTIONS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
-_thread = threading.local()
 _announced: set[str] = set()
 
 
@@ -68,18 +69,35 @@ def native(function: Callable[..., int]) -> Any:
         return numba.cfunc(NATIVE_SIGNATURE, cache=usable, error_model="numpy")(function)
 
 
+class _CompileClock(event.Listener, threading.local):
+    """Times Numba's compiler lock, which is held, often several deep, while any code compiles or loads."""
+
+    depth, seconds = 0, 0.0
+
+    def on_start(self, _: Any) -> None:
+        self.seconds -= 0 if self.depth else time.perf_counter()
+        self.depth += 1
+
+    def on_end(self, _: Any) -> None:
+        self.depth -= 1
+        self.seconds += 0 if self.depth else time.perf_counter()
+
+
+_clock = _CompileClock()
+event.register("numba:compiler_lock", _clock)
+
+
 def seconds_compiling() -> float:
     """The time that this thread has spent compiling or loading code, which timings leave out."""
-    return getattr(_thread, "seconds", 0.0)
+    return _clock.seconds
 
 
 @contextlib.contextmanager
 def _cache_of(function: Callable[..., Any]) -> Iterator[bool]:
     """Point Numba at the function's cache folder, locked so that only one worker compiles it."""
-    start, before = time.perf_counter(), seconds_compiling()
     module = function.__module__
     # Numba's own lock comes first in every thread, as it does when one kernel calls another.
-    with numba.core.compiler_lock.global_compiler_lock, contextlib.ExitStack() as cleanup:
+    with global_compiler_lock, contextlib.ExitStack() as cleanup:
         cleanup.callback(setattr, numba.config, "CACHE_DIR", numba.config.CACHE_DIR)
         root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("mmopt")
         folder = Path(root, f"{module}-{_source_digest(module)}")
@@ -94,7 +112,6 @@ def _cache_of(function: Callable[..., Any]) -> Iterator[bool]:
             _announced.add(module)
             _announce(module, usable)
         yield usable
-    _thread.seconds = before + time.perf_counter() - start
 
 
 def _announce(module: str, cached: bool) -> None:

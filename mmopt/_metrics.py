@@ -3,17 +3,28 @@
 import math
 import numbers
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mmopt._errors import InputError
-from mmopt._jit import kernel
+from mmopt._jit import inner, kernel
 from mmopt._problem import Problem
 from mmopt._result import Result
 from mmopt._types import Floats, Ints
 
 ACCURACIES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)  # The competitions' five.
+
+
+class Known(NamedTuple):
+    """What scoring needs to know of a problem."""
+
+    sign: float  # 1 if maximised, -1 if minimised.
+    best: float
+    n_optima: int
+    radius: float
+    optima: Floats | None
 
 
 def count_optima(problem: Problem, x: ArrayLike, accuracy: float = 1e-3, *, strict: bool = False) -> int:
@@ -25,8 +36,12 @@ def count_optima(problem: Problem, x: ArrayLike, accuracy: float = 1e-3, *, stri
     each solution to its nearest true optimum instead.
     """
     rows, _ = problem._checked_rows(x)
+    if strict and problem.optima is None:
+        raise InputError(f"The strict count needs the positions of {problem.name!r}'s optima: give optima=...")
     gaps = strict_gaps if strict else peak_gaps
-    return int(np.count_nonzero(gaps(problem, rows, problem._function(rows)) <= checked_accuracy(accuracy)))
+    return int(
+        np.count_nonzero(gaps(known_optima(problem), rows, problem._function(rows)) <= checked_accuracy(accuracy))
+    )
 
 
 def peak_ratio(
@@ -49,14 +64,21 @@ def checked_accuracy(accuracy: float) -> float:
     return float(accuracy)
 
 
-def peak_gaps(problem: Problem, x: Floats, f: Floats) -> Floats:
+def checked_accuracies(accuracy: float | Iterable[float]) -> list[float]:
+    given = list(accuracy) if isinstance(accuracy, Iterable) and not isinstance(accuracy, str) else [accuracy]
+    if not given:
+        raise InputError("accuracy needs at least one number, such as 1e-3.")
+    return sorted({checked_accuracy(limit) for limit in given}, reverse=True)  # type: ignore[arg-type]
+
+
+def peak_gaps(known: Known, x: Floats, f: Floats) -> Floats:
     """|f - best| of the G niche seeds closest to the best value, ascending and padded with inf, shape (G,).
 
     The official count at any accuracy is the number of these that are no greater. `f` holds the values of
     the rows `x` in the problem's own sign. Bounds are not checked.
     """
-    best, n_optima, radius = _known(problem)
-    shortfall = problem._sign * (best - np.asarray(f, float))
+    sign, best, n_optima, radius, _ = known
+    shortfall = sign * (best - np.asarray(f, float))
     order = np.argsort(shortfall, kind="stable")
     order = order[np.isfinite(shortfall[order])]
     # Seeds beyond the stated best value may be too far beyond it to count, so they take nobody's place.
@@ -67,14 +89,20 @@ def peak_gaps(problem: Problem, x: Floats, f: Floats) -> Floats:
     return gaps
 
 
-def strict_gaps(problem: Problem, x: Floats, f: Floats) -> Floats:
+def strict_gaps(known: Known, x: Floats, f: Floats) -> Floats:
     """For each true optimum, the least |f - best| among the solutions nearest to it, or inf; shape (G,)."""
-    best, n_optima, _ = _known(problem)
-    if problem.optima is None:
-        raise InputError(f"The strict count needs the positions of {problem.name!r}'s optima: give optima=...")
-    gaps = np.full(n_optima, np.inf)
-    np.fmin.at(gaps, _nearest_rows(np.require(x, float, "CW"), problem.optima.copy()), np.abs(f - best))
+    gaps = np.full(known.n_optima, np.inf)
+    nearest = _nearest_rows(np.require(x, float, "CW"), np.array(known.optima, float))
+    np.fmin.at(gaps, nearest, np.abs(f - known.best))
     return gaps
+
+
+@inner
+def distance(a: Floats, b: Floats) -> float:
+    squared = 0.0
+    for j in range(len(a)):
+        squared += (a[j] - b[j]) ** 2
+    return math.sqrt(squared)
 
 
 @kernel
@@ -86,10 +114,7 @@ def niche_seeds(x: Floats, order: Ints, radius: float, most: int) -> Ints:
         if count == len(seeds):
             break
         for k in range(count - 1, -1, -1):
-            squared = 0.0
-            for j in range(x.shape[1]):
-                squared += (x[i, j] - x[seeds[k], j]) ** 2
-            if math.sqrt(squared) <= radius:
+            if distance(x[i], x[seeds[k]]) <= radius:
                 break
         else:
             seeds[count] = i
@@ -103,21 +128,19 @@ def _nearest_rows(x: Floats, targets: Floats) -> Ints:
     for i in range(len(x)):
         least = math.inf
         for k in range(len(targets)):
-            squared = 0.0
-            for j in range(x.shape[1]):
-                squared += (x[i, j] - targets[k, j]) ** 2
-            if squared < least:
-                least, nearest[i] = squared, k
+            length = distance(x[i], targets[k])
+            if length < least:
+                least, nearest[i] = length, k
     return nearest
 
 
-def _known(problem: Problem) -> tuple[float, int, float]:
+def known_optima(problem: Problem) -> Known:
     if problem.best is None or problem.n_optima is None or problem.radius is None:
         raise InputError(
             f"The optima of {problem.name!r} are not known, so they cannot be counted. "
             "Give the Problem optima=..., or best, n_optima and radius."
         )
-    return problem.best, problem.n_optima, problem.radius
+    return Known(problem._sign, problem.best, problem.n_optima, problem.radius, problem.optima)
 
 
 def _shares_found(problem: Problem, runs: Iterable[Result | ArrayLike], accuracy: float, strict: bool) -> Floats:
@@ -126,4 +149,4 @@ def _shares_found(problem: Problem, runs: Iterable[Result | ArrayLike], accuracy
     counts = [count_optima(problem, getattr(run, "x", run), accuracy, strict=strict) for run in runs]
     if not counts:
         raise InputError("There are no runs to score. Pass a list of results.")
-    return np.array(counts) / _known(problem)[1]
+    return np.array(counts) / known_optima(problem).n_optima

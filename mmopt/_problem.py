@@ -35,7 +35,8 @@ class Problem:
         radius: Solutions no farther apart than this count as one optimum. The default is half the
             distance between the two closest optima.
 
-    The last four serve only to score results. Optimisers never see them.
+    The last four serve only to score results, and optimisers never see them. Without them, or with
+    `radius` alone, a study scores its runs against the best solutions that any of them found.
     """
 
     def __init__(
@@ -70,7 +71,7 @@ class Problem:
             radius = self._half_closest_distance(self.optima) if radius is None else radius
         known = {"best": best, "n_optima": n_optima, "radius": radius}
         missing = [key for key, value in known.items() if value is None]
-        if 0 < len(missing) < len(known):
+        if missing and (best is not None or n_optima is not None):
             raise InputError(f"To count optima, also give {' and '.join(missing)}, or give optima.")
         self.n_optima = None if n_optima is None else whole_number("n_optima", n_optima)
         self.best = None if best is None else _finite("best", best)

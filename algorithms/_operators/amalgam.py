@@ -26,7 +26,9 @@ class Model(NamedTuple):
 def new_model(members: Floats, values: Floats, n: int, lower: Floats, upper: Floats) -> Model:
     """A model for a cluster whose first member is its best."""
     d = len(lower)
-    model = Model(np.empty((n, d)), np.empty(n), np.empty(n, np.int64), np.empty(d), np.empty(d), np.empty(d), lower, upper)
+    model = Model(
+        np.empty((n, d)), np.empty(n), np.empty(n, np.int64), np.empty(d), np.empty(d), np.empty(d), lower, upper
+    )
     copy_to(model.x[0], members[0])
     model.f[0] = values[0]
     for j in range(d):

@@ -17,7 +17,7 @@ from mmopt.algorithms._operators.distances import BLOCK, block_distances, insert
 
 
 class Tree(NamedTuple):
-    columns: Floats  # (leaves, D, places)
+    columns: Floats  # (leaves, places / BLOCK, D, BLOCK), so that a scan reads memory in order.
     rows: Ints  # (leaves, places) the row of the original array in each place; n or more for padding.
     low: Floats  # (2 · leaves, D) each node's bounding box
     high: Floats
@@ -36,9 +36,10 @@ def build_tree(x: Floats) -> Tree:
         widths[axis] /= 2
         rows = np.take_along_axis(nodes, np.argpartition(padded[nodes, axis], nodes.shape[1] // 2), axis=1)
     rows = rows.reshape(leaves, places)
-    columns = np.ascontiguousarray(padded[rows].transpose(0, 2, 1))
+    points = padded[rows]
+    columns = np.ascontiguousarray(points.reshape(leaves, -1, BLOCK, d).swapaxes(2, 3))
     low, high = np.zeros((2, 2 * leaves, d))
-    low[leaves:], high[leaves:] = columns.min(axis=2), columns.max(axis=2, where=columns < np.inf, initial=-np.inf)
+    low[leaves:], high[leaves:] = points.min(axis=1), points.max(axis=1, where=points < np.inf, initial=-np.inf)
     for first in 2 ** np.arange(depth)[::-1]:
         low[first : 2 * first] = low[2 * first : 4 * first].reshape(first, 2, d).min(axis=1)
         high[first : 2 * first] = high[2 * first : 4 * first].reshape(first, 2, d).max(axis=1)
@@ -73,7 +74,7 @@ def nearest_rows(tree: Tree, point: Floats, before: int, rows: Ints, distances: 
             waiting += max(left, right) <= distances[k - 1]
         leaf = node - leaves
         for at in range(0, tree.rows.shape[1], BLOCK):
-            first, second = block_distances(tree.columns[leaf], point, at)
+            first, second = block_distances(tree.columns[leaf, at // BLOCK], point, 0)
             hits = at_most(first, distances[k - 1]) | at_most(second, distances[k - 1]) << WIDTH
             while hits:
                 lane = lowest_bit(hits)
@@ -127,7 +128,7 @@ def _take_widest(tree: Tree, x: Floats, gaps: Floats, widest: Floats) -> int:
 def _narrow_leaf(tree: Tree, leaf: int, point: Floats, gaps: Floats, widest: Floats) -> None:
     row, top = gaps[leaf], spread(-1.0)
     for at in range(0, len(row), BLOCK):
-        first, second = block_distances(tree.columns[leaf], point, at)
+        first, second = block_distances(tree.columns[leaf, at // BLOCK], point, 0)
         first, second = least(first, load(row, at)), least(second, load(row, at + WIDTH))
         store(row, at, first)
         store(row, at + WIDTH, second)

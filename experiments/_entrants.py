@@ -1,0 +1,168 @@
+"""The algorithms and problems of a study, from the ways in which users may write them."""
+
+import copy
+import inspect
+import itertools
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from mmopt._errors import InputError, nearest_spelling, whole_number
+from mmopt._optimizer import Optimizer, declared_settings
+from mmopt._problem import Problem
+from mmopt._registry import build_optimizer, find_optimizer, load_object, names_a_file
+from mmopt.benchmarks._cec2013 import TITLES, find_problem
+
+
+@dataclass(frozen=True)
+class Competitor:
+    label: str
+    source: type[Optimizer] | Optimizer
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def build(self, shared: Mapping[str, Any]) -> Optimizer:
+        """The optimiser, with those of a problem's `shared` settings that it has and was not given itself."""
+        known = setting_names(self.source)
+        for key in self.settings:
+            if key not in known:
+                raise InputError(f"{self.source.name} has no setting {key!r}.{nearest_spelling(key, known)}")
+        chosen = {key: value for key, value in shared.items() if key in known}
+        if not isinstance(self.source, Optimizer):
+            return build_optimizer(self.source, **chosen | self.settings)
+        given = _given_settings(self.source)
+        changes = {key: value for key, value in chosen.items() if key not in given} | self.settings
+        parameters = _parameters(type(self.source))
+        if changes and parameters:  # Its own __init__ may derive other values from these.
+            kept = {key: value for key, value in self.source.settings.items() if key in parameters}
+            return build_optimizer(type(self.source), **kept | changes)
+        optimizer = copy.copy(self.source)
+        for key, value in changes.items():
+            setattr(optimizer, key, value)
+        return optimizer
+
+
+@dataclass(frozen=True)
+class Arena:
+    """A problem, and how the study poses it."""
+
+    problem: Problem
+    label: str = ""
+    budget: int | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+
+
+def setting_names(source: type[Optimizer] | Optimizer) -> list[str]:
+    cls = source if isinstance(source, type) else type(source)
+    return list(_parameters(cls) or declared_settings(cls))
+
+
+def competitors(specs: Any, folder: Path) -> list[Competitor]:
+    """From a list of names, classes, objects and tables, or a mapping from labels to those."""
+    if isinstance(specs, Mapping) and "name" not in specs:
+        specs = [{**(spec if isinstance(spec, Mapping) else {"name": spec}), "label": k} for k, spec in specs.items()]
+    return [competitor for spec in as_list(specs) for competitor in _expand(spec, folder)]
+
+
+def arenas(specs: Any, folder: Path) -> list[Arena]:
+    found = []
+    for spec in as_list(specs):
+        if isinstance(spec, Arena):
+            found.append(spec)
+            continue
+        table = _table(spec, "problems", ("name", "label", "budget", "settings"))
+        budget = whole_number("A problem's budget", table["budget"]) if "budget" in table else None
+        label = checked_name(table["label"]) if "label" in table else ""
+        found += [Arena(p, label, budget, _subtable(table, "settings")) for p in _problems(table["name"], folder)]
+    return found
+
+
+def as_list(specs: Any) -> list[Any]:
+    if isinstance(specs, str):
+        return [part.strip() for part in specs.split(",") if part.strip()]
+    return [specs] if isinstance(specs, Mapping) or not hasattr(specs, "__iter__") else list(specs)
+
+
+def checked_name(name: Any) -> str:
+    if not isinstance(name, str) or not name.strip() or not " ".join(name.split()).isprintable():
+        raise InputError(f"A name or label must be printable text, not {name!r}.")
+    return " ".join(name.split())
+
+
+def check_keys(table: Mapping[str, Any], allowed: Collection[str], where: str) -> None:
+    for key in table:
+        if key not in allowed:
+            raise InputError(f"Unknown key {key!r} {where}.{nearest_spelling(key, allowed)}")
+
+
+def _expand(spec: Any, folder: Path) -> list[Competitor]:
+    if isinstance(spec, Competitor):
+        return [spec]
+    keys = ("name", "label", "settings", "grid")
+    if isinstance(spec, Mapping) and "name" in spec and set(spec) - set(keys):
+        for key in set(spec) & set(setting_names(find_optimizer(spec["name"], folder))) - set(keys):
+            raise InputError(f"The key {key!r} is a setting: write settings = {{ {key} = {spec[key]!r} }}.")
+    table = _table(spec, "algorithms", keys)
+    source, settings, grid = (
+        find_optimizer(table["name"], folder),
+        _subtable(table, "settings"),
+        _subtable(table, "grid"),
+    )
+    label = checked_name(table.get("label", source.name))
+    for key, values in grid.items():
+        if not isinstance(values, list | tuple | range) or not values:
+            raise InputError(f"The grid's {key!r} must be a list of values, not {values!r}.")
+    points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+    return [
+        Competitor(" ".join([label, *(f"{k}={v}" for k, v in point.items())]), source, settings | point)
+        for point in points
+    ]
+
+
+def _problems(spec: Any, folder: Path) -> list[Problem]:
+    if isinstance(spec, str) and spec.strip().lower() == "cec2013":
+        return [find_problem(name) for name in TITLES]
+    found = spec
+    if isinstance(spec, str):
+        found = load_object(spec.strip(), folder) if names_a_file(spec) else find_problem(spec)
+    if not isinstance(found, Problem):
+        raise InputError(
+            f"{spec!r} is not a problem. Give a name such as 'cec2013-6', or wrap a function as "
+            "mmopt.Problem(function, bounds, budget=...)."
+        )
+    if isinstance(spec, str) and found.name in ("<lambda>", "problem"):
+        found = copy.copy(found)
+        found.name = spec.rpartition(":")[2]
+    checked_name(found.name)
+    return [found]
+
+
+def _table(spec: Any, section: str, keys: Collection[str]) -> Mapping[str, Any]:
+    if not isinstance(spec, Mapping):
+        return {"name": spec}
+    try:
+        check_keys(spec, keys, f"in {section}")
+    except InputError as error:
+        raise InputError(f"{error} Keys of the whole study go above the first [[...]] line.") from None
+    if "name" not in spec:
+        raise InputError(f"An entry of {section} has no key 'name': {dict(spec)}.")
+    return spec
+
+
+def _subtable(table: Mapping[str, Any], key: str) -> dict[str, Any]:
+    if not isinstance(table.get(key, {}), Mapping):
+        raise InputError(f"The key {key!r} must be a table, such as {{ population = ... }}, not {table[key]!r}.")
+    return dict(table.get(key, {}))
+
+
+def _parameters(cls: type[Optimizer]) -> dict[str, Any]:
+    """The named arguments of a class's own __init__ and their defaults; none if it takes any keyword."""
+    parameters = inspect.signature(cls).parameters.values()
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        return {}
+    return {parameter.name: parameter.default for parameter in parameters}
+
+
+def _given_settings(optimizer: Optimizer) -> set[str]:
+    defaults = _parameters(type(optimizer))
+    return {key for key, value in vars(optimizer).items() if key not in defaults or repr(value) != repr(defaults[key])}

@@ -1,0 +1,153 @@
+"""The contract suite, which every built-in optimiser passes and `mmopt check` runs on yours.
+
+In your own tests: `assert not mmopt.testing.check_optimizer(MyOptimizer())`.
+"""
+
+import copy
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mmopt._errors import ContractError, InputError
+from mmopt._optimizer import Optimizer
+from mmopt._problem import Problem
+from mmopt._registry import build_optimizer, find_optimizer
+from mmopt._result import Result
+from mmopt._types import Floats
+
+__all__ = ["check_optimizer"]
+
+_SQUARE = [(-2.0, 3.0)] * 2
+
+
+class _BreachError(Exception):
+    """A failed check, in words."""
+
+
+def check_optimizer(optimizer: Optimizer | type[Optimizer] | str) -> dict[str, str]:
+    """Run every check, and return an explanation for each that failed, by name. Empty means all passed."""
+    optimizer = build_optimizer(find_optimizer(optimizer))
+    failures = {}
+    for name, check in CHECKS.items():
+        try:
+            check(copy.deepcopy(optimizer))
+        except _BreachError as breach:
+            failures[name] = str(breach)
+    return failures
+
+
+def _waves(x: Floats) -> Floats:
+    return np.cos(3 * x).sum(axis=1)
+
+
+def _run(
+    optimizer: Optimizer,
+    situation: str,
+    function: Callable[[Floats], Floats] = _waves,
+    bounds: Any = _SQUARE,
+    budget: int = 3000,
+    seed: int = 1,
+) -> Result:
+    problem = Problem(function, bounds, maximize=True, vectorized=True)
+    try:
+        result = optimizer.run(problem, budget=budget, seed=seed)
+    except (ContractError, InputError) as error:
+        raise _BreachError(f"{situation}: {error}") from None
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        search_file = getattr(getattr(optimizer.search, "__code__", None), "co_filename", None)
+        frame = ([frame for frame in frames if frame.filename == search_file] or frames)[-1]
+        place = f"{Path(frame.filename).name}, line {frame.lineno}"
+        raise _BreachError(f"{situation}: it raised {type(error).__name__} at {place}: {error}") from None
+    if not len(result.x):
+        raise _BreachError(f"{situation}: it returned no solution with a usable value. Return its best points.")
+    return result
+
+
+def _shapes(optimizer: Optimizer) -> None:
+    """returns rows of shape (k, D) in 1, 2 and 7 dimensions"""
+    for d in (2, 1, 7):
+        _run(optimizer, f"In {d}-D", bounds=[(-2, 3)] * d)
+
+
+def _budget(optimizer: Optimizer) -> None:
+    """keeps to budgets of 1, 5, 101 and 1,050, and still answers"""
+    for budget in (1050, 101, 5, 1):
+        _run(optimizer, f"With a budget of {budget}", budget=budget)
+
+
+def _bounds(optimizer: Optimizer) -> None:
+    """stays in the box, even a lopsided one or one with a fixed coordinate"""
+    _run(optimizer, "With the optimum in a corner", lambda x: x.sum(axis=1))
+    _run(optimizer, "On a lopsided box", bounds=[(1000, 1000.001), (-5e4, -1e4)])
+    _run(optimizer, "With one coordinate's bounds equal", bounds=[(-2, 3), (0.1, 0.1), (-2, 3)])
+
+
+def _seeding(optimizer: Optimizer) -> None:
+    """repeats with the same seed, differs with another, and keeps no state"""
+    tried: list[Floats] = []
+
+    def recorded(x: Floats) -> Floats:
+        tried.append(x)
+        return _waves(x)
+
+    def points(subject: Optimizer, seed: int) -> Floats:
+        tried.clear()
+        result = _run(subject, f"With seed {seed}", recorded, seed=seed)
+        return np.vstack([*tried, result.x])
+
+    fresh = copy.deepcopy(optimizer)
+    first = points(optimizer, 1)
+    if not np.array_equal(first, points(fresh, 1)):
+        raise _BreachError("Two runs with one seed differed. Draw from `rng`, never from a generator of its own.")
+    if not np.array_equal(first, points(optimizer, 1)):
+        raise _BreachError("A second run of one object differed from the first. Keep a run's state out of `self`.")
+    if np.array_equal(first, points(optimizer, 2)):
+        raise _BreachError("Seeds 1 and 2 gave the same points, so its runs are not independent. Draw from `rng`.")
+
+
+def _nan(optimizer: Optimizer) -> None:
+    """copes with NaN and infinite values, which it sees as -inf"""
+    for value in (np.nan, np.inf):
+
+        def half_unusable(x: Floats, value: float = value) -> Floats:
+            return np.where(x[:, 0] < 0.5, value, _waves(x))
+
+        _run(optimizer, f"With {value} on half the box, which the objective gives as -inf", half_unusable)
+
+
+def _constant(optimizer: Optimizer) -> None:
+    """ends on a constant function"""
+    _run(optimizer, "On a constant function", lambda x: np.ones(len(x)))
+
+
+def _errors(optimizer: Optimizer) -> None:
+    """lets the function's own exception through"""
+    planted, calls = RuntimeError("the function failed"), []
+
+    def failing_once(x: Floats) -> Floats:
+        calls.append(len(x))
+        if len(calls) == 1:
+            raise planted
+        return _waves(x)
+
+    try:
+        optimizer.run(Problem(failing_once, _SQUARE, vectorized=True), budget=3000, seed=1)
+    except Exception:
+        return
+    if calls:
+        raise _BreachError("The function raised an exception and the run went on. Do not catch its errors.")
+
+
+CHECKS: dict[str, Callable[[Optimizer], None]] = {
+    "shapes": _shapes,
+    "budget": _budget,
+    "bounds": _bounds,
+    "seeding": _seeding,
+    "NaN": _nan,
+    "constant": _constant,
+    "errors": _errors,
+}

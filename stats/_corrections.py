@@ -1,0 +1,47 @@
+"""Adjusting p-values for several comparisons with one control."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from statsmodels.stats.multitest import multipletests
+
+from mmopt._errors import InputError, nearest_spelling
+
+_IN_STATSMODELS = {
+    "holm": "holm",
+    "hochberg": "simes-hochberg",
+    "hommel": "hommel",
+    "holland": "holm-sidak",
+    "bonferroni": "bonferroni",
+}
+METHODS = ("finner", *_IN_STATSMODELS, "li")
+
+
+def adjust(p: pd.Series | Mapping[str, float] | Sequence[float], method: str = "finner") -> pd.Series:
+    """Adjusted p-values, in the order and under the labels given.
+
+    `method` is "finner", "holm", "hochberg", "hommel", "holland", "bonferroni" or "li".
+
+    >>> adjust({"a": 0.5, "b": 0.01, "c": 0.011}).round(6).to_dict()
+    {'a': 0.5, 'b': 0.029701, 'c': 0.029701}
+    """
+    if method.lower() not in METHODS:
+        raise InputError(f"Unknown correction {method!r}.{nearest_spelling(method, METHODS)}")
+    method, labelled = method.lower(), pd.Series(p, dtype=float)
+    if not labelled.between(0, 1).all():
+        label, value = next(iter(labelled[~labelled.between(0, 1)].items()))
+        raise InputError(f"The p-value of {label!r} is {value}; each must lie between 0 and 1.")
+    values, m = labelled.to_numpy(), len(labelled)
+    if not m:
+        return labelled
+    with np.errstate(divide="ignore"):  # log1p(-1)
+        if method == "finner":
+            order, adjusted = np.argsort(values), np.empty(m)
+            # 1 − (1 − p)^(m/j), in a form that keeps the digits of a tiny p.
+            adjusted[order] = np.maximum.accumulate(-np.expm1(np.log1p(-values[order]) * m / np.arange(1, m + 1)))
+        elif method == "li":
+            adjusted = np.divide(values, values + (1 - values.max()), out=np.zeros(m), where=values > 0)
+        else:
+            adjusted = multipletests(values, method=_IN_STATSMODELS[method])[1]
+    return pd.Series(adjusted, labelled.index, name=method)

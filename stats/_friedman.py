@@ -1,0 +1,95 @@
+"""Friedman's ranks and test, and the post-hoc tests on those ranks (Demšar 2006)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from mmopt._errors import InputError
+from mmopt._types import Floats
+from mmopt.stats._corrections import METHODS, adjust
+
+
+@dataclass(frozen=True, eq=False)
+class Friedman:
+    """Whether the algorithms' ranks differ.
+
+    Attributes:
+        ranks: Each algorithm's average rank; 1 is best.
+        chi2, p: The test with the correction for ties, as in SciPy.
+        chi2_uncorrected, p_uncorrected: The test without it, as in Demšar and the STAC platform.
+        iman_davenport, p_iman_davenport: The F form of the uncorrected test. It is infinite if every
+            problem gives the same strict order; p is then the exact chance of such agreement.
+    """
+
+    ranks: pd.Series
+    chi2: float
+    p: float
+    chi2_uncorrected: float
+    p_uncorrected: float
+    iman_davenport: float
+    p_iman_davenport: float
+
+
+def friedman(means: pd.DataFrame, *, lower_is_better: bool = False) -> Friedman:
+    """The test on a table with a row for each problem and a column for each algorithm."""
+    n, k = means.shape
+    if n < 2 or k < 2:
+        raise InputError(f"Friedman's test needs at least two problems and two algorithms, not {n} and {k}.")
+    for row, column in np.argwhere(means.isna().to_numpy()):
+        raise InputError(f"{means.columns[column]!r} has no value on {means.index[row]!r}. Fill in or drop it.")
+    # SciPy's test refuses two algorithms and gives NaN for all ties, and has no uncorrected form.
+    centred = rank_rows(means.to_numpy(float), lower_is_better) - (k + 1) / 2
+    between, total = float(np.square(centred.sum(axis=0)).sum()), float(np.square(centred).sum())
+    chi2 = (k - 1) * between / total if total else 0.0
+    uncorrected = 12 * between / (n * k * (k + 1))
+    if uncorrected < n * (k - 1):
+        f = (n - 1) * uncorrected / (n * (k - 1) - uncorrected)
+        p_f = float(stats.f.sf(f, k - 1, (k - 1) * (n - 1)))
+    else:
+        f, p_f = math.inf, math.exp(-(n - 1) * math.lgamma(k + 1))
+    ranks = average_ranks(means, lower_is_better)
+    p, p_uncorrected = stats.chi2.sf([chi2, uncorrected], k - 1).tolist()
+    return Friedman(ranks, chi2, p, uncorrected, p_uncorrected, f, p_f)
+
+
+def rank_rows(means: Floats, lower_is_better: bool = False) -> Floats:
+    """Ranks along the last axis; 1 is best. Means that agree to 12 digits tie, whatever their rounding."""
+    values = means if lower_is_better else -means
+    order = np.argsort(values, axis=-1)
+    rising = np.take_along_axis(values, order, axis=-1)
+    apart = ~np.isclose(rising[..., 1:], rising[..., :-1], rtol=1e-12, atol=0)
+    levels = np.zeros(values.shape)
+    np.put_along_axis(levels, order[..., 1:], np.cumsum(apart, axis=-1), axis=-1)
+    return stats.rankdata(levels, axis=-1)
+
+
+def average_ranks(means: pd.DataFrame, lower_is_better: bool = False) -> pd.Series:
+    return pd.Series(rank_rows(means.to_numpy(float), lower_is_better).mean(axis=0), means.columns, name="rank")
+
+
+def against_control(ranks: pd.Series, problems: int, control: str) -> pd.DataFrame:
+    """For each other algorithm: z, the two-sided p, and p under each correction."""
+    z = (ranks.drop(control) - ranks[control]).abs() / _standard_error(len(ranks), problems)
+    p = pd.Series(2 * stats.norm.sf(z), z.index)
+    return pd.DataFrame({"z": z, "p": p} | {method: adjust(p, method) for method in METHODS})
+
+
+def nemenyi(ranks: pd.Series, problems: int) -> pd.DataFrame:
+    """The p-value of every pair."""
+    k, values = len(ranks), ranks.to_numpy()
+    q = np.abs(values[:, None] - values) / _standard_error(k, problems) * math.sqrt(2)
+    distinct, where = np.unique(q, return_inverse=True)
+    p = stats.studentized_range.sf(distinct, k, np.inf)[where].reshape(k, k)
+    return pd.DataFrame(p, ranks.index, ranks.index)
+
+
+def critical_difference(k: int, problems: int, alpha: float) -> float:
+    """The least difference in rank that Nemenyi's test calls significant."""
+    return float(stats.studentized_range.isf(alpha, k, np.inf)) / math.sqrt(2) * _standard_error(k, problems)
+
+
+def _standard_error(k: int, problems: int) -> float:
+    return math.sqrt(k * (k + 1) / (6 * problems))

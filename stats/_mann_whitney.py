@@ -1,0 +1,57 @@
+"""The Mann-Whitney test and its effect size."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from mmopt._errors import InputError
+from mmopt._types import Floats
+
+WIN, TIE, LOSE = "+", "=", "-"
+
+
+@dataclass(frozen=True)
+class MannWhitney:
+    """Two samples compared, from the first one's side.
+
+    Attributes:
+        p: The two-sided p-value.
+        a12: Vargha and Delaney's A: the chance that a run of the first beats one of the second, a draw
+            counting half.
+        mark: "+" if the first is significantly better, "-" if worse, and "=" otherwise.
+    """
+
+    p: float
+    a12: float
+    mark: str
+
+
+def mann_whitney(
+    first: ArrayLike, second: ArrayLike, *, alpha: float = 0.05, lower_is_better: bool = False
+) -> MannWhitney:
+    """The two-sided test. Its direction comes from U, since medians are often equal where the runs are not."""
+    a, b = np.asarray(first, float), np.asarray(second, float)
+    for name, sample in (("first", a), ("second", b)):
+        if sample.ndim != 1 or not len(sample) or np.isnan(sample).any():
+            raise InputError(f"The {name} sample must be a list of at least one number, with no NaN.")
+    p, a12 = p_and_effect(*((-a, -b) if lower_is_better else (a, b)))
+    return MannWhitney(float(p), float(a12), TIE if p >= checked_alpha(alpha) else WIN if a12 > 0.5 else LOSE)
+
+
+def p_and_effect(a: Floats, b: Floats) -> tuple[Floats, Floats]:
+    """The test along the last axis, where higher is better."""
+    u, p = stats.mannwhitneyu(a, b, alternative="two-sided", axis=-1)
+    return np.nan_to_num(p, nan=1.0), u / (a.shape[-1] * b.shape[-1])  # NaN where all values are equal.
+
+
+def can_reject(n: int, m: int, alpha: float) -> bool:
+    """Whether samples of these sizes, with no ties and no overlap, would differ significantly."""
+    return min(n, m) > 20 or mann_whitney(np.arange(n), np.arange(n, n + m), alpha=alpha).mark != TIE
+
+
+def checked_alpha(alpha: float) -> float:
+    if not 0 < alpha < 1:
+        raise InputError(f"The significance level alpha must lie between 0 and 1, such as 0.05, not {alpha}.")
+    return alpha

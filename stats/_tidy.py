@@ -1,0 +1,85 @@
+"""Checking a table of results, and bringing it into one tidy form."""
+
+import numpy as np
+import pandas as pd
+
+from mmopt._errors import InputError
+
+KEYS = ["algorithm", "problem", "run"]
+
+
+def tidy(data: pd.DataFrame, drop_missing: bool) -> tuple[pd.DataFrame, list[str]]:
+    """The columns algorithm, problem, run and value, complete and without repeats, and notes on what was dropped.
+
+    A row with no run is a mean. An optional column `source` says where each row came from, for messages.
+    """
+    table = _long_form(data)
+    notes: list[str] = []
+    algorithms, problems = table.algorithm.unique(), table.problem.unique()
+
+    def refuse_or_note(count: int, first: str, remedy: str, dropped: str) -> None:
+        more = f" (and {count - 1} more)" if count > 1 else ""
+        if not drop_missing:
+            raise InputError(f"{first}{more}. {remedy}, or leave it out with --drop-missing (drop_missing=True).")
+        notes.append(f"{first}{more}: {dropped}.")
+
+    empty = table[~np.isfinite(table.value)]
+    if len(empty):
+        refuse_or_note(len(empty), f"No finite value for {_name(empty.iloc[0])}", "Fill it in", "dropped")
+        table = table.drop(empty.index)
+
+    is_mean = table.run.isna()
+    beside_mean = is_mean.groupby([table.algorithm, table.problem]).transform("any")
+    repeats = table[table.duplicated(KEYS) | (beside_mean & table.duplicated(KEYS[:2]))]
+    if len(repeats):
+        first = f"There is a second value for {_name(repeats.iloc[0])}"
+        refuse_or_note(len(repeats), first, "Remove or rename one", "only the first is kept")
+        table = table.drop(repeats.index)
+
+    present = set(zip(table.algorithm, table.problem, strict=True))
+    absent = [(a, p) for p in problems for a in algorithms if (a, p) not in present]
+    if absent:
+        incomplete = list(dict.fromkeys(problem for _, problem in absent))
+        first = f"{absent[0][0]!r} has no result on {absent[0][1]!r}"
+        refuse_or_note(len(absent), first, "Add it", f"dropped {', '.join(incomplete)} for all algorithms")
+        table = table[~table.problem.isin(incomplete)]
+    if table.empty:
+        raise InputError("No problem has results from every algorithm. Check that the problems' names match.")
+    table = table.assign(order=table.algorithm.map({name: k for k, name in enumerate(algorithms)}))
+    return table.sort_values("order", kind="stable")[[*KEYS, "value"]].reset_index(drop=True), notes
+
+
+def _long_form(data: pd.DataFrame) -> pd.DataFrame:
+    if not isinstance(data, pd.DataFrame) or data.empty:
+        raise InputError("There are no results to compare: pass a DataFrame with at least one row.")
+    if "algorithm" not in data.columns:
+        wide = data.set_index("problem") if "problem" in data.columns else data
+        data = pd.DataFrame(
+            [
+                (a, p, value)
+                for p, row in zip(wide.index, wide.to_numpy(), strict=True)
+                for a, value in zip(wide.columns, row, strict=True)
+            ],
+            columns=["algorithm", "problem", "value"],
+        ).assign(run=None)
+    for column in ("problem", "value"):
+        if column not in data.columns:
+            raise InputError(f"A long table needs a column {column!r}; this has {', '.join(map(str, data.columns))}.")
+    table = data.reset_index(drop=True)
+    for column in ("algorithm", "problem"):
+        for row in table.index[table[column].isna()]:
+            raise InputError(f"Row {row} has no {column}. Fill it in.")
+    table = table.assign(algorithm=table.algorithm.map(str), problem=table.problem.map(str))
+    if "run" not in table.columns:
+        repeated = table.duplicated(KEYS[:2]).any()
+        table["run"] = table.groupby(KEYS[:2]).cumcount() + 1 if repeated else None
+    values = pd.to_numeric(table.value, errors="coerce").astype(float)
+    for _, row in table[values.isna() & table.value.notna()].iterrows():
+        raise InputError(f"The value for {_name(row)} is {row.value!r}, which is not a number.")
+    return table.assign(value=values)
+
+
+def _name(row: pd.Series) -> str:
+    run = "" if pd.isna(row.run) else f", run {row.run}"
+    source = f" at {row.source}" if isinstance(row.get("source"), str) else ""
+    return f"{row.algorithm!r} on {row.problem!r}{run}{source}"
