@@ -39,11 +39,13 @@ class DNPSO(Optimizer):
     sigma: float = setting(0.1, "σ of the Gaussian step, equation 5.", at_least=0)
     sigma_unit: str = setting("problem", "σ's unit: the problem's own, or its range.", choices=("problem", "range"))
     w: float = setting(0.7298, "Inertia weight, equations 3 and 6.", at_least=0, at_most=1)
-    c1: float = setting(2.05, "Pull towards the best of Ndr, equation 6.", at_least=0)
-    c2: float = setting(2.05, "Pull towards the best of Nr, equation 6.", at_least=0)
-    phi: float = setting(4.1, "Upper limit of the summed weights φ, equation 4.", at_least=0)
+    c1: float = setting(2.05, "Pull towards the best of Ndr, equation 6.", at_least=0, at_most=100)
+    c2: float = setting(2.05, "Pull towards the best of Nr, equation 6.", at_least=0, at_most=100)
+    phi: float = setting(4.1, "Upper limit of the summed weights φ, equation 4.", at_least=0, at_most=100)
     attractor: str = setting("weighted-mean", "The reading of equation 4.", choices=ATTRACTORS)
-    initial_speed: float = setting(0.0, "First velocities lie within ± this share of the range.", at_least=0)
+    initial_speed: float = setting(
+        0.0, "First velocities lie within ± this share of the range.", at_least=0, at_most=100
+    )
 
     def __init__(self, **settings: object) -> None:
         super().__init__(**settings)

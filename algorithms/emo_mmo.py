@@ -9,6 +9,7 @@ Departures from the program, which overspends:
 - Seeds are refined best first, each with an even share of what is left, but at least one swarm's worth.
   Those that the budget cannot reach are returned as they are.
 - A coordinate with no spread has grid position 0, and δ = 0 gives everyone crowdedness 1, not NaN.
+- If the budget allows no generation, peaks are sought in the first population.
 - With an odd population, the one left over mates with the first.
 """
 
@@ -54,6 +55,8 @@ class EMOMMO(Optimizer):
         population = Population(x, f, lower, upper)
         rules = Rules(self.crossover_index, self.crossover_rate, self.mutation_index, self.mutation_rate)
         archive_x, archive_f = _map_landscape(objective.gate, population, generations, grid_scratch(n, d), rules, rng)
+        if not len(archive_f):  # The budget allowed no generation.
+            archive_x, archive_f = x, f
 
         seeds = detect_peaks(archive_x, archive_f, self.eta, self.slice_limit, self.link_floor, rng)
 
@@ -150,8 +153,10 @@ def detect_peaks(x: Floats, f: Floats, eta: float, slice_limit: int, link_floor:
 
 def cut(rows: Ints, f: Floats, ratio: float) -> Ints:
     """The rows whose values lie in the top `ratio` of their span."""
-    values = f[rows]
-    return rows[values > values.max() - ratio * np.ptp(values)] if len(rows) else rows
+    if not len(rows):
+        return rows
+    best, worst = f[rows].max(), f[rows].min()
+    return rows[f[rows] > max(best - (ratio * best - ratio * worst), worst)]
 
 
 @kernel

@@ -7,7 +7,8 @@ Departures from the program:
 - It recognises the CEC 2013 problems and stops at their number of optima. That uses the answer, and is left out.
 - Its climbs overwrite some of the labelled sample, evidently by accident. Here the sample stays where drawn.
 - Its neighbour searches are quadratic. Here a k-d tree finds the same neighbours.
-- Points with no usable value are never selected, and coordinates with equal bounds add no volume.
+- Points with no usable value are never selected, and a first sample with no other is drawn again.
+- Coordinates with equal bounds add no volume.
 """
 
 import math
@@ -22,7 +23,7 @@ from mmopt._optimizer import Optimizer
 from mmopt._settings import setting
 from mmopt._types import Floats, Gate, Ints, Rng
 from mmopt.algorithms._operators import amalgam
-from mmopt.algorithms._operators.archive import Archive, nearest_above
+from mmopt.algorithms._operators.archive import Archive, nearest_as_good
 from mmopt.algorithms._operators.arrays import copy_to, extremes
 from mmopt.algorithms._operators.hill_valley import cluster, same_hill
 from mmopt.algorithms._operators.kdtree import Tree, build_tree, nearest_rows, scattered_subset
@@ -36,8 +37,8 @@ class HillVallEA(Optimizer):
     """Hill-valley clustering with univariate AMaLGaM, the 2019 winner (Maree et al. 2019)."""
 
     sample: int = setting(64, "N, the first round's sample size.", at_least=3)
-    core_size: float = setting(0.8, "The first core population ν, as a share of ⌊10√D⌋.", at_least=0.3)
-    core_growth: float = setting(1.1, "Factor on ν after a fruitless round; N doubles.", at_least=1)
+    core_size: float = setting(0.8, "The first core population ν, as a share of ⌊10√D⌋.", at_least=0.3, at_most=1e4)
+    core_growth: float = setting(1.1, "Factor on ν after a fruitless round; N doubles.", at_least=1, at_most=10)
     truncation: float = setting(0.35, "τ, the share of a sample or population selected.", at_least=0.01, at_most=1)
     rejection: float = setting(0.9, "Chance of rejecting a point on a known hill.", at_least=0, at_most=0.999)
     tolerance: float = setting(1e-5, "Gap in value within which optima are equally good.", at_least=1e-300)
@@ -52,9 +53,9 @@ class HillVallEA(Optimizer):
             drawn = draw_with_rejection(2 * n, build_tree(sample), labels, self.rejection, lower, upper, rng)
             sample = drawn[scattered_subset(drawn, n, int(drawn[:, rng.integers(d)].argmax()))]
             labels, clusters, spacing = self._find_hills(objective, sample, elites)
-            empty_rounds = 0 if clusters else empty_rounds + 1
+            empty_rounds = 0 if clusters or not len(elites) else empty_rounds + 1
             if not clusters:
-                n *= 4
+                n = 4 * n if len(elites) else n
                 continue
             rules = Rules(nu, self.truncation, self.tolerance, 0.01 * spacing, lower, upper)
             candidates, out_of_budget = _climb_all(objective, clusters, elites, rules, rng)
@@ -167,10 +168,10 @@ def climb(
     while remaining(gate) > reserve:
         if g % 5 == 4 and heads_for_known_optimum(gate, best, model.f[0], elites, candidates, rules.tolerance):
             return DROPPED, best, model.f[0], g
-        if g >= 4 and model.f[0] < record - rules.tolerance and g + generations_needed(history, record) > 50 * longest:
+        if g >= 4 and record - model.f[0] > rules.tolerance and g + generations_needed(history, record) > 50 * longest:
             return DROPPED, best, model.f[0], g
         if g >= 1 and amalgam.has_converged(model, selection, selected_f, c):
-            good = len(elites.f) == 0 or model.f[0] > elites.f[0] - rules.tolerance
+            good = len(elites.f) == 0 or elites.f[0] - model.f[0] < rules.tolerance
             return (CONVERGED if good else DROPPED), best, model.f[0], g
         if remaining(gate) < n - 1:  # The test above may have dipped into the reserve.
             break
@@ -189,8 +190,8 @@ def heads_for_known_optimum(
     gate: Gate, best: Floats, value: float, elites: Found, candidates: Found, tolerance: float
 ) -> bool:
     """Whether the nearest optimum that is as good as `best` shares its hill."""
-    e, to_elite = nearest_above(elites.x, elites.f, value - tolerance, best)
-    k, to_candidate = nearest_above(candidates.x, candidates.f, max(value, extremes(elites.f)[1]) - tolerance, best)
+    e, to_elite = nearest_as_good(elites.x, elites.f, value, tolerance, best)
+    k, to_candidate = nearest_as_good(candidates.x, candidates.f, max(value, extremes(elites.f)[1]), tolerance, best)
     if e < 0 and k < 0:
         return False
     z, f_z = (elites.x[e], elites.f[e]) if to_elite <= to_candidate else (candidates.x[k], candidates.f[k])

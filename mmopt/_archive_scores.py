@@ -34,7 +34,7 @@ class Scores(NamedTuple):
 def score_history(known: Known, history: History, budget: int, accuracies: Sequence[float]) -> Scores:
     """The final archive follows the edits as written; the dynamic F1 follows them by evaluation count."""
     x, f, evaluations, _ = history
-    limits, shortfall = np.array(accuracies, float), known.sign * (known.best - f)
+    limits, shortfall = np.array(accuracies, float), np.where(np.isfinite(f), known.sign * (known.best - f), np.inf)
     rows, steps, _ = _changes(history, np.arange(len(f)))
     final = np.bincount(rows, steps, minlength=len(f)) > 0
     found = (peak_gaps(known, x[final], f[final]) <= limits[:, None]).sum(axis=1)

@@ -9,6 +9,19 @@ from mmopt._errors import InputError
 from mmopt._types import Floats
 
 
+class UnitCube:
+    """The map from the unit cube to a box. Coordinates with equal bounds have no axis in the cube."""
+
+    def __init__(self, lower: Floats, upper: Floats) -> None:
+        self.lower, self.upper = lower, upper
+        self.dimension = max(1, int(np.count_nonzero(upper > lower)))
+        self._width = upper - lower
+        self._axis = np.maximum(np.cumsum(upper > lower) - 1, 0)  # Any axis serves a width of 0.
+
+    def to_box(self, rows: Floats) -> Floats:
+        return np.minimum(self.lower + self._width * rows.take(self._axis, axis=-1), self.upper)
+
+
 def parse_bounds(bounds: Any) -> tuple[Floats, Floats]:
     """Lower and upper bounds from one (low, high) pair, a pair a coordinate, or `scipy.optimize.Bounds`."""
     try:
@@ -23,8 +36,8 @@ def parse_bounds(bounds: Any) -> tuple[Floats, Floats]:
             f"bounds must be a (low, high) pair for each coordinate, such as [(-6, 6), (0, 1)], not {bounds!r}."
         )
     for j, (low, high) in enumerate(pairs.tolist()):
-        if not np.isfinite(high - low):
-            raise InputError(f"The bounds of coordinate {j} are ({low}, {high}). Give two finite numbers.")
+        if not (abs(low) <= 1e300 and abs(high) <= 1e300):
+            raise InputError(f"The bounds of coordinate {j} are ({low}, {high}). Give finite numbers, below 1e300.")
         if low > high:
             raise InputError(f"The bounds of coordinate {j} are reversed: write ({high}, {low}).")
     return pairs[:, 0].copy(), pairs[:, 1].copy()

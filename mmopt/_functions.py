@@ -44,63 +44,33 @@ class BuiltinFunction:
         return native(self.code).address, self.constants.ctypes.data
 
 
-class UnitCube:
-    """The map from the unit cube to a box. Coordinates with equal bounds have no axis in the cube."""
-
-    def __init__(self, lower: Floats, upper: Floats) -> None:
-        self.lower, self.upper = lower, upper
-        self.free = np.flatnonzero(upper > lower)
-        self._width = upper - lower
-        self._axis = np.maximum(np.cumsum(upper > lower) - 1, 0)  # Any axis serves a width of 0.
-
-    def to_box(self, rows: Floats) -> Floats:
-        return np.minimum(self.lower + self._width * rows.take(self._axis, axis=1), self.upper)
-
-    def constants(self) -> Floats:
-        return np.concatenate([[len(self.lower)], np.column_stack([self.lower, self.upper]).ravel()])
-
-
 class UserFunction:
-    """A user's function, which gets a copy of each point and whose answers are checked.
+    """A user's function, which gets a copy of each point and whose answers are checked."""
 
-    With `cube`, it takes points of the unit cube and passes on their places in the box.
-    """
-
-    def __init__(self, function: Callable[..., Any], vectorized: bool, cube: UnitCube | None = None) -> None:
+    def __init__(self, function: Callable[..., Any], vectorized: bool) -> None:
         if not callable(function):
             raise InputError(f"The function must be callable, but got {function!r:.80}.")
-        self.callable, self.vectorized, self.cube = function, vectorized, cube
-        self._constants = cube.constants() if cube else np.zeros(1)
+        self.callable, self.vectorized = function, vectorized
 
     def __call__(self, rows: Floats) -> Floats:
-        points = self.cube.to_box(rows) if self.cube else rows.copy()
-        if not len(points):
-            return np.empty(0)
-        if self.vectorized:
-            return _as_values(self.callable(points), len(points))
-        return np.array([_as_value(self.callable(point)) for point in points])
+        if self.vectorized and len(rows):
+            return _as_values(self.callable(rows.copy()), len(rows))
+        return np.array([_as_value(self.callable(point)) for point in rows.copy()])
 
     def addresses(self) -> tuple[int, int]:
         compiled = _bridge(self.callable) if is_jitted(self.callable) and not self.vectorized else None
-        return (compiled.address, self._constants.ctypes.data) if compiled else (0, 0)
+        return (compiled.address if compiled else 0), 0
 
 
 @functools.lru_cache(maxsize=32)
 def _bridge(function: Callable[[Floats], float]) -> Any:
     """A C function that calls a user's Numba function, or None if that does not return a plain number."""
 
-    def call(box: Pointer, points: Pointer, n: int, d: int, values: Pointer) -> int:
-        size = int(box[0])  # 0 unless the points are in the unit cube.
-        x = np.empty(size or d)
+    def call(_: Pointer, points: Pointer, n: int, d: int, values: Pointer) -> int:
+        x = np.empty(d)
         for i in range(n):
-            axis = i * d
-            for j in range(len(x)):
-                if size == 0:
-                    x[j] = points[axis + j]
-                    continue
-                low, high = box[1 + 2 * j], box[2 + 2 * j]
-                x[j] = min(low + (high - low) * points[axis], high) if high > low else low
-                axis += high > low
+            for j in range(d):
+                x[j] = points[i * d + j]
             try:
                 values[i] = function(x)
             except Exception:

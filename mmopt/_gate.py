@@ -12,6 +12,8 @@ from mmopt._jit import inner, kernel, step
 from mmopt._pointers import address_of, call_native, call_python, doubles_at, stack_doubles
 from mmopt._types import Floats, Gate
 
+MAPPED_ROWS = 256
+
 GATE = np.dtype(
     [
         ("dimension", np.int64),
@@ -26,6 +28,8 @@ GATE = np.dtype(
         ("upper", np.int64),
         ("best_point", np.int64),
         ("constants", np.int64),
+        ("box", np.int64),  # 0 unless points come in the unit cube; then D', and D' pairs of bounds.
+        ("mapped", np.int64),  # Room for MAPPED_ROWS points of the box.
         # Addresses of code.
         ("native", np.int64),  # 0 for a Python function.
         ("on_evaluate", np.int64),
@@ -80,8 +84,12 @@ def _pass(gate: Gate, points: int, n: int, d: int, values: int) -> None:
         # Python sees Ctrl-C only when it runs, so compiled functions pause within long batches too.
         count = min(n - done, gate.next_pause - gate.used) if gate.native else n
         x, f = points + 8 * done * d, values + 8 * done
+        posed, posed_d = x, d
+        if gate.box and gate.native:
+            count = min(count, MAPPED_ROWS)
+            posed, posed_d = gate.mapped, _to_box(gate, x, count)
         # A compiled function that raised is called again from Python, for the user's own error.
-        if not gate.native or call_native(gate.native, gate.constants, x, count, d, f):
+        if not gate.native or call_native(gate.native, gate.constants, posed, count, posed_d, f):
             call_python(gate.on_evaluate, x, count, f)
         _rank(gate, x, count, f)
         done += count
@@ -98,6 +106,20 @@ def _inside(gate: Gate, points: int, n: int) -> bool:
         for j in range(d):
             inside &= (lower[j] <= x[i * d + j]) & (x[i * d + j] <= upper[j])
     return inside
+
+
+@inner
+def _to_box(gate: Gate, points: int, n: int) -> int:
+    """`UnitCube.to_box`, into `gate.mapped`. Returns the dimension of the box."""
+    unit, x, box = doubles_at(points), doubles_at(gate.mapped), doubles_at(gate.box)
+    d = int(box[0])
+    for i in range(n):
+        axis = i * gate.dimension
+        for j in range(d):
+            low, high = box[1 + 2 * j], box[2 + 2 * j]
+            x[i * d + j] = min(low + (high - low) * unit[axis], high) if high > low else low
+            axis += high > low
+    return d
 
 
 @inner

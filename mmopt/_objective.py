@@ -1,16 +1,17 @@
 """What an optimiser is given: the box, the budget and a way to evaluate points."""
 
+import contextlib
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmopt._box import as_rows, check_points
+from mmopt._box import UnitCube, as_rows, check_points
 from mmopt._errors import ContractError
 from mmopt._functions import Function
-from mmopt._gate import GATE, evaluate_from_python
+from mmopt._gate import GATE, MAPPED_ROWS, evaluate_from_python
 from mmopt._pointers import view
 from mmopt._result import Snapshot
 from mmopt._types import Floats, Gate
@@ -40,12 +41,7 @@ class Objective:
         snapshots: Iterable[int] = (),
         on_progress: Callable[[int], None] | None = None,
     ) -> None:
-        # The gate checks its own copies, which an optimiser cannot widen by accident.
-        self._lower, self._upper = np.array(lower, float), np.array(upper, float)
-        self.lower, self.upper = self._lower.copy(), self._upper.copy()
-        self.dimension = len(self._lower)
         self._function = function
-        self._best_point = np.full(self.dimension, np.nan)
         self._snapshots: list[Snapshot] = []
         self._wanted = sorted(snapshots)
         self._on_progress = on_progress
@@ -60,19 +56,16 @@ class Objective:
         }
         native, constants = function.addresses()
         fields = {
-            "dimension": self.dimension,
             "budget": budget,
             "gain": gain,
             "best_value": -math.inf,
             "next_pause": 1,
-            "lower": self._lower.ctypes.data,
-            "upper": self._upper.ctypes.data,
-            "best_point": self._best_point.ctypes.data,
             "native": native,
             "constants": constants,
         } | {name: id(callback) for name, callback in self._callbacks.items()}
         for name, value in fields.items():
             self.gate[name] = value
+        self._pose(lower, upper, None)
 
     @property
     def budget(self) -> int:
@@ -104,15 +97,42 @@ class Objective:
             rows, _ = as_rows(x, self.dimension, ContractError)
             check_points(rows, self._lower, self._upper, ContractError)
             used = self.evaluations
-            self._snapshots.append(Snapshot(used, rows.copy()))
+            self._snapshots.append(Snapshot(used, self._cube.to_box(rows) if self._cube else rows.copy()))
             regular = math.floor(used * SNAPSHOT_GROWTH) + 1
             self.gate["next_snapshot"] = min([regular, *(count for count in self._wanted if count > used)])
 
     def __reduce__(self) -> str:
         raise TypeError("An Objective cannot be copied or sent to another process: it counts one budget.")
 
+    @contextlib.contextmanager
+    def _in_unit_cube(self) -> Iterator[Callable[[Floats], Floats]]:
+        """Pose the problem on the unit cube for a while, and give the map back to the box."""
+        if self._cube:
+            yield lambda rows: rows
+            return
+        cube = UnitCube(self._lower, self._upper)
+        box = np.concatenate([[self.dimension], np.column_stack([cube.lower, cube.upper]).ravel()])
+        mapped = np.empty((MAPPED_ROWS, self.dimension))
+        self.gate["box"], self.gate["mapped"] = box.ctypes.data, mapped.ctypes.data
+        self._pose(np.zeros(cube.dimension), np.ones(cube.dimension), cube)
+        try:
+            yield cube.to_box
+        finally:
+            self.gate["box"], best = 0, cube.to_box(self._best_point)
+            self._pose(cube.lower, cube.upper, None)
+            self._best_point[:] = best
+
+    def _pose(self, lower: Floats, upper: Floats, cube: UnitCube | None) -> None:
+        # The gate checks its own copies of the bounds, which an optimiser cannot widen by accident.
+        self._lower, self._upper, self._cube = np.array(lower, float), np.array(upper, float), cube
+        self.lower, self.upper, self.dimension = self._lower.copy(), self._upper.copy(), len(lower)
+        self._best_point = np.full(self.dimension, np.nan)
+        self.gate["dimension"], self.gate["best_point"] = self.dimension, self._best_point.ctypes.data
+        self.gate["lower"], self.gate["upper"] = self._lower.ctypes.data, self._upper.ctypes.data
+
     def _evaluate(self, points: int, n: int, values: int) -> None:
-        view(values, n)[:] = self._function(view(points, n * self.dimension).reshape(n, -1))
+        rows = view(points, n * self.dimension).reshape(n, -1)
+        view(values, n)[:] = self._function(self._cube.to_box(rows) if self._cube else rows)
 
     def _snapshot(self, points: int, n: int, d: int) -> None:
         self.show(view(points, n * d).reshape(n, d))

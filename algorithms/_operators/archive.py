@@ -51,11 +51,11 @@ def evaluate_between(gate: Gate, a: Floats, b: Floats, share: float, point: Floa
 
 
 @inner
-def nearest_above(x: Floats, f: Floats, floor: float, point: Floats) -> tuple[int, float]:
-    """The nearest row whose value exceeds `floor`, or -1, and its squared distance."""
+def nearest_as_good(x: Floats, f: Floats, value: float, tolerance: float, point: Floats) -> tuple[int, float]:
+    """The nearest row that falls short of `value` by less than `tolerance`, or -1, and its squared distance."""
     nearest, least = -1, math.inf
     for k in range(len(f)):
         distance = squared_distance(x[k], point)
-        if f[k] > floor and distance < least:
+        if value - f[k] < tolerance and distance < least:
             nearest, least = k, distance
     return nearest, least

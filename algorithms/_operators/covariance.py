@@ -23,13 +23,12 @@ class Covariance(NamedTuple):
 
 
 @routine
-def diagonal_covariance(deviations: Floats) -> Covariance:
-    d = len(deviations)
+def identity(d: int) -> Covariance:
     padded = -(-d // WIDTH) * WIDTH
     matrices, rows = np.zeros((3, d, padded)), np.zeros((2, padded))
     covariance = Covariance(matrices[0], matrices[1], matrices[2], rows[0], rows[1])
     for j in range(d):
-        covariance.matrix[j, j] = deviations[j] ** 2
+        covariance.matrix[j, j] = 1.0
     factorise(covariance)
     return covariance
 

@@ -32,7 +32,7 @@ def best_seen(objective: Objective, rng: Rng) -> Floats:
     """The best point evaluated, as one row: the answer of an archive method that ran out before its first entry."""
     if not objective.evaluations:
         objective(uniform_points(objective, objective.remaining, rng))
-    return objective._best_point[None][: int(objective.gate["best_value"] > -np.inf)]
+    return objective._best_point[None][: int(np.isfinite(objective._best_point).all())]
 
 
 @inner
