@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmopt._arrays import clip, fittest
 from mmopt._errors import InputError
 from mmopt._gate import evaluate, remaining, show
 from mmopt._jit import inner, kernel
@@ -25,7 +26,6 @@ from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._settings import setting
 from mmopt._types import Floats, Gate, Ints, Rng
-from mmopt.algorithms._operators.arrays import clip, fittest
 from mmopt.algorithms._operators.neighbours import Table, closer_than, distance_table, fill, find_nearest, move
 from mmopt.algorithms._operators.sampling import latin_hypercube, to_box
 from mmopt.algorithms._operators.swarm import ATTRACTORS, Swarm, informed_pull, new_swarm, remember

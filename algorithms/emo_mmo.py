@@ -18,13 +18,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmopt._arrays import clip, copy_to, fittest
 from mmopt._gate import evaluate_rows, remaining, show
 from mmopt._jit import inner, kernel
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._settings import setting
 from mmopt._types import Floats, Gate, Ints, Rng
-from mmopt.algorithms._operators.arrays import clip, copy_to, fittest
 from mmopt.algorithms._operators.differential import Population, replace
 from mmopt.algorithms._operators.manhattan import chain_clusters, grid_crowdedness, grid_scratch
 from mmopt.algorithms._operators.pareto import survivors

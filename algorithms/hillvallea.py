@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmopt._arrays import copy_to, extremes
 from mmopt._gate import remaining
 from mmopt._jit import inner, kernel, routine
 from mmopt._objective import Objective
@@ -24,7 +25,6 @@ from mmopt._settings import setting
 from mmopt._types import Floats, Gate, Ints, Rng
 from mmopt.algorithms._operators import amalgam
 from mmopt.algorithms._operators.archive import Archive, nearest_as_good
-from mmopt.algorithms._operators.arrays import copy_to, extremes
 from mmopt.algorithms._operators.hill_valley import cluster, same_hill
 from mmopt.algorithms._operators.kdtree import Tree, build_tree, nearest_rows, scattered_subset
 from mmopt.algorithms._operators.sampling import fill_uniform

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmopt._arrays import copy_to
 from mmopt._gate import evaluate, remaining, show
 from mmopt._jit import inner, kernel
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._settings import setting
 from mmopt._types import Floats, Gate, Ints, Rng
-from mmopt.algorithms._operators.arrays import copy_to
 from mmopt.algorithms._operators.neighbours import Table, distance_table, fill, find_nearest, move
 from mmopt.algorithms._operators.sampling import uniform_points
 from mmopt.algorithms._operators.swarm import (

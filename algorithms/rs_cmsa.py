@@ -16,13 +16,13 @@ import math
 
 import numpy as np
 
+from mmopt._arrays import rank, squared_distance
 from mmopt._jit import inner, kernel
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._settings import setting
 from mmopt._types import Floats, Gate, Ints, Rng
 from mmopt.algorithms._operators.archive import Archive, evaluate_between
-from mmopt.algorithms._operators.arrays import rank, squared_distance
 from mmopt.algorithms._operators.repelled_strategy import TEST_POINTS, TESTED_ENTRIES, Entries, Rules, restart
 from mmopt.algorithms._operators.sampling import uniform
 
@@ -73,6 +73,7 @@ class Restarts:
         self.objective, self.largest_step = objective, settings.largest_step
         self.archive = Archive(d)  # Each entry's note is its taboo distance d_k.
         self.radius, self.default_distance, self.record = math.sqrt(d) / 2, 1.0, -math.inf
+        self.least_valley = settings.flatness  # A shallower dip between two optima does not tell them apart.
 
     def make_one(self, rng: Rng) -> tuple[Floats, float] | None:
         """Make a restart and archive it. Returns where it ended and the value there, or None if the budget is spent."""
@@ -101,7 +102,7 @@ class Restarts:
     def enter(self, x: Floats, f: float, rng: Rng) -> int:
         """Archive a global optimum. Returns the entry that it matches, or -1 if it is new."""
         archive, objective = self.archive, self.objective
-        match = matching_entry(objective.gate, archive.x, archive.f, x, f, self.rules.flatness, rng)
+        match = matching_entry(objective.gate, archive.x, archive.f, x, f, self.least_valley, rng)
         if match < 0:
             archive.add(x, f, objective.evaluations, self.default_distance)
         elif f > archive.f[match] + self.rules.flatness:

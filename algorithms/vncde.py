@@ -15,13 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmopt._arrays import clip, copy_to, fittest, sort_best_first
 from mmopt._gate import evaluate, remaining, show
 from mmopt._jit import inner, kernel, step
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._settings import setting
 from mmopt._types import Bools, Floats, Gate, Ints, Rng
-from mmopt.algorithms._operators.arrays import clip, copy_to, fittest, sort_best_first
 from mmopt.algorithms._operators.differential import Population, cross, mutate, new_population, replace
 from mmopt.algorithms._operators.distances import as_columns, nearest_column, set_column
 from mmopt.algorithms._operators.gabriel import Graph, empty_graph, mean_angle_is_acute, update_graph
@@ -128,7 +128,7 @@ def assign_types(state: State) -> None:
         if count == 0:
             state.types[i] = DOMINATOR
         else:
-            acute = mean_angle_is_acute(state.table.d2, i, state.fitter[i, :count], state.scratch)
+            acute = mean_angle_is_acute(state.population.x, state.table.d2, i, state.fitter[i, :count], state.scratch)
             state.types[i] = CHALLENGER if acute else EXPLORER
 
 

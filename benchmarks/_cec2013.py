@@ -11,7 +11,7 @@ from mmopt.benchmarks._placements import official_centres, official_matrices, se
 from mmopt.benchmarks._simple import simple_function, simple_optima
 
 # number: (title, bounds, budget, best value, niche radius)
-_SIMPLE = {
+_SIMPLE: dict[int, tuple[str, list[tuple[float, float]], int, float, float]] = {
     1: ("five-uneven-peak trap", [(0, 30)], 50_000, 200.0, 0.01),
     2: ("equal maxima", [(0, 1)], 50_000, 1.0, 0.01),
     3: ("uneven decreasing maxima", [(0, 1)], 50_000, 1.0, 0.01),

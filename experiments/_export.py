@@ -27,7 +27,7 @@ def export(results: Results, out: Path, algorithm: str | None) -> Path:
     if not official:
         raise InputError(f"An entry holds runs on the problems cec2013-1 to cec2013-20, and {results.folder} has none.")
 
-    files, other_budgets = {}, []
+    files, other_budgets = dict[str, str](), []
     for name in official:
         for cell, records in results._cells(name, algorithm):
             other_budgets += [name] * (cell.budget != facts(name)[2])
@@ -35,9 +35,7 @@ def export(results: Results, out: Path, algorithm: str | None) -> Path:
     if left_out := [problem.name for problem in plan.problems if problem.name not in official]:
         say(f"Left out, since they are not official problems: {listed(left_out)}.")
     if other_budgets:
-        say(
-            f"The budget was not the official one on {listed(other_budgets)}. An entry's dynamic F1 assumes that it was."
-        )
+        say(f"The budget was not the official one on {listed(other_budgets)}. The dynamic F1 assumes that it was.")
 
     if out.suffix.lower() == ".zip":
         packed = io.BytesIO()

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import joblib
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
+from rich.progress import BarColumn, Progress, ProgressColumn, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 
 from mmopt._errors import InputError, whole_number
 from mmopt.experiments._files import counted, listed, say
@@ -105,7 +105,8 @@ def _announce(plan: Plan, previous: Plan | None, wanted: int, missing: int) -> N
         say(f"The code, settings, budget or seed changed for {names}. The earlier runs are kept but not used.")
     if dropped := [name for name in previous.algorithms if name not in plan.algorithms]:
         say(
-            f"The runs of {listed(dropped)} stay stored, but this study's tables leave them out. To extend a study, use --add."
+            f"The runs of {listed(dropped)} stay stored, but this study's tables leave them out. "
+            "To extend a study, use --add."
         )
 
 
@@ -134,7 +135,7 @@ def _progress(runs: int, evaluations: int, enabled: bool) -> Iterator[Callable[[
     """A bar on a terminal, and a line now and then in a log. Both measure work in evaluations."""
     console = Console(stderr=True)
     live = console.is_terminal or console.is_jupyter
-    columns = [
+    columns: list[str | ProgressColumn] = [
         TextColumn("{task.description}"),
         BarColumn(),
         TimeElapsedColumn(),

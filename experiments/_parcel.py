@@ -3,6 +3,7 @@
 import copy
 import importlib
 import io
+import marshal
 import pickle
 import sys
 import types
@@ -52,6 +53,8 @@ class _Pickler(cloudpickle.Pickler):
         self.registered: list[types.ModuleType] = []
 
     def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, types.CodeType):  # cloudpickle would drop the file's name, which tracebacks need.
+            return marshal.loads, (marshal.dumps(value),)
         if is_jitted(value) and value.__module__.startswith("mmopt."):
             return _imported, (value.__module__, value.__name__)
         if isinstance(value, types.ModuleType | types.FunctionType | type):

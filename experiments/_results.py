@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from mmopt._errors import InputError, find_name
+from mmopt._errors import InputError, find_name, spell_checked
 from mmopt._metrics import checked_accuracies
 from mmopt.experiments._files import PathLike, counted, listed, write_file
 from mmopt.experiments._plan import Cell, ProblemFacts
@@ -58,6 +58,7 @@ class Results:
                 return table.assign(f=record.f, reported_at=record.reported_at)
         raise InputError(f"There is no run {run} of {algorithm} on {problem}; runs count from 1 to {self._plan.runs}.")
 
+    @spell_checked
     def compare(
         self,
         metric: str = "peak_ratio",
@@ -76,6 +77,7 @@ class Results:
         lower = metric.lower() in LOWER_IS_BETTER
         return compare(table, control=control, alpha=alpha, lower_is_better=lower, drop_missing=drop_missing)
 
+    @spell_checked
     def report(
         self,
         *,

@@ -48,7 +48,7 @@ class Scorer:
         optima = np.array([known.n_optima for known, limits in self.references for _ in limits])
         limits, known, strict = np.array(self.accuracies), self.references[0][0], np.nan
         if known.optima is not None:
-            strict = np.mean(strict_gaps(known, record.x, record.f) <= limits[:, None])
+            strict = float(np.mean(strict_gaps(known, record.x, record.f) <= limits[:, None]))
         if len(record.curve_at):
             complete = record.curve_gaps[:, -1] <= limits[:, None]
             all_found_at = np.minimum(all_found_at, np.where(complete, record.curve_at, np.inf).min(axis=1))

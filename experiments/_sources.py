@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from mmopt import stats
-from mmopt._errors import InputError, find_name
+from mmopt._errors import InputError, find_name, spell_checked
 from mmopt._metrics import ACCURACIES, checked_accuracies
 from mmopt.experiments._entries import SCORES, score
 from mmopt.experiments._readers.grids import frame_grid, read_grids
@@ -20,6 +20,7 @@ from mmopt.experiments._results import LOWER_IS_BETTER, Results
 from mmopt.experiments._store import FILE_NAME
 
 
+@spell_checked
 def compare(
     sources: Any,
     *,
@@ -58,7 +59,7 @@ def compare(
     accuracies = _common_accuracies(accuracy, [source for _, source in named if isinstance(source, Results)])
     columns = Columns(algorithm_column, problem_column, run_column, value_column)
     chosen = (metric or "peak_ratio").lower().replace("-", "_")
-    tables, notes, rescored = [], [], False
+    tables, notes, rescored = [], list[str](), False
     for name, source in named:
         if isinstance(source, Results):
             table = source._values(chosen, accuracies, drop_missing).assign(source=str(source.folder))

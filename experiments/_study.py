@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mmopt._errors import InputError, nearest_spelling, whole_number
+from mmopt._errors import InputError, nearest_spelling, spell_checked, whole_number
 from mmopt._functions import BuiltinFunction
 from mmopt._metrics import checked_accuracies
 from mmopt._optimizer import Optimizer, declared_settings
@@ -57,6 +57,7 @@ class Study:
         title: The report's title.
     """
 
+    @spell_checked
     def __init__(
         self,
         algorithms: Any,
@@ -109,6 +110,7 @@ class Study:
         study._published = published
         return study
 
+    @spell_checked
     def replace(
         self,
         *,
@@ -142,6 +144,7 @@ class Study:
         """A copy with one or more further algorithms. Run into the same folder, only their runs are made."""
         return self.replace(algorithms=[*self._competitors, *competitors(algorithms, Path())])
 
+    @spell_checked
     def run(
         self,
         out: PathLike,

@@ -56,7 +56,7 @@ def as_rows(x: ArrayLike, dimension: int, error: type[ValueError] = InputError) 
         return np.empty((0, dimension)), False
     if points.ndim > 2 or (points.shape or (1,))[-1] != dimension:
         raise error(f"{expected}, but got shape {points.shape}.")
-    return np.require(points.reshape(-1, dimension), np.float64, "CAW"), points.ndim < 2
+    return np.require(points.reshape(-1, dimension), np.float64, ["C", "A", "W"]), points.ndim < 2
 
 
 def check_points(rows: Floats, lower: Floats, upper: Floats, error: type[ValueError] = InputError) -> None:

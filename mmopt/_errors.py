@@ -1,8 +1,14 @@
 """The package's two errors, and help with wording them."""
 
 import difflib
+import functools
+import inspect
 import numbers
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import ParamSpec, TypeVar
+
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
 
 
 class InputError(ValueError):
@@ -20,6 +26,20 @@ def nearest_spelling(word: str, choices: Iterable[str]) -> str:
     if close:
         return f" Did you mean {by_lower_case[close[0]]!r}?"
     return f" Choose from: {', '.join(by_lower_case.values())}." if by_lower_case else ""
+
+
+def spell_checked(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    """Offer the nearest spelling of an unknown keyword, which Python itself does only from 3.13 on."""
+    known = [name for name in inspect.signature(function).parameters if name not in ("self", "cls")]
+
+    @functools.wraps(function)
+    def checked(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Answer:
+        for key in keywords.keys() - known:
+            name = function.__qualname__.removesuffix(".__init__")
+            raise TypeError(f"{name} has no option {key!r}.{nearest_spelling(key, known)}")
+        return function(*arguments, **keywords)
+
+    return checked
 
 
 def find_name(name: str, names: list[str], role: str) -> str:

@@ -35,10 +35,10 @@ def draw_landscape(axes: Any, values: Floats | None, lower: Floats, upper: Float
             limit(low, high)
 
 
-def draw_points(axes: Any, x: Floats, f: Floats | None, *, ring: bool = False) -> None:
+def draw_points(
+    axes: Any, x: Floats, f: Floats | None, *, ring: bool = False, size: float | None = None, label: str | None = None
+) -> None:
     """Blue dots, or vermilion rings. In 1-D their heights are `f`, or 0 if that is not known."""
     height = x[:, 1] if x.shape[1] == 2 else np.zeros(len(x)) if f is None else f
-    look = (
-        {"markersize": 7, "fillstyle": "none", "color": "#D55E00"} if ring else {"markersize": 2.5, "color": "#0050A0"}
-    )
-    axes.plot(x[:, 0], height, "o", clip_on=False, markeredgewidth=0.9 if ring else 0, **look)
+    look = {"fillstyle": "none", "color": "#D55E00", "mew": 0.9} if ring else {"color": "#0050A0", "mew": 0}
+    axes.plot(x[:, 0], height, "o", clip_on=False, markersize=size or (7 if ring else 3), label=label, **look)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmopt._errors import InputError
+from mmopt._errors import InputError, spell_checked
 from mmopt._jit import inner, kernel
 from mmopt._problem import Problem
 from mmopt._result import Result
@@ -27,6 +27,7 @@ class Known(NamedTuple):
     optima: Floats | None
 
 
+@spell_checked
 def count_optima(problem: Problem, x: ArrayLike, accuracy: float = 1e-3, *, strict: bool = False) -> int:
     """How many of the problem's global optima the solutions `x`, shape (k, D), have found.
 
@@ -44,6 +45,7 @@ def count_optima(problem: Problem, x: ArrayLike, accuracy: float = 1e-3, *, stri
     )
 
 
+@spell_checked
 def peak_ratio(
     problem: Problem, runs: Iterable[Result | ArrayLike], accuracy: float = 1e-3, *, strict: bool = False
 ) -> float:
@@ -51,6 +53,7 @@ def peak_ratio(
     return float(np.mean(_shares_found(problem, runs, accuracy, strict)))
 
 
+@spell_checked
 def success_rate(
     problem: Problem, runs: Iterable[Result | ArrayLike], accuracy: float = 1e-3, *, strict: bool = False
 ) -> float:
@@ -83,7 +86,7 @@ def peak_gaps(known: Known, x: Floats, f: Floats) -> Floats:
     order = order[np.isfinite(shortfall[order])]
     # Seeds beyond the stated best value may be too far beyond it to count, so they take nobody's place.
     most = n_optima + int(np.count_nonzero(shortfall < 0))
-    seeds = niche_seeds(np.require(x, float, "CW"), order, radius, most)
+    seeds = niche_seeds(np.require(x, float, ["C", "W"]), order, radius, most)
     gaps = np.full(n_optima, np.inf)
     gaps[: len(seeds)] = np.sort(np.abs(shortfall[seeds]))[:n_optima]
     return gaps
@@ -92,7 +95,7 @@ def peak_gaps(known: Known, x: Floats, f: Floats) -> Floats:
 def strict_gaps(known: Known, x: Floats, f: Floats) -> Floats:
     """For each true optimum, the least |f - best| among the solutions nearest to it, or inf; shape (G,)."""
     gaps = np.full(known.n_optima, np.inf)
-    nearest = _nearest_rows(np.require(x, float, "CW"), np.array(known.optima, float))
+    nearest = _nearest_rows(np.require(x, float, ["C", "W"]), np.array(known.optima, float))
     np.fmin.at(gaps, nearest, np.abs(f - known.best))
     return gaps
 
@@ -146,7 +149,7 @@ def known_optima(problem: Problem) -> Known:
 def _shares_found(problem: Problem, runs: Iterable[Result | ArrayLike], accuracy: float, strict: bool) -> Floats:
     if isinstance(runs, Result) or (isinstance(runs, np.ndarray) and runs.ndim == 2):
         runs = [runs]
-    counts = [count_optima(problem, getattr(run, "x", run), accuracy, strict=strict) for run in runs]
+    counts = [count_optima(problem, run.x if isinstance(run, Result) else run, accuracy, strict=strict) for run in runs]
     if not counts:
         raise InputError("There are no runs to score. Pass a list of results.")
     return np.array(counts) / known_optima(problem).n_optima

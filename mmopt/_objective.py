@@ -122,6 +122,16 @@ class Objective:
             self._pose(cube.lower, cube.upper, None)
             self._best_point[:] = best
 
+    @contextlib.contextmanager
+    def _limited_to(self, evaluations: int) -> Iterator[None]:
+        """Allow at most this many further evaluations for a while."""
+        whole = self.budget
+        self.gate["budget"] = self.evaluations + min(max(evaluations, 0), self.remaining)
+        try:
+            yield
+        finally:
+            self.gate["budget"] = whole
+
     def _pose(self, lower: Floats, upper: Floats, cube: UnitCube | None) -> None:
         # The gate checks its own copies of the bounds, which an optimiser cannot widen by accident.
         self._lower, self._upper, self._cube = np.array(lower, float), np.array(upper, float), cube

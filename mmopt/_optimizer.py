@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmopt._box import as_rows, check_points
-from mmopt._errors import ContractError, InputError, nearest_spelling, whole_number
+from mmopt._errors import ContractError, InputError, nearest_spelling, spell_checked, whole_number
 from mmopt._jit import kernel, seconds_compiling
 from mmopt._objective import Objective
 from mmopt._problem import Problem
@@ -75,6 +75,7 @@ class Optimizer(abc.ABC):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self.settings.items())})"
 
+    @spell_checked
     def run(
         self,
         problem: Problem,
@@ -141,9 +142,9 @@ def checked_search(optimizer: Optimizer, objective: Objective, rng: Rng) -> tupl
     """The solutions of a search, and the evaluation count at which each was reported."""
     built_in = type(optimizer).__module__.startswith("mmopt.")
     with contextlib.nullcontext() if built_in else _seeded_global_generators(rng):
-        answer = optimizer.search(objective, rng)
+        answer: Any = optimizer.search(objective, rng)
     stamped = isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[0]) == 2
-    solutions, counts = answer if stamped else (answer, None)  # type: ignore[misc]
+    solutions, counts = answer if stamped else (answer, None)
     try:
         x, _ = as_rows(solutions, objective.dimension, ContractError)
         check_points(x, objective._lower, objective._upper, ContractError)

@@ -18,7 +18,7 @@ _INT = ir.IntType(64)
 
 def view(address: int, size: int) -> Floats:
     """The `size` doubles at `address`, for Python. Valid only while their owner lives."""
-    return np.frombuffer((ctypes.c_double * size).from_address(address))
+    return np.frombuffer((ctypes.c_double * size).from_address(address))  # type: ignore[call-overload]
 
 
 @intrinsic

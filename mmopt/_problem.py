@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmopt._box import as_rows, check_points, parse_bounds
-from mmopt._errors import InputError, whole_number
+from mmopt._errors import InputError, spell_checked, whole_number
 from mmopt._functions import BuiltinFunction, UserFunction
 from mmopt._types import Floats
 
@@ -39,6 +39,7 @@ class Problem:
     `radius` alone, a study scores its runs against the best solutions that any of them found.
     """
 
+    @spell_checked
     def __init__(
         self,
         function: Callable[..., Any],

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from mmopt._errors import find_name
+from mmopt._errors import find_name, spell_checked
 from mmopt._types import Floats
 from mmopt.stats._friedman import Friedman, against_control, average_ranks, critical_difference, friedman, nemenyi
 from mmopt.stats._mann_whitney import LOSE, TIE, WIN, can_reject, checked_alpha, mann_whitney
@@ -55,6 +55,7 @@ class Comparison:
         return "\n".join([f"Against {self.control}:", text, *self.notes])
 
 
+@spell_checked
 def compare(
     data: pd.DataFrame,
     *,

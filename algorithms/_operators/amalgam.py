@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmopt._arrays import clip, copy_to, rank
 from mmopt._gate import evaluate_rows
 from mmopt._jit import inner, routine, step
 from mmopt._types import Floats, Gate, Ints, Rng
-from mmopt.algorithms._operators.arrays import clip, copy_to, rank
 
 
 class Model(NamedTuple):

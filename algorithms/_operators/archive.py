@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from mmopt._arrays import clip, squared_distance
 from mmopt._gate import evaluate
 from mmopt._jit import inner
 from mmopt._objective import Objective
 from mmopt._types import Bools, Floats, Gate, Ints, Rng
-from mmopt.algorithms._operators.arrays import clip, squared_distance
 from mmopt.algorithms._operators.sampling import best_seen
 
 

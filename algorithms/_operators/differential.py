@@ -3,11 +3,11 @@
 import numbers
 from typing import Any, NamedTuple
 
+from mmopt._arrays import clip, copy_to
 from mmopt._jit import inner
 from mmopt._objective import Objective
 from mmopt._settings import Setting
 from mmopt._types import Floats, Ints, Rng
-from mmopt.algorithms._operators.arrays import clip, copy_to
 from mmopt.algorithms._operators.sampling import evaluated, pick, pick_three, uniform, uniform_points
 
 

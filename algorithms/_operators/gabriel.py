@@ -6,11 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mmopt._arrays import clip
 from mmopt._jit import inner, step
 from mmopt._lanes import WIDTH, below, load
 from mmopt._types import Bools, Floats, Ints
-from mmopt.algorithms._operators.arrays import clip
 from mmopt.algorithms._operators.distances import BLOCK, lowest_bit
+
+# asin(c) lies above the line from (−1, −π/2) to (1, 1), which is positive from c = 0.2221 on.
+_SURELY_ACUTE = 0.223
 
 
 class Graph(NamedTuple):
@@ -58,7 +61,7 @@ def update_graph(graph: Graph, d2: Floats) -> None:
 
 
 @inner
-def _any_blocker(d2: Floats, i: int, j: int) -> int:
+def _any_blocker(d2: Floats, i: int, j: np.int64) -> int:
     a, b, limit = d2[i], d2[j], d2[i, j]
     for at in range(0, len(a), BLOCK):
         hits = below(load(a, at) + load(b, at), limit)
@@ -78,7 +81,7 @@ def _blocker_among(d2: Floats, i: int, j: int, candidates: Ints) -> int:
 
 
 @step
-def mean_angle_is_acute(d2: Floats, i: int, others: Ints, scratch: Floats) -> bool:
+def mean_angle_is_acute(x: Floats, d2: Floats, i: int, others: Ints, scratch: Floats) -> bool:
     """Whether the angles at point i between all pairs of `others` average below π/2; true for just one.
 
     That is, whether Σ asin(cosine) > 0. Since asin(c) lies between c and c·π/2, the sums of the positive
@@ -88,6 +91,8 @@ def mean_angle_is_acute(d2: Floats, i: int, others: Ints, scratch: Floats) -> bo
         return True
     for a in range(len(others)):
         scratch[a] = 1 / math.sqrt(d2[i, others[a]]) if d2[i, others[a]] > 0 else 0.0
+    if len(others) > x.shape[1] and _mean_cosine(x, i, others, scratch) > _SURELY_ACUTE:
+        return True
     total = size = 0.0
     for a in range(len(others)):
         for b in range(a):
@@ -102,6 +107,18 @@ def mean_angle_is_acute(d2: Floats, i: int, others: Ints, scratch: Floats) -> bo
         for b in range(a):
             total += math.asin(clip(_cosine(d2, i, others[a], others[b], scratch[a] * scratch[b]), -1.0, 1.0))
     return total > 0
+
+
+@inner
+def _mean_cosine(x: Floats, i: int, others: Ints, inverse_lengths: Floats) -> float:
+    """Over all pairs, from the length of the unit vectors' sum: k·D steps, not k². Less if a point lies on i."""
+    k, squared = len(others), 0.0
+    for d in range(x.shape[1]):
+        total = 0.0
+        for a in range(k):
+            total += (x[np.uint64(others[a]), d] - x[i, d]) * inverse_lengths[a]
+        squared += total * total
+    return (squared - k) / (k * (k - 1))
 
 
 @inner

@@ -30,7 +30,8 @@ def build_tree(x: Floats) -> Tree:
     leaves = 2**depth
     places = BLOCK * max(1, -(-n // (BLOCK * leaves)))
     padded = np.vstack([x, np.full((leaves * places - n, d), np.inf)])
-    rows, widths = np.arange(len(padded)), np.ptp(x, axis=0) if n else np.zeros(d)
+    rows: Ints = np.arange(len(padded))
+    widths = np.ptp(x, axis=0) if n else np.zeros(d)
     for level in range(depth):
         axis, nodes = widths.argmax(), rows.reshape(2**level, -1)
         widths[axis] /= 2

@@ -38,7 +38,7 @@ def grid_crowdedness(x: Floats, cells: int, shrink: float, h: NDArray[np.signedi
         for j in range(n):
             nearest = min(nearest, row[j])
         row[i] = 0
-        loneliest = max(loneliest, nearest)
+        loneliest = max(loneliest, int(nearest))
     delta = shrink * loneliest
     limit, crowdedness = narrow(math.ceil(delta)), np.ones(n)
     for i in range(n if delta > 0 else 0):

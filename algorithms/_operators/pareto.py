@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from mmopt._arrays import rank, sort_best_first
 from mmopt._jit import routine
 from mmopt._types import Floats, Ints
-from mmopt.algorithms._operators.arrays import rank, sort_best_first
 
 
 @routine
@@ -27,7 +27,8 @@ def sort_into_fronts(f: Floats, cost: Floats) -> tuple[Ints, Ints]:
             start = k
     # In this order a point joins the first front whose latest member costs more, and those costs rise.
     front, latest, fronts = np.empty(n, np.int64), np.empty(n), 0
-    for i in order:
+    for k in range(n):
+        i = order[k]
         low, high = 0, fronts
         while low < high:
             middle = (low + high) // 2

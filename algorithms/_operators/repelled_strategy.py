@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmopt import _covariance as covariance
+from mmopt._arrays import copy_to, extremes, median, rank, sort_best_first
+from mmopt._covariance import Covariance, squared_gap, whiten
 from mmopt._gate import evaluate_rows, remaining
 from mmopt._jit import inner, kernel, routine, step
 from mmopt._types import Floats, Gate, Ints, Rng
-from mmopt.algorithms._operators import covariance
 from mmopt.algorithms._operators.archive import evaluate_between
-from mmopt.algorithms._operators.arrays import copy_to, extremes, median, rank, sort_best_first
-from mmopt.algorithms._operators.covariance import Covariance, squared_gap, whiten
 from mmopt.algorithms._operators.sampling import uniform
 
 TEST_POINTS, TESTED_ENTRIES = 10, 5
@@ -103,7 +103,7 @@ def restart(gate: Gate, m: Floats, sigma: float, entries: Entries, rules: Rules,
 
 @step
 def survey(m: Floats, sigma: float, c: Covariance, entries: Entries, f_b: float, taboo: Taboo) -> tuple[int, int, int]:
-    """Put the critical entries in `taboo`. Returns their number, the number with M_k > 0.5, and the k of the highest M_k."""
+    """Put the critical entries in `taboo`. Returns their number, how many have M_k > 0.5, and the highest M_k's k."""
     n_critical = n_near = nearest = 0
     highest = -1.0
     for k in range(len(entries.f)):

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmopt._arrays import clip, copy_to
 from mmopt._jit import inner
 from mmopt._objective import Objective
 from mmopt._types import Floats, Ints, Rng
-from mmopt.algorithms._operators.arrays import clip, copy_to
 from mmopt.algorithms._operators.sampling import evaluated
 
 # How the pull a enters the velocity: v ← χ(v + a), or v ← χv + a.

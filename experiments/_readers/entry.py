@@ -52,8 +52,8 @@ def read_entry(entry: Path, dimensions: dict[int, int]) -> Iterator[tuple[int, i
             raise InputError(f"{entry} holds more than one entry, in {listed(folders)}. Name one of them.")
         if sum(file.size for file in files) > MOST_ENTRY_BYTES or max(file.size for file in files) > MOST_BYTES:
             raise InputError(
-                f"{entry} is over the limit of {MOST_ENTRY_BYTES // 10**6:,} MB unpacked, or of {MOST_BYTES // 10**6} MB "
-                "a file. An entry lists the solutions reported, not every point evaluated."
+                f"{entry} is over the limit of {MOST_ENTRY_BYTES // 10**6:,} MB unpacked, or of "
+                f"{MOST_BYTES // 10**6} MB a file. An entry lists the solutions reported, not every point evaluated."
             )
         seen = set()
         for file in sorted(files, key=lambda file: file.path.name.lower()):

@@ -15,7 +15,8 @@ from mmopt.experiments._readers.numbers import is_number, parse_numbers
 # Headers without case, spaces or punctuation. Within a role, an earlier one is preferred.
 _USUAL = {
     "algorithm": "algorithm algorithms algorithmname algo alg method methods optimizer optimiser solver approach model",
-    "problem": "problem problems problemname problemid function functions functionid func fn fun fid benchmark dataset instance",
+    "problem": "problem problems problemname problemid function functions functionid func fn fun "
+    "fid benchmark dataset instance",
     "run": "run runs runid runno runnumber trial repetition repeat rep replicate replication seed fold",
     "value": "value values peakratio pr meanpr score result results mean fitness performance error",
 }
@@ -151,7 +152,7 @@ def _find_table(grid: Grid, notes: list[str]) -> _Table | None:
         start = k
     header = [_as_name(cell) for cell in rows[start][1]]
     body = [(number, cells) for number, cells in rows[start + 1 :] if cells != rows[start][1]]
-    footnotes = []
+    footnotes: list[str] = []
     while (
         body and _filled(body[-1][1]) < fullness and not any(map(is_number, body[-1][1][1:])) and _is_prose(body[-1][1])
     ):
@@ -187,7 +188,7 @@ def _is_prose(cells: list[Value]) -> bool:
 
 def _drop_summaries(table: _Table, labels: list[int], notes: list[str]) -> None:
     """Papers end their tables with means, ranks and counts, which are not problems."""
-    dropped = []
+    dropped: list[str] = []
     while table.rows[1:]:
         names = [_as_name(table.rows[-1][1][column]) for column in labels]
         summary = next((name for name in names if _SUMMARY.fullmatch(_key(name)) or name in ("+/=/-", "+/-/=")), None)
@@ -216,7 +217,8 @@ def _value_column(table: _Table, named: str | None, taken: set[int | None]) -> i
     if len(numeric) != 1:
         choices = listed([repr(name) for c, name in enumerate(table.header) if c not in taken], 20) or "none"
         raise InputError(
-            f"Which column of {table.grid.name} holds the values? Name it with --value-column; the others are {choices}."
+            f"Which column of {table.grid.name} holds the values? Name it with --value-column; "
+            f"the others are {choices}."
         )
     return numeric[0]
 
@@ -228,8 +230,8 @@ def _wide_columns(table: _Table, taken: set[int | None], notes: list[str]) -> li
             raise InputError(f"Column {column + 1} of {table.grid.name} has no header. Name its algorithm.")
         if not _has_numbers(table, column) and _filled([cells[column] for _, cells in table.rows]) == len(table.rows):
             raise InputError(
-                f"{table.place(table.rows[0][0], column)} holds {table.rows[0][1][column]!r:.60}, not a number. If the table "
-                "is long, name its columns with --algorithm-column, --problem-column and --value-column."
+                f"{table.place(table.rows[0][0], column)} holds {table.rows[0][1][column]!r:.60}, not a number. "
+                "If the table is long, name its columns with --algorithm-column, --problem-column and --value-column."
             )
     passed = [column for column in columns if _NOT_AN_ALGORITHM.fullmatch(_key(table.header[column]))]
     if passed == columns:

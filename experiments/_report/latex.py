@@ -30,7 +30,7 @@ _COMMANDS = {
 
 
 def to_latex(table: Table) -> str:
-    parts = []
+    parts: list[str] = []
     for part in table.with_flat_labels().split(_points, 6, _PAGE_POINTS):
         per_page = max(1, _PAGE_LINES // max(len(cell.lines) for row in part.rows for cell in row))
         for start in range(0, len(part.rows), per_page):

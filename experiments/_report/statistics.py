@@ -26,13 +26,12 @@ def comparison_document(comparison: Comparison) -> Document:
 def findings(comparison: Comparison) -> list[str]:
     """Who ranks first, and which differences are significant."""
     ranks, control, alpha = comparison.ranks.sort_values(kind="stable"), comparison.control, comparison.alpha
+    problems = counted(len(comparison.means), "problem")
     if len(ranks) < 2:
-        return [
-            f"{control} has a mean of {comparison.means[control].mean():.4g} over {counted(len(comparison.means), 'problem')}."
-        ]
+        return [f"{control} has a mean of {comparison.means[control].mean():.4g} over {problems}."]
     first = list(ranks.index[ranks == ranks.iloc[0]])
-    lead = f"{listed(first)} {'share first place' if first[1:] else 'ranks first'} of {len(ranks)}, with an average rank of "
-    lead += f"{ranks.iloc[0]:.2f} over {counted(len(comparison.means), 'problem')}."
+    lead = f"{listed(first)} {'share first place' if first[1:] else 'ranks first'} of {len(ranks)}, "
+    lead += f"with an average rank of {ranks.iloc[0]:.2f} over {problems}."
     if control not in first:
         lead += (
             f" The control, {control}, is number {int(ranks.rank(method='min')[control])}, with {ranks[control]:.2f}."
@@ -105,7 +104,8 @@ def values_table(
     summary = {"rank": comparison.ranks}
     words = [
         caption,
-        f"Mean{' ± standard deviation' * ('deviation' in data)}; {'lower' if comparison.lower_is_better else 'higher'} is better, and the best is in bold.",
+        f"Mean{' ± standard deviation' * ('deviation' in data)}; "
+        f"{'lower' if comparison.lower_is_better else 'higher'} is better, and the best is in bold.",
     ]
     if pairs is not None and comparison.win_tie_lose is not None:
         counts = {name: "/".join(map(str, row)) for name, row in comparison.win_tie_lose.iterrows()}
@@ -115,8 +115,8 @@ def values_table(
         )
         summary |= comparison.win_tie_lose.to_dict("series")
         words.append(
-            f"+, = and −: {control} is significantly better than, not significantly different from, or significantly worse than "
-            f"that algorithm (two-sided Mann-Whitney test at {comparison.alpha:g})."
+            f"+, = and −: {control} is significantly better than, not significantly different from, or "
+            f"significantly worse than that algorithm (two-sided Mann-Whitney test at {comparison.alpha:g})."
         )
     stacked = [[p, kind, *table.loc[p].reindex(means.columns)] for kind, table in data.items() for p in means.index]
     stacked += [["all", kind, *row.astype(object).reindex(means.columns)] for kind, row in summary.items()]
@@ -214,8 +214,8 @@ def _post_hoc(comparison: Comparison, title: str) -> Table:
         for name, rank, z, p, *adjusted in table.itertuples()
     ]
     caption = (
-        f"Each rank against that of {comparison.control} ({comparison.ranks[comparison.control]:.2f}): the two-sided p, and "
-        f"p under each correction, in bold if below {comparison.alpha:g}."
+        f"Each rank against that of {comparison.control} ({comparison.ranks[comparison.control]:.2f}): "
+        f"the two-sided p, and p under each correction, in bold if below {comparison.alpha:g}."
     )
     header = ["Algorithm", *(name if len(name) == 1 else name.capitalize() for name in table.columns)]
     return Table("post_hoc", title, caption, header, rows, table.rename_axis("algorithm").reset_index())
@@ -231,7 +231,8 @@ def _nemenyi(comparison: Comparison) -> Table:
         ]
         for a, row in p.iterrows()
     ]
-    caption = f"The p-value of every pair, in bold if below {comparison.alpha:g}. The critical difference is {comparison.critical_difference:.2f}."
+    caption = f"The p-value of every pair, in bold if below {comparison.alpha:g}. "
+    caption += f"The critical difference is {comparison.critical_difference:.2f}."
     return Table(
         "nemenyi",
         "Nemenyi's test",
@@ -250,8 +251,8 @@ def _effect_sizes(comparison: Comparison, pairs: pd.DataFrame, labels: Mapping[s
         for problem in comparison.means.index
     ]
     caption = (
-        f"Vargha and Delaney's A, with Mann-Whitney's uncorrected p: A is the chance that a run of {comparison.control} "
-        "beats a run of the other, a draw counting half."
+        f"Vargha and Delaney's A, with Mann-Whitney's uncorrected p: A is the chance that a run of "
+        f"{comparison.control} beats a run of the other, a draw counting half."
     )
     data = pairs.assign(mark=pairs.mark.map(OUTCOMES))
     return Table("effect_size", "Effect sizes", caption, ["Problem", *rivals], rows, data)

@@ -181,7 +181,8 @@ def _pooled_notes(results: Results, problems: list[ProblemFacts], accuracies: li
         radius = f"{POOLED_RADIUS:.0%} of the box's diagonal" if problem.radius is None else f"{problem.radius:g}"
         notes.append(
             f"The optima of {problem.name} are not known, so its runs are scored against the pooled best of all runs: "
-            f"{counted(known.n_optima, 'point')} within {limits[0]:g} of {known.best:.8g}, farther apart than {radius}. "
+            f"{counted(known.n_optima, 'point')} within {limits[0]:g} of {known.best:.8g}, "
+            f"farther apart than {radius}. "
             "An optimum that no run found is not counted, and adding an algorithm can change everyone's scores."
         )
     return notes
@@ -205,7 +206,8 @@ def _searches(
                 problem, firsts, results._plan.snapshots, {picture.name for picture in pictures}
             )
     if curves:
-        caption = f"Peaks found against evaluations, {_at(accuracies)}: the mean over runs. The grey line marks all the peaks."
+        caption = f"Peaks found against evaluations, {_at(accuracies)}: the mean over runs. "
+        caption += "The grey line marks all the peaks."
         traced = [problem for problem in problems if any(problem.name == name for _, name in curves)]
         pictures.insert(0, Picture("progress", caption, "progress", (traced, curves, results._plan.algorithms)))
     return curves, pictures

@@ -83,8 +83,8 @@ def verdict_section(
     rates = _cell_table("paper_success_rate", "Success rate", success, published("success"), judge_share, labels)
     counts = Counter(means.data.verdict)
     lead = [
-        f"Of {counted(len(means.data), 'peak ratio')} set beside the paper's, {counts['agrees']} agree with it; ours is "
-        f"higher in {counts['higher']} and lower in {counts['lower']}."
+        f"Of {counted(len(means.data), 'peak ratio')} set beside the paper's, {counts['agrees']} agree with it; "
+        f"ours is higher in {counts['higher']} and lower in {counts['lower']}."
     ]
     section = Section("Beside the paper", tables=[means, rates])
     if plan.published == "table-5" and len(algorithms) > 1 and algorithms[0] == "DNPSO":
@@ -176,8 +176,8 @@ def _rank_table(ours: Comparison, theirs: Comparison, marks: pd.DataFrame) -> Ta
         [(*key, *value) for key, value in results.items()], columns=["statistic", "algorithm", *Judgement._fields]
     )
     caption = (
-        "Average rank (lower is better), and how often DNPSO wins, ties and loses at 0.05: ours, its 95% bootstrap interval, "
-        "the paper's over the same problems and algorithms, and whether that lies inside the interval."
+        "Average rank (lower is better), and how often DNPSO wins, ties and loses at 0.05: ours, its 95% bootstrap "
+        "interval, the paper's over the same problems and algorithms, and whether that lies inside the interval."
     )
     return Table("paper_ranks", "Ranks and win/tie/lose beside the paper's", caption, ["", *algorithms], rows, data)
 
@@ -191,7 +191,8 @@ def _claims(ours: Comparison, theirs: Comparison) -> list[str]:
     sentence = f"By rank, DNPSO is number {paper} of {len(ours.ranks)} in the paper, and number {here} here."
     if claimed := beaten(theirs):
         holds = [name for name in claimed if name in beaten(ours)]
-        sentence += f" The paper finds it significantly better than {listed(claimed)}; here that holds for {listed(holds) or 'none of them'}."
+        sentence += f" The paper finds it significantly better than {listed(claimed)}; "
+        sentence += f"here that holds for {listed(holds) or 'none of them'}."
     return [sentence]
 
 
@@ -204,7 +205,7 @@ def _gap_table(ours: pd.DataFrame, paper: pd.DataFrame, labels: Mapping[str, str
     data = pd.DataFrame(gaps)
     body = [[Cell(name), *(Cell(f"{gap:.3f}") for gap in row)] for name, row in data.iterrows()]
     footer = [[Cell("Mean"), *(Cell(f"{gap:.3f}") for gap in data.mean())]]
-    caption = "The mean absolute difference between our peak ratios and the paper's, also with two of the paper's rows exchanged."
+    caption = "The mean absolute difference between our peak ratios and the paper's, also with two of its rows swapped."
     return Table(
         "paper_gaps",
         "Distance from the paper",

@@ -1,0 +1,70 @@
+import subprocess
+import sys
+
+import pytest
+
+import mmopt
+from mmopt._registry import builtin_optimizers, find_optimizer
+
+
+def test_help_loads_no_heavy_library(tmp_path):
+    command = [sys.executable, "-X", "importtime", "-m", "mmopt", "--help"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "reproduce" in done.stdout
+    assert loaded & {"typer", "numpy", "numba", "pandas", "matplotlib"} == {"typer"}
+
+
+def test_version_and_lists(cli):
+    assert cli("--version")[:2] == (0, f"mmopt {mmopt.__version__}\n")
+    listing = cli("list")[1]
+    assert all(name in listing for name in [*builtin_optimizers(), "cec2013-20", "competition"])
+    assert "min_pts" in cli("list", "DNPSO")[1]
+
+
+def test_check_passes_a_sound_plugin_and_explains_a_broken_one(cli, plugin):
+    assert cli("check", plugin())[0] == 0
+    status, output, _ = cli("check", plugin("objective(np.tile(objective.lower, (200, 1)))"))
+    assert (status, "FAIL budget" in output, "ok   bounds" in output) == (1, True, True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("run papr", "Did you mean 'paper'"),
+        ("run", "Name a study"),
+        ("reproduce --algorithms dnspo", "Did you mean 'dnpso'"),
+        ("reproduce --problems F4", "cec2013-6"),
+        ("reproduce --runs 0", "at least 1"),
+        ("reproduce --jobs 0", "at least 1"),
+        ("reproduce --budget 1.5", "whole number"),
+        ("reproduce --shard 3/2", "no shard 3/2"),
+        ("reproduce --rnus 3", "--runs"),
+        ("report nowhere", "not a results folder"),
+        ("compare nothing.csv", "no file"),
+        ("score .", "not a competition entry"),
+        ("check mine.py", "file.py:Name"),
+    ],
+)
+def test_bad_input_exits_with_2_and_names_the_remedy(cli, arguments, words):
+    status, output, message = cli(*arguments.split())
+    assert (status, output) == (2, "")
+    assert words in message
+
+
+def test_an_installed_packages_entry_point_is_found(cli, tmp_path, plugin, monkeypatch):
+    plugin()
+    metadata = tmp_path / "mine-1.dist-info"
+    metadata.mkdir()
+    (metadata / "METADATA").write_text("Name: mine\nVersion: 1\n")
+    (metadata / "entry_points.txt").write_text("[mmopt.optimizers]\nmy-search = mine:Mine\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert find_optimizer("My-Search").__name__ == "Mine"
+    assert "my-search" in cli("list")[1]
+    del sys.modules["mine"]
+
+
+def test_a_new_file_in_algorithms_needs_no_other_edit(tmp_path, plugin, monkeypatch):
+    plugin()
+    monkeypatch.setattr(mmopt.algorithms, "__path__", [*mmopt.algorithms.__path__, str(tmp_path)])
+    assert builtin_optimizers.__wrapped__()["mine"].__module__ == "mmopt.algorithms.mine"
