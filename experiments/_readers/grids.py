@@ -33,6 +33,10 @@ class Grid:
     rows: list[tuple[int, list[Value]]]  # Those with any content, with their numbers, less trailing empty cells.
     unit: str = "line"
 
+    @property
+    def stem(self) -> str:
+        return Path(self.name.partition(", sheet ")[0]).stem
+
 
 def read_grids(path: Path, sheet: str | None, encoding: str | None, notes: list[str]) -> list[Grid]:
     """One grid for a text file, and one for each sheet of a workbook."""

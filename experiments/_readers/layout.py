@@ -10,7 +10,7 @@ import pandas as pd
 from mmopt._errors import InputError, nearest_spelling
 from mmopt.experiments._files import listed
 from mmopt.experiments._readers.grids import Grid, Value
-from mmopt.experiments._readers.numbers import is_number, parse_numbers
+from mmopt.experiments._readers.numbers import is_blank, is_number, parse_numbers
 
 # Headers without case, spaces or punctuation. Within a role, an earlier one is preferred.
 _USUAL = {
@@ -91,9 +91,13 @@ def interpret(
         # Wide. Its rows are problems, unless their heading says that they are algorithms.
         label = algorithm if algorithm is not None else problem if problem is not None else int(run == 0)
         down, across = ("algorithm", "problem") if algorithm is not None else ("problem", "algorithm")
-        values = _wide_columns(table, {label, run}, notes)
+        values = _wide_columns(table, label, run, notes)
         names = {down: [name for name in table.names(label) for _ in values]}
-        names[across] = [table.header[column] for _ in table.rows for column in values]
+        titles = [table.header[column] for column in values]
+        if across == "algorithm" and len(titles) == 1 and _key(titles[0]) in _USUAL["value"].split():
+            titles = [table.grid.stem]
+            notes.append(f"{table.grid.name} has no algorithm column, so its values go under {titles[0]!r}.")
+        names[across] = titles * len(table.rows)
 
     places = [(number, column) for number, _ in table.rows for column in values]
     cells = [cells[column] for _, cells in table.rows for column in values]
@@ -137,9 +141,7 @@ def _filled(cells: list[Value]) -> int:
 
 def _find_table(grid: Grid, notes: list[str]) -> _Table | None:
     """The header is the first row about as full as the rows of numbers. Titles above it are passed over."""
-    rows = [
-        (number, cells) for number, cells in grid.rows if not (str(cells[0]).startswith("# ") and _filled(cells) < 2)
-    ]
+    rows = [(number, cells) for number, cells in grid.rows if not _is_decoration(cells)]
     sample = [cells for _, cells in rows[:200] if _filled(cells) > 1 and any(map(is_number, cells))]
     if not sample:
         return None
@@ -147,7 +149,12 @@ def _find_table(grid: Grid, notes: list[str]) -> _Table | None:
     fullness = Counter(map(_filled, sample)).most_common(1)[0][0]
     start = next(k for k, (_, cells) in enumerate(rows) if len(cells) >= width and _filled(cells) >= fullness - 1)
     for k in range(start + 1, min(start + 5, len(rows) - 1)):  # A title may be as full as the header below it.
-        if any(map(is_number, rows[k][1])) or len(rows[k][1]) < width:
+        cells = rows[k][1]
+        if any(map(is_number, cells)) or len(cells) < width or all(map(is_blank, cells[1:])):
+            break
+        if _names_a_role(rows[start][1]) and not _names_a_role(cells):
+            if not re.match(r"\w", str(cells[0])):
+                notes.append(f"{grid.name}: passed over {grid.unit} {rows.pop(k)[0]}, taken for units.")
             break
         start = k
     header = [_as_name(cell) for cell in rows[start][1]]
@@ -179,6 +186,16 @@ def _find_table(grid: Grid, notes: list[str]) -> _Table | None:
         second = [cells[kept[1]] for _, cells in body]
         kept = kept if all(map(is_number, second)) and _key(header[kept[1]]) not in _ALL_USUAL else kept[1:]
     return _Table(grid, [header[c] for c in kept], [(number, [cells[c] for c in kept]) for number, cells in body])
+
+
+def _is_decoration(cells: list[Value]) -> bool:
+    """A comment, a rule or a Markdown fence."""
+    comment = str(cells[0]).startswith(("# ", "```")) and _filled(cells) < 2
+    return comment or all(isinstance(cell, str) and not cell.strip("-=:_ ") for cell in cells)
+
+
+def _names_a_role(cells: list[Value]) -> bool:
+    return any(_key(str(cell)) in f"{_USUAL['algorithm']} {_USUAL['problem']}".split() for cell in cells)
 
 
 def _is_prose(cells: list[Value]) -> bool:
@@ -223,17 +240,21 @@ def _value_column(table: _Table, named: str | None, taken: set[int | None]) -> i
     return numeric[0]
 
 
-def _wide_columns(table: _Table, taken: set[int | None], notes: list[str]) -> list[int]:
-    columns = [column for column in range(len(table.header)) if column not in taken]
+def _wide_columns(table: _Table, label: int, run: int | None, notes: list[str]) -> list[int]:
+    columns = [column for column in range(len(table.header)) if column not in (label, run)]
+    texts = [c for c in columns if not _has_numbers(table, c) and not all(is_blank(row[c]) for _, row in table.rows)]
+    keys = [(cells[label], None if run is None else cells[run]) for _, cells in table.rows]
     for column in columns:
         if not table.header[column]:
             raise InputError(f"Column {column + 1} of {table.grid.name} has no header. Name its algorithm.")
-        if not _has_numbers(table, column) and _filled([cells[column] for _, cells in table.rows]) == len(table.rows):
+        if column in texts and (len(set(keys)) < len(keys) or texts == columns):  # Or else it holds remarks.
             raise InputError(
                 f"{table.place(table.rows[0][0], column)} holds {table.rows[0][1][column]!r:.60}, not a number. "
                 "If the table is long, name its columns with --algorithm-column, --problem-column and --value-column."
             )
-    passed = [column for column in columns if _NOT_AN_ALGORITHM.fullmatch(_key(table.header[column]))]
+    passed = [
+        column for column in columns if column in texts or _NOT_AN_ALGORITHM.fullmatch(_key(table.header[column]))
+    ]
     if passed == columns:
         raise InputError(f"{table.grid.name} has no algorithm column. Name it with --algorithm-column.")
     if passed:

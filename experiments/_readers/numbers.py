@@ -27,6 +27,10 @@ def is_number(cell: Value) -> bool:
     return isinstance(cell, float) or _match(cell) is not None
 
 
+def is_blank(cell: Value) -> bool:
+    return isinstance(cell, str) and cell.casefold() in _BLANKS
+
+
 def parse_numbers(cells: list[Value], place: Callable[[int], str], decimal: str | None) -> list[float]:
     """The cells' values; NaN for a blank. `place` names a cell by its position.
 
@@ -40,7 +44,7 @@ def parse_numbers(cells: list[Value], place: Callable[[int], str], decimal: str 
             values.append(cell)
         elif match:
             values.append(_value(match, marks, decimal, lambda at=position: place(at)))  # type: ignore[misc]
-        elif cell.casefold() in _BLANKS:
+        elif is_blank(cell):
             values.append(math.nan)
         else:
             raise InputError(f"{place(position)} holds {cell!r:.60}, which is not a finite number. Correct that cell.")

@@ -44,7 +44,7 @@ def decode(data: bytes, name: str, encoding: str | None = None, notes: list[str]
     except LookupError:
         raise InputError(f"Unknown encoding {encoding!r}. Use a name such as utf-8, cp1252 or gbk.") from None
     except UnicodeDecodeError as error:
-        page = None if marked or encoding else _code_page(data)
+        page = None if marked or encoding or _is_damaged_utf8(data) else _code_page(data)
         if page is None:
             line = data[: error.start].count(b"\n") + 1
             raise InputError(f"{name}, line {line}, is not {error.encoding} text. Save it again as UTF-8.") from None
@@ -55,6 +55,12 @@ def decode(data: bytes, name: str, encoding: str | None = None, notes: list[str]
     if "\0" in text:
         raise InputError(f"{name} is not a text file. Save it as CSV, TSV or xlsx.")
     return text
+
+
+def _is_damaged_utf8(data: bytes) -> bool:
+    """Text in a code page seldom forms valid UTF-8 by chance."""
+    others = re.sub(r"[\x00-\x7f]+", "", data.decode("utf-8", "replace"))
+    return 4 * others.count("\ufffd") <= len(others)
 
 
 def _code_page(data: bytes) -> str | None:

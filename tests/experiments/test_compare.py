@@ -1,3 +1,4 @@
+import io
 import json
 
 import openpyxl
@@ -31,6 +32,9 @@ SAVED = {
     "upper-case header": lambda t: t.replace("problem", "PROBLEM").replace("value", "Peak Ratio").encode(),
     "deviation": lambda t: t.replace("0.69", "0.69 ± 0.14").replace("0.25", "2.5E-01 (1.0E-02) +").encode(),
     "percent": lambda t: t.replace("0.69", "69%").encode(),
+    "remarks": lambda t: t.replace("\n", ",checked\n").replace("checked", "Remarks", 1).encode(),
+    "units": lambda t: t.replace("\n", "\n" + ",(share)" * t.split()[0].count(",") + "\n", 1).encode(),
+    "fenced": lambda t: f"```csv\n{t}```\n".encode(),
     "footnote": lambda t: (t + "\nSource: our own runs\n").encode(),
 }
 
@@ -50,6 +54,22 @@ def test_files_as_people_save_them(tmp_path, table, save):
 def test_other_code_pages_are_guessed_aloud(tmp_path, name, encoding):
     result = compared(tmp_path, WIDE.replace("Müller", name).encode(encoding))
     assert (result.control, "--encoding" in result.notes[0]) == (name, True)
+
+
+def test_a_stray_byte_in_utf8_is_not_taken_for_a_code_page(tmp_path):
+    with pytest.raises(InputError, match="line 8, is not utf-8"):
+        compared(tmp_path, LONG.encode().replace(b"B,F1,1", b"B\xff,F1,1"))
+
+
+def test_a_first_row_of_missing_values_is_not_taken_for_the_header(tmp_path):
+    with pytest.raises(InputError, match="'Müller' on 'F1'"):
+        compared(tmp_path, WIDE.replace("0.69,0.5", "NA,NA"))
+
+
+def test_a_file_for_each_algorithm(tmp_path):
+    for name, rows in pd.read_csv(io.StringIO(LONG)).groupby("algorithm"):
+        rows.drop(columns="algorithm").to_csv(tmp_path / f"{name}.csv")
+    assert compare([tmp_path / "Müller.csv", tmp_path / "B.csv"]).means.to_dict() == MEANS
 
 
 def test_frames_and_workbooks(tmp_path):
