@@ -6,6 +6,7 @@ from mmopt.algorithms.dnpso import DNPSO
 from mmopt.algorithms.emo_mmo import EMOMMO
 from mmopt.algorithms.hillvallea import HillVallEA
 from mmopt.algorithms.lips import LIPS
+from mmopt.algorithms.mirrorhop import MirrorHop
 from mmopt.algorithms.ncde import NCDE
 from mmopt.algorithms.nsde import NSDE
 from mmopt.algorithms.ring_pso import R2PSO, R3PSO
@@ -25,4 +26,5 @@ __all__ = [
     "CrowdingDE",
     "DENrand",
     "HillVallEA",
+    "MirrorHop",
 ]

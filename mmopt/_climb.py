@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mmopt import _covariance as covariance
-from mmopt._arrays import clip, copy_to, median, rank, squared_distance
+from mmopt._arrays import clip, copy_to, rank, squared_distance
 from mmopt._covariance import Covariance
 from mmopt._gate import evaluate_rows, remaining
 from mmopt._jit import inner, kernel, routine, step
 from mmopt._types import Floats, Gate, Ints, Rng
 
 LEAST_STEP = 3e-16  # About the spacing of doubles in the unit cube.
+_HOMING = 0.07  # A climb whose step has shrunk to this share will stay on its hill.
 
 
 class Stop(NamedTuple):
@@ -27,14 +28,12 @@ class Stop(NamedTuple):
     flat: float
     growth: float  # The step may not grow beyond this multiple of the first, which keeps the climb local.
     known: Floats  # (k, D) optima that need not be reached again.
-    homing: float
 
 
 class Summit(NamedTuple):
     x: Floats
-    f: float
+    f: float  # -inf if the climb was heading for a known optimum, or saw no usable value.
     settled: bool  # False if the budget cut the climb short.
-    foot: float  # The median value of the first generation.
     step: float  # The last generation's step.
 
 
@@ -54,7 +53,7 @@ def climb(gate: Gate, start: Floats, sigma: float, offspring: int, stop: Stop, r
     d, m, rates = len(start), start.copy(), _rates(len(start), offspring)
     c, paths = covariance.identity(d), np.zeros((3, d))
     x, f, order = np.empty((offspring, d)), np.empty(offspring), np.empty(offspring, np.int64)
-    best, f_best, foot, idle = start.copy(), -math.inf, -math.inf, 0
+    best, f_best, idle = start.copy(), -math.inf, 0
     limit, widest, length = min(sigma * stop.growth, 0.5), sigma, sigma
     while remaining(gate) >= offspring:
         for point in x:
@@ -63,9 +62,7 @@ def climb(gate: Gate, start: Floats, sigma: float, offspring: int, stop: Stop, r
                 point[j] = clip(point[j], 0.0, 1.0)
         evaluate_rows(gate, x, f)
         rank(order, f)
-        top, middle = f[order[0]], median(f, order)
-        foot = middle if f_best == -math.inf else foot
-        idle += 1
+        top, idle = f[order[0]], idle + 1
         if top > f_best:
             copy_to(best, x[order[0]])
             f_best, idle = top, 0
@@ -78,13 +75,12 @@ def climb(gate: Gate, start: Floats, sigma: float, offspring: int, stop: Stop, r
         # A step that has not yet shrunk may just be too small to see the slope.
         close_enough = length < 0.3 * widest and span <= max(stop.flat, stop.rough * (stop.record - f_best))
         stuck = idle > 20 + 60 * d // offspring or top == f[order[-1]] or length < LEAST_STEP
-        if length < stop.homing * widest:
-            for k in range(len(stop.known)):
-                if squared_distance(stop.known[k], m) < d * length**2:
-                    return Summit(stop.known[k].copy(), -math.inf, True, foot, length)
+        for known in stop.known[: len(stop.known) * (length < _HOMING * widest)]:
+            if squared_distance(known, m) < d * length**2:
+                return Summit(best, -math.inf, True, length)
         if close_enough or stuck or not covariance.factorise(c):
-            return Summit(best, f_best, True, foot, length)
-    return Summit(best, f_best, False, foot, length)
+            return Summit(best, f_best, True, length)
+    return Summit(best, f_best, False, length)
 
 
 @routine
