@@ -129,7 +129,9 @@ def solutions(
     function = find_problem(problem.name) if problem.builtin else None
     landscape = sample_landscape(function, lower, upper) if function else None
     width = max(1.75, inches(titles))
-    figure, grid = panels(len(titles), (width, width if len(lower) == 2 else 1.1), columns=columns, bottom=0.0)
+    figure, grid = panels(
+        len(titles), (width, width if len(lower) == 2 else 1.1), columns=columns, bottom=0.0, gap=0.35
+    )
     for k, (axes, title, x, f) in enumerate(zip(grid, titles, points, values, strict=True)):
         draw_landscape(axes, landscape, lower, upper, problem.maximize)
         if problem.optima is not None:
