@@ -9,13 +9,13 @@
 
 import ast
 import dis
-import functools
 import hashlib
 import inspect
 import site
 import sys
 import sysconfig
 import types
+import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -36,6 +36,7 @@ _LIBRARY_FOLDERS = [
 ]
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, type(Ellipsis))
 _BOOKKEEPING = {"__dict__", "__weakref__", "__module__", "__doc__", "__firstlineno__", "__slotnames__", "_abc_impl"}
+_first_seen: dict[types.ModuleType, tuple[object, bytes]] = {}
 
 
 def is_builtin(cls: type) -> bool:
@@ -145,7 +146,12 @@ class _Walker:
         if self._visit_module(function.__module__):
             used = sorted(set(_global_names(function.__code__)) & set(function.__globals__) - {"__file__", "__name__"})
             self.visit((function.__code__, function.__defaults__, function.__kwdefaults__, closure))
-            self.visit([function.__globals__[name] for name in used])
+            values = [function.__globals__[name] for name in used]
+            self.visit(values)
+            # As loaded, which may not be as in their files.
+            modules = [v for v in values if isinstance(v, types.ModuleType) and not is_library(v.__name__)]
+            names = sorted(name for name in set(_all_names(function.__code__)) if not name.startswith("__"))
+            self.visit([vars(module)[name] for module in modules for name in names if name in vars(module)])
         elif "<locals>" in function.__code__.co_qualname:  # A library's wrapper around the user's function.
             self.visit(closure)
 
@@ -180,22 +186,39 @@ def _global_names(code: types.CodeType) -> Iterator[str]:
             yield from _global_names(constant)
 
 
+def _all_names(code: types.CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _all_names(constant)
+
+
 def _source_digest(name: str) -> str:
-    module = sys.modules.get(name)
-    return "" if name == "__main__" or not getattr(module, "__file__", None) else _loaded_source_digest(module)
-
-
-@functools.cache
-def _loaded_source_digest(module: Any) -> str:
-    """Read once: Python goes on running the code that it imported, whatever becomes of the file."""
-    name, file = module.__name__, Path(module.__file__)
+    if name == "__main__" or not getattr(sys.modules.get(name), "__file__", None):
+        return ""
+    file = Path(str(sys.modules[name].__file__))
     top = sys.modules.get(name.partition(".")[0])
     if hasattr(top, "__path__") and not name.startswith("mmopt."):
         files = {path for folder in top.__path__ for path in Path(folder).rglob("*.py")}  # type: ignore[union-attr]
     else:
         files = {file} if is_library(name) else _with_neighbours(file, set())
-    texts = [path.read_bytes().replace(b"\r\n", b"\n") for path in files if path.is_file()]
+    loaded = {vars(m).get("__file__"): m for m in list(sys.modules.values()) if isinstance(m, types.ModuleType)}
+    loaded[str(file)] = sys.modules[name]
+    texts = [_text_in_use(path, loaded.get(str(path))) for path in files if path.is_file()]
     return hashlib.sha256(b"\0".join(sorted(texts))).hexdigest()
+
+
+def _text_in_use(path: Path, module: types.ModuleType | None) -> bytes:
+    """Python goes on running the code that it imported, whatever becomes of the file, until that is reloaded."""
+    text = path.read_bytes().replace(b"\r\n", b"\n")
+    if module is None:
+        return text
+    if module not in _first_seen or _first_seen[module][0] is not module.__spec__:  # Reloading makes a new spec.
+        _first_seen[module] = module.__spec__, text
+    if _first_seen[module][1] != text:
+        message = f"{path} has changed since it was imported, and the old code still runs. Reload it or restart Python."
+        warnings.warn(message, stacklevel=1)
+    return _first_seen[module][1]
 
 
 def _with_neighbours(file: Path, found: set[Path]) -> set[Path]:

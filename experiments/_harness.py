@@ -99,10 +99,12 @@ def _announce(plan: Plan, previous: Plan | None, wanted: int, missing: int) -> N
     if previous is None:
         return
     keys = {(cell.algorithm, cell.problem): cell.key for cell in previous.cells}
-    changed = [cell.algorithm for cell in plan.cells if keys.get((cell.algorithm, cell.problem), cell.key) != cell.key]
+    changed = [cell for cell in plan.cells if keys.get((cell.algorithm, cell.problem), cell.key) != cell.key]
     if changed:
-        names = listed(list(dict.fromkeys(changed)))
-        say(f"The code, settings, budget or seed changed for {names}. The earlier runs are kept but not used.")
+        names, places = (
+            listed(list(dict.fromkeys(getattr(c, role) for c in changed))) for role in ("algorithm", "problem")
+        )
+        say(f"Code, settings, budget or seed changed for {names} on {places}. The earlier runs are kept but not used.")
     if dropped := [name for name in previous.algorithms if name not in plan.algorithms]:
         say(
             f"The runs of {listed(dropped)} stay stored, but this study's tables leave them out. "

@@ -28,6 +28,7 @@ class Stop(NamedTuple):
     flat: float
     growth: float  # The step may not grow beyond this multiple of the first, which keeps the climb local.
     known: Floats  # (k, D) optima that need not be reached again.
+    least_step: float = LEAST_STEP
 
 
 class Summit(NamedTuple):
@@ -35,6 +36,7 @@ class Summit(NamedTuple):
     f: float  # -inf if the climb was heading for a known optimum, or saw no usable value.
     settled: bool  # False if the budget cut the climb short.
     step: float  # The last generation's step.
+    adrift: bool = False  # Whether the search moved on from `x` and ended on a lower hill.
 
 
 class _Rates(NamedTuple):
@@ -74,13 +76,13 @@ def climb(gate: Gate, start: Floats, sigma: float, offspring: int, stop: Stop, r
         span = top - f[order[offspring - 1 - offspring // 4]]
         # A step that has not yet shrunk may just be too small to see the slope.
         close_enough = length < 0.3 * widest and span <= max(stop.flat, stop.rough * (stop.record - f_best))
-        stuck = idle > 20 + 60 * d // offspring or top == f[order[-1]] or length < LEAST_STEP
+        stuck = idle > 20 + 60 * d // offspring or top == f[order[-1]] or length < stop.least_step
         for known in stop.known[: len(stop.known) * (length < _HOMING * widest)]:
             if squared_distance(known, m) < d * length**2:
-                return Summit(best, -math.inf, True, length)
+                return Summit(best, -math.inf, True, length, False)
         if close_enough or stuck or not covariance.factorise(c):
-            return Summit(best, f_best, True, length)
-    return Summit(best, f_best, False, length)
+            return Summit(best, f_best, True, length, squared_distance(best, m) > d * max(100 * length, 1e-6) ** 2)
+    return Summit(best, f_best, False, length, False)
 
 
 @routine

@@ -9,19 +9,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from mmopt._climb import Stop, climb
+from mmopt._climb import LEAST_STEP, Stop, climb
 from mmopt._objective import Objective
 from mmopt._scale import rounding_error
 from mmopt._types import Bools, Floats, Ints, Rng
 
 # Uneven, so that they never all land on the peaks of a periodic function, and reaching close to both ends.
 _BETWEEN = np.array([0.003, 0.03, 0.146, 0.382, 0.528, 0.764, 0.97, 0.997])[:, None]
-_SAME_PLACE = 1e-9
+_SAME_PLACE, _POLISH_STEP = 1e-9, 1e-5
 _NOISE_STEP, _NOISE_SAMPLE = 1e-11, 7
 # Optima are equally good within this share of the valley between them, and of the spread of all values.
 _TIE_TO_VALLEY, _TIE_TO_SPREAD = 1e-6, 1e-7
 _ROUGH = 1e-3  # A climb whose values span less than this share of its gap to the best is not global.
-_TIGHT_FLAT = 1e-10  # On a tight budget, climbs end at this share of the spread, not at the last digit.
+_TIGHT_STEP = 1e-7  # On a tight budget, climbs end at this step, not at the last digit.
 
 
 def is_tight(objective: Objective) -> bool:
@@ -41,7 +41,7 @@ class Distinct:
         self.objective, self.spread, self.local, self.rng = objective, spread, local, rng
         self.peaks: list[_Peak] = []
         d, tight = objective.dimension, is_tight(objective)
-        self.offspring, self.flat = (4 + int(3 * np.log(d)), _TIGHT_FLAT * spread) if tight else (6 + 2 * d, 0.0)
+        self.offspring, self.least_step = (4 + int(3 * np.log(d)), _TIGHT_STEP) if tight else (6 + 2 * d, LEAST_STEP)
 
     def complete(self, found: Floats) -> tuple[Floats, Floats, Bools]:
         """Polish `found`, look for more with the rest of the budget, and return x, f and which are global."""
@@ -53,10 +53,13 @@ class Distinct:
             self._polish_all(x, f)
             d = objective.dimension
             size, largest = 50 * d, max(16 * d, 16_384 // d**2)  # Neighbour searches slow down as d grows.
-            while objective.remaining > 100 * d:
-                self._explore(min(size, largest, objective.remaining // 3))
-                size *= 2
-        if objective.gate["best_value"] > self.peaks[0].f + self.peaks[0].noise:
+            with objective._limited_to(objective.remaining - min(objective.remaining // 8, 150 * d)):
+                while objective.remaining > 100 * d:
+                    self._explore(min(size, largest, objective.remaining // 3))
+                    size *= 2
+            if self._is_outclassed():
+                self._admit(self._climb(objective._best_point.copy(), float(objective.gate["best_value"]), 1e-3))
+        if self._is_outclassed():
             self._admit(_Peak(objective._best_point.copy(), float(objective.gate["best_value"]), 0.0, False))
         is_global = np.array([self._is_global(peak) for peak in self.peaks])
         kept = is_global | [self.local and peak.settled for peak in self.peaks]
@@ -73,7 +76,7 @@ class Distinct:
         starts, self.peaks = self.peaks, []
         for k, start in enumerate(starts):
             with self.objective._limited_to(self.objective.remaining * 3 // (3 * (len(starts) - k) + 1)):
-                peak = self._climb(start.x, start.f, 1e-5)
+                peak = self._climb(start.x, start.f, _POLISH_STEP)
             self._admit(peak)
 
     def _explore(self, size: int) -> None:
@@ -92,19 +95,22 @@ class Distinct:
 
     def _climb(self, x: Floats, f: float, sigma: float) -> _Peak:
         objective, record = self.objective, float(self.objective.gate["best_value"])
-        stop = Stop(
-            record,
-            rough=0.0 if self.local else _ROUGH,
-            flat=self.flat,
-            growth=np.inf,
-            known=np.empty((0, len(x))),
-        )
-        with objective._limited_to(objective.remaining - _NOISE_SAMPLE):
-            end = climb(objective.gate, x.copy(), sigma, self.offspring, stop, self.rng)
-        x, f = (end.x, end.f) if end.f > f else (x, f)
+        stop = Stop(record, 0.0 if self.local else _ROUGH, 0.0, np.inf, np.empty((0, len(x))), self.least_step)
+        for _ in range(3):
+            with objective._limited_to(objective.remaining - _NOISE_SAMPLE):
+                end = climb(objective.gate, x.copy(), sigma, self.offspring, stop, self.rng)
+            passed_by = end.adrift if end.f > f else np.linalg.norm(end.x - x) > _POLISH_STEP < sigma
+            x, f, sigma = (end.x, end.f, _POLISH_STEP) if end.f > f else (x, f, _POLISH_STEP)
+            if not passed_by:  # Or else the best point lies on a slope that the search left behind.
+                break
         noise = rounding_error(f)
         if end.settled and objective.remaining >= _NOISE_SAMPLE:
-            nearby = np.clip(x + _NOISE_STEP * self.rng.standard_normal((_NOISE_SAMPLE, len(x))), 0, 1)
+            nearby = np.clip(
+                x
+                + max(_NOISE_STEP, min(end.step, self.least_step)) * self.rng.standard_normal((_NOISE_SAMPLE, len(x))),
+                0,
+                1,
+            )
             # The lower quartile, since the optimum may lie at the edge of a cliff.
             change = np.sort(np.abs(objective(nearby) - f))[_NOISE_SAMPLE // 4]
             noise += 10 * change if change < 1e-2 * self.spread else 0.0
@@ -135,6 +141,10 @@ class Distinct:
         if self.objective.remaining < len(_BETWEEN):
             return None
         return level - float(self.objective(np.clip(a + _BETWEEN * (b - a), 0, 1)).min())
+
+    def _is_outclassed(self) -> bool:
+        """Whether some point that was evaluated is better than every peak."""
+        return bool(self.objective.gate["best_value"] > self.peaks[0].f + self.peaks[0].noise)
 
     def _shortfall(self, f: float) -> float:
         return self.peaks[0].f - f

@@ -22,7 +22,7 @@ class ContractError(ValueError):
 def nearest_spelling(word: str, choices: Iterable[str]) -> str:
     """A sentence, with a leading space, that offers the closest choice or else lists them all."""
     by_lower_case = {choice.lower(): choice for choice in choices}
-    close = difflib.get_close_matches(str(word).lower(), by_lower_case, n=1, cutoff=0.5)
+    close = difflib.get_close_matches(str(word).lower(), by_lower_case, n=1, cutoff=0.6)
     if close:
         return f" Did you mean {by_lower_case[close[0]]!r}?"
     return f" Choose from: {', '.join(by_lower_case.values())}." if by_lower_case else ""

@@ -55,7 +55,12 @@ class UserFunction:
     def __call__(self, rows: Floats) -> Floats:
         if self.vectorized and len(rows):
             return _as_values(self.callable(rows.copy()), len(rows))
-        return np.array([_as_value(self.callable(point)) for point in rows.copy()])
+        try:
+            return np.array([_as_value(self.callable(point)) for point in rows.copy()])
+        except TypeError as error:
+            if rows.shape[1] == 1:
+                error.add_note("The function gets an array even if there is one coordinate: use x[0].")
+            raise
 
     def addresses(self) -> tuple[int, int]:
         compiled = _bridge(self.callable) if is_jitted(self.callable) and not self.vectorized else None

@@ -18,6 +18,8 @@ from mmopt._optimizer import Optimizer
 
 ENTRY_POINT_GROUP = "mmopt.optimizers"
 FILE_MODULE_PREFIX = "_mmopt_file_"
+# The neighbouring modules that users' files imported, with their sources then. An edit has them imported again.
+_helpers: dict[str, tuple[Path, bytes]] = {}
 
 
 @functools.cache
@@ -101,8 +103,13 @@ def _look_up(name: str, folder: Path) -> Any:
 def _run_file(path: Path, source: bytes) -> types.ModuleType:
     # The name covers the source and no bytecode is cached, so an edited file is always run afresh.
     name = f"{FILE_MODULE_PREFIX}{hashlib.sha256(bytes(path) + source).hexdigest()[:12]}"
+    if any(not file.is_file() or file.read_bytes() != text for file, text in _helpers.values()):
+        for stale in [key for key in sys.modules if key in _helpers or key.startswith(FILE_MODULE_PREFIX)]:
+            del sys.modules[stale]
+        _helpers.clear()
     if name in sys.modules:
         return sys.modules[name]
+    before = set(sys.modules)
     module = sys.modules[name] = types.ModuleType(name)
     module.__file__ = str(path)
     if str(path.parent) not in sys.path:
@@ -114,7 +121,20 @@ def _run_file(path: Path, source: bytes) -> types.ModuleType:
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
         place = f"{path}, line {lines[-1]}" if lines else str(path)
         raise InputError(f"Running {place} failed. {type(error).__name__}: {error}") from error
+    finally:
+        _note_helpers(set(sys.modules) - before, path.parent)
     return module
+
+
+def _note_helpers(names: set[str], folder: Path) -> None:
+    for name in names:
+        file, top = Path(getattr(sys.modules[name], "__file__", None) or ""), folder / name.partition(".")[0]
+        if (
+            not name.startswith("mmopt")
+            and file.suffix == ".py"
+            and (file == top.with_suffix(".py") or file.is_relative_to(top))
+        ):
+            _helpers[name] = file, file.read_bytes()
 
 
 def _is_optimizer_class(value: Any) -> bool:

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -80,6 +81,9 @@ def _solve(
     optimizer = build_optimizer(find_optimizer(DEFAULT_ALGORITHM if algorithm is None else algorithm))
     free = int(np.count_nonzero(problem.upper > problem.lower))
     budget = whole_number("budget", BUDGET_PER_COORDINATE * max(free, 1) if budget is None else budget)
+    if not free:
+        message = "The bounds fix every coordinate. They are (low, high) pairs, not a list of lows and one of highs."
+        warnings.warn(message, stacklevel=4)
     budget, rng = budget if free else 1, generator(seed)
     with _progress_bar(budget, progress) as on_progress:
         objective = Objective(

@@ -137,8 +137,7 @@ def _test_pairs(
     sizes = sorted({(len(ours), len(theirs)) for *_, ours, theirs in pairs})
     for n, m in [size for size in sizes if not can_reject(*size, alpha)][:1]:
         notes.append(
-            f"So few runs ({n} against {m}) cannot support the Mann-Whitney test at {alpha:g}: "
-            "do not read its marks as evidence."
+            f"So few runs ({n} against {m}) cannot support the Mann-Whitney test at {alpha:g}: every mark is a tie."
         )
     counts = sorted({len(values) for values in runs.values()})
     if len(counts) > 1:

@@ -1,5 +1,6 @@
 """The Mann-Whitney test and its effect size."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,12 +44,15 @@ def mann_whitney(
 def p_and_effect(a: Floats, b: Floats) -> tuple[Floats, Floats]:
     """The test along the last axis, where higher is better."""
     u, p = stats.mannwhitneyu(a, b, alternative="two-sided", axis=-1)
-    return np.nan_to_num(p, nan=1.0), u / (a.shape[-1] * b.shape[-1])  # NaN where all values are equal.
+    n, m = a.shape[-1], b.shape[-1]
+    # p is NaN where all values are equal. With ties SciPy approximates, and on a few runs may claim more than
+    # any ordering of them could show.
+    return np.maximum(np.nan_to_num(p, nan=1.0), 2 / math.comb(n + m, n)), u / (n * m)
 
 
 def can_reject(n: int, m: int, alpha: float) -> bool:
-    """Whether samples of these sizes, with no ties and no overlap, would differ significantly."""
-    return min(n, m) > 20 or mann_whitney(np.arange(n), np.arange(n, n + m), alpha=alpha).mark != TIE
+    """Whether any samples of these sizes could differ significantly."""
+    return 2 / math.comb(n + m, n) < alpha
 
 
 def checked_alpha(alpha: float) -> float:

@@ -41,10 +41,12 @@ def tidy(data: pd.DataFrame, drop_missing: bool) -> tuple[pd.DataFrame, list[str
     if absent:
         incomplete = list(dict.fromkeys(problem for _, problem in absent))
         first = f"{absent[0][0]!r} has no result on {absent[0][1]!r}"
+        if len(incomplete) == len(problems):
+            raise InputError(f"{first}, and no problem has results from every algorithm. Check that their names match.")
         refuse_or_note(len(absent), first, "Add it", f"dropped {', '.join(incomplete)} for all algorithms")
         table = table[~table.problem.isin(incomplete)]
     if table.empty:
-        raise InputError("No problem has results from every algorithm. Check that the problems' names match.")
+        raise InputError("There is no finite value to compare.")
     table = table.assign(order=table.algorithm.map({name: k for k, name in enumerate(algorithms)}))
     return table.sort_values("order", kind="stable")[[*KEYS, "value"]].reset_index(drop=True), notes
 

@@ -27,6 +27,9 @@ _SUMMARY = re.compile(
 )
 _NOT_AN_ALGORITHM = re.compile(r"dims?|dimensions?|budget|maxfes|notes?|comments?|std|stdev|total|mean|average|avg")
 
+# Such as "LIPS std" or "sd_LIPS". With a hyphen, as in "SD-PSO", it is an algorithm's name.
+_DEVIATION = re.compile(r"(^|[ _(.])(st(an)?d(ard)?\.?[ _]?(dev|deviation)?|stdev|sd|sem|variance|±)($|[ _).])")
+
 
 class Columns(NamedTuple):
     """The headers that the user named."""
@@ -198,6 +201,10 @@ def _names_a_role(cells: list[Value]) -> bool:
     return any(_key(str(cell)) in f"{_USUAL['algorithm']} {_USUAL['problem']}".split() for cell in cells)
 
 
+def _is_not_an_algorithm(header: str) -> bool:
+    return bool(_NOT_AN_ALGORITHM.fullmatch(_key(header)) or _DEVIATION.search(header.casefold()))
+
+
 def _is_prose(cells: list[Value]) -> bool:
     text = " ".join(map(str, cells)).strip()
     return len(text.split()) > 2 or text.startswith(("#", "*")) or ":" in text
@@ -252,9 +259,7 @@ def _wide_columns(table: _Table, label: int, run: int | None, notes: list[str]) 
                 f"{table.place(table.rows[0][0], column)} holds {table.rows[0][1][column]!r:.60}, not a number. "
                 "If the table is long, name its columns with --algorithm-column, --problem-column and --value-column."
             )
-    passed = [
-        column for column in columns if column in texts or _NOT_AN_ALGORITHM.fullmatch(_key(table.header[column]))
-    ]
+    passed = [column for column in columns if column in texts or _is_not_an_algorithm(table.header[column])]
     if passed == columns:
         raise InputError(f"{table.grid.name} has no algorithm column. Name it with --algorithm-column.")
     if passed:

@@ -106,6 +106,7 @@ def study_document(
     sections.append(Section("Time and settings", _provenance(results), [seconds, _settings(plan, labels)]))
 
     notes = [*filter(None, [results._missing()]), *peaks.notes, *_pooled_notes(results, problems, accuracies)]
+    notes += _beaten_notes(results, problems, accuracies[-1])
     if curves and (silent := [name for name in peaks.means.columns if not any(name == a for a, _ in curves)]):
         notes.append(f"Without calls to objective.show, {listed(silent)} can have no progress curve and no dynamic F1.")
     printed = [
@@ -185,6 +186,20 @@ def _pooled_notes(results: Results, problems: list[ProblemFacts], accuracies: li
             f"farther apart than {radius}. "
             "An optimum that no run found is not counted, and adding an algorithm can change everyone's scores."
         )
+    return notes
+
+
+def _beaten_notes(results: Results, problems: list[ProblemFacts], accuracy: float) -> list[str]:
+    notes = []
+    for problem in problems:
+        if problem.best is not None and not problem.builtin:
+            gains = (problem.sign * r.f for _, records in results._cells(problem.name) for r in records)
+            top = max((gain.max(initial=-np.inf) for gain in gains), default=-np.inf)
+            if top > problem.sign * problem.best + accuracy:
+                notes.append(
+                    f"On {problem.name} a run found {problem.sign * top:.8g}, which beats its stated optimum of "
+                    f"{problem.best:.8g}, so its scores mislead. Check the problem's optima and maximize."
+                )
     return notes
 
 

@@ -97,7 +97,6 @@ def test_the_budget_is_a_hard_limit(budget, local):
         (lambda x: np.where(x[:, 0] < 0, np.nan, himmelblau(x)), SQUARE, HIMMELBLAU[[0, 3]]),
         (lambda x: np.where(x[:, 0] < 0, -np.inf, himmelblau(x)), SQUARE, HIMMELBLAU[[0, 3]]),
         (himmelblau, [(-6, 6), (2, 2)], [(3, 2)]),
-        (himmelblau, [(1, 1), (2, 2)], [(1, 2)]),
         (himmelblau, [(-1000, 1000)] * 2, HIMMELBLAU),
         (lambda x: np.sqrt(himmelblau(x)), SQUARE, HIMMELBLAU),
         (lambda x: ((x[:, 0] - 1) * (x[:, 0] - 1.01)) ** 2, (-10, 10), [[1], [1.01]]),
@@ -109,7 +108,7 @@ def test_the_budget_is_a_hard_limit(budget, local):
             [[1] * 4],
         ),
     ],
-    ids=["corners", "NaN", "inf", "fixed", "all fixed", "wide", "cusps", "close", "near tie", "many", "valley"],
+    ids=["corners", "NaN", "inf", "fixed", "wide", "cusps", "close", "near tie", "many", "valley"],
 )
 def test_awkward_landscapes(f, bounds, expected):
     assert_these(minimize(f, bounds).x, expected)
@@ -118,6 +117,18 @@ def test_awkward_landscapes(f, bounds, expected):
 @pytest.mark.parametrize("f", [lambda x: np.ones(len(x)), lambda x: np.maximum(np.abs(x).max(axis=1), 2)])
 def test_a_plateau_is_one_optimum(f):
     assert len(minimize(f, budget=5000)) == 1
+
+
+def test_bounds_that_fix_everything_work_with_a_warning():
+    with pytest.warns(UserWarning, match="fix every coordinate"):
+        assert minimize(himmelblau, ([-6, -6], [6, 6])).x.tolist() == [[-6, 6]]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_small_budget_still_returns_minima_not_points_on_slopes(seed):
+    found = minimize(lambda x: (x**2 - 10 * np.cos(2 * np.pi * x)).sum(axis=1), budget=5000, seed=seed, local=True)
+    assert np.abs(2 * found.x + 20 * np.pi * np.sin(2 * np.pi * found.x)).max() < 0.01  # The gradient.
+    assert_these(minimize(himmelblau, [(-1000, 1000)] * 2, budget=20_000, seed=seed).x, HIMMELBLAU, 1e-3)
 
 
 def test_errors():

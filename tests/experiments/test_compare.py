@@ -33,6 +33,7 @@ SAVED = {
     "deviation": lambda t: t.replace("0.69", "0.69 ± 0.14").replace("0.25", "2.5E-01 (1.0E-02) +").encode(),
     "percent": lambda t: t.replace("0.69", "69%").encode(),
     "remarks": lambda t: t.replace("\n", ",checked\n").replace("checked", "Remarks", 1).encode(),
+    "deviation column": lambda t: t.replace("\n", ",0.01\n").replace("0.01", "B std", 1).encode(),
     "units": lambda t: t.replace("\n", "\n" + ",(share)" * t.split()[0].count(",") + "\n", 1).encode(),
     "fenced": lambda t: f"```csv\n{t}```\n".encode(),
     "footnote": lambda t: (t + "\nSource: our own runs\n").encode(),

@@ -1,4 +1,5 @@
 import contextlib
+import importlib
 import os
 import signal
 import sqlite3
@@ -93,6 +94,31 @@ def test_a_changed_helper_file_or_closure_changes_the_key(tmp_path, plugin):
         for name in [name for name in sys.modules if name.startswith("_mmopt_file_")]:
             del sys.modules[name]  # As a new process would.
     assert keys[0] != keys[1]
+
+
+def test_an_edited_helper_takes_effect_in_a_live_session(tmp_path, monkeypatch):
+    (tmp_path / "live.py").write_text(
+        "import mmopt, live_helper\n"
+        "class A(mmopt.Optimizer):\n    def search(self, objective, rng): return [objective.lower] * live_helper.K"
+    )
+
+    def kept(algorithm, k, after_edit=lambda: None):
+        (tmp_path / "live_helper.py").write_text(f"K = {k}")
+        after_edit()
+        return set(run(small([algorithm]), tmp_path / "out").runs().solutions)
+
+    monkeypatch.syspath_prepend(tmp_path)
+    assert [kept(f"{tmp_path / 'live.py'}:A", k) for k in (3, 12)] == [{3}, {12}]
+    live = importlib.import_module("live")
+    with pytest.warns(UserWarning, match="live_helper.py has changed"):
+        assert kept(live.A, 100) == {12}
+    assert kept(live.A, 100, lambda: importlib.reload(live.live_helper)) == {100}
+
+
+def test_runs_that_beat_the_stated_optimum_are_reported(tmp_path):
+    wrong_way = mmopt.Problem(lambda x: x[0] ** 2, (-1, 2), maximize=True, optima=[[0]], budget=300)
+    run(Study("r2pso", [wrong_way], runs=1), tmp_path, report=True)
+    assert "beats its stated optimum of 0" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_a_plugin_that_raises_is_named_and_the_rest_is_kept(cli, tmp_path, plugin):

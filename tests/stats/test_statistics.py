@@ -39,6 +39,10 @@ def test_identical_and_separate_samples():
     assert win.p == pytest.approx(1.7e-14, rel=0.02, abs=0)
 
 
+def test_three_runs_each_are_never_significant():
+    assert (mann_whitney([1] * 3, [0] * 3).p, mann_whitney([1] * 3, [0] * 3).mark) == (0.1, "=")
+
+
 def test_the_direction_comes_from_u_when_medians_are_equal():
     runs = {"a": [1] * 50, "b": [1] * 35 + [0.8] * 15}
     assert compare(long(runs)).win_tie_lose.loc["b"].tolist() == [1, 0, 0]
