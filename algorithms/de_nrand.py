@@ -4,9 +4,13 @@ Epitropakis, Plagianakos and Vrahatis (2011), with the settings of the CEC 2013 
 
 Our choices: the two donors differ from each other and from the target, and a coordinate that leaves the
 box is redrawn over its whole range. The report gives no bound rule.
+
+With `donors="independent"` the two may be the same individual. The mutant is then an exact copy of the neighbour,
+which can displace the last individual on another peak. docs/competition.md measures both readings.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,20 +33,28 @@ class DENrand(Optimizer):
     population: int = setting(100, "Number of individuals.", at_least=4)
     F: float = setting(0.5, "Scale of the difference vector.", at_least=0, at_most=2)
     CR: float = setting(0.9, "Crossover rate.", at_least=0, at_most=1)
+    donors: str = setting("distinct", "Whether the two donors must differ.", choices=("distinct", "independent"))
 
     def search(self, objective: Objective, rng: Rng) -> Floats:
         population = new_population(objective, self.population, rng)
-        _search(objective.gate, population, as_columns(population.x), self.F, self.CR, rng)
+        rules = Rules(self.F, self.CR, self.donors == "distinct")
+        _search(objective.gate, population, as_columns(population.x), rules, rng)
         return population.x
 
 
+class Rules(NamedTuple):
+    F: float
+    CR: float
+    distinct: bool
+
+
 @kernel
-def _search(gate: Gate, population: Population, columns: Floats, scale: float, rate: float, rng: Rng) -> None:
+def _search(gate: Gate, population: Population, columns: Floats, rules: Rules, rng: Rng) -> None:
     trials, values, scratch = np.empty(population.x.shape), np.empty(len(population.x)), np.empty(columns.shape[1])
     show(gate, population.x)
     while remaining(gate):
         batch = trials[: remaining(gate)]
-        make_trials(batch, population, columns, scale, rate, scratch, rng)
+        make_trials(batch, population, columns, rules, scratch, rng)
         evaluate_rows(gate, batch, values)
         _select(population, columns, batch, values)
         show(gate, population.x)
@@ -50,7 +62,7 @@ def _search(gate: Gate, population: Population, columns: Floats, scale: float, r
 
 @inner
 def make_trials(
-    trials: Floats, population: Population, columns: Floats, scale: float, rate: float, scratch: Floats, rng: Rng
+    trials: Floats, population: Population, columns: Floats, rules: Rules, scratch: Floats, rng: Rng
 ) -> None:
     x = population.x
     for i in range(len(trials)):
@@ -58,8 +70,10 @@ def make_trials(
         nearest = nearest_column(columns, x[i], scratch)
         columns[0, i] = x[i, 0]
         r1, r2, _ = pick_three_others(rng, len(x), i)
-        mutate(trials[i], x[nearest], x[r1], x[r2], scale)
-        cross(trials[i], x[i], rate, rng)
+        if not rules.distinct:
+            r2, _, _ = pick_three_others(rng, len(x), i)
+        mutate(trials[i], x[nearest], x[r1], x[r2], rules.F)
+        cross(trials[i], x[i], rules.CR, rng)
         redraw_outside(trials[i], population.lower, population.upper, rng)
 
 

@@ -78,10 +78,11 @@ def crowding_generation(x, everyone, rng):
         compete(x, usual_trial(x, i, *x[three_of(np.delete(everyone, i), rng)], rng), everyone)
 
 
-def nrand_generation(x, everyone, rng):
+def nrand_generation(x, everyone, rng, independent=False):
     old = x.copy()
     for i in everyone:
         b, c, _ = old[three_of(np.delete(everyone, i), rng)]
+        c = old[three_of(np.delete(everyone, i), rng)[0]] if independent else c
         compete(x, usual_trial(old, i, old[by_distance(old, old[i], everyone)[1]], b, c, rng), [i])
 
 
@@ -106,6 +107,7 @@ def nsde_generation(x, everyone, rng):
     [
         (CrowdingDE(population=12), crowding_generation),
         (DENrand(population=12), nrand_generation),
+        (DENrand(population=12, donors="independent"), lambda *given: nrand_generation(*given, independent=True)),
         (NCDE(population=12, m=4), ncde_generation),
         (NSDE(population=12, m=4), nsde_generation),
     ],
