@@ -1,6 +1,8 @@
 """The command line. Each command imports what it needs, so that --help is quick."""
 
+import atexit
 import enum
+import gc
 import json
 import re
 import sys
@@ -53,6 +55,9 @@ Header = Annotated[str | None, typer.Option(metavar="HEADER", help="That column'
 
 
 def main() -> None:
+    # The libraries create a million lasting objects, and the collector would go over them again and again.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # For terminals that have no ± or χ.

@@ -61,7 +61,7 @@ def run_study(
             turns = range(max(map(len, missing.values())))
             tasks = ((job, runs[turn]) for turn in turns for job, runs in missing.items() if turn < len(runs))
             work = sum(job.cell.budget * len(runs) for job, runs in missing.items())
-            brief = jobs is None and work <= _NOT_WORTH_WORKERS and all(job.builtin for job in all_jobs)
+            brief = work <= _NOT_WORTH_WORKERS and all(job.builtin for job in all_jobs)
             if scheduler and work:
                 outcomes = on_dask(tasks, scheduler)
             elif in_process or brief or not work:

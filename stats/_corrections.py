@@ -9,13 +9,12 @@ from statsmodels.stats.multitest import multipletests
 from mmopt._errors import InputError, nearest_spelling
 
 _IN_STATSMODELS = {
-    "holm": "holm",
     "hochberg": "simes-hochberg",
     "hommel": "hommel",
     "holland": "holm-sidak",
     "bonferroni": "bonferroni",
 }
-METHODS = ("finner", *_IN_STATSMODELS, "li")
+METHODS = ("finner", "holm", *_IN_STATSMODELS, "li")
 
 
 def adjust(p: pd.Series | Mapping[str, float] | Sequence[float], method: str = "finner") -> pd.Series:
@@ -36,8 +35,10 @@ def adjust(p: pd.Series | Mapping[str, float] | Sequence[float], method: str = "
     if not m:
         return labelled
     with np.errstate(divide="ignore"):  # log1p(-1)
-        if method == "finner":
-            order, adjusted = np.argsort(values), np.empty(m)
+        order, adjusted = np.argsort(values), np.empty(m)
+        if method == "holm":  # statsmodels' own runs the garbage collector, which takes a tenth of a second a call.
+            adjusted[order] = np.maximum.accumulate(np.minimum(values[order] * np.arange(m, 0, -1), 1))
+        elif method == "finner":
             # 1 − (1 − p)^(m/j), in a form that keeps the digits of a tiny p.
             adjusted[order] = np.maximum.accumulate(-np.expm1(np.log1p(-values[order]) * m / np.arange(1, m + 1)))
         elif method == "li":
