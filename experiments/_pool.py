@@ -19,6 +19,7 @@ Task: TypeAlias = tuple[Job, int]
 
 # Restarting a worker takes a second or two, so an algorithm that keeps killing them is given up.
 MOST_DEATHS = 3
+MOST_UNSTORED = 100  # Finished runs that may wait for a slow disk before the workers pause.
 
 
 def in_this_process(tasks: Iterable[Task]) -> Iterator[Record | Failure]:
@@ -78,16 +79,21 @@ def _despite_deaths(tasks: Iterable[Task], jobs: int, death: type[Exception]) ->
 
 
 def _dispatch(tasks: Iterable[Task], jobs: int, in_flight: dict[tuple[str, int], Task]) -> Iterator[Record | Failure]:
-    def calls() -> Iterator[Any]:
-        for job, run in tasks:
+    waiting = iter(tasks)
+
+    def calls(first: Task) -> Iterator[Any]:
+        for job, run in itertools.chain([first], waiting):
             in_flight[job.cell.key, run] = job, run
             yield joblib.delayed(make_run)(job, run)
+            if len(in_flight) > 2 * jobs + MOST_UNSTORED:  # joblib would go on, however far behind the store is.
+                return
 
-    # joblib makes a single job's calls in this process, so one worker is two that get one run at a time.
-    # Runs are not batched, so each is stored as soon as it ends.
-    parallel = joblib.Parallel(
-        max(jobs, 2), return_as="generator_unordered", batch_size=1, pre_dispatch=2 * jobs - 1 + (jobs > 1)
-    )
-    for outcome in parallel(calls()):
-        del in_flight[outcome.key, outcome.run]
-        yield outcome
+    for first in waiting:
+        # joblib makes a single job's calls in this process, so one worker is two that get one run at a time.
+        # Runs are not batched, so each is stored as soon as it ends.
+        parallel = joblib.Parallel(
+            max(jobs, 2), return_as="generator_unordered", batch_size=1, pre_dispatch=2 * jobs - 1 + (jobs > 1)
+        )
+        for outcome in parallel(calls(first)):
+            del in_flight[outcome.key, outcome.run]
+            yield outcome

@@ -106,13 +106,16 @@ def study(runs: int, out: str | None) -> None:
     table(f"3. The paper's study, with {runs} runs", ["", "Measured"], rows)
 
 
-def workers(runs: int) -> None:
-    one, two = (timed_study("--runs", str(runs), "--jobs", jobs).seconds for jobs in "12")
+def workers(runs: int, out: str | None) -> None:
+    two = timed_study("--runs", str(runs), "--jobs", "2", out=out).seconds  # Part 3's, if that has run.
+    one = timed_study("--runs", str(runs), "--jobs", "1").seconds
     rows = [
         [f"The study with {runs} runs, on one worker and on two", f"{one:.0f} s, {two:.0f} s"],
         ["Gain from the second worker (target 1.8)", f"{one / two:.2f}"],
     ]
-    table("4. Workers, start-up and memory", ["", "Measured"], [*rows, *cold_and_warm(), *driver_growth()])
+    table("4a. Workers and start-up", ["", "Measured"], [*rows, *cold_and_warm()])
+    header = ["Runs", "Time to the last run", "With the report", "Memory half-way", "At the last run", "At its peak"]
+    table("4b. The driver's own processor time and memory, with runs of 500 evaluations", header, driver_growth())
 
 
 @numba.njit
@@ -148,13 +151,13 @@ def growth() -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", default="1,2,3,4,5", help="which parts to run")
-    parser.add_argument("--runs", type=int, default=30, help="runs of the study in part 3; part 4 makes a third")
+    parser.add_argument("--runs", type=int, default=30, help="runs of the study in parts 3 and 4")
     parser.add_argument("--out", help="a new folder in which to keep the study of part 3")
     options = parser.parse_args()
     if options.out and os.path.exists(options.out):
         parser.error(f"{options.out} exists, and stored runs would not be timed")
     parts = [problems, algorithms, partial(study, options.runs, options.out)]
-    parts += [partial(workers, max(1, options.runs // 3)), growth]
+    parts += [partial(workers, options.runs, options.out), growth]
     print(
         f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, Numba {numba.__version__}"
     )

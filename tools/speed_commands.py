@@ -1,6 +1,7 @@
 """The parts of the speed benchmark that time whole commands, each in a process of its own."""
 
 import contextlib
+import functools
 import os
 import subprocess
 import sys
@@ -16,23 +17,29 @@ import psutil
 TINY = ["run", "--algorithms", "dnpso,lips", "--problems", "cec2013-2,cec2013-16", "--runs", "2", "--budget", "2000"]
 
 
+class Sample(NamedTuple):
+    clock: float
+    processor_seconds: float
+    megabytes: float
+
+
 class Usage(NamedTuple):
     seconds: float
     processor_seconds: float  # Of the command and its workers.
     megabytes: float  # The peak of the largest of them.
-    driver: list[tuple[float, float]]  # The command's own processor seconds and megabytes, five times a second.
+    driver: list[Sample]  # The command's own, five times a second.
 
 
 def timed(*arguments: str, cache: str | None = None) -> Usage:
     environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
-    samples: dict[int, list[tuple[float, float]]] = {}
+    samples: dict[int, list[Sample]] = {}
     ended = threading.Event()
 
     def watch(driver: psutil.Process) -> None:
         while not ended.wait(0.2):
             with contextlib.suppress(psutil.NoSuchProcess):
                 for process in [driver, *driver.children(recursive=True)]:
-                    sample = sum(process.cpu_times()[:2]), process.memory_info().rss / 1e6
+                    sample = Sample(time.time(), sum(process.cpu_times()[:2]), process.memory_info().rss / 1e6)
                     samples.setdefault(process.pid, []).append(sample)
 
     with tempfile.TemporaryDirectory() as folder:
@@ -46,10 +53,12 @@ def timed(*arguments: str, cache: str | None = None) -> Usage:
         ended.set()
     if driver.returncode:
         sys.exit(messages.decode())
-    peak = max((megabytes for series in samples.values() for _, megabytes in series), default=0.0)
-    return Usage(seconds, sum(series[-1][0] for series in samples.values()), peak, samples.get(driver.pid, []))
+    peak = max((sample.megabytes for series in samples.values() for sample in series), default=0.0)
+    processor = sum(series[-1].processor_seconds for series in samples.values())
+    return Usage(seconds, processor, peak, samples.get(driver.pid, []))
 
 
+@functools.cache
 def timed_study(*arguments: str, out: str | None = None) -> Usage:
     return timed("reproduce", *arguments, "--out", str(Path(out).resolve()) if out else "study")
 
@@ -63,10 +72,14 @@ def cold_and_warm() -> Iterator[list[str]]:
 
 def driver_growth() -> Iterator[list[str]]:
     for runs in (30, 300):
-        usage = timed_study("--runs", str(runs), "--budget", "500", "--jobs", "2")
-        early, late = (usage.driver[int(share * len(usage.driver))][1] for share in (0.2, 0.4))
+        with tempfile.TemporaryDirectory() as folder:
+            driver = timed_study("--runs", str(runs), "--budget", "500", "--jobs", "2", out=folder).driver
+            last_run = Path(folder, "results.sqlite").stat().st_mtime
+        running = [sample for sample in driver if sample.clock < last_run]
+        half, end, peak = running[len(running) // 2], running[-1], max(sample.megabytes for sample in driver)
         yield [
-            f"The driver at {88 * runs:,} runs of 500 evaluations: processor time; "
-            "memory 20% and 40% of the way through, and at its peak",
-            f"{usage.driver[-1][0]:.0f} s; {early:.0f}, {late:.0f} and {max(m for _, m in usage.driver):.0f} MB",
+            f"{88 * runs:,}",
+            f"{end.processor_seconds:.0f} s",
+            f"{driver[-1].processor_seconds:.0f} s",
+            *(f"{megabytes:.0f} MB" for megabytes in (half.megabytes, end.megabytes, peak)),
         ]

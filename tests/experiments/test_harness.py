@@ -13,7 +13,7 @@ import pytest
 import mmopt
 from mmopt.algorithms import R2PSO
 from mmopt.benchmarks import cec2013
-from mmopt.experiments import Results, RunsFailedError, Study, _store, merge
+from mmopt.experiments import Results, RunsFailedError, Study, _pool, _store, merge
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 SMALL = ["--problems", "cec2013-2,cec2013-4", "--runs", "3", "--budget", "500"]
@@ -43,6 +43,21 @@ def test_workers_order_and_shards_change_nothing(tmp_path, plugin, outcomes):
     expected = outcomes(tmp_path / "one")
     assert len({outcome[2] for outcome in expected.values()}) == 12
     assert outcomes(tmp_path / "two") == outcomes(tmp_path / "merged") == expected
+
+
+def test_workers_do_not_run_far_ahead_of_a_slow_store(tmp_path, plugin, monkeypatch):
+    add, leads = _store.Store.add, []
+
+    def slowly(store, record):
+        time.sleep(0.02)
+        leads.append(len((tmp_path / "begun").read_text()) - len(leads))
+        add(store, record)
+
+    monkeypatch.setattr(_pool, "MOST_UNSTORED", 2)
+    monkeypatch.setattr(_store.Store, "add", slowly)
+    run(small([plugin(f"open({str(tmp_path / 'begun')!r}, 'a').write('x')")], runs=20), tmp_path / "out", jobs=2)
+    assert len(leads) == 40
+    assert max(leads) <= 7
 
 
 def test_a_row_of_runs_csv_can_be_made_again_from_its_seed(tmp_path):
