@@ -57,7 +57,7 @@ def test_workers_do_not_run_far_ahead_of_a_slow_store(tmp_path, plugin, monkeypa
     monkeypatch.setattr(_store.Store, "add", slowly)
     run(small([plugin(f"open({str(tmp_path / 'begun')!r}, 'a').write('x')")], runs=20), tmp_path / "out", jobs=2)
     assert len(leads) == 40
-    assert max(leads) <= 7
+    assert max(leads) <= 8  # Seven handed out, and the one being stored.
 
 
 def test_a_row_of_runs_csv_can_be_made_again_from_its_seed(tmp_path):
