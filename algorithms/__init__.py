@@ -8,6 +8,7 @@ from mmopt.algorithms.hillvallea import HillVallEA
 from mmopt.algorithms.lips import LIPS
 from mmopt.algorithms.mirrorhop import MirrorHop
 from mmopt.algorithms.ncde import NCDE
+from mmopt.algorithms.nmmso import NMMSO
 from mmopt.algorithms.nsde import NSDE
 from mmopt.algorithms.ring_pso import R2PSO, R3PSO
 from mmopt.algorithms.rs_cmsa import RSCMSA
@@ -18,6 +19,7 @@ __all__ = [
     "EMOMMO",
     "LIPS",
     "NCDE",
+    "NMMSO",
     "NSDE",
     "R2PSO",
     "R3PSO",
