@@ -1,0 +1,89 @@
+"""The two promises, against what each release left in its folder here. Never make those files again."""
+
+import contextlib
+import io
+import json
+import pickle
+import runpy
+import sqlite3
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mmopt
+from mmopt.experiments import Results, Study
+
+HERE = Path(__file__).parent
+SURFACE = runpy.run_path(str(HERE / "surface.py"))
+
+
+@pytest.fixture(params=[path.parent for path in HERE.glob("*/surface.json")], ids=lambda folder: folder.name)
+def release(request):
+    return request.param
+
+
+@pytest.fixture
+def folder(release, tmp_path):
+    with contextlib.closing(sqlite3.connect(tmp_path / "results.sqlite")) as store:
+        store.executescript((release / "results.sql").read_text())
+    return tmp_path
+
+
+def stored_solutions(folder):
+    with contextlib.closing(sqlite3.connect(folder / "results.sqlite")) as store:
+        return store.execute("SELECT algorithm, problem, run, key, seconds, x FROM runs ORDER BY 1, 2, 3").fetchall()
+
+
+def test_every_released_name_takes_its_released_arguments(release):
+    now = SURFACE["python_surface"]()
+    for name, then in json.loads((release / "surface.json").read_text())["python"].items():
+        assert name in now
+        positional = [argument for argument in then if argument[0] != "*"]
+        assert now[name][: len(positional)] == positional, name
+        assert set(then) <= set(now[name]), name
+        assert all("=" in added or added[:2] == "**" for added in set(now[name]) - set(then)), name
+
+
+def test_every_released_command_takes_its_released_flags(release):
+    now = SURFACE["command_surface"]()
+    for name, then in json.loads((release / "surface.json").read_text())["commands"].items():
+        assert set(then) <= set(now[name]), name
+
+
+def test_a_released_folder_opens_whole(release, folder):
+    before, expected = stored_solutions(folder), pd.read_csv(release / "runs.csv")
+    results = Results(folder)
+    pd.testing.assert_frame_equal(pd.read_csv(io.StringIO(results.runs().to_csv()))[expected.columns], expected)
+    for algorithm, problem, run, *_, x in before:
+        assert results.solutions(algorithm, problem, run).x1.to_numpy().tobytes() == x
+
+
+def test_a_released_folder_resumes_with_nothing_to_make(release, folder, capsys):
+    study, before = Study.load(release / "study.toml"), stored_solutions(folder)
+    if sys.version_info[:2] != (3, 11):  # The key of users' code covers its bytecode.
+        study = study.replace(algorithms="dnpso,r2pso,rs-cmsa", problems="cec2013-2")
+    study.run(folder, jobs=1, report=False)
+    assert " 0 runs to make" in capsys.readouterr().err
+    assert stored_solutions(folder) == before
+
+
+def test_a_pickled_result_loads(release):
+    result = pickle.loads((release / "result.pickle").read_bytes())
+    assert isinstance(result, mmopt.Result)
+    np.testing.assert_allclose(result.f, np.sin(5 * np.pi * result.x[:, 0]) ** 6)
+    assert (result.evaluations, result.reported_at.tolist()) == (12, [4, 8, 12, 12])
+    assert [(snapshot.evaluations, snapshot.x.shape) for snapshot in result.snapshots] == [
+        (count, (4, 1)) for count in (4, 8, 12)
+    ]
+
+
+def test_pickled_optima_load_and_print(release):
+    found = pickle.loads((release / "optima.pickle").read_bytes())
+    assert isinstance(found, mmopt.Optima)
+    np.testing.assert_allclose(
+        found.to_frame()[["x1", "f", "is_global"]].astype(float), [[1, 0, 1], [-1, 0, 1], [0, 0.1, 0]], atol=1e-8
+    )
+    assert repr(found).startswith("2 global and 1 local optima, found by MirrorHop in 24,416 evaluations")
