@@ -2,23 +2,27 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: study test speed lint types
+.PHONY: study test speed lint types links
 
 study: $(VENV)/.run
 	$(BIN)/mmopt reproduce $(ARGS)
 
-test: $(VENV)/.dev
+test: $(VENV)/.dev links
 	$(BIN)/pytest -q -n auto $(ARGS)
 
 speed: $(VENV)/.dev
 	$(BIN)/python tools/speed.py $(ARGS)
 
-lint: $(VENV)/.dev
+lint: $(VENV)/.dev links
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	cd .linked && $(abspath $(BIN))/lint-imports --no-cache --no-logo ../pyproject.toml
 
-types: $(VENV)/.dev
-	tools/typecheck.sh $(abspath $(BIN))/mypy
+types: $(VENV)/.dev links
+	cd .linked && $(abspath $(BIN))/mypy --config-file ../pyproject.toml --cache-dir ../.mypy_cache -p mmopt
+
+links: | $(BIN)/python
+	@$(BIN)/python tools/link_tree.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mmopt needs Python 3.11 or later: try make PYTHON=python3.12")'

@@ -9,8 +9,8 @@ box is redrawn over its whole range. The report gives no bound rule.
 
 import numpy as np
 
-from mmopt._gate import evaluate, remaining, show
-from mmopt._jit import inner, kernel
+from mmopt._compiling.gate import evaluate, remaining, show
+from mmopt._compiling.jit import inner, kernel
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._settings import setting

@@ -18,10 +18,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmopt._arrays import clip, fittest
+from mmopt._compiling.arrays import clip, fittest
+from mmopt._compiling.gate import evaluate, remaining, show
+from mmopt._compiling.jit import inner, kernel
 from mmopt._errors import InputError
-from mmopt._gate import evaluate, remaining, show
-from mmopt._jit import inner, kernel
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._settings import setting

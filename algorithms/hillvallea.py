@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmopt._arrays import copy_to, extremes
-from mmopt._gate import remaining
-from mmopt._jit import inner, kernel, routine
+from mmopt._compiling.arrays import copy_to, extremes
+from mmopt._compiling.gate import remaining
+from mmopt._compiling.jit import inner, kernel, routine
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._settings import setting

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from mmopt._climb import Stop, Summit, climb
+from mmopt._climbs.cma import Stop, Summit, climb
+from mmopt._climbs.scale import rounding_error, value_spread
 from mmopt._errors import InputError
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
-from mmopt._scale import rounding_error, value_spread
 from mmopt._settings import setting
 from mmopt._types import Floats, Ints, Rng
 from mmopt.algorithms._operators.mirror import Walk, images, walk
@@ -46,7 +46,7 @@ class MirrorHop(Optimizer):
             raise InputError("MirrorHop needs a weight above 0 for at least one of restarts, scouts and hops.")
 
     def search(self, objective: Objective, rng: Rng) -> tuple[Floats, Ints]:
-        with objective._in_unit_cube() as to_box:
+        with objective.in_unit_cube() as to_box:
             run = Run(objective, self, rng)
             run.spend_budget()
             x, reported_at = run.archive.answer(objective, rng)
@@ -59,7 +59,7 @@ class Run:
     def __init__(self, objective: Objective, settings: MirrorHop, rng: Rng) -> None:
         self.objective, self.settings, self.rng, self.d = objective, settings, rng, objective.dimension
         self.spread = value_spread(objective, rng)
-        self.tolerance = max(settings.tolerance * self.spread, rounding_error(objective.gate["best_value"]), 1e-300)
+        self.tolerance = max(settings.tolerance * self.spread, rounding_error(objective.best_value), 1e-300)
         self.restarts = Restarts(objective, RSCMSA(tolerance=self.tolerance, flatness=self.tolerance / 100), 1e-15)
         self.restarts.least_valley = self.tolerance
         self.archive, self.summits = self.restarts.archive, Summits(self.d)
@@ -129,7 +129,7 @@ class Run:
                 break
             radius = 0.1 * float(np.median(np.linalg.norm(steps, axis=1)))
             rules = Walk(10 + 3 * self.d, radius, self.archive.x, 20 * self.d, ROUGH * float(self._gap(start.f)))
-            with self.objective._limited_to(self.objective.remaining - RESERVE):
+            with self.objective.limited_to(self.objective.remaining - RESERVE):
                 x, f = walk(self.objective.gate, start.x, start.f, steps, rules, self.rng)
             if not self._is_progress(start.f, f):
                 return start._replace(x=x, f=f)
@@ -157,7 +157,7 @@ class Run:
     ) -> Summit:
         known = self.archive.x if also_known is None else np.vstack([self.archive.x, also_known])
         stop = Stop(float(self.restarts.record), ROUGH, self.tolerance / 100, growth, known)
-        with self.objective._limited_to(self.objective.remaining - RESERVE):
+        with self.objective.limited_to(self.objective.remaining - RESERVE):
             return climb(self.objective.gate, np.clip(x, 0, 1), sigma, offspring or self.offspring, stop, self.rng)
 
     def _note(self, summit: Summit, visits: float = 0) -> None:

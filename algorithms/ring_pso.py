@@ -12,8 +12,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from mmopt._gate import evaluate_rows, remaining, show
-from mmopt._jit import inner, kernel
+from mmopt._compiling.gate import evaluate_rows, remaining, show
+from mmopt._compiling.jit import inner, kernel
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._settings import setting

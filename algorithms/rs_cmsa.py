@@ -16,8 +16,8 @@ import math
 
 import numpy as np
 
-from mmopt._arrays import rank, squared_distance
-from mmopt._jit import inner, kernel
+from mmopt._compiling.arrays import rank, squared_distance
+from mmopt._compiling.jit import inner, kernel
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._settings import setting
@@ -41,7 +41,7 @@ class RSCMSA(Optimizer):
 
     def search(self, objective: Objective, rng: Rng) -> tuple[Floats, Ints]:
         least_step = 1e-12 / ((objective.upper - objective.lower).max() or 1.0)
-        with objective._in_unit_cube() as to_box:
+        with objective.in_unit_cube() as to_box:
             restarts = Restarts(objective, self, min(least_step, 1e-12))
             while restarts.make_one(rng):
                 objective.show(restarts.archive.x)

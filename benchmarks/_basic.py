@@ -7,8 +7,8 @@ the two components' values.
 
 import numpy as np
 
-from mmopt._jit import inner
-from mmopt._lanes import WIDTH, Lanes, load, spread
+from mmopt._compiling.jit import inner
+from mmopt._compiling.lanes import WIDTH, Lanes, load, spread
 from mmopt._types import Pointer
 from mmopt.benchmarks._trigonometry import TURNS_PER_RADIAN, cosine, half_angle
 

@@ -1,10 +1,8 @@
 """The CEC 2013 niching suite (Li, Engelbrecht and Epitropakis 2013), as in version 1.2 of its program."""
 
-import re
-
 import numpy as np
 
-from mmopt._errors import InputError, nearest_spelling, whole_number
+from mmopt._errors import InputError, whole_number
 from mmopt._problem import Problem
 from mmopt.benchmarks._composition import RECIPES, composition
 from mmopt.benchmarks._placements import official_centres, official_matrices, seeded_placement
@@ -89,16 +87,3 @@ def facts(name: str) -> tuple[int, int, int]:
         return len(bounds), len(simple_optima(number, len(bounds))), budget
     kind, d = _COMPOSED[number]
     return d, len(RECIPES[kind].sigmas), 200_000 if d == 2 else 400_000
-
-
-def find_problem(name: str) -> Problem:
-    """The problem called, in any letter case, "cec2013-16" or "cec2013-16-i3"."""
-    match = re.fullmatch(r"cec2013-(\d+)(?:-i(\d+))?", name.strip().lower())
-    if match:
-        return cec2013(int(match[1]), instance=int(match[2] or 0))
-    if re.fullmatch(r"f?\d+\b.*", name.strip().lower()):
-        raise InputError(
-            f"Unknown problem {name!r}. Papers number their problems in different ways, so write the "
-            "suite's own name, such as 'cec2013-6'; `mmopt list` shows them."
-        )
-    raise InputError(f"Unknown problem {name!r}.{nearest_spelling(name, TITLES)}")

@@ -6,9 +6,9 @@ import math
 import numpy as np
 from numba import carray
 
+from mmopt._compiling.jit import inner
+from mmopt._compiling.lanes import load
 from mmopt._functions import BuiltinFunction
-from mmopt._jit import inner
-from mmopt._lanes import load
 from mmopt._types import Floats, Pointer
 from mmopt.benchmarks._trigonometry import TURNS_PER_RADIAN, cosine
 

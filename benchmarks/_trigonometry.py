@@ -2,8 +2,8 @@
 
 import math
 
-from mmopt._jit import inner
-from mmopt._lanes import Lanes, absolute, nearest_integer
+from mmopt._compiling.jit import inner
+from mmopt._compiling.lanes import Lanes, absolute, nearest_integer
 
 TURNS_PER_RADIAN = 1 / (2 * math.pi)
 # Taylor's series of sin(2πt); within a quarter turn the first term left out is below 1e-18.

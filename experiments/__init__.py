@@ -8,24 +8,24 @@ from typing import TYPE_CHECKING
 
 # Names load on first use, which keeps pandas out of the workers and of `mmopt --help`.
 _HOMES = {
-    "EntryScore": "_entries",
-    "Results": "_results",
-    "RunsFailedError": "_harness",
-    "Study": "_study",
-    "compare": "_sources",
-    "merge": "_merge",
-    "score": "_entries",
+    "EntryScore": "_competitions.entry_scores",
+    "Results": "_front.results",
+    "RunsFailedError": "_running.harness",
+    "Study": "_front.study",
+    "compare": "_front.compare",
+    "merge": "_front.merge",
+    "score": "_competitions.entry_scores",
 }
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
-    from mmopt.experiments._entries import EntryScore as EntryScore
-    from mmopt.experiments._entries import score as score
-    from mmopt.experiments._harness import RunsFailedError as RunsFailedError
-    from mmopt.experiments._merge import merge as merge
-    from mmopt.experiments._results import Results as Results
-    from mmopt.experiments._sources import compare as compare
-    from mmopt.experiments._study import Study as Study
+    from mmopt.experiments._competitions.entry_scores import EntryScore as EntryScore
+    from mmopt.experiments._competitions.entry_scores import score as score
+    from mmopt.experiments._front.compare import compare as compare
+    from mmopt.experiments._front.merge import merge as merge
+    from mmopt.experiments._front.results import Results as Results
+    from mmopt.experiments._front.study import Study as Study
+    from mmopt.experiments._running.harness import RunsFailedError as RunsFailedError
 else:
 
     def __getattr__(name: str) -> object:

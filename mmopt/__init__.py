@@ -23,29 +23,29 @@ _HOMES = {
     "Optimizer": "_optimizer",
     "Problem": "_problem",
     "Result": "_result",
-    "count_optima": "_metrics",
-    "maximize": "_solve",
-    "minimize": "_solve",
-    "peak_ratio": "_metrics",
+    "count_optima": "_scores.counts",
+    "maximize": "_solving.solve",
+    "minimize": "_solving.solve",
+    "peak_ratio": "_scores.counts",
     "setting": "_settings",
-    "success_rate": "_metrics",
+    "success_rate": "_scores.counts",
 }
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
     from mmopt._errors import ContractError as ContractError
     from mmopt._errors import InputError as InputError
-    from mmopt._metrics import count_optima as count_optima
-    from mmopt._metrics import peak_ratio as peak_ratio
-    from mmopt._metrics import success_rate as success_rate
     from mmopt._objective import Objective as Objective
     from mmopt._optima import Optima as Optima
     from mmopt._optimizer import Optimizer as Optimizer
     from mmopt._problem import Problem as Problem
     from mmopt._result import Result as Result
+    from mmopt._scores.counts import count_optima as count_optima
+    from mmopt._scores.counts import peak_ratio as peak_ratio
+    from mmopt._scores.counts import success_rate as success_rate
     from mmopt._settings import setting as setting
-    from mmopt._solve import maximize as maximize
-    from mmopt._solve import minimize as minimize
+    from mmopt._solving.solve import maximize as maximize
+    from mmopt._solving.solve import minimize as minimize
 else:
 
     def __getattr__(name: str) -> object:

@@ -21,6 +21,12 @@ class UnitCube:
     def to_box(self, rows: Floats) -> Floats:
         return np.minimum(self.lower + self._width * rows.take(self._axis, axis=-1), self.upper)
 
+    def from_box(self, rows: Floats) -> Floats:
+        free = self._width > 0
+        if not free.any():
+            return 0 * rows[..., :1]
+        return np.clip((rows - self.lower)[..., free] / self._width[free], 0, 1)
+
 
 def parse_bounds(bounds: Any) -> tuple[Floats, Floats]:
     """Lower and upper bounds from one (low, high) pair, a pair a coordinate, or `scipy.optimize.Bounds`."""

@@ -10,8 +10,8 @@ import numba
 import numpy as np
 from numba.extending import is_jitted
 
+from mmopt._compiling.jit import NATIVE_SIGNATURE, native
 from mmopt._errors import InputError
-from mmopt._jit import NATIVE_SIGNATURE, native
 from mmopt._types import Floats, Pointer
 
 _NativeCall = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 5)

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmopt._box import UnitCube, as_rows, check_points
+from mmopt._compiling.gate import GATE, MAPPED_ROWS, evaluate_from_python
+from mmopt._compiling.pointers import view
 from mmopt._errors import ContractError
 from mmopt._functions import Function
-from mmopt._gate import GATE, MAPPED_ROWS, evaluate_from_python
-from mmopt._pointers import view
 from mmopt._result import Snapshot
 from mmopt._types import Floats, Gate
 
@@ -82,6 +82,21 @@ class Objective:
         """The evaluations left."""
         return self.budget - self.evaluations
 
+    @property
+    def best_value(self) -> float:
+        """The highest value so far, or -inf."""
+        return float(self.gate["best_value"])
+
+    @property
+    def best_point(self) -> Floats:
+        """Where `best_value` was found, shape (D,); NaN until a value was usable."""
+        return self._best_point.copy()
+
+    @property
+    def snapshots(self) -> tuple[Snapshot, ...]:
+        """What `show` has kept so far, in the box's coordinates."""
+        return tuple(self._snapshots)
+
     def __call__(self, x: ArrayLike) -> Floats:
         rows, single = as_rows(x, self.dimension, ContractError)
         values = np.empty(len(rows))
@@ -101,36 +116,55 @@ class Objective:
             regular = math.floor(used * SNAPSHOT_GROWTH) + 1
             self.gate["next_snapshot"] = min([regular, *(count for count in self._wanted if count > used)])
 
-    def __reduce__(self) -> str:
-        raise TypeError("An Objective cannot be copied or sent to another process: it counts one budget.")
-
     @contextlib.contextmanager
-    def _in_unit_cube(self) -> Iterator[Callable[[Floats], Floats]]:
-        """Pose the problem on the unit cube for a while, and give the map back to the box."""
-        if self._cube:
-            yield lambda rows: rows
-            return
-        cube = UnitCube(self._lower, self._upper)
-        box = np.concatenate([[self.dimension], np.column_stack([cube.lower, cube.upper]).ravel()])
-        mapped = np.empty((MAPPED_ROWS, self.dimension))
-        self.gate["box"], self.gate["mapped"] = box.ctypes.data, mapped.ctypes.data
-        self._pose(np.zeros(cube.dimension), np.ones(cube.dimension), cube)
-        try:
-            yield cube.to_box
-        finally:
-            self.gate["box"], best = 0, cube.to_box(self._best_point)
-            self._pose(cube.lower, cube.upper, None)
-            self._best_point[:] = best
+    def limited_to(self, evaluations: float) -> Iterator[None]:
+        """Within a `with` block, allow at most this many further evaluations, rounded down.
 
-    @contextlib.contextmanager
-    def _limited_to(self, evaluations: int) -> Iterator[None]:
-        """Allow at most this many further evaluations for a while."""
+        `budget` and `remaining` shrink to match, so a step that spends all it sees spends just its share.
+        """
+        if (
+            isinstance(evaluations, bool)
+            or not isinstance(evaluations, int | float | np.integer | np.floating)
+            or math.isnan(evaluations)
+        ):
+            raise ContractError(f"limited_to takes a number of evaluations, not {evaluations!r}.")
         whole = self.budget
-        self.gate["budget"] = self.evaluations + min(max(evaluations, 0), self.remaining)
+        self.gate["budget"] = self.evaluations + int(min(max(evaluations, 0), self.remaining))
         try:
             yield
         finally:
             self.gate["budget"] = whole
+
+    @contextlib.contextmanager
+    def in_unit_cube(self) -> Iterator[Callable[[ArrayLike], Floats]]:
+        """Within a `with` block, pose the problem on the unit cube. Gives the function that maps points to the box.
+
+        `lower`, `upper` and `dimension` are then the cube's, in which a coordinate with equal bounds has no axis.
+        """
+        cube = UnitCube(self._lower, self._upper)
+
+        def to_box(x: ArrayLike) -> Floats:
+            rows, single = as_rows(x, cube.dimension, ContractError)
+            check_points(rows, np.zeros(cube.dimension), np.ones(cube.dimension), ContractError)
+            return cube.to_box(rows[0] if single else rows)
+
+        if self._cube:
+            yield to_box
+            return
+        box = np.concatenate([[self.dimension], np.column_stack([cube.lower, cube.upper]).ravel()])
+        mapped, best, record = np.empty((MAPPED_ROWS, self.dimension)), self._best_point, self.best_value
+        self.gate["box"], self.gate["mapped"] = box.ctypes.data, mapped.ctypes.data
+        self._pose(np.zeros(cube.dimension), np.ones(cube.dimension), cube)
+        self._best_point[:] = cube.from_box(best)
+        try:
+            yield to_box
+        finally:
+            self.gate["box"], best = 0, best if self.best_value == record else cube.to_box(self._best_point)
+            self._pose(cube.lower, cube.upper, None)
+            self._best_point[:] = best
+
+    def __reduce__(self) -> str:
+        raise TypeError("An Objective cannot be copied or sent to another process: it counts one budget.")
 
     def _pose(self, lower: Floats, upper: Floats, cube: UnitCube | None) -> None:
         # The gate checks its own copies of the bounds, which an optimiser cannot widen by accident.

@@ -7,7 +7,7 @@ import numpy as np
 
 from mmopt._errors import InputError
 from mmopt._landscape import draw_landscape, draw_points, sample_landscape
-from mmopt._problem import Problem
+from mmopt._problem import Problem, function_of
 from mmopt._types import Bools, Floats
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ class Optima:
             from matplotlib import pyplot
 
             ax = pyplot.subplots(layout="constrained")[1]
-        landscape = sample_landscape(problem._function, problem.lower, problem.upper, resolution)
+        landscape = sample_landscape(function_of(problem), problem.lower, problem.upper, resolution)
         draw_landscape(ax, landscape, problem.lower, problem.upper, problem.maximize)
         draw_points(ax, self.x[self.is_global], self.f[self.is_global], ring=True, size=12, label="global optimum")
         draw_points(ax, self.x, self.f, size=6, label=None if np.all(self.is_global) else "local or global")

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmopt._box import as_rows, check_points
+from mmopt._compiling.jit import kernel, seconds_compiling
 from mmopt._errors import ContractError, InputError, nearest_spelling, spell_checked, whole_number
-from mmopt._jit import kernel, seconds_compiling
 from mmopt._objective import Objective
-from mmopt._problem import Problem
+from mmopt._problem import Problem, function_of
 from mmopt._result import Result, shown_since
 from mmopt._settings import Setting
 from mmopt._types import Floats, Ints, Rng
@@ -97,17 +97,17 @@ class Optimizer(abc.ABC):
         if budget is None and problem.budget is None:
             raise InputError(f"The problem {problem.name!r} has no budget. Pass budget=... evaluations.")
         objective = Objective(
-            problem._function,
+            function_of(problem),
             problem.lower,
             problem.upper,
             whole_number("budget", problem.budget if budget is None else budget),
-            gain=problem._sign,
+            gain=problem.sign,
             snapshots=[whole_number("A snapshot's evaluation count", count) for count in snapshots],
         )
         start = time.perf_counter() - seconds_compiling()
         x, reported_at = checked_search(self, objective, generator(seed))
         seconds = time.perf_counter() - seconds_compiling() - start
-        f = problem._function(x)
+        f = function_of(problem)(x)
         usable = np.isfinite(f)
         if not usable.any():
             require_usable_value(objective)
@@ -117,7 +117,7 @@ class Optimizer(abc.ABC):
             evaluations=objective.evaluations,
             reported_at=reported_at[usable],
             seconds=seconds,
-            snapshots=tuple(objective._snapshots),
+            snapshots=objective.snapshots,
         )
 
 
@@ -140,6 +140,7 @@ def generator(seed: int | None) -> Rng:
 
 def checked_search(optimizer: Optimizer, objective: Objective, rng: Rng) -> tuple[Floats, Ints]:
     """The solutions of a search, and the evaluation count at which each was reported."""
+    lower, upper = objective.lower.copy(), objective.upper.copy()  # Before the optimiser can alter them.
     built_in = type(optimizer).__module__.startswith("mmopt.")
     with contextlib.nullcontext() if built_in else _seeded_global_generators(rng):
         answer: Any = optimizer.search(objective, rng)
@@ -147,11 +148,11 @@ def checked_search(optimizer: Optimizer, objective: Objective, rng: Rng) -> tupl
     solutions, counts = answer if stamped else (answer, None)
     try:
         x, _ = as_rows(solutions, objective.dimension, ContractError)
-        check_points(x, objective._lower, objective._upper, ContractError)
+        check_points(x, lower, upper, ContractError)
     except ContractError as error:
         raise ContractError(f"{optimizer.name}.search must return its solutions as rows. {error}") from None
     if counts is None:
-        return x.copy(), shown_since(x, objective._snapshots, objective.evaluations)
+        return x.copy(), shown_since(x, objective.snapshots, objective.evaluations)
     counts = np.asarray(counts)
     valid = counts.shape == (len(x),) and (counts.dtype.kind in "iu" or not len(x))
     if not valid or ((counts < 0) | (counts > objective.evaluations)).any():
@@ -163,7 +164,7 @@ def checked_search(optimizer: Optimizer, objective: Objective, rng: Rng) -> tupl
 
 
 def require_usable_value(objective: Objective) -> None:
-    if objective.evaluations and objective.gate["best_value"] == -np.inf:
+    if objective.evaluations and objective.best_value == -np.inf:
         raise InputError(
             f"No value was usable: the function gave NaN or infinity at all {objective.evaluations} points "
             "tried. Check the function and its bounds."

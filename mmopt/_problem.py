@@ -68,7 +68,7 @@ class Problem:
             if n_optima not in (None, len(self.optima)):
                 raise InputError(f"n_optima is {n_optima}, but optima lists {len(self.optima)}.")
             n_optima = len(self.optima)
-            best = self._sign * np.max(self._sign * self(self.optima)) if best is None else best
+            best = self.sign * np.max(self.sign * self(self.optima)) if best is None else best
             radius = self._half_closest_distance(self.optima) if radius is None else radius
         known = {"best": best, "n_optima": n_optima, "radius": radius}
         missing = [key for key, value in known.items() if value is None]
@@ -90,8 +90,8 @@ class Problem:
         return f"<Problem {self.name}: {self.dimension}-D, {'maximised' if self.maximize else 'minimised'}>"
 
     @property
-    def _sign(self) -> float:
-        """The factor that makes higher values better."""
+    def sign(self) -> float:
+        """1 if the problem is maximised and -1 if not: the factor that makes higher values better."""
         return 1.0 if self.maximize else -1.0
 
     def _checked_rows(self, x: ArrayLike) -> tuple[Floats, bool]:
@@ -103,6 +103,16 @@ class Problem:
         from scipy.spatial.distance import pdist
 
         return float(pdist(optima).min(initial=np.linalg.norm(self.upper - self.lower))) / 2
+
+
+def function_of(problem: Problem) -> BuiltinFunction | UserFunction:
+    """The problem's function, which takes contiguous rows and does not check their bounds."""
+    return problem._function  # noqa: SLF001
+
+
+def is_benchmark(problem: Problem) -> bool:
+    """Whether its function is mmopt's own, and no code of the user's."""
+    return isinstance(function_of(problem), BuiltinFunction)
 
 
 def _finite(name: str, value: Any, at_least: float = -math.inf) -> float:

@@ -36,7 +36,7 @@ class Result:
     snapshots: tuple[Snapshot, ...] = field(repr=False)
 
 
-def shown_since(x: Floats, snapshots: list[Snapshot], end: int) -> Ints:
+def shown_since(x: Floats, snapshots: tuple[Snapshot, ...], end: int) -> Ints:
     """For each row of `x`, the first snapshot from which on it was always shown, or else `end`."""
     since = np.full(len(x), end)
     staying = {i: row.tobytes() for i, row in enumerate(x)}

@@ -43,7 +43,15 @@ def test_a_pages_code_runs_and_its_commands_and_links_exist(page, tmp_path, monk
 
 @pytest.mark.parametrize(
     "module",
-    ["", "._optimizer", "._problem", "._solve", ".benchmarks._cec2013", ".stats._corrections", ".experiments._study"],
+    [
+        "",
+        "._optimizer",
+        "._problem",
+        "._solving.solve",
+        ".benchmarks._cec2013",
+        ".stats._corrections",
+        ".experiments._front.study",
+    ],
 )
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(importlib.import_module(f"mmopt{module}"))

@@ -18,10 +18,13 @@ import numpy as np
 from speed_commands import cold_and_warm, driver_growth, timed_study
 
 import mmopt
+from mmopt._problem import function_of
 from mmopt._registry import builtin_optimizers
 from mmopt.benchmarks import cec2013
-from mmopt.benchmarks._cec2013 import find_problem
+from mmopt.benchmarks._catalogue import find_problem
 from mmopt.experiments import Study
+from mmopt.experiments._front.study import design_of
+from mmopt.experiments._planning.jobs import prepare
 
 CHAMPIONS = ["hillvallea", "rs-cmsa", "mirrorhop"]
 
@@ -74,7 +77,7 @@ def algorithms() -> None:
 
     def row(name: str, study: Study) -> list[str]:
         seconds = objective = evaluations = 0.0
-        for job in study._prepare()[1]:
+        for job in prepare(design_of(study))[1]:
             optimizer, problem = job.optimizer.open(fresh=True), job.problem.open(fresh=False)
             optimizer.run(problem, seed=0, budget=2000)
             result = optimizer.run(problem, seed=1)
@@ -91,7 +94,7 @@ def algorithms() -> None:
 
 
 def study(runs: int, out: str | None) -> None:
-    cells = Study.load("paper")._prepare()[0].cells
+    cells = prepare(design_of(Study.load("paper")))[0].cells
     peer = runs * sum(cell.budget * ioh_seconds(cell.problem) for cell in cells)
     timed_study("--runs", "1", "--budget", "2000", "--jobs", "1")  # So that nothing is left to compile.
     usage = timed_study("--runs", str(runs), "--jobs", "2", out=out)
@@ -133,7 +136,7 @@ def growth() -> None:
         optimizer = cls(population=n) if hasattr(cls, "population") else cls()
         optimizer.run(problem, seed=0, budget=2000)
         result = min((optimizer.run(problem, seed=1) for _ in range(2)), key=lambda result: result.seconds)
-        objective = mmopt.Objective(problem._function, problem.lower, problem.upper, 10**9)
+        objective = mmopt.Objective(function_of(problem), problem.lower, problem.upper, 10**9)
         return result.seconds / result.evaluations - least_seconds(partial(objective, points(problem, 10**5))) / 10**5
 
     def row(cls: type[mmopt.Optimizer]) -> list[str]:

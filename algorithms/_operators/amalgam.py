@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmopt._arrays import clip, copy_to, rank
-from mmopt._gate import evaluate_rows
-from mmopt._jit import inner, routine, step
+from mmopt._compiling.arrays import clip, copy_to, rank
+from mmopt._compiling.gate import evaluate_rows
+from mmopt._compiling.jit import inner, routine, step
 from mmopt._types import Floats, Gate, Ints, Rng
 
 

@@ -3,8 +3,8 @@
 import numbers
 from typing import Any, NamedTuple
 
-from mmopt._arrays import clip, copy_to
-from mmopt._jit import inner
+from mmopt._compiling.arrays import clip, copy_to
+from mmopt._compiling.jit import inner
 from mmopt._objective import Objective
 from mmopt._settings import Setting
 from mmopt._types import Floats, Ints, Rng

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from mmopt._jit import inner
-from mmopt._lanes import WIDTH, Lanes, at_most, least, load, spread, store
+from mmopt._compiling.jit import inner
+from mmopt._compiling.lanes import WIDTH, Lanes, at_most, least, load, spread, store
 from mmopt._types import Floats, Ints
 
 BLOCK = 2 * WIDTH

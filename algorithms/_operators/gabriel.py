@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mmopt._arrays import clip
-from mmopt._jit import inner, step
-from mmopt._lanes import WIDTH, below, load
+from mmopt._compiling.arrays import clip
+from mmopt._compiling.jit import inner, step
+from mmopt._compiling.lanes import WIDTH, below, load
 from mmopt._types import Bools, Floats, Ints
 from mmopt.algorithms._operators.distances import BLOCK, lowest_bit
 

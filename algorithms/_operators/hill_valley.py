@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mmopt._arrays import copy_to, squared_distance
-from mmopt._gate import remaining
-from mmopt._jit import inner, kernel, routine
+from mmopt._compiling.arrays import copy_to, squared_distance
+from mmopt._compiling.gate import remaining
+from mmopt._compiling.jit import inner, kernel, routine
 from mmopt._types import Bools, Floats, Gate, Ints
 from mmopt.algorithms._operators.archive import evaluate_between
 from mmopt.algorithms._operators.kdtree import Tree, nearest_rows

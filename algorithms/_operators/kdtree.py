@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmopt._jit import inner, kernel, step
-from mmopt._lanes import WIDTH, at_most, greatest, least, load, spread, store
+from mmopt._compiling.jit import inner, kernel, step
+from mmopt._compiling.lanes import WIDTH, at_most, greatest, least, load, spread, store
 from mmopt._types import Floats, Ints
 from mmopt.algorithms._operators.distances import BLOCK, block_distances, insert_nearer, lowest_bit, precedes
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mmopt._jit import inner, kernel, routine
+from mmopt._compiling.jit import inner, kernel, routine
 from mmopt._types import Floats, Ints
 
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmopt._arrays import copy_to, squared_distance
-from mmopt._gate import evaluate, remaining
-from mmopt._jit import inner, kernel, step
+from mmopt._compiling.arrays import copy_to, squared_distance
+from mmopt._compiling.gate import evaluate, remaining
+from mmopt._compiling.jit import inner, kernel, step
 from mmopt._types import Floats, Gate, Rng
 from mmopt.algorithms._operators.sampling import pick
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmopt._jit import inner
-from mmopt._lanes import WIDTH, below, least, load, spread
+from mmopt._compiling.jit import inner
+from mmopt._compiling.lanes import WIDTH, below, least, load, spread
 from mmopt._types import Floats, Ints
 from mmopt.algorithms._operators.distances import (
     BLOCK,

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mmopt._arrays import rank, sort_best_first
-from mmopt._jit import routine
+from mmopt._compiling.arrays import rank, sort_best_first
+from mmopt._compiling.jit import routine
 from mmopt._types import Floats, Ints
 
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmopt import _covariance as covariance
-from mmopt._arrays import copy_to, extremes, median, rank, sort_best_first
-from mmopt._covariance import Covariance, squared_gap, whiten
-from mmopt._gate import evaluate_rows, remaining
-from mmopt._jit import inner, kernel, routine, step
+from mmopt._climbs import covariance
+from mmopt._climbs.covariance import Covariance, squared_gap, whiten
+from mmopt._compiling.arrays import copy_to, extremes, median, rank, sort_best_first
+from mmopt._compiling.gate import evaluate_rows, remaining
+from mmopt._compiling.jit import inner, kernel, routine, step
 from mmopt._types import Floats, Gate, Ints, Rng
 from mmopt.algorithms._operators.archive import evaluate_between
 from mmopt.algorithms._operators.sampling import uniform

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmopt._jit import inner
+from mmopt._compiling.jit import inner
 from mmopt._objective import Objective
 from mmopt._types import Floats, Rng
 
@@ -32,7 +32,7 @@ def best_seen(objective: Objective, rng: Rng) -> Floats:
     """The best point evaluated, as one row: the answer of an archive method that ran out before its first entry."""
     if not objective.evaluations:
         objective(uniform_points(objective, objective.remaining, rng))
-    return objective._best_point[None][: int(np.isfinite(objective._best_point).all())]
+    return objective.best_point[None][: int(np.isfinite(objective.best_point).all())]
 
 
 @inner

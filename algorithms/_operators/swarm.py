@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmopt._arrays import clip, copy_to
-from mmopt._jit import inner
+from mmopt._compiling.arrays import clip, copy_to
+from mmopt._compiling.jit import inner
 from mmopt._objective import Objective
 from mmopt._types import Floats, Ints, Rng
 from mmopt.algorithms._operators.sampling import evaluated

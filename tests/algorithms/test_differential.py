@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from mmopt._gate import GATE
+from mmopt._compiling.gate import GATE
 from mmopt.algorithms import NCDE, NSDE, CrowdingDE, DENrand, ncde, nsde, vncde
 from mmopt.algorithms._operators.differential import Population
 from mmopt.algorithms._operators.distances import as_columns

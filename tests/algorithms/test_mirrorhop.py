@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mmopt
-from mmopt._climb import Stop, climb
+from mmopt._climbs.cma import Stop, climb
 from mmopt._functions import UserFunction
 from mmopt.algorithms import RSCMSA, MirrorHop
 from mmopt.algorithms._operators import summits as summits_module

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from mmopt import _covariance as covariance
-from mmopt._arrays import rank
+from mmopt._climbs import covariance
+from mmopt._compiling.arrays import rank
 from mmopt.algorithms._operators import gabriel, kdtree, neighbours
 from mmopt.algorithms._operators.distances import nearest_column
 from mmopt.algorithms._operators.sampling import latin_hypercube

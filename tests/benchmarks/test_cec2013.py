@@ -8,7 +8,8 @@ import pytest
 
 import mmopt
 from mmopt.benchmarks import cec2013
-from mmopt.benchmarks._cec2013 import facts, find_problem
+from mmopt.benchmarks._catalogue import find_problem
+from mmopt.benchmarks._cec2013 import facts
 
 NUMBERS = range(1, 21)
 

@@ -2,7 +2,7 @@ import textwrap
 
 import pytest
 
-from mmopt.experiments import Results
+from mmopt.experiments._store.stored_study import StoredStudy
 
 PLUGIN = """
 import os, time
@@ -43,7 +43,7 @@ def outcomes():
                 r.f.tobytes(),
                 r.curve_gaps.tobytes(),
             )
-            for _, records in Results(folder)._cells()
+            for _, records in StoredStudy(folder).cells()
             for r in records
         }
 
@@ -53,7 +53,7 @@ def outcomes():
 @pytest.fixture
 def no_figures(monkeypatch):
     """Leaves the pictures out of reports, since they take seconds. test_report.py draws them."""
-    from mmopt.experiments._report.document import Document
+    from mmopt.experiments._reports.document import Document
 
     write = Document.write
 

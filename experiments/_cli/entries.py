@@ -1,0 +1,37 @@
+"""The commands for competition entries: `score` and `export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mmopt.experiments._cli.options import Folder, Format, OutputFormat, print_json
+from mmopt.experiments._io.messages import say
+
+
+def score(
+    entry: Annotated[Path, typer.Argument(help="A folder or zip of problemPPPrunRRR.dat files.")],
+    output: OutputFormat = Format.TEXT,
+) -> None:
+    """Score a competition entry: peak ratio, static F1 and dynamic F1."""
+    from mmopt.experiments._cli.scorecard import print_score, score_json
+    from mmopt.experiments._competitions import entry_scores
+
+    scored = entry_scores.score(entry)
+    if output is Format.JSON:
+        print_json(score_json(scored))
+        for note in scored.notes:
+            say(f"Note: {note}")
+    else:
+        print_score(scored)
+
+
+def export(
+    folder: Folder,
+    out: Annotated[Path, typer.Option(metavar="ENTRY", help="A new folder, or a name that ends in .zip.")],
+    algorithm: Annotated[str | None, typer.Option(metavar="NAME", help="Which one, if the study has several.")] = None,
+) -> None:
+    """Write one algorithm's runs as a competition entry."""
+    from mmopt.experiments._front.results import Results
+
+    say(f"Entry: {Results(folder).export(out, algorithm=algorithm)}")

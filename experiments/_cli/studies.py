@@ -1,0 +1,137 @@
+"""The commands that make, join and report on results folders."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mmopt._errors import InputError
+from mmopt.experiments._cli.options import Accuracy, Alpha, Control, DropMissing, Folder, parse_accuracy
+from mmopt.experiments._io.messages import say
+
+if TYPE_CHECKING:
+    from mmopt.experiments._reports.document import Document
+
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The results folder. [default: results/STUDY]")]
+Runs = Annotated[int | None, typer.Option(metavar="N", help="Runs of each algorithm on each problem.")]
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="Worker processes. [default: one a core]")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="The study's seed.")]
+Algorithms = Annotated[str | None, typer.Option(metavar="A,B", help="Run these instead: names, or file.py:Class.")]
+Add = Annotated[list[str] | None, typer.Option(metavar="A,B", help="Run these as well as the study's own.")]
+Problems = Annotated[
+    str | None, typer.Option(metavar="P,Q", help="Use these: cec2013-6, cec2013 for all, or file.py:name.")
+]
+Budget = Annotated[float | None, typer.Option(metavar="N", help="Evaluations a run, in place of each problem's own.")]
+Shard = Annotated[str | None, typer.Option(metavar="I/N", help="Make only share I of N, counting from 1; see merge.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
+
+
+def reproduce(
+    out: Out = None,
+    runs: Runs = None,
+    jobs: Jobs = None,
+    seed: Seed = None,
+    algorithms: Algorithms = None,
+    add: Add = None,
+    problems: Problems = None,
+    budget: Budget = None,
+    shard: Shard = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run the DNPSO paper's study, and print its Tables 5 to 8 from our runs."""
+    from mmopt.experiments._planning.study_file import bundled_studies
+
+    run(str(bundled_studies()["paper"]), out, runs, jobs, seed, algorithms, add, problems, budget, shard, scheduler)
+
+
+def run(
+    study: Annotated[
+        str | None, typer.Argument(metavar="[STUDY]", help="A TOML file, or a name from `mmopt list`.")
+    ] = None,
+    out: Out = None,
+    runs: Runs = None,
+    jobs: Jobs = None,
+    seed: Seed = None,
+    algorithms: Algorithms = None,
+    add: Add = None,
+    problems: Problems = None,
+    budget: Budget = None,
+    shard: Shard = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a study, or finish an interrupted one, and report on it.
+
+    Without STUDY, --algorithms and --problems make one. Python files that a study names are run as code.
+    """
+    from mmopt.experiments._front.study import Study, design_of, run_design
+    from mmopt.experiments._running.harness import Execution, RunsFailedError
+
+    share = _parse_shard(shard)
+    changes: dict[str, int] = {k: v for k, v in {"runs": runs, "seed": seed, "budget": budget}.items() if v is not None}  # type: ignore[misc]
+    if study is not None:
+        chosen = Study.load(study).replace(algorithms=algorithms, problems=problems, **changes)
+    elif algorithms is not None:
+        chosen = Study(algorithms, "cec2013" if problems is None else problems, **changes)  # type: ignore[arg-type]
+    else:
+        raise InputError("Name a study (a TOML file, or one from `mmopt list`), or give --algorithms and --problems.")
+    for further in add or []:
+        chosen = chosen.add(further)
+    folder = out or Path("results", Path(study or "study").stem + ("-shard-{}-of-{}".format(*share) if share else ""))
+    try:
+        document = run_design(design_of(chosen), folder, Execution(jobs, share, scheduler, isolate=True), report=True)
+    except RunsFailedError as error:
+        say(f"mmopt: {error}")
+        raise typer.Exit(1) from None
+    except KeyboardInterrupt:
+        say(f"Interrupted. Finished runs are stored in {folder}, and the same command resumes.")
+        raise typer.Exit(130) from None
+    _show(document, folder, f"Shard {shard} is stored in {folder}. Join the shards with: mmopt merge DIR... --out DIR")
+
+
+def report(
+    folder: Folder,
+    control: Control = None,
+    alpha: Alpha = 0.05,
+    accuracy: Accuracy = None,
+    drop_missing: DropMissing = False,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the report here instead.")] = None,
+) -> None:
+    """Make the tables, figures and page again from the stored runs."""
+    from mmopt.experiments._reports.folder import write_report
+    from mmopt.experiments._scoring.scored_study import ScoredStudy
+    from mmopt.experiments._store.database import exclusive
+
+    study, target, accuracies = ScoredStudy(folder), out or folder, parse_accuracy(accuracy)
+    with exclusive(target):
+        document = write_report(
+            study, target, control=control, alpha=alpha, accuracy=accuracies, drop_missing=drop_missing
+        )
+    _show(document, target)
+
+
+def merge(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="The results folders to join.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to join them in.")],
+) -> None:
+    """Join results folders, such as a study's shards, and report on them."""
+    from mmopt.experiments._front.merge import merge_folders
+    from mmopt.experiments._store.stored_study import StoredStudy
+
+    document = merge_folders(folders, out, report=True)
+    _show(document, out, f"Merged. {StoredStudy(out).missing()} Merge in the rest, or run the study with --out {out}.")
+
+
+def _show(document: "Document | None", folder: Path, without_report: str = "") -> None:
+    if document is None:
+        say(without_report)
+    else:
+        document.print()
+        say(f"Report: {folder / 'report.html'}")
+
+
+def _parse_shard(text: str | None) -> tuple[int, int] | None:
+    match = re.fullmatch(r"\s*(\d+)\s*/\s*(\d+)\s*", text or "")
+    if text is not None and not match:
+        raise InputError(f"--shard takes I/N, such as 1/4, not {text!r}.")
+    return (int(match[1]), int(match[2])) if match else None

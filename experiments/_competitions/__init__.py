@@ -1,0 +1,1 @@
+"""The competitions' files: read, score and write."""

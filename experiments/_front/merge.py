@@ -1,0 +1,37 @@
+"""Joining results folders, and reporting on the whole."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from mmopt._errors import InputError
+from mmopt.experiments._front.results import Results
+from mmopt.experiments._io.files import PathLike
+from mmopt.experiments._reports.document import Document
+from mmopt.experiments._reports.folder import write_report, write_runs
+from mmopt.experiments._scoring.scored_study import ScoredStudy
+from mmopt.experiments._store.database import exclusive
+from mmopt.experiments._store.merging import joined, merge_into
+from mmopt.experiments._store.stored_study import StoredStudy
+
+
+def merge(folders: Iterable[PathLike], out: PathLike, *, report: bool = True) -> Results:
+    """Copy the runs of each folder's study into `out`, and report on them there if none is missing.
+
+    The folders may hold shards of a study, or different algorithms or problems run with one seed. If two
+    records conflict, nothing is copied.
+    """
+    merge_folders(folders, Path(out), report)
+    return Results(out)
+
+
+def merge_folders(folders: Iterable[PathLike], target: Path, report: bool) -> Document | None:
+    """Returns the report, if one was written."""
+    sources = [StoredStudy(folder) for folder in folders]
+    if not sources:
+        raise InputError("There is nothing to merge. Name at least one results folder.")
+    joined([(source.folder, source.plan) for source in sources])  # Refuse before anything is created.
+    with exclusive(target):
+        merge_into(target, sources)
+        study = ScoredStudy(target)
+        write_runs(study)
+        return write_report(study, target) if report and not study.missing() else None

@@ -1,0 +1,175 @@
+"""A study: algorithms, problems and how often to run each pair."""
+
+import copy
+import dataclasses
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mmopt._errors import InputError, spell_checked, whole_number
+from mmopt._scores.counts import checked_accuracies
+from mmopt.experiments._io.files import PathLike
+from mmopt.experiments._planning.algorithms import competitors, setting_names
+from mmopt.experiments._planning.design import Design, named
+from mmopt.experiments._planning.jobs import prepare
+from mmopt.experiments._planning.problems import arenas
+from mmopt.experiments._planning.spelling import as_list, check_keys, checked_name
+from mmopt.experiments._planning.study_file import locate, read_study
+from mmopt.experiments._running.harness import Execution, RunsFailedError, explain, make_runs
+from mmopt.experiments._store.database import exclusive
+
+if TYPE_CHECKING:
+    from mmopt.experiments._front.results import Results
+    from mmopt.experiments._reports.document import Document
+
+
+class Study:
+    """Each algorithm, `runs` times, on each problem. Mistakes are refused here, before any run starts.
+
+    >>> Study(["dnpso", "lips"], ["cec2013-2", "cec2013-4"], runs=5)
+    <Study: 2 algorithms x 2 problems x 5 runs>
+
+    Args:
+        algorithms: Names, 'file.py:Class', `Optimizer` classes or objects, or dicts as in a study file.
+            A dict from labels to any of these works too.
+        problems: Names, 'cec2013' for the whole suite, 'file.py:name', `Problem`s, or dicts as in a study file.
+        runs: The number of runs of each algorithm on each problem.
+        seed: With the names and the run's number, it decides each run's own seed.
+        budget: The evaluations of each run, in place of each problem's own.
+        accuracy: The gap to the best value within which an optimum is found. With several, scores are averaged.
+        control: The algorithm that the others are tested against; the default is the first.
+        snapshots: Evaluation counts at which to keep, and draw, all the solutions that an optimiser shows.
+        title: The report's title.
+    """
+
+    @spell_checked
+    def __init__(
+        self,
+        algorithms: Any,
+        problems: Any,
+        *,
+        runs: int = 30,
+        seed: int = 1,
+        budget: int | None = None,
+        accuracy: float | Sequence[float] = 1e-3,
+        control: str | None = None,
+        snapshots: Iterable[int] = (),
+        title: str = "Study",
+    ) -> None:
+        self._design = design = Design(
+            competitors(algorithms, Path()),
+            arenas(problems, Path()),
+            runs=whole_number("runs", runs),
+            seed=whole_number("seed", seed, at_least=0),
+            budget=None if budget is None else whole_number("budget", budget),
+            accuracy=checked_accuracies(accuracy),
+            control=control,
+            snapshots=sorted({whole_number("Each of snapshots", count) for count in as_list(snapshots)}),
+            title=checked_name(title),
+        )
+        anyones = {key for source in design.sources() for key in setting_names(source)}
+        for arena in design.arenas:
+            check_keys(arena.settings, sorted(anyones), f"in the settings of {arena.problem.name}")
+
+    @classmethod
+    def load(cls, source: PathLike) -> "Study":
+        """The study in a TOML file, or a bundled one by name, such as "paper". Files that it names are run."""
+        path = locate(source)
+        try:
+            keys = read_study(path)
+            published = keys.pop("published")
+            return cls._changed(cls(**keys), published=published)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from error.__cause__
+
+    @spell_checked
+    def replace(
+        self,
+        *,
+        algorithms: Any = None,
+        problems: Any = None,
+        runs: int | None = None,
+        seed: int | None = None,
+        budget: int | None = None,
+    ) -> "Study":
+        """A copy with some parts changed. Names that the study already has keep their settings."""
+        design, changes = self._design, dict[str, Any]()
+        if algorithms is not None:
+            specs = competitors(algorithms, Path()) if isinstance(algorithms, dict) else as_list(algorithms)
+            chosen = [c for spec in specs for c in named(design.competitors, spec) or competitors([spec], Path())]
+            changes |= {"competitors": chosen, "control": design.control if named(chosen, design.control) else None}
+        if problems is not None:
+            own = {arena.problem.name: arena for arena in design.arenas}
+            changes["arenas"] = [
+                own.get(arena.problem.name, arena) if isinstance(spec, str) and ":" not in spec else arena
+                for spec in as_list(problems)
+                for arena in arenas([spec], Path())
+            ]
+        for key, value, least in (("runs", runs, 1), ("seed", seed, 0), ("budget", budget, 1)):
+            if value is not None:
+                changes[key] = whole_number(key, value, least)
+        return self._changed(**changes)
+
+    def add(self, algorithms: Any) -> "Study":
+        """A copy with one or more further algorithms. Run into the same folder, only their runs are made."""
+        return self.replace(algorithms=[*self._design.competitors, *competitors(algorithms, Path())])
+
+    @spell_checked
+    def run(
+        self,
+        out: PathLike,
+        *,
+        jobs: int | None = None,
+        shard: tuple[int, int] | None = None,
+        scheduler: str | None = None,
+        progress: bool = True,
+        report: bool = True,
+    ) -> "Results":
+        """Make the runs that the folder `out` does not hold yet, and write runs.csv and the report there.
+
+        Args:
+            out: The results folder. Running again after any interruption resumes.
+            jobs: The number of worker processes; the default is one for each core. With 1, runs are made
+                in this process, where a debugger can follow them.
+            shard: (i, n) makes only the i-th of n shares, counting from 1, and no report. See `merge`.
+            scheduler: The address of a Dask scheduler, whose workers then make the runs.
+            progress: Whether to show progress on standard error.
+            report: Whether to write the report.
+
+        Raises:
+            RunsFailedError: If any run failed. All the others are stored first.
+        """
+        run_design(self._design, Path(out), Execution(jobs, shard, scheduler, progress), report)
+        from mmopt.experiments._front.results import Results
+
+        return Results(out)
+
+    def __repr__(self) -> str:
+        design = self._design
+        return f"<Study: {len(design.competitors)} algorithms x {len(design.arenas)} problems x {design.runs} runs>"
+
+    def _changed(self, **changes: Any) -> "Study":
+        study = copy.copy(self)
+        vars(study)["_design"] = dataclasses.replace(self._design, **changes)
+        return study
+
+
+def design_of(study: Study) -> Design:
+    return study._design  # noqa: SLF001
+
+
+def run_design(design: Design, folder: Path, how: Execution, report: bool) -> "Document | None":
+    """Make the missing runs and write runs.csv. Returns the report, if one was written."""
+    plan, jobs = prepare(design)
+    how.check(jobs)
+    with exclusive(folder):
+        failures = make_runs(plan, jobs, folder, how)
+        # Only now, so that pandas loads no earlier than it is needed.
+        from mmopt.experiments._reports.folder import write_report, write_runs
+        from mmopt.experiments._scoring.scored_study import ScoredStudy
+
+        study = ScoredStudy(folder)
+        write_runs(study)
+        if failures:
+            raise RunsFailedError(explain(failures, plan, folder))
+        return write_report(study, folder) if report and (how.shard is None or not study.missing()) else None

@@ -1,0 +1,90 @@
+"""The algorithms of a study, from the ways in which users may write them."""
+
+import copy
+import inspect
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from mmopt._errors import InputError, nearest_spelling
+from mmopt._optimizer import Optimizer, declared_settings
+from mmopt._registry import build_optimizer, find_optimizer
+from mmopt.experiments._planning.spelling import as_list, as_table, checked_name, subtable
+
+
+@dataclass(frozen=True)
+class Competitor:
+    label: str
+    source: type[Optimizer] | Optimizer
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def build(self, shared: Mapping[str, Any]) -> Optimizer:
+        """The optimiser, with those of a problem's `shared` settings that it has and was not given itself."""
+        known = setting_names(self.source)
+        for key in self.settings:
+            if key not in known:
+                raise InputError(f"{self.source.name} has no setting {key!r}.{nearest_spelling(key, known)}")
+        chosen = {key: value for key, value in shared.items() if key in known}
+        if not isinstance(self.source, Optimizer):
+            return build_optimizer(self.source, **chosen | self.settings)
+        given = _given_settings(self.source)
+        changes = {key: value for key, value in chosen.items() if key not in given} | self.settings
+        parameters = _parameters(type(self.source))
+        if changes and parameters:  # Its own __init__ may derive other values from these.
+            kept = {key: value for key, value in self.source.settings.items() if key in parameters}
+            return build_optimizer(type(self.source), **kept | changes)
+        optimizer = copy.copy(self.source)
+        for key, value in changes.items():
+            setattr(optimizer, key, value)
+        return optimizer
+
+
+def setting_names(source: type[Optimizer] | Optimizer) -> list[str]:
+    cls = source if isinstance(source, type) else type(source)
+    return list(_parameters(cls) or declared_settings(cls))
+
+
+def competitors(specs: Any, folder: Path) -> list[Competitor]:
+    """From a list of names, classes, objects and tables, or a mapping from labels to those."""
+    if isinstance(specs, Mapping) and "name" not in specs:
+        specs = [{**(spec if isinstance(spec, Mapping) else {"name": spec}), "label": k} for k, spec in specs.items()]
+    return [competitor for spec in as_list(specs) for competitor in _expand(spec, folder)]
+
+
+def _expand(spec: Any, folder: Path) -> list[Competitor]:
+    if isinstance(spec, Competitor):
+        return [spec]
+    keys = ("name", "label", "settings", "grid")
+    if isinstance(spec, Mapping) and "name" in spec and set(spec) - set(keys):
+        for key in set(spec) & set(setting_names(find_optimizer(spec["name"], folder))) - set(keys):
+            raise InputError(f"The key {key!r} is a setting: write settings = {{ {key} = {spec[key]!r} }}.")
+    table = as_table(spec, "algorithms", keys)
+    source, settings, grid = (
+        find_optimizer(table["name"], folder),
+        subtable(table, "settings"),
+        subtable(table, "grid"),
+    )
+    label = checked_name(table.get("label", source.name))
+    for key, values in grid.items():
+        if not isinstance(values, list | tuple | range) or not values:
+            raise InputError(f"The grid's {key!r} must be a list of values, not {values!r}.")
+    points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+    return [
+        Competitor(" ".join([label, *(f"{k}={v}" for k, v in point.items())]), source, settings | point)
+        for point in points
+    ]
+
+
+def _parameters(cls: type[Optimizer]) -> dict[str, Any]:
+    """The named arguments of a class's own __init__ and their defaults; none if it takes any keyword."""
+    parameters = inspect.signature(cls).parameters.values()
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        return {}
+    return {parameter.name: parameter.default for parameter in parameters}
+
+
+def _given_settings(optimizer: Optimizer) -> set[str]:
+    defaults = _parameters(type(optimizer))
+    return {key for key, value in vars(optimizer).items() if key not in defaults or repr(value) != repr(defaults[key])}

@@ -1,0 +1,85 @@
+"""A study as plain data: what the store keeps of it, and all that a report needs. It holds no code."""
+
+import dataclasses
+import hashlib
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mmopt._scores.counts import Known
+
+
+@dataclass(frozen=True)
+class ProblemFacts:
+    name: str
+    label: str  # What a paper calls it, or "".
+    builtin: bool
+    maximize: bool
+    lower: list[float]
+    upper: list[float]
+    best: float | None
+    n_optima: int | None
+    radius: float | None
+    optima: list[list[float]] | None
+
+    @property
+    def sign(self) -> float:
+        return 1.0 if self.maximize else -1.0
+
+    @property
+    def title(self) -> str:
+        return f"{self.label} = {self.name}" if self.label else self.name
+
+    def known(self) -> Known | None:
+        if self.best is None or self.n_optima is None or self.radius is None:
+            return None
+        optima = None if self.optima is None else np.array(self.optima)
+        return Known(self.sign, self.best, self.n_optima, self.radius, optima)
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One algorithm on one problem. `key` covers everything that decides its runs' results."""
+
+    algorithm: str
+    problem: str
+    key: str
+    method: str  # The optimiser's own name, whatever its label.
+    settings: dict[str, str]  # As text, for reading.
+    changed: list[str]  # The settings that differ from the class's defaults.
+    budget: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    title: str
+    runs: int
+    seed: int
+    accuracy: list[float]
+    control: str
+    published: str  # Which of the DNPSO paper's tables to set beside the results, or "".
+    snapshots: list[int]
+    algorithms: list[str]
+    problems: list[ProblemFacts]
+    cells: list[Cell]
+
+    def to_json(self) -> str:
+        return json.dumps(dataclasses.asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> "Plan":
+        fields = json.loads(text)
+        fields["problems"] = [ProblemFacts(**problem) for problem in fields["problems"]]
+        fields["cells"] = [Cell(**cell) for cell in fields["cells"]]
+        return cls(**fields)
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+
+def run_seed(study_seed: int, algorithm: str, problem: str, run: int) -> int:
+    """Hashed from names, so that order and sharding change nothing; 48 bits survive a spreadsheet."""
+    return int(digest(study_seed, algorithm, problem, run)[:12], 16)

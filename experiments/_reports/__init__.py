@@ -1,0 +1,1 @@
+"""Tidy tables in; a page, tables and figures out."""

@@ -1,0 +1,1 @@
+"""A table, and each form in which it is written."""

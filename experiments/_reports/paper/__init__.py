@@ -1,0 +1,1 @@
+"""The DNPSO paper's figures, and the verdict on them."""

@@ -1,0 +1,1 @@
+"""Jobs in, stored records out: workers, Dask and progress."""

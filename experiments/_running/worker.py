@@ -1,0 +1,107 @@
+"""Making one run, in whichever process it lands. Nothing here touches the store."""
+
+import contextlib
+import os
+import platform
+import signal
+import threading
+import time
+import traceback
+from pathlib import Path
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+import mmopt
+from mmopt._errors import ContractError, InputError
+from mmopt._problem import Problem, function_of
+from mmopt._result import Result
+from mmopt._scores.counts import known_optima, peak_gaps
+from mmopt._types import Floats, Ints
+from mmopt.experiments._planning.jobs import Job
+from mmopt.experiments._planning.plan import run_seed
+from mmopt.experiments._store.record import Record
+
+VERSIONS = (
+    f"mmopt {mmopt.__version__}, Python {platform.python_version()}, NumPy {np.__version__}, "
+    f"Numba {numba.__version__}, {platform.system()} {platform.machine()}"
+)
+# A Dask worker may have several threads, and users' code may draw from a global generator.
+_one_at_a_time = threading.Lock()
+
+
+class Failure(NamedTuple):
+    key: str
+    run: int
+    reason: str
+
+
+def make_run(job: Job, run: int) -> Record | Failure:
+    try:
+        with contextlib.nullcontext() if job.builtin else _one_at_a_time:
+            return _make_run(job, run)
+    except (ContractError, InputError) as error:
+        return Failure(job.cell.key, run, str(error))
+    except (Exception, SystemExit) as error:
+        return Failure(job.cell.key, run, _users_traceback(error))
+
+
+def start_worker() -> None:
+    """Leave Ctrl-C to the driver, and do not outlive a driver that is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    driver = os.getppid()
+
+    def watch() -> None:
+        while os.getppid() == driver:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _make_run(job: Job, run: int) -> Record:
+    cell, problem = job.cell, job.problem.open(fresh=False)
+    seed = run_seed(job.study_seed, cell.algorithm, cell.problem, run)
+    result = job.optimizer.open(fresh=True).run(problem, seed=seed, budget=cell.budget, snapshots=job.snapshots)
+    return Record(
+        cell.key,
+        run,
+        cell.algorithm,
+        cell.problem,
+        seed,
+        result.evaluations,
+        result.seconds,
+        VERSIONS,
+        result.x,
+        result.f,
+        result.reported_at,
+        *_curve(problem, result),
+        *_wanted_snapshots(result, job.snapshots),
+    )
+
+
+def _curve(problem: Problem, result: Result) -> tuple[Ints, Floats]:
+    """The gaps of each snapshot: enough to count its optima at any accuracy, and far smaller than its points."""
+    if problem.best is None or not result.snapshots:
+        return np.empty(0, np.int64), np.empty((0, 0))
+    known = known_optima(problem)
+    gaps = [peak_gaps(known, x, function_of(problem)(x)) for _, x in result.snapshots]
+    return np.array([evaluations for evaluations, _ in result.snapshots]), np.array(gaps)
+
+
+def _wanted_snapshots(result: Result, wanted: list[int]) -> tuple[Ints, Floats]:
+    """For each wanted count, the first snapshot taken at or after it."""
+    counts, rows = [], [result.x[:0]]
+    for count in wanted:
+        for snapshot in [snapshot for snapshot in result.snapshots if snapshot.evaluations >= count][:1]:
+            counts += [count] * len(snapshot.x)
+            rows.append(snapshot.x)
+    return np.array(counts, np.int64), np.vstack(rows)
+
+
+def _users_traceback(error: BaseException) -> str:
+    frames = traceback.extract_tb(error.__traceback__)
+    own = (Path(__file__).parents[1], Path(mmopt.__file__).parent)
+    theirs = [frame for frame in frames if not any(Path(frame.filename).is_relative_to(folder) for folder in own)]
+    return "".join([*traceback.format_exception_only(error), *traceback.format_list(theirs or frames)]).rstrip()

@@ -1,0 +1,1 @@
+"""Stored records in, the tidy table of runs out."""

@@ -1,0 +1,1 @@
+"""Anyone's table in, one tidy table out."""

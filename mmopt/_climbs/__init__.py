@@ -1,0 +1,1 @@
+"""Local searches, shared by the optimisers and by `minimize`."""

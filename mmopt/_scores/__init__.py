@@ -1,0 +1,1 @@
+"""Counts of optima, and the competitions' measures."""

@@ -1,0 +1,1 @@
+"""`minimize` and its kin: pose the problem, call an optimiser, vouch for the answer."""
