@@ -1,4 +1,4 @@
-"""Sine and cosine for four angles at once. Angles are in turns, which makes their reduction exact."""
+"""Sine and cosine for all lanes at once. Angles are in turns, which makes their reduction exact."""
 
 import math
 
@@ -31,3 +31,9 @@ def half_angle(turns: Lanes) -> tuple[Lanes, Lanes]:
     """The cosine and sine of half the angle, up to a sign that they share. A small sine keeps its digits."""
     half = 0.5 * (turns - nearest_integer(turns))
     return _sine_within_quarter(0.25 - absolute(half)), _sine_within_quarter(half)
+
+
+@inner
+def half_angle_sine(turns: Lanes) -> Lanes:
+    """The second of `half_angle`."""
+    return _sine_within_quarter(0.5 * (turns - nearest_integer(turns)))

@@ -1,0 +1,39 @@
+"""Powers and logarithms to base 2, for all lanes at once and to within a few roundings."""
+
+import math
+
+from mmopt._compiling.jit import inner
+from mmopt._compiling.lanes import Lanes, binary_exponent, greatest, least, nearest_integer, whole_power_of_two
+
+LOG2_E = 1 / math.log(2)
+# Taylor's series of 2^t, and of log2((1 + s)/(1 − s)). The first terms left out are below 2e-16 and 3e-17 of the sum.
+_E = tuple(math.log(2) ** k / math.factorial(k) for k in range(13))
+_L = tuple(2 * LOG2_E / (2 * k + 1) for k in range(10))
+
+
+@inner
+def power_of_two(x: Lanes) -> Lanes:
+    """2^x, with x held between -500 and 1023. The lower limit keeps products clear of slow subnormal numbers."""
+    x = least(1023.0, greatest(-500.0, x))
+    whole = nearest_integer(x)
+    t = x - whole
+    t2 = t * t
+    t4 = t2 * t2
+    low = (_E[1] + _E[2] * t) + (_E[3] + _E[4] * t) * t2
+    middle = (_E[5] + _E[6] * t) + (_E[7] + _E[8] * t) * t2
+    high = (_E[9] + _E[10] * t) + (_E[11] + _E[12] * t) * t2
+    return (1.0 + t * (low + (middle + high * t4) * t4)) * whole_power_of_two(whole)
+
+
+@inner
+def binary_logarithm(x: Lanes) -> Lanes:
+    """log2 x for a positive x, and -1024 or so for 0."""
+    whole = binary_exponent(x * math.sqrt(2))
+    near = whole_power_of_two(greatest(-1022.0, whole))
+    s = (x - near) / (x + near)
+    u = s * s
+    u2 = u * u
+    u4 = u2 * u2
+    low = (_L[0] + _L[1] * u) + (_L[2] + _L[3] * u) * u2
+    high = (_L[4] + _L[5] * u) + (_L[6] + _L[7] * u) * u2 + (_L[8] + _L[9] * u) * u4
+    return whole + s * (low + high * u4)
