@@ -22,9 +22,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmopt._arrays import clip, copy_to, rank, squared_distance
-from mmopt._gate import evaluate, remaining, show
-from mmopt._jit import inner, kernel, routine, step
+from mmopt._compiling.arrays import clip, copy_to, rank, squared_distance
+from mmopt._compiling.gate import evaluate, remaining, show
+from mmopt._compiling.jit import inner, kernel, routine, step
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._settings import setting

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmopt._arrays import copy_to
-from mmopt._jit import inner, routine, step
+from mmopt._compiling.arrays import copy_to
+from mmopt._compiling.jit import inner, routine, step
 from mmopt._types import Bools, Floats, Ints
 from mmopt.algorithms._operators.distances import BLOCK, nearest_column, set_column
 
