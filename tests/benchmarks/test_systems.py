@@ -11,8 +11,9 @@ from scipy.optimize import leastsq
 from scipy.stats import qmc
 
 import mmopt
-from mmopt.benchmarks import _systems
-from mmopt.benchmarks._systems import TITLES, equations, facts
+from mmopt.benchmarks import _systems, equations
+from mmopt.benchmarks._catalogue import find_problems
+from mmopt.benchmarks._systems import TITLES, facts
 
 COUNTS = {
     "sphere": 2,
@@ -114,6 +115,10 @@ def test_residuals_keep_their_shape_and_refuse_a_wrong_one():
 
 def test_names():
     assert equations(" Equations-CSTR ").name == "equations-cstr"
+    assert [problem.name for name in ("equations", "equations-cstr") for problem in find_problems(name)] == [
+        *TITLES,
+        "equations-cstr",
+    ]
     with pytest.raises(mmopt.InputError, match="Did you mean 'equations-robot'"):
         equations("equations-robt")
     with pytest.raises(mmopt.InputError, match="Choose from: sphere, sine-line"):

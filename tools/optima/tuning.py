@@ -10,7 +10,7 @@ import numpy as np
 from cases import Half
 
 from mmopt._types import Floats
-from mmopt.benchmarks._systems import equations
+from mmopt.benchmarks import equations
 
 CASES = Half("tuning")
 
