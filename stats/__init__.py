@@ -4,5 +4,18 @@ from mmopt.stats._comparison import Comparison, compare
 from mmopt.stats._corrections import adjust
 from mmopt.stats._friedman import Friedman, friedman
 from mmopt.stats._mann_whitney import MannWhitney, mann_whitney
+from mmopt.stats._signed_rank import BayesianSignedRank, SignedRank, bayesian_signed_rank, signed_rank
 
-__all__ = ["Comparison", "Friedman", "MannWhitney", "adjust", "compare", "friedman", "mann_whitney"]
+__all__ = [
+    "BayesianSignedRank",
+    "Comparison",
+    "Friedman",
+    "MannWhitney",
+    "SignedRank",
+    "adjust",
+    "bayesian_signed_rank",
+    "compare",
+    "friedman",
+    "mann_whitney",
+    "signed_rank",
+]

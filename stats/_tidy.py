@@ -8,10 +8,11 @@ from mmopt._errors import InputError
 KEYS = ["algorithm", "problem", "run"]
 
 
-def tidy(data: pd.DataFrame, drop_missing: bool) -> tuple[pd.DataFrame, list[str]]:
+def tidy(data: pd.DataFrame, drop_missing: bool, lower_is_better: bool = False) -> tuple[pd.DataFrame, list[str]]:
     """The columns algorithm, problem, run and value, complete and without repeats, and notes on what was dropped.
 
     A row with no run is a mean. An optional column `source` says where each row came from, for messages.
+    An infinite value is kept if it is the worst possible.
     """
     table = _long_form(data)
     notes: list[str] = []
@@ -23,7 +24,17 @@ def tidy(data: pd.DataFrame, drop_missing: bool) -> tuple[pd.DataFrame, list[str
             raise InputError(f"{first}{more}. {remedy}, or leave it out with --drop-missing (drop_missing=True).")
         notes.append(f"{first}{more}: {dropped}.")
 
-    empty = table[~np.isfinite(table.value)]
+    worst = np.inf if lower_is_better else -np.inf
+    if len(unbeatable := table[table.value == -worst]) and not drop_missing:
+        other = "--higher-is-better" if lower_is_better else "--lower-is-better (lower_is_better=True)"
+        raise InputError(
+            f"No finite value for {_name(unbeatable.iloc[0])}: {-worst} would beat every other. "
+            f"If it stands for the worst, give {other}; or else correct it."
+        )
+    if len(failed := table[table.value == worst]):
+        more = f" (and {len(failed) - 1} more)" * (len(failed) > 1)
+        notes.append(f"The value for {_name(failed.iloc[0])} is {worst}{more}: it and its mean rank worst.")
+    empty = table[table.value.isna() | (table.value == -worst)]
     if len(empty):
         refuse_or_note(len(empty), f"No finite value for {_name(empty.iloc[0])}", "Fill it in", "dropped")
         table = table.drop(empty.index)

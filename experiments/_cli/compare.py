@@ -27,6 +27,13 @@ def compare(
     alpha: Alpha = 0.05,
     lower_is_better: Annotated[bool, typer.Option("--lower-is-better", help="The values are costs or errors.")] = False,
     drop_missing: DropMissing = False,
+    paired: Annotated[
+        bool, typer.Option("--paired", help="Runs with the same label are pairs: mark by Wilcoxon's signed-rank test.")
+    ] = False,
+    rope: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="The largest difference that does not matter. [default: 0.01 for shares, or 0]"),
+    ] = None,
     output: OutputFormat = Format.TEXT,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write a page, tables and figures here.")] = None,
     metric: Annotated[
@@ -45,7 +52,7 @@ def compare(
         str | None, typer.Option(metavar="MARK", help="'.' or ',', if a number such as 1,234 is in doubt.")
     ] = None,
 ) -> None:
-    """Mann-Whitney, Friedman and post-hoc tests on anyone's results.
+    """Mann-Whitney, Wilcoxon, Friedman and post-hoc tests on anyone's results.
 
     FILE is a CSV, TSV or xlsx table (long or wide), a results folder, a competition entry, or a 2013 *_PR.dat table.
     """
@@ -60,6 +67,8 @@ def compare(
         alpha=alpha,
         lower_is_better=lower_is_better,
         drop_missing=drop_missing,
+        paired=paired,
+        rope=rope,
         metric=metric,
         accuracy=parse_accuracy(accuracy),
         algorithm_column=algorithm_column,

@@ -29,6 +29,8 @@ def compare(
     alpha: float = 0.05,
     lower_is_better: bool = False,
     drop_missing: bool = False,
+    paired: bool = False,
+    rope: float | None = None,
     metric: str | None = None,
     accuracy: float | Sequence[float] | None = None,
     algorithm_column: str | None = None,
@@ -39,7 +41,7 @@ def compare(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> stats.Comparison:
-    """The statistics on one source or a list of them. The first four options are `mmopt.stats.compare`'s.
+    """The statistics on one source or a list of them. The first six options are `mmopt.stats.compare`'s.
 
     Args:
         sources: DataFrames, CSV, TSV or xlsx files, results folders or `Results`, competition entries, and
@@ -90,6 +92,8 @@ def compare(
         alpha=alpha,
         lower_is_better=lower_is_better or chosen in LOWER_IS_BETTER,
         drop_missing=drop_missing,
+        paired=paired,
+        rope=rope,
     )
     return dataclasses.replace(comparison, notes=(*notes, *comparison.notes))
 

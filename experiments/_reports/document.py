@@ -2,6 +2,7 @@
 
 import base64
 import contextlib
+import importlib
 import io
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -26,7 +27,7 @@ _MANIFEST = ".report-files"
 class Picture:
     name: str  # The stem of its files.
     caption: str
-    drawer: str  # A function of `figures`, which is imported only if the picture is drawn.
+    drawer: str  # A function of `figures`, or "module.function" in this package; imported only to be drawn.
     arguments: tuple[Any, ...]
 
 
@@ -45,6 +46,7 @@ class Document:
     notes: list[str]
     sections: list[Section]
     printed: list[str]  # The names of the tables that a terminal shows, in order.
+    reading: str = ""  # What was compared, if the title does not say.
 
     @property
     def tables(self) -> dict[str, Table]:
@@ -53,6 +55,8 @@ class Document:
     def print(self) -> None:
         console = standard_output()
         print_prose(console, self.title, "bold")
+        if self.reading:
+            print_prose(console, self.reading)
         for name in self.printed:
             if name in self.tables:
                 print_table(console, self.tables[name])
@@ -63,7 +67,6 @@ class Document:
     def write(self, folder: Path) -> Path:
         import jinja2
 
-        from mmopt.experiments._reports import figures
         from mmopt.experiments._reports.style import report_style
 
         files: dict[str, str | bytes] = {}
@@ -74,7 +77,9 @@ class Document:
         images = {}
         with report_style():
             for picture in (picture for section in self.sections for picture in section.pictures):
-                figure = getattr(figures, picture.drawer)(*picture.arguments)
+                module, _, function = picture.drawer.rpartition(".")
+                drawers = importlib.import_module(f".{module or 'figures'}", __package__)
+                figure = getattr(drawers, function)(*picture.arguments)
                 png = files[f"figures/{picture.name}.png"] = _rendered(figure, "png")
                 files[f"figures/{picture.name}.pdf"] = _rendered(figure, "pdf")
                 images[picture.name] = (base64.b64encode(png).decode(), round(100 * figure.get_figwidth()))

@@ -36,6 +36,10 @@ def critical_difference(comparison: Comparison) -> Figure:
         crossbar_props={"color": COLOURS[0], "linewidth": 3, "clip_on": False},
         text_h_margin=0.02 * k,
     )
+    for bar in axes.lines:
+        if bar.get_linewidth() == 3:  # A bar between equal ranks would have no length.
+            ends = np.asarray(bar.get_xdata())
+            bar.set_data([ends.min() - 0.012 * k, ends.max() + 0.012 * k], np.asarray(bar.get_ydata())[[0, 0]])
     lowest = min(label.get_position()[1] for label in drawn["labels"])
     axes.set(xlim=(1, max(k, 1 + cd)), ylim=(lowest - 0.5, 0), xticks=range(1, k + 1, math.ceil(k / 20)))
     axes.spines["top"].set(visible=True, bounds=(1, k))
@@ -73,7 +77,8 @@ def heat_map(comparison: Comparison, quantity: str, labels: Mapping[str, str]) -
 
 def spread(comparison: Comparison, quantity: str, labels: Mapping[str, str]) -> Figure:
     problems, algorithms = comparison.means.index, comparison.means.columns
-    quantiles = comparison.data.groupby(["problem", "algorithm"]).value.quantile([0, 0.25, 0.5, 0.75, 1]).unstack()
+    finite = comparison.data.assign(value=comparison.data.value.replace([np.inf, -np.inf], np.nan))
+    quantiles = finite.groupby(["problem", "algorithm"]).value.quantile([0, 0.25, 0.5, 0.75, 1]).unstack()
     shares, places = comparison.data.value.between(0, 1).all(), np.arange(len(algorithms))
     width = max(1.55, inches(_title(name, labels) for name in problems))
     figure, grid = panels(len(problems), (width, 0.2 + 0.14 * len(algorithms)), left=inches(algorithms) + 0.2, gap=0.3)

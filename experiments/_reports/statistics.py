@@ -8,19 +8,31 @@ import pandas as pd
 
 from mmopt.experiments._io.messages import counted, listed
 from mmopt.experiments._reports.document import Document, Picture, Section
-from mmopt.experiments._reports.formats.table import Cell, Table, number_format, p_text
+from mmopt.experiments._reports.formats.table import Cell, Table, number_format
+from mmopt.experiments._reports.significance import (
+    OUTCOMES,
+    bayesian_table,
+    effect_size_table,
+    friedman_table,
+    nemenyi_table,
+    paired_table,
+    post_hoc_table,
+    problem_cell,
+    signed_rank_table,
+)
 from mmopt.stats import Comparison
 from mmopt.stats._friedman import rank_rows
 
-OUTCOMES = {"+": "win", "=": "tie", "-": "lose"}
+PRINTED_TESTS = ["friedman", "post_hoc", "signed_rank", "bayesian"]  # Those that a terminal shows.
 
 
 def comparison_document(comparison: Comparison) -> Document:
-    values = values_table(comparison, "values", "Results", {})
-    sections = [Section("Results", tables=[values], pictures=value_pictures(comparison, "value", {}))]
+    quantity = comparison.quantity
+    values = values_table(comparison, "values", f"Results: {quantity}" if quantity else "Results", {})
+    sections = [Section("Results", tables=[values], pictures=value_pictures(comparison, quantity or "value", {}))]
     sections += significance_sections(comparison, {})
-    title = f"{counted(len(comparison.ranks), 'algorithm')} on {counted(len(comparison.means), 'problem')}"
-    return Document(title, findings(comparison), list(comparison.notes), sections, ["values", "friedman", "post_hoc"])
+    notes, printed = list(comparison.notes), ["values", *PRINTED_TESTS]
+    return Document(comparison.reading, findings(comparison), notes, sections, printed)
 
 
 def findings(comparison: Comparison) -> list[str]:
@@ -58,14 +70,11 @@ def findings(comparison: Comparison) -> list[str]:
         sentences.append(sentence)
     if comparison.win_tie_lose is not None:
         win, tie, lose = comparison.win_tie_lose.sum()
+        test = "Wilcoxon's signed-rank test on paired runs" if comparison.paired else "Mann-Whitney"
         sentences.append(
-            f"Problem by problem (Mann-Whitney), {control} wins {win}, ties {tie} and loses {lose} of its comparisons."
+            f"Problem by problem ({test}), {control} wins {win}, ties {tie} and loses {lose} of its comparisons."
         )
     return sentences
-
-
-def problem_cell(name: str, labels: Mapping[str, str]) -> Cell:
-    return Cell(labels[name], (name,)) if labels.get(name) else Cell(name)
 
 
 def values_table(
@@ -81,7 +90,7 @@ def values_table(
     """Means and ranks; with `tests`, also deviations, marks and win/tie/lose."""
     means, control = comparison.means, comparison.control
     text, places = text or number_format(means), rank_rows(means.to_numpy(), comparison.lower_is_better)
-    pairs = comparison.mann_whitney if tests else None
+    pairs = comparison.marks if tests else None
     marks = {} if pairs is None else pairs.set_index(["problem", "algorithm"]).mark.to_dict()
     deviations = comparison.deviations.to_numpy() if tests else means.to_numpy() * math.nan
     rows = [
@@ -114,9 +123,10 @@ def values_table(
             pairs.pivot(index="problem", columns="algorithm", values="mark").replace(OUTCOMES).loc[means.index]
         )
         summary |= comparison.win_tie_lose.to_dict("series")
+        test = "Wilcoxon signed-rank test on paired runs" if comparison.paired else "Mann-Whitney test"
         words.append(
             f"+, = and −: {control} is significantly better than, not significantly different from, or "
-            f"significantly worse than that algorithm (two-sided Mann-Whitney test at {comparison.alpha:g})."
+            f"significantly worse than that algorithm (two-sided {test} at {comparison.alpha:g})."
         )
     stacked = [[p, kind, *table.loc[p].reindex(means.columns)] for kind, table in data.items() for p in means.index]
     stacked += [["all", kind, *row.astype(object).reindex(means.columns)] for kind, row in summary.items()]
@@ -137,6 +147,7 @@ def value_pictures(comparison: Comparison, quantity: str, labels: Mapping[str, s
         caption = (
             f"The {quantity} over runs: the line spans all runs, the bar their middle half, and the dot is the median."
         )
+        caption += " Infinite values are left out." * bool(comparison.data.value.abs().max() == math.inf)
         pictures.append(Picture("spread", caption, "spread", (comparison, quantity, labels)))
     return pictures
 
@@ -146,14 +157,17 @@ def significance_sections(
 ) -> list[Section]:
     section = Section("Significance")
     if comparison.friedman is not None:
-        section.tables += [_friedman(comparison), _post_hoc(comparison, post_hoc_title), _nemenyi(comparison)]
+        section.tables += [friedman_table(comparison), post_hoc_table(comparison, post_hoc_title)]
+        section.tables += [nemenyi_table(comparison), signed_rank_table(comparison), bayesian_table(comparison)]
         caption = (
             f"Average ranks, best on the left. A bar joins algorithms that Nemenyi's test does not tell apart at "
             f"{comparison.alpha:g}: those closer than the critical difference, CD."
         )
         section.pictures.append(Picture("critical_difference", caption, "critical_difference", (comparison,)))
     if comparison.mann_whitney is not None:
-        section.tables.append(_effect_sizes(comparison, comparison.mann_whitney, labels))
+        section.tables.append(effect_size_table(comparison, comparison.mann_whitney, labels))
+    if comparison.paired_signed_rank is not None:
+        section.tables.append(paired_table(comparison, comparison.paired_signed_rank, labels))
     return [section] if section.tables else []
 
 
@@ -165,94 +179,28 @@ def as_json(comparison: Comparison) -> dict[str, Any]:
         else {k: v if math.isfinite(v) else None for k, v in vars(friedman).items() if k != "ranks"}
     )
     answer = {
+        "reading": comparison.reading,
+        "quantity": comparison.quantity or None,
         "control": comparison.control,
         "alpha": comparison.alpha,
         "lower_is_better": comparison.lower_is_better,
-        "means": comparison.means.to_dict(),
+        "direction_assumed": comparison.direction_assumed,
+        "means": {
+            name: {problem: mean if math.isfinite(mean) else None for problem, mean in means.items()}
+            for name, means in comparison.means.to_dict().items()
+        },
         "ranks": comparison.ranks.to_dict(),
         "friedman": tests or None,
         "finner": {} if post_hoc is None else post_hoc["finner"].to_dict(),
         "post_hoc": {} if post_hoc is None else post_hoc.to_dict("index"),
         "nemenyi": {} if comparison.nemenyi is None else comparison.nemenyi.to_dict(),
         "critical_difference": comparison.critical_difference,
+        "signed_rank": {} if comparison.signed_rank is None else comparison.signed_rank.to_dict("index"),
+        "bayesian": {} if comparison.bayesian is None else comparison.bayesian.to_dict("index"),
+        "rope": comparison.rope,
     }
-    if counts is not None and comparison.mann_whitney is not None:
+    if counts is not None and comparison.marks is not None:
+        answer["test"] = test = "paired_signed_rank" if comparison.paired else "mann_whitney"
         answer["win_tie_lose"] = {name: row.tolist() for name, row in counts.iterrows()}
-        answer["mann_whitney"] = comparison.mann_whitney.to_dict("records")
+        answer[test] = comparison.marks.to_dict("records")
     return answer | {"notes": list(comparison.notes)}
-
-
-def _friedman(comparison: Comparison) -> Table:
-    test, (n, k) = comparison.friedman, comparison.means.shape
-    assert test is not None
-    lines = [
-        ("Friedman χ², corrected for ties", test.chi2, f"{k - 1}", test.p),
-        ("Friedman χ², uncorrected", test.chi2_uncorrected, f"{k - 1}", test.p_uncorrected),
-        ("Iman-Davenport F", test.iman_davenport, f"{k - 1} and {(k - 1) * (n - 1)}", test.p_iman_davenport),
-    ]
-    caption = "Whether the average ranks differ. SciPy corrects for ties; Demšar (2006) and the STAC platform do not."
-    if math.isinf(test.iman_davenport):
-        caption += (
-            " Every problem gives the same order, so F is infinite, and its p is the exact chance of such agreement."
-        )
-    rows = [
-        [Cell(name), Cell(f"{value:.3f}".replace("inf", "∞")), Cell(df), Cell(p_text(p), bold=p < comparison.alpha)]
-        for name, value, df, p in lines
-    ]
-    header = ["Test", "Statistic", "df", "p"]
-    return Table(
-        "friedman", "Friedman's test", caption, header, rows, pd.DataFrame(lines, columns=[h.lower() for h in header])
-    )
-
-
-def _post_hoc(comparison: Comparison, title: str) -> Table:
-    assert comparison.post_hoc is not None
-    table = pd.concat([comparison.ranks.drop(comparison.control), comparison.post_hoc], axis=1)
-    rows = [
-        [Cell(name), Cell(f"{rank:.2f}"), Cell(f"{z:.2f}"), Cell(p_text(p))]
-        + [Cell(p_text(value), bold=value < comparison.alpha) for value in adjusted]
-        for name, rank, z, p, *adjusted in table.itertuples()
-    ]
-    caption = (
-        f"Each rank against that of {comparison.control} ({comparison.ranks[comparison.control]:.2f}): "
-        f"the two-sided p, and p under each correction, in bold if below {comparison.alpha:g}."
-    )
-    header = ["Algorithm", *(name if len(name) == 1 else name.capitalize() for name in table.columns)]
-    return Table("post_hoc", title, caption, header, rows, table.rename_axis("algorithm").reset_index())
-
-
-def _nemenyi(comparison: Comparison) -> Table:
-    p = comparison.nemenyi
-    assert p is not None
-    rows = [
-        [
-            Cell(a),
-            *(Cell() if a == b else Cell(p_text(value), bold=value < comparison.alpha) for b, value in row.items()),
-        ]
-        for a, row in p.iterrows()
-    ]
-    caption = f"The p-value of every pair, in bold if below {comparison.alpha:g}. "
-    caption += f"The critical difference is {comparison.critical_difference:.2f}."
-    return Table(
-        "nemenyi",
-        "Nemenyi's test",
-        caption,
-        ["Algorithm", *p.columns],
-        rows,
-        p.rename_axis("algorithm").reset_index(allow_duplicates=True),
-    )
-
-
-def _effect_sizes(comparison: Comparison, pairs: pd.DataFrame, labels: Mapping[str, str]) -> Table:
-    cells = {(t.problem, t.algorithm): Cell(f"{t.a12:.2f}", (p_text(t.p),), t.mark) for t in pairs.itertuples()}
-    rivals = list(pairs.algorithm.unique())
-    rows = [
-        [problem_cell(problem, labels), *(cells[problem, name] for name in rivals)]
-        for problem in comparison.means.index
-    ]
-    caption = (
-        f"Vargha and Delaney's A, with Mann-Whitney's uncorrected p: A is the chance that a run of "
-        f"{comparison.control} beats a run of the other, a draw counting half."
-    )
-    data = pairs.assign(mark=pairs.mark.map(OUTCOMES))
-    return Table("effect_size", "Effect sizes", caption, ["Problem", *rivals], rows, data)

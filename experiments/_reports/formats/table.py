@@ -66,6 +66,6 @@ def p_text(p: float) -> str:
 def number_format(values: pd.DataFrame) -> Callable[[float], str]:
     """Three decimals for shares, and four significant digits for anything else."""
     sizes = values.abs().to_numpy()
-    if ((sizes == 0) | ((sizes >= 1e-3) & (sizes <= 1))).all():
+    if ((sizes == 0) | (sizes == math.inf) | ((sizes >= 1e-3) & (sizes <= 1))).all():
         return "{:.3f}".format
     return lambda value: f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:#.4g}".rstrip(".") if value else "0"

@@ -1,0 +1,103 @@
+"""The control against each rival on each problem, from their runs."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from mmopt._errors import InputError
+from mmopt._types import Floats, Ints
+from mmopt.stats._mann_whitney import LOSE, TIE, WIN, can_reject, p_and_effect
+from mmopt.stats._signed_rank import least_p, signed_rank
+
+
+class Contests:
+    """The tests that the runs in a tidy table allow. What they do not allow is added to `notes`."""
+
+    def __init__(self, table: pd.DataFrame, control: str, alpha: float, lower_is_better: bool, notes: list[str]):
+        self.control, self.alpha, self.notes = control, alpha, notes
+        self.algorithms, self.problems = list(table.algorithm.unique()), list(table.problem.unique())
+        runs = table[table.run.notna()]
+        self.gains, self.labels = runs.value.to_numpy() * (-1 if lower_is_better else 1), runs.run.to_numpy()
+        self.rows: dict[tuple[str, str], Ints] = runs.groupby(["problem", "algorithm"], sort=False).indices
+
+    def mann_whitney(self) -> pd.DataFrame | None:
+        """problem, algorithm, p, a12 and mark."""
+        contests = self._testable("Mann-Whitney", 2)
+        if not contests:
+            return None
+        # SciPy chooses its method by the sizes and by whether there are ties, so like cells go to it together.
+        batches: dict[tuple[int, int, bool], list[tuple[int, Floats, Floats]]] = defaultdict(list)
+        for k, (problem, rival) in enumerate(contests):
+            ours, theirs = (self.gains[self.rows[problem, name]] for name in (self.control, rival))
+            tied = len({*ours.tolist(), *theirs.tolist()}) < len(ours) + len(theirs)
+            batches[len(ours), len(theirs), tied].append((k, ours, theirs))
+        p, a12 = np.empty((2, len(contests)))
+        for batch in batches.values():
+            places, first, second = map(np.array, zip(*batch, strict=True))
+            p[places], a12[places] = p_and_effect(first, second)
+        for n, m, _ in sorted(size for size in batches if not can_reject(*size[:2], self.alpha))[:1]:
+            self.notes.append(
+                f"So few runs ({n} against {m}) cannot support the Mann-Whitney test at {self.alpha:g}: "
+                "every mark is a tie."
+            )
+        self._note_uneven_runs()
+        marks = np.where(p >= self.alpha, TIE, np.where(a12 > 0.5, WIN, LOSE))
+        return pd.DataFrame(contests, columns=["problem", "algorithm"]).assign(p=p, a12=a12, mark=marks)
+
+    def signed_rank(self, drop_missing: bool) -> pd.DataFrame | None:
+        """problem, algorithm, pairs, r_plus, r_minus, p and mark. Runs with the same label are a pair."""
+        tests, lonely = [], list[str]()
+        least = 1 if any(len(rows) > 1 for rows in self.rows.values()) else 2
+        for problem, rival in self._testable("The paired test", least):
+            ours, theirs = (
+                dict(zip(self.labels[rows], self.gains[rows], strict=True))
+                for rows in (self.rows[problem, self.control], self.rows[problem, rival])
+            )
+            for name, own, other in ((self.control, ours, theirs), (rival, theirs, ours)):
+                lonely += [f"Run {run} of {name!r} on {problem!r}" for run in own if run not in other]
+            shared = [run for run in ours if run in theirs]
+            if not shared:
+                raise InputError(
+                    f"{self.control!r} and {rival!r} have no run label in common on {problem!r}, so there are no "
+                    "pairs. Give the runs of a pair one label, or leave out --paired (paired=True)."
+                )
+            test = signed_rank([ours[run] for run in shared], [theirs[run] for run in shared], alpha=self.alpha)
+            tests.append({"problem": problem, "algorithm": rival, "pairs": len(shared)} | vars(test))
+        if lonely:
+            fault = f"{lonely[0]} has no partner{f' (and {len(lonely) - 1} more)' * bool(lonely[1:])}"
+            if not drop_missing:
+                raise InputError(f"{fault}. Add it, or test the whole pairs with --drop-missing (drop_missing=True).")
+            self.notes.append(f"{fault}: counted in the means, but not in the paired test.")
+        if not tests:
+            return None
+        table = pd.DataFrame(tests)
+        if least_p(fewest := int(table.pairs.min())) >= self.alpha:
+            self.notes.append(
+                f"So few pairs ({fewest}) cannot support the signed-rank test at {self.alpha:g}: their mark is a tie."
+            )
+        self._note_uneven_runs()
+        return table
+
+    def _testable(self, test: str, least: int) -> list[tuple[str, str]]:
+        """Each problem with each rival that has at least so many runs in every cell."""
+        untestable = [a for a in self.algorithms if any(len(self.rows.get((p, a), ())) < least for p in self.problems)]
+        if untestable and self.algorithms[1:]:
+            who = "" if untestable == self.algorithms else f" for {', '.join(untestable)}"
+            have = "one run" if {a for _, a in self.rows}.intersection(untestable) else "only a mean"
+            self.notes.append(
+                f"{test} needs runs, at least two a cell, and there is {have}{who}: no marks{who and ' there'}."
+            )
+        rivals = [] if self.control in untestable else [a for a in self.algorithms if a not in untestable]
+        return [(problem, rival) for rival in rivals if rival != self.control for problem in self.problems]
+
+    def _note_uneven_runs(self) -> None:
+        counts = sorted({len(rows) for rows in self.rows.values()})
+        if counts[1:]:
+            self.notes.append(f"The number of runs in a cell varies from {counts[0]} to {counts[-1]}.")
+
+
+def count_marks(tests: pd.DataFrame) -> pd.DataFrame:
+    marks = {"win": WIN, "tie": TIE, "lose": LOSE}
+    counts = pd.DataFrame({name: tests.mark == mark for name, mark in marks.items()})
+    return counts.groupby(tests.algorithm, sort=False).sum()

@@ -1,0 +1,40 @@
+import json
+
+import pandas as pd
+
+from mmopt import stats
+from mmopt.experiments._reports import figures
+from mmopt.experiments._reports.style import report_style
+
+RUNS = "algorithm,problem,run,value\n" + "".join(
+    f"{name},{problem},{run},{run / 10 + lead * run}\n"
+    for name, lead in (("Ant", 0.001), ("Bee", 0))
+    for problem in "PQ"
+    for run in range(1, 9)
+)
+
+
+def test_every_output_names_the_test_behind_the_marks(cli, tmp_path):
+    (tmp_path / "t.csv").write_text(RUNS)
+    printed = " ".join(cli("compare", "t.csv", "--paired")[1].split())
+    assert printed.startswith("2 algorithms x 2 problems x 8 paired runs")
+    assert "signed-rank test on paired runs), Ant wins 2, ties 0" in printed
+    assert "Mann-Whitney" not in printed
+    paired, plain = (json.loads(cli("compare", "t.csv", "--format", "json", *more)[1]) for more in (["--paired"], []))
+    assert (paired["test"], paired["win_tie_lose"]) == ("paired_signed_rank", {"Bee": [2, 0, 0]})
+    assert (plain["test"], plain["win_tie_lose"]) == ("mann_whitney", {"Bee": [0, 2, 0]})
+    assert next(iter(plain)) == "reading"
+
+
+def test_the_tests_over_problems_are_printed_and_written(cli, tmp_path, no_figures):
+    (tmp_path / "t.csv").write_text(RUNS)
+    assert "Means within 0.001 count" in " ".join(cli("compare", "t.csv", "--rope", "0.001", "--out", "o")[1].split())
+    assert pd.read_csv("o/tables/signed_rank.csv").iloc[0, :4].tolist() == ["Bee", 3, 0, 0.5]
+    assert pd.read_csv("o/tables/bayesian.csv").better[0] > 0.9
+
+
+def test_a_bar_of_some_length_joins_equal_ranks():
+    with report_style():
+        figure = figures.critical_difference(stats.compare(pd.DataFrame({"a": [1] * 8, "b": [1] * 8, "c": [0] * 8})))
+    ((start, end),) = [line.get_xdata() for line in figure.axes[0].lines if line.get_linewidth() == 3]
+    assert start < 1.48 < 1.52 < end
