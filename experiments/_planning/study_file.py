@@ -12,7 +12,7 @@ from mmopt.experiments._planning.problems import arenas
 from mmopt.experiments._planning.spelling import check_keys
 
 BUNDLED = Path(__file__).parents[1] / "studies"
-_PUBLISHED = ("table-3", "table-4", "table-5", "readings")
+_PUBLISHED = ("table-3", "table-3-self", "table-4", "table-5", "readings")
 _KEYS = ("title", "algorithms", "problems", "runs", "seed", "budget", "accuracy", "control", "snapshots", "published")
 
 
