@@ -50,7 +50,8 @@ def remaining(gate: Gate) -> int:
 def evaluate(gate: Gate, x: Floats) -> float:
     """The value of one point, shape (D,). Higher is better; NaN and infinities come back as -inf."""
     value = stack_doubles(1)
-    _pass(gate, address_of(x), 1, x.size, address_of(value))
+    # A literal 1 has a type of its own, for which `_pass` would compile a second time.
+    _pass(gate, address_of(x), np.int64(1), x.size, address_of(value))
     return value[0]
 
 

@@ -15,6 +15,7 @@ from numba import types
 from numba.core import event
 
 from mmopt._compiling.cache import cache_of
+from mmopt._compiling.pieces import piece
 
 Compilable = TypeVar("Compilable", bound=Callable[..., Any])
 
@@ -27,17 +28,17 @@ _OPTIONS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
 
 def inner(function: Compilable) -> Compilable:
     """Compile a step of a hot loop: inlined, with no reference counting, so it cannot create arrays."""
-    return numba.njit(_nrt=False, forceinline=True, **_OPTIONS)(function)
+    return piece(function, _nrt=False, forceinline=True, **_OPTIONS)
 
 
 def step(function: Compilable) -> Compilable:
     """Like `inner`, for a step that is too large to copy into each of its callers."""
-    return numba.njit(_nrt=False, **_OPTIONS)(function)
+    return piece(function, _nrt=False, **_OPTIONS)
 
 
 def routine(function: Compilable) -> Compilable:
     """Compile a step that may create arrays, and that only compiled code calls."""
-    return numba.njit(_nrt=True, **_OPTIONS)(function)
+    return piece(function, _nrt=True, **_OPTIONS)
 
 
 def kernel(function: Compilable) -> Compilable:

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH, WIDE = 4, 8
 Lanes: TypeAlias = Any
@@ -181,9 +181,21 @@ at_most = _elementwise(2, lambda builder, a, b: _as_bits(builder, builder.fcmp_o
 
 
 def _arithmetic(instruction: str, *operators: Callable[..., Any]) -> None:
-    apply = _elementwise(2, lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSED))
+    """Numba's `overload` would be shorter, but compiles a function for each operator and pair of types."""
+
+    def result_type(a: Any, b: Any) -> Any:
+        lanes = {kind for kind in (a, b) if not isinstance(kind, types.Number)}
+        return lanes.pop() if lanes in ({_LANES}, {_WIDE_LANES}) else None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(arguments, signature.args, strict=True)
+        vectors = [_converted(context, builder, *pair, signature.return_type) for pair in pairs]
+        return getattr(builder, instruction)(*vectors, flags=_FUSED)
+
     for symbol in operators:
-        overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if {a, b} & {_LANES, _WIDE_LANES} else None)
+        type_callable(symbol)(lambda _: result_type)
+        for kinds in (_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType):
+            lower_builtin(symbol, *kinds)(generate)
 
 
 _arithmetic("fadd", operator.add, operator.iadd)
@@ -191,10 +203,5 @@ _arithmetic("fsub", operator.sub, operator.isub)
 _arithmetic("fmul", operator.mul, operator.imul)
 _arithmetic("fdiv", operator.truediv)
 
-
-@intrinsic
-def _extract(_: Any, lanes: Any, index: Any) -> Any:
-    return types.float64(lanes, types.int64), lambda _, builder, __, pair: builder.extract_element(*pair)
-
-
-overload(operator.getitem)(lambda a, k: (lambda a, k: _extract(a, k)) if isinstance(a, _LanesType) else None)
+type_callable(operator.getitem)(lambda _: lambda a, k: types.float64 if isinstance(a, _LanesType) else None)
+lower_builtin(operator.getitem, _LanesType, types.Integer)(lambda _, builder, __, pair: builder.extract_element(*pair))
