@@ -141,7 +141,7 @@ def generator(seed: int | None) -> Rng:
 def checked_search(optimizer: Optimizer, objective: Objective, rng: Rng) -> tuple[Floats, Ints]:
     """The solutions of a search, and the evaluation count at which each was reported."""
     lower, upper = objective.lower.copy(), objective.upper.copy()  # Before the optimiser can alter them.
-    built_in = type(optimizer).__module__.startswith("mmopt.")
+    built_in = str(type(optimizer).__module__).startswith("mmopt.")
     with contextlib.nullcontext() if built_in else _seeded_global_generators(rng):
         answer: Any = optimizer.search(objective, rng)
     stamped = isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[0]) == 2

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from mmopt._errors import InputError, nearest_spelling
-from mmopt._optimizer import Optimizer
+from mmopt._optimizer import Optimizer, declared_settings
+from mmopt._plain.adapter import FORM, PlainFunction, optimizer_class
 from mmopt._user_files import load_object, names_a_file
 
 ENTRY_POINT_GROUP = "mmopt.optimizers"
@@ -39,16 +40,24 @@ def plain_name(name: str) -> str:
 
 
 def find_optimizer(spec: Any, folder: Path = Path()) -> type[Optimizer] | Optimizer:
-    """The class or instance that `spec` is or names. A path in 'file.py:Class' is relative to `folder`."""
+    """The class or instance that `spec` is or names; a plain function becomes a class.
+
+    A path in 'file.py:name' is relative to `folder`.
+    """
     found = _look_up(spec.strip(), folder) if isinstance(spec, str) else spec
     if isinstance(found, Optimizer) or _is_optimizer_class(found):
         return found
     if inspect.isclass(found) and issubclass(found, Optimizer):
         raise InputError(f"{found.__name__} needs a method search(self, objective, rng).")
-    raise InputError(f"{spec!r} is not an optimiser: make it a subclass of mmopt.Optimizer with a search method.")
+    if callable(found) and not inspect.isclass(found):
+        return optimizer_class(found, _listed_name(spec.strip()) if isinstance(spec, str) else None)
+    raise InputError(
+        f"{spec!r} is not an optimiser: make it a subclass of mmopt.Optimizer with a search method, "
+        f"or a function {FORM}."
+    )
 
 
-def build_optimizer(found: type[Optimizer] | Optimizer, **settings: Any) -> Optimizer:
+def build_optimizer(found: type[Optimizer] | Optimizer, /, **settings: Any) -> Optimizer:
     if isinstance(found, Optimizer):
         return found
     try:
@@ -56,6 +65,20 @@ def build_optimizer(found: type[Optimizer] | Optimizer, **settings: Any) -> Opti
     except TypeError as error:
         raise InputError(f"{found.name} cannot be created: {error}. Give each of its settings a default.") from None
     return found(**settings)
+
+
+def default_settings(cls: type[Optimizer]) -> dict[str, Any]:
+    """The settings that a class or a plain function declares, and their defaults."""
+    if issubclass(cls, PlainFunction):
+        return {key: value for key, value in cls.defaults().items() if key not in cls.bound()}
+    return {key: getattr(cls, key, None) for key in declared_settings(cls)}
+
+
+def _listed_name(name: str) -> str:
+    """What a file or a package calls the function, which a lambda or a partial cannot tell."""
+    if names_a_file(name):
+        return name.rpartition(":")[2]
+    return next(listed for listed in plugin_names() if plain_name(listed) == plain_name(name))
 
 
 def _look_up(name: str, folder: Path) -> Any:
@@ -71,7 +94,7 @@ def _look_up(name: str, folder: Path) -> Any:
             except Exception as error:
                 raise InputError(f"The plug-in {name!r} ({entry.value}) failed to load: {error!r}.") from error
     hint = nearest_spelling(name, [*builtin_optimizers(), *plugin_names()])
-    raise InputError(f"Unknown algorithm {name!r}.{hint} Your own goes in as path/to/file.py:Class.")
+    raise InputError(f"Unknown algorithm {name!r}.{hint} Your own goes in as path/to/file.py:name.")
 
 
 def _is_optimizer_class(value: Any) -> bool:

@@ -13,6 +13,7 @@ import numpy as np
 
 from mmopt._errors import ContractError, InputError
 from mmopt._optimizer import Optimizer
+from mmopt._plain.adapter import PlainFunction
 from mmopt._problem import Problem
 from mmopt._registry import build_optimizer, find_optimizer
 from mmopt._result import Result
@@ -27,7 +28,7 @@ class _BreachError(Exception):
     """A failed check, in words."""
 
 
-def check_optimizer(optimizer: Optimizer | type[Optimizer] | str) -> dict[str, str]:
+def check_optimizer(optimizer: Optimizer | type[Optimizer] | Callable[..., Any] | str) -> dict[str, str]:
     """Run every check, and return an explanation for each that failed, by name. Empty means all passed."""
     optimizer = build_optimizer(find_optimizer(optimizer))
     failures = {}
@@ -58,8 +59,7 @@ def _run(
         raise _BreachError(f"{situation}: {error}") from None
     except Exception as error:
         frames = traceback.extract_tb(error.__traceback__)
-        search_file = getattr(getattr(optimizer.search, "__code__", None), "co_filename", None)
-        frame = ([frame for frame in frames if frame.filename == search_file] or frames)[-1]
+        frame = ([frame for frame in frames if frame.filename == _file_of(optimizer)] or frames)[-1]
         place = f"{Path(frame.filename).name}, line {frame.lineno}"
         raise _BreachError(f"{situation}: it raised {type(error).__name__} at {place}: {error}") from None
     if not len(result.x):
@@ -67,10 +67,19 @@ def _run(
     return result
 
 
+def _file_of(optimizer: Optimizer) -> str | None:
+    if isinstance(optimizer, PlainFunction):
+        return optimizer.file()
+    return getattr(getattr(optimizer.search, "__code__", None), "co_filename", None)
+
+
 def _shapes(optimizer: Optimizer) -> None:
     """returns rows of shape (k, D) in 1, 2 and 7 dimensions"""
     for d in (2, 1, 7):
-        _run(optimizer, f"In {d}-D", bounds=[(-2, 3)] * d)
+        result = _run(optimizer, f"In {d}-D", bounds=[(-2, 3)] * d)
+        # The values run from -2 to 2. Of points drawn blindly, one in twelve is below -1.5.
+        if d == 2 and isinstance(optimizer, PlainFunction) and np.median(result.f) < -1.5:
+            raise _BreachError("Its answers are among the highest points of f. A plain function must minimise f.")
 
 
 def _budget(optimizer: Optimizer) -> None:
@@ -99,24 +108,28 @@ def _seeding(optimizer: Optimizer) -> None:
         result = _run(subject, f"With seed {seed}", recorded, seed=seed)
         return np.vstack([*tried, result.x])
 
+    plain = isinstance(optimizer, PlainFunction)
+    remedy = "Give `seed` to everything that draws random numbers." if plain else "Draw from `rng`."
     fresh = copy.deepcopy(optimizer)
     first = points(optimizer, 1)
     if not np.array_equal(first, points(fresh, 1)):
-        raise _BreachError("Two runs with one seed differed. Draw from `rng`, never from a generator of its own.")
+        advice = "Keep nothing from call to call." if plain else "Never use a generator of its own."
+        raise _BreachError(f"Two runs with one seed differed. {remedy} {advice}")
     if not np.array_equal(first, points(optimizer, 1)):
         raise _BreachError("A second run of one object differed from the first. Keep a run's state out of `self`.")
     if np.array_equal(first, points(optimizer, 2)):
-        raise _BreachError("Seeds 1 and 2 gave the same points, so its runs are not independent. Draw from `rng`.")
+        raise _BreachError(f"Seeds 1 and 2 gave the same points, so its runs are not independent. {remedy}")
 
 
 def _nan(optimizer: Optimizer) -> None:
-    """copes with NaN and infinite values, which it sees as -inf"""
+    """copes with NaN and infinite values, which it sees as the worst"""
     for value in (np.nan, np.inf):
 
         def half_unusable(x: Floats, value: float = value) -> Floats:
             return np.where(x[:, 0] < 0.5, value, _waves(x))
 
-        _run(optimizer, f"With {value} on half the box, which the objective gives as -inf", half_unusable)
+        seen = "f gives as inf" if isinstance(optimizer, PlainFunction) else "the objective gives as -inf"
+        _run(optimizer, f"With {value} on half the box, which {seen}", half_unusable)
 
 
 def _constant(optimizer: Optimizer) -> None:

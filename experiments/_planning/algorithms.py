@@ -10,6 +10,7 @@ from typing import Any
 
 from mmopt._errors import InputError, nearest_spelling
 from mmopt._optimizer import Optimizer, declared_settings
+from mmopt._plain.adapter import PlainFunction
 from mmopt._registry import build_optimizer, find_optimizer
 from mmopt.experiments._planning.spelling import as_list, as_table, checked_name, subtable
 
@@ -23,10 +24,13 @@ class Competitor:
     def build(self, shared: Mapping[str, Any]) -> Optimizer:
         """The optimiser, with those of a problem's `shared` settings that it has and was not given itself."""
         known = setting_names(self.source)
+        chosen = {key: value for key, value in shared.items() if key in known}
+        if isinstance(self.source, type) and issubclass(self.source, PlainFunction):
+            unbound = {key: value for key, value in chosen.items() if key not in self.source.bound()}
+            return self.source(**unbound | self.settings)
         for key in self.settings:
             if key not in known:
                 raise InputError(f"{self.source.name} has no setting {key!r}.{nearest_spelling(key, known)}")
-        chosen = {key: value for key, value in shared.items() if key in known}
         if not isinstance(self.source, Optimizer):
             return build_optimizer(self.source, **chosen | self.settings)
         given = _given_settings(self.source)
@@ -43,11 +47,11 @@ class Competitor:
 
 def setting_names(source: type[Optimizer] | Optimizer) -> list[str]:
     cls = source if isinstance(source, type) else type(source)
-    return list(_parameters(cls) or declared_settings(cls))
+    return list(cls.defaults() if issubclass(cls, PlainFunction) else _parameters(cls) or declared_settings(cls))
 
 
 def competitors(specs: Any, folder: Path) -> list[Competitor]:
-    """From a list of names, classes, objects and tables, or a mapping from labels to those."""
+    """From a list of names, classes, objects, functions and tables, or a mapping from labels to those."""
     if isinstance(specs, Mapping) and "name" not in specs:
         specs = [{**(spec if isinstance(spec, Mapping) else {"name": spec}), "label": k} for k, spec in specs.items()]
     return [competitor for spec in as_list(specs) for competitor in _expand(spec, folder)]

@@ -1,0 +1,1 @@
+"""Plain functions as optimisers: reading their arguments, restarting them, and pooling their answers."""

@@ -1,0 +1,197 @@
+"""Calling a minimiser again and again until the budget is spent, and pooling its answers.
+
+The minimiser is usually another library's, so nothing is asked of it: it may overshoot the budget, leave the box,
+swallow exceptions or evaluate from several threads.
+"""
+
+import inspect
+import math
+import os
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from multiprocessing.dummy import DummyProcess
+from types import FrameType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmopt._box import as_rows
+from mmopt._errors import ContractError
+from mmopt._objective import Objective
+from mmopt._plain.answers import Answers
+from mmopt._types import Floats, Ints, Rng
+
+# (f, lower, upper, seed, evaluations left) -> a point, rows, a result object, or an iterator of those.
+Minimiser = Callable[[Callable[[ArrayLike], Any], Floats, Floats, int, int], Any]
+
+_IDLE_CALLS = 100  # So many calls in a row without an evaluation end the run.
+_IGNORED_STOPS = 1000
+_REMEMBERED_VALUES = 1_000_000
+
+
+class CallEnded(BaseException):
+    """Raised by `f` once the budget is spent. Like KeyboardInterrupt, it passes `except Exception`."""
+
+
+class _CallEndedInPool(CallEnded, Exception):
+    """`multiprocessing.pool.ThreadPool` hands on only an Exception. After any other it waits for ever."""
+
+
+def restarted(minimise: Minimiser, name: str, objective: Objective, rng: Rng, within: float) -> tuple[Floats, Ints]:
+    """The pooled answers of as many calls as the budget allows, and the evaluation count at which each came."""
+    answers, idle = Answers(objective, within), 0
+    if (objective.lower == objective.upper).all():
+        answers.add(objective.lower, -objective(objective.lower))
+        return answers.stamped()
+    start = objective.evaluations
+    while objective.remaining and idle < _IDLE_CALLS:
+        before = objective.evaluations
+        # Some libraries take a seed of 0 to mean the clock, and some keep it in a C int.
+        _Call(name, objective, answers).make(minimise, int(rng.integers(1, 2**31 - 1)))
+        idle = idle + 1 if objective.evaluations == before else 0
+    if idle and objective.evaluations == start:
+        raise ContractError(
+            f"{name} returned without ever calling f, with {objective.remaining} evaluations left. "
+            "It must evaluate through f, in this process, however small the budget."
+        )
+    return answers.stamped()
+
+
+class _Call:
+    """One call of the minimiser, and the `f` that it is given. Values are to be minimised, and +inf if unusable."""
+
+    def __init__(self, name: str, objective: Objective, answers: Answers) -> None:
+        self.__name__ = "f"
+        self._name, self._objective, self._answers = name, objective, answers
+        self._free = objective.lower < objective.upper  # Many libraries refuse equal bounds, so they see no others.
+        self._lower, self._upper = objective.lower[self._free], objective.upper[self._free]
+        self._values: dict[int, float] = {}  # By the hash of the point.
+        self._best, self._best_value = np.empty((0, objective.dimension)), math.inf
+        self._start, self._stops, self._answered, self._ended = objective.evaluations, 0, False, False
+        self._error: BaseException | None = None
+        self._lock, self._process, self._thread = threading.Lock(), os.getpid(), threading.get_ident()
+
+    def make(self, minimise: Minimiser, seed: int) -> None:
+        tracer, answer = sys.gettrace(), None
+        try:
+            answer = minimise(self, self._lower.copy(), self._upper.copy(), seed, self._objective.remaining)
+            for part in answer if isinstance(answer, Iterator) else [answer]:
+                with self._lock:
+                    self._pool(part)
+        except CallEnded:
+            pass
+        except (Exception, BaseExceptionGroup):
+            if not self._stops and not self._error:  # Otherwise it is a library's wrapper around ours.
+                raise
+        finally:
+            with self._lock:
+                self._ended = True
+            if self._stops > _IGNORED_STOPS:
+                sys.settrace(tracer)
+        if self._error:
+            raise self._error
+        if len(self._best) and (self._stops or not self._answered):
+            self._answers.add(self._best[0], self._best_value)
+            if answer is None and not self._stops:
+                warnings.warn(f"{self._name} returned None, so only each call's best point counts.", stacklevel=1)
+        self._answers.show()
+
+    def __call__(self, x: ArrayLike) -> Any:
+        if os.getpid() != self._process:
+            raise self._elsewhere()
+        with self._lock:
+            if not self._ended and not self._error:
+                try:
+                    rows, single = self._rows(x)
+                    values = self._evaluate(rows[: self._objective.remaining])
+                except BaseException as error:
+                    self._error = error  # It ends the run even if the library swallows it.
+                    raise
+                if len(values) == len(rows):
+                    return values.item() if single else values
+            self._stops += 1
+        if self._stops > _IGNORED_STOPS and threading.get_ident() == self._thread and not self._ended:
+            _raise_from_the_handler(inspect.currentframe())
+        raise _CallEndedInPool if isinstance(threading.current_thread(), DummyProcess) else CallEnded
+
+    def __reduce__(self) -> str:
+        raise self._elsewhere()
+
+    def __copy__(self, _: object = None) -> "_Call":
+        return self
+
+    __deepcopy__ = __copy__
+
+    def _elsewhere(self) -> ContractError:
+        return ContractError(
+            f"{self._name} sent f to another process, where its evaluations cannot be counted. "
+            "Turn the library's workers off: a study makes its runs in parallel."
+        )
+
+    def _rows(self, x: ArrayLike) -> tuple[Floats, bool]:
+        try:
+            return as_rows(x, len(self._lower), ContractError)
+        except ContractError as error:
+            raise ContractError(f"{self._name} called f wrongly. {error}") from None
+
+    def _in_box(self, rows: Floats) -> Floats:
+        """The nearest points of the box, with its fixed coordinates."""
+        inside = np.fmin(np.fmax(rows, self._lower), self._upper)
+        if len(self._lower) == len(self._free):
+            return inside
+        points = np.tile(self._objective.lower, (len(rows), 1))
+        points[:, self._free] = inside
+        return points
+
+    def _evaluate(self, rows: Floats) -> Floats:
+        points = self._in_box(rows)
+        values = -self._objective(points)
+        if len(self._values) > _REMEMBERED_VALUES:
+            self._values.clear()
+        for i, (value, broken) in enumerate(zip(values.tolist(), np.isnan(rows).any(axis=1).tolist(), strict=True)):
+            if broken:  # A point with a NaN costs an evaluation all the same, or a lost search might never end.
+                values[i] = math.inf
+                continue
+            self._values[hash(points[i].tobytes())] = value
+            if value < self._best_value:
+                self._best, self._best_value = points[i : i + 1], value
+        self._answers.show(self._best)
+        return values
+
+    def _pool(self, answer: Any) -> None:
+        if self._objective.evaluations == self._start or (points := _points_of(answer)) is None:
+            return
+        try:
+            rows, _ = as_rows(points, len(self._lower), ContractError)
+        except ContractError as error:
+            message = f"{self._name} must return one point or rows of points, without their values. {error}"
+            raise ContractError(message) from None
+        for point in self._in_box(rows[~np.isnan(rows).any(axis=1)]):
+            value = self._values.get(hash(point.tobytes()), math.nan)
+            if value != math.inf:
+                self._answers.add(point, value)
+                self._answered = True
+
+
+def _points_of(answer: Any) -> Any:
+    """The points of a result object: shgo's local minima, or SciPy's and pymoo's solutions."""
+    if np.size(getattr(answer, "xl", ())):
+        return answer.xl
+    return getattr(answer, "x", getattr(answer, "X", answer))
+
+
+def _raise_from_the_handler(inmost: FrameType | None) -> None:
+    """End a loop that catches everything, with a trace function that raises on the next line: its `except:`."""
+
+    def stop(frame: FrameType, event: str, _: Any) -> Any:
+        if event == "line":
+            raise CallEnded
+        return stop
+
+    frame = inmost and inmost.f_back
+    while frame and frame.f_code is not _Call.make.__code__:
+        frame.f_trace, frame = stop, frame.f_back
+    sys.settrace(lambda *_: None)
