@@ -7,6 +7,7 @@ from mmopt.algorithms.emo_mmo import EMOMMO
 from mmopt.algorithms.hillvallea import HillVallEA
 from mmopt.algorithms.lips import LIPS
 from mmopt.algorithms.mirrorhop import MirrorHop
+from mmopt.algorithms.multistart import Multistart
 from mmopt.algorithms.ncde import NCDE
 from mmopt.algorithms.nmmso import NMMSO
 from mmopt.algorithms.nsde import NSDE
@@ -29,4 +30,5 @@ __all__ = [
     "DENrand",
     "HillVallEA",
     "MirrorHop",
+    "Multistart",
 ]

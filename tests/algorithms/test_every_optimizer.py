@@ -22,6 +22,11 @@ def posed(function, bounds=((-2, 3), (-2, 3))):
     return mmopt.Problem(function, bounds, maximize=True, vectorized=True)
 
 
+def ample(cls, budget):
+    """Multistart's loop is SciPy's, in Python: it gets a tenth."""
+    return budget // 10 if cls is algorithms.Multistart else budget
+
+
 @each
 class TestEach:
     def test_passes_the_contract_suite(self, cls):
@@ -39,7 +44,7 @@ class TestEach:
             assert len(result.x) == calls[-1] > 0
 
     def test_finds_the_peaks_of_an_easy_problem(self, cls):
-        assert mmopt.count_optima(cec2013(2), cls().run(cec2013(2), seed=1).x) == 5
+        assert mmopt.count_optima(cec2013(2), cls().run(cec2013(2), budget=ample(cls, 50_000), seed=1).x) == 5
 
     def test_a_python_function_and_snapshots_change_nothing(self, cls):
         problem = cec2013(4)
@@ -61,7 +66,7 @@ class TestEach:
         ids=["tiny usable region", "huge values", "uneven box"],
     )
     def test_copes_with_extremes(self, cls, problem):
-        result = cls().run(problem, budget=20_000, seed=1)
+        result = cls().run(problem, budget=ample(cls, 20_000), seed=1)
         assert result.f.max() > 0.45 * problem([0, 0])
 
     def test_every_reading_and_extreme_setting_runs(self, cls):
