@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 PIDS, INSTANCES, DIMENSIONS = range(1, 17), range(1, 16), range(2, 81)
 COMPETITION_DIMENSIONS = (2, 5, 10, 20)
+N_OFFICIAL = len(PIDS) * len(INSTANCES) * len(COMPETITION_DIMENSIONS)
 BOUND = 5.0
 
 
@@ -37,6 +38,16 @@ class Case(NamedTuple):
         return f"cec2026-{self.pid}-i{self.instance}-d{self.dimension}" + f"-v{self.variant}" * bool(self.variant)
 
     @property
+    def family(self) -> str:
+        """The name of its problem in its dimension, which selects all instances."""
+        return f"cec2026-{self.pid}-d{self.dimension}"
+
+    @property
+    def official(self) -> bool:
+        """Whether it is one of the competition's 960."""
+        return not self.variant and self.dimension in COMPETITION_DIMENSIONS
+
+    @property
     def kind(self) -> int:
         """The place of its basic function in `BASICS`."""
         return (self.pid - 1) % len(BASICS)
@@ -63,8 +74,18 @@ class Case(NamedTuple):
         return 20_000 * self.dimension
 
 
-def competition_cases() -> list[Case]:
-    return [Case(pid, instance, d) for pid in PIDS for d in COMPETITION_DIMENSIONS for instance in INSTANCES]
+def coverage_notes(cases: list[Case]) -> list[str]:
+    """A warning, unless a mean over these cases is the competition's own."""
+    official = sum(case.official for case in cases)
+    if official == len(cases) == N_OFFICIAL:
+        return []
+    others = f" and {len(cases) - official:,} besides" * (official < len(cases))
+    covered = f"{official} of the competition's {N_OFFICIAL} cases{others}"
+    return [f"The means cover {covered}, and cannot be compared with official scores."]
+
+
+def problem_title(pid: int) -> str:
+    return f"{pid}: {BASICS[(pid - 1) % len(BASICS)].title}"
 
 
 def case_named(name: str) -> Case | None:

@@ -1,18 +1,19 @@
 """The report on a results folder."""
 
-import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from mmopt._errors import InputError
-from mmopt._types import Floats
 from mmopt.experiments._io.messages import counted, listed
-from mmopt.experiments._planning.plan import Plan, ProblemFacts
-from mmopt.experiments._reports.document import Document, Picture, Section
+from mmopt.experiments._planning.plan import ProblemFacts
+from mmopt.experiments._reports.conditions import at_accuracy, provenance, settings_table
+from mmopt.experiments._reports.document import Document, Section
 from mmopt.experiments._reports.formats.table import Cell, Table
 from mmopt.experiments._reports.paper.verdict import verdict_section
+from mmopt.experiments._reports.searches import search_pictures
 from mmopt.experiments._reports.statistics import (
     findings,
     problem_cell,
@@ -20,9 +21,9 @@ from mmopt.experiments._reports.statistics import (
     value_pictures,
     values_table,
 )
+from mmopt.experiments._reports.suite.report import suite_document
 from mmopt.experiments._scoring.rows import POOLED_RADIUS
 from mmopt.experiments._scoring.scored_study import ScoredStudy
-from mmopt.experiments._store.record import Record
 from mmopt.stats import Comparison
 
 _CONVERGENCE_ACCURACY = 1e-4  # The technical report's.
@@ -37,10 +38,54 @@ def study_document(
     accuracy: float | Sequence[float] | None = None,
     drop_missing: bool = False,
 ) -> Document:
-    plan, accuracies = study.plan, study.accuracies(accuracy)
-    labels = {problem.name: problem.label for problem in plan.problems}
-    if study.runs(accuracies).empty:
+    accuracies, cases = study.accuracies(accuracy), study.cases
+    finished = set(study.runs(accuracies).problem)
+    if not finished:
         raise InputError(f"{study.folder} holds no finished run of its study. Run the study again.")
+    if not drop_missing:
+        study.require_complete()
+    others = {problem.name for problem in study.plan.problems} - cases.keys()
+    parts = [
+        write(study.only(problems), control, alpha, accuracies, drop_missing)
+        for write, problems in ((_peak_document, others), (suite_document, set(cases)))
+        if problems & finished
+    ]
+    document = parts[0] if len(parts) == 1 else _joined(*parts)
+    return replace(document, notes=[*filter(None, [study.missing()]), *document.notes])
+
+
+def _joined(first: Document, suite: Document) -> Document:
+    """CEC 2026 is ranked by its own score, so it keeps its own tables, under names that clash with none."""
+    sections = [
+        Section(
+            f"CEC 2026: {section.title.lower()}",
+            section.prose,
+            [
+                replace(table, name=f"cec2026_{table.name}", title=f"CEC 2026: {table.title}")
+                for table in section.tables
+            ],
+            [replace(picture, name=f"cec2026_{picture.name}") for picture in section.pictures],
+        )
+        for section in suite.sections
+    ]
+    return replace(
+        first,
+        lead=[
+            *first.lead,
+            "The cases of CEC 2026 are ranked apart from the other problems, by their score.",
+            *suite.lead,
+        ],
+        notes=[*first.notes, *(f"CEC 2026: {note}" for note in suite.notes if note not in first.notes)],
+        sections=[*first.sections, *sections],
+        printed=[*first.printed, *(f"cec2026_{name}" for name in suite.printed)],
+    )
+
+
+def _peak_document(
+    study: ScoredStudy, control: str | None, alpha: float, accuracies: list[float], drop_missing: bool
+) -> Document:
+    plan = study.plan
+    labels = {problem.name: problem.label for problem in plan.problems}
 
     def compared(metric: str, at: list[float] = accuracies) -> Comparison:
         return study.compare(metric, control=control, alpha=alpha, accuracy=at, drop_missing=drop_missing)
@@ -54,7 +99,7 @@ def study_document(
 
     peaks, success = compared("peak_ratio"), compared("success")
     problems = [problem for problem in plan.problems if problem.name in peaks.means.index]
-    at = _at(accuracies)
+    at = at_accuracy(accuracies)
     main = Section("Peaks found", pictures=value_pictures(peaks, "peak ratio", labels))
     main.tables = [
         table(
@@ -78,7 +123,9 @@ def study_document(
         overview |= {f"PR at {limit:.0e}".replace("e-0", "e-"): compared("peak_ratio", [limit]) for limit in accuracies}
     scores = Section("Competition scores")
     scores.tables = [
-        _overview(overview, f"Means over all problems and runs, {at}. Convergence is in evaluations, {_at(quick)}."),
+        _overview(
+            overview, f"Means over all problems and runs, {at}. Convergence is in evaluations, {at_accuracy(quick)}."
+        ),
         table(
             "static_f1",
             "Static F1",
@@ -92,20 +139,26 @@ def study_document(
             "convergence",
             "Convergence speed",
             convergence,
-            f"Evaluations until every optimum was found {_at(quick)}, or else the budget.",
+            f"Evaluations until every optimum was found {at_accuracy(quick)}, or else the budget.",
         ),
     ]
     seconds = table(
         "seconds", numbered("Running time", 8), compared("seconds"), "Seconds a run, without compiling or scoring."
     )
 
-    curves, searches = _searches(study, problems, accuracies)
+    curves, searches = search_pictures(study, problems, accuracies)
     verdicts, verdict_lead = verdict_section(plan, peaks, success, accuracies, labels)
     sections = [main, *significance_sections(peaks, labels, numbered("Post-hoc tests", 6)), *verdicts, scores]
     sections += [Section("The searches", pictures=searches)] if searches else []
-    sections.append(Section("Time and settings", _provenance(study), [seconds, _settings(plan, labels)]))
+    sections.append(
+        Section(
+            "Time and settings",
+            provenance(study),
+            [seconds, settings_table(plan, {p.name: problem_cell(p.name, labels) for p in plan.problems})],
+        )
+    )
 
-    notes = [*filter(None, [study.missing()]), *peaks.notes, *_pooled_notes(study, problems, accuracies)]
+    notes = [*peaks.notes, *_pooled_notes(study, problems, accuracies)]
     notes += _beaten_notes(study, problems, accuracies[-1])
     if curves and (silent := [name for name in peaks.means.columns if not any(name == a for a, _ in curves)]):
         notes.append(f"Without calls to objective.show, {listed(silent)} can have no progress curve and no dynamic F1.")
@@ -119,11 +172,6 @@ def study_document(
         *["scores"] * bool(accuracies[1:]),
     ]
     return Document(plan.title, [*findings(peaks), *verdict_lead], notes, sections, printed)
-
-
-def _at(accuracies: list[float]) -> str:
-    limits = listed([f"{limit:g}" for limit in accuracies])
-    return f"averaged over the accuracies {limits}" if accuracies[1:] else f"at accuracy {limits}"
 
 
 def _overview(comparisons: dict[str, Comparison], caption: str) -> Table:
@@ -149,30 +197,6 @@ def _overview(comparisons: dict[str, Comparison], caption: str) -> Table:
         rows,
         data.rename_axis("algorithm").reset_index(),
     )
-
-
-def _settings(plan: Plan, labels: dict[str, str]) -> Table:
-    cells = {(cell.algorithm, cell.problem): cell for cell in plan.cells}
-
-    def shown(algorithm: str, problem: str) -> Cell:
-        cell = cells.get((algorithm, problem))
-        changes = [f"{key}={cell.settings[key]:.24}" for key in cell.changed] if cell else []
-        return Cell(f"{cell.budget:,}", tuple(changes)) if cell else Cell()
-
-    rows = [[problem_cell(p.name, labels), *(shown(name, p.name) for name in plan.algorithms)] for p in plan.problems]
-    lines = [
-        (c.algorithm, c.problem, key, text)
-        for c in plan.cells
-        for key, text in ({"budget": c.budget} | c.settings).items()
-    ]
-    data = pd.DataFrame(lines, columns=["algorithm", "problem", "setting", "value"])
-    caption = "The budget, and each setting that is not at its default. The CSV has them all."
-    return Table("settings", "Budgets and settings", caption, ["Problem", *plan.algorithms], rows, data)
-
-
-def _provenance(study: ScoredStudy) -> list[str]:
-    versions = sorted({record.versions for _, records in study.cells() for record in records})
-    return [f"The study's seed is {study.plan.seed}. The runs were made with {'; and with '.join(versions)}."]
 
 
 def _pooled_notes(study: ScoredStudy, problems: list[ProblemFacts], accuracies: list[float]) -> list[str]:
@@ -201,69 +225,3 @@ def _beaten_notes(study: ScoredStudy, problems: list[ProblemFacts], accuracy: fl
                     f"{problem.best:.8g}, so its scores mislead. Check the problem's optima and maximize."
                 )
     return notes
-
-
-def _searches(
-    study: ScoredStudy, problems: list[ProblemFacts], accuracies: list[float]
-) -> tuple[dict[tuple[str, str], tuple[Floats, Floats]], list[Picture]]:
-    """The progress curves, and the pictures of them and of the solutions."""
-    curves, pictures = {}, list[Picture]()
-    for problem in problems:
-        firsts = []
-        for cell, records in study.cells(problem.name):
-            firsts += records[:1]
-            if any(len(record.curve_at) for record in records):
-                curves[cell.algorithm, problem.name] = _mean_curve(
-                    records, study.runs(accuracies), cell.budget, accuracies
-                )
-        if len(problem.lower) <= 2:
-            pictures += _solution_pictures(
-                problem, firsts, study.plan.snapshots, {picture.name for picture in pictures}
-            )
-    if curves:
-        caption = f"Peaks found against evaluations, {_at(accuracies)}: the mean over runs. "
-        caption += "The grey line marks all the peaks."
-        traced = [problem for problem in problems if any(problem.name == name for _, name in curves)]
-        pictures.insert(0, Picture("progress", caption, "progress", (traced, curves, study.plan.algorithms)))
-    return curves, pictures
-
-
-def _mean_curve(
-    records: list[Record], runs: pd.DataFrame, budget: int, accuracies: list[float]
-) -> tuple[Floats, Floats]:
-    """Each run counts what it last showed, and from its end on what it returned."""
-    final = runs[(runs.algorithm == records[0].algorithm) & (runs.problem == records[0].problem)].peaks_found
-    grid = np.geomspace(min(100, budget / 10), budget, 100)
-    total = np.zeros(len(grid))
-    for record, found in zip(records, final, strict=False):
-        counts = (record.curve_gaps[..., None] <= accuracies).sum(axis=1).mean(axis=1)
-        times = np.append(record.curve_at, record.evaluations)
-        total += np.concatenate([[0], counts, [found]])[np.searchsorted(times, grid, side="right")]
-    return grid, total / len(records)
-
-
-def _solution_pictures(
-    problem: ProblemFacts, records: list[Record], snapshots: list[int], taken: set[str]
-) -> list[Picture]:
-    stem = re.sub(r"[^a-z0-9]+", "-", problem.name.lower()).strip("-")[:60]
-    while f"solutions_{stem}" in taken:
-        stem += "_"
-    legend = "Dots are solutions" + ", and rings the true optima" * bool(problem.optima)
-    legend += "; lighter is better." if problem.builtin and len(problem.lower) == 2 else "."
-    final = (problem, [r.algorithm for r in records], [r.x for r in records], [r.f for r in records], 4)
-    pictures = [
-        Picture(
-            f"solutions_{stem}",
-            f"{problem.title}: what each algorithm's first run returned. {legend}",
-            "solutions",
-            final,
-        )
-    ]
-    if moments := [(record, count) for record in records if len(record.snapshot_at) for count in snapshots]:
-        titles = [f"{record.algorithm}, {count:,} evaluations" for record, count in moments]
-        points = [record.snapshot_x[record.snapshot_at == count] for record, count in moments]
-        arguments = (problem, titles, points, [None] * len(points), len(snapshots))
-        pictures.append(
-            Picture(f"snapshots_{stem}", f"{problem.title}: each first run under way. {legend}", "solutions", arguments)
-        )
-    return pictures

@@ -7,6 +7,7 @@ import numpy as np
 
 from mmopt._scores.archive import ADD, History, score_history
 from mmopt._scores.counts import Known, niche_seeds, strict_gaps
+from mmopt._scores.robust import score_solutions
 from mmopt.experiments._planning.plan import ProblemFacts
 from mmopt.experiments._store.record import Record
 
@@ -25,8 +26,20 @@ COLUMNS = (
     "static_f1",
     "dynamic_f1",
     "convergence",
+    "robust_peak_ratio",
+    "f1",
+    "score",
 )
+ROBUST = COLUMNS[-3:]  # Those of CEC 2026, which need no accuracy, but the optima's positions.
 POOLED_RADIUS = 0.01  # Of the box's diagonal, once each side is scaled to 1.
+
+
+def described(metric: str, accuracies: list[float]) -> str:
+    """A sentence that says which metric is compared."""
+    if metric in (*ROBUST, "precision"):
+        return f"The metric is {metric}, by the rules of CEC 2026, which need no accuracy."
+    limits = ", ".join(f"{limit:g}" for limit in accuracies)
+    return f"The metric is {metric}, {'averaged over the accuracies' if accuracies[1:] else 'at accuracy'} {limits}."
 
 
 class Scorer:
@@ -47,7 +60,9 @@ class Scorer:
         )
         optima = np.array([known.n_optima for known, limits in self.references for _ in limits])
         limits, known, strict = np.array(self.accuracies), self.references[0][0], np.nan
+        robust = None
         if known.optima is not None:
+            robust = score_solutions(known, record.x, record.f)
             strict = float(np.mean(strict_gaps(known, record.x, record.f) <= limits[:, None]))
         if len(record.curve_at):
             complete = record.curve_gaps[:, -1] <= limits[:, None]
@@ -62,6 +77,7 @@ class Scorer:
             "static_f1": static_f1.mean(),
             "dynamic_f1": dynamic_f1.mean(),
             "convergence": np.minimum(all_found_at, budget).mean(),
+            **{name: getattr(robust, name) if robust else np.nan for name in ROBUST},
         }
 
     def _pooled(self, problem: ProblemFacts, records: list[Record]) -> list[tuple[Known, list[float]]]:

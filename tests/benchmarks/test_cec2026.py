@@ -1,3 +1,4 @@
+import itertools
 import json
 import pickle
 import runpy
@@ -8,7 +9,7 @@ import pytest
 import mmopt
 from mmopt._scores.robust import robust_scores
 from mmopt.benchmarks import cec2026
-from mmopt.benchmarks._cec2026.cases import Case, case_named, competition_cases
+from mmopt.benchmarks._cec2026.cases import Case, case_named
 from mmopt.benchmarks._cec2026.layout import drawn_layout
 from mmopt.benchmarks._cec2026.streams import normals, official_streams, uniforms
 
@@ -127,7 +128,9 @@ def test_the_true_optima_count_once_each():
 
 
 def test_the_competition_has_960_cases_that_are_found_by_name():
-    cases = competition_cases()
+    cases = [
+        case for case in itertools.starmap(Case, itertools.product(PIDS, range(1, 16), range(2, 81))) if case.official
+    ]
     assert (len(set(cases)), sum(case.budget for case in cases)) == (960, 177_600_000)
     assert [case_named(case.name) for case in cases] == cases
     assert [case_named(name) for name in ("cec2026-17-i1-d2", "cec2026-1-i1-d2-v0", "cec2026-1")] == [None] * 3

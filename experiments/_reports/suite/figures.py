@@ -1,0 +1,82 @@
+"""The figures on CEC 2026. `by_case` has a row for each algorithm and case, with the case's numbers and its scores."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import NullLocator, PercentFormatter
+
+from mmopt._types import Floats
+from mmopt.benchmarks._cec2026.cases import problem_title
+from mmopt.experiments._reports.style import inches, line_style, panels
+
+_MOST_TICKS = 8
+
+
+def against_dimension(by_case: pd.DataFrame, titles: Mapping[str, str]) -> Figure:
+    algorithms, dimensions = list(by_case.algorithm.unique()), np.unique(by_case.dimension)
+    figure, grid = _beside_legend(len(titles), (2.0, 1.9), algorithms, algorithms)
+    for axes, (metric, title) in zip(grid, titles.items(), strict=True):
+        for k, algorithm in enumerate(algorithms):
+            own = by_case[by_case.algorithm == algorithm]
+            means = own.groupby("dimension")[metric].mean()
+            errors = own.groupby(["dimension", "instance", "variant"])[metric].mean().groupby("dimension").sem()
+            look = {"marker": "o", "markersize": 3, "linewidth": 1.2, "elinewidth": 0.8, "clip_on": False}
+            axes.errorbar(means.index, means, errors.fillna(0), **look, **line_style(k))
+        ticks = (
+            dimensions if len(dimensions) <= _MOST_TICKS else [d for d in (2, 5, 10, 20, 40, 80) if d <= dimensions[-1]]
+        )
+        axes.set(title=title, xscale="log", ylim=(0, 1), xlim=(min(ticks) / 1.15, dimensions[-1] * 1.15))
+        axes.set_xticks(ticks, map(str, ticks))
+        axes.xaxis.set_minor_locator(NullLocator())
+        axes.grid(axis="y", color="#e6e6e6", linewidth=0.5)
+    figure.supxlabel("dimension", y=0.05 / figure.get_figheight(), size="medium")
+    return figure
+
+
+def problem_grids(by_case: pd.DataFrame) -> Figure:
+    algorithms = list(by_case.algorithm.unique())
+    titles, dimensions = [problem_title(pid) for pid in np.unique(by_case.pid)], np.unique(by_case.dimension)
+    size = max(0.38 * len(dimensions), inches(algorithms)), max(0.2 * len(titles), 0.4)
+    columns = max(1, min(4, int(7 / size[0])))
+    figure, grid = panels(len(algorithms), size, columns=columns, left=inches(titles) + 0.2, bottom=0.15)
+    for k, (axes, algorithm) in enumerate(zip(grid, algorithms, strict=True)):
+        means = by_case[by_case.algorithm == algorithm].pivot_table("score", "pid", "dimension").to_numpy()
+        axes.pcolormesh(means, cmap="cividis", vmin=0, vmax=1, edgecolors="white", linewidth=0.5)
+        for i, j in np.argwhere(np.isfinite(means)):
+            colour = "w" if means[i, j] < 0.55 else "k"
+            axes.text(j + 0.5, i + 0.5, f"{means[i, j]:.2f}", ha="center", va="center", color=colour)
+        axes.set_xticks(np.arange(len(dimensions)) + 0.5, map(str, dimensions))
+        axes.set_yticks(*((np.arange(len(titles)) + 0.5, titles) if k % columns == 0 else ([],)))
+        axes.tick_params(length=0)
+        axes.set(title=algorithm, frame_on=False, ylim=(len(titles), 0))
+    figure.supxlabel("dimension", y=0.05 / figure.get_figheight(), size="medium")
+    return figure
+
+
+def progress(spent: Floats, curves: Mapping[tuple[str, int], Floats], algorithms: list[str]) -> Figure:
+    """`curves` holds the mean peak ratio of each (algorithm, dimension) at the shares `spent` of the budget."""
+    dimensions = sorted({d for _, d in curves})
+    shown = [name for name in algorithms if any(name == algorithm for algorithm, _ in curves)]
+    figure, grid = _beside_legend(len(dimensions), (1.6, 1.5), shown, algorithms)
+    for axes, d in zip(grid, dimensions, strict=True):
+        for name in shown:
+            axes.plot(spent, curves[name, d], linewidth=1.1, clip_on=False, **line_style(algorithms.index(name)))
+        axes.set(title=f"D = {d}", xlim=(0, 1), ylim=(0, 1), xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+    figure.supxlabel("budget spent", y=0.05 / figure.get_figheight(), size="medium")
+    figure.supylabel("peak ratio", x=0.05 / figure.get_figwidth(), size="medium")
+    return figure
+
+
+def _beside_legend(
+    count: int, size: tuple[float, float], shown: list[str], algorithms: list[str]
+) -> tuple[Figure, list[Axes]]:
+    bottom = max(0.2, 0.17 * len(shown) - size[1] - 0.3)
+    figure, grid = panels(count, size, right=inches(shown) + 0.85, gap=0.45, bottom=bottom)
+    handles = [Line2D([], [], linewidth=1.5, **line_style(algorithms.index(name))) for name in shown]
+    figure.legend(handles, shown, loc="upper right", frameon=False, handlelength=3)
+    return figure, grid
