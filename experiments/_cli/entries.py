@@ -10,10 +10,15 @@ from mmopt.experiments._io.messages import say
 
 
 def score(
-    entry: Annotated[Path, typer.Argument(help="A folder or zip of problemPPPrunRRR.dat files.")],
+    entry: Annotated[
+        Path, typer.Argument(help="A folder or zip of problem001run001.dat or 'pid01 pin01 dim2.csv' files.")
+    ],
     output: OutputFormat = Format.TEXT,
 ) -> None:
-    """Score a competition entry: peak ratio, static F1 and dynamic F1."""
+    """Score a competition entry.
+
+    On CEC 2013: peak ratio, static F1 and dynamic F1. On CEC 2026: score, robust peak ratio, precision and F1.
+    """
     from mmopt.experiments._cli.scorecard import print_score, score_json
     from mmopt.experiments._competitions import entry_scores
 
@@ -30,8 +35,11 @@ def export(
     folder: Folder,
     out: Annotated[Path, typer.Option(metavar="ENTRY", help="A new folder, or a name that ends in .zip.")],
     algorithm: Annotated[str | None, typer.Option(metavar="NAME", help="Which one, if the study has several.")] = None,
+    suite: Annotated[
+        str | None, typer.Option(metavar="NAME", help="cec2013 or cec2026, if the study has both.")
+    ] = None,
 ) -> None:
     """Write one algorithm's runs as a competition entry."""
     from mmopt.experiments._front.results import Results
 
-    say(f"Entry: {Results(folder).export(out, algorithm=algorithm)}")
+    say(f"Entry: {Results(folder).export(out, algorithm=algorithm, suite=suite)}")

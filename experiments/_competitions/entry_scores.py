@@ -1,78 +1,91 @@
-"""Scoring an entry to the niching competitions of 2016 to 2020."""
+"""Scoring an entry to a niching competition: one of 2016 to 2020, on the CEC 2013 suite, or that of CEC 2026."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from mmopt._problem import function_of
-from mmopt._scores.archive import History, score_history
-from mmopt._scores.counts import ACCURACIES, checked_accuracies, known_optima
-from mmopt.benchmarks import cec2013
-from mmopt.experiments._competitions.entry_files import file_name, read_entry
+from mmopt._errors import InputError, find_name
+from mmopt._scores.counts import ACCURACIES, checked_accuracies
+from mmopt.experiments._competitions.entry_2013 import run_files
+from mmopt.experiments._competitions.entry_2026 import case_files
+from mmopt.experiments._competitions.entry_files import files_in
+from mmopt.experiments._competitions.scores_2013 import score_runs
+from mmopt.experiments._competitions.scores_2026 import score_cases
 from mmopt.experiments._io.files import PathLike
-from mmopt.experiments._io.messages import counted, listed
+from mmopt.experiments._io.messages import counted
 
-OFFICIAL_PROBLEMS, OFFICIAL_RUNS = 20, 50
 SCORES = ["peak_ratio", "static_f1", "dynamic_f1"]
+SCORES_2026 = ["score", "robust_peak_ratio", "precision", "f1"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class EntryScore:
-    """An entry's three scores, each averaged over problems, runs and accuracies.
+    """An entry's scores, each averaged over its problems and runs, and the first three over accuracies.
 
     Attributes:
-        runs: A row for each run, with its three scores and its success; NaN for a missing run.
+        dynamic_f1: NaN for an entry to CEC 2026, whose files do not say when a point was found.
+        score, robust_peak_ratio, precision, f1: Those of CEC 2026, and None for an entry to an earlier competition.
+        runs: A row for each run, with its scores and its success; NaN for a missing run.
         missing: The files that are absent from the entry's own problems and runs. Each scores 0 in the means.
-        notes: Whatever makes the scores differ in kind from the official ones.
+        notes: Whatever makes the scores differ in kind from the official ones, or casts doubt on the files.
     """
 
     name: str
     peak_ratio: float
     static_f1: float
     dynamic_f1: float
+    score: float | None = None
+    robust_peak_ratio: float | None = None
+    precision: float | None = None
+    f1: float | None = None
     runs: pd.DataFrame = field(repr=False)
     missing: tuple[str, ...]
     notes: tuple[str, ...]
 
 
 def score(entry: PathLike, *, accuracy: float | Sequence[float] = ACCURACIES) -> EntryScore:
-    """Score a folder or zip of problemPPPrunRRR.dat files, by default at the official five accuracies."""
+    """Score a folder or zip of files named like problem001run001.dat, or for CEC 2026 like 'pid01 pin01 dim2.csv'.
+
+    The default accuracies are the official five. The scores of CEC 2026 need none.
+    """
     path, accuracies = Path(entry), checked_accuracies(accuracy)
     name = path.stem if path.is_file() else path.resolve().name
-    problems = {number: cec2013(number) for number in range(1, OFFICIAL_PROBLEMS + 1)}
-    scored, empty = {}, []
-    for number, run, lines in read_entry(path, {number: p.dimension for number, p in problems.items()}):
-        problem = problems[number]
-        history = History(lines.x, function_of(problem)(lines.x), lines.evaluations, lines.action)
-        scores = score_history(known_optima(problem), history, problem.budget or 0, accuracies)
-        scored[number, run] = {
-            "peak_ratio": scores.found.sum() / (len(accuracies) * problem.n_optima),  # type: ignore[operator]
-            "static_f1": scores.static_f1.mean(),
-            "dynamic_f1": scores.dynamic_f1.mean(),
-            "success": np.mean(scores.found == problem.n_optima),
-        }
-        empty += [file_name(number, run)] * (not scores.solutions)
-
-    numbers, last_run = sorted({number for number, _ in scored}), max(run for _, run in scored)
-    grid = [(number, run) for number in numbers for run in range(1, last_run + 1)]
-    runs = pd.DataFrame(
-        {"algorithm": name, "problem": problems[number].name, "run": run} | scored.get((number, run), {})
-        for number, run in grid
-    )
-    missing, notes = [file_name(*place) for place in grid if place not in scored], []
-    if missing:
-        notes.append(f"{counted(len(missing), 'run')} missing, and scored 0: {listed(missing)}.")
-    if empty:
-        notes.append(f"{counted(len(empty), 'run')} ended with no solution, and scored 0: {listed(empty)}.")
-    if absent := [str(number) for number in problems if number not in numbers]:
-        notes.append(
-            f"Every run of problem{'s' * (len(absent) > 1)} {listed(absent, 20)} is missing. The means cover the other "
-            f"{len(numbers)}, and cannot be compared with official scores."
-        )
-    if last_run < OFFICIAL_RUNS:
-        notes.append(f"Runs after number {last_run} are missing; an official entry has {OFFICIAL_RUNS} a problem.")
-    means = runs[SCORES].fillna(0).mean().to_dict()
+    with files_in(path) as files:
+        earlier, cases = run_files(path, files), case_files(files)
+        if earlier:
+            runs, missing, notes = score_runs(path, earlier, accuracies)
+            notes += [f"Not scored: {counted(len(cases), 'file')} for CEC 2026, which is another entry."] * bool(cases)
+        elif cases:
+            runs, missing, notes = score_cases(path, files, accuracies)
+        else:
+            raise InputError(
+                f"{path} is not a competition entry: it has no files named like problem001run001.dat or "
+                "'pid01 pin01 dim2.csv'. To score a results folder, write an entry from it with `mmopt export`."
+            )
+    runs.insert(0, "algorithm", name)
+    means = {"dynamic_f1": math.nan} | runs.filter([*SCORES, *SCORES_2026]).fillna(0).mean().to_dict()
     return EntryScore(name=name, **means, runs=runs, missing=tuple(missing), notes=tuple(notes))
+
+
+def default_metric(entry: Path) -> str:
+    """The one by which the entry's competition ranks."""
+    with files_in(entry) as files:
+        return "score" if case_files(files) and not run_files(entry, files) else "peak_ratio"
+
+
+def entry_values(
+    entry: Path, metric: str, accuracies: list[float], drop_missing: bool
+) -> tuple[pd.DataFrame, list[str]]:
+    """The tidy table of one score, and notes. A missing run scores 0, or with `drop_missing` has no value."""
+    scored = score(entry, accuracy=accuracies)
+    value = scored.runs[find_name(metric, list(scored.runs.columns[3:]), f"score of {scored.name}")]
+    table = scored.runs[["algorithm", "problem", "run"]].assign(value=value if drop_missing else value.fillna(0))
+    notes = (
+        [note.replace("missing, and scored 0", "missing, and left out") for note in scored.notes]
+        if drop_missing
+        else scored.notes
+    )
+    return table, [f"{scored.name}: {note}" for note in notes]

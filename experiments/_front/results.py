@@ -55,7 +55,10 @@ class Results:
         accuracy: float | Sequence[float] | None = None,
         drop_missing: bool = False,
     ) -> "Comparison":
-        """The statistics on one column of `runs`."""
+        """The statistics on one column of `runs`.
+
+        CEC 2026 ranks by "score". The instances of each of its problems count as paired repeats.
+        """
         return self._study.compare(metric, control=control, alpha=alpha, accuracy=accuracy, drop_missing=drop_missing)
 
     @spell_checked
@@ -76,9 +79,12 @@ class Results:
             )
         return target / PAGE
 
-    def export(self, out: PathLike, *, algorithm: str | None = None) -> Path:
-        """Write one algorithm's runs as a competition entry: a folder, or a zip if `out` ends in .zip."""
-        return export(self._study, Path(out), algorithm)
+    def export(self, out: PathLike, *, algorithm: str | None = None, suite: str | None = None) -> Path:
+        """Write one algorithm's runs as a competition entry: a folder, or a zip if `out` ends in .zip.
+
+        If the study has problems of both, `suite` chooses "cec2013" or "cec2026".
+        """
+        return export(self._study, Path(out), algorithm, suite)
 
     def __repr__(self) -> str:
         plan = self._study.plan
