@@ -29,7 +29,6 @@ from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._settings import setting
 from mmopt._types import Floats, Gate, Ints, Rng
-from mmopt.algorithms._operators.distances import BLOCK
 from mmopt.algorithms._operators.multiswarm import (
     P,
     Swarms,
@@ -42,8 +41,8 @@ from mmopt.algorithms._operators.multiswarm import (
     move_peak,
     nearest_swarm,
     new_particle,
+    no_swarms,
     place,
-    with_room,
 )
 from mmopt.algorithms._operators.sampling import fill_uniform, pick, shuffle
 
@@ -86,8 +85,7 @@ class Rules(NamedTuple):
 @kernel
 def _search(gate: Gate, rules: Rules, rng: Rng) -> Floats:
     """Returns every peak, local ones included."""
-    dimension = len(rules.lower)
-    swarms = with_room([np.empty((0, 0, 0)) for _ in range(0)], np.int64(BLOCK), dimension)
+    swarms = no_swarms(len(rules.lower))
     while remaining(gate):
         if len(swarms.particles) + 2 > len(swarms.f):
             swarms = enlarged(swarms)
@@ -167,9 +165,8 @@ def _absorb(swarms: Swarms, winner: int, loser: int, swarm_size: int) -> None:
 @routine
 def _advance(gate: Gate, swarms: Swarms, rules: Rules, rng: Rng) -> None:
     """One evaluation for each active swarm: a new particle or, once it is full, a step of a random one."""
-    best = rules.corrected and len(swarms.particles) > rules.max_evol and rng.random() < 0.5
     trial = np.empty(len(rules.lower))
-    for i in _active(swarms, best, rules, rng)[: remaining(gate)]:
+    for i in _active(swarms, 0.5 if rules.corrected else 0.0, rules, rng)[: remaining(gate)]:
         if swarms.size[i] < rules.swarm_size:
             particle = new_particle(swarms, i)
             _spawn(gate, particle, swarms.g[i], swarms.d[i] / 2, rules, rng)
@@ -182,13 +179,14 @@ def _advance(gate: Gate, swarms: Swarms, rules: Rules, rng: Rng) -> None:
 
 
 @routine
-def _active(swarms: Swarms, best: bool, rules: Rules, rng: Rng) -> Ints:
-    """At most `max_evol` swarms: the best, or else the first (in 2015) or a random choice (corrected)."""
+def _active(swarms: Swarms, chance_of_best: float, rules: Rules, rng: Rng) -> Ints:
+    """At most `max_evol` swarms: by chance the best, or else the first (in 2015) or a random choice (corrected)."""
     order = np.arange(len(swarms.particles))
-    if best:
-        rank(order, swarms.f)
-    elif rules.corrected and len(order) > rules.max_evol:
-        shuffle(rng, order)
+    if len(order) > rules.max_evol:
+        if chance_of_best and rng.random() < chance_of_best:
+            rank(order, swarms.f)
+        elif rules.corrected:
+            shuffle(rng, order)
     return order[: rules.max_evol]
 
 
@@ -225,7 +223,7 @@ def _fly(gate: Gate, particle: Floats, g: Floats, trial: Floats, rules: Rules, r
 @routine
 def _split(gate: Gate, swarms: Swarms, rules: Rules, rng: Rng) -> None:
     """A random particle of a full swarm founds its own, if a valley lies between it and the peak."""
-    full = [i for i in _active(swarms, np.bool_(False), rules, rng) if swarms.size[i] == rules.swarm_size]
+    full = [i for i in _active(swarms, 0.0, rules, rng) if swarms.size[i] == rules.swarm_size]
     if not len(full) or not remaining(gate):
         return
     i = full[pick(rng, len(full))]
@@ -248,7 +246,7 @@ def _seed(gate: Gate, swarms: Swarms, rules: Rules, rng: Rng) -> None:
     if len(x) == 1 or min(n, rules.max_evol) < 2 or rng.random() < 0.5:
         fill_uniform(rng, x, rules.lower, rules.upper)
     else:
-        pool = _active(swarms, n > rules.max_evol and rng.random() < 0.5, rules, rng)
+        pool = _active(swarms, 0.5, rules, rng)
         a, b = pick(rng, len(pool)), pick(rng, len(pool) - 1)
         _cross(x, swarms.g[pool[a]], swarms.g[pool[b + (b >= a)]], rules.corrected, rng)
     found(swarms, x, evaluate(gate, x))

@@ -29,23 +29,13 @@ class Swarms(NamedTuple):
 
 
 @routine
-def with_room(particles: list[Floats], room: int, dimension: int) -> Swarms:
-    """Blank arrays for `room` swarms, which must be a multiple of BLOCK."""
-    return Swarms(
-        particles,
-        np.empty(room, np.int64),
-        np.empty((room, dimension)),
-        np.empty(room),
-        np.empty(room),
-        np.empty(room, np.bool_),
-        np.full((dimension, room), math.inf),
-        np.empty(room),
-    )
+def no_swarms(dimension: int) -> Swarms:
+    return _with_room([np.empty((0, 0, 0)) for _ in range(0)], dimension)
 
 
 @routine
 def enlarged(swarms: Swarms) -> Swarms:
-    larger = with_room(swarms.particles, len(swarms.f) + (len(swarms.f) // (4 * BLOCK) + 1) * BLOCK, swarms.g.shape[1])
+    larger = _with_room(swarms.particles, swarms.g.shape[1])
     for i in range(len(swarms.particles)):
         _copy_swarm(larger, i, swarms, i)
     return larger
@@ -117,6 +107,22 @@ def place(particle: Floats, x: Floats, value: float) -> None:
 def copy_particle(target: Floats, source: Floats) -> None:
     for row in range(3):
         copy_to(target[row], source[row])
+
+
+@routine
+def _with_room(particles: list[Floats], dimension: int) -> Swarms:
+    """Blank arrays for these swarms and a quarter more, in whole blocks."""
+    room = (5 * len(particles) // (4 * BLOCK) + 2) * BLOCK
+    return Swarms(
+        particles,
+        np.empty(room, np.int64),
+        np.empty((room, dimension)),
+        np.empty(room),
+        np.empty(room),
+        np.empty(room, np.bool_),
+        np.full((dimension, room), math.inf),
+        np.empty(room),
+    )
 
 
 @routine

@@ -44,7 +44,7 @@ def restarted(minimise: Minimiser, name: str, objective: Objective, rng: Rng, wi
     """The pooled answers of as many calls as the budget allows, and the evaluation count at which each came."""
     answers, idle = Answers(objective, within), 0
     if (objective.lower == objective.upper).all():
-        answers.add(objective.lower, -objective(objective.lower))
+        answers.add(objective.lower, -float(objective(objective.lower)))
         return answers.stamped()
     start = objective.evaluations
     while objective.remaining and idle < _IDLE_CALLS:
@@ -151,8 +151,9 @@ class _Call:
         values = -self._objective(points)
         if len(self._values) > _REMEMBERED_VALUES:
             self._values.clear()
-        for i, (value, broken) in enumerate(zip(values.tolist(), np.isnan(rows).any(axis=1).tolist(), strict=True)):
-            if broken:  # A point with a NaN costs an evaluation all the same, or a lost search might never end.
+        broken = np.logical_or.reduce(np.isnan(rows), axis=1)
+        for i, value in enumerate(values.tolist()):
+            if broken[i]:  # A point with a NaN costs an evaluation all the same, or a lost search might never end.
                 values[i] = math.inf
                 continue
             self._values[hash(points[i].tobytes())] = value
