@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mmopt._compiling.jit import require_compiler
 from mmopt._errors import InputError, spell_checked, whole_number
 from mmopt._scores.counts import checked_accuracies
 from mmopt.experiments._io.files import PathLike
@@ -160,6 +161,7 @@ def design_of(study: Study) -> Design:
 
 def run_design(design: Design, folder: Path, how: Execution, report: bool) -> "Document | None":
     """Make the missing runs and write runs.csv. Returns the report, if one was written."""
+    require_compiler()
     plan, jobs = prepare(design)
     how.check(jobs)
     with exclusive(folder):

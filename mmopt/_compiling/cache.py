@@ -1,9 +1,10 @@
-"""Where compiled code is kept, and when it is out of date."""
+"""Where compiled code is kept, and when it is out of date. A cache that fails costs a compile, and nothing more."""
 
 import contextlib
 import functools
 import hashlib
 import os
+import pickle
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -12,31 +13,75 @@ from typing import Any
 import numba
 import platformdirs
 from filelock import FileLock
+from numba.core.caching import FunctionCache, NullCache
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.serialize import dumps
 
 _announced: set[str] = set()
 
 
 @contextlib.contextmanager
-def cache_of(function: Callable[..., Any]) -> Iterator[bool]:
-    """Point Numba at the function's cache folder, locked so that only one worker compiles it."""
+def cached(compiled: Any, function: Callable[..., Any]) -> Iterator[None]:
+    """Give Numba's dispatcher or C function its cache, locked so that only one worker compiles it."""
     module = function.__module__
     # Numba's own lock comes first in every thread, as it does when one kernel calls another.
     with global_compiler_lock, contextlib.ExitStack() as cleanup:
-        cleanup.callback(setattr, numba.config, "CACHE_DIR", numba.config.CACHE_DIR)
         root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("mmopt")
         folder = Path(root, f"{module}-{_source_digest(module)}")
         try:
             folder.mkdir(parents=True, exist_ok=True)
             cleanup.enter_context(FileLock(folder / "lock", is_singleton=True))
-            numba.config.CACHE_DIR = str(folder)
-            usable = True
-        except OSError:
-            usable = False
+            vars(compiled)["_cache"], usable = _Cache(function, folder), True
+        except (OSError, RuntimeError):
+            vars(compiled)["_cache"], usable = NullCache(), False
         if module not in _announced and not (usable and any(folder.rglob("*.nbi"))):
             _announced.add(module)
             _announce(module, usable)
-        yield usable
+        yield
+
+
+class _Cache(FunctionCache):
+    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            super().__init__(function)
+        finally:
+            numba.config.CACHE_DIR = before
+        # Numba falls back on folders whose names do not cover the callees' source.
+        if not Path(self.cache_path).resolve().is_relative_to(folder.resolve()):
+            raise OSError(f"{folder} is not writable")
+        self._cache_file: Any = _Sealed(self._cache_file)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # A damaged pickle may raise anything.
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, result)
+
+
+class _Sealed:
+    """Numba's cache files, with a checksum on each entry: damaged machine code would crash, or compute nonsense."""
+
+    def __init__(self, files: Any) -> None:
+        self._files, self.flush = files, files.flush
+
+    def save(self, key: Any, code: Any) -> None:
+        # The key goes in too. After a failed write, the index may point to the code for another signature.
+        content = dumps((key, code))
+        self._files.save(key, (hashlib.sha256(content).digest(), content))
+
+    def load(self, key: Any) -> Any:
+        checksum, content = self._files.load(key) or (b"", b"")
+        if checksum != hashlib.sha256(content).digest():
+            return None
+        own_key, code = pickle.loads(content)
+        return code if own_key == key else None
 
 
 def _announce(module: str, cached: bool) -> None:
@@ -49,7 +94,7 @@ def _announce(module: str, cached: bool) -> None:
 def _source_digest(name: str) -> str:
     """A digest of a module and all that it imports from mmopt: Numba misses edits to a callee's file."""
     # Numba keeps a cache for each installed copy of a file, so the path counts too.
-    digest = hashlib.sha256(f"{sys.version} {numba.__version__} {__file__}".encode())
+    digest = hashlib.sha256(f"sealed {sys.version} {numba.__version__} {__file__}".encode())
     reached, waiting = {name}, [name]
     while waiting:
         for value in list(getattr(sys.modules.get(waiting.pop()), "__dict__", {}).values()):

@@ -3,7 +3,6 @@
 Nothing uses fast-math: it would assume away NaN and infinity, on which the gate relies.
 """
 
-import contextlib
 import functools
 import threading
 import time
@@ -13,9 +12,11 @@ from typing import Any, TypeVar
 import numba
 from numba import types
 from numba.core import event
+from numba.core.ccallback import CFunc
 
-from mmopt._compiling.cache import cache_of
+from mmopt._compiling.cache import cached
 from mmopt._compiling.pieces import piece
+from mmopt._errors import InputError
 
 Compilable = TypeVar("Compilable", bound=Callable[..., Any])
 
@@ -42,26 +43,40 @@ def routine(function: Compilable) -> Compilable:
 
 
 def kernel(function: Compilable) -> Compilable:
-    """Compile a function that Python calls, on first use, and keep the result on disk."""
+    """Compile a function that Python calls, on first use in each process.
+
+    Only mmopt's own are kept on disk. A user's may hold helpers and globals from anywhere, whose edits no cache sees.
+    """
+    if numba.config.DISABLE_JIT:
+        return functools.wraps(function)(lambda *_, **__: require_compiler())  # type: ignore[return-value]
     dispatcher = numba.njit(_nrt=True, nogil=True, **_OPTIONS)(function)
     compile_or_load = dispatcher.compile
 
     def compile_once(signature: Any) -> Any:
-        with cache_of(function) as usable:
-            if usable and not dispatcher.signatures:
-                with contextlib.suppress(RuntimeError):  # Code typed at a prompt cannot be cached.
-                    dispatcher.enable_caching()
+        with cached(dispatcher, function):
             return compile_or_load(signature)
 
-    dispatcher.compile = compile_once
+    if str(function.__module__).startswith("mmopt."):
+        dispatcher.compile = compile_once
     return dispatcher
 
 
 @functools.cache
 def native(function: Callable[..., int]) -> Any:
     """`function` as a C function with NATIVE_SIGNATURE."""
-    with cache_of(function) as usable:
-        return numba.cfunc(NATIVE_SIGNATURE, cache=usable, error_model="numpy")(function)
+    require_compiler()
+    compiled = CFunc(function, (NATIVE_SIGNATURE.args, NATIVE_SIGNATURE.return_type), {}, {"error_model": "numpy"})
+    with cached(compiled, function):
+        compiled.compile()
+    return compiled
+
+
+def require_compiler() -> None:
+    if numba.config.DISABLE_JIT:
+        raise InputError(
+            "NUMBA_DISABLE_JIT is set, but mmopt's inner loops work on raw addresses and run only when compiled. "
+            "Unset it. To debug a Numba function of your own, pass its .py_func instead."
+        )
 
 
 class _CompileClock(event.Listener, threading.local):
