@@ -62,10 +62,16 @@ def as_rows(x: ArrayLike, dimension: int, error: type[ValueError] = InputError) 
         return np.empty((0, dimension)), False
     if points.ndim > 2 or (points.shape or (1,))[-1] != dimension:
         raise error(f"{expected}, but got shape {points.shape}.")
-    return np.require(points.reshape(-1, dimension), np.float64, ["C", "A", "W"]), points.ndim < 2
+    rows = points if points.ndim == 2 else points.reshape(-1, dimension)
+    ready = rows.dtype == np.float64 and rows.flags.carray
+    return rows if ready else np.array(rows, np.float64, order="C"), points.ndim < 2
 
 
 def check_points(rows: Floats, lower: Floats, upper: Floats, error: type[ValueError] = InputError) -> None:
+    # In a cube, as most benchmarks have, the extremes settle it far sooner. NaN counts as both extremes.
+    low, high = lower.item(lower.argmax()), upper.item(upper.argmin())
+    if not rows.size or low <= rows.item(rows.argmin()) <= rows.item(rows.argmax()) <= high:
+        return
     inside = (lower <= rows) & (rows <= upper)
     if not inside.all():
         i, j = np.argwhere(~inside)[0]
