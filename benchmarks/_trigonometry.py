@@ -8,6 +8,7 @@ from mmopt._compiling.lanes import Lanes, absolute, nearest_integer
 TURNS_PER_RADIAN = 1 / (2 * math.pi)
 # Taylor's series of sin(2πt); within a quarter turn the first term left out is below 1e-18.
 _C = tuple((-1) ** k * (2 * math.pi) ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11))
+_H = tuple(_C[k] / 2 ** (2 * k + 1) for k in range(10))  # Of sin(πt).
 
 
 @inner
@@ -35,5 +36,10 @@ def half_angle(turns: Lanes) -> tuple[Lanes, Lanes]:
 
 @inner
 def half_angle_sine(turns: Lanes) -> Lanes:
-    """The second of `half_angle`."""
-    return _sine_within_quarter(0.5 * (turns - nearest_integer(turns)))
+    """The second of `half_angle`, to within 3e-16. It takes fewer operations, but each waits longer for the last."""
+    t = turns - nearest_integer(turns)
+    u = t * t
+    u2 = u * u
+    even = _H[0] + u2 * (_H[2] + u2 * (_H[4] + u2 * (_H[6] + u2 * _H[8])))
+    odd = _H[1] + u2 * (_H[3] + u2 * (_H[5] + u2 * (_H[7] + u2 * _H[9])))
+    return t * (even + u * odd)

@@ -4,6 +4,7 @@ Run it on a quiet machine. Every target is a ratio of two times from this one ru
 """
 
 import argparse
+import itertools
 import os
 import platform
 import time
@@ -15,13 +16,15 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As in a worker; idle threa
 import ioh
 import numba
 import numpy as np
-from speed_commands import cold_and_warm, driver_growth, timed_study
+from plain_cec2026 import plain_objective
+from speed_commands import cold_and_warm, driver_growth, timed, timed_study
 
 import mmopt
 from mmopt._problem import function_of
 from mmopt._registry import builtin_optimizers
-from mmopt.benchmarks import cec2013
+from mmopt.benchmarks import cec2013, cec2026
 from mmopt.benchmarks._catalogue import find_problem
+from mmopt.benchmarks._cec2026.cases import COMPETITION_DIMENSIONS, PIDS, Case
 from mmopt.experiments import Study
 from mmopt.experiments._front.study import design_of
 from mmopt.experiments._planning.jobs import prepare
@@ -151,16 +154,53 @@ def growth() -> None:
     table(title, header, map(row, builtin_optimizers().values()))
 
 
+def suite_2026() -> None:
+    """`problem(x)` on batches of 50, with its checks and Python's share, against the same call to plain NumPy."""
+
+    def seconds(function: Callable[[np.ndarray], np.ndarray], batches: np.ndarray) -> float:
+        return least_seconds(lambda: [function(x) for x in batches]) / (50 * len(batches))
+
+    def times(case: Case) -> list[float]:
+        problem, plain, rng = cec2026(*case[:3]), plain_objective(case), np.random.default_rng(0)
+        far = rng.uniform(-5, 5, (100, 50, case.dimension))
+        near = rng.choice(problem.optima, (100, 1)) + rng.normal(0, 0.01, far.shape)
+        return [t for x in (far, near) for t in (seconds(problem, x), seconds(plain, x[:10]))]
+
+    def row(label: str, logs: np.ndarray) -> list[str]:
+        pairs = np.exp(logs).reshape(2, 2)
+        return [label, *(text for a, b in pairs for text in (f"{a * 1e9:,.0f}", f"{b * 1e9:,.0f}", f"{b / a:.1f}"))]
+
+    logs = {
+        d: np.log([times(Case(pid, instance, d)) for pid, instance in itertools.product(PIDS, (1, 8, 15))]).mean(axis=0)
+        for d in COMPETITION_DIMENSIONS
+    }
+    rows = [*(row(str(d), mean) for d, mean in logs.items()), row("All", np.mean(list(logs.values()), axis=0))]
+    header = ["D", "Uniform: mmopt", "NumPy", "Ratio", "Near a minimum: mmopt", "NumPy", "Ratio"]
+    table("6. CEC 2026: geometric means of nanoseconds a point (target: a ratio of 15)", header, rows)
+
+
+def pass_2026() -> None:
+    command = ["run", "cec2026", "--algorithms", "mirrorhop"]
+    timed(*command, "--problems", "cec2026-1-i1-d2", "--jobs", "1")  # So that nothing is left to compile.
+    usage = timed(*command, "--jobs", "2")
+    rows = [
+        ["Time on two workers, with the report (aim: some 360 s)", f"{usage.seconds:.0f} s"],
+        ["Processor time, all processes", f"{usage.processor_seconds:.0f} s"],
+        ["Peak memory of any process (target 500 MB)", f"{usage.megabytes:.0f} MB"],
+    ]
+    table("7. MirrorHop on the 960 cases of CEC 2026", ["", "Measured"], rows)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", default="1,2,3,4,5", help="which parts to run")
+    parser.add_argument("--parts", default="1,2,3,4,5,6,7", help="which parts to run")
     parser.add_argument("--runs", type=int, default=30, help="runs of the study in parts 3 and 4")
     parser.add_argument("--out", help="a new folder in which to keep the study of part 3")
     options = parser.parse_args()
     if options.out and os.path.exists(options.out):
         parser.error(f"{options.out} exists, and stored runs would not be timed")
     parts = [problems, algorithms, partial(study, options.runs, options.out)]
-    parts += [partial(workers, options.runs, options.out), growth]
+    parts += [partial(workers, options.runs, options.out), growth, suite_2026, pass_2026]
     print(
         f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, Numba {numba.__version__}"
     )

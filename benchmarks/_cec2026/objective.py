@@ -103,12 +103,11 @@ def _together(constants: Pointer, points: Pointer, count: int, d: int, values: P
     x, z = _aligned(stack_doubles(_ROOM)), _aligned(stack_doubles(_ROOM))
     depths, shape = _aligned(stack_doubles(_SMALL_ROOM)), _aligned(stack_doubles(_SMALL_ROOM))
     heights, n = _from(shape, 2 * WIDE), int(constants[_MINIMA])
-    for lane in range(WIDE):
-        point = _from(points, min(lane, count - 1) * d)
-        for i in range(d):
-            x[WIDE * i + lane] = point[i]
-
     zero, nearest = spread_wide(0.0), spread_wide(math.inf)
+    for i in range(d):
+        for lane in range(WIDE):
+            x[WIDE * i + lane] = points[min(lane, count - 1) * d + i]
+
     for k in range(0, n, 2):  # Two at a time, since each sum waits for its last term.
         first = second = zero
         for i in range(d):

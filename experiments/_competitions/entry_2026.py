@@ -70,7 +70,7 @@ def by_case(entry: Path, files: list[EntryFile]) -> dict[Case, EntryFile]:
     """Each of `case_files` under its case."""
     found: dict[Case, EntryFile] = {}
     for file in files:
-        pid, instance, dimension = numbers_in(file.path.stem) or ()
+        pid, instance, dimension = numbers_in(file.path.stem) or []
         try:
             case = checked_case(pid, instance, dimension, 0)
         except InputError as error:

@@ -155,11 +155,11 @@ def _settings_rows(study: ScoredStudy) -> dict[str, Cell]:
     for cell in study.plan.cells:
         posed[cell.problem].append((cell.budget, *cell.settings.items()))
     for name, conditions in posed.items():
-        alike[cases[name].dimension, *conditions].append(name)
-    dimensions = [d for d, *_ in alike]
+        alike[cases[name].dimension, tuple(conditions)].append(name)
+    dimensions = [d for d, _ in alike]
     return {
         names[0]: Cell(f"D = {d}", (listed(names, 2),) * (dimensions.count(d) > 1))
-        for (d, *_), names in sorted(alike.items(), key=lambda item: item[0][0])
+        for (d, _), names in sorted(alike.items(), key=lambda item: item[0][0])
     }
 
 
