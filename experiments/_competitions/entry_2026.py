@@ -4,8 +4,10 @@ A row holds the coordinates and then the value, with commas between and no heade
 spreadsheet, pandas or R are read too. The organisers' rule for the files' names is not known.
 """
 
+import itertools
 import math
 import re
+import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,6 +28,7 @@ _WORDS = (
     ("dim(?:ension)?", "d"),
 )
 _DELIMITERS = (",", ";", "\t", "|", None)  # The last is any white space.
+_COMMENT = re.compile(r"\s*[#%](\s|$)")  # Not #N/A or #####, which a spreadsheet leaves of a number.
 
 
 class Points(NamedTuple):
@@ -84,9 +87,8 @@ def by_case(entry: Path, files: list[EntryFile]) -> dict[Case, EntryFile]:
 
 
 def parse_points(text: str, d: int, name: str) -> Points:
-    lines = [
-        (number, line) for number, line in enumerate(re.split(r"\r*\n|\r", text), 1) if not re.match(r"\s*[#%]", line)
-    ]
+    numbered = enumerate(re.split(r"\r*\n|\r", unicodedata.normalize("NFKC", text)), 1)
+    lines = [(number, line) for number, line in numbered if not _COMMENT.match(line)]
     rows = max((_rows(lines, delimiter) for delimiter in _DELIMITERS), key=lambda rows: _fit(rows, d))
     header = _leading_text(rows)
     header += rows[len(header) : len(header) + 1] if _numbers_the_columns(rows[len(header) :], d) else []
@@ -129,10 +131,13 @@ def _fit(rows: list[_Row], d: int) -> tuple[int, int]:
 
 
 def _leading_text(rows: list[_Row]) -> list[_Row]:
-    """Titles and headers, which have letters and no cell that is a number."""
-    count = 0
-    while count < len(rows) and re.search(r"[^\W\d_eE]", rows[count].text) and set(rows[count].values) == {None}:
-        count += 1
+    """Titles and headers: they have letters and no number, and unlike NA,NA,NA they repeat no cell."""
+
+    def is_text(row: _Row) -> bool:
+        repeats = len(row.cells) > 1 and len(set(row.cells)) == 1
+        return bool(re.search(r"[^\W\d_eE]", row.text)) and set(row.values) == {None} and not repeats
+
+    count = len(list(itertools.takewhile(is_text, rows)))
     return rows[:count] if count < len(rows) or count == 1 else []
 
 

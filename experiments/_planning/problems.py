@@ -1,6 +1,7 @@
 """The problems of a study, from the ways in which users may write them."""
 
 import copy
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -36,7 +37,8 @@ def arenas(specs: Any, folder: Path) -> list[Arena]:
 
 
 def _problems(spec: Any, folder: Path) -> list[Problem]:
-    if isinstance(spec, str) and not names_a_file(spec):
+    # A range such as cec2026-1:8 has a colon too, and should get the advice on ranges.
+    if isinstance(spec, str) and (not names_a_file(spec) or re.fullmatch(r"(?i)\s*cec\d+-[-+:\w]+\s*", spec)):
         return find_problems(spec)
     found = load_object(spec.strip(), folder) if isinstance(spec, str) else spec
     if not isinstance(found, Problem):

@@ -6,15 +6,18 @@ import pandas as pd
 
 from mmopt._errors import InputError
 from mmopt.benchmarks._cec2026.cases import INSTANCES, Case, case_named
-from mmopt.experiments._io.messages import counted
+from mmopt.experiments._io.messages import counted, listed
 from mmopt.stats._tidy import tidy
 
 
-def pool_instances(table: pd.DataFrame, drop_missing: bool) -> tuple[pd.DataFrame, bool, list[str]]:
+def pool_instances(
+    table: pd.DataFrame, drop_missing: bool, *, means: bool = True
+) -> tuple[pd.DataFrame, bool, list[str]]:
     """Turn the case cec2026-3-i7-d10 into run 7 of the problem cec2026-3-d10, in a tidy table.
 
     Returns the table, whether all its runs are now paired, and notes. A table in which no problem has two instances
-    stays as it is. Runs on one case are not independent pairs, so they are averaged.
+    stays as it is. Runs on one case are not independent pairs, so they are averaged. With `means`, a note gives
+    the means over all cases, by which the competition ranks.
     """
     cases = _cases(table)
     if len({case.family for case in cases.values()}) == len(cases):
@@ -29,6 +32,7 @@ def pool_instances(table: pd.DataFrame, drop_missing: bool) -> tuple[pd.DataFram
     runs = table[in_suite].groupby(["algorithm", "problem"], sort=False).value
     table.loc[in_suite, "value"] = runs.transform(lambda values: math.fsum(values) / len(values))
     table = table[~(in_suite & table.duplicated(["algorithm", "problem"]))]
+    overall = table[table.problem.isin(cases)].groupby("algorithm", sort=False).value.mean()
     table = table.assign(
         problem=[cases[name].family if name in cases else name for name in table.problem],
         run=[
@@ -39,6 +43,8 @@ def pool_instances(table: pd.DataFrame, drop_missing: bool) -> tuple[pd.DataFram
     note += f"{counted(len({case.family for case in cases.values()}), 'problem')}, with the instances as repeats"
     note += ", each the mean of its runs" * bool(runs.size().max() > 1)
     note += "." if in_suite.all() else "; beside other problems they are tested as unpaired."
+    if means:
+        note += f" The mean over them is {listed([f'{mean:#.4g} for {name}' for name, mean in overall.items()], 12)}."
     return table.reset_index(drop=True), bool(in_suite.all()), [*notes, note]
 
 

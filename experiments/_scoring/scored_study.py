@@ -95,7 +95,7 @@ class ScoredStudy(StoredStudy):
         from mmopt.stats import compare
 
         table = self.values(metric, accuracy, drop_missing)
-        table, paired, notes = pool_instances(table, drop_missing)
+        table, paired, notes = pool_instances(table, drop_missing, means=False)
         if control is None and self.plan.control in set(table.algorithm):
             control = self.plan.control
         lower = metric.lower() in LOWER_IS_BETTER

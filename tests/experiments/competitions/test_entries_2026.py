@@ -135,6 +135,8 @@ def test_missing_and_empty_cases_score_zero_and_are_named(cli, tmp_path):
         ({"pid09 pin01 dim3.csv": "1,2,-50.8\n"}, "line 1: a row in 3 dimensions"),
         ({NAME: "1,2,3\nnan,2,3\n"}, "line 2: the coordinate 'nan'"),
         ({NAME: "1,#REF!,3\n"}, "line 1: the coordinate '#REF!'"),
+        ({NAME: "#DIV/0!,2,3\n1,2,3\n"}, "line 1: the coordinate '#DIV/0!'"),
+        ({NAME: "NA,NA,NA\n1,2,3\n"}, "line 1: the coordinate 'NA'"),
         ({NAME: "1,2,3\nx1,x2,f\n"}, "line 2"),
         ({NAME: "1:2:3\n"}, "line 1"),
         ({"pid17 pin01 dim2.csv": ""}, "misnamed.* 1 to 16"),

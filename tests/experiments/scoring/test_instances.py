@@ -12,8 +12,11 @@ def table(problems, runs=1):
 
 
 def test_instances_and_variants_become_paired_repeats_of_their_runs_means():
-    pooled, paired, _ = pool_instances(table(["cec2026-1-i3-d2", "cec2026-1-i3-d2-v1", "cec2026-1-i3-d5"], 2), False)
+    pooled, paired, notes = pool_instances(
+        table(["cec2026-1-i3-d2", "cec2026-1-i3-d2-v1", "cec2026-1-i3-d5"], 2), False
+    )
     assert paired
+    assert "2.500 for A and 8.500 for B" in notes[0]
     assert pooled.query("algorithm == 'B'").to_numpy()[:, 1:].tolist() == [
         ["cec2026-1-d2", 3, 6.5],
         ["cec2026-1-d2", 18, 8.5],
