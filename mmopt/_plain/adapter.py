@@ -15,7 +15,7 @@ from mmopt._plain.restarts import restarted
 from mmopt._types import Floats, Ints, Rng
 
 FORM = "(f, lower, upper, seed)"
-# Part of every function's key. Raise it when a change in this folder alters results.
+# Part of every function's key. Raise it, and Multistart's revision, when a change in this folder alters results.
 _REVISION = 1
 # What mmopt passes to a parameter of each of these names.
 _GIVEN = {"seed": "seed", "random_state": "seed", "rng": "generator", "budget": "budget"}

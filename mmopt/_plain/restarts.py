@@ -118,7 +118,8 @@ class _Call:
         raise _CallEndedInPool if isinstance(threading.current_thread(), DummyProcess) else CallEnded
 
     def __reduce__(self) -> str:
-        raise self._elsewhere()
+        self._error = self._elsewhere()  # SciPy would replace it with a message about something else.
+        raise self._error
 
     def __copy__(self, _: object = None) -> "_Call":
         return self

@@ -149,9 +149,13 @@ class TestCalls:
         assert (result.evaluations, len(result.x), len(tried)) == (150, 3, 153)
 
     def test_f_may_be_copied_but_not_pickled(self):
+        def sending(f, lower, upper, seed):
+            options = {"workers": lambda g, rows: pickle.dumps(g), "updating": "deferred"}
+            return scipy.optimize.differential_evolution(f, scipy.optimize.Bounds(lower, upper), **options)
+
         assert run(lambda f, *rest: sampling(copy.deepcopy(f), *rest)).evaluations == 50
         with pytest.raises(mmopt.ContractError, match="another process"):
-            run(lambda f, lower, upper, seed: pickle.dumps(f))
+            run(sending)
 
     def test_changing_the_bounds_or_a_point_afterwards_changes_nothing(self):
         def careless(f, lower, upper, seed):
