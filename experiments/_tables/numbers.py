@@ -1,62 +1,131 @@
-"""Numbers as people type them: 0,69 and 69% and 0.69 ± 0.14."""
+"""Numbers as people type them: 0,69 and 69% and 0.69 ± 0.14 and 6.9 × 10⁻¹."""
 
+import functools
 import math
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal
+from typing import TypeAlias
 
 from mmopt._errors import InputError
-from mmopt.experiments._tables.grids import Value
 
-_BLANKS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "—", "?"}
-_MAGNITUDE = r"[\d.,]+(?:[eE][-+]?\d{1,3})?\s*%?"
+Value: TypeAlias = str | float  # A number that a workbook or DataFrame holds as one stays one.
+
+_BLANK = re.compile(r"(-?nan|n\.?/?a\.?|#n/a|<na>|null|none|[-–—−]{1,3}|[?/\\])?\s*((±|\+/-|\().*)?", re.IGNORECASE)
+_PLAIN = re.compile(r"[-+]?(?![1-9]\d{0,2}\.\d{3}$)(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
+_MAGNITUDE = r"(?:[-+]?[\d.,]+(?:e[-+]?\d{1,3})?|nan|inf|n/?a|∞|-)\s*%?"
+_MARKS = r"[-+=≈~∼≃*∗†‡§↑↓▲▼△▽•◦●○⊕⊖⊙<>]{1,3}"
 _CELL = re.compile(
-    rf"""(?P<sign>[-+]?)\s?
-    (?P<digits>\d{{1,3}}(?:[ '’]\d{{3}})+(?:[.,]\d*)?|[\d.,]*\d[.,]?)
-    (?P<exponent>[eE][-+]?\d{{1,3}})?\s*(?P<percent>%?)
-    (?:\s*(?:±|\+/?-)\s*(?P<spread>{_MAGNITUDE})|\s*\(\s*±?\s*{_MAGNITUDE}\s*\))?  # A deviation.
-    (?:\s*\(?[-+=≈~*†‡]+\)?)?  # A significance mark.
-    """,
-    re.VERBOSE,
+    rf"""\*{{0,3}}(?P<sign>[-+]?)\s?
+    (?:(?P<infinite>inf(?:inity)?|∞)|(?P<digits>\d{{1,3}}(?:[ '’]\d{{3}})+(?:[.,]\d*)?|[\d.,]*\d[.,]?)
+    (?P<exponent>e[-+]?\d{{1,3}})?)\s*(?P<percent>%?)
+    (?:\s*(?:
+        (?:±|\+/?-)\s*(?P<spread>{_MAGNITUDE})
+        |[(\[]\s*±?\s*{_MAGNITUDE}(?:[,;]\s{_MAGNITUDE})?\s*[)\]]  # A deviation, a rank or an interval.
+        |{_MARKS}|[(\[]\s?{_MARKS}\s?[)\]]  # A significance mark.
+    )){{0,4}}""",
+    re.VERBOSE | re.IGNORECASE,
 )
+_POWER = re.compile(r"(?<=\d)\s*[×x*·⋅]\s*10\s*(?:\^\s*([-+]?\s?\d+)|([-+]\d+))|(?<=\d)\s?[eE]\s?([-+]\s?\d+)")
+_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
 
 
+def as_name(cell: Value) -> str:
+    return str(cell) if isinstance(cell, str) else str(int(cell)) if cell.is_integer() else repr(cell)
+
+
 def is_number(cell: Value) -> bool:
-    return isinstance(cell, float) or _match(cell) is not None
+    return isinstance(cell, float) or bool(_PLAIN.fullmatch(cell) or _match(cell))
 
 
 def is_blank(cell: Value) -> bool:
-    return isinstance(cell, str) and cell.casefold() in _BLANKS
+    """Empty, or a sign that there is no value, such as "n/a" and "nan ± nan"."""
+    match = isinstance(cell, str) and _BLANK.fullmatch(cell)
+    return bool(match and (match[1] or not cell))
 
 
-def parse_numbers(cells: list[Value], place: Callable[[int], str], decimal: str | None) -> list[float]:
+def is_whole(cell: Value) -> bool:
+    return cell.is_integer() if isinstance(cell, float) else bool(re.fullmatch(r"\d+(\.0)?", cell, re.ASCII))
+
+
+def is_deviation(cell: Value) -> bool:
+    """ "±0.1" or "(0.1)", alone in its cell."""
+    return isinstance(cell, str) and cell.startswith(("±", "(", "+/-")) and is_number(f"0 {cell}")
+
+
+def is_numeric(cell: Value) -> bool:
+    """Whether the cell is meant as a value, even if it cannot be read as one."""
+    return is_number(cell) or bool(re.match(r"[-−+<>≈~*]*\s?(\d+[.,]\d|\d+\s?/\s?\d|\d[eE][-+]\d)", str(cell)))
+
+
+def halves(cell: Value, brackets: bool) -> tuple[str, str] | None:
+    """The numbers of "0.9/0.6" and, with `brackets`, of "0.9 (0.6)"."""
+    if isinstance(cell, str) and ("/" in cell or brackets):
+        match = re.fullmatch(r"(.+?)\s?(?<!\+)/\s?(.+)", cell) or (brackets and re.fullmatch(r"(.+?)\s?\((.+)\)", cell))
+        if match and is_number(match[1]) and (is_number(match[2]) or is_blank(match[2])):
+            return match[1], match[2]
+    return None
+
+
+def roughly(cell: Value) -> float:
+    """The value, or NaN, for judging a layout. It never asks."""
+    try:
+        return parse_numbers([cell], str, "." if "." in str(cell) else ",")[0]
+    except InputError:
+        return math.nan
+
+
+def parse_numbers(cells: Sequence[Value], place: Callable[[int], str], decimal: str | None) -> list[float]:
     """The cells' values; NaN for a blank. `place` names a cell by its position.
 
     Each cell is read on its own where it can be. One such as 1,234 follows the decimal mark of the others.
     """
-    matches = [None if isinstance(cell, float) else _match(cell) for cell in cells]
-    marks = {_decimal_mark(match["digits"]) for match in matches if match} - {"", "?"}
-    values = []
-    for position, (cell, match) in enumerate(zip(cells, matches, strict=True)):
+    values, marks, doubtful = [], set(), []
+    for position, cell in enumerate(cells):
         if isinstance(cell, float):
             values.append(cell)
-        elif match:
-            values.append(_value(match, marks, decimal, lambda at=position: place(at)))  # type: ignore[misc]
+        elif _PLAIN.fullmatch(cell):
+            values.append(float(cell))
+            if "." in cell:
+                marks.add(".")
+        elif match := _match(cell):
+            mark = _decimal_mark(match["digits"] or "")
+            if mark == "?":
+                doubtful.append(position)
+            marks.add(mark)
+            values.append(math.nan if mark == "?" else _value(match, mark or ".", functools.partial(place, position)))
         elif is_blank(cell):
             values.append(math.nan)
         else:
             raise InputError(f"{place(position)} holds {cell!r:.60}, which is not a finite number. Correct that cell.")
+    marks -= {"", "?"}
+    for position in doubtful:
+        match = _match(str(cells[position]))
+        assert match
+        digits = match["digits"]
+        own = "." if "." in digits else ","
+        if not (decimal or match["exponent"] or marks == {own} or (own == "." and not marks)):
+            raise InputError(
+                f"{place(position)} holds {match[0]!r}, which could be {digits.replace(',', '.')} or "
+                f"{digits.replace(own, '')}. Give the decimal mark with --decimal . or --decimal ,"
+            )
+        values[position] = _value(match, decimal or own, functools.partial(place, position))
     return values
 
 
 def _match(cell: str) -> re.Match[str] | None:
+    if len(cell) >= 100:
+        return None
     if not cell.isascii():  # Full-width digits are digits, but a raised one is a footnote or a power.
+        cell = re.sub(r"(?<=10)[⁺⁻]?[⁰¹²³⁴-⁹]+", lambda power: "^" + power[0].translate(_RAISED), cell)
         if any(unicodedata.category(letter) == "No" for letter in cell):
             return None
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
-    return _CELL.fullmatch(cell) if len(cell) < 100 else None
+    return _CELL.fullmatch(cell) or _CELL.fullmatch(
+        _POWER.sub(lambda power: "e" + (power[1] or power[2] or power[3]).replace(" ", ""), cell)
+    )
 
 
 def _decimal_mark(digits: str) -> str:
@@ -69,19 +138,10 @@ def _decimal_mark(digits: str) -> str:
     return "?" if len(marks) == 1 else {".": ",", ",": "."}[marks[-1]]
 
 
-def _value(match: re.Match[str], others: set[str], decimal: str | None, place: Callable[[], str]) -> float:
-    digits = match["digits"]
-    mark = _decimal_mark(digits) or "."
-    if mark == "?":
-        own = "." if "." in digits else ","
-        settled = match["exponent"] or others == {own} or (own == "." and not others)
-        if not (decimal or settled):
-            raise InputError(
-                f"{place()} holds {match[0]!r}, which could be {digits.replace(',', '.')} or "
-                f"{digits.replace(own, '')}. Give the decimal mark with --decimal . or --decimal ,"
-            )
-        mark = decimal or own
-    whole, _, fraction = digits.partition(mark)
+def _value(match: re.Match[str], mark: str, place: Callable[[], str]) -> float:
+    if match["infinite"]:
+        return float(f"{match['sign']}inf")
+    whole, _, fraction = match["digits"].partition(mark)
     grouping = "," if mark == "." else "."
     if (grouping in whole and not _GROUPED[grouping].fullmatch(whole)) or not (fraction or "0").isdigit():
         raise InputError(f"{place()} holds {match[0]!r}, which is not a number. Correct that cell.")

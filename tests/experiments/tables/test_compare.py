@@ -8,7 +8,7 @@ import pytest
 from mmopt import InputError
 from mmopt.experiments import Study, compare
 from mmopt.experiments._io import decoding as text
-from mmopt.experiments._tables import grids
+from mmopt.experiments._tables.files import grids
 
 WIDE = "problem,Müller,B\nF1,0.69,0.5\nF2,0.25,0.125\nF3,1,0\n"
 MEANS = {"Müller": {"F1": 0.69, "F2": 0.25, "F3": 1}, "B": {"F1": 0.5, "F2": 0.125, "F3": 0}}

@@ -1,0 +1,1 @@
+"""From a file to its tables, as cells whose meaning is not yet known."""

@@ -1,0 +1,1 @@
+"""Working out what each row and column of a table is, or asking."""

@@ -1,0 +1,145 @@
+"""Applying a reading, which gives the tidy table: algorithm, problem, run and value."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from mmopt._errors import InputError
+from mmopt.experiments._tables.direction import Direction, find_direction, is_one_quantity, of_name, quantity_around
+from mmopt.experiments._tables.labels import DIMENSION_TEXT, Label, identity, measure, size_in
+from mmopt.experiments._tables.numbers import Value, halves, is_deviation, parse_numbers
+from mmopt.experiments._tables.reading.account import Reading
+from mmopt.experiments._tables.reading.options import Options, ask_which
+from mmopt.experiments._tables.reading.parts import SIZE, Axis, qualified
+from mmopt.experiments._tables.words import Role
+
+
+@dataclass(frozen=True)
+class Values:
+    """The results in one source.
+
+    Attributes:
+        table: algorithm, problem, run (None for a mean), value and source. It may also have size, a dimension
+            that the problem's name lacks, and short, the algorithm's name without that dimension.
+        problem_columns: The headers that name the problem, for advice.
+    """
+
+    name: str
+    table: pd.DataFrame
+    quantity: str = ""
+    direction: Direction = field(default_factory=Direction)
+    accuracies: Sequence[float] = ()
+    notes: Sequence[str] = ()
+    problem_columns: Sequence[str] | None = None
+    named_by_header: bool = False  # Whether the algorithms' names stand in the header.
+
+
+def apply(reading: Reading, options: Options) -> Values:
+    block, down, across = reading.block, reading.down, reading.across
+    width, notes = len(across.members), list(filter(None, [reading.in_words()]))
+
+    def place(position: int) -> str:
+        return block.place(down.members[position // width], across.members[position % width])
+
+    table = pd.DataFrame({"value": parse_numbers(_cells(reading, options), place, options.decimal)})
+    _add_labels(table, reading, notes)
+    # Only a cell that a message may have to name gets its place.
+    keys = [name for name in ("algorithm", "problem", "run", "accuracy") if name in table]
+    faulty = np.flatnonzero(~np.isfinite(table.value) | table.duplicated(keys))
+    sources = np.full(len(table), block.name, object)
+    sources[faulty] = [place(position) for position in faulty.tolist()]
+    table["source"] = sources
+
+    quantity, found_in = _quantity(reading, table.value, options, notes)
+    direction = Direction() if options.directed else find_direction(reading, quantity, found_in, table)
+    if reading.accuracies[1:]:
+        table = _mean_over_accuracies(block.name, table)
+    problem_columns = [part.name for part in down.of(Role.PROBLEM) if part.name != SIZE]
+    by_header = bool(across.of(Role.ALGORITHM))
+    return Values(block.name, table, quantity, direction, reading.accuracies, notes, problem_columns, by_header)
+
+
+def _cells(reading: Reading, options: Options) -> list[Value]:
+    columns = [reading.block.columns[c] for c in reading.across.members]
+    cells = [column[row] for row in reading.down.members for column in columns]
+    if reading.half is not None:
+        cells = [(halves(cell, brackets=True) or (cell, ""))[reading.half] for cell in cells]
+    if options.statistic:
+        cells = [str(cell).strip("(±) ") if is_deviation(cell) else cell for cell in cells]
+    return cells
+
+
+def _add_labels(table: pd.DataFrame, reading: Reading, notes: list[str]) -> None:
+    block, down, across = reading.block, reading.down, reading.across
+    stem = block.grid.sheet if block.sheet and block.grid.sheet else block.stem
+    if reading.parts(Role.ALGORITHM):
+        table["algorithm"] = _labels(down, across, Role.ALGORITHM)
+    else:
+        table["algorithm"] = name = stem.removesuffix("_best_fit")
+        table["short"] = DIMENSION_TEXT.sub("", name).strip(" _.-") or "the algorithm"
+        notes.append(f"{block.name} has no algorithm column, so its values go under {name!r}.")
+    if reading.parts(Role.PROBLEM):
+        table["problem"] = _labels(down, across, Role.PROBLEM)
+    else:
+        table["problem"] = stem if reading.parts(Role.ALGORITHM) else "the problem"
+        notes.append(f"{block.name} names no problem, so all its values are taken to be of one.")
+    table["run"] = _labels(down, across, Role.RUN) if reading.parts(Role.RUN) else None
+    table["size"] = np.repeat(np.array(reading.sizes, object), len(across.members))
+    if reading.accuracies[1:]:
+        table["accuracy"] = _labels(down, across, Role.ACCURACY)
+
+
+def _quantity(reading: Reading, values: pd.Series, options: Options, notes: list[str]) -> tuple[str, str]:
+    """What the values are; and where that was found, if not among the labels."""
+    around, place = quantity_around(reading, values)
+    if reading.quantity:
+        return (
+            (around, place) if (identity(reading.quantity), around) == ("fitness", "error") else (reading.quantity, "")
+        )
+    if reading.half is not None:
+        return (around, place) if not reading.half else ("", "")
+    wanted = options.metric
+    if not wanted or not identity(wanted) or (measure(wanted) or Label(metric=wanted)).metric == "":
+        return around, place
+    if of_name(around) and not is_one_quantity(around, wanted):
+        raise InputError(
+            f"{reading.block.name} holds {around}, by its {place}, and not {wanted}. Leave out --metric, or give "
+            "another table."
+        )
+    if not is_one_quantity(around or "unknown", wanted):
+        notes.append(f"{reading.block.name} does not say what its values are; they are taken to be {wanted}.")
+    return wanted, ""
+
+
+def _labels(down: Axis, across: Axis, role: Role) -> np.ndarray:
+    """For each value, its labels in one role: the first as it stands, and then those that qualify it."""
+    parts = [(axis, part) for axis in (down, across) for part in axis.of(role)]
+    parts.sort(key=lambda found: all(map(size_in, set(found[1].labels))) and len(set(found[1].labels)) < 20)
+    joined = None
+    for axis, part in parts:
+        own = np.array(part.labels if joined is None or role is Role.RUN else qualified(part), object)
+        spread = np.repeat(own, len(across.members)) if axis is down else np.tile(own, len(down.members))
+        joined = spread if joined is None else np.where(spread == "", joined, joined + " " + spread)
+    assert joined is not None
+    return joined
+
+
+def _mean_over_accuracies(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    cells = table.groupby(["algorithm", "problem", "run"], sort=False, dropna=False).ngroup()
+    levels = list(table.accuracy.unique())
+    counts = table.groupby(cells).accuracy.agg(["size", "nunique"])
+    for cell in counts.index[(counts != len(levels)).any(axis=1)][:1]:
+        row = table[cells == cell].iloc[0]
+        doubt = f"{row.algorithm!r} on {row.problem!r} lacks an accuracy, or repeats one, so it has no mean."
+        raise ask_which(name, doubt, "accuracy", levels)
+    values = table.value.to_numpy()[np.argsort(cells.to_numpy(), kind="stable")].reshape(-1, len(levels))
+    first = (
+        table.assign(cell=cells, whole=table.value.notna())
+        .sort_values(["cell", "whole"], kind="stable")
+        .drop_duplicates("cell")
+    )
+    means = [math.fsum(row) / len(levels) if np.isfinite(row).all() else sum(row) for row in values.tolist()]
+    return first.drop(columns=["cell", "whole", "accuracy"]).assign(value=means)
