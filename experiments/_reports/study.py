@@ -15,6 +15,7 @@ from mmopt.experiments._reports.formats.table import Cell, Table
 from mmopt.experiments._reports.paper.verdict import verdict_section
 from mmopt.experiments._reports.searches import search_pictures
 from mmopt.experiments._reports.statistics import (
+    PRINTED_TESTS,
     findings,
     problem_cell,
     significance_sections,
@@ -73,6 +74,7 @@ def _joined(first: Document, suite: Document) -> Document:
         lead=[
             *first.lead,
             "The cases of CEC 2026 are ranked apart from the other problems, by their score.",
+            f"CEC 2026: {suite.reading}.",
             *suite.lead,
         ],
         notes=[*first.notes, *(f"CEC 2026: {note}" for note in suite.notes if note not in first.notes)],
@@ -164,14 +166,13 @@ def _peak_document(
         notes.append(f"Without calls to objective.show, {listed(silent)} can have no progress curve and no dynamic F1.")
     printed = [
         "peak_ratio",
-        "friedman",
-        "post_hoc",
+        *PRINTED_TESTS,
         "success_rate",
         "seconds",
         "paper_ranks",
         *["scores"] * bool(accuracies[1:]),
     ]
-    return Document(plan.title, [*findings(peaks), *verdict_lead], notes, sections, printed)
+    return Document(plan.title, [*findings(peaks), *verdict_lead], notes, sections, printed, peaks.reading)
 
 
 def _overview(comparisons: dict[str, Comparison], caption: str) -> Table:

@@ -102,4 +102,5 @@ class ScoredStudy(StoredStudy):
         comparison = compare(
             table, control=control, alpha=alpha, lower_is_better=lower, drop_missing=drop_missing, paired=paired
         )
-        return dataclasses.replace(comparison, notes=(*notes, *comparison.notes))
+        quantity = metric.lower().replace("_", " ")
+        return dataclasses.replace(comparison, quantity=quantity, notes=(*notes, *comparison.notes))

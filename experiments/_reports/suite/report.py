@@ -13,7 +13,7 @@ from mmopt.experiments._reports.conditions import at_accuracy, provenance, setti
 from mmopt.experiments._reports.document import Document, Picture, Section
 from mmopt.experiments._reports.formats.table import Cell, Table
 from mmopt.experiments._reports.searches import mean_curve, solution_pictures
-from mmopt.experiments._reports.statistics import findings, significance_sections, values_table
+from mmopt.experiments._reports.statistics import PRINTED_TESTS, findings, significance_sections, values_table
 from mmopt.experiments._scoring.scored_study import ScoredStudy
 from mmopt.stats import Comparison
 
@@ -61,7 +61,8 @@ def suite_document(
         [lead, *(findings(scores) if len(overall) > 1 else [])],
         [*scores.notes, *_departures(study, cases)],
         sections,
-        ["score_by_problem", "score_by_dimension", "scores", "friedman", "post_hoc"],
+        ["score_by_problem", "score_by_dimension", "scores", *PRINTED_TESTS],
+        scores.reading,
     )
 
 

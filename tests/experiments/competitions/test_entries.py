@@ -6,7 +6,6 @@ import pytest
 from mmopt import InputError
 from mmopt.experiments import Study, compare, score
 from mmopt.experiments._competitions import entry_files as reader
-from mmopt.experiments._competitions.entry_scores import entry_values
 
 # Problem 1 has its two optima at 0 and 30, and a budget of 50,000.
 RUN = "0 = 200 @ 5000 1 1\n12 = 126 @ 10000 2 1\n30 = 200 @ 30000 3 1\n"
@@ -58,9 +57,9 @@ def test_a_missing_or_empty_run_scores_zero_and_is_reported(cli, tmp_path):
 def test_compare_scores_a_missing_run_as_score_does(tmp_path):
     full = entry(tmp_path, run001=RUN, run002=RUN, run003=RUN).rename(tmp_path / "full")
     gap = entry(tmp_path, run001=RUN, run003=RUN)
-    table, notes = entry_values(gap, "peak_ratio", [1e-3], drop_missing=False)
-    assert table.value.tolist() == [1, 0, 1]
-    assert "team: 1 run missing, and scored 0: problem001run002.dat." in notes
+    comparison = compare([full, gap])
+    assert comparison.means.team.item() == pytest.approx(2 / 3) == score(gap).peak_ratio
+    assert "team: 1 run missing, and scored 0: problem001run002.dat." in comparison.notes
     assert compare([full, gap], drop_missing=True).means.team.item() == 1
 
 

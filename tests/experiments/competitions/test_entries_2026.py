@@ -8,7 +8,7 @@ import pytest
 
 from mmopt import InputError
 from mmopt.benchmarks import cec2026
-from mmopt.experiments import Study, score
+from mmopt.experiments import Study, compare, score
 from mmopt.experiments._competitions.entry_2026 import numbers_in
 
 NAME = "pid09 pin01 dim2.csv"
@@ -155,6 +155,26 @@ def test_values_before_the_coordinates_are_refused(tmp_path):
         score(entry(tmp_path, {NAME: text(np.roll(points(), 1, axis=1))}))
 
 
+def instances(tmp_path, name, found, numbers=range(1, 9)):
+    return entry(tmp_path, {f"pid9 pin{i} dim2.csv": text(points(9, i, 2, found + i)) for i in numbers}, name)
+
+
+def test_entries_are_compared_in_pairs_of_instances(tmp_path):
+    # One more minimum on every instance: plain in pairs, and lost in the spread without them.
+    comparison = compare([instances(tmp_path, "more", 1), instances(tmp_path, "fewer", 0)])
+    assert comparison.means.loc["cec2026-9-d2", "more"] == pytest.approx(score(tmp_path / "more").score)
+    assert comparison.win_tie_lose.loc["fewer"].tolist() == [1, 0, 0]
+    assert comparison.paired
+
+
+def test_entries_on_different_cases_are_compared_only_on_those_they_share(tmp_path):
+    sources = [instances(tmp_path, "all", 0), instances(tmp_path, "some", 0, [7, 8])]
+    with pytest.raises(InputError, match=r"'some' has results on 2 of the 8 cases.*--drop-missing"):
+        compare(sources)
+    means = compare(sources, drop_missing=True, metric="robust_peak_ratio").means
+    assert means.loc["cec2026-9-d2"].tolist() == pytest.approx([0.75, 0.75])
+
+
 def test_an_exported_entry_scores_as_its_folder_does(cli):
     results = Study("de-nrand", "cec2026-9-i1..3-d2+5,cec2013-2", runs=2, budget=6000).run("out", jobs=1, report=False)
     assert "--suite" in cli("export", "out", "--out", "entry.zip")[2]
@@ -166,6 +186,11 @@ def test_an_exported_entry_scores_as_its_folder_does(cli):
     assert expected.score.max() > 0
     assert scored.runs[columns].to_numpy() == pytest.approx(expected[columns].to_numpy(), abs=1e-15)
     assert not doubts(scored)
+
+    answer = json.loads(cli("compare", "out", "entry.zip", "--drop-missing", "--format", "json")[1])
+    both_runs = results.runs().query("problem.str.endswith('d2')").score.mean()
+    assert answer["means"]["DE-nrand"]["cec2026-9-d2"] == pytest.approx(both_runs)
+    assert answer["means"]["entry"]["cec2026-9-d2"] == pytest.approx(expected.score[:3].mean())
 
 
 def test_the_published_entry(cli, reference):
