@@ -73,25 +73,28 @@ class Restarts:
         self.objective, self.largest_step = objective, settings.largest_step
         self.archive = Archive(d)  # Each entry's note is its taboo distance d_k.
         self.radius, self.default_distance, self.record = math.sqrt(d) / 2, 1.0, -math.inf
-        self.least_valley = settings.flatness  # A shallower dip between two optima does not tell them apart.
 
-    def make_one(self, rng: Rng) -> tuple[Floats, float] | None:
-        """Make a restart and archive it. Returns where it ended and the value there, or None if the budget is spent."""
+    def make_one(self, rng: Rng) -> bool:
+        """Make a restart and archive it. False if the budget is spent."""
         archive, d = self.archive, self.objective.dimension
-        centre, radius = pick_start(archive.x, archive.note, self.radius, self.rules.kappa, rng)
-        sigma, self.radius = min(self.largest_step, 2 * radius), min(1.04 * radius, math.sqrt(d) / 2)
-        entries = Entries(archive.x, archive.f, archive.note)
-        generations, x, f = restart(self.objective.gate, centre, sigma, entries, self.rules, rng)
+        generations, x, f = self.evolve(Entries(archive.x, archive.f, archive.note), rng)
         if not generations:
-            return None
+            return False
         is_global = self.is_global(f)
         if generations == 1 or not is_global:
             adapt_taboo_distances(archive.note, None, d)
         elif (match := self.enter(x, f, rng)) >= 0:
             adapt_taboo_distances(archive.note, match, d)
         if len(archive):
-            self.default_distance = np.interp(0.1 * (len(archive) - 1), range(len(archive)), np.sort(archive.note))
-        return x, f
+            self.default_distance = default_taboo_distance(archive.note)
+        return True
+
+    def evolve(self, entries: Entries, rng: Rng) -> tuple[int, Floats, float]:
+        """One evolution strategy, begun clear of the entries. Returns its generations, and where it ended."""
+        centre, radius = pick_start(entries.x, entries.distance, self.radius, self.rules.kappa, rng)
+        sigma = min(self.largest_step, 2 * radius)
+        self.radius = min(1.04 * radius, math.sqrt(self.objective.dimension) / 2)
+        return restart(self.objective.gate, centre, sigma, entries, self.rules, rng)
 
     def is_global(self, f: float) -> bool:
         """Note a value, drop the entries that it outclasses, and say whether it is as good as the best."""
@@ -102,12 +105,17 @@ class Restarts:
     def enter(self, x: Floats, f: float, rng: Rng) -> int:
         """Archive a global optimum. Returns the entry that it matches, or -1 if it is new."""
         archive, objective = self.archive, self.objective
-        match = matching_entry(objective.gate, archive.x, archive.f, x, f, self.least_valley, rng)
+        match = matching_entry(objective.gate, archive.x, archive.f, x, f, self.rules.flatness, rng)
         if match < 0:
             archive.add(x, f, objective.evaluations, self.default_distance)
         elif f > archive.f[match] + self.rules.flatness:
             archive.replace(match, x, f, objective.evaluations)
         return match
+
+
+def default_taboo_distance(distances: Floats) -> float:
+    """A new entry's d_k: the 10th percentile of the others'."""
+    return float(np.interp(0.1 * (len(distances) - 1), range(len(distances)), np.sort(distances)))
 
 
 def adapt_taboo_distances(distances: Floats, match: int | None, dimension: int) -> None:

@@ -8,12 +8,10 @@ import numpy as np
 import mmopt
 
 
-def residual(point: np.ndarray) -> float:
+def residuals(point: np.ndarray) -> list[float]:
     x, y = point
-    return (x**2 + y**2 - 5) ** 2 + (x * y - 2) ** 2
+    return [x**2 + y**2 - 5, x * y - 2]
 
 
-roots = mmopt.minimize(residual, [(-4, 4), (-4, 4)], seed=1)
+roots = mmopt.roots(residuals, [(-4, 4), (-4, 4)], budget=2000, seed=1)
 print(roots)
-# The best minima are roots only if their residual is zero.
-print("Largest residual:", roots.f.max())

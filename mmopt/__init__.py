@@ -24,9 +24,11 @@ _HOMES = {
     "Problem": "_problem",
     "Result": "_result",
     "count_optima": "_scores.counts",
-    "maximize": "_solving.solve",
-    "minimize": "_solving.solve",
+    "least_squares": "_solving.front",
+    "maximize": "_solving.front",
+    "minimize": "_solving.front",
     "peak_ratio": "_scores.counts",
+    "roots": "_solving.front",
     "setting": "_settings",
     "success_rate": "_scores.counts",
 }
@@ -44,8 +46,10 @@ if TYPE_CHECKING:
     from mmopt._scores.counts import peak_ratio as peak_ratio
     from mmopt._scores.counts import success_rate as success_rate
     from mmopt._settings import setting as setting
-    from mmopt._solving.solve import maximize as maximize
-    from mmopt._solving.solve import minimize as minimize
+    from mmopt._solving.front import least_squares as least_squares
+    from mmopt._solving.front import maximize as maximize
+    from mmopt._solving.front import minimize as minimize
+    from mmopt._solving.front import roots as roots
 else:
 
     def __getattr__(name: str) -> object:

@@ -1,4 +1,4 @@
-"""Mirror images: if a landscape repeats itself and a, b and c are optima, so is a + b − c, or nearly."""
+"""A walk by mirror images: if a landscape repeats itself and a, b and c are optima, so is a + b − c, or nearly."""
 
 import math
 from typing import NamedTuple
@@ -20,13 +20,6 @@ class Walk(NamedTuple):
     known: Floats  # (k, D) optima to keep away from.
     patience: int  # The walk ends after this many tries in a row that do not raise the best by `gain`.
     gain: float
-
-
-def images(new: Floats, others: Floats) -> Floats:
-    """Each point of the unit cube that makes a parallelogram with `new` and two of `others`."""
-    i, j = np.triu_indices(len(others), 1)
-    points = np.vstack([others[i] + others[j] - new, new + others[i] - others[j], new + others[j] - others[i]])
-    return points[((points >= 0) & (points <= 1)).all(axis=1)]
 
 
 @kernel

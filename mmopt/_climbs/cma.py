@@ -79,7 +79,7 @@ def climb(gate: Gate, start: Floats, sigma: float, offspring: int, stop: Stop, r
         stuck = idle > 20 + 60 * d // offspring or top == f[order[-1]] or length < stop.least_step
         for known in stop.known[: len(stop.known) * (length < _HOMING * widest)]:
             if squared_distance(known, m) < d * length**2:
-                return Summit(best, -math.inf, True, length, False)
+                return Summit(m, -math.inf, True, length, False)
         if close_enough or stuck or not covariance.factorise(c):
             return Summit(best, f_best, True, length, squared_distance(best, m) > d * max(100 * length, 1e-6) ** 2)
     return Summit(best, f_best, False, length, False)

@@ -1,25 +1,33 @@
-"""The scale of a function's values, for tolerances that do not depend on their units."""
+"""A first sample, and the scale of its values, for tolerances that do not depend on their units."""
 
 import numpy as np
 
 from mmopt._objective import Objective
-from mmopt._types import Rng
-
-_SAMPLE = 100
+from mmopt._types import Floats, Rng
 
 
-def value_spread(objective: Objective, rng: Rng) -> float:
-    """How far the best of a small uniform sample lies above its median. The objective is on the unit cube.
+def latin_points(count: int, dimension: int, rng: Rng) -> Floats:
+    """A Latin hypercube. SciPy's takes a second to import, which is longer than many a search."""
+    return (rng.random((count, dimension)).argsort(axis=0) + rng.random((count, dimension))) / count
 
-    Sampling goes on while hardly any value is usable. On a plateau the spread is that to the nearest other
-    value; with no other, it is the value's own size, or 1.
+
+def first_sample(objective: Objective, rng: Rng) -> tuple[Floats, Floats]:
+    """A few points of the unit cube and their values. Sampling goes on while hardly any value is usable."""
+    size = min(10 + 5 * objective.dimension, 100)
+    points, values, usable = [np.empty((0, objective.dimension))], [np.empty(0)], 0
+    while objective.remaining and (not usable or (usable < 3 and 4 * objective.evaluations < objective.budget)):
+        points.append(latin_points(min(size, -(-objective.remaining // 5)), objective.dimension, rng))
+        values.append(objective(points[-1]))
+        usable += int(np.isfinite(values[-1]).sum())
+    x, f = np.vstack(points), np.concatenate(values)
+    return x[np.isfinite(f)], f[np.isfinite(f)]
+
+
+def value_spread(values: Floats) -> float:
+    """How far the best of a sample's usable values lies above their median.
+
+    On a plateau the spread is that to the nearest other value; with no other, it is the value's own size, or 1.
     """
-    values = np.empty(0)
-    while objective.remaining and (
-        not len(values) or (len(values) < 3 and 4 * objective.evaluations < objective.budget)
-    ):
-        drawn = objective(rng.random((min(_SAMPLE, -(-objective.remaining // 10)), objective.dimension)))
-        values = np.append(values, drawn[np.isfinite(drawn)])
     if not len(values):
         return 1.0
     gaps = np.sort(values.max() / 2 - values / 2)[len(values) // 2 :]  # Halved, so that nothing overflows.

@@ -1,0 +1,165 @@
+"""A system of residuals: its sum of squares as the objective, Gauss-Newton climbs, and the check for a root."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mmopt._climbs.ends import CUT, Aims, End, Peak
+from mmopt._climbs.gauss_newton import System, descend
+from mmopt._errors import InputError
+from mmopt._survey.terrain import Terrain
+from mmopt._types import Floats
+
+_NOISE_PROBES = 5
+_NEAR_A_ROOT = 1e-2
+
+
+class SumOfSquares:
+    """A user's residuals as a vectorized function. It keeps those of its last call, for the climb that made it.
+
+    Attributes:
+        scales: What each residual is divided by: powers of two, taken from the first usable rows. They keep the
+            squares from overflowing and, if `balance` is set, let no equation drown the others.
+    """
+
+    def __init__(self, function: Callable[..., Any], vectorized: bool, balance: bool) -> None:
+        if not callable(function):
+            raise InputError(f"The function must be callable, but got {function!r:.80}.")
+        self.function, self.vectorized, self.balance = function, vectorized, balance
+        self.scales: Floats | None = None
+        self.last = np.empty((0, 0))
+        self.size: int | None = None
+        self._plain_of: dict[float, float] = {}  # Balanced sums cannot be turned back, so they are looked up.
+
+    def __call__(self, rows: Floats) -> Floats:
+        if not len(rows):
+            return np.empty(0)
+        residuals = self.residuals(rows)
+        if self.scales is None and (usable := np.isfinite(residuals).all(axis=1)).any():
+            sizes = np.abs(residuals[usable])
+            typical = np.where(np.median(sizes, axis=0) > 0, np.median(sizes, axis=0), sizes.max(axis=0))
+            typical = (
+                np.where(typical > 0, typical, typical.max() or 1.0)
+                if self.balance
+                else 0 * typical + (typical.max() or 1.0)
+            )
+            self.scales = np.exp2(np.round(np.log2(typical)))
+        with np.errstate(over="ignore", invalid="ignore"):
+            self.last = residuals if self.scales is None else residuals / self.scales
+            sums = np.einsum("ij,ij->i", self.last, self.last)
+            if self.balance and (sums < _NEAR_A_ROOT).any():
+                self._plain_of |= zip(sums.tolist(), np.einsum("ij,ij->i", residuals, residuals).tolist(), strict=True)
+        return sums
+
+    def unscaled(self, sums: Floats) -> Floats:
+        """Values that it has returned, in the user's own units."""
+        assert self.scales is not None
+        with np.errstate(over="ignore"):
+            return np.array(
+                [self._plain_of.get(s, s * self.scales.max() * self.scales.max() + 0.0) for s in sums.tolist()]
+            )
+
+    def plain(self, rows: Floats) -> Floats:
+        """The sums of squares in the user's own units."""
+        return np.square(self.residuals(rows)).sum(axis=1)
+
+    def residuals(self, rows: Floats) -> Floats:
+        """Shape (n, m)."""
+        if not self.vectorized:
+            answers = [self._checked(self.function(point), None) for point in rows.copy()]
+            return np.array([r if len(r) == self.size else np.full(self.size or 1, np.nan) for r in answers])
+        return self._checked(self.function(rows.copy()), len(rows))
+
+    def _checked(self, answer: Any, n: int | None) -> Floats:
+        try:
+            values = np.asanyarray(answer)
+        except (TypeError, ValueError):
+            values = np.array(None)
+        if values.dtype.kind == "c":
+            raise InputError("The residuals are complex. Return their real and imaginary parts as separate residuals.")
+        if values.dtype.kind not in "fiub" or not values.size:
+            raise InputError(
+                f"The function must return its residuals as real numbers, but it returned {answer!r:.200}."
+            )
+        if n is not None and (values.ndim not in (1, 2) or len(values) != n):
+            raise InputError(
+                f"A vectorized function takes rows of shape (n, D) and returns residuals of shape (n, m), but for "
+                f"{n} row{'s' * (n != 1)} it returned shape {values.shape}. Stack them with numpy.column_stack."
+            )
+        values = np.ma.filled(values.astype(float), np.nan).reshape(-1 if n is None else (n, -1))
+        if not np.isfinite(values).any() and values.shape[-1] == 1 and self.size:  # One NaN stands for all.
+            return np.repeat(values, self.size, axis=-1)
+        if self.size not in (None, values.shape[-1]):
+            raise InputError(
+                f"The function returned {self.size} residuals at one point and {values.shape[-1]} at another."
+            )
+        self.size = values.shape[-1] if np.isfinite(values).any() else self.size
+        return values
+
+
+class Fitting(Terrain):
+    """The terrain of a sum of squares."""
+
+    patience = 0.03
+    squares: SumOfSquares
+    jacobian: Callable[[Floats], Floats] | None = None
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._root: Floats | None = None  # The last climb's end, if that was a root.
+
+    def ascend(self, x: Floats, f: float, first: float, aims: Aims) -> End:
+        end, is_root = descend(System(self.objective, self._residuals, self.jacobian, self.grain), x, 2 * first, aims)
+        self._root = end.x if is_root else None
+        return end
+
+    def settle(self, end: End) -> Peak:
+        if end.x is not self._root:
+            nowhere = Aims(-np.inf, 0.0, np.empty((0, len(end.x))), np.empty(0), 0.0)
+            polished = self.ascend(end.x, end.f, 1e-3, nowhere)
+            end = polished if polished.outcome != CUT and polished.f >= end.f else end
+        if end.x is self._root or self.is_zero_in_noise(end.x):
+            return self._as_root(end)
+        peak = super().settle(end)
+        if self.ceiling is None or (peak.converged and -peak.f <= peak.precision and self.is_zero_in_noise(peak.x)):
+            return peak
+        return peak._replace(precision=min(peak.precision, -peak.f / 2))  # So that it cannot tie with zero.
+
+    def is_zero_in_noise(self, x: Floats) -> bool:
+        """Whether each residual is no larger than its own roughness there, on both sides of the point.
+
+        The roughness is a third difference, at the least spacing that changes the residual at all.
+        """
+        if self.objective.remaining < 1 + 2 * _NOISE_PROBES:
+            return False
+        r, way = self._residuals(x[None])[0], self.rng.choice([-1.0, 1.0], len(x)) * self.rng.uniform(0.5, 1, len(x))
+        way = np.where(np.minimum(x, 1 - x) > 1e-4, way, np.abs(way) * np.sign(0.5 - x))
+        undecided, spacing = r != 0, 4 * self.grain
+        while undecided.any() and spacing < 1e-5 and self.objective.remaining >= 2 * _NOISE_PROBES:
+            offsets = spacing * np.arange(1, 1 + _NOISE_PROBES)[:, None] * way
+            sides = self._residuals(np.clip(np.vstack([x + offsets, x - offsets]), 0, 1)).reshape(2, _NOISE_PROBES, -1)
+            changed = np.ptp(sides, axis=1) > 0
+            roughness = np.where(changed, np.abs(np.diff(sides, 3, axis=1)).max(axis=1), np.nan)
+            seen = changed.any(axis=0)
+            if (undecided & seen & ~(np.abs(r) <= 4 * np.fmin(*roughness)) & ~(sides == 0).any(axis=(0, 1))).any():
+                return False
+            undecided, spacing = undecided & ~seen, 100 * spacing
+        return not undecided.any()
+
+    def _as_root(self, end: End) -> Peak:
+        sizes = np.zeros(1) if end.bend is None else np.linalg.eigvalsh(end.bend)
+        regular = bool(sizes[0] > 1e-10 * max(sizes[-1], self.spread))
+        # Values between roots that are one are rounding, and may be some times larger than at the roots.
+        precision = 100 * -end.f + sizes[-1] * (100 * self.grain) ** 2
+        return Peak(end.x, end.f, precision, 1e-9 if regular else 1e-6, True, regular)
+
+    def _residuals(self, rows: Floats) -> Floats:
+        self.objective(rows)
+        return self.squares.last
+
+
+class Solving(Fitting):
+    """The like, where only roots will do."""
+
+    ceiling = 0.0

@@ -1,0 +1,171 @@
+"""A search under way: it makes climbs, and enters their ends in the atlas."""
+
+import abc
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from mmopt._climbs.ends import CUT, KNOWN, POOR, ROUGH, TOP, Aims, End, Peak
+from mmopt._climbs.scale import first_sample, value_spread
+from mmopt._objective import Objective
+from mmopt._optimizer import Optimizer
+from mmopt._survey.atlas import Atlas
+from mmopt._survey.terrain import Terrain, box_origin
+from mmopt._types import Floats, Ints, Rng
+
+ROUGH_SHARE = 0.01  # CMA-ES gives up on a local optimum once its values span this share of the gap to the record.
+_THOROUGH_EVERY = 8
+_REACH = (0.02, 0.5)  # A log-uniform range, in deviations of a coordinate.
+_WORTH_A_CLIMB = 1e-3  # A rough end this near the record, as a share of the spread, is handed over to CMA-ES.
+
+
+class Survey:
+    """The terrain, the atlas, and the rules by which climbs give up. An optimiser decides where they start.
+
+    Attributes:
+        sample: Points that have been evaluated already, and their values.
+        searches: The number of independent ones that have ended.
+        on_change: Called after each climb.
+    """
+
+    def __init__(self, terrain: Terrain, atlas: Atlas, sample: tuple[Floats, Floats]) -> None:
+        self.terrain, self.atlas, self.sample, self.objective = terrain, atlas, sample, terrain.objective
+        self.on_change: Callable[[], None] = lambda: None
+        self.searches = 0
+        self._patience, self._climbs, self._followed = terrain.patience, 0, -math.inf
+
+    def ascend(self, x: Floats, first: float, f: float | None = None) -> End:
+        """Climb by slopes, and hand over to CMA-ES if they fail near the record. The end is not yet entered."""
+        terrain, atlas = self.terrain, self.atlas
+        if f is None:
+            f = float(self.objective(x)) if self.objective.remaining else -math.inf
+        if f == -math.inf:
+            return End(x, f, CUT)
+        self._climbs += 1
+        patience = (
+            0.0 if atlas.local or self._climbs % (_THOROUGH_EVERY if len(atlas.goals) else 3) == 0 else self._patience
+        )
+        reach = (
+            len(x) ** 0.5
+            * _REACH[0]
+            * (_REACH[1] / _REACH[0]) ** terrain.rng.random()
+            * (1 if patience or (atlas.local and self._climbs % 4) else 0.1)
+        )
+        end = terrain.ascend(x, f, first, Aims(atlas.record, patience, atlas.x, atlas.f, reach))
+        if end.outcome == TOP and self.is_wanted(end) and end.slowest > 0:
+            self._patience = min(self._patience, max(end.slowest / 10, 1e-12))
+        return end
+
+    def evolve(self, x: Floats, sigma: float, *, also_known: Floats | None = None, growth: float = 4.0) -> End:
+        """Climb by CMA-ES. The end is not yet entered."""
+        known = self.atlas.x[self.atlas.goals]
+        known = known if also_known is None else np.vstack([known, also_known])
+        return self.terrain.evolve(x, sigma, Aims(self.atlas.record, ROUGH_SHARE, known, self.atlas.f, 0.0), growth)
+
+    def sweep(self, x: Floats, first: float, reach: float) -> End:
+        """Climb by wide differences, until within `reach` of a known optimum. The end is not yet entered."""
+        known = self.atlas.x[self.atlas.goals]
+        return self.terrain.sweep(x, first, Aims(self.atlas.record, ROUGH_SHARE, known, self.atlas.f, reach))
+
+    def is_wanted(self, end: End) -> bool:
+        """Whether the end may prove as good as the record."""
+        return self.atlas.record - end.f <= self.atlas.precision + self.terrain.tolerance + 100 * end.gain
+
+    def enter(self, end: End, *, independent: bool = True) -> int | None:
+        """Note the end of a search. Returns the row of the peak that it reached, if that is one worth knowing.
+
+        A search that began beside a known optimum is not independent, and counts only if it finds a new one.
+        """
+        peaks = len(self.atlas)
+        row = self._enter(end)
+        self.searches += independent and end.outcome != CUT
+        if independent and row is not None and row < peaks:
+            self.atlas.facts["hits"][row] += 1
+        self.on_change()
+        return row
+
+    def follow_up(self) -> None:
+        """Climb from the best point ever evaluated, if no peak is as good."""
+        atlas, value = self.atlas, self.objective.best_value
+        if self.is_outclassed() and value > self._followed and len(atlas):
+            self._followed = value
+            self.enter(self.ascend(self.objective.best_point, 1e-3, value), independent=False)
+
+    def is_outclassed(self) -> bool:
+        return self.objective.best_value > self.atlas.record + 2 * self.atlas.precision
+
+    def _enter(self, end: End) -> int | None:
+        atlas, terrain = self.atlas, self.terrain
+        if end.outcome == KNOWN and len(atlas):
+            return int(terrain.distances(atlas.x, end.x).argmin())
+        if end.outcome == CUT or end.f == -math.inf:
+            return None
+        if (
+            end.outcome == ROUGH
+            and (end.bend is None or not self.is_wanted(end))
+            and (atlas.local or atlas.record - end.f < _WORTH_A_CLIMB * terrain.spread)
+        ):
+            further = self.evolve(
+                end.x, min(max(3 * end.step, 1e-9 if end.bend is None else 1e-5), 0.01), growth=math.inf
+            )
+            return self._enter(
+                further if further.f > end.f or further.outcome == KNOWN else further._replace(x=end.x, f=end.f)
+            )
+        if not (self.is_wanted(end) or (atlas.local and end.outcome in (TOP, POOR))):
+            return None
+        row = self._host(Peak(end.x, end.f, 10 * end.gain, end.step, False, end.bend is not None))
+        if row is not None and atlas.facts["trusted"][row] and end.f <= atlas.f[row] + atlas.facts["precision"][row]:
+            return row
+        good_enough = min(terrain.tolerance / 100, math.inf if end.bend is not None else atlas.precision)
+        if not terrain.careful and abs(atlas.record - end.f) <= good_enough:
+            peak = Peak(end.x, end.f, terrain.tolerance / 50, end.step, False, False, end.bend)
+        else:
+            peak = terrain.settle(end)
+        trusted = peak.converged or (not terrain.careful and peak.precision > 0)
+        if row is not None or not np.array_equal(peak.x, end.x):
+            row = self._host(peak)
+        if row is None:
+            return atlas.add(peak, trusted, self.objective.evaluations)
+        old = atlas.facts[row]
+        if (trusted and peak.f > old["f"] - (not old["trusted"]) * peak.precision) or peak.f > old["f"] + old[
+            "precision"
+        ]:
+            atlas.improve(row, peak, trusted, self.objective.evaluations)
+        return row
+
+    def _host(self, peak: Peak) -> int | None:
+        """The known peak whose hill this one is on, among the nearest."""
+        atlas = self.atlas
+        distances = self.terrain.distances(atlas.x, peak.x)
+        for row in np.argsort(distances)[:2].tolist():
+            known = atlas.facts[row].copy()
+            radius = known["radius"] + peak.radius
+            if distances[row] <= min(3 * radius, 3e-6):
+                return row
+            if peak.smooth and known["smooth"] and radius < 1e-4 and distances[row] > 30 * radius:
+                continue  # Two bowls.
+            level = min(peak.f, known["f"]) - peak.precision - known["precision"]
+            if self.terrain.share_a_hill(peak.x, atlas.x[row].copy(), level):
+                return row
+        return None
+
+
+class Surveyor(Optimizer):
+    """An optimiser that makes its climbs through a survey, so that `minimize` can give it a terrain of its own."""
+
+    @abc.abstractmethod
+    def explore(self, survey: Survey) -> None:
+        """Spend the budget of the survey's objective."""
+
+    def search(self, objective: Objective, rng: Rng) -> tuple[Floats, Ints]:
+        origin = box_origin(objective.lower, objective.upper)
+        with objective.in_unit_cube() as to_box:
+            sample = first_sample(objective, rng)
+            terrain = Terrain(objective, rng, value_spread(sample[1]), self.settings["tolerance"], origin=origin)
+            atlas = Atlas(objective.dimension)
+            self.explore(Survey(terrain, atlas, sample))
+            if len(atlas.goals):
+                return to_box(atlas.x[atlas.goals]), atlas.facts["found_at"][atlas.goals]
+            best = objective.best_point[None][: int(objective.best_value > -math.inf)]
+            return to_box(best), np.full(len(best), objective.evaluations)
