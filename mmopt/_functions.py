@@ -1,6 +1,5 @@
 """The kinds of function behind a problem, under one interface: Python, Numba and built in."""
 
-import ctypes
 import functools
 import numbers
 from collections.abc import Callable
@@ -10,11 +9,10 @@ import numba
 import numpy as np
 from numba.extending import is_jitted
 
-from mmopt._compiling.jit import NATIVE_SIGNATURE, native
+from mmopt._compiling.jit import NATIVE_SIGNATURE, kernel, native
+from mmopt._compiling.pointers import address_of, call_native
 from mmopt._errors import InputError
 from mmopt._types import Floats, Pointer
-
-_NativeCall = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 5)
 
 
 class Function(Protocol):
@@ -36,8 +34,7 @@ class BuiltinFunction:
         if rows.ndim != 2 or rows.shape[1] != self.dimension:
             raise InputError(f"Expected rows of shape (n, {self.dimension}), but got shape {rows.shape}.")
         values = np.empty(len(rows))
-        code, constants = self.addresses()
-        _NativeCall(code)(constants, rows.ctypes.data, len(rows), self.dimension, values.ctypes.data)
+        _call(native(self.code).address, self.constants, rows, values)
         return values
 
     def addresses(self) -> tuple[int, int]:
@@ -65,6 +62,17 @@ class UserFunction:
     def addresses(self) -> tuple[int, int]:
         compiled = _bridge(self.callable) if is_jitted(self.callable) and not self.vectorized else None
         return (compiled.address if compiled else 0), 0
+
+
+@kernel
+def _call(code: int, constants: Floats, rows: Floats, values: Floats) -> None:
+    """A quarter of the cost of a call through ctypes."""
+    call_native(code, address_of(constants), address_of(rows), len(rows), rows.shape[1], address_of(values))
+
+
+def forget_bridges() -> None:
+    """Call this when a Numba function is compiled again: its bridge holds a copy of the old machine code."""
+    _bridge.cache_clear()
 
 
 @functools.lru_cache(maxsize=32)

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -25,6 +25,12 @@ Problems = Annotated[
 Budget = Annotated[float | None, typer.Option(metavar="N", help="Evaluations a run, in place of each problem's own.")]
 Shard = Annotated[str | None, typer.Option(metavar="I/N", help="Make only share I of N, counting from 1; see merge.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
+TimeLimit = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="End a run that takes longer, and count it as failed.")
+]
+NoCheck = Annotated[
+    bool, typer.Option("--no-check", help="Trust stored runs of your own code if its source is the same.")
+]
 
 
 def reproduce(
@@ -38,11 +44,14 @@ def reproduce(
     budget: Budget = None,
     shard: Shard = None,
     scheduler: Scheduler = None,
+    time_limit: TimeLimit = None,
+    no_check: NoCheck = False,
 ) -> None:
     """Run the DNPSO paper's study, and print its Tables 5 to 8 from our runs."""
     from mmopt.experiments._planning.study_file import bundled_studies
 
-    run(str(bundled_studies()["paper"]), out, runs, jobs, seed, algorithms, add, problems, budget, shard, scheduler)
+    paper = str(bundled_studies()["paper"])
+    run(paper, out, runs, jobs, seed, algorithms, add, problems, budget, shard, scheduler, time_limit, no_check)
 
 
 def run(
@@ -59,6 +68,8 @@ def run(
     budget: Budget = None,
     shard: Shard = None,
     scheduler: Scheduler = None,
+    time_limit: TimeLimit = None,
+    no_check: NoCheck = False,
 ) -> None:
     """Run a study, or finish an interrupted one, and report on it.
 
@@ -68,23 +79,26 @@ def run(
     from mmopt.experiments._running.harness import Execution, RunsFailedError
 
     share = _parse_shard(shard)
-    changes: dict[str, int] = {k: v for k, v in {"runs": runs, "seed": seed, "budget": budget}.items() if v is not None}  # type: ignore[misc]
+    given = {"runs": runs, "seed": seed, "budget": budget, "time_limit": time_limit}
+    changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     if study is not None:
         chosen = Study.load(study).replace(algorithms=algorithms, problems=problems, **changes)
     elif algorithms is not None:
-        chosen = Study(algorithms, "cec2013" if problems is None else problems, **changes)  # type: ignore[arg-type]
+        chosen = Study(algorithms, "cec2013" if problems is None else problems, **changes)
     else:
         raise InputError("Name a study (a TOML file, or one from `mmopt list`), or give --algorithms and --problems.")
     for further in add or []:
         chosen = chosen.add(further)
     folder = out or Path("results", Path(study or "study").stem + ("-shard-{}-of-{}".format(*share) if share else ""))
+    how = Execution(jobs, share, scheduler, isolate=True, check=not no_check)
     try:
-        document = run_design(design_of(chosen), folder, Execution(jobs, share, scheduler, isolate=True), report=True)
+        document = run_design(design_of(chosen), folder, how, report=True)
     except RunsFailedError as error:
         say(f"mmopt: {error}")
         raise typer.Exit(1) from None
-    except KeyboardInterrupt:
-        say(f"Interrupted. Finished runs are stored in {folder}, and the same command resumes.")
+    except KeyboardInterrupt as interruption:
+        notes = "".join(f"{note} " for note in getattr(interruption, "__notes__", []))
+        say(f"Interrupted. {notes}Finished runs are stored in {folder}, and the same command resumes.")
         raise typer.Exit(130) from None
     _show(document, folder, f"Shard {shard} is stored in {folder}. Join the shards with: mmopt merge DIR... --out DIR")
 
@@ -113,13 +127,18 @@ def report(
 def merge(
     folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="The results folders to join.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to join them in.")],
+    complete: Annotated[bool, typer.Option("--complete", help="Exit with 1 if any run is missing.")] = False,
+    no_check: NoCheck = False,
 ) -> None:
     """Join results folders, such as a study's shards, and report on them."""
     from mmopt.experiments._front.merge import merge_folders
     from mmopt.experiments._store.stored_study import StoredStudy
 
-    document = merge_folders(folders, out, report=True)
-    _show(document, out, f"Merged. {StoredStudy(out).missing()} Merge in the rest, or run the study with --out {out}.")
+    document = merge_folders(folders, out, report=True, check=not no_check)
+    missing = StoredStudy(out).missing()
+    _show(document, out, f"Merged. {missing} Merge in the rest, or run the study with --out {out}.")
+    if complete and missing:
+        raise typer.Exit(1)
 
 
 def _show(document: "Document | None", folder: Path, without_report: str = "") -> None:

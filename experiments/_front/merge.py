@@ -14,24 +14,25 @@ from mmopt.experiments._store.merging import joined, merge_into
 from mmopt.experiments._store.stored_study import StoredStudy
 
 
-def merge(folders: Iterable[PathLike], out: PathLike, *, report: bool = True) -> Results:
+def merge(folders: Iterable[PathLike], out: PathLike, *, report: bool = True, check: bool = True) -> Results:
     """Copy the runs of each folder's study into `out`, and report on them there if none is missing.
 
     The folders may hold shards of a study, or different algorithms or problems run with one seed. If two
-    records conflict, nothing is copied.
+    records conflict, or users' code behaved differently in two folders, nothing is copied. `check=False` goes by
+    that code's source alone.
     """
-    merge_folders(folders, Path(out), report)
+    merge_folders(folders, Path(out), report, check)
     return Results(out)
 
 
-def merge_folders(folders: Iterable[PathLike], target: Path, report: bool) -> Document | None:
+def merge_folders(folders: Iterable[PathLike], target: Path, report: bool, check: bool) -> Document | None:
     """Returns the report, if one was written."""
     sources = [StoredStudy(folder) for folder in folders]
     if not sources:
         raise InputError("There is nothing to merge. Name at least one results folder.")
     joined([(source.folder, source.plan) for source in sources])  # Refuse before anything is created.
     with exclusive(target):
-        merge_into(target, sources)
+        merge_into(target, sources, check)
         study = ScoredStudy(target)
         write_runs(study)
         return write_report(study, target) if report and not study.missing() else None

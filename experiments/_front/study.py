@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,10 +14,11 @@ from mmopt.experiments._io.files import PathLike
 from mmopt.experiments._planning.algorithms import competitors, setting_names
 from mmopt.experiments._planning.design import Design, named
 from mmopt.experiments._planning.jobs import prepare
+from mmopt.experiments._planning.limits import checked_time_limit
 from mmopt.experiments._planning.problems import arenas
 from mmopt.experiments._planning.spelling import as_list, check_keys, checked_name
 from mmopt.experiments._planning.study_file import locate, read_study
-from mmopt.experiments._running.harness import Execution, RunsFailedError, explain, make_runs
+from mmopt.experiments._running.harness import Execution, RunsFailedError, make_runs
 from mmopt.experiments._store.database import exclusive
 
 if TYPE_CHECKING:
@@ -41,6 +43,7 @@ class Study:
         control: The algorithm that the others are tested against; the default is the first.
         snapshots: Evaluation counts at which to keep, and draw, all the solutions that an optimiser shows.
         title: The report's title.
+        time_limit: The seconds after which a run is ended and counts as failed, compiling aside.
     """
 
     @spell_checked
@@ -56,6 +59,7 @@ class Study:
         control: str | None = None,
         snapshots: Iterable[int] = (),
         title: str = "Study",
+        time_limit: float | None = None,
     ) -> None:
         self._design = design = Design(
             competitors(algorithms, Path()),
@@ -67,6 +71,7 @@ class Study:
             control=control,
             snapshots=sorted({whole_number("Each of snapshots", count) for count in as_list(snapshots)}),
             title=checked_name(title),
+            time_limit=checked_time_limit(time_limit),
         )
         anyones = {key for source in design.sources() for key in setting_names(source)}
         for arena in design.arenas:
@@ -92,6 +97,7 @@ class Study:
         runs: int | None = None,
         seed: int | None = None,
         budget: int | None = None,
+        time_limit: float | None = None,
     ) -> "Study":
         """A copy with some parts changed. Names that the study already has keep their settings."""
         design, changes = self._design, dict[str, Any]()
@@ -109,6 +115,8 @@ class Study:
         for key, value, least in (("runs", runs, 1), ("seed", seed, 0), ("budget", budget, 1)):
             if value is not None:
                 changes[key] = whole_number(key, value, least)
+        if time_limit is not None:
+            changes["time_limit"] = checked_time_limit(time_limit)
         return self._changed(**changes)
 
     def add(self, algorithms: Any) -> "Study":
@@ -125,22 +133,28 @@ class Study:
         scheduler: str | None = None,
         progress: bool = True,
         report: bool = True,
+        time_limit: float | None = None,
+        check: bool = True,
     ) -> "Results":
         """Make the runs that the folder `out` does not hold yet, and write runs.csv and the report there.
 
         Args:
             out: The results folder. Running again after any interruption resumes.
             jobs: The number of worker processes; the default is one for each core. With 1, runs are made
-                in this process, where a debugger can follow them.
+                in this process, where a debugger can follow them, unless there is a time limit.
             shard: (i, n) makes only the i-th of n shares, counting from 1, and no report. See `merge`.
             scheduler: The address of a Dask scheduler, whose workers then make the runs.
             progress: Whether to show progress on standard error.
             report: Whether to write the report.
+            time_limit: In place of the study's own; infinity lifts it.
+            check: Whether to see that your own problems and optimisers still behave as in their stored runs,
+                before those are used. It costs a few dozen evaluations a cell, and one run of each optimiser.
 
         Raises:
             RunsFailedError: If any run failed. All the others are stored first.
         """
-        run_design(self._design, Path(out), Execution(jobs, shard, scheduler, progress), report)
+        how = Execution(jobs, shard, scheduler, progress, check=check)
+        run_design(design_of(self.replace(time_limit=time_limit)), Path(out), how, report)
         from mmopt.experiments._front.results import Results
 
         return Results(out)
@@ -163,7 +177,8 @@ def run_design(design: Design, folder: Path, how: Execution, report: bool) -> "D
     """Make the missing runs and write runs.csv. Returns the report, if one was written."""
     require_compiler()
     plan, jobs = prepare(design)
-    how.check(jobs)
+    how = dataclasses.replace(how, time_limit=None if design.time_limit == math.inf else design.time_limit)
+    how.get_ready(jobs)
     with exclusive(folder):
         failures = make_runs(plan, jobs, folder, how)
         # Only now, so that pandas loads no earlier than it is needed.
@@ -173,5 +188,5 @@ def run_design(design: Design, folder: Path, how: Execution, report: bool) -> "D
         study = ScoredStudy(folder)
         write_runs(study)
         if failures:
-            raise RunsFailedError(explain(failures, plan, folder))
+            raise RunsFailedError(failures.explain(folder))
         return write_report(study, folder) if report and (how.shard is None or not study.missing()) else None

@@ -8,6 +8,7 @@ from mmopt._errors import InputError, nearest_spelling
 from mmopt._optimizer import Optimizer
 from mmopt._registry import builtin_optimizers, plain_name
 from mmopt.experiments._planning.algorithms import Competitor
+from mmopt.experiments._planning.limits import check_limit
 from mmopt.experiments._planning.problems import Arena
 
 
@@ -25,11 +26,18 @@ class Design:
     snapshots: list[int]
     title: str
     published: str = ""
+    time_limit: float | None = None
 
     def sources(self) -> list[type[Optimizer] | Optimizer]:
         return [*(competitor.source for competitor in self.competitors), *builtin_optimizers().values()]
 
     def __post_init__(self) -> None:
+        cells = len(self.competitors) * len(self.arenas)
+        check_limit("algorithms", len(self.competitors))
+        check_limit("pairs of algorithm and problem", cells)
+        check_limit("runs of each pair", self.runs)
+        check_limit("runs in all", cells * self.runs)
+        check_limit("snapshots", len(self.snapshots))
         labels, names = [c.label for c in self.competitors], [arena.problem.name for arena in self.arenas]
         for kind, given, remedy in (("algorithm", labels, "label"), ("problem", names, "name")):
             if not given:
@@ -41,10 +49,17 @@ class Design:
             hint = nearest_spelling(self.control, labels)
             raise InputError(f"The control {self.control!r} is not one of the algorithms.{hint}")
         for arena in self.arenas:
-            if not (self.budget or arena.budget or arena.problem.budget):
+            if not (budget := self.budget or arena.budget or arena.problem.budget):
                 raise InputError(f"The problem {arena.problem.name!r} has no budget. Give it one, or use --budget.")
+            check_limit("evaluations a run", budget)
+        for arena in {settings_identity(arena): arena for arena in self.arenas}.values():
             for competitor in self.competitors:
                 competitor.build(arena.settings)
+
+
+def settings_identity(arena: Arena) -> object:
+    """Equal for the problems of one entry, which share their settings: a suite may have a thousand."""
+    return tuple((key, id(value)) for key, value in arena.settings.items())
 
 
 def named(entered: list[Competitor], name: Any) -> list[Competitor]:

@@ -5,15 +5,15 @@
 - Code in a script or notebook is its bytecode, so that adding another class there changes nothing.
 - Either way, the values that the code refers to count too: defaults, closures, globals and attributes.
 - Installed libraries count by name alone, unless the optimiser or function itself comes from one.
+
+No reading sees every edit, and reading more would change stored runs' keys. The behaviour check does the rest.
 """
 
 import ast
 import dis
 import hashlib
 import inspect
-import site
 import sys
-import sysconfig
 import types
 import warnings
 from collections.abc import Iterator, Mapping
@@ -27,13 +27,8 @@ from mmopt import algorithms
 from mmopt._functions import BuiltinFunction
 from mmopt._optimizer import Optimizer
 from mmopt._problem import Problem, function_of
-from mmopt._user_files import FILE_MODULE_PREFIX
+from mmopt._user_files import is_library
 
-_LIBRARY_FOLDERS = [
-    Path(folder).resolve()
-    for folder in {*(sysconfig.get_path(key) for key in ("stdlib", "purelib", "platlib")), *site.getsitepackages()}
-    | {site.getusersitepackages()}
-]
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, type(Ellipsis))
 _BOOKKEEPING = {"__dict__", "__weakref__", "__module__", "__doc__", "__firstlineno__", "__slotnames__", "_abc_impl"}
 # Keys name the module of each public name that users' code refers to, so one that moves is keyed by its first home.
@@ -69,16 +64,15 @@ def problem_fingerprint(problem: Problem) -> str:
     return _digest([function.callable, function.vectorized, facts], home)
 
 
-def is_library(module_name: str | None) -> bool:
-    """Whether the module is installed, and so can be imported by any worker."""
-    if module_name == "__main__":
-        return False
-    file = getattr(sys.modules.get(module_name or ""), "__file__", None)
-    if file is None or f"{module_name}.".startswith("mmopt."):
-        return True
-    path = Path(file).resolve()  # A cluster's modules put further site-packages folders on the path.
-    in_library = "site-packages" in path.parts or any(path.is_relative_to(folder) for folder in _LIBRARY_FOLDERS)
-    return in_library and not str(module_name).startswith(FILE_MODULE_PREFIX)
+def code_fingerprint(function: Any) -> str:
+    return _digest(function, None)
+
+
+def users_code(value: Any) -> tuple[list[types.FunctionType], list[Any]]:
+    """The user's functions that a key of `value` covers, and those of them that Numba compiles, callees first."""
+    walker = _Walker(None)
+    walker.visit(value)
+    return walker.functions, walker.compiled
 
 
 def _digest(value: Any, home: str | None) -> str:
@@ -92,6 +86,8 @@ class _Walker:
         self.hash, self.home = hashlib.sha256(), home
         self.seen: dict[int, tuple[int, Any]] = {}  # Holding each object keeps its id from being reused.
         self.modules: set[str] = set()
+        self.functions: list[types.FunctionType] = []
+        self.compiled: list[Any] = []
 
     def add(self, *words: Any) -> None:
         self.hash.update(repr(words).encode(errors="backslashreplace"))
@@ -129,6 +125,8 @@ class _Walker:
             self._visit_all("code", (value.co_code, value.co_names, value.co_consts, value.co_exceptiontable))
         elif is_jitted(value):
             self.visit(value.py_func)
+            if value.py_func in self.functions:
+                self.compiled.append(value)
         elif isinstance(value, types.FunctionType):
             self._visit_function(value)
         elif isinstance(value, staticmethod | classmethod | types.MethodType):
@@ -154,6 +152,7 @@ class _Walker:
         self.add(function.__qualname__)
         closure = [cell.cell_contents for cell in function.__closure__ or () if _is_filled(cell)]
         if self._visit_module(function.__module__):
+            self.functions.append(function)
             used = sorted(set(_global_names(function.__code__)) & set(function.__globals__) - {"__file__", "__name__"})
             self.visit((function.__code__, function.__defaults__, function.__kwdefaults__, closure))
             values = [function.__globals__[name] for name in used]
@@ -214,11 +213,11 @@ def _source_digest(name: str) -> str:
         files = {file} if is_library(name) else _with_neighbours(file, set())
     loaded = {vars(m).get("__file__"): m for m in list(sys.modules.values()) if isinstance(m, types.ModuleType)}
     loaded[str(file)] = sys.modules[name]
-    texts = [_text_in_use(path, loaded.get(str(path))) for path in files if path.is_file()]
+    texts = [text_in_use(path, loaded.get(str(path))) for path in files if path.is_file()]
     return hashlib.sha256(b"\0".join(sorted(texts))).hexdigest()
 
 
-def _text_in_use(path: Path, module: types.ModuleType | None) -> bytes:
+def text_in_use(path: Path, module: types.ModuleType | None) -> bytes:
     """Python goes on running the code that it imported, whatever becomes of the file, until that is reloaded."""
     text = path.read_bytes().replace(b"\r\n", b"\n")
     if module is None:

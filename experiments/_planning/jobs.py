@@ -3,13 +3,18 @@
 import re
 from dataclasses import dataclass
 
-from mmopt._optimizer import Optimizer, declared_settings
+from mmopt._optimizer import Optimizer
 from mmopt._problem import Problem, is_benchmark
-from mmopt.experiments._planning.design import Design, named
+from mmopt._registry import default_settings
+from mmopt._user_files import forget_edited_imports
+from mmopt.experiments._planning.design import Design, named, settings_identity
 from mmopt.experiments._planning.fingerprint import is_builtin, optimizer_fingerprint, problem_fingerprint
 from mmopt.experiments._planning.parcel import Parcel
 from mmopt.experiments._planning.plan import Cell, Plan, ProblemFacts, digest
 from mmopt.experiments._planning.problems import Arena
+
+# An optimiser as some problems' settings build it: its parcel, its fingerprint, and what a cell says of it.
+_Entrant = tuple[Parcel[Optimizer], str, tuple[str, dict[str, str], list[str]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,24 +26,30 @@ class Job:
     problem: Parcel[Problem]
     study_seed: int
     snapshots: list[int]
-    builtin: bool  # Whether no code of the user's is involved.
+
+    @property
+    def builtin(self) -> bool:
+        """Whether no code of the user's is involved."""
+        return self.optimizer.builtin and self.problem.builtin
+
+    def describe(self, run: int) -> str:
+        return f"{self.cell.algorithm} on {self.cell.problem}, run {run}"
 
 
 def prepare(design: Design) -> tuple[Plan, list[Job]]:
     """The study as data, and a job for each of its cells."""
-    jobs = []
+    forget_edited_imports()
+    jobs, entrants = [], dict[object, list[_Entrant]]()
     for arena in design.arenas:
-        problem = arena.problem
-        parcel, posed = Parcel(problem.name, problem), problem_fingerprint(problem)
+        problem, alike = arena.problem, settings_identity(arena)
+        parcel, posed = Parcel(problem.name, problem, is_benchmark(problem)), problem_fingerprint(problem)
         budget = design.budget or arena.budget or problem.budget or 0
-        for competitor in design.competitors:
-            optimizer, label = competitor.build(arena.settings), competitor.label
-            key = digest(
-                label, optimizer_fingerprint(optimizer), problem.name, posed, budget, design.seed, design.snapshots
-            )
-            cell = Cell(label, problem.name, key[:32], optimizer.name, *_described(optimizer), budget)
-            builtin = is_builtin(type(optimizer)) and is_benchmark(problem)
-            jobs.append(Job(cell, Parcel(label, optimizer), parcel, design.seed, design.snapshots, builtin))
+        if alike not in entrants:
+            entrants[alike] = [_entrant(c.label, c.build(arena.settings)) for c in design.competitors]
+        for optimizer, fingerprint, description in entrants[alike]:
+            key = digest(optimizer.name, fingerprint, problem.name, posed, budget, design.seed, design.snapshots)
+            cell = Cell(optimizer.name, problem.name, key[:32], *description, budget)
+            jobs.append(Job(cell, optimizer, parcel, design.seed, design.snapshots))
     plan = Plan(
         title=design.title,
         runs=design.runs,
@@ -54,10 +65,15 @@ def prepare(design: Design) -> tuple[Plan, list[Job]]:
     return plan, jobs
 
 
+def _entrant(label: str, optimizer: Optimizer) -> _Entrant:
+    parcel = Parcel(label, optimizer, is_builtin(type(optimizer)))
+    return parcel, optimizer_fingerprint(optimizer), (optimizer.name, *_described(optimizer))
+
+
 def _described(optimizer: Optimizer) -> tuple[dict[str, str], list[str]]:
     """The settings as short text, and the names of those that differ from their defaults."""
     text = {key: re.sub(r" at 0x\w+", "", f"{value!r:.200}") for key, value in optimizer.settings.items()}
-    defaults = {key: repr(getattr(type(optimizer), key, None)) for key in declared_settings(type(optimizer))}
+    defaults = {key: repr(value) for key, value in default_settings(type(optimizer)).items()}
     return text, [key for key in text if text[key] != defaults.get(key)]
 
 

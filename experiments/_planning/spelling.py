@@ -1,15 +1,22 @@
 """Checks on the lists, tables and names in which a study is written."""
 
+import itertools
+import operator
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from mmopt._errors import InputError, nearest_spelling
+from mmopt.experiments._planning.limits import LIMITS, check_limit
 
 
 def as_list(specs: Any) -> list[Any]:
     if isinstance(specs, str):
         return [part.strip() for part in specs.split(",") if part.strip()]
-    return [specs] if isinstance(specs, Mapping) or not hasattr(specs, "__iter__") else list(specs)
+    if isinstance(specs, Mapping) or not hasattr(specs, "__iter__"):
+        return [specs]
+    entries = list(itertools.islice(specs, LIMITS["entries in one list"] + 1))
+    check_limit("entries in one list", max(operator.length_hint(specs), len(entries)))
+    return entries
 
 
 def checked_name(name: Any) -> str:

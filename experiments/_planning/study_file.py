@@ -8,23 +8,44 @@ from mmopt._errors import InputError, nearest_spelling
 from mmopt.experiments._io.decoding import read_text
 from mmopt.experiments._io.files import PathLike
 from mmopt.experiments._planning.algorithms import competitors
+from mmopt.experiments._planning.limits import LIMITS, check_limit, check_nesting
 from mmopt.experiments._planning.problems import arenas
 from mmopt.experiments._planning.spelling import check_keys
 
 BUNDLED = Path(__file__).parents[1] / "studies"
 _PUBLISHED = ("table-3", "table-3-self", "table-4", "table-5", "readings")
-_KEYS = ("title", "algorithms", "problems", "runs", "seed", "budget", "accuracy", "control", "snapshots", "published")
+_KEYS = (
+    "title",
+    "algorithms",
+    "problems",
+    "runs",
+    "seed",
+    "budget",
+    "accuracy",
+    "control",
+    "snapshots",
+    "time_limit",
+    "published",
+)
 
 
 def read_study(path: Path) -> dict[str, Any]:
     """The file's keys, with its algorithms and problems found. Python files that it names are run."""
+    check_limit("bytes in its file", path.stat().st_size)
+    text = read_text(path)
     try:
-        table = tomllib.loads(read_text(path))
+        table = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"It is not valid TOML: {error}. Text needs straight quotes, and a Windows path needs "
             "forward slashes or 'single quotes'."
         ) from None
+    except RecursionError:
+        most = LIMITS["levels of nesting"]
+        raise InputError(f"A study may have at most {most} levels of nesting. Check its brackets.") from None
+    except ValueError:
+        raise InputError("It holds a number with thousands of digits. Correct it.") from None
+    check_nesting(table)
     check_keys(table, _KEYS, "at the top of the file")
     for key in ("algorithms", "problems"):
         if key not in table:

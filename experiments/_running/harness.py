@@ -1,21 +1,30 @@
 """Running a study: find the runs that the store lacks, have them made, and store each as it ends."""
 
-import warnings
+import contextlib
+import functools
+import random
+from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import joblib
 
 from mmopt._errors import InputError, whole_number
-from mmopt.experiments._io.messages import counted, listed
+from mmopt.experiments._io.messages import counted
 from mmopt.experiments._planning.jobs import Job
-from mmopt.experiments._planning.plan import Plan, run_seed
-from mmopt.experiments._running.pool import in_this_process, on_dask, on_local_workers
-from mmopt.experiments._running.progress import announce, progress_display
-from mmopt.experiments._running.worker import Failure
+from mmopt.experiments._planning.limits import check_limit
+from mmopt.experiments._planning.plan import Plan
+from mmopt.experiments._running.behaviour import Check
+from mmopt.experiments._running.cluster import DaskWorkers
+from mmopt.experiments._running.estimate import SAMPLE
+from mmopt.experiments._running.failures import MOST_FATAL, Failures
+from mmopt.experiments._running.pool import InThisProcess, LocalWorkers, Pool, Task, dispatch
+from mmopt.experiments._running.process import Failure
+from mmopt.experiments._running.progress import Display, announce, under_way
+from mmopt.experiments._running.worker import make_run
+from mmopt.experiments._store.backlog import Backlog
 from mmopt.experiments._store.database import Store, open_store
-from mmopt.experiments._store.record import Record
 
 # Built-in code spends this many evaluations in about the time that workers take to start.
 _NOT_WORTH_WORKERS = 1_000_000
@@ -34,43 +43,65 @@ class Execution:
     scheduler: str | None = None
     progress: bool = True
     isolate: bool = False  # Whether users' code runs in a worker even if there is only one.
+    check: bool = True
+    time_limit: float | None = None
 
     @property
     def workers(self) -> int:
         return joblib.cpu_count() if self.jobs in (None, -1) else whole_number("jobs", self.jobs)
 
     def in_process(self, jobs: list[Job]) -> bool:
-        return self.workers == 1 and not self.scheduler and not (self.isolate and not all(job.builtin for job in jobs))
+        isolated = self.isolate and not all(job.builtin for job in jobs)
+        return self.workers == 1 and not (self.scheduler or self.time_limit or isolated)
 
-    def check(self, jobs: list[Job]) -> None:
+    def get_ready(self, jobs: list[Job]) -> None:
         """Refuse what cannot be done, before the folder is touched."""
         if self.shard is not None and not 1 <= self.shard[0] <= self.shard[1]:
             index, count = self.shard
             raise InputError(f"There is no shard {index}/{count}. Shards count from 1: 1/4, 2/4, 3/4 and 4/4.")
-        for job in [] if self.in_process(jobs) else jobs:
-            job.optimizer.pack(), job.problem.pack()
+        check_limit("workers on one machine", self.workers)
+        here = self.in_process(jobs)
+        for parcel in dict.fromkeys(p for job in jobs for p in (job.optimizer, job.problem) if not p.builtin):
+            parcel.keep_here() if here else parcel.pack()
 
 
-def make_runs(plan: Plan, jobs: list[Job], folder: Path, how: Execution) -> list[Failure]:
+def make_runs(plan: Plan, jobs: list[Job], folder: Path, how: Execution) -> Failures:
     """Store the plan and each run of it that the folder lacks. The caller holds the folder's lock."""
     with open_store(folder, create=True) as store:
-        wanted = _share(jobs, plan.runs, how.shard)
-        missing = {job: sorted(set(runs) - store.finished(job.cell.key)) for job, runs in wanted.items()}
-        if how.progress:
-            announce(plan, store.plan(), sum(map(len, wanted.values())), sum(map(len, missing.values())))
-        store.set_plan(plan)
-        # Run 1 of every cell comes first, so that failures show early and the time left is well judged.
-        turns = range(max(map(len, missing.values())))
-        tasks = ((job, runs[turn]) for turn in turns for job, runs in missing.items() if turn < len(runs))
-        work = sum(job.cell.budget * len(runs) for job, runs in missing.items())
-        brief = work <= _NOT_WORTH_WORKERS and all(job.builtin for job in jobs)
-        if how.scheduler and work:
-            outcomes = on_dask(tasks, how.scheduler)
-        elif how.in_process(jobs) or brief or not work:
-            outcomes = in_this_process(tasks)
-        else:
-            outcomes = on_local_workers(tasks, how.workers)
-        return _collect(outcomes, store, missing, how.progress)
+        finished = store.finished()
+        expected = _missing(_share(jobs, plan.runs, how.shard), finished)
+        with _pool(jobs, expected, how) as pool, Display(pool, how.progress) as display:
+            check = Check(jobs, store, finished, pool, how.time_limit)
+            if how.check:
+                check.make(witnessed=how.shard is not None and how.shard[1] > 1)
+            jobs, origins = check.current()
+            plan, wanted = replace(plan, cells=[job.cell for job in jobs]), _share(jobs, plan.runs, how.shard)
+            missing = _missing(wanted, finished)
+            if how.progress:
+                announce(plan, store.plan(), sum(map(len, wanted.values())), sum(missing.values()))
+            with store.all_or_nothing():
+                store.set_plan(plan)
+                store.set_origins(origins)
+            display.begin(missing)
+            return _collect(wanted, finished, store, pool, display, how.time_limit)
+
+
+@contextlib.contextmanager
+def _pool(jobs: list[Job], missing: dict[Job, int], how: Execution) -> Iterator[Pool]:
+    work = sum(job.cell.budget * count for job, count in missing.items())
+    brief = work <= _NOT_WORTH_WORKERS and all(job.builtin for job in jobs) and not how.time_limit
+    pool: Pool
+    if how.scheduler:
+        pool = DaskWorkers(how.scheduler)
+    else:
+        pool = InThisProcess() if brief or how.in_process(jobs) else LocalWorkers(how.workers)
+    with contextlib.closing(pool):
+        try:
+            yield pool
+        except KeyboardInterrupt as interruption:
+            if longest := under_way(pool, at_least=0):
+                interruption.add_note(f"{longest}.")
+            raise
 
 
 def _share(jobs: list[Job], runs: int, shard: tuple[int, int] | None) -> dict[Job, range]:
@@ -81,39 +112,66 @@ def _share(jobs: list[Job], runs: int, shard: tuple[int, int] | None) -> dict[Jo
     return {job: range(1 + (index - 1 - place[job] * runs) % count, runs + 1, count) for job in jobs}
 
 
+def _missing(wanted: dict[Job, range], finished: dict[str, set[int]]) -> dict[Job, int]:
+    return {job: len(runs) - sum(r in runs for r in finished.get(job.cell.key, ())) for job, runs in wanted.items()}
+
+
+def _in_turns(wanted: dict[Job, range], finished: dict[str, set[int]]) -> Iterator[tuple[Job, int]]:
+    """One run of every cell comes first, so that failures show early and the time left can be judged."""
+
+    def lacking(job: Job) -> Iterator[tuple[Job, int]]:
+        stored = finished.get(job.cell.key, ())
+        return ((job, run) for run in wanted[job] if run not in stored)
+
+    cells = deque(map(lacking, wanted))
+    if len(cells) > SAMPLE:
+        random.Random(0).shuffle(cells)  # Suites put their cheap problems first.
+    while cells:
+        if turn := next(cells[0], None):
+            yield turn
+            cells.rotate(-1)
+        else:
+            cells.popleft()
+
+
 def _collect(
-    outcomes: Iterator[Record | Failure], store: Store, missing: dict[Job, list[int]], progress: bool
-) -> list[Failure]:
-    failures: list[Failure] = []
-    budgets = {job.cell.key: job.cell.budget for job in missing}
-    total, work = sum(map(len, missing.values())), sum(job.cell.budget * len(runs) for job, runs in missing.items())
-    with progress_display(total, work, progress) as advance:
-        try:
-            for outcome in outcomes:
+    wanted: dict[Job, range],
+    finished: dict[str, set[int]],
+    store: Store,
+    pool: Pool,
+    display: Display,
+    time_limit: float | None,
+) -> Failures:
+    failures, backlog, fruitful = Failures(), Backlog(store), set(finished)
+
+    def tasks() -> Iterator[Task]:
+        for job, run in _in_turns(wanted, finished):
+            if failures.fatal[job] >= MOST_FATAL and job.cell.key not in fruitful:
+                failures.skipped[job] += 1
+                display.advance(job, None)
+            else:
+                call = functools.partial(make_run, job, run)
+                yield Task(job.describe(run), call, (job, run), time_limit, retry=not failures.fatal[job])
+
+    try:
+        for batch in dispatch(pool, tasks()):
+            backlog.add([outcome for _, outcome in batch if not isinstance(outcome, Failure)])
+            for task, outcome in batch:
+                job, run = task.about
                 if isinstance(outcome, Failure):
-                    failures.append(outcome)
+                    if job.cell.algorithm not in failures.failed:
+                        display.warn(f"{task.name} failed, and the study goes on. {outcome.reason.splitlines()[0]}")
+                    failures.add(job, run, outcome)
+                    display.advance(job, None)
                 else:
-                    store.add(outcome)
-                advance(budgets[outcome.key])
-        finally:
-            with warnings.catch_warnings(action="ignore"):  # joblib warns of the runs that it cancels.
-                getattr(outcomes, "close", lambda: None)()
+                    fruitful.add(job.cell.key)
+                    display.advance(job, outcome.seconds)
+        backlog.wait()
+    except KeyboardInterrupt as interruption:
+        if lost := backlog.last_try():
+            interruption.add_note(f"{counted(lost, 'finished run')} could not be stored, as the store was locked.")
+        raise
+    except InputError:
+        backlog.last_try()
+        raise
     return failures
-
-
-def explain(failures: list[Failure], plan: Plan, folder: Path) -> str:
-    lines = [f"{counted(len(failures), 'run')} failed."]
-    cells = {cell.key: cell for cell in plan.cells}
-    for algorithm in plan.algorithms:
-        own = sorted((cells[f.key].problem, f.run, f.reason) for f in failures if cells[f.key].algorithm == algorithm)
-        if own:
-            problem, run, reason = own[0]
-            lines.append(
-                f"{algorithm} on {problem}, run {run} (seed {run_seed(plan.seed, algorithm, problem, run)}): {reason}"
-            )
-        if own[1:]:
-            lines.append(
-                f"{algorithm} also failed on {listed([f'{problem} run {run}' for problem, run, _ in own[1:]])}."
-            )
-    lines.append(f"Finished runs are stored in {folder}. Mend the cause, and the same command makes the rest.")
-    return "\n".join(lines)

@@ -1,14 +1,22 @@
 """Telling the user what a study has to do, and how far it has got."""
 
-import contextlib
+import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Mapping
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, ProgressColumn, TextColumn, TimeElapsedColumn, TimeRemainingColumn
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Column
 
 from mmopt.experiments._io.messages import counted, listed, say
+from mmopt.experiments._planning.jobs import Job
 from mmopt.experiments._planning.plan import Plan
+from mmopt.experiments._running.estimate import Estimate
+from mmopt.experiments._running.pool import Pool
+from mmopt.experiments._store.origins import source_of
+
+LINE_SECONDS = 15
+LONG_SECONDS = 5  # A run that has taken this long is named.
 
 
 def announce(plan: Plan, previous: Plan | None, wanted: int, missing: int) -> None:
@@ -21,7 +29,7 @@ def announce(plan: Plan, previous: Plan | None, wanted: int, missing: int) -> No
     if previous is None:
         return
     keys = {(cell.algorithm, cell.problem): cell.key for cell in previous.cells}
-    changed = [cell for cell in plan.cells if keys.get((cell.algorithm, cell.problem), cell.key) != cell.key]
+    changed = [c for c in plan.cells if source_of(keys.get((c.algorithm, c.problem), c.key)) != source_of(c.key)]
     if changed:
         names, places = (
             listed(list(dict.fromkeys(getattr(c, role) for c in changed))) for role in ("algorithm", "problem")
@@ -34,38 +42,80 @@ def announce(plan: Plan, previous: Plan | None, wanted: int, missing: int) -> No
         )
 
 
-@contextlib.contextmanager
-def progress_display(runs: int, evaluations: int, enabled: bool) -> Iterator[Callable[[int], None]]:
-    """A bar on a terminal, and a line now and then in a log. Both measure work in evaluations."""
-    console = Console(stderr=True)
-    live = console.is_terminal or console.is_jupyter
-    columns: list[str | ProgressColumn] = [
-        TextColumn("{task.description}"),
-        BarColumn(),
-        TimeElapsedColumn(),
-        "spent,",
-        TimeRemainingColumn(),
-        "left",
-    ]
-    bar = Progress(
-        *columns,
-        console=console,
-        disable=not (enabled and live and runs),
-        redirect_stdout=False,
-        refresh_per_second=4,
-        speed_estimate_period=300,
-    )
-    task = bar.add_task(f"0/{runs} runs", total=evaluations)
-    done = spent = 0
-    start = last_line = time.monotonic()
+def under_way(pool: Pool, at_least: float) -> str:
+    """The longest-running run in words, or ''."""
+    seconds, name = pool.longest()
+    return f"{name} has been running for {_duration(seconds)}" if name and seconds >= at_least else ""
 
-    def advance(budget: int) -> None:
-        nonlocal done, spent, last_line
-        done, spent, now = done + 1, spent + budget, time.monotonic()
-        bar.update(task, completed=spent, description=f"{done}/{runs} runs")
-        if enabled and not live and now - last_line > 15:
-            last_line = now
-            say(f"{done}/{runs} runs, about {(now - start) * (evaluations / spent - 1) / 60:.1f} minutes left")
 
-    with contextlib.nullcontext() if bar.disable else bar:
-        yield advance
+class Display:
+    """A bar on a terminal, and a line now and then in a log. A thread keeps both going while no run ends."""
+
+    def __init__(self, pool: Pool, enabled: bool) -> None:
+        self._pool, self._enabled = pool, enabled
+        self._runs = self._done = self._evaluations = 0
+        self._estimate = Estimate({})
+        self._bar: Progress | None = None
+        self._over, self._thread = threading.Event(), threading.Thread(target=self._keep_going, daemon=True)
+
+    def __enter__(self) -> "Display":
+        if self._enabled:
+            self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._over.set()
+        if self._enabled:
+            self._thread.join()
+        if self._bar:
+            self._draw(self._bar, "")
+            self._bar.stop()
+
+    def begin(self, runs: Mapping[Job, int]) -> None:
+        self._runs, self._estimate, console = sum(runs.values()), Estimate(runs), Console(stderr=True)
+        if self._enabled and self._runs and (console.is_terminal or console.is_jupyter):
+            outlook = TextColumn("{task.fields[outlook]}", markup=False, table_column=Column(overflow="fold"))
+            columns = TextColumn("{task.description}"), BarColumn(20), TimeElapsedColumn(), outlook
+            bar = Progress(*columns, console=console, redirect_stdout=False, auto_refresh=False)
+            bar.add_task(self._count(), total=sum(job.cell.budget * n for job, n in runs.items()), outlook="")
+            bar.start()
+            self._bar = bar
+
+    def advance(self, job: Job, seconds: float | None) -> None:
+        """One run is over. It has no seconds if it failed or was skipped."""
+        self._done, self._evaluations = self._done + 1, self._evaluations + job.cell.budget
+        self._estimate.advance(job, seconds, time.monotonic())
+
+    def warn(self, message: str) -> None:
+        if self._enabled:
+            say(message)
+
+    def _count(self) -> str:
+        return f"{self._done}/{self._runs} runs"
+
+    def _outlook(self) -> str:
+        left = self._estimate.seconds_left(time.monotonic())
+        parts = [left and f"about {_duration(left)} left", under_way(self._pool, LONG_SECONDS)]
+        return "; ".join(part for part in parts if part)
+
+    def _draw(self, bar: Progress, outlook: str) -> None:
+        bar.update(bar.task_ids[0], completed=self._evaluations, description=self._count(), outlook=outlook)
+        bar.refresh()
+
+    def _keep_going(self) -> None:
+        last_line, pause, done = time.monotonic(), LINE_SECONDS, 0
+        while not self._over.wait(0.25):
+            if self._bar:
+                self._draw(self._bar, self._outlook())
+            elif time.monotonic() - last_line > (pause if self._done == done else LINE_SECONDS):
+                # While nothing ends, lines grow rarer, so that a run that hangs overnight does not fill a log.
+                pause = min(2 * pause, 600) if self._done == done else LINE_SECONDS
+                last_line, done = time.monotonic(), self._done
+                if line := ", ".join(filter(None, [self._runs and self._count(), self._outlook()])):  # type: ignore[list-item]
+                    say(line)
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} minutes" if seconds < 6000 else f"{seconds / 3600:.1f} hours"

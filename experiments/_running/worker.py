@@ -1,15 +1,12 @@
 """Making one run, in whichever process it lands. Nothing here touches the store."""
 
-import contextlib
-import os
 import platform
-import signal
-import threading
-import time
 import traceback
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
+import llvmlite.binding
 import numba
 import numpy as np
 
@@ -20,50 +17,37 @@ from mmopt._result import Result
 from mmopt._scores.counts import known_optima, peak_gaps
 from mmopt._types import Floats, Ints
 from mmopt.experiments._planning.jobs import Job
+from mmopt.experiments._planning.parcel import Content, Parcel
 from mmopt.experiments._planning.plan import run_seed
+from mmopt.experiments._running.clock import off_the_clock
+from mmopt.experiments._running.process import Failure
 from mmopt.experiments._store.record import Record
 
 VERSIONS = (
     f"mmopt {mmopt.__version__}, Python {platform.python_version()}, NumPy {np.__version__}, "
-    f"Numba {numba.__version__}, {platform.system()} {platform.machine()}"
+    f"Numba {numba.__version__}, {platform.system()} {platform.machine()} {llvmlite.binding.get_host_cpu_name()}"
 )
-# A Dask worker may have several threads, and users' code may draw from a global generator.
-_one_at_a_time = threading.Lock()
 
 
-class Failure(NamedTuple):
-    key: str
-    run: int
-    reason: str
-
-
-def make_run(job: Job, run: int) -> Record | Failure:
+def attempt(call: Callable[[], Any], caught: type[BaseException] | tuple[type[BaseException], ...]) -> Any:
+    """What the call returns, or a Failure."""
     try:
-        with contextlib.nullcontext() if job.builtin else _one_at_a_time:
-            return _make_run(job, run)
+        return call()
     except (ContractError, InputError) as error:
-        return Failure(job.cell.key, run, str(error))
-    except (Exception, SystemExit) as error:
-        return Failure(job.cell.key, run, _users_traceback(error))
+        return Failure(str(error) or repr(error))
+    except caught as error:
+        return Failure(_users_traceback(error))
 
 
-def start_worker() -> None:
-    """Leave Ctrl-C to the driver, and do not outlive a driver that is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    driver = os.getppid()
-
-    def watch() -> None:
-        while os.getppid() == driver:
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+def opened(parcel: Parcel[Content], *, fresh: bool) -> Content:
+    with off_the_clock():
+        return parcel.open(fresh=fresh)
 
 
-def _make_run(job: Job, run: int) -> Record:
-    cell, problem = job.cell, job.problem.open(fresh=False)
+def make_run(job: Job, run: int) -> Record:
+    cell, problem = job.cell, opened(job.problem, fresh=False)
     seed = run_seed(job.study_seed, cell.algorithm, cell.problem, run)
-    result = job.optimizer.open(fresh=True).run(problem, seed=seed, budget=cell.budget, snapshots=job.snapshots)
+    result = opened(job.optimizer, fresh=True).run(problem, seed=seed, budget=cell.budget, snapshots=job.snapshots)
     return Record(
         cell.key,
         run,
@@ -103,5 +87,6 @@ def _wanted_snapshots(result: Result, wanted: list[int]) -> tuple[Ints, Floats]:
 def _users_traceback(error: BaseException) -> str:
     frames = traceback.extract_tb(error.__traceback__)
     own = (Path(__file__).parents[1], Path(mmopt.__file__).parent)
+    frames[:] = [frame for frame in frames if not frame.filename.startswith("<frozen importlib")]
     theirs = [frame for frame in frames if not any(Path(frame.filename).is_relative_to(folder) for folder in own)]
     return "".join([*traceback.format_exception_only(error), *traceback.format_list(theirs or frames)]).rstrip()

@@ -1,9 +1,10 @@
-"""The store: one SQLite file with every finished run, a transaction each. docs/results.md gives its format."""
+"""The store: one SQLite file with every finished run, each written whole. docs/results.md gives its format."""
 
 import contextlib
 import json
 import sqlite3
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,61 +13,141 @@ from filelock import FileLock, Timeout
 
 from mmopt._errors import InputError
 from mmopt.experiments._io.files import writing_to
-from mmopt.experiments._planning.plan import Plan
+from mmopt.experiments._io.messages import say
+from mmopt.experiments._planning.plan import Plan, digest
+from mmopt.experiments._store.origins import Origin, Witness
 from mmopt.experiments._store.record import ARRAYS, Record
 
 FILE_NAME = "results.sqlite"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _APPLICATION_ID = 0x6D6D6F70  # "mmop"
+_BUSY_SECONDS = 0.2  # SQLite's own waiting is deaf to Ctrl-C, so it is kept short and repeated.
+_QUIET_SECONDS = 5
 
-_SCHEMA = f"""
-BEGIN;
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
-CREATE TABLE plans (id INTEGER PRIMARY KEY, plan TEXT NOT NULL);
-CREATE TABLE runs (
+_FORMAT_1 = (
+    f"PRAGMA application_id = {_APPLICATION_ID}",
+    "CREATE TABLE plans (id INTEGER PRIMARY KEY, plan TEXT NOT NULL)",
+    """CREATE TABLE runs (
     key TEXT NOT NULL, run INTEGER NOT NULL, algorithm TEXT NOT NULL, problem TEXT NOT NULL,
     seed INTEGER NOT NULL, evaluations INTEGER NOT NULL, seconds REAL NOT NULL, versions TEXT NOT NULL,
     shapes TEXT NOT NULL, x BLOB NOT NULL, f BLOB NOT NULL, reported_at BLOB NOT NULL,
     curve_at BLOB NOT NULL, curve_gaps BLOB NOT NULL, snapshot_at BLOB NOT NULL, snapshot_x BLOB NOT NULL,
     PRIMARY KEY (key, run)
-);
-COMMIT;
-"""
+)""",
+)
+_FORMAT_2 = "CREATE TABLE origins (id INTEGER PRIMARY KEY, key TEXT UNIQUE, batch TEXT, probe BLOB, witness TEXT)"
 _SCALARS = ("key", "run", "algorithm", "problem", "seed", "evaluations", "seconds", "versions")
 
 
 class Store:
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._connection = connection
+    """While another program has the file locked, its methods wait."""
+
+    def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
+        self._connection, self.path = connection, path
+        empty = not self._rows("SELECT count(*) FROM sqlite_master")[0][0]
+        if not empty and self._rows("PRAGMA application_id")[0][0] != _APPLICATION_ID:
+            raise InputError(f"{path} is a database, but not one of mmopt's. Use another folder.")
+        self._format = 0 if empty else self._rows("PRAGMA user_version")[0][0]
+        if self._format > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format {self._format}, and this mmopt reads up to {FORMAT_VERSION}. Upgrade mmopt."
+            )
+
+    def migrate(self) -> None:
+        """Bring an empty or older store to the present format. Reading never needs that."""
+        if self._format < FORMAT_VERSION:
+            with self.all_or_nothing():
+                for statement in [*(_FORMAT_1 if self._format == 0 else ()), _FORMAT_2]:
+                    self._rows(statement)
+                self.set_origins(self._origins_by_plan())
+                self._rows(f"PRAGMA user_version = {FORMAT_VERSION}")
+            self._format = FORMAT_VERSION
 
     def plan(self) -> Plan | None:
         """The study last run here. Earlier ones stay on record, as their runs do."""
-        row = self._connection.execute("SELECT plan FROM plans ORDER BY id DESC LIMIT 1").fetchone()
-        return Plan.from_json(row[0]) if row else None
+        rows = self._rows("SELECT plan FROM plans ORDER BY id DESC LIMIT 1") if self._format else []
+        return Plan.from_json(rows[0][0]) if rows else None
 
     def set_plan(self, plan: Plan) -> None:
         if plan != self.plan():
-            self._connection.execute("INSERT INTO plans (plan) VALUES (?)", [plan.to_json()])
+            self._rows("INSERT INTO plans (plan) VALUES (?)", [plan.to_json()])
 
-    def finished(self, key: str) -> set[int]:
-        return {run for (run,) in self._connection.execute("SELECT run FROM runs WHERE key = ?", [key])}
+    def origins(self) -> dict[str, Origin]:
+        """By key, the one last used first."""
+        if self._format < 2:
+            return self._origins_by_plan()
+        return {
+            key: Origin(batch, probe and np.frombuffer(probe, "<f8"), witness and Witness(*json.loads(witness)))
+            for key, batch, probe, witness in self._rows(
+                "SELECT key, batch, probe, witness FROM origins ORDER BY id DESC"
+            )
+        }
+
+    def set_origins(self, origins: Mapping[str, Origin]) -> None:
+        for key, (batch, probe, witness) in origins.items():
+            values = None if probe is None else np.asarray(probe, "<f8").tobytes()
+            row = [key, batch, values, witness and json.dumps(witness)]
+            self._rows("INSERT OR REPLACE INTO origins (key, batch, probe, witness) VALUES (?, ?, ?, ?)", row)
+
+    def finished(self) -> dict[str, set[int]]:
+        """The numbers of the stored runs, for each key that has any."""
+        rows = self._rows("SELECT key, group_concat(run) FROM runs GROUP BY key")
+        return {key: set(map(int, runs.split(","))) for key, runs in rows}
+
+    def cheapest(self, key: str) -> tuple[float, int]:
+        """The seconds and the number of the key's quickest run."""
+        return self._rows("SELECT seconds, run FROM runs WHERE key = ? ORDER BY seconds, run LIMIT 1", [key])[0]
 
     def add(self, record: Record) -> None:
         arrays = {name: np.asarray(getattr(record, name), kind) for name, kind in ARRAYS.items()}
         shapes = json.dumps({name: array.shape for name, array in arrays.items()})
         row = [*(getattr(record, name) for name in _SCALARS), shapes, *(a.tobytes() for a in arrays.values())]
-        self._connection.execute(f"INSERT INTO runs VALUES ({', '.join('?' * len(row))})", row)
+        self._rows(f"INSERT INTO runs VALUES ({', '.join('?' * len(row))})", row)
+
+    def add_unless_locked(self, records: list[Record]) -> bool:
+        """Add them all, or return False at once if another program has the file locked."""
+        if self._attempt("BEGIN EXCLUSIVE") is None:
+            return False
+        with self._connection:
+            for record in records:
+                self.add(record)
+        return True
 
     def records(self, key: str, first: int, last: int) -> list[Record]:
         query = "SELECT * FROM runs WHERE key = ? AND run BETWEEN ? AND ? ORDER BY run"
-        return [_record(row) for row in self._connection.execute(query, [key, first, last]).fetchall()]
+        return [_record(row) for row in self._rows(query, [key, first, last])]
 
     @contextlib.contextmanager
     def all_or_nothing(self) -> Iterator[None]:
-        self._connection.execute("BEGIN")
+        self._rows("BEGIN EXCLUSIVE")
         with self._connection:
             yield
+
+    def _origins_by_plan(self) -> dict[str, Origin]:
+        """Format 1 has no origins. The keys that one study brought in were made by one version of each optimiser."""
+        origins: dict[str, Origin] = {}
+        for (text,) in self._rows("SELECT plan FROM plans ORDER BY id"):
+            origin = Origin(digest(text)[:12])
+            for cell in json.loads(text)["cells"]:
+                origins.setdefault(cell["key"], origin)
+        return origins
+
+    def _rows(self, statement: str, values: Sequence[Any] = ()) -> list[Any]:
+        since, said = time.monotonic(), False
+        while (rows := self._attempt(statement, values)) is None:
+            time.sleep(_BUSY_SECONDS)
+            if not said and time.monotonic() - since > _QUIET_SECONDS:
+                said = True
+                say(f"Waiting for another program to let go of {self.path}. Close its query or connection.")
+        return rows
+
+    def _attempt(self, statement: str, values: Sequence[Any] = ()) -> list[Any] | None:
+        try:
+            return self._connection.execute(statement, values).fetchall()
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
+                raise
+            return None
 
 
 def _record(row: tuple[Any, ...]) -> Record:
@@ -80,16 +161,17 @@ def _record(row: tuple[Any, ...]) -> Record:
 
 @contextlib.contextmanager
 def open_store(folder: Path, *, create: bool = False) -> Iterator[Store]:
+    """`create` is for writing, by the holder of the folder's lock. It makes the store, or migrates an older one."""
     path = folder / FILE_NAME
     if not create and not path.is_file():
         raise InputError(f"{folder} is not a results folder: it has no {FILE_NAME}. Name the --out folder of a study.")
     try:
         # With no isolation level each statement commits by itself. WAL mode would not survive a cluster's NFS.
-        with contextlib.closing(sqlite3.connect(path, timeout=60, isolation_level=None)) as connection:
-            if not connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
-                connection.executescript(_SCHEMA)
-            _check_format(connection, path)
-            yield Store(connection)
+        with contextlib.closing(sqlite3.connect(path, timeout=_BUSY_SECONDS, isolation_level=None)) as connection:
+            store = Store(connection, path)
+            if create:
+                store.migrate()
+            yield store
     except sqlite3.OperationalError as error:
         raise InputError(
             f"Cannot use {path}: {error}. Check that the disk has room and the folder is writable. "
@@ -115,11 +197,3 @@ def exclusive(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
-
-
-def _check_format(connection: sqlite3.Connection, path: Path) -> None:
-    if connection.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
-        raise InputError(f"{path} is a database, but not one of mmopt's. Use another folder.")
-    version = connection.execute("PRAGMA user_version").fetchone()[0]
-    if version > FORMAT_VERSION:
-        raise InputError(f"{path} has format {version}, and this mmopt reads up to {FORMAT_VERSION}. Upgrade mmopt.")

@@ -1,23 +1,51 @@
 """Joining results folders, such as the shards of one study."""
 
-import dataclasses
+from dataclasses import replace
 from pathlib import Path
 
 from mmopt._errors import InputError
+from mmopt._types import Floats
+from mmopt.experiments._io.messages import listed, say
 from mmopt.experiments._planning.plan import Cell, Plan
 from mmopt.experiments._store.database import Store, open_store
+from mmopt.experiments._store.origins import (
+    Agreement,
+    Origin,
+    Witness,
+    agreement,
+    rounding_floor,
+    source_of,
+    unused_key,
+)
 from mmopt.experiments._store.stored_study import StoredStudy
 
+_REMEDY = (
+    "Nothing was merged. Run the study again in each folder, which makes only the stale runs again. "
+    "If the difference does not matter, merge with --no-check."
+)
 
-def merge_into(target: Path, sources: list[StoredStudy]) -> None:
+
+def merge_into(target: Path, sources: list[StoredStudy], check: bool) -> None:
     """Copy the runs of each source's study, or nothing if two conflict. The caller holds the target's lock."""
-    plans = [(source.folder, source.plan) for source in sources]
+    others = [source for source in sources if source.folder.resolve() != target.resolve()]
     with open_store(target, create=True) as store, store.all_or_nothing():
         own = store.plan()
-        store.set_plan(joined([(target, own), *plans] if own else plans))
-        for source in sources:
-            if source.folder.resolve() != target.resolve():
-                _copy(source, store)
+        plans = [(source.folder, source.plan) for source in others]
+        plan = joined([(target, own), *plans] if own else plans)
+        seen = _current(target, own.cells if own else [], store)
+        for source in others:
+            with open_store(source.folder) as theirs:
+                seen += _current(source.folder, source.plan.cells, theirs)
+        if check:
+            _refuse_other_problems(seen)
+            _refuse_other_optimizers(seen)
+        # Each folder numbers the behaviours of one source in its own way, so the target chooses its own keys.
+        taken, kept = store.finished(), {source_of(cell.key): cell.key for cell in (own.cells if own else [])}
+        keys = {source: kept.get(source) or unused_key(source, taken) for source in map(_source, plan.cells)}
+        store.set_plan(replace(plan, cells=[replace(cell, key=keys[_source(cell)]) for cell in plan.cells]))
+        store.set_origins({keys[_source(cell)]: origin for _, cell, origin in reversed(seen)})
+        for source in others:
+            _copy(source, store, keys)
 
 
 def joined(plans: list[tuple[Path, Plan]]) -> Plan:
@@ -31,7 +59,7 @@ def joined(plans: list[tuple[Path, Plan]]) -> Plan:
             )
         for cell in plan.cells:
             other_folder, other = cells.setdefault((cell.algorithm, cell.problem), (folder, cell))
-            if other.key != cell.key:
+            if _source(other) != _source(cell):
                 cause = (
                     "budgets"
                     if other.budget != cell.budget
@@ -43,7 +71,7 @@ def joined(plans: list[tuple[Path, Plan]]) -> Plan:
                     f"{other_folder} and {folder} conflict: they ran {cell.algorithm} on {cell.problem} with "
                     f"different {cause}. Run one of them again, or give the algorithm another label."
                 )
-    return dataclasses.replace(
+    return replace(
         first,
         runs=max(plan.runs for _, plan in plans),
         algorithms=list(dict.fromkeys(name for _, plan in plans for name in plan.algorithms)),
@@ -52,12 +80,55 @@ def joined(plans: list[tuple[Path, Plan]]) -> Plan:
     )
 
 
-def _copy(source: StoredStudy, store: Store) -> None:
+def _source(cell: Cell) -> str:
+    return source_of(cell.key)
+
+
+def _current(folder: Path, cells: list[Cell], store: Store) -> list[tuple[Path, Cell, Origin]]:
+    """The origins of the cells that have runs in the folder."""
+    origins, finished = store.origins(), store.finished()
+    return [(folder, cell, origins[cell.key]) for cell in cells if cell.key in origins and cell.key in finished]
+
+
+def _refuse_other_problems(seen: list[tuple[Path, Cell, Origin]]) -> None:
+    probes: dict[str, tuple[Path, Floats]] = {}
+    for folder, cell, origin in seen:
+        if origin.probe is not None:
+            first, probe = probes.setdefault(cell.problem, (folder, origin.probe))
+            if agreement(probe, origin.probe, rounding_floor(probe)) is Agreement.NONE:
+                raise InputError(
+                    f"{first} and {folder} conflict: {cell.problem} gave other values at the same points when each "
+                    f"was run. {_REMEDY}"
+                )
+
+
+def _refuse_other_optimizers(seen: list[tuple[Path, Cell, Origin]]) -> None:
+    witnesses: dict[tuple[str, str], tuple[Path, Witness]] = {}
+    outcomes: dict[str, set[str]] = {}
+    for folder, cell, (_, _, witness) in seen:
+        if witness:
+            first, other = witnesses.setdefault((witness.source, witness.versions), (folder, witness))
+            if other.outcome != witness.outcome:
+                raise InputError(
+                    f"{first} and {folder} conflict: {cell.algorithm} gave other solutions for one seed when each "
+                    f"was run. {_REMEDY}"
+                )
+            outcomes.setdefault(witness.source, set()).add(witness.outcome)
+    # Between two kinds of machine, a last digit may be all the cause.
+    if unlike := {cell.algorithm for _, cell, (_, _, witness) in seen if witness and len(outcomes[witness.source]) > 1}:
+        say(
+            f"Note: the folders were run on different processors or versions, where {listed(sorted(unlike))} gave "
+            "different solutions for one seed. They are merged, since the source is the same."
+        )
+
+
+def _copy(source: StoredStudy, store: Store, keys: dict[str, str]) -> None:
     for cell, records in source.cells():
-        held = {record.run: record for record in store.records(cell.key, 1, source.plan.runs)}
+        key = keys[_source(cell)]
+        held = {record.run: record for record in store.records(key, 1, source.plan.runs)}
         for record in records:
             if record.run not in held:
-                store.add(record)
+                store.add(replace(record, key=key))
             elif not record.same_outcome(held[record.run]):
                 raise InputError(
                     f"Run {record.run} of {cell.algorithm} on {cell.problem} in {source.folder} conflicts with one "

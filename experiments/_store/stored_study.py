@@ -19,22 +19,27 @@ class StoredStudy:
         if plan is None:
             raise InputError(f"{self.folder} holds no study yet. Run one with --out {self.folder}.")
         self.plan = plan
+        self._cells_on: dict[str | None, list[Cell]] = {None: plan.cells}
+        for cell in plan.cells:
+            self._cells_on.setdefault(cell.problem, []).append(cell)
 
     def cells(self, problem: str | None = None, algorithm: str | None = None) -> Iterator[tuple[Cell, list[Record]]]:
         """The runs a cell at a time, so that a large study need not fit in memory."""
         with open_store(self.folder) as store:
-            for cell in self.plan.cells:
-                if problem in (None, cell.problem) and algorithm in (None, cell.algorithm):
+            for cell in self._cells_on.get(problem, []):
+                if algorithm in (None, cell.algorithm):
                     yield cell, store.records(cell.key, 1, self.plan.runs)
 
     def missing(self, algorithm: str | None = None) -> str:
         """A sentence on the runs that the study asks for and the store lacks, or ''."""
         plan, keys = self.plan, {(cell.algorithm, cell.problem): cell.key for cell in self.plan.cells}
         with open_store(self.folder) as store:
-            absent = [
-                f"{name} on {problem.name}, run {run}"
-                for name in ([algorithm] if algorithm else plan.algorithms)
-                for problem in plan.problems
-                for run in sorted(set(range(1, plan.runs + 1)) - store.finished(keys.get((name, problem.name), "")))
-            ]
-        return f"{self.folder} lacks {counted(len(absent), 'run')} of its study, such as {absent[0]}." if absent else ""
+            finished = store.finished()
+        wanted, count, example = set(range(1, plan.runs + 1)), 0, ""
+        for name in [algorithm] if algorithm else plan.algorithms:
+            for problem in plan.problems:
+                stored = finished.get(keys.get((name, problem.name), ""), set()) & wanted
+                count += len(wanted) - len(stored)
+                if count and not example:
+                    example = f"{name} on {problem.name}, run {min(wanted - stored)}"
+        return f"{self.folder} lacks {counted(count, 'run')} of its study, such as {example}." if count else ""

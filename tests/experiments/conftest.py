@@ -1,3 +1,4 @@
+import sys
 import textwrap
 
 import pytest
@@ -28,6 +29,22 @@ def plugin(tmp_path):
         return f"{tmp_path / 'mine.py'}:Mine"
 
     return write
+
+
+@pytest.fixture
+def write(tmp_path, monkeypatch):
+    """Writes a user's file below tmp_path, the working folder. What was imported from there is forgotten afterwards."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [*sys.path])
+
+    def write_file(name, text):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(textwrap.dedent(text))
+
+    yield write_file
+    for name, module in list(sys.modules.items()):
+        if str(tmp_path) in str(vars(module).get("__file__") or vars(module).get("__path__")):
+            del sys.modules[name]
 
 
 @pytest.fixture

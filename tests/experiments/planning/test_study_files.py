@@ -46,6 +46,13 @@ def test_as_notepad_saves_it(tmp_path, encoding):
         ('"dnpso"', "“dnpso”", "line 3"),
         ('"dnpso"', '"dnpso", "DNPSO"', "appears twice"),
         ('"dnpso"', '"absent.py:A"', "Cannot read"),
+        ("runs = 2", "runs = 1000000000", "at most 1,000,000 runs of each pair"),
+        ("runs = 2", "time_limit = 0", "seconds above 0"),
+        ("runs = 2", 'time_limit = "1h"', "seconds above 0"),
+        ("budget = 500", "budget = 1e19", "evaluations a run"),
+        pytest.param("runs = 2", f"runs = {'9' * 5000}", "thousands of digits", id="digits"),
+        pytest.param("runs = 2", f"runs = {'[' * 5000}{']' * 5000}", "32 levels of nesting", id="brackets"),
+        pytest.param("population = 7", f"population{'.a' * 2000} = 7", "32 levels of nesting", id="dots"),
     ],
 )
 def test_a_mistake_is_named_before_anything_runs(cli, tmp_path, right, wrong, message):
@@ -54,6 +61,18 @@ def test_a_mistake_is_named_before_anything_runs(cli, tmp_path, right, wrong, me
         Study.load("study.toml")
     assert cli("run", "study.toml") == (2, "", f"mmopt: {error.value}\n")
     assert not (tmp_path / "results").exists()
+
+
+def test_a_study_past_the_limits_is_refused_at_once():
+    with pytest.raises(InputError, match="10,000,000 runs in all, and this one has 20,000,000"):
+        Study("dnpso", "cec2013").replace(runs=1_000_000)
+    with pytest.raises(InputError, match="entries in one list"):
+        Study("dnpso", "cec2013", snapshots=range(1, 10**12))
+
+
+def test_a_suite_builds_and_digests_each_optimiser_once():
+    jobs = prepare(design_of(Study("dnpso,lips", [{"name": "cec2013", "settings": {"population": 30}}])))[1]
+    assert (len({job.optimizer for job in jobs}), len({job.cell.key for job in jobs})) == (2, 40)
 
 
 def test_the_papers_study_has_its_populations_and_660_million_evaluations():

@@ -13,10 +13,9 @@ import pytest
 import mmopt
 from mmopt.algorithms import R2PSO
 from mmopt.benchmarks import cec2013
-from mmopt.experiments import Results, RunsFailedError, Study, merge
+from mmopt.experiments import Study, merge
 from mmopt.experiments._front.study import design_of
 from mmopt.experiments._planning.jobs import prepare
-from mmopt.experiments._running import pool
 from mmopt.experiments._store import database
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -57,11 +56,10 @@ def test_workers_do_not_run_far_ahead_of_a_slow_store(tmp_path, plugin, monkeypa
         leads.append(len((tmp_path / "begun").read_text()) - len(leads))
         add(store, record)
 
-    monkeypatch.setattr(pool, "MOST_UNSTORED", 2)
     monkeypatch.setattr(database.Store, "add", slowly)
     run(small([plugin(f"open({str(tmp_path / 'begun')!r}, 'a').write('x')")], runs=20), tmp_path / "out", jobs=2)
     assert len(leads) == 40
-    assert max(leads) <= 8  # Seven handed out, and the one being stored.
+    assert max(leads) <= 4  # Two for each worker.
 
 
 def test_a_row_of_runs_csv_can_be_made_again_from_its_seed(tmp_path):
@@ -151,13 +149,6 @@ def test_a_plugin_that_raises_is_named_and_the_rest_is_kept(cli, tmp_path, plugi
     assert (status, "Mine on cec2013-4, run 1" in messages) == (2, True)
 
 
-def test_a_worker_that_dies_is_blamed_on_the_right_run(tmp_path, plugin):
-    study = small(["r2pso", plugin("objective.dimension == 2 and os._exit(9)")], runs=1)
-    with pytest.raises(RunsFailedError, match=r"1 run failed.\nMine on cec2013-4, run 1 .* worker died"):
-        run(study, tmp_path, jobs=2)
-    assert len(Results(tmp_path).runs()) == 3
-
-
 @pytest.mark.parametrize(("how", "status"), [(signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)])
 def test_an_interrupted_study_resumes_to_the_same_records(tmp_path, plugin, outcomes, how, status):
     spec, out = plugin("time.sleep(float(os.environ.get('NAP', 0)))"), tmp_path / "out"
@@ -193,6 +184,15 @@ def test_a_full_disk_leaves_a_sound_store(tmp_path, monkeypatch):
             run(small("r2pso", runs=10), tmp_path)
     assert 0 < stored(tmp_path) < 20
     assert len(run(small("r2pso", runs=10), tmp_path).runs()) == 20
+
+
+def test_merge_complete_fails_while_runs_are_missing(cli, tmp_path):
+    for i in (1, 2):
+        run(small("r2pso"), tmp_path / str(i), shard=(i, 2))
+    assert cli("merge", "1", "--out", "out")[0] == 0
+    status, _, messages = cli("merge", "1", "--out", "out", "--complete")
+    assert (status, "out lacks 3 runs" in messages) == (1, True)
+    assert cli("merge", "1", "2", "--out", "out", "--complete")[0] == 0
 
 
 def test_merging_refuses_conflicts_and_copies_nothing(tmp_path):

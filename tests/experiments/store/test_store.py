@@ -1,10 +1,12 @@
 import contextlib
 import sqlite3
+import sys
 
 import pytest
 
 from mmopt import InputError
-from mmopt.experiments import Results
+from mmopt.experiments import Results, Study, merge
+from mmopt.experiments._store import database
 from mmopt.experiments._store.stored_study import StoredStudy
 
 
@@ -26,6 +28,49 @@ def test_a_store_of_format_1_opens_whole(tmp_path, data, no_figures):
     [(_, [record, _])] = StoredStudy(tmp_path).cells()
     assert (record.curve_at.tolist(), record.snapshot_x.tolist(), record.curve_gaps.shape) == ([5], [[0.1]], (1, 5))
     assert results.report().exists()
+
+
+def test_an_old_store_is_read_and_merged_without_being_written(tmp_path, data, monkeypatch):
+    old, connect = tmp_path / "old", sqlite3.connect
+    old.mkdir()
+    execute(old, (data / "format_1.sql").read_text())
+
+    def read_only(path, **options):  # Permissions do not bind root.
+        return connect(f"{path.as_uri()}?mode={'ro' if path.parent == old else 'rwc'}", uri=True, **options)
+
+    monkeypatch.setattr(sqlite3, "connect", read_only)
+    assert len(Results(old).runs()) == 2
+    assert merge([old], tmp_path / "new", report=False).runs().equals(Results(old).runs())
+
+
+def test_migration_keeps_every_run_and_is_whole_or_nothing(tmp_path, data, monkeypatch):
+    def contents():
+        with contextlib.closing(sqlite3.connect(tmp_path / "results.sqlite")) as store:
+            queries = ("PRAGMA user_version", "SELECT * FROM runs", "SELECT * FROM plans")
+            return [store.execute(query).fetchall() for query in queries]
+
+    execute(tmp_path, (data / "format_1.sql").read_text())
+    before = contents()
+    with monkeypatch.context() as patch:
+        patch.setattr(database.Store, "set_origins", lambda *_: 1 / 0)
+        with pytest.raises(ZeroDivisionError), database.open_store(tmp_path, create=True):
+            pass
+    assert contents() == before
+    with database.open_store(tmp_path, create=True) as store:
+        assert list(store.origins()) == list(store.finished())
+    assert contents() == [[(2,)], *before[1:]]
+
+
+def test_a_store_of_format_2_opens_and_resumes_under_either_behaviour(tmp_path, data, monkeypatch, capsys):
+    execute(tmp_path, (data / "format_2.sql").read_text())
+    assert Results(tmp_path).solutions("Fixed", "wells").f.tolist() == [0, 5 * 0.75**2]
+    if sys.version_info[:2] == (3, 11):  # The key of users' code covers its bytecode.
+        study = Study(f"{data}/format_2.py:Fixed", f"{data}/format_2.py:wells", runs=1, budget=10)
+        for height in (1, 5):
+            monkeypatch.setenv("HEIGHT", str(height))
+            results = study.run(tmp_path, jobs=1, report=False)
+            assert " 0 runs to make" in capsys.readouterr().err
+            assert results.solutions("Fixed", "wells").f.tolist() == [0, height * 0.75**2]
 
 
 @pytest.mark.parametrize(
