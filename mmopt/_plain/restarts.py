@@ -180,6 +180,8 @@ class _Call:
 
 def _points_of(answer: Any) -> Any:
     """The points of a result object: shgo's local minima, or SciPy's and pymoo's solutions."""
+    if hasattr(answer, "__array__") or isinstance(answer, tuple):  # Its x may be just a column or a coordinate.
+        return answer
     if np.size(getattr(answer, "xl", ())):
         return answer.xl
     return getattr(answer, "x", getattr(answer, "X", answer))

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from multiprocessing.pool import ThreadPool
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.optimize
 
@@ -238,6 +239,9 @@ class TestAnswers:
     @pytest.mark.parametrize("answer", [[1, 2], (1, 2), [[1, 2]], scipy.optimize.OptimizeResult(x=[1, 2], fun=5)])
     def test_what_is_returned_counts_even_if_it_saw_better(self, answer):
         assert self.returned(answer) == [[1, 2]]
+
+    def test_a_column_named_x_is_not_taken_for_the_answer(self):
+        assert self.returned(pd.DataFrame({"x": [0, 1], "y": [2, 3]})) == [[0, 2], [1, 3]]
 
     def test_shgos_result_gives_all_its_minima(self):
         assert self.returned(scipy.optimize.OptimizeResult(x=[0, 1], xl=[[0, 1], [1, 2]])) == [[0, 1], [1, 2]]
