@@ -40,13 +40,17 @@ class ScoredStudy(StoredStudy):
     def only(self, problems: Collection[str]) -> "ScoredStudy":
         """The part of the study that is on these problems."""
         part = copy.copy(self)
-        part.plan = dataclasses.replace(
+        part._narrow(problems)  # noqa: SLF001
+        return part
+
+    def _narrow(self, problems: Collection[str]) -> None:
+        self.plan = dataclasses.replace(
             self.plan,
             problems=[problem for problem in self.plan.problems if problem.name in problems],
             cells=[cell for cell in self.plan.cells if cell.problem in problems],
         )
-        part._tables = {key: table[table.problem.isin(problems)] for key, table in self._tables.items()}  # noqa: SLF001
-        return part
+        self._cells_on = {None: self.plan.cells, **{name: self._cells_on.get(name, []) for name in problems}}
+        self._tables = {key: table[table.problem.isin(problems)] for key, table in self._tables.items()}
 
     def runs(self, accuracy: float | Sequence[float] | None = None) -> pd.DataFrame:
         accuracies = self.accuracies(accuracy)
