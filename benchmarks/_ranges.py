@@ -7,6 +7,7 @@ from mmopt._errors import InputError
 
 MOST_PROBLEMS = 20_000  # In one name. Every case of CEC 2026 in every dimension is 18,960.
 
+_WORDS = {"f": "", "p": "", "pid": "", "pin": "i", "instance": "i", "dim": "d", "variant": "v"}
 _NUMBERS = r"\d{1,9}(?:(?:\.\.|-)\d{1,9})?"
 _PART = re.compile(rf"-(?P<letter>[a-z]?)(?P<numbers>{_NUMBERS}(?:\+{_NUMBERS})*)")
 
@@ -22,10 +23,19 @@ def parse_parts(name: str, suite: str, letters: Mapping[str, str]) -> dict[str, 
             form = suite + "".join(f"-{letter}{counted.upper()}" for letter, counted in letters.items())
             raise InputError(
                 f"Cannot read the problem {name!r}. Write {form}, where each part is a number, a range such as "
-                "1..8, or several of those joined by +, and may be left out."
+                f"1..8, or several of those joined by +, and may be left out.{_guess(name, suite, letters)}"
             )
         parts[noun], rest = _numbers(match["numbers"], name), rest[match.end() :]
     return parts
+
+
+def _guess(name: str, suite: str, letters: Mapping[str, str]) -> str:
+    """A sentence that offers the name for one such as 'CEC2026_pid3_pin7_dim10', or ''."""
+    pairs = re.findall(r"([a-z]*)[\W_]*?(\d{1,9})", name.strip().lower().removeprefix(suite))
+    parts = {_WORDS.get(word, word): int(number) for word, number in pairs}
+    if not parts or len(parts) < len(pairs) or not parts.keys() <= letters.keys():
+        return ""
+    return f" Did you mean {suite + ''.join(f'-{letter}{parts[letter]}' for letter in letters if letter in parts)!r}?"
 
 
 def _numbers(text: str, name: str) -> list[int]:

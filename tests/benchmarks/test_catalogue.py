@@ -40,6 +40,8 @@ def test_a_part_that_is_left_out_means_all():
         ("cec2026-v1..999999999", "Narrow"),
         ("cec2026-v1..100", "Narrow"),
         ("cec2013-4-d2", "cec2013-PROBLEMS-iINSTANCES,"),
+        ("cec2013_6", "Did you mean 'cec2013-6'"),
+        ("CEC2026 pid03 pin07 dim10", "Did you mean 'cec2026-3-i7-d10'"),
         ("cec2062", "Did you mean 'cec2026'"),
         ("10", r"join numbers with \+"),
         ("cec2026-1-i1", "names 4 problems"),

@@ -24,8 +24,9 @@ def against_dimension(by_case: pd.DataFrame, titles: Mapping[str, str]) -> Figur
             own = by_case[by_case.algorithm == algorithm]
             means = own.groupby("dimension")[metric].mean()
             errors = own.groupby(["dimension", "instance", "variant"])[metric].mean().groupby("dimension").sem()
-            look = line_style(k) | {"marker": "o", "markersize": 3, "linewidth": 1.2, "clip_on": False}
-            axes.errorbar(means.index, means, errors.fillna(0), elinewidth=0.8, **look)
+            axes.errorbar(
+                means.index, means, errors.fillna(0), marker="o", ms=3, lw=1.2, clip_on=False, **line_style(k)
+            )
         ticks = (
             dimensions if len(dimensions) <= _MOST_TICKS else [d for d in (2, 5, 10, 20, 40, 80) if d <= dimensions[-1]]
         )
