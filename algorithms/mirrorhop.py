@@ -65,7 +65,7 @@ class MirrorHop(Surveyor):
 
 
 class Run:
-    """The state of one search. The survey's atlas holds the optima that are wanted, and `summits` the local ones too."""
+    """The state of one search. The atlas holds the optima that are wanted, and `summits` the local ones too."""
 
     def __init__(self, survey: Survey, settings: MirrorHop) -> None:
         self.survey, self.settings, self.atlas, self.terrain = survey, settings, survey.atlas, survey.terrain
@@ -130,7 +130,7 @@ class Run:
         """By slopes, from any distance of a known optimum, which may have a close twin."""
         centre, length = (
             self.atlas.x[self.rng.choice(self.atlas.goals)],
-            self._log_uniform(1e-3 / self.sloped**0.5, 0.3),
+            self._log_uniform(max(1e-2 / self.sloped, 1e-7), 0.3),
         )
         self._ascend(np.clip(self.rng.normal(centre, length), 0, 1), 0.3 * length, independent=False)
 

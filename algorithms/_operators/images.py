@@ -23,14 +23,13 @@ class Images:
         self.trust = np.zeros(len(self.orders))
         self.alike = 1e-3 * survey.terrain.spread  # An image this near the record is worth a climb.
         self._waiting: deque[tuple[Floats, int, int]] = deque()  # A point, its symmetry and its source.
-        self._mirrored: set[int] = set()
 
     def __bool__(self) -> bool:
-        return bool(self._waiting) or not self._mirrored.issuperset(self.atlas.goals.tolist())
+        return bool(self._waiting) or not self.atlas.mirrored.issuperset(self.atlas.goals.tolist())
 
     def try_some(self, count: int) -> None:
         atlas, terrain = self.atlas, self.survey.terrain
-        for row in [row for row in atlas.goals.tolist() if row not in self._mirrored][:1]:
+        for row in [row for row in atlas.goals.tolist() if row not in self.atlas.mirrored][:1]:
             self._add_images_of(row)
         for _ in range(min(count, len(self._waiting))):
             x, k, source = self._waiting.popleft()
@@ -41,7 +40,7 @@ class Images:
                 self._try(x, k, source, nearest)
 
     def _add_images_of(self, row: int) -> None:
-        self._mirrored.add(row)
+        self.atlas.mirrored.add(row)
         if self.atlas.is_global[row]:
             x, others = self.atlas.x[row], self.atlas.x[self.atlas.goals]
             turned = np.abs(self.flips - x[self.orders])

@@ -19,7 +19,7 @@ def squared_distances(a: Floats, b: Floats) -> Floats:
 
 
 class Samples:
-    """A growing sample of the unit cube. The next start is its point farthest from any better point or earlier start."""
+    """A growing sample of the unit cube. The next start is the point farthest from any better one or earlier start."""
 
     def __init__(self, x: Floats, f: Floats) -> None:
         self.x, self.f, self.isolation = x[:0], f[:0], f[:0]

@@ -5,15 +5,19 @@ Between its finite differences the Jacobian follows Broyden's secant update, so 
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mmopt._climbs.ends import CUT, EPSILON, KNOWN, POOR, ROUGH, TOP, Aims, End
+from mmopt._climbs.quasi_newton import dot
+from mmopt._compiling.arrays import squared_distance
+from mmopt._compiling.jit import kernel
 from mmopt._objective import Objective
 from mmopt._types import Floats
 
-_WIDEST_PROBE = 1e-8
+_WIDEST_PROBE, _STEEPEST = 1e-8, 1e60
+_ROOT_COST = 1e-12  # Residuals are of order 1. A jump across zero is as steep as a root, but not as small.
 _AT_BOUND = 1e-3  # A step may end on a bound that is this near. Otherwise it stops short, since many models fail there.
 
 
@@ -39,52 +43,48 @@ def descend(system: System, x: Floats, radius: float, aims: Aims) -> Fit:
     jacobian, age = None, 0  # Its age counts secant updates.
 
     def ended(outcome: int, promise: float = 0.0, is_root: bool = False) -> Fit:
-        bend = None if jacobian is None else 2 * jacobian.T @ jacobian
+        bend = None if jacobian is None or outcome == KNOWN else 2 * jacobian.T @ jacobian
         return Fit(End(x, -cost, outcome, length, promise, bend, slowest), is_root)
 
     while objective.remaining > (d + 1 if jacobian is None else 1) and cost < math.inf:
         if jacobian is None:
-            jacobian, age = _jacobian(system, x, r, min(_WIDEST_PROBE, max(1e-2 * length, 1e2 * system.grain))), 0
-        if (np.abs(r) <= 4 * system.grain * np.abs(jacobian).sum(axis=1)).all() and (
-            length < 1e-6 or not age or not cost
-        ):
+            jacobian, age = _jacobian(system, x, r, 1e-2 * length), 0
+        if cost < _ROOT_COST and (length < 1e-6 or not age or not cost) and _is_rounding(jacobian, r, system.grain):
             length = min(length, 1e-9)
             return ended(TOP, cost, is_root=True)
-        step, whole, solve = _step(jacobian, r, x, radius)
-        trial = _within(x, step)
-        step = trial - x
-        predicted = r + jacobian @ step
-        promise, stride = cost - _cost(predicted), math.sqrt(step @ step)
-        if whole and _is_homing(x, trial, aims):
+        trial, predicted, inverse = np.empty(d), np.empty(len(r)), np.empty((d, len(r)))
+        promise, stride, whole, homing = _plan(
+            jacobian, r, x, radius, aims.known_x, aims.reach, trial, predicted, inverse
+        )
+        if homing:
             x = trial
             return ended(KNOWN)
         pace = max(promise, gain) / (aims.record + cost) if aims.record > -cost else math.inf
-        stalled = (whole and abs(promise) <= 1e-11 * cost) or stride < system.grain
+        stalled = (whole and abs(promise) <= 1e-11 * cost) or not stride >= system.grain
         if stalled or pace < aims.patience:
             if not age:
-                slowest, length = min(slowest, pace), max(stride, system.grain)
-                return ended(ROUGH if misled > 3 and not whole else TOP if stalled else POOR, max(promise, 0.0))
+                slowest, length = min(slowest, pace), max(system.grain, stride)
+                return ended(ROUGH if misled > 3 and not whole else TOP if stalled else POOR, max(0.0, promise))
             jacobian, radius = None, max(radius, length)
             continue
 
         found = system.residuals(trial[None])[0]
-        if not age and cost <= _cost(found) < math.inf and promise > 0:
-            # The valley may curve: step back to its floor, with the same Jacobian.
-            back = solve(found - predicted)
+        new_cost = _cost(found)
+        if not age and cost <= new_cost < math.inf and promise > 0:
+            back = inverse @ (predicted - found)  # The valley may curve: step back to its floor.
             if back @ back < 0.25 * stride**2:
-                corrected = _within(trial, back)
+                corrected = np.clip(trial + back, 0, 1)
                 if _cost(again := system.residuals(corrected[None])[0]) < cost:
-                    trial, found, step = corrected, again, corrected - x
-        gained = cost - _cost(found)
-        ratio = gained / promise if promise > 0 else -1.0
+                    trial, found, new_cost = corrected, again, _cost(again)
+        ratio = (cost - new_cost) / promise if promise > 0 else -1.0
         if ratio > 0.7:
             radius = max(radius, 2.5 * stride)
         elif ratio < 0.2 and not age:
-            radius = (0.5 if gained > 0 else 0.25) * stride
-        if gained > 0:
+            radius = (0.5 if new_cost < cost else 0.25) * stride
+        if new_cost < cost:
             slowest = slowest if age else min(slowest, pace)
-            jacobian = jacobian + np.outer(found - r - jacobian @ step, step / (step @ step))
-            x, r, cost, length, gain, age, misled = trial, found, _cost(found), stride, gained, age + 1, 0
+            _secant_update(jacobian, trial - x, found - r)
+            x, r, cost, length, gain, age, misled = trial, found, new_cost, stride, cost - new_cost, age + 1, 0
         elif not age:
             misled += 1
         if age and (ratio < 0.3 or system.jacobian):
@@ -92,60 +92,124 @@ def descend(system: System, x: Floats, radius: float, aims: Aims) -> Fit:
     return ended(CUT)
 
 
+def refine(system: System, x: Floats) -> Fit | None:
+    """The root that Newton's method reaches from very near, or None.
+
+    At a multiple root the rounding of one residual outweighs all that another can gain, so the sum of squares is no
+    guide. Here each residual is measured by its own distance from zero.
+    """
+    farthest = 1e-3
+    while system.objective.remaining > len(x) + 2:
+        r = system.residuals(x[None])[0]
+        if not _cost(r) < _ROOT_COST:
+            break
+        jacobian = _jacobian(system, x, r, 1e-2 * farthest)
+        if _is_rounding(jacobian, r, system.grain):
+            return Fit(End(x, -_cost(r), TOP, system.grain, 0.0, 2 * jacobian.T @ jacobian), True)
+        slopes = np.abs(jacobian).sum(axis=1) + 1 / _STEEPEST
+        if not np.abs(r / slopes).max() < 0.9 * farthest:
+            break
+        farthest = np.abs(r / slopes).max()
+        x = np.clip(x - np.linalg.lstsq(jacobian / slopes[:, None], r / slopes, rcond=1e-6)[0], 0, 1)
+    return None
+
+
 def _cost(r: Floats) -> float:
-    total = float(r @ r)
+    total = float(np.vdot(r, r))
     return total if total < math.inf else math.inf
 
 
+def _is_rounding(jacobian: Floats, r: Floats, grain: float) -> bool:
+    return bool((np.abs(r) <= 4 * grain * np.abs(jacobian).sum(axis=1)).all())
+
+
 def _jacobian(system: System, x: Floats, r: Floats, probe: float) -> Floats:
+    """Shape (m, D). Probes shrink with the steps, so that a double root is reached to the last digit."""
     if system.jacobian:
-        return np.nan_to_num(system.jacobian(x), nan=0.0, posinf=0.0, neginf=0.0)
-    probe = max(probe, 1e2 * system.grain, _WIDEST_PROBE * (system.grain / EPSILON) ** 0.5 * (probe >= _WIDEST_PROBE))
-    steps = np.where(x + probe <= 1, probe, -probe)
-    columns = np.full((len(x), len(r)), np.nan)
-    wanted = np.arange(len(x))
+        return _tamed(system.jacobian(x))
+    probe = max(min(probe, _WIDEST_PROBE * (system.grain / EPSILON) ** 0.5), 1e2 * system.grain)
+    probes, columns = np.diag(np.where(x + probe <= 1, probe, -probe)), np.full((len(x), len(r)), np.nan)
+    wanted: Any = slice(None)
     for factor in (1, -1, 1e4):  # The other side may have a value; a wider probe may see past rounding.
-        rows = np.clip(x + factor * np.diag(steps)[wanted], 0, 1)
+        rows = x + probes if factor == 1 else np.clip(x + factor * probes[wanted], 0, 1)
         with np.errstate(all="ignore"):
             columns[wanted] = (system.residuals(rows) - r) / (rows - x).sum(axis=1)[:, None]
+        if 0 < np.abs(columns).max() < _STEEPEST:
+            return columns.T.copy()
         unusable = ~np.isfinite(columns).all(axis=1)
-        if not unusable.any() and columns.any():
-            break
-        wanted = np.flatnonzero(unusable) if unusable.any() else np.arange(len(x))
+        wanted = np.flatnonzero(unusable | ~unusable.any())
         if system.objective.remaining < len(wanted) + 2:
             break
-    return np.nan_to_num(columns.T, nan=0.0, posinf=0.0, neginf=0.0)
+    return _tamed(columns.T)
 
 
-def _step(jacobian: Floats, r: Floats, x: Floats, radius: float) -> tuple[Floats, bool, Callable[[Floats], Floats]]:
-    """The best step within the radius; whether it is the whole Gauss-Newton step; and the map from r to it."""
-    if x.min() <= 0 or x.max() >= 1:
-        slope = r @ jacobian
-        jacobian = jacobian * ~(((x <= 0) & (slope > 0)) | ((x >= 1) & (slope < 0)))
-    left, sizes, right = np.linalg.svd(jacobian, full_matrices=False)
-    sizes = np.where(sizes > 1e-14 * sizes[0], sizes, 0.0)
-    top, damping, squares = sizes * (r @ left), 0.0, sizes * sizes + 1e-300 + (sizes == 0)
+def _tamed(jacobian: Floats) -> Floats:
+    return np.ascontiguousarray(np.where(np.isfinite(jacobian), jacobian, 0.0).clip(-_STEEPEST, _STEEPEST))
+
+
+@kernel
+def _secant_update(jacobian: Floats, step: Floats, change: Floats) -> None:
+    squared = dot(step, step)
+    for i in range(len(change)):
+        miss = (change[i] - dot(jacobian[i], step)) / squared
+        for j in range(len(step) if abs(miss) < _STEEPEST else 0):
+            jacobian[i, j] += miss * step[j]
+
+
+@kernel
+def _plan(
+    jacobian: Floats,
+    r: Floats,
+    x: Floats,
+    radius: float,
+    known: Floats,
+    reach: float,
+    trial: Floats,
+    predicted: Floats,
+    inverse: Floats,
+) -> tuple[float, float, bool, bool]:
+    """Fill in the best trial within the radius, its residuals as predicted, and the damped inverse Jacobian.
+
+    Returns the gain that it promises, its distance, whether it is the whole Gauss-Newton step, and whether that all
+    but lands on a known optimum. Towards two close roots, it goes only half the way.
+    """
+    (m, d), free = jacobian.shape, jacobian.copy()
+    for j in range(d):
+        slope = 0.0
+        for i in range(m):
+            slope += r[i] * jacobian[i, j]
+        for i in range(m if (x[j] <= 0 and slope > 0) or (x[j] >= 1 and slope < 0) else 0):
+            free[i, j] = 0.0
+    left, sizes, right = np.linalg.svd(free, False)
+    rank, tops, damping = 0, np.zeros(len(sizes)), 0.0
+    while rank < len(sizes) and sizes[rank] > max(1e-14 * sizes[0], 1 / _STEEPEST):
+        for i in range(m):
+            tops[rank] += sizes[rank] * left[i, rank] * r[i]
+        rank += 1
     for _ in range(10):  # Newton's method on 1 / length.
-        parts = top / (squares + damping)
-        length = math.sqrt(parts @ parts)
-        if not length > 1.1 * radius:
+        squared = slope = 0.0
+        for k in range(rank):
+            part = tops[k] / (sizes[k] * sizes[k] + damping)
+            squared, slope = squared + part * part, slope + part * part / (sizes[k] * sizes[k] + damping)
+        if not 1.21 * radius * radius < squared < math.inf:
             break
-        damping += (length / radius - 1) / float((parts / length) ** 2 @ (1 / (squares + damping)))
-    return -parts @ right, not damping, lambda residuals: -(sizes * (residuals @ left) / (squares + damping)) @ right
+        damping += (math.sqrt(squared) / radius - 1) * squared / slope
 
-
-def _within(x: Floats, step: Floats) -> Floats:
-    trial = x + step
-    if trial.min() < 0 or trial.max() > 1:
-        trial = np.where(trial < 0, 0.1 * x * (x > _AT_BOUND), trial)
-        trial = np.where(trial > 1, 1 - 0.1 * (1 - x) * (1 - x > _AT_BOUND), trial)
-    return trial
-
-
-def _is_homing(x: Floats, target: Floats, aims: Aims) -> bool:
-    """Whether the step all but lands on a known optimum. Towards two close roots, it goes only half the way."""
-    if not len(aims.known_f):
-        return False
-    misses = np.square(aims.known_x - target).sum(axis=1)
-    way = aims.known_x[misses.argmin()] - x
-    return bool(misses.min() < 0.04 * (way @ way) and way @ way < aims.reach**2)
+    for j in range(d):
+        for i in range(m):
+            inverse[j, i] = 0.0
+            for k in range(rank):
+                inverse[j, i] += right[k, j] * sizes[k] / (sizes[k] * sizes[k] + damping) * left[i, k]
+        target = x[j] - dot(inverse[j], r)
+        room = x[j] if target < 0 else 1 - x[j]
+        short = 0.1 * room * (room > _AT_BOUND)
+        trial[j] = short if target < 0 else 1 - short if target > 1 else target if target >= 0 else x[j]
+    for i in range(m):
+        predicted[i] = r[i]
+        for j in range(d):
+            predicted[i] += jacobian[i, j] * (trial[j] - x[j])
+    homing = False
+    for k in range(0 if damping else len(known)):
+        way = squared_distance(known[k], x)
+        homing |= squared_distance(known[k], trial) < 0.04 * way and way < reach * reach
+    return dot(r, r) - dot(predicted, predicted), math.sqrt(squared_distance(trial, x)), damping == 0, homing

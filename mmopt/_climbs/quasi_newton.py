@@ -65,7 +65,7 @@ def _ascend(
     """Moves `x`. Slopes g and B are in units of `spread`, so that their products cannot overflow."""
     d, g, old_g, p, s, trial = len(x), work[0], work[1], work[2], work[3], work[4]
     longest, length, gain, earlier_gain, slowest = first / _GROWTH, first, math.inf, math.inf, math.inf
-    updates, misled, homing, central, moved = 0, 0, 0, False, False
+    updates, misled, homing, central, moved, blocked = 0, 0, 0, False, False, False
     while remaining(gate) > (0 if callback else d * (1 + central)):
         if callback:
             call_python(callback, address_of(x), address_of(g), d)
@@ -84,13 +84,13 @@ def _ascend(
             _reset(b, math.sqrt(steepness) / length)
             _solve(b, x, g, rows, p)
 
-        promise, stride = spread * _dot(g, p) / 2, math.sqrt(_dot(p, p))
+        promise, stride = spread * dot(g, p) / 2, math.sqrt(dot(p, p))
         if (
             updates
             and (stride < ARRIVED or promise < 8 * EPSILON * abs(f))
             and (length < 1e3 * ARRIVED or promise < 1e-3 * gain)
         ):
-            return f, TOP, stride, promise, slowest
+            return f, ROUGH if blocked else TOP, stride, promise, slowest
         evidence = _homing(x, f, g, p, spread, aims) if updates else 0
         homing = homing + evidence if evidence else 0
         if homing >= _SURE:
@@ -98,22 +98,22 @@ def _ascend(
         if aims.record > f and updates:
             slowest = min(slowest, max(promise, gain, 0.1 * earlier_gain) / (aims.record - f))
             if slowest < aims.patience:
-                return f, ROUGH if misled > 1 else POOR, length, max(promise, gain), slowest
+                return f, ROUGH if misled > 1 or blocked else POOR, length, max(promise, gain), slowest
 
         limit = _GROWTH * longest / stride
-        t, value = _line_search(gate, x, f, p, 2 * promise, limit, probe / stride, trial)
+        t, value, blocked = _line_search(gate, x, f, p, 2 * promise, limit, probe / stride, trial)
         moved = t > 0
         misled = misled + 1 if t < 0.05 * min(1.0, limit) else max(misled - 1, 0)
         if moved:
             for j in range(d):
                 s[j], x[j] = clip(x[j] + t * p[j], 0.0, 1.0) - x[j], clip(x[j] + t * p[j], 0.0, 1.0)
             copy_to(old_g, g)
-            length, f, gain, earlier_gain = max(math.sqrt(_dot(s, s)), probe), value, value - f, gain
+            length, f, gain, earlier_gain = max(math.sqrt(dot(s, s)), probe), value, value - f, gain
             longest = max(longest, length)
         if not remaining(gate):
             break
         if not moved and stride < 1e2 * ARRIVED:
-            return f, TOP, stride, promise, slowest
+            return f, ROUGH if blocked else TOP, stride, promise, slowest
         if (not moved and (central or callback)) or misled > 8 + d:
             return f, ROUGH, length, min(max(gain, earlier_gain), promise), slowest
         central |= not moved
@@ -156,9 +156,12 @@ def _differences(
 @step
 def _line_search(
     gate: Gate, x: Floats, f: float, p: Floats, slope: float, limit: float, least: float, trial: Floats
-) -> tuple[float, float]:
-    """A multiple t of `p` that gains, or 0, and the value there. A try costs 1/D of a gradient, so it takes several."""
-    t, best_t, best = min(1.0, limit), 0.0, f
+) -> tuple[float, float, bool]:
+    """A multiple t of `p` that gains, or 0; the value there; and whether a try had no value.
+
+    A try costs 1/D of a gradient, so it takes several.
+    """
+    t, best_t, best, blocked = min(1.0, limit), 0.0, f, False
     for _ in range(12):
         if not remaining(gate):
             break
@@ -167,6 +170,7 @@ def _line_search(
             trial[j] = clip(x[j] + t * p[j], 0.0, 1.0)
             inside |= p[j] != 0 and 0 < trial[j] < 1
         value = evaluate(gate, trial)
+        blocked |= value == -math.inf
         sag = f + slope * t - value
         vertex = slope * t * t / (2 * sag) if sag > 0 else math.inf  # Of the parabola through what is known.
         if value > best:
@@ -179,7 +183,7 @@ def _line_search(
             break
         else:
             t = clip(vertex, 0.05 * t, 0.5 * t) if value > -math.inf else 0.3 * t
-    return best_t, best
+    return best_t, best, blocked
 
 
 @step
@@ -187,8 +191,8 @@ def _update(b: Floats, s: Floats, g: Floats, old_g: Floats, bs: Floats, is_first
     """The BFGS update for the step s, unless the function did not bend down along it. `old_g` becomes y."""
     y = old_g
     for j in range(len(s)):
-        y[j], bs[j] = old_g[j] - g[j], _dot(b[j], s)
-    sy, sbs = _dot(s, y), _dot(s, bs)
+        y[j], bs[j] = old_g[j] - g[j], dot(b[j], s)
+    sy, sbs = dot(s, y), dot(s, bs)
     usable = sy > 0 and sbs > 0
     scale = (sy / sbs if is_first else clip(1.5 * sy / sbs, 0.5, 1.0)) if usable else 0.3
     for i in range(len(s)):
@@ -221,7 +225,7 @@ def _solve(b: Floats, x: Floats, g: Floats, lower: Floats, p: Floats) -> bool:
 
 @step
 def _homing(x: Floats, f: float, g: Floats, p: Floats, spread: float, aims: Aims) -> int:
-    """Evidence that x lies in the bowl of the nearest known optimum, where the slope towards it is twice the mean slope.
+    """Evidence that x is in the nearest known optimum's bowl, where the slope towards it is twice the mean slope.
 
     Seen from afar, two close optima make a steeper ratio, so the climb goes on until it can tell them apart.
     """
@@ -253,7 +257,7 @@ def _reset(b: Floats, diagonal: float) -> None:
 
 
 @inner
-def _dot(a: Floats, b: Floats) -> float:
+def dot(a: Floats, b: Floats) -> float:
     total = 0.0
     for j in range(len(a)):
         total += a[j] * b[j]

@@ -16,8 +16,9 @@ from mmopt._types import Floats, Rng
 WIDEST = 1e-3  # Along an axis this long that does not fall, the function is flat.
 _SOFTEST_AXIS, _STIFFEST_AXIS = 3e-7, 2e3  # What the axes aim for: in the cube, and in roundings of a point.
 _GREATEST_DROP = 1e-7  # Of the values' spread. Ground that needs more is rough.
-_MOST_STEPS = 100
-_OFF_THE_BOUND = 1e-4
+_CLOSE = 12  # The probes that test a bowl are this many times closer to its centre.
+_LONGEST_STEP, _MOST_ROUNDS = 0.1, 300
+_OFF_THE_BOUND, _NARROW = 1e-4, 0.01
 
 
 class _Bowl(NamedTuple):
@@ -26,10 +27,17 @@ class _Bowl(NamedTuple):
     axes: Floats  # (n, D)
     slopes: Floats
     bends: Floats
+    newton: Floats  # The way to its top.
     least_fall: float  # Along any axis that was probed and is shorter than WIDEST.
+    flat: bool  # Whether some axis is flat.
+    fits: bool  # Whether the stencil was round enough to measure every bend.
+
+    @property
+    def brackets(self) -> bool:
+        return bool(np.abs(self.newton).max(initial=0) <= 1)
 
 
-def examine(objective: Objective, end: End, spread: float, origin: Floats, rng: Rng, tries: int = 8) -> Peak:
+def examine(objective: Objective, end: End, spread: float, origin: Floats, rng: Rng, tries: int) -> Peak:
     """Polish the end of a climb, and check it. It is not `smooth` if no bowl fits in `tries` rounds in a row.
 
     See `Terrain` for `origin`.
@@ -48,6 +56,11 @@ def examine(objective: Objective, end: End, spread: float, origin: Floats, rng: 
     return peak
 
 
+def _squared_up(axes: Floats) -> tuple[Floats, Floats]:
+    """The lengths and directions of the same ellipsoid's principal axes, longest first."""
+    return np.linalg.svd(axes, full_matrices=False)[1:] if len(axes) else (np.empty(0), axes)
+
+
 class _Stencil:
     def __init__(
         self, objective: Objective, x: Floats, f: float, bend: Floats, most: float, origin: Floats, rng: Rng
@@ -59,47 +72,43 @@ class _Stencil:
 
     def polish(self, gain: float, tries: int) -> Peak:
         self._lay_out(gain)
-        steps = misfits = calm = doubts = 0
-        while steps < _MOST_STEPS and misfits < tries and self.f > -np.inf:
+        rounds = misfits = calm = stalls = 0
+        while rounds < _MOST_ROUNDS and misfits < tries and self.f > -np.inf:
             self._keep_inside()
+            n, centre, level = len(self.axes), self.x, self.f
             if self.drop > self.most_drop:
                 break
-            n, before = len(self.axes), self.f
-            if self.objective.remaining < n * (n + 3) // 2 + 5 + 6 * (len(self.x) - n):
+            if self.objective.remaining < n * (n + 3) // 2 + 9 + 7 * (len(centre) - n):
                 return Peak(self.x, self.f, 0.0, WIDEST, False, True)
-            centre, bowl = self.x, self._measure()
-            if bowl is None:  # The function's domain ends within the stencil.
-                self.axes, self.drop, misfits = self.axes / 30, self.drop / 900, misfits + 4
+            if (bowl := self._measure()) is None:  # The function's domain ends within the stencil.
+                self.axes, self.drop, misfits = self.axes / 30, self.drop / 900, misfits + tries // 2 + 1
                 continue
-            lengths, steepest = np.linalg.norm(bowl.axes, axis=1), bowl.bends.max(initial=0)
-            flat = (lengths > 0.3 * WIDEST) & (np.abs(bowl.bends) < 0.1)
-            fits = bool((flat | (bowl.bends > max(0.05, 1e-4 * steepest))).all() and steepest < 1e4)
-            newton = bowl.slopes / np.maximum(np.abs(bowl.bends), np.where(flat, 1.0, 1e-6 * max(steepest, 1e-6)))
-            bracketed = np.abs(newton).max(initial=0) <= 1
             # No quadratic fits a flat bottom, such as x⁴ + y⁴, so several stencils that fall all round pass too.
-            calm = calm + 1 if self.f <= before + self.drop and bowl.least_fall > 1e-3 else 0
-            if (fits and bracketed) or calm >= 4:
-                if not self._is_bowl(centre, before, bowl, fits):
-                    if doubts == 2:
-                        break
-                    doubts, calm, self.least_drop = doubts + 1, 0, 900 * self.drop  # Rounding may be coarser.
-                elif self._leaves_a_bound():
-                    steps, calm = steps + 10, 0
-                    self._lay_out(0.0)
-                    continue
-                else:
-                    self._try(centre + np.clip(newton, -1, 1) @ bowl.axes)
-                    promise = min(float(bowl.slopes @ newton), 1.0) if fits else 1.0
-                    radius = WIDEST if flat.any() else float(lengths.max(initial=0)) + _SOFTEST_AXIS
-                    return Peak(
-                        self.x, self.f, self.drop * (promise + 0.05), radius, True, True, self.bend, bool(flat.any())
-                    )
-            elif not bracketed:
-                self._advance(centre, before, np.where(flat & (np.abs(newton) > 1), 30, 1) * newton @ bowl.axes, bowl)
-            advanced = fits and self.f > before + self.drop
-            steps, misfits = steps + 1, 0 if advanced else misfits + 1
-            self._reshape(bowl, -0.5 if misfits < 4 else -0.25)  # Square roots overshoot a flat bottom for ever.
-        return Peak(self.x, self.f, 0.0, WIDEST, False, steps >= _MOST_STEPS)
+            calm = calm + 1 if self.f <= level + self.drop and bowl.least_fall > 1e-3 else 0
+            is_quadratic = bowl.fits and bowl.brackets and self._is_quadratic(centre, level, bowl)
+            if is_quadratic or (calm >= 3 and self._is_flat_bottom(centre, level, bowl)):
+                if not (self._leaves_a_bound() or self._valley_leads_on(bowl)):
+                    return self._certify(centre, bowl, is_quadratic)
+                self._lay_out(0.0)
+                rounds, calm, self.least_drop = rounds + 10, 0, 0.0
+                continue
+            if bowl.brackets:
+                self._try(centre + bowl.newton @ bowl.axes)
+            else:
+                self._advance(centre, level, bowl.newton @ bowl.axes, self._stiff_axes(bowl))
+            rounds, misfits = rounds + 1, 0 if bowl.fits and self.f > level + self.drop else misfits + 1
+            stalls = 0 if self.f > level + 30 * self.drop else stalls + 1
+            if stalls % 4 == 3 and 900 * self.drop < self.most_drop:
+                self.least_drop = 900 * self.drop  # Rounding may be coarser than the size of the values shows.
+            self.least_drop *= stalls > 0
+            self._reshape(bowl, -0.25 if calm > 1 or misfits > 4 else -0.5)  # Square roots overshoot a flat bottom.
+        return Peak(self.x, self.f, 0.0, WIDEST, False, rounds >= _MOST_ROUNDS)
+
+    def _certify(self, centre: Floats, bowl: _Bowl, is_quadratic: bool) -> Peak:
+        self._try(centre + np.clip(bowl.newton, -1, 1) @ bowl.axes)
+        promise = min(float(bowl.slopes @ bowl.newton), 1.0) if is_quadratic else 1.0
+        radius = WIDEST if bowl.flat else float(np.linalg.norm(bowl.axes, axis=1).max(initial=0)) + _SOFTEST_AXIS
+        return Peak(self.x, self.f, self.drop * (promise + 0.05), radius, True, True, self.bend, bowl.flat)
 
     def _lay_out(self, gain: float) -> None:
         """Axes by the estimate of the bend, among the coordinates that are not on a bound."""
@@ -120,8 +129,7 @@ class _Stencil:
         if not len(bowl.axes):
             return
         stretched = bowl.axes * (np.clip(np.abs(bowl.bends), 1e-6, 1e14) ** power)[:, None]
-        # Any rotation of such axes serves as well, and one rotation makes them square to each other.
-        _, lengths, directions = np.linalg.svd(stretched, full_matrices=False)
+        lengths, directions = _squared_up(stretched)
         bends = self.drop / np.maximum(lengths, 1e-100) ** 2
         self.drop = max(
             self._least_drop(bends, directions),
@@ -165,20 +173,31 @@ class _Stencil:
         matrix[i, j] = matrix[j, i] = 2**0.5 * (slopes[i] + slopes[j]) - 2 * rise[2 * n :] - (falls[i] + falls[j]) / 2
         bends, turn = np.linalg.eigh(matrix)
         least_fall = falls.min(where=np.linalg.norm(axes, axis=1) < 0.9 * WIDEST, initial=np.inf)
-        return _Bowl(turn.T @ axes, slopes @ turn, bends, least_fall)
+        axes, slopes, steepest = turn.T @ axes, slopes @ turn, bends.max(initial=0)
+        flat = (np.linalg.norm(axes, axis=1) > 0.3 * WIDEST) & (np.abs(bends) < 0.1)
+        fits = bool((flat | (bends > max(0.05, 1e-4 * steepest))).all() and steepest < 1e4)
+        newton = slopes / np.maximum(np.abs(bends), np.where(flat, 1.0, 1e-6 * max(steepest, 1e-6)))
+        return _Bowl(axes, slopes, bends, newton, least_fall, bool(flat.any()), fits)
 
-    def _is_bowl(self, x: Floats, f: float, bowl: _Bowl, fits: bool) -> bool:
-        """Whether the fall shrinks with the square of the distance, or faster. At a kink or in noise it does not."""
-        if not len(bowl.axes):
-            return True
+    def _is_quadratic(self, x: Floats, f: float, bowl: _Bowl) -> bool:
+        """Whether the bowl foretells two probes close to its centre. At a kink or in noise it does not."""
+        near = np.outer([1 / _CLOSE, -1 / _CLOSE], self._mix(bowl))
+        foretold = near @ bowl.slopes - near**2 @ bowl.bends / 2
+        misses = (self._try(x + near @ bowl.axes) - f) / self.drop - foretold if len(bowl.axes) else foretold
+        return bool((np.abs(misses) <= 0.3 / _CLOSE**2 + 4 * EPSILON * abs(f) / self.drop).all())
+
+    def _is_flat_bottom(self, x: Floats, f: float, bowl: _Bowl) -> bool:
+        """Whether the change shrinks at least with the square of the distance."""
+        for _ in range(2):
+            falls = f - self._try(x + np.outer([1 / _CLOSE, -1 / _CLOSE, 1, -1], self._mix(bowl) @ bowl.axes))
+            if not np.abs(falls[:2]).max() <= falls[2:].sum() / _CLOSE**2 + 4 * EPSILON * abs(f):
+                return False
+        return True
+
+    def _mix(self, bowl: _Bowl) -> Floats:
+        """A random direction to which each axis adds a like fall."""
         mix = self.rng.choice([-1.0, 1.0], len(bowl.axes)) * self.rng.uniform(0.5, 1, len(bowl.axes))
-        mix /= np.linalg.norm(mix) * np.sqrt(np.abs(bowl.bends).clip(1.0))
-        falls = (f - self._try(x + np.outer([1 / 12, -1 / 12, 1, -1][: 2 if fits else 4], mix @ bowl.axes))) / self.drop
-        far, allowance = (
-            np.abs(bowl.bends) @ mix**2 if fits else falls[2:].sum(),
-            0.1 / 144 + 8 * EPSILON * abs(f) / self.drop,
-        )
-        return bool(-allowance <= falls[:2].sum() <= 1.5 * far / 144 + allowance)
+        return mix / (np.linalg.norm(mix) * np.sqrt(np.abs(bowl.bends).clip(1.0)))
 
     def _leaves_a_bound(self) -> bool:
         """Move each held coordinate onto its bound, and inwards until the value changes. True if one gains."""
@@ -191,7 +210,7 @@ class _Stencil:
             for offset in (1e-9 + 1e3 * EPSILON * self.origin[j], 1e-6, WIDEST):
                 fall = f - self._try(x + np.outer([offset, offset / 4], inwards))
                 if self.f > f + self.drop:
-                    self._advance(x, f, 1e3 * offset * inwards, None)
+                    self._advance(x, f, 1e3 * offset * inwards, self.axes[:0])
                     self.free = np.ones(len(x), bool)
                     return True
                 if len(fall) < 2 or fall[0] > self.drop:
@@ -199,24 +218,44 @@ class _Stencil:
             self.loose[j] = len(x) > 1 and len(fall) == 2 and not 0 < fall[0] < 5 * fall[1]
         return False
 
-    def _advance(self, x: Floats, f: float, step: Floats, bowl: _Bowl | None) -> None:
-        """Try Newton's step and shorter ones. Where the valley curves, come back to its floor along the stiff axes."""
-        step = step * min(1.0, 0.1 / np.abs(step).max(initial=1e-300))
-        axes = np.empty((0, len(x))) if bowl is None else bowl.axes / np.abs(bowl.bends).clip(1e-6)[:, None] ** 0.5
-        lengths = np.linalg.norm(axes, axis=1)
-        stiff = axes[lengths < 0.01 * lengths.max(initial=0)]
-        for k in range(6):
-            point = np.clip(x + step * 0.2**k, 0, 1)
-            value = self._try(point).max(initial=-np.inf)
-            for axis in stiff if -np.inf < value <= f else ():
-                way = axis * np.sqrt(2 * max(f - value, self.drop) / self.drop / len(stiff))
-                way *= min(1.0, (np.minimum(point, 1 - point) / (np.abs(way) + 1e-300)).min(where=self.free, initial=1))
-                sides = self._try(point + np.outer([1, -1], way))
-                if len(sides) == 2 and 0 < (fall := 2 * value - sides.sum()) < np.inf:
-                    point = np.clip(point + way * (sides[0] - sides[1]) / (2 * fall), 0, 1)
-                    value = self._try(point).max(initial=-np.inf)
-            if value > f:
+    def _stiff_axes(self, bowl: _Bowl) -> Floats:
+        """The axes, square to each other, that are far shorter than the longest: the walls of a narrow valley."""
+        lengths, directions = _squared_up(bowl.axes / np.abs(bowl.bends).clip(1e-6)[:, None] ** 0.5)
+        return (directions * lengths[:, None])[lengths < _NARROW * lengths.max(initial=0)]
+
+    def _valley_leads_on(self, bowl: _Bowl) -> bool:
+        """Whether the floor rises further on. A straight axis climbs a curved valley's wall, which hides a slope."""
+        x, f, (lengths, directions) = self.x, self.f, _squared_up(bowl.axes)
+        stiff = self._stiff_axes(bowl)
+        for side in (1, -1) if len(stiff) and lengths[0] > 100 * _SOFTEST_AXIS else ():
+            self._valley_floor(np.clip(x + side * 3 * lengths[0] * directions[0], 0, 1), f, stiff)
+        return self.f > f + self.drop
+
+    def _advance(self, x: Floats, f: float, step: Floats, stiff: Floats) -> None:
+        """Try the step, and then longer ones if it gains, or shorter ones until one does."""
+        best = f
+        step = step * min(1.0, _LONGEST_STEP / np.abs(step).max(initial=1e-300))
+        for k in range(8):
+            value = self._valley_floor(np.clip(x + step, 0, 1), best, stiff)
+            if (
+                (value > best and k and best == f)
+                or (value <= best > f)
+                or (value > best and np.abs(step).max() > _LONGEST_STEP / 2)
+            ):
                 return
+            step, best = step * (3 if value > best else 0.2), max(best, value)
+
+    def _valley_floor(self, point: Floats, level: float, stiff: Floats) -> float:
+        """The value at the top along the stiff axes from a point, whose value would be `level` but for the walls."""
+        value = self._try(point).max(initial=-np.inf)
+        for axis in stiff if value > -np.inf else ():
+            way = axis * np.sqrt(2 * max(abs(level - value), self.drop) / self.drop / len(stiff))
+            way *= (np.minimum(point, 1 - point) / (np.abs(way) + 1e-100)).min(where=self.free, initial=1)
+            sides = self._try(point + np.outer([1, -1], way))
+            if len(sides) == 2 and 0 < (fall := 2 * value - sides.sum()) < np.inf:
+                point = np.clip(point + way * (sides[0] - sides[1]) / (2 * fall), 0, 1)
+                value = self._try(point).max(initial=-np.inf)
+        return float(value)
 
     def _try(self, points: Floats) -> Floats:
         """The values of as many points as the budget allows. The stencil moves to the best, if that is better."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mmopt._climbs.ends import CUT, Aims, End, Peak
-from mmopt._climbs.gauss_newton import System, descend
+from mmopt._climbs.gauss_newton import System, descend, refine
 from mmopt._errors import InputError
 from mmopt._survey.terrain import Terrain
 from mmopt._types import Floats
@@ -66,10 +66,20 @@ class SumOfSquares:
 
     def residuals(self, rows: Floats) -> Floats:
         """Shape (n, m)."""
-        if not self.vectorized:
-            answers = [self._checked(self.function(point), None) for point in rows.copy()]
-            return np.array([r if len(r) == self.size else np.full(self.size or 1, np.nan) for r in answers])
-        return self._checked(self.function(rows.copy()), len(rows))
+        if self.vectorized:
+            return self._checked(self.function(rows.copy()), len(rows))
+        answers = []
+        for point in rows.copy():
+            answer = self.function(point)
+            try:
+                values = np.array(answer)
+            except (TypeError, ValueError):
+                values = np.array(None)
+            is_plain = (
+                values.dtype == float and values.shape == (self.size,) and not isinstance(answer, np.ma.MaskedArray)
+            )
+            answers.append(values if is_plain else self._checked(answer, None))
+        return np.array([r if len(r) == self.size else np.full(self.size or 1, np.nan) for r in answers])
 
     def _checked(self, answer: Any, n: int | None) -> Floats:
         try:
@@ -110,7 +120,7 @@ class Fitting(Terrain):
         self._root: Floats | None = None  # The last climb's end, if that was a root.
 
     def ascend(self, x: Floats, f: float, first: float, aims: Aims) -> End:
-        end, is_root = descend(System(self.objective, self._residuals, self.jacobian, self.grain), x, 2 * first, aims)
+        end, is_root = descend(self._system(), x, 2 * first, aims)
         self._root = end.x if is_root else None
         return end
 
@@ -119,6 +129,8 @@ class Fitting(Terrain):
             nowhere = Aims(-np.inf, 0.0, np.empty((0, len(end.x))), np.empty(0), 0.0)
             polished = self.ascend(end.x, end.f, 1e-3, nowhere)
             end = polished if polished.outcome != CUT and polished.f >= end.f else end
+        if end.x is not self._root and (fit := refine(self._system(), end.x)):
+            return self._as_root(fit.end)
         if end.x is self._root or self.is_zero_in_noise(end.x):
             return self._as_root(end)
         peak = super().settle(end)
@@ -142,17 +154,27 @@ class Fitting(Terrain):
             changed = np.ptp(sides, axis=1) > 0
             roughness = np.where(changed, np.abs(np.diff(sides, 3, axis=1)).max(axis=1), np.nan)
             seen = changed.any(axis=0)
+            if spacing == 4 * self.grain:  # A root as steep as a cube root's is not rough, but a sharp dip.
+                undecided &= ~(np.abs(r) <= 0.5 * np.abs(sides[:, -1]).min(axis=0))
             if (undecided & seen & ~(np.abs(r) <= 4 * np.fmin(*roughness)) & ~(sides == 0).any(axis=(0, 1))).any():
                 return False
             undecided, spacing = undecided & ~seen, 100 * spacing
         return not undecided.any()
 
+    def share_a_hill(self, a: Floats, b: Floats, level: float) -> bool:
+        """Around a multiple root, rounding makes many false valleys, whose floors are all zero to within it."""
+        if super().share_a_hill(a, b, level):
+            return True
+        close = level > -1e-6 and np.linalg.norm(b - a) < 1e-2
+        return bool(close and all(self.is_zero_in_noise(a + share * (b - a)) for share in (0.47, 0.21)))
+
     def _as_root(self, end: End) -> Peak:
-        sizes = np.zeros(1) if end.bend is None else np.linalg.eigvalsh(end.bend)
-        regular = bool(sizes[0] > 1e-10 * max(sizes[-1], self.spread))
-        # Values between roots that are one are rounding, and may be some times larger than at the roots.
-        precision = 100 * -end.f + sizes[-1] * (100 * self.grain) ** 2
-        return Peak(end.x, end.f, precision, 1e-9 if regular else 1e-6, True, regular)
+        steepest = 0.0 if end.bend is None else float(np.trace(end.bend))
+        precision = 100 * -end.f + steepest * (100 * self.grain) ** 2
+        return Peak(end.x, end.f, precision, 10 * self.grain, True, False, end.bend)
+
+    def _system(self) -> System:
+        return System(self.objective, self._residuals, self.jacobian, self.grain)
 
     def _residuals(self, rows: Floats) -> Floats:
         self.objective(rows)

@@ -52,7 +52,7 @@ class Survey:
             * (_REACH[1] / _REACH[0]) ** terrain.rng.random()
             * (1 if patience or (atlas.local and self._climbs % 4) else 0.1)
         )
-        end = terrain.ascend(x, f, first, Aims(atlas.record, patience, atlas.x, atlas.f, reach))
+        end = terrain.ascend(x, f, first, Aims(atlas.record, patience, *atlas.sure, reach))
         if end.outcome == TOP and self.is_wanted(end) and end.slowest > 0:
             self._patience = min(self._patience, max(end.slowest / 10, 1e-12))
         return end
@@ -101,38 +101,46 @@ class Survey:
             return int(terrain.distances(atlas.x, end.x).argmin())
         if end.outcome == CUT or end.f == -math.inf:
             return None
-        if (
-            end.outcome == ROUGH
-            and (end.bend is None or not self.is_wanted(end))
-            and (atlas.local or atlas.record - end.f < _WORTH_A_CLIMB * terrain.spread)
-        ):
-            further = self.evolve(
-                end.x, min(max(3 * end.step, 1e-9 if end.bend is None else 1e-5), 0.01), growth=math.inf
-            )
-            return self._enter(
-                further if further.f > end.f or further.outcome == KNOWN else further._replace(x=end.x, f=end.f)
-            )
+        if self._needs_handing_over(end):
+            sigma = min(max(3 * end.step, 1e-9 if end.bend is None else 1e-5), 0.01)
+            further = self.evolve(end.x, sigma, growth=math.inf)
+            is_further = further.f > end.f or further.outcome == KNOWN
+            return self._enter(further if is_further else further._replace(x=end.x, f=end.f))
         if not (self.is_wanted(end) or (atlas.local and end.outcome in (TOP, POOR))):
             return None
-        row = self._host(Peak(end.x, end.f, 10 * end.gain, end.step, False, end.bend is not None))
-        if row is not None and atlas.facts["trusted"][row] and end.f <= atlas.f[row] + atlas.facts["precision"][row]:
+
+        size, row = len(atlas), self._host(Peak(end.x, end.f, 10 * end.gain, end.step, False, end.bend is not None))
+        if row is not None and self._is_settled(row) and end.f <= atlas.f[row] + atlas.facts["precision"][row]:
             return row
-        good_enough = min(terrain.tolerance / 100, math.inf if end.bend is not None else atlas.precision)
-        if not terrain.careful and abs(atlas.record - end.f) <= good_enough:
-            peak = Peak(end.x, end.f, terrain.tolerance / 50, end.step, False, False, end.bend)
-        else:
-            peak = terrain.settle(end)
-        trusted = peak.converged or (not terrain.careful and peak.precision > 0)
-        if row is not None or not np.array_equal(peak.x, end.x):
+        peak = self._settle(end)
+        if row is not None or len(atlas) > size or not np.array_equal(peak.x, end.x):
             row = self._host(peak)
+        trusted = peak.converged or (not terrain.careful and peak.precision > 0)
         if row is None:
             return atlas.add(peak, trusted, self.objective.evaluations)
-        old = atlas.facts[row]
-        if (trusted and peak.f > old["f"] - (not old["trusted"]) * peak.precision) or peak.f > old["f"] + old[
-            "precision"
-        ]:
+        margin = atlas.facts["precision"][row] if not trusted else 0.0 if self._is_settled(row) else -peak.precision
+        if peak.f > atlas.f[row] + margin:
             atlas.improve(row, peak, trusted, self.objective.evaluations)
         return row
+
+    def _needs_handing_over(self, end: End) -> bool:
+        """Whether slopes failed near enough to the record for CMA-ES to go on. At the record, `settle` decides."""
+        is_near = self.atlas.local or self.atlas.record - end.f < _WORTH_A_CLIMB * self.terrain.spread
+        return end.outcome == ROUGH and is_near and (end.bend is None or not self.is_wanted(end))
+
+    def _is_settled(self, row: int) -> bool:
+        """Whether the peak needs no further check. One that just fails as a root gets a few."""
+        atlas = self.atlas
+        is_doubted = atlas.ceiling is not None and not atlas.is_global[row] and atlas.facts["hits"][row] < 5
+        return bool(atlas.facts["trusted"][row]) and not is_doubted
+
+    def _settle(self, end: End) -> Peak:
+        """Unless the search is careful, an end that is as good as the record is taken as it is."""
+        terrain = self.terrain
+        good_enough = min(terrain.tolerance / 100, math.inf if end.bend is not None else self.atlas.precision)
+        if terrain.careful or abs(self.atlas.record - end.f) > good_enough:
+            return terrain.settle(end)
+        return Peak(end.x, end.f, terrain.tolerance / 50, end.step, False, False, end.bend)
 
     def _host(self, peak: Peak) -> int | None:
         """The known peak whose hill this one is on, among the nearest."""
@@ -148,7 +156,7 @@ class Survey:
             level = min(peak.f, known["f"]) - peak.precision - known["precision"]
             if self.terrain.share_a_hill(peak.x, atlas.x[row].copy(), level):
                 return row
-        return None
+        return self._host(peak) if len(atlas) > len(distances) else None  # Surveys side by side share an atlas.
 
 
 class Surveyor(Optimizer):

@@ -81,7 +81,7 @@ class Terrain:
 
     def settle(self, end: End) -> Peak:
         """Polish the end of a climb, and check that it is an optimum."""
-        peak = stencil.examine(self.objective, end, self.spread, self.origin, self.rng, 8 if self.careful else 3)
+        peak = stencil.examine(self.objective, end, self.spread, self.origin, self.rng, 11 if self.careful else 3)
         return peak if peak.smooth else self.settle_rough(end._replace(x=peak.x, f=peak.f))
 
     def settle_rough(self, end: End) -> Peak:
