@@ -7,6 +7,7 @@ import pytest
 
 import mmopt
 from mmopt._registry import find_optimizer
+from mmopt.experiments import Study
 
 # The library that each function needs, and its settings and budget in these tests.
 FUNCTIONS = {
@@ -65,3 +66,10 @@ def test_one_call_of_a_niching_method_gives_both_minima(root, name, library):
     _, settings, budget = FUNCTIONS[name]
     result, _ = run(find_optimizer(f"{root / 'examples/libraries.py'}:{name}")(**settings), budget)
     assert set(np.sign(result.x[result.f < 1e-2, 0])) == {-1, 1}
+
+
+def test_a_bbob_function_of_ioh_runs_on_two_workers(root, tmp_path):
+    study = Study(["r2pso"], [f"{root / 'examples/bbob.py'}:gallagher"], runs=2, budget=5000, accuracy=0.1)
+    one, two = (study.run(tmp_path / str(jobs), jobs=jobs, report=False).runs() for jobs in (1, 2))
+    assert one.drop(columns="seconds").equals(two.drop(columns="seconds"))
+    assert one.peaks_found.max() == 1

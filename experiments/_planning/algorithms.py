@@ -3,6 +3,7 @@
 import copy
 import inspect
 import itertools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +13,7 @@ from mmopt._errors import InputError, nearest_spelling
 from mmopt._optimizer import Optimizer, declared_settings
 from mmopt._plain.adapter import PlainFunction
 from mmopt._registry import build_optimizer, find_optimizer
+from mmopt.experiments._planning.limits import check_limit
 from mmopt.experiments._planning.spelling import as_list, as_table, checked_name, subtable
 
 
@@ -74,6 +76,7 @@ def _expand(spec: Any, folder: Path) -> list[Competitor]:
     for key, values in grid.items():
         if not isinstance(values, list | tuple | range) or not values:
             raise InputError(f"The grid's {key!r} must be a list of values, not {values!r}.")
+    check_limit("algorithms", math.prod(map(len, grid.values())))
     points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
     return [
         Competitor(" ".join([label, *(f"{k}={v}" for k, v in point.items())]), source, settings | point)

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 
+from mmopt import InputError
 from mmopt.experiments import Study
 from mmopt.experiments._front.study import design_of
 from mmopt.experiments._planning.jobs import prepare
@@ -102,10 +103,16 @@ def test_a_study_file_gives_settings_and_grids(theirs, tmp_path):
     }
 
 
+def test_a_vast_grid_is_refused_before_it_is_expanded(theirs):
+    with pytest.raises(InputError, match="algorithms"):
+        cells([{"name": f"{theirs()}:sampling", "grid": {"population": range(10**6), "name": range(10**6)}}])
+
+
 def test_a_problems_settings_reach_only_what_a_partial_left_open(theirs):
     problem = {"name": "cec2013-4", "settings": {"population": 80}}
     found = cells([f"{theirs()}:{kind}" for kind in KINDS[:3]], problem)
     assert [cell.settings.get("population") for cell in found] == ["80", "5", None]
+    assert [cell.changed for cell in found] == [["population"], ["population"], []]
 
 
 def test_an_installed_package_offers_one_by_name(theirs, tmp_path, monkeypatch, cli):
