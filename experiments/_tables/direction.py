@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from mmopt._types import Floats
 from mmopt.experiments._tables.files.markup import Bold
 from mmopt.experiments._tables.labels import identity, measure
-from mmopt.experiments._tables.numbers import roughly
+from mmopt.experiments._tables.numbers import Value, roughly
 from mmopt.experiments._tables.reading.account import Reading
 from mmopt.experiments._tables.reading.options import Question, ask
 from mmopt.experiments._tables.reading.parts import Axis
@@ -17,6 +18,7 @@ from mmopt.stats._friedman import rank_rows
 
 _MOST_CELLS = 20_000  # Larger tables are logs, which have no bold cells and no ranks.
 _STATED = re.compile(r"\b(?:(lower|smaller|less)|higher|larger|greater)\b(?: values?)?,? (?:is|are|the) better|(↓)|↑")
+_PLATEMO = re.compile(r"-?\d\.\d{4}e[-+](?:0|[1-9]\d*) \(\d\.\d\de[-+](?:0|[1-9]\d*)\) ?([-+])")
 _NAMES = {name: name.upper() for name in ("sr", "hv", "igd", "igd+", "igdx", "gd", "ep", "nhv")} | {"pr": "peak ratio"}
 # In a sentence these mostly mean something else; and what follows one of the next words is a condition.
 _INCIDENTAL = {"evaluations", "objective", "epsilon", "ep", "f1", "r2", "gap", "spread", "accuracy", "precision"}
@@ -93,11 +95,24 @@ def _shown(reading: Reading, table: pd.DataFrame) -> Direction:
     if better := _best_and_worst(reading):
         return Direction(better, "the best and worst values")
     cells = [reading.block.columns[c][row] for row in reading.down.members for c in reading.across.members]
+    if better := _platemo_marks(cells, table.value.to_numpy().reshape(-1, len(reading.across.members))):
+        return Direction(better, "PlatEMO's marks")
     bold = np.array([-isinstance(cell, Bold) for cell in cells])
     for places, reason in ((bold, "the cells in bold"), (_statistic(reading, "rank"), "the table's own ranks")):
         if len(places) == len(table) and places.any() and (better := _agreed(table.assign(place=places))):
             return Direction(better, reason)
     return Direction()
+
+
+def _platemo_marks(cells: list[Value], values: Floats) -> str:
+    """Papers mean different things by "+", but in PlatEMO's format it means better than the last column."""
+    marks = [match[1] if (match := _PLATEMO.fullmatch(str(cell))) else "" for cell in cells]
+    signs = np.reshape([{"+": 1, "-": -1}.get(mark, 0) for mark in marks], values.shape)
+    if signs[:, -1].any():
+        return ""
+    sides = (values > values[:, -1:]).astype(int) - (values < values[:, -1:])
+    higher, lower = np.sum(signs * sides > 0), np.sum(signs * sides < 0)
+    return "lower" if lower > max(1, 4 * higher) else "higher" if higher > max(1, 4 * lower) else ""
 
 
 def _which_way(reading: Reading, doubt: str) -> Question:

@@ -122,7 +122,7 @@ def join(tables: list[Values], drop_missing: bool) -> Values:
             )
     levels = [values for values in tables if values.accuracies]
     for other in levels:
-        if sorted(other.accuracies) != sorted(levels[0].accuracies):
+        if sorted(map(str, other.accuracies)) != sorted(map(str, levels[0].accuracies)):
             shared = [f"{level:g}" for level in levels[0].accuracies if all(level in v.accuracies for v in levels)]
             remedy = f"Give {flag('accuracy', *shared)}." if shared else "Compare them apart."
             raise Question(f"{levels[0].name} and {other.name} have different accuracies. {remedy}")

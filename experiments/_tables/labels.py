@@ -31,6 +31,7 @@ DIMENSION_TEXT = re.compile(
 )
 _UNITS = re.compile(r"[(\[](s|sec|seconds|ms|min|h|%|[↑↓])[)\]]|[↑↓]")
 _SEPARATOR = re.compile(r"[\s_.:/@,()\[\]-]+")
+_STEP = re.compile(r"(r|exp|experiment|test|sample|result|value|acc|accuracy|eps|ε|level)[ _#.-]?\d+")
 _TWO = re.compile(r"(?<!\w)(?=(\w+) ?(?:/ ?|\()(\w+))")
 _PAIR = re.compile(r"(?P<first>[^/()±]+?)\s*(?:[/±]\s*|\(\s*±?)(?P<second>[^/()±]+)\)?")
 
@@ -100,8 +101,8 @@ def measure(text: str) -> Label | None:
         rest = "" if is_accuracy(rest) else re.sub(r"\bat\b", "", rest)
     if match := _RUN.search(rest):
         found["run"], rest = str(int(match[1])), rest.replace(match[0], " ")
-    if size := size_in(rest):
-        found["size"], rest = size, DIMENSION_TEXT.sub(" ", rest)
+    if size_in(rest) and (match := DIMENSION_TEXT.search(rest)):
+        found["size"], rest = match[0], DIMENSION_TEXT.sub(" ", rest)
     if (pair := _PAIR.fullmatch(rest.strip())) and STATISTIC_OF.get(key(pair["second"])) in SPREADS | {"rank"}:
         first = measure(pair["first"])
         if first and (first.statistic or "±" in rest):  # "Mean (Std)" heads cells that begin with the mean.
@@ -140,6 +141,11 @@ def are_measures(labels: list[str]) -> bool:
     return sure and bool(known) and 2 * len(known) >= len(set(labels) - {""})
 
 
+def are_numbered_steps(labels: list[str]) -> bool:
+    """Whether the labels are such as R1, R2, R3 or acc1, acc2, acc3, which are seldom algorithms."""
+    return len(set(labels)) > 2 and all(_STEP.fullmatch(label.casefold()) for label in labels)
+
+
 def split(labels: list[str]) -> list[Label]:
     """Names with their measures, where the labels bear that out.
 
@@ -156,18 +162,25 @@ def split(labels: list[str]) -> list[Label]:
     strangers = {text for text in plain if text not in measures and not measure(text)}
     spaced = {text: label for text, label in peeled.items() if not _is_hyphenated(text, label)}
 
-    # A name comes with two measures; or all names, with no hyphen, come with one that is never part of a name.
-    twice = any(len(own) > 1 and (not strangers or any(map(_is_telling, own))) for own in measures.values())
-    shared = len(measures) > 1 and not strangers and spaced == peeled
-    shared = shared and any(len(names) == len(measures) and _is_telling(own) for own, names in bearers.items())
-    if not (twice or shared):
+    # The names come with two measures each, or with one that is never part of a name and hangs on no hyphen.
+    twice = [own for own in measures.values() if len(own) > 1]
+    crossed = len(twice) == len(measures) > 1 and not strangers
+    telling = 2 * len(spaced) > len(peeled) and (
+        any(_is_telling(label) for own in twice for label in own)
+        or any(_is_telling(own) and len(names) == len(measures) > 1 and not strangers for own, names in bearers.items())
+    )
+    if not (crossed or telling):  # "Ant std" and "Ant time" may still stand beside "Ant".
+        beside = {text: label for text, label in spaced.items() if label.name in plain}
         peeled = {
-            text: label
-            for text, label in spaced.items()
-            if (label.statistic not in LOCATIONS or is_side(label.metric))
-            and (label.name in plain or len(bearers[label._replace(name="")]) > 1)
+            text: label for text, label in beside.items() if label.statistic not in LOCATIONS or is_side(label.metric)
         }
-    elif all((inner := _peeled(name)) and not _is_hyphenated(name, inner) for name in measures):  # "Mean F1 IGD"
+    elif not crossed:
+        peeled = {text: label for text, label in peeled.items() if text in spaced or len(measures[label.name]) > 1}
+    if (
+        peeled
+        and all((inner := _peeled(name)) and not _is_hyphenated(name, inner) for name in measures)
+        and (crossed or telling)
+    ):  # "Mean F1 IGD"
         again = dict(zip(measures, split(list(measures)), strict=True))
         peeled = {text: _merged(again[label.name], label) for text, label in peeled.items()}
     return [peeled.get(text) or Label(text) for text in labels]

@@ -14,12 +14,12 @@ Value: TypeAlias = str | float  # A number that a workbook or DataFrame holds as
 
 _BLANK = re.compile(r"(-?nan|n\.?/?a\.?|#n/a|<na>|null|none|[-–—−]{1,3}|[?/\\])?\s*((±|\+/-|\().*)?", re.IGNORECASE)
 _PLAIN = re.compile(r"[-+]?(?![1-9]\d{0,2}\.\d{3}$)(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
-_MAGNITUDE = r"(?:[-+]?[\d.,]+(?:e[-+]?\d{1,3})?|nan|inf|n/?a|∞|-)\s*%?"
+_MAGNITUDE = r"(?:[-+]?[\d.,]+(?:e[-+]?\d{1,3})?|nan|inf|n/?a|∞|-)\s*(?:%|[mμu]?s)?"
 _MARKS = r"[-+=≈~∼≃*∗†‡§↑↓▲▼△▽•◦●○⊕⊖⊙<>]{1,3}"
 _CELL = re.compile(
     rf"""\*{{0,3}}(?P<sign>[-+]?)\s?
     (?:(?P<infinite>inf(?:inity)?|∞)|(?P<digits>\d{{1,3}}(?:[ '’]\d{{3}})+(?:[.,]\d*)?|[\d.,]*\d[.,]?)
-    (?P<exponent>e[-+]?\d{{1,3}})?)\s*(?P<percent>%?)
+    (?P<exponent>e[-+]?\d{{1,3}})?)\s*(?P<unit>%|(?-i:[mμu]?s))?
     (?:\s*(?:
         (?:±|\+/?-)\s*(?P<spread>{_MAGNITUDE})
         |[(\[]\s*±?\s*{_MAGNITUDE}(?:[,;]\s{_MAGNITUDE})?\s*[)\]]  # A deviation, a rank or an interval.
@@ -28,6 +28,7 @@ _CELL = re.compile(
     re.VERBOSE | re.IGNORECASE,
 )
 _POWER = re.compile(r"(?<=\d)\s*[×x*·⋅]\s*10\s*(?:\^\s*([-+]?\s?\d+)|([-+]\d+))|(?<=\d)\s?[eE]\s?([-+]\s?\d+)")
+_DIVISORS = {"%": 100, "ms": 1000, "μs": 10**6, "us": 10**6}  # Times are read in seconds.
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
 
@@ -122,6 +123,7 @@ def _match(cell: str) -> re.Match[str] | None:
         cell = re.sub(r"(?<=10)[⁺⁻]?[⁰¹²³⁴-⁹]+", lambda power: "^" + power[0].translate(_RAISED), cell)
         if any(unicodedata.category(letter) == "No" for letter in cell):
             return None
+        cell = "".join(letter for letter in cell if unicodedata.category(letter) not in ("So", "Mn")).strip()  # Medals.
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
     return _CELL.fullmatch(cell) or _CELL.fullmatch(
         _POWER.sub(lambda power: "e" + (power[1] or power[2] or power[3]).replace(" ", ""), cell)
@@ -146,5 +148,5 @@ def _value(match: re.Match[str], mark: str, place: Callable[[], str]) -> float:
     if (grouping in whole and not _GROUPED[grouping].fullmatch(whole)) or not (fraction or "0").isdigit():
         raise InputError(f"{place()} holds {match[0]!r}, which is not a number. Correct that cell.")
     number = Decimal(f"{match['sign']}{re.sub(r'[^0-9]', '', whole) or 0}.{fraction}{match['exponent'] or ''}")
-    percent = match["percent"] or (match["spread"] or "").endswith("%")
-    return float(number / 100 if percent else number)
+    unit = match["unit"] or "".join(re.findall("%$|[mμu]s$", match["spread"] or ""))
+    return float(number / _DIVISORS.get(unit, 1))

@@ -118,6 +118,8 @@ def _labels(down: Axis, across: Axis, role: Role) -> np.ndarray:
     """For each value, its labels in one role: the first as it stands, and then those that qualify it."""
     parts = [(axis, part) for axis in (down, across) for part in axis.of(role)]
     parts.sort(key=lambda found: all(map(size_in, set(found[1].labels))) and len(set(found[1].labels)) < 20)
+    if role is Role.ALGORITHM:
+        parts.sort(key=lambda found: found[1].labels[0][:1].isdigit())
     joined = None
     for axis, part in parts:
         own = np.array(part.labels if joined is None or role is Role.RUN else qualified(part), object)

@@ -41,7 +41,7 @@ OBJECTIVES = _set("m obj objs objectives nobj nobjs")
 _ACCURACY = _set("accuracy acc epsilon eps ε ϵ εf tolerance tol precision level 精度")
 EFFORT = _set(
     "fe fes nfe nfes nfev nfc evals evaluations functionevaluations iteration iterations iter iters nit generation "
-    "generations gen epoch epochs step steps"
+    "generations gen epoch epochs"
 )
 _FACTS = (DIMENSION | OBJECTIVES | EFFORT) | _set(
     "n np r size pop popsize population populationsize budget maxfe maxfes maxnfe maxevals maxevaluations maxiter "
@@ -108,7 +108,7 @@ _SUMMARY_WORDS = _set(
 )
 _CLOSING_WORDS = _set(
     "sum sums median best worst win wins tie ties loss losses lose draw draws better worse similar "
-    "equal same score scores count min max sd stdev nob nba p all 1st first"
+    "equal same score scores count min max sd stdev nob nba bprs geomean all"
 )
 _SUMMARY_FILLERS = _set(
     "of no nr num number the final grand value values w t l d b s e r test geometric geo "
@@ -123,7 +123,7 @@ _PROBLEM_NAME = re.compile(
 )
 _ALGORITHM_NAME = re.compile(
     r"[A-Z]*(PSO|GWO|WOA|SHADE|NSGA|MOEA|SPEA|IBEA|CMA|CMSA|EMOA|HillVall|TLBO|NMMSO|MOCell)|"
-    r"(?<![A-Z])([A-Z]{0,3}DE|GA|ABC|ACO|SA|HHO|SCA|SSA|GSA|MFO|LIPS|jSO|SVM)(?![A-Za-z])"
+    r"(?<![A-Z])([A-Z]{0,3}DE|GA|ABC|ACO|SA|HHO|SCA|SSA|GSA|MFO|LIPS|jSO|SVM)(?![A-Za-z\d])"
 )
 
 
@@ -156,9 +156,8 @@ def is_accuracy(header: str) -> bool:
 
 def is_fact(header: str) -> bool:
     """Whether a column describes the problem or the experiment, as "D", "MaxFEs" and "Known optimum" do."""
-    return is_among(header, _FACTS) or (
-        bool(_FACT_WORDS.intersection(words(header))) and not known_quantity(header) and not quantities_in(header)
-    )
+    head = [word for word in words(re.sub(r"\(.*", "", header)) if word not in _FILLERS][-1:]
+    return is_among(header, _FACTS) or (bool(_FACT_WORDS.intersection(head)) and not quantities_in(header))
 
 
 @functools.lru_cache(4096)

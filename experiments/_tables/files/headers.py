@@ -22,7 +22,7 @@ def text_of(cells: Cells) -> str:
 
 
 def is_word(cell: Value) -> bool:
-    return isinstance(cell, str) and not is_numeric(cell) and any(map(str.isalpha, cell)) and not is_blank(cell)
+    return isinstance(cell, str) and not is_numeric(cell) and any(map(str.isalnum, cell)) and not is_blank(cell)
 
 
 def is_prose(text: str) -> bool:
@@ -54,7 +54,8 @@ def find_header(grid: Grid, rows: list[Row], start: int) -> tuple[int, int] | No
     seen = False  # A row that could be the header.
     for bottom, cells in enumerate(head):
         if is_worded(cells) or _is_header_of_numbers(head, bottom, seen):
-            seen |= 2 * len(cells) > width and 2 * filled(cells) >= fullness and filled(cells) >= min(2, len(numeric))
+            full = 2 * filled(cells) >= fullness or names_a_part(cells[0])
+            seen |= full and 2 * len(cells) > width and filled(cells) >= min(2, len(numeric))
         elif any(is_numeric(cell) or (cell != "" and is_blank(cell)) for cell in cells[width > 1 :]):
             # Numbers begin the body, unless they stand in a line such as "Runs,30" above the header.
             later = any(is_worded(row) and filled(row) + 1 >= width <= len(row) for row in head[bottom + 1 :][:30])

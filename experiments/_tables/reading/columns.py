@@ -50,7 +50,7 @@ class _Sorter:
         self.block, self.options, self.found = block, options, Columns()
         self.titles = [block.title(c) for c in range(len(block.columns))]
         self.repeated = {title for title, count in Counter(map(key, self.titles)).items() if count > 1}
-        rows = _sample_rows(block)
+        self.rows = rows = _sample_rows(block)
         self.cells = [[column[row] for row in rows if not is_blank(column[row])] for column in block.columns]
 
     def sort(self) -> Columns:
@@ -107,14 +107,22 @@ class _Sorter:
             found.passed.append(c)
         elif options.lists(options.keep, title) or options.lists(options.values, title):
             found.values.append(c)
+        elif c and not self.block.heading(c) and set(self.cells[c - 1]) == {"±"}:
+            found.passed.append(c)
         elif role := self._role(c):
             found.unknown.append(c) if role in options.columns else found.roles.update({c: role})
         elif is_among(title, REMARKS) or not (cells or self.block.heading(c)) or _are_marks(cells):
             found.passed.append(c)
-        elif numeric:
+        elif numeric and not (c == 0 and self._names_rows(cells)):
             found.values.append(c)
         else:
             (found.facts if is_fact(title) else found.unknown).append(c)
+
+    def _names_rows(self, cells: list[Value]) -> bool:
+        """Whether the first column holds labels, though they are numbers and no serial ones."""
+        heading = self.block.heading(0)
+        fractions = not all(map(is_whole, cells)) and len(set(cells)) == len(cells)
+        return len(self.titles) > 1 and (key(heading) in ("name", "label") or (is_among(heading, SERIAL) and fractions))
 
     def _role(self, c: int) -> Role | None:
         """The role that the header suggests, if the cells fit it."""
@@ -127,6 +135,8 @@ class _Sorter:
         # A word higher in the header may head a column of names, but only spans columns of numbers.
         headings = [title] if numeric or is_fact(title) else [level[c] for level in reversed(block.header)]
         role = next((suggested[0] for heading in headings if (suggested := role_of(heading))), None)
+        if role is Role.RUN and names and not any(re.search(r"\d|^.$", name) for name in names):
+            return None  # A corner that speaks of the header.
         if role is None or not numeric:
             return role
         if role in (Role.METRIC, Role.STATISTIC) or (key(title) in ("runs", "trials") and len(set(names)) < 2):
@@ -183,15 +193,20 @@ class _Sorter:
         return whole
 
     def _numbers_the_rows(self, c: int) -> bool:
-        """Whole numbers under an unknown header, before values of another kind, are seldom results."""
+        """Whether the first column of numbers is a serial one. If it looks like no result, the user is asked."""
         block, found, options, title, cells = self.block, self.found, self.options, self.titles[c], self.cells[c]
         settled = self._is_long or options.values or options.lists(options.keep, title) or measure(title)
         spanned = block.header[-1][c] and any(level[c] for level in block.header[:-1])
         unsorted = found.unknown[1:] and not found.roles
         plain_frame = block.grid.header_rows and not found.roles
-        if settled or spanned or unsorted or plain_frame or not cells or not all(map(is_whole, cells)):
+        if settled or spanned or unsorted or plain_frame or not cells:
             return False
-        own, others = np.array([roughly(cell) for cell in cells]), found.values[1:]
+        others = found.values[1:]
+        if others[1:] and any(c < fact < others[0] and len(self.titles[fact]) > 1 for fact in found.facts):
+            raise self._fact_or_result(title)  # It stands among the facts.
+        if not all(map(is_whole, cells)):
+            return False
+        own = np.array([roughly(cell) for cell in cells])
         theirs = [cell for other in others[-20:] for cell in self.cells[other][:50]]
         unlike = 2 * sum(map(is_whole, theirs)) < len(theirs)
         if c == 0 and not (found.roles or found.unknown) and len(own) > 1 and (np.diff(own) > 0).all():
@@ -199,13 +214,21 @@ class _Sorter:
                 return True
             if unlike or (own[0] <= 1 and (np.diff(own) == 1).all()):
                 raise self._fact_or_result(title)
-        largest = max((abs(size) for size in map(roughly, theirs) if np.isfinite(size)), default=0)
-        out_of_scale = largest <= 1 or (own.min() > 3 * largest and bool(others[1:]))
+        beside_shares = all(abs(size) <= 1 for size in map(roughly, theirs) if np.isfinite(size))
         recurring = 2 * len(set(own)) <= len(own) and own.min() > 0
         decorated = 2 * sum(bool(re.search(r"±|\(|\d[eE]", cell)) for cell in theirs if isinstance(cell, str))
-        if unlike and own.max() > 1 and (out_of_scale or recurring or decorated > len(theirs)):
+        suspect = unlike and (beside_shares or recurring or decorated > len(theirs))
+        if own.max() > 1 and (suspect or self._is_out_of_scale(c, others[:20])):
             raise self._fact_or_result(title)
         return False
+
+    def _is_out_of_scale(self, c: int, others: list[int]) -> bool:
+        """Whether on every row the others are close together, and this column is far from them."""
+        rows = np.array([[roughly(self.block.columns[k][row]) for k in (c, *others)] for row in self.rows[:50]])
+        rows = np.abs(rows[np.isfinite(rows).all(axis=1)])
+        own, least, most = rows[:, 0], rows[:, 1:].min(axis=1), rows[:, 1:].max(axis=1)
+        far = (own > 0) & (most <= 2 * least) & ((own > 3 * most) | (3 * own < least))
+        return len(others) > 1 and len(rows) > 2 and bool(far.all())
 
     def _fact_or_result(self, title: str) -> Question:
         found, options = self.found, self.options
@@ -231,4 +254,4 @@ def _sample_rows(block: Block) -> list[int]:
 
 
 def _are_marks(cells: list[Value]) -> bool:
-    return bool(cells) and 2 * sum(str(cell).strip("()") in "+=≈~−†‡*↑↓" for cell in cells) > len(cells)
+    return bool(cells) and 2 * sum(str(cell).strip("()") in "+=≈~−†‡*↑↓±" for cell in cells) > len(cells)

@@ -12,6 +12,7 @@ from mmopt.experiments._tables.labels import (
     Label,
     accuracy_in,
     are_measures,
+    are_numbered_steps,
     as_measures,
     is_side,
     measure,
@@ -67,6 +68,7 @@ def label_columns(block: Block, values: list[int], rows: Axis, options: Options)
             names, passed = _names(block, labels, levels, rows, options)
             summaries |= passed
             role = suggested[0] if (suggested := role_of(word)) else None
+            role = role if block.header[1:] or all(map(is_whole, labels)) else None
             parts += parts_of(HEADER, names, Role.METRIC if role is Role.STATISTIC else role)
     if summaries:
         shown = listed(list(map(repr, dict.fromkeys(summaries.values()))))
@@ -96,7 +98,10 @@ def _levels(block: Block, values: list[int]) -> tuple[Part, ...]:
         # pandas reads a second "Std" as "Std.1".
         stems, present = [re.sub(r"\.\d+$", "", label) for label in level], set(level)
         levels.append(
-            [stem if stem in present and measure(stem) else label for stem, label in zip(stems, level, strict=True)]
+            [
+                stem if stem in present and not stem[-1:].isdigit() else label
+                for stem, label in zip(stems, level, strict=True)
+            ]
         )
     for n, c in enumerate(values):
         if not any(level[n] for level in levels):
@@ -134,8 +139,8 @@ def _word_above(block: Block, levels: Axis, level: Part, first_value: int) -> st
     number, above = int(level.name), levels.parts[: levels.parts.index(level)]
     if above and not above[-1].varies:
         return above[-1].labels[0]
-    if not first_value or not block.header[1:]:
-        return ""
+    if not first_value or not block.header[1:]:  # A corner may say both: "Algorithm \ Function".
+        return "".join(re.split(r"[/\\]", block.heading(0))[1:2]).strip() if first_value else ""
     corner, lowest = block.header[number][first_value - 1], block.heading(first_value - 1)
     if number and (is_among(corner, DIMENSION) or is_accuracy(corner)):
         return corner
@@ -154,12 +159,12 @@ def _are_measures(labels: list[str], no_names: bool, stacked: bool, options: Opt
     """Whether a row of the header holds no names. With `no_names`, the rows have all that is needed."""
     names = [label for label in labels if label and not measure(label)]
     if no_names:
-        return not (names[1:] and (all(map(is_whole, names)) or likeness(names)))
+        return not (names[1:] and (all(map(is_whole, names)) or likeness(names) or are_numbered_steps(labels)))
     if any(options.lists(options.keep, label) for label in labels):
         return False
     if any("↓" in label for label in labels) and any("↑" in label for label in labels):
         return True
-    if likeness(names) or [label.name for label in split(names)] != names:
+    if likeness(names) or are_numbered_steps(labels) or [label.name for label in split(names)] != names:
         return False
     if options.metric and not options.across and any(is_same(options.metric, label) for label in labels):
         return True
@@ -185,10 +190,11 @@ def _names(
     names = [label for label in labels if label not in bare]
     compound = {text for text, label in zip(names, split(names), strict=True) if label.name != text}
     beside = {text for text, label in bare.items() if text not in recurring and _is_beside(text, label)}
+    are_problems = bool(rows.of(Role.ALGORITHM)) or likeness(labels) is Role.PROBLEM
     closing = beside | find_summaries(
         block.name,
         ["" if label in recurring | compound | beside else label for label in labels],
-        Role.PROBLEM if rows.of(Role.ALGORITHM) or likeness(labels) is Role.PROBLEM else Role.ALGORITHM,
+        Role.PROBLEM if are_problems else Role.ALGORITHM,
         lambda k: [block.columns[levels.members[k]][row] for row in rows.members[:50]],
         options,
     )
@@ -208,6 +214,8 @@ def _names(
             )
     names = [label for label in labels if label not in closing and label not in recurring]
     lookup = dict(zip(names, split(names), strict=True)) | {label: Label(label) for label in kept}
+    if are_problems and all(label._replace(size="") == Label(label.name) for label in lookup.values()):
+        lookup = {text: Label(text) for text in lookup}  # A dimension is best left in a problem's name.
     _check_accuracies(block, lookup, options)
     said: list[Label] = []
     for text in labels:

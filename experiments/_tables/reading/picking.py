@@ -34,7 +34,11 @@ def pick_quantity(
     across = _default(block, across, [titles[c] for c in across.members], down, options)
     for old, new in zip(before, (down, across), strict=True):
         kept = key(new.labels(METRIC)[0])
-        if others := [repr(metric or "value") for metric in dict.fromkeys(old.labels(METRIC)) if key(metric) != kept]:
+        if others := [
+            repr(metric) if metric else "the unnamed values"
+            for metric in dict.fromkeys(old.labels(METRIC))
+            if key(metric) != kept
+        ]:
             block.notes.append(f"passed over {listed(others, 12)}{'' if wanted else ' (--metric picks another)'}")
     return down, across
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from mmopt.experiments._io.messages import listed
 from mmopt.experiments._tables.files.layout import Block
-from mmopt.experiments._tables.labels import as_measures, shape
+from mmopt.experiments._tables.labels import are_numbered_steps, as_measures, shape
 from mmopt.experiments._tables.numbers import is_whole
 from mmopt.experiments._tables.reading.options import Question, ask, flag
 from mmopt.experiments._tables.reading.parts import HEADER, SIZE, Axis, Part, has, parts_of, splits
@@ -12,7 +12,13 @@ from mmopt.experiments._tables.words import Role, likeness, role_of
 
 A, P, R = Role.ALGORITHM, Role.PROBLEM, Role.RUN
 _OTHER = {A: P, P: A}
-_PLURALS = {A: "algorithms or their settings", P: "problems or their dimensions", R: "runs", Role.METRIC: "quantities"}
+_PLURALS = {
+    A: "algorithms or their settings",
+    P: "problems or their dimensions",
+    R: "runs",
+    Role.METRIC: "quantities",
+    Role.ACCURACY: "accuracies",
+}
 
 
 def orient(block: Block, down: Axis, across: Axis) -> tuple[Axis, Axis]:
@@ -89,9 +95,14 @@ def _role_across(block: Block, down: Axis, across: Axis, name: Part) -> Role:
         return P if like is P and P in missing else Role.METRIC
     if labels[1:] and all(map(is_whole, labels)) and not (block.grid.header_rows and missing):
         numbers = [int(float(label)) for label in labels]
-        if not missing and not has(R, down) and numbers in (list(range(k, k + len(numbers))) for k in (0, 1)):
+        counting = numbers in (list(range(k, k + len(numbers))) for k in (0, 1))
+        if counting and not missing and not has(R, down):
             return R
+        if missing == [P] and (has(R, down, across) or not counting):
+            return P
         raise _which_way(block, across, name, [R, P, A])
+    if are_numbered_steps(labels) and missing != [P]:
+        raise _which_way(block, across, name, [R, Role.ACCURACY, A, P, Role.METRIC])
     if like and like in missing:
         return like
     if across.of(None)[1:] or (not missing and (like or has(A, across) or has(P, across))):

@@ -45,9 +45,12 @@ def find_summaries(where: str, labels: Sequence[str], role: Role | None, line: L
             if label not in strength or label in labels[: max(0, end - _CLOSING)]:
                 break
             odd = is_odd(label)
-            ranking = set(words(label)) & (_OPENINGS | {"rank", "ranks", "ranking"})
-            hinted = role is not Role.ALGORITHM and hints_at_summary(label) and (odd or ranking)
-            named = strength[label] or hinted or (odd and _follows(labels, end - 1, found, is_odd))
+            hinted = role is not Role.ALGORITHM and hints_at_summary(label)
+            named = strength[label] or (odd and (hinted or _follows(labels, end - 1, found, is_odd)))
+            if not named and hinted and counts[label] == 1 and set(words(label)) & (_OPENINGS | {"rank", "ranks"}):
+                if not _sums_up(where, labels[:end], found, line, True, options):
+                    raise _doubt(where, label, options)
+                named = True
             # "Best" and "Median" may be algorithms, so their numbers must bear them out.
             if role is Role.ALGORITHM and strength[label] and (measure(label) or Label()).statistic in _EXTREMES:
                 named = counts[label] == 1 and _is_extreme(where, labels[:end], found, line, options)

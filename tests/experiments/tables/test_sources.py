@@ -59,7 +59,7 @@ def follow(compare_as_typed, sources, advice):
         ("error_column.csv", "", [1, 2, 3], "of error; lower"),
         ("inf_error.csv", "", [1, 2], "x 6 runs"),
         ("bold_winner.md", "", [2.33, 2.67, 1], "x 3 problems"),
-        ("objectives_column.csv", "", [1.67, 1.33], "higher is assumed to be better"),
+        ("objectives_column.csv", "", [1.67, 1.33], "x 3 problems, one value each; higher"),
         ("merged_M_D.xlsx", "", [1.75, 1.25], "x 4 problems"),
         ("wide_by_dim.csv", "", [1.5, 1.5], "x 4 problems"),
         ("one_algorithm_summary.csv", "", [1], "x 3 problems"),
