@@ -23,6 +23,7 @@ from mmopt.experiments._reports.significance import (
 from mmopt.stats import Comparison
 from mmopt.stats._friedman import rank_rows
 
+_MOST_DRAWN = 200
 PRINTED_TESTS = ["friedman", "post_hoc", "signed_rank", "bayesian"]  # Those that a terminal shows.
 
 
@@ -32,6 +33,11 @@ def comparison_document(comparison: Comparison) -> Document:
     sections = [Section("Results", tables=[values], pictures=value_pictures(comparison, quantity or "value", {}))]
     sections += significance_sections(comparison, {})
     notes, printed = list(comparison.notes), ["values", *PRINTED_TESTS]
+    problems, algorithms = comparison.means.shape
+    if problems > _MOST_DRAWN or algorithms > _MOST_DRAWN:
+        for section in sections:
+            section.pictures.clear()
+        notes.append(f"No figures are drawn of more than {_MOST_DRAWN} problems or algorithms.")
     return Document(comparison.reading, findings(comparison), notes, sections, printed)
 
 
@@ -93,6 +99,7 @@ def values_table(
     pairs = comparison.marks if tests else None
     marks = {} if pairs is None else pairs.set_index(["problem", "algorithm"]).mark.to_dict()
     deviations = comparison.deviations.to_numpy() if tests else means.to_numpy() * math.nan
+    algorithms, values, best = list(means.columns), means.to_numpy(), places.min(axis=1)
     rows = [
         [problem_cell(problem, labels)]
         + [
@@ -100,11 +107,9 @@ def values_table(
                 text(mean),
                 () if math.isnan(deviation) else (f"±{text(deviation)}",),
                 marks.get((problem, algorithm), ""),
-                bold=len(means.columns) > 1 and place == places[i].min(),
+                bold=len(algorithms) > 1 and place == best[i],
             )
-            for algorithm, mean, deviation, place in zip(
-                means.columns, means.iloc[i], deviations[i], places[i], strict=True
-            )
+            for algorithm, mean, deviation, place in zip(algorithms, values[i], deviations[i], places[i], strict=True)
         ]
         for i, problem in enumerate(means.index)
     ]
@@ -128,7 +133,11 @@ def values_table(
             f"+, = and −: {control} is significantly better than, not significantly different from, or "
             f"significantly worse than that algorithm (two-sided {test} at {comparison.alpha:g})."
         )
-    stacked = [[p, kind, *table.loc[p].reindex(means.columns)] for kind, table in data.items() for p in means.index]
+    stacked = [
+        [problem, kind, *row]
+        for kind, table in data.items()
+        for problem, row in zip(means.index, table.reindex(columns=means.columns).to_numpy().tolist(), strict=True)
+    ]
     stacked += [["all", kind, *row.astype(object).reindex(means.columns)] for kind, row in summary.items()]
     frame = pd.DataFrame(stacked, columns=["problem", "statistic", *means.columns], dtype=object)
     return Table(name, title, " ".join(filter(None, words)), ["Problem", *means.columns], rows, frame, footer)

@@ -153,37 +153,38 @@ def split(labels: list[str]) -> list[Label]:
     """
     texts = list(dict.fromkeys(labels))
     peeled = {text: label for text in texts if (label := _peeled(text))}
-    peeled |= _unknown_quantities(texts, peeled)
-    measures, bearers = defaultdict(set), defaultdict(set)
-    for label in peeled.values():
-        measures[label.name].add(label._replace(name=""))
-        bearers[label._replace(name="")].add(label.name)
-    plain = {text for text in texts if text not in peeled}
-    strangers = {text for text in plain if text not in measures and not measure(text)}
-    spaced = {text: label for text, label in peeled.items() if not _is_hyphenated(text, label)}
-
-    # The names come with two measures each, or with one that is never part of a name and hangs on no hyphen.
-    twice = [own for own in measures.values() if len(own) > 1]
-    crossed = len(twice) == len(measures) > 1 and not strangers
-    telling = 2 * len(spaced) > len(peeled) and (
-        any(_is_telling(label) for own in twice for label in own)
-        or any(_is_telling(own) and len(names) == len(measures) > 1 and not strangers for own, names in bearers.items())
-    )
-    if not (crossed or telling):  # "Ant std" and "Ant time" may still stand beside "Ant".
-        beside = {text: label for text, label in spaced.items() if label.name in plain}
-        peeled = {
-            text: label for text, label in beside.items() if label.statistic not in LOCATIONS or is_side(label.metric)
-        }
-    elif not crossed:
-        peeled = {text: label for text, label in peeled.items() if text in spaced or len(measures[label.name]) > 1}
-    if (
-        peeled
-        and all((inner := _peeled(name)) and not _is_hyphenated(name, inner) for name in measures)
-        and (crossed or telling)
-    ):  # "Mean F1 IGD"
-        again = dict(zip(measures, split(list(measures)), strict=True))
+    peeled = _borne_out(texts, peeled | _unknown_quantities(texts, peeled))
+    names = list(_measures_by_name(peeled))
+    if names and all(map(_peeled, names)):  # "Mean F1 IGD"
+        again = dict(zip(names, split(names), strict=True))
         peeled = {text: _merged(again[label.name], label) for text, label in peeled.items()}
     return [peeled.get(text) or Label(text) for text in labels]
+
+
+def _borne_out(texts: list[str], peeled: dict[str, Label]) -> dict[str, Label]:
+    measures, plain = _measures_by_name(peeled), {text for text in texts if text not in peeled}
+    strangers = [text for text in plain if text not in measures and not measure(text)]
+    several = len(measures) > 1 and not strangers
+    if several and all(len(own) > 1 for own in measures.values()):
+        return peeled
+    # Otherwise a measure must hang on no hyphen, and come with one that is never part of a name.
+    spaced = {text: label for text, label in peeled.items() if not _is_hyphenated(text, label)}
+    groups = list(_measures_by_name(spaced).values())
+    sure = {label for own in groups if len(own) > 1 and any(map(_is_telling, own)) for label in own}
+    if several and spaced == peeled:
+        sure.update(filter(_is_telling, set.intersection(*groups)))
+
+    def is_beside(label: Label) -> bool:  # "Ant std" or "Ant time" beside "Ant".
+        return label.name in plain and (label.statistic not in LOCATIONS or is_side(label.metric))
+
+    return {text: label for text, label in spaced.items() if label._replace(name="") in sure or is_beside(label)}
+
+
+def _measures_by_name(peeled: dict[str, Label]) -> dict[str, set[Label]]:
+    measures = defaultdict(set)
+    for label in peeled.values():
+        measures[label.name].add(label._replace(name=""))
+    return dict(measures)
 
 
 def _merged(inner: Label, outer: Label) -> Label:

@@ -1,5 +1,7 @@
 """Tables on a terminal."""
 
+from dataclasses import replace
+
 from rich import box
 from rich.cells import cell_len
 from rich.console import Console
@@ -9,6 +11,7 @@ from rich.text import Text
 from mmopt.experiments._reports.formats.table import Cell, Table
 
 PIPED_WIDTH = 100
+_MOST_CELLS = 20_000
 
 
 def standard_output() -> Console:
@@ -28,6 +31,9 @@ def print_table(console: Console, table: Table) -> None:
     console.print()
     print_prose(console, table.title, "bold")
     print_prose(console, table.caption, "dim")
+    if len(table.rows) > (most := _MOST_CELLS // len(table.header)):
+        print_prose(console, f"These are the first {most:,} of {len(table.rows):,} rows; the report has all.", "dim")
+        table = replace(table, rows=table.rows[:most])
     for part in table.with_flat_labels().split(cell_len, 2, console.width + 2):
         grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
         for column, title in enumerate(part.header):
