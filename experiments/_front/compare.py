@@ -130,6 +130,9 @@ def compare(
     if not grids and (options.columns or options.values or options.across or statistic):
         notes.append("The options on a table's layout have no effect on results folders and entries.")
 
+    if sheet is not None and {values.name for values in tables} <= {grid.file for grid in grids}:
+        notes.append("--sheet has no effect on a file with one table.")
+
     joined = join(tables, drop_missing)
     better, reason = joined.direction
     if options.directed:

@@ -9,12 +9,12 @@ import pandas as pd
 
 from mmopt._errors import InputError
 from mmopt.experiments._tables.direction import Direction, find_direction, is_one_quantity, of_name, quantity_around
-from mmopt.experiments._tables.labels import DIMENSION_TEXT, Label, identity, measure, size_in
+from mmopt.experiments._tables.labels import DIMENSION_TEXT, identity, size_in
 from mmopt.experiments._tables.numbers import Value, halves, is_deviation, parse_numbers
 from mmopt.experiments._tables.reading.account import Reading
 from mmopt.experiments._tables.reading.options import Options, ask_which
 from mmopt.experiments._tables.reading.parts import SIZE, Axis, qualified
-from mmopt.experiments._tables.words import Role
+from mmopt.experiments._tables.words import STATISTIC_OF, Role, key
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ def _quantity(reading: Reading, values: pd.Series, options: Options, notes: list
     if reading.half is not None:
         return (around, place) if not reading.half else ("", "")
     wanted = options.metric
-    if not wanted or not identity(wanted) or (measure(wanted) or Label(metric=wanted)).metric == "":
+    if not wanted or not identity(wanted) or (key(wanted) in STATISTIC_OF and not of_name(wanted)):
         return around, place
     if of_name(around) and not is_one_quantity(around, wanted):
         raise InputError(
@@ -130,7 +130,8 @@ def _labels(down: Axis, across: Axis, role: Role) -> np.ndarray:
 
 
 def _mean_over_accuracies(name: str, table: pd.DataFrame) -> pd.DataFrame:
-    cells = table.groupby(["algorithm", "problem", "run"], sort=False, dropna=False).ngroup()
+    keys = [table.algorithm.str.casefold(), table.problem.str.casefold(), table.run]
+    cells = table.groupby(keys, sort=False, dropna=False).ngroup()
     levels = list(table.accuracy.unique())
     counts = table.groupby(cells).accuracy.agg(["size", "nunique"])
     for cell in counts.index[(counts != len(levels)).any(axis=1)][:1]:

@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import re
+import string
 import unicodedata
 import warnings
 import zipfile
@@ -24,7 +25,8 @@ from mmopt.experiments._tables.numbers import Value
 MOST_ROWS, MOST_COLUMNS = 500_000, 1000
 _MOST_UNPACKED_BYTES = 4 * MOST_BYTES
 _DELIMITERS = "\t;,|"
-_INVISIBLE = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x9f\xad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
+_FULL_WIDTH = {ord(letter) + 0xFEE0: letter for letter in string.ascii_letters + string.digits}
+_INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\xad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 
 Row = tuple[int, list[Value]]
 
@@ -154,7 +156,7 @@ def _tidied(cell: Any) -> Value:
         return float(cell) if isinstance(cell, Real) else str(cell)
     bold = isinstance(cell, Bold)
     if not (cell.isascii() and cell.isprintable()):
-        cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell))
+        cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell).translate(_FULL_WIDTH))
     text = " ".join(cell.split())
     if bold:
         return Bold(text)

@@ -21,6 +21,7 @@ class Marked(NamedTuple):
 _RULE = re.compile(r"\s*\|?\s*:?-+:?\s*(\|\s*:?-+:?\s*)*\|?\s*")
 _ENVIRONMENT = re.compile(r"\\(begin|end)\s*\{(tabular[x*y]?|longtable|tabu|tblr|supertabular|NiceTabular|array)\}")
 _TOKEN = re.compile(r"\\[A-Za-z]+\*?|\\.|[{}&]", re.DOTALL)
+_LONGEST = 2000  # Characters in a cell or a caption. Patterns for nested markup are slow on more.
 _OURS = "% Needs \\usepackage{booktabs}\n"
 # Commands whose first arguments are not text, and how many of those they have.
 _DROPPED = {
@@ -55,25 +56,29 @@ def markdown_tables(text: str) -> list[Marked]:
         return []
     lines, tables, above, k = text.split("\n"), [], ["", ""], 0
     while k < len(lines) - 1:
-        if "|" in lines[k] and "|" in lines[k + 1] and _RULE.fullmatch(" ".join(lines[k + 1].split())):
+        if "|" in lines[k] and _is_rule(lines[k + 1]):
             end = next((n for n in range(k + 2, len(lines)) if _ends_table(lines, n)), len(lines))
             rows = [(n + 1, _markdown_row(lines[n])) for n in range(k, end) if n != k + 1]
-            tables.append(Marked(_markdown_text(" ".join(above)[:2000]), rows))
+            tables.append(Marked(_markdown_text(" ".join(above)), rows))
             above, k = ["", ""], end
             continue
         if lines[k].startswith("#"):
             above = [lines[k].lstrip("# ") + ".", ""]
         elif lines[k].strip():
-            above[1] = (f"{above[1][:2000]} " if k and lines[k - 1].strip() else "") + lines[k]
+            above[1] = (f"{above[1][:_LONGEST]} " if k and lines[k - 1].strip() else "") + lines[k]
         k += 1
     return tables
+
+
+def _is_rule(line: str) -> bool:
+    return "|" in line and bool(_RULE.fullmatch(" ".join(line.split())))
 
 
 def _ends_table(lines: list[str], n: int) -> bool:
     """Blank lines end a table only if no further row of it follows."""
     if not lines[n].strip():
         following = [line for line in lines[n + 1 : n + 6] if line.strip()][:2]
-        return not following or "|" not in following[0] or bool(_RULE.fullmatch(following[-1]))
+        return not following or "|" not in following[0] or _is_rule(following[-1])
     return "|" not in lines[n]
 
 
@@ -85,10 +90,13 @@ def _markdown_row(line: str) -> list[str]:
 def unmarked(cell: str) -> str:
     """A cell without its Markdown."""
     text = _markdown_text(cell)
-    return Bold(text) if re.search(r"(?<!\\)(\*\*|__)\S.*\1|<(b|strong)>", cell) or _BOLD.search(cell) else text
+    return (
+        Bold(text) if re.search(r"(?<!\\)(\*\*|__)\S.*\1|<(b|strong)>", cell[:_LONGEST]) or _BOLD.search(cell) else text
+    )
 
 
 def _markdown_text(text: str) -> str:
+    text = text[:_LONGEST]
     text = re.sub(r"(?<!\\)\$(.+?)(?<!\\)\$", lambda maths: _latex_text(maths[1]), text)
     text = re.sub(r"(?<!\\)(\*{1,3}|`)(?=\S)(.+?)(?<![\s\\])\1", r"\2", text)
     text = re.sub(r"(?<![\w\\])(_{1,3})(?=\S)(.+?)(?<![\s\\])\1(?!\w)", r"\2", text)
@@ -123,10 +131,16 @@ def latex_tables(text: str) -> list[Marked]:
 
 def _caption(text: str, start: int, end: int) -> str:
     """The caption within the same float, above the table or below it."""
+    text, start, end = _around(text, start, end)
     opening = max(text.rfind(f"\\begin{{{kind}", 0, start) for kind in ("table", "sidewaystable", "longtable"))
     closing = re.compile(r"\\end\{(sideways|long)?table").search(text, end)
     found = re.compile(r"\\caption\*?\s*(\[[^\]]*\])?").search(text, max(opening, 0), closing.end() if closing else end)
     return _latex_text(text[found.end() : _after_arguments(text, found.end(), 1)]) if found else ""
+
+
+def _around(text: str, start: int, end: int) -> tuple[str, int, int]:
+    first = max(0, start - 5 * _LONGEST)
+    return text[first : end + 5 * _LONGEST], start - first, end - first
 
 
 def _after_arguments(text: str, at: int, count: int) -> int:
@@ -183,9 +197,10 @@ def _joined_lines(rows: list[tuple[int, list[str], str]]) -> list[tuple[int, lis
     return joined
 
 
-def _latex_text(source: str) -> str:
+def _latex_text(source: str, depth: int = 0) -> str:
+    source = source.strip()[:_LONGEST]
     if not re.search(r"[\\{$_^~]", source):
-        return source.strip()
+        return source
     source = re.sub(r"\\(?:diagbox|backslashbox)(?:\[[^\]]*\])?\{([^{}]*)\}", r"\1/", source)
     source = re.sub(
         r"\\(addlinespace|toprule|midrule|bottomrule|makecell|shortstack|num|SI)\s*\[[^\]]*\]", r"\\\1", source
@@ -202,9 +217,9 @@ def _latex_text(source: str) -> str:
             out += _SYMBOLS.get(command) or _greek(command)
         elif escaped:
             out += " " if escaped in "\\,;: \n" else "" if escaped in "!()/-" else escaped
-        elif script and (source[at : at + 1] == "{" or script == "^" or "$" in source):
+        elif script and depth < 3 and (source[at : at + 1] == "{" or script == "^" or "$" in source):
             end = max(_after_arguments(source, at, 1), (pieces.match(source, at) or match).end())
-            out, at = out + _script(out, script, _latex_text(source[at:end])), end
+            out, at = out + _script(out, script, _latex_text(source[at:end], depth + 1)), end
         else:
             out += script or ("" if letter in "{}$" else " " if letter == "~" else letter)
     return " ".join(out.split())

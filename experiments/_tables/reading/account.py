@@ -10,13 +10,13 @@ from mmopt.experiments._tables.labels import identity, pair_in, size_in
 from mmopt.experiments._tables.numbers import as_name, halves, is_blank
 from mmopt.experiments._tables.reading.columns import Columns, sort_columns
 from mmopt.experiments._tables.reading.header import Header, label_columns
-from mmopt.experiments._tables.reading.options import Options, ask_which
+from mmopt.experiments._tables.reading.options import Options, ask_which, find
 from mmopt.experiments._tables.reading.parts import HEADER, SIZE, Axis, Part, qualified
 from mmopt.experiments._tables.reading.picking import check_none_lost, pick_accuracies, pick_quantity, pick_statistic
 from mmopt.experiments._tables.reading.repeats import tell_columns_apart, tell_rows_apart
 from mmopt.experiments._tables.reading.roles import orient
 from mmopt.experiments._tables.reading.rows import label_rows
-from mmopt.experiments._tables.words import DIMENSION, Role, is_among
+from mmopt.experiments._tables.words import DIMENSION, STATISTIC_OF, Role, is_among, key, known_quantity
 
 _PLACES = {"section": "the headings", "sheet": "the sheets", "file": "the files' names", SIZE: SIZE, HEADER: HEADER}
 
@@ -79,6 +79,7 @@ def work_out(block: Block, options: Options) -> Reading:
     context += filter(None, [block.grid.sheet])
 
     whole = down, across = orient(block, rows.axis, header.axis)
+    options = _statistic_from_metric(options, whole, header)
     half, half_name, named_half = _half(block, down, across, context, options)
     down, across = pick_quantity(
         block, down, across, header.titles, replace(options, metric=None) if named_half else options
@@ -109,6 +110,18 @@ def work_out(block: Block, options: Options) -> Reading:
         closing_rows=rows.summaries,
         closing_columns=header.summaries,
     )
+
+
+def _statistic_from_metric(options: Options, axes: tuple[Axis, Axis], header: Header) -> Options:
+    """--metric median means the statistic, unless a column or a quantity is called so."""
+    wanted = options.metric or ""
+    statistic = STATISTIC_OF.get(key(wanted))
+    labels = [*header.titles.values(), *(label for axis in axes for label in set(axis.labels(Role.METRIC)))]
+    if not statistic or options.statistic or find(wanted, labels):
+        return options
+    if known_quantity(wanted) and not any(statistic in axis.labels(Role.STATISTIC) for axis in axes):
+        return options
+    return replace(options, metric=None, statistic=wanted)
 
 
 def _half(block: Block, down: Axis, across: Axis, context: list[str], options: Options) -> tuple[int | None, str, bool]:

@@ -170,7 +170,7 @@ class _Sorter:
             return found.passed
         whole = bool(self.cells[c]) and all(map(is_whole, self.cells[c]))
         if len(title) == 1 and title.isalpha():
-            return found.facts if is_fact(title) and self._is_symbol(c, whole) else None
+            return found.facts if is_fact(title) and self._is_symbol(c) else None
         if is_among(title, EFFORT) and all(is_fact(self.titles[other]) for other in found.values):
             return None if c == found.values[-1] else found.facts
         counted = re.match(r"#|no\.? |num(ber)?[ _]|n_", title.casefold()) and not summary_strength(title)
@@ -180,15 +180,18 @@ class _Sorter:
         derived = _DERIVED.fullmatch(key(title)) or re.search(r"\bvs\b", title.casefold())
         return found.passed if derived and not self._is_long else None
 
-    def _is_symbol(self, c: int, whole: bool) -> bool:
+    def _is_symbol(self, c: int) -> bool:
         """Whether a letter is the symbol of a fact, as D may be, and not one of the algorithms A, B, C and D."""
         title, others = self.titles[c], [other for other in self.found.values if other != c]
         letters = {self.titles[other] for other in others if len(self.titles[other]) == 1}
         if all(chr(ord(title) - k) in letters for k in (1, 2)):
             return False
+        whole = bool(self.cells[c]) and all(roughly(cell) % 1 == 0 < roughly(cell) for cell in self.cells[c])
         if title.islower():
             return whole or len(letters) < len(others)
-        if whole and not self._is_long and any(other < c and not is_fact(self.titles[other]) for other in others):
+        results = [other for other in others if not is_fact(self.titles[other])]
+        alike = any(other < c for other in results) and all(map(is_whole, self.cells[results[0]]))
+        if whole and alike and not self._is_long:
             raise self._fact_or_result(title)
         return whole
 
@@ -227,7 +230,7 @@ class _Sorter:
         rows = np.array([[roughly(self.block.columns[k][row]) for k in (c, *others)] for row in self.rows[:50]])
         rows = np.abs(rows[np.isfinite(rows).all(axis=1)])
         own, least, most = rows[:, 0], rows[:, 1:].min(axis=1), rows[:, 1:].max(axis=1)
-        far = (own > 0) & (most <= 2 * least) & ((own > 3 * most) | (3 * own < least))
+        far = (own > 0) & (most / 2 <= least) & ((own / 3 > most) | (own < least / 3))
         return len(others) > 1 and len(rows) > 2 and bool(far.all())
 
     def _fact_or_result(self, title: str) -> Question:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 from typing import NamedTuple
 
 from mmopt._errors import InputError
@@ -14,7 +15,7 @@ from mmopt.experiments._tables.reading.columns import Columns
 from mmopt.experiments._tables.reading.options import Options, find, is_same
 from mmopt.experiments._tables.reading.parts import Axis, Part, parts_of, places_in_groups, spread
 from mmopt.experiments._tables.reading.summaries import find_summaries
-from mmopt.experiments._tables.words import Role, quantities_in, summary_strength
+from mmopt.experiments._tables.words import Role, key, quantities_in, summary_strength
 
 _MEASURES = (Role.METRIC, Role.STATISTIC)
 _MOST_SPLIT = 2000  # Different labels in a column, beyond which each is taken for a name.
@@ -60,6 +61,8 @@ def _with_made_up(block: Block, axis: Axis, options: Options) -> Axis:
 
     if block.sections:
         axis = axis.having(_section(made_up("section", [block.sections[row] for row in axis.members], options)))
+    elif is_wanted("section"):
+        raise InputError(f"{block.name} has no column 'section', and no headings between its rows.")
     for name, label in (("sheet", block.sheet or block.grid.sheet), ("file", block.stem)):
         if is_wanted(name):
             axis = axis.having(made_up(name, [label] * len(axis.members), options))
@@ -174,9 +177,10 @@ def _summary_labels(block: Block, axis: Axis, part: Part, values: list[int], opt
     closing = set(part.labels[-_CLOSING:])
     if part.role in _MEASURES:
         # Among rows of Mean and Std, a closing one shows by coming once.
-        counts = Counter(filter(None, part.labels))
-        once = {label for label in closing if counts[label] == 1 < max(counts.values()) and summary_strength(label)}
-        return once | {label for label in counts if summary_strength(label) == 2 and not measure(label)}
+        counts, last = Counter(map(key, part.labels)), filter(None, reversed(part.labels))
+        usual = max((count for label, count in counts.items() if label), default=0)
+        once = takewhile(lambda label: counts[key(label)] == 1 < usual and summary_strength(label), last)
+        return {*once, *(label for label in set(part.labels) if summary_strength(label) == 2 and not measure(label))}
     if not part.role and part is not axis.parts[0]:
         return {label for label in closing if summary_strength(label) == 2}
     ignored = {label for label in set(part.labels) if options.ignore and options.lists(options.ignore, label)}

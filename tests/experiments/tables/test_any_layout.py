@@ -131,7 +131,7 @@ class Drawn:
 
 def offered(message):
     """Each choice in a message, as the options to type."""
-    option = r"--[a-z-]+(?:[ =](?:'[^']*'|[^\s;']*[^\s;.']))?"
+    option = r"--(?:\w+-is-better|[a-z-]+[ =](?:'[^']*'|[^\s;']*[^\s;.']))"
     return re.findall(rf"(?:Give|;|or) ({option}(?: {option})*)", message)
 
 
