@@ -11,8 +11,8 @@ import numpy as np
 from mmopt._climbs.ends import KNOWN, POOR, ROUGH, TOP, End
 from mmopt._errors import InputError
 from mmopt._settings import setting
-from mmopt._survey.survey import ROUGH_SHARE, Survey, Surveyor
-from mmopt._survey.terrain import TOLERANCE
+from mmopt._survey.survey import Survey, Surveyor
+from mmopt._survey.terrain import ROUGH_SHARE, TOLERANCE
 from mmopt._types import Floats
 from mmopt.algorithms._operators.budget import Shares
 from mmopt.algorithms._operators.images import Images
@@ -32,6 +32,8 @@ WALK_STEPS = 30
 SAMPLE_SHARE = 0.25  # Before each climb the sample grows by this share of a climb's cost.
 NEAR_WEIGHT, MIRROR_WEIGHT = 0.02, 0.15
 BORDER_SHARE = 0.6  # Of the sweeps and scouts; the others begin anywhere.
+GIVE_WAY = 0.7  # The share of their weight that the moves for smooth ground lose, if every climb gets lost.
+HEAD_START = 10  # Mirrors, which are cheap, may run this many evaluations a coordinate ahead of their share.
 DELAY = 1000  # The dear moves wait until they have earned this many evaluations a coordinate, unless slopes fail.
 
 
@@ -43,7 +45,7 @@ class MirrorHop(Surveyor):
     climbs: float = setting(0.15, "Weight of the climbs by slopes from a sample's best points.", at_least=0)
     borders: float = setting(0.1, "Weight of the climbs from between the known optima.", at_least=0)
     leaps: float = setting(0.15, "Weight of the climbs by slopes from beside promising local optima.", at_least=0)
-    sweeps: float = setting(0.6, "Weight of the climbs by wide differences.", at_least=0)
+    sweeps: float = setting(0.06, "Weight of the climbs by wide differences, a coordinate.", at_least=0)
     restarts: float = setting(0.05, "Weight of RS-CMSA's restarts in the budget, a coordinate.", at_least=0)
     scouts: float = setting(0.5, "Weight of the small climbs by CMA-ES.", at_least=0)
     hops: float = setting(0.5, "Weight of the hops from promising local optima.", at_least=0)
@@ -92,12 +94,15 @@ class Run:
             self.hop,
         ]
         smooth = np.array([s.climbs, s.borders, NEAR_WEIGHT * (s.climbs > 0), MIRROR_WEIGHT * s.mirrors])
-        rugged = np.array([s.leaps, s.sweeps, s.restarts * self.d, s.scouts, s.hops])
+        rugged = np.array([s.leaps, s.sweeps * self.d, s.restarts * self.d, s.scouts, s.hops])
         shares, dear, alive = Shares(len(moves)), np.arange(len(moves)) > len(smooth), np.ones(len(moves))
+        eager = np.array([move == self.mirror for move in moves])
         while objective.remaining > self.d + 1:
             ready = [True, len(atlas.goals) > 2, len(atlas.goals) > 0, bool(self.images)]
-            weights = np.append(smooth * ready, rugged * (self.lost / self.sloped if s.climbs else 1.0)) * alive
-            k = shares.choose(weights, dear * DELAY * self.d * (1 - self.rough / self.sloped) ** 4 * (s.climbs > 0))
+            lost = self.lost / self.sloped if s.climbs else 1.0
+            weights = np.append(smooth * ready * (1 - GIVE_WAY * lost), rugged * lost) * alive
+            delay = DELAY * (1 - self.rough / self.sloped) ** 4 * (s.climbs > 0)
+            k = shares.choose(weights, self.d * (dear * delay - eager * HEAD_START))
             if k is None:
                 break
             start, peaks = objective.evaluations, len(atlas)

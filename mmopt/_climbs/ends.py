@@ -35,6 +35,7 @@ class End(NamedTuple):
     gain: float = 0.0  # What that gained, and what the next promised.
     bend: Floats | None = None  # (D, D) its estimate of minus the Hessian.
     slowest: float = math.inf  # The greatest patience with which it would have come this far.
+    rival: float = -math.inf  # Polishing may give up if it levels off far below this value.
 
 
 class Peak(NamedTuple):

@@ -15,7 +15,6 @@ from mmopt._types import Floats, Rng
 
 WIDEST = 1e-3  # Along an axis this long that does not fall, the function is flat.
 _SOFTEST_AXIS, _STIFFEST_AXIS = 3e-7, 2e3  # What the axes aim for: in the cube, and in roundings of a point.
-_GREATEST_DROP = 1e-7  # Of the values' spread. Ground that needs more is rough.
 _CLOSE = 12  # The probes that test a bowl are this many times closer to its centre.
 _LONGEST_STEP, _MOST_ROUNDS = 0.1, 300
 _OFF_THE_BOUND, _NARROW = 1e-4, 0.01
@@ -37,22 +36,21 @@ class _Bowl(NamedTuple):
         return bool(np.abs(self.newton).max(initial=0) <= 1)
 
 
-def examine(objective: Objective, end: End, spread: float, origin: Floats, rng: Rng, tries: int) -> Peak:
+def examine(objective: Objective, end: End, most: float, origin: Floats, rng: Rng, tries: int) -> Peak:
     """Polish the end of a climb, and check it. It is not `smooth` if no bowl fits in `tries` rounds in a row.
 
-    See `Terrain` for `origin`.
+    The drop may not exceed `most`, unless rounding alone needs that. See `Terrain` for `origin`.
     """
     usable = end.bend is not None and np.isfinite(end.bend).all() and end.bend.any()
-    bend = end.bend if usable and end.bend is not None else spread * np.eye(len(end.x))
-    stencil = _Stencil(objective, end.x, end.f, bend, _GREATEST_DROP * spread, origin, rng)
-    peak = stencil.polish(end.gain, tries)
+    bend = end.bend if usable and end.bend is not None else 1e7 * most * np.eye(len(end.x))
+    stencil = _Stencil(objective, end.x, end.f, bend, most, origin, rng)
+    peak = stencil.polish(end.gain, tries, end.rival)
     # A valley may lead inwards from a bound, although the way along one coordinate does not.
     if peak.converged and stencil.loose.any() and objective.remaining:
         inside = np.where(stencil.loose, np.abs(peak.x.round() - _OFF_THE_BOUND), peak.x)
-        other = _Stencil(
-            objective, inside, float(objective(inside)), bend, _GREATEST_DROP * spread, origin, rng
-        ).polish(0.0, tries)
-        return other if other.f > peak.f + peak.precision else peak
+        again = _Stencil(objective, inside, float(objective(inside)), bend, most, origin, rng)
+        other = again.polish(0.0, tries, end.rival)
+        return other if other.f > peak.f + min(peak.precision, other.precision or np.inf) else peak
     return peak
 
 
@@ -70,15 +68,20 @@ class _Stencil:
         self.free, self.loose = np.ones(len(x), bool), np.zeros(len(x), bool)  # Loose: held, but by no slope.
         self.axes, self.drop, self.least_drop = np.empty((0, len(x))), 0.0, 0.0
 
-    def polish(self, gain: float, tries: int) -> Peak:
+    def polish(self, gain: float, tries: int, rival: float) -> Peak:
         self._lay_out(gain)
+        levels: list[float] = []
         rounds = misfits = calm = stalls = 0
         while rounds < _MOST_ROUNDS and misfits < tries and self.f > -np.inf:
             self._keep_inside()
             n, centre, level = len(self.axes), self.x, self.f
             if self.drop > self.most_drop:
                 break
-            if self.objective.remaining < n * (n + 3) // 2 + 9 + 7 * (len(centre) - n):
+            levels.append(level)
+            is_poor = (
+                len(levels) > 6 and 0 < level - levels[-5] < 0.01 * (rival - level - self.drop) and not misfits > 4
+            )
+            if is_poor or self.objective.remaining < n * (n + 3) // 2 + 9 + 7 * (len(centre) - n):
                 return Peak(self.x, self.f, 0.0, WIDEST, False, True)
             if (bowl := self._measure()) is None:  # The function's domain ends within the stencil.
                 self.axes, self.drop, misfits = self.axes / 30, self.drop / 900, misfits + tries // 2 + 1
@@ -96,7 +99,8 @@ class _Stencil:
                 self._try(centre + bowl.newton @ bowl.axes)
             else:
                 self._advance(centre, level, bowl.newton @ bowl.axes, self._stiff_axes(bowl))
-            rounds, misfits = rounds + 1, 0 if bowl.fits and self.f > level + self.drop else misfits + 1
+            advanced = self.f > level + self.drop and (bowl.fits or np.abs(self.x - centre).max() > WIDEST)
+            rounds, misfits = rounds + 1, 0 if advanced else misfits + 1
             stalls = 0 if self.f > level + 30 * self.drop else stalls + 1
             if stalls % 4 == 3 and 900 * self.drop < self.most_drop:
                 self.least_drop = 900 * self.drop  # Rounding may be coarser than the size of the values shows.

@@ -12,7 +12,7 @@ from mmopt._survey.terrain import Terrain
 from mmopt._types import Floats
 
 _NOISE_PROBES = 5
-_NEAR_A_ROOT = 1e-2
+_NEAR_A_ROOT = 1e-10
 
 
 class SumOfSquares:
@@ -30,6 +30,7 @@ class SumOfSquares:
         self.scales: Floats | None = None
         self.last = np.empty((0, 0))
         self.size: int | None = None
+        self._least = np.inf
         self._plain_of: dict[float, float] = {}  # Balanced sums cannot be turned back, so they are looked up.
 
     def __call__(self, rows: Floats) -> Floats:
@@ -48,7 +49,8 @@ class SumOfSquares:
         with np.errstate(over="ignore", invalid="ignore"):
             self.last = residuals if self.scales is None else residuals / self.scales
             sums = np.einsum("ij,ij->i", self.last, self.last)
-            if self.balance and (sums < _NEAR_A_ROOT).any():
+            if self.balance and (least := np.fmin.reduce(sums)) <= max(_NEAR_A_ROOT, 1e4 * self._least):
+                self._least = min(self._least, least)
                 self._plain_of |= zip(sums.tolist(), np.einsum("ij,ij->i", residuals, residuals).tolist(), strict=True)
         return sums
 

@@ -34,6 +34,7 @@ class Atlas:
         self._x, self._facts = np.empty((16, dimension)), np.zeros(16, _FACTS)
         self.bends: list[Floats | None] = []
         self.mirrored: set[int] = set()
+        self.changes = 0
         self._refresh(0)
 
     def __len__(self) -> int:
@@ -57,6 +58,7 @@ class Atlas:
         self._refresh(len(self))
 
     def _refresh(self, size: int) -> None:
+        self.changes += 1
         self.x: Floats = self._x[:size]
         self.facts = self._facts[:size]
         self.f: Floats = self.facts["f"].copy()

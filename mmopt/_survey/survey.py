@@ -11,10 +11,9 @@ from mmopt._climbs.scale import first_sample, value_spread
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._survey.atlas import Atlas
-from mmopt._survey.terrain import Terrain, box_origin
+from mmopt._survey.terrain import ROUGH_SHARE, Terrain, box_origin
 from mmopt._types import Floats, Ints, Rng
 
-ROUGH_SHARE = 0.01  # CMA-ES gives up on a local optimum once its values span this share of the gap to the record.
 _THOROUGH_EVERY = 8
 _REACH = (0.02, 0.5)  # A log-uniform range, in deviations of a coordinate.
 _WORTH_A_CLIMB = 1e-3  # A rough end this near the record, as a share of the spread, is handed over to CMA-ES.
@@ -32,7 +31,7 @@ class Survey:
     def __init__(self, terrain: Terrain, atlas: Atlas, sample: tuple[Floats, Floats]) -> None:
         self.terrain, self.atlas, self.sample, self.objective = terrain, atlas, sample, terrain.objective
         self.on_change: Callable[[], None] = lambda: None
-        self.searches = 0
+        self.searches, self._ties_seen, self._sharpened = 0, 0, set[int]()
         self._patience, self._climbs, self._followed = terrain.patience, 0, -math.inf
 
     def ascend(self, x: Floats, first: float, f: float | None = None) -> End:
@@ -70,7 +69,8 @@ class Survey:
 
     def is_wanted(self, end: End) -> bool:
         """Whether the end may prove as good as the record."""
-        return self.atlas.record - end.f <= self.atlas.precision + self.terrain.tolerance + 100 * end.gain
+        leeway = 0.0 if end.outcome == POOR and end.bend is not None else self.terrain.tolerance + 100 * end.gain
+        return self.atlas.record - end.f <= self.atlas.precision + leeway
 
     def enter(self, end: End, *, independent: bool = True) -> int | None:
         """Note the end of a search. Returns the row of the peak that it reached, if that is one worth knowing.
@@ -86,11 +86,27 @@ class Survey:
         return row
 
     def follow_up(self) -> None:
-        """Climb from the best point ever evaluated, if no peak is as good."""
+        """Climb from the best point ever evaluated, if no peak is as good; and look again at doubtful ties."""
         atlas, value = self.atlas, self.objective.best_value
         if self.is_outclassed() and value > self._followed and len(atlas):
             self._followed = value
             self.enter(self.ascend(self.objective.best_point, 1e-3, value), independent=False)
+        if self.terrain.careful and len(atlas.goals) > 1 and atlas.changes != self._ties_seen:
+            self._ties_seen = atlas.changes
+            self._sharpen_ties()
+
+    def _sharpen_ties(self) -> None:
+        """Where two values tie only because one of them is coarse, make that one as precise as the other."""
+        atlas = self.atlas
+        top, precisions = int(atlas.f.argmax()), atlas.facts["precision"].copy()
+        gaps = atlas.record - atlas.f
+        for row in np.flatnonzero(atlas.is_global & (gaps > 10 * np.minimum(precisions, precisions[top]))).tolist():
+            coarse = row if precisions[row] > precisions[top] else top
+            if atlas.facts["smooth"][coarse] and atlas.facts["converged"][coarse] and coarse not in self._sharpened:
+                self._sharpened.add(coarse)
+                end = End(atlas.x[coarse].copy(), atlas.f[coarse], TOP, bend=atlas.bends[coarse])
+                if (peak := self.terrain.sharpen(end, gaps[row] / 10)).converged:
+                    atlas.improve(coarse, peak, True, self.objective.evaluations)
 
     def is_outclassed(self) -> bool:
         return self.objective.best_value > self.atlas.record + 2 * self.atlas.precision
@@ -139,7 +155,7 @@ class Survey:
         terrain = self.terrain
         good_enough = min(terrain.tolerance / 100, math.inf if end.bend is not None else self.atlas.precision)
         if terrain.careful or abs(self.atlas.record - end.f) > good_enough:
-            return terrain.settle(end)
+            return terrain.settle(end._replace(rival=-math.inf if self.atlas.local else self.atlas.record))
         return Peak(end.x, end.f, terrain.tolerance / 50, end.step, False, False, end.bend)
 
     def _host(self, peak: Peak) -> int | None:

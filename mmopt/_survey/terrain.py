@@ -14,6 +14,7 @@ from mmopt._objective import Objective
 from mmopt._types import Floats, Rng
 
 TOLERANCE = 1e-7  # The usual share of the spread.
+ROUGH_SHARE = 0.01  # CMA-ES gives up on a local optimum once its values span this share of the gap to the record.
 # Uneven, so that they never all land on the peaks of a periodic function, and reaching close to both ends.
 _BETWEEN = np.array([0.528, 0.382, 0.764, 0.146, 0.97, 0.03, 0.997, 0.003])[:, None]
 _ROUGH_RADIUS, _NOISE_SAMPLE = 1e-9, 7
@@ -81,13 +82,19 @@ class Terrain:
 
     def settle(self, end: End) -> Peak:
         """Polish the end of a climb, and check that it is an optimum."""
-        peak = stencil.examine(self.objective, end, self.spread, self.origin, self.rng, 11 if self.careful else 3)
+        peak = stencil.examine(
+            self.objective, end, TOLERANCE * self.spread, self.origin, self.rng, 11 if self.careful else 3
+        )
         return peak if peak.smooth else self.settle_rough(end._replace(x=peak.x, f=peak.f))
+
+    def sharpen(self, end: End, precision: float) -> Peak:
+        """Check a smooth peak again, to this precision or as near as rounding allows."""
+        return stencil.examine(self.objective, end, 100 * precision, self.origin, self.rng, 4)
 
     def settle_rough(self, end: End) -> Peak:
         """At a kink, at an edge or in noise, the check is that a fresh CMA-ES from the point gains nothing."""
         x, f, nowhere = end.x, end.f, np.empty((0, len(end.x)))
-        fine = Stop(f, 0.0, self.tolerance / 100, math.inf, nowhere, LEAST_STEP)
+        fine = Stop(end.rival, ROUGH_SHARE, self.tolerance / 100, math.inf, nowhere, LEAST_STEP)
         check = Stop(f, 0.0, 0.0, math.inf, nowhere, max(_ROUGH_RADIUS / 10, self.grain))
         for stop in [fine] * (end.bend is not None) + [check] * (_CHECKS * self.careful):
             sigma = self._telling_step(x, f)
@@ -95,7 +102,8 @@ class Terrain:
             gain = summit.f - f
             if gain > 0:
                 x, f = summit.x, summit.f
-            if not summit.settled or self.objective.remaining < _NOISE_SAMPLE:
+            is_poor = self.careful and end.rival - f > self.tolerance + 100 * max(gain, self._unevenness(x, f))
+            if not summit.settled or is_poor or self.objective.remaining < _NOISE_SAMPLE:
                 return Peak(x, f, 0.0, summit.step, False, False)
             if stop is check and gain <= (precision := self._unevenness(x, f)):
                 return Peak(x, f, precision, _ROUGH_RADIUS, True, False)
