@@ -112,6 +112,7 @@ def compare(
         statistic=statistic,
         accuracies=None if accuracy is None else checked_accuracies(accuracy),
         decimal=decimal,
+        drop_missing=drop_missing,
         directed=lower_is_better or higher_is_better,
     )
     accuracies = _common_accuracies(accuracy, [source for source in scored if isinstance(source, ScoredStudy)])

@@ -77,8 +77,13 @@ def heat_map(comparison: Comparison, quantity: str, labels: Mapping[str, str]) -
 
 def spread(comparison: Comparison, quantity: str, labels: Mapping[str, str]) -> Figure:
     problems, algorithms = comparison.means.index, comparison.means.columns
-    finite = comparison.data.assign(value=comparison.data.value.replace([np.inf, -np.inf], np.nan))
-    quantiles = finite.groupby(["problem", "algorithm"]).value.quantile([0, 0.25, 0.5, 0.75, 1]).unstack()
+    data = comparison.data
+    finite = data.value.where(np.isfinite(data.value)).groupby(data.problem)
+    low, high = finite.min().fillna(0), finite.max().fillna(0)
+    margin = 0.4 * (high - low).where(high > low, high.abs() + 1)
+    low, high = low - margin, high + margin  # Where infinite values are drawn.
+    drawn = data.value.clip(data.problem.map(low), data.problem.map(high))
+    quantiles = drawn.groupby([data.problem, data.algorithm]).quantile([0, 0.25, 0.5, 0.75, 1]).unstack()
     shares, places = comparison.data.value.between(0, 1).all(), np.arange(len(algorithms))
     width = max(1.55, inches(_title(name, labels) for name in problems))
     figure, grid = panels(len(problems), (width, 0.2 + 0.14 * len(algorithms)), left=inches(algorithms) + 0.2, gap=0.3)
@@ -94,6 +99,14 @@ def spread(comparison: Comparison, quantity: str, labels: Mapping[str, str]) -> 
             axes.set(xlim=(-0.05, 1.05), xticks=[0, 0.5, 1])
         else:
             axes.xaxis.set(major_locator=MaxNLocator(2), major_formatter="{x:.4g}")
+        for edge, name in ((low[problem], "−∞"), (high[problem], "∞")):
+            if edge in (least.min(), most.max()):
+                ticks = [
+                    tick
+                    for tick in axes.get_xticks()
+                    if max(tick - high[problem], low[problem] - tick) < -margin[problem] / 2
+                ]
+                axes.set_xticks([*ticks, edge], [*(f"{tick:.4g}" for tick in ticks), name])
     figure.supxlabel(quantity, y=0.05 / figure.get_figheight(), size="medium")
     return figure
 

@@ -156,7 +156,7 @@ def value_pictures(comparison: Comparison, quantity: str, labels: Mapping[str, s
         caption = (
             f"The {quantity} over runs: the line spans all runs, the bar their middle half, and the dot is the median."
         )
-        caption += " Infinite values are left out." * bool(comparison.data.value.abs().max() == math.inf)
+        caption += " Infinite values stand at the axis's end." * bool(comparison.data.value.abs().max() == math.inf)
         pictures.append(Picture("spread", caption, "spread", (comparison, quantity, labels)))
     return pictures
 

@@ -25,6 +25,7 @@ class Options:
     statistic: str | None = None
     accuracies: list[float] | None = None
     decimal: str | None = None
+    drop_missing: bool = False
     directed: bool = False  # Whether the better direction was given.
     matched: set[str] = field(default_factory=set)  # Those of ignore, keep and only that some table has.
 

@@ -49,11 +49,16 @@ def tell_rows_apart(
     repeats, places = len(rows) - len(set(rows)), Part("row", places_in_groups(rows), R)
     if bare and (repeats or block.grid.index):
         return _numbered_problems(block, down, across, places)
-    if not repeats or (not merged and (2 * repeats < len(rows) or down.of(R))):
-        return down  # A stray repeat is named by the statistics, with the remedy.
+    stray = not merged and 2 * repeats < len(rows)
+    if (
+        not repeats
+        or (down.of(R) and not merged)
+        or (stray and (options.drop_missing or _are_copies(block, down, across, rows)))
+    ):
+        return down  # The statistics name a repeat, with the remedy.
     largest, count = Counter(rows).most_common(1)[0]
     papers = merged or (len(across.members) > 1 and bool(known) and not across.of(Role.ACCURACY))
-    if has(R, down, across) or (papers and count < _FEWEST_RUNS):
+    if stray or has(R, down, across) or (papers and count < _FEWEST_RUNS):
         label = " ".join(part.labels[rows.index(largest)] for part in known if part.role in (A, P, R))
         raise ask(
             block.name,
@@ -64,6 +69,10 @@ def tell_rows_apart(
         )
     block.notes.append("no column numbers the runs, so repeated rows are taken as runs")
     return down.having(places)
+
+
+def _are_copies(block: Block, down: Axis, across: Axis, rows: list[int]) -> bool:
+    return not any(splits(rows, [block.columns[c][row] for row in down.members]) for c in across.members)
 
 
 def _is_label(part: Part, cells: list[int], rows: list[int], has_runs: bool) -> bool:

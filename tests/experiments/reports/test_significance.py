@@ -38,3 +38,10 @@ def test_a_bar_of_some_length_joins_equal_ranks():
         figure = figures.critical_difference(stats.compare(pd.DataFrame({"a": [1] * 8, "b": [1] * 8, "c": [0] * 8})))
     ((start, end),) = [line.get_xdata() for line in figure.axes[0].lines if line.get_linewidth() == 3]
     assert start < 1.48 < 1.52 < end
+
+
+def test_infinite_runs_are_drawn_at_the_end_of_the_axis():
+    runs = pd.DataFrame({"algorithm": list("aabb"), "problem": "p", "value": [2, 3, 1, float("inf")]})
+    with report_style():
+        axes = figures.spread(stats.compare(runs, lower_is_better=True), "error", {}).axes[0]
+    assert (axes.get_xticklabels()[-1].get_text(), axes.get_xticks()[-1] > 3) == ("∞", True)

@@ -232,3 +232,12 @@ def test_our_own_tables_read_back(tmp_path, algorithms, problems, runs, lower):
         result = compare(tmp_path / f"values.{kind}")
         assert result.ranks.to_dict() == pytest.approx(original.ranks.to_dict()), kind
         assert list(result.means.index) == list(original.means.index)
+
+
+def test_a_name_that_comes_twice_is_a_repeat_only_with_the_same_values(files):
+    with pytest.raises(InputError, match="--problem-column Function,row") as question:
+        compare(files(t=FIRST + "F3,0.8,0.6\nF3,0.5,0.6\n"))
+    assert "--drop-missing" not in str(question.value)
+    assert compare(files(t=FIRST + "F3,0.8,0.6\nF3,0.5,0.6\n"), problem_column="Function,row").ranks.to_dict() == RANKS
+    with pytest.raises(InputError, match=r"second value for 'Ant' on 'F3' at .* line 5"):
+        compare(files(t=FIRST + "F3,0.8,0.6\n" * 2))
