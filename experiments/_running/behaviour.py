@@ -188,21 +188,29 @@ class Check:
                     self._note(_ROUNDED, name)
 
     def _run_to_replay(self, jobs: list[Job], replays: Iterable[tuple[Job, int]]) -> tuple[Job, Record]:
-        """One that has been replayed already, or else the cheapest, and not on a problem that has drifted."""
-        known = [(job, run) for job, run in replays if job in jobs and run in self._finished[self._keys[job][0]]]
-        if known:
-            job, run = known[0]
-        else:
-            cheapest = {job: self._store.cheapest(self._keys[job][0]) for job in jobs}
-            job = min(jobs, key=lambda job: (job.cell.problem in self._rounded, cheapest[job]))
-            run = cheapest[job][1]
-        return job, self._store.records(self._keys[job][0], run, run)[0]
+        """One that has been replayed already, or else the cheapest that an edit would show in."""
+        for job, run in replays:
+            if job in jobs and run in self._finished[self._keys[job][0]]:
+                return job, self._record(self._keys[job][0], run)
+        cheapest = {job: self._store.cheapest(self._keys[job][0]) for job in jobs}
+        ordered = sorted(jobs, key=lambda job: (job.cell.problem in self._rounded, cheapest[job]))
+        job = next((job for job in ordered if self._is_telling(job, cheapest[job][1])), ordered[0])
+        return job, self._record(self._keys[job][0], cheapest[job][1])
+
+    def _is_telling(self, job: Job, run: int) -> bool:
+        """On an easy problem, any seed ends on the very same points, and so may any version of the optimiser."""
+        key, problem = self._keys[job][0], job.problem.open(fresh=False)
+        others = [self._record(key, other).x for other in sorted(self._finished[key] - {run})[:1]]
+        return trials.is_particular(self._record(key, run).x, np.vstack([problem.lower, problem.upper, *others]))
+
+    def _record(self, key: str, run: int) -> Record:
+        return self._store.records(key, run, run)[0]
 
     def _make_witnesses(self) -> None:
         tasks, jobs = [], (j for j in self._keys if not j.optimizer.builtin and j.cell.problem not in self._noisy)
         for name, own in _grouped(jobs, lambda job: job.cell.algorithm).items():
             known = [self._origin(self._keys[job][0]).witness for job in own if self._keys[job]]
-            job = min(own, key=lambda job: (not job.problem.builtin, job.cell.budget, job.cell.problem))
+            job = max(own, key=lambda j: (j.problem.builtin, j.problem.open(fresh=False).dimension, j.cell.problem))
             if self._keys[job] and all(known):
                 self._witnesses[name] = self._origin(self._keys[job][0]).witness  # type: ignore[assignment]
                 continue
@@ -244,7 +252,7 @@ class Check:
     def _samples(self, job: Job, key: str) -> list[trials.Sample]:
         runs = sorted(self._finished[key])
         chosen = sorted({runs[0], runs[len(runs) // 2], runs[-1]})
-        return [trials.sample(job.problem, self._store.records(key, run, run)[0]) for run in chosen]
+        return [trials.sample(job.problem, self._record(key, run)) for run in chosen]
 
     def _problem_task(self, job: Job, evaluations: int, trial: Callable[..., Any], retry: bool = True) -> Task:
         limit = self._time_limit and self._time_limit * max(1, evaluations / job.cell.budget)

@@ -94,6 +94,15 @@ def compare_runs(then: Record, now: Record) -> Finding:
     return Finding(result, f"the same seed {what}.{_elsewhere(then.versions, now.versions)}")
 
 
+def is_particular(x: Floats, usual: Floats) -> bool:
+    """Whether some coordinate of the rows `x` has a value that it has in none of the `usual` rows."""
+    steps = 1e-9 * np.where(np.ptp(usual, axis=0) > 0, np.ptp(usual, axis=0), 1)
+    return any(
+        not np.isin(own, others).all()
+        for own, others in zip(np.rint(x / steps).T, np.rint(usual / steps).T, strict=True)
+    )
+
+
 def all_alike(records: list[Any]) -> bool:
     return all(compare_runs(records[0], other).agreement is not Agreement.NONE for other in records[1:])
 

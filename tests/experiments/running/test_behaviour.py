@@ -139,6 +139,17 @@ def test_runs_from_before_and_after_an_edit_are_each_checked(go, old_folder):
     assert go(problems=["cec2013-2", "cec2013-4"]).searches == 1
 
 
+@pytest.mark.parametrize(("runs", "easy_answer"), [(1, [[0], [30]]), (3, [[5], [12.5]])])
+def test_a_run_that_any_version_would_end_alike_is_not_the_one_replayed(go, runs, easy_answer):
+    class Converging(Sampler):
+        def search(self, objective, rng):
+            return rng.permutation(easy_answer) if objective.dimension == 1 else super().search(objective, rng)
+
+    go([Converging], ["cec2013-1", "cec2013-4"], runs=runs)
+    sql("UPDATE runs SET seconds = 0 WHERE problem = 'cec2013-1'")
+    assert set(go([Converging], ["cec2013-1", "cec2013-4"], runs=runs, keep=4).results.runs().solutions) == {2, 4}
+
+
 def test_a_constant_in_a_module_that_search_imports_through_a_subpackage(write):
     write("tools/__init__.py", ""), write("tools/inner/__init__.py", "from constants import K")
     write(
