@@ -41,7 +41,8 @@ def sources_for(functions: Iterable[types.FunctionType], modules: Iterable[str] 
             seen.add(top)
             for name, source in _sources_under(top):
                 found[name] = source
-                waiting |= _imports_of_text(source.text)
+                imported, mentioned = _imports_of_text(source.text)
+                waiting |= {*imported, *filter(_is_more_than_a_folder, set(mentioned) - seen)}
     return found
 
 
@@ -136,24 +137,33 @@ def refuse_namesakes(function: types.FunctionType) -> None:
 
 def _imports_of_code(code: types.CodeType) -> Iterator[str]:
     names = [step.argval for step in dis.get_instructions(code) if step.opname == "IMPORT_NAME"]
-    yield from _tops(names + (list(code.co_consts) if _IMPORT_BY_NAME & set(code.co_names) else []))
+    yield from _tops(names)
+    if _IMPORT_BY_NAME & set(code.co_names):
+        yield from filter(_is_more_than_a_folder, _tops(code.co_consts))
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
             yield from _imports_of_code(constant)
 
 
 @functools.lru_cache(maxsize=4096)
-def _imports_of_text(text: bytes) -> frozenset[str]:
+def _imports_of_text(text: bytes) -> tuple[list[str], list[str]]:
+    """The modules that it imports; and if it imports any by name, all the strings that may be one."""
     try:
         nodes = list(ast.walk(ast.parse(text)))
     except (SyntaxError, ValueError):
-        return frozenset()
+        return [], []
     names: list[Any] = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
     names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and not node.level]
-    if any(word.encode() in text for word in _IMPORT_BY_NAME):  # Then any text in it may name a module.
-        names += [node.value for node in nodes if isinstance(node, ast.Constant)]
-    return frozenset(_tops(names))
+    by_name = any(word.encode() in text for word in _IMPORT_BY_NAME)
+    return _tops(names), _tops(node.value for node in nodes if by_name and isinstance(node, ast.Constant))
 
 
-def _tops(names: list[Any]) -> list[str]:
+def _is_more_than_a_folder(name: str) -> bool:
+    """Any folder can be imported, and one called "data" or "results" may take long to search."""
+    with contextlib.suppress(ImportError, ValueError):
+        return getattr(importlib.util.find_spec(name), "origin", None) is not None
+    return False
+
+
+def _tops(names: Iterable[Any]) -> list[str]:
     return [top for name in names if isinstance(name, str) and (top := name.partition(".")[0]).isidentifier()]

@@ -12,6 +12,7 @@ import pytest
 import mmopt
 from mmopt.experiments import Study
 from mmopt.experiments._front.study import design_of
+from mmopt.experiments._planning import neighbours
 from mmopt.experiments._planning.jobs import prepare
 
 SEARCH = """
@@ -65,7 +66,8 @@ def test_late_imports_and_what_cannot_be_pickled_reach_a_worker_with_none_of_the
 
 
 @pytest.mark.parametrize(("number", "instance"), [(21, 3), (1104, 1)])
-def test_an_ioh_problem_travels_from_anywhere(number, instance):
+def test_an_ioh_problem_travels_from_anywhere(number, instance, monkeypatch):
+    monkeypatch.setattr(neighbours, "install", lambda _: None)  # It is opened here, and this process is no worker.
     f = ioh.get_problem(number, instance, 2)
     [job] = prepare(design_of(Study("r2pso", [mmopt.Problem(lambda x: f(x), [(-5, 5)] * 2)], budget=5)))[1]
     assert pickle.loads(pickle.dumps(job.problem)).open(fresh=False)(np.ones(2)) == f(np.ones(2))

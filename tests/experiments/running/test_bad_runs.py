@@ -15,6 +15,7 @@ from mmopt.experiments._front.study import design_of
 from mmopt.experiments._planning.jobs import prepare
 from mmopt.experiments._running import failures, harness, progress
 from mmopt.experiments._running.estimate import Estimate
+from mmopt.experiments._running.pool import Task
 from mmopt.experiments._store import database
 
 # A loop in C that holds Python's lock: no signal handler and no thread of that process runs again.
@@ -88,7 +89,8 @@ def test_a_stuck_run_is_named_and_ended_but_compiling_and_importing_do_not_count
     assert "passed the time limit of 1 s" in said
 
 
-def test_the_check_outlives_a_plugin_that_has_begun_to_kill_its_process(write, plugin, capsys):
+def test_the_check_outlives_a_plugin_that_has_begun_to_kill_its_process(write, plugin, capsys, monkeypatch):
+    monkeypatch.setattr(Task, "retry", property(lambda _: False, lambda *_: None))  # Each try costs a new process.
     study = Study(["r2pso", plugin("os.path.exists('deadly') and os._exit(3)")], "cec2013-2", runs=1, budget=200)
     study.run("out", jobs=1, report=False)
     write("deadly", "")
