@@ -3,15 +3,21 @@
 Zhang, Xu, Zhang, Zhang and Ji (2020). Equation numbers are those beside the equations; the paper's
 Algorithm 2 and section 4.1 cite them one too high.
 
-Departures from the printed text:
+Departures from the printed text, each of which a setting undoes:
 - Equation 4 divides by nsize as well as by φ, which drags the attractor towards the origin. The default
-  is the φ-weighted mean of LIPS, which the paper cites for it.
+  is the φ-weighted mean of LIPS, which the paper cites for it (`attractor`).
+- Section 4.1 has nsize rise through 2, 3, 4 and 5, but section 3.2 makes all the better neighbours guides.
+  The default follows section 3.2; the schedule keeps at most nsize of them, the nearest (`nsize`).
+- Algorithm 2 wants a particle strictly better than its neighbours for case 1, which leaves one that ties
+  with no guide. By default it counts as their best; otherwise its equals count as better (`case_1`).
 
 Our choices where the paper is silent:
 - Neighbourhoods are among personal bests, and particles update one at a time, in place.
-- "Better" is strict, so a particle that only ties with its neighbours counts as their best.
-- nsize is the number of better neighbours, and φ_j is drawn for each coordinate, as in LIPS.
+- φ_j is drawn for each coordinate, as in LIPS.
 - Velocities start at zero and have no limit. A coordinate that leaves the box is clipped and stopped.
+  The rival swarms follow Qu's programs instead, and so can this one (`bound_rule`).
+- A particle is not its own neighbour, as in Algorithm 1. If it was in the authors' program, their MinPts
+  is `min_pts` + 1.
 """
 
 from typing import NamedTuple
@@ -26,9 +32,29 @@ from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._settings import setting
 from mmopt._types import Floats, Gate, Ints, Rng
-from mmopt.algorithms._operators.neighbours import Table, closer_than, distance_table, fill, find_nearest, move
+from mmopt.algorithms._operators.distances import insert_nearer
+from mmopt.algorithms._operators.neighbours import (
+    Table,
+    closer_than,
+    distance_table,
+    fill,
+    find_nearest,
+    is_settled,
+    move,
+)
 from mmopt.algorithms._operators.sampling import latin_hypercube, to_box
-from mmopt.algorithms._operators.swarm import ATTRACTORS, Swarm, informed_pull, new_swarm, remember
+from mmopt.algorithms._operators.swarm import (
+    ATTRACTORS,
+    Swarm,
+    informed_pull,
+    land_in_quarter,
+    limit_speed,
+    neighbourhood_size,
+    new_swarm,
+    remember,
+)
+
+QU_SPEED = 0.5  # The limit on velocities in Qu's programs, as a share of the range.
 
 
 class DNPSO(Optimizer):
@@ -46,6 +72,16 @@ class DNPSO(Optimizer):
     initial_speed: float = setting(
         0.0, "First velocities lie within ± this share of the range.", at_least=0, at_most=100
     )
+    bound_rule: str = setting(
+        "clip",
+        "Clip and stop; or as Qu's swarms: velocities within half the range, random at first, and landing in the "
+        "nearest quarter.",
+        choices=("clip", "qu"),
+    )
+    nsize: str = setting("all", "Guides: all better neighbours, or at most 2 rising to 5.", choices=("all", "schedule"))
+    case_1: str = setting("unbeaten", "Whether a particle that ties can be the best.", choices=("unbeaten", "strict"))
+
+    _keyed_only_if_changed = ("bound_rule", "nsize", "case_1")
 
     def __init__(self, **settings: object) -> None:
         super().__init__(**settings)
@@ -55,10 +91,14 @@ class DNPSO(Optimizer):
         self._check_population()
         lower, upper = objective.lower, objective.upper
         x = to_box(latin_hypercube((self.population, objective.dimension), rng), lower, upper)
-        swarm = new_swarm(objective, x, self.initial_speed, rng)
+        qu = self.bound_rule == "qu"
+        swarm = new_swarm(objective, x, self.initial_speed or qu * QU_SPEED, rng)
         sigma = self.sigma * (upper - lower if self.sigma_unit == "range" else np.ones_like(lower))
-        rules = Rules(self.min_pts, sigma, self.w, self.c1, self.c2, self.phi, self.attractor == "printed")
-        _search(objective.gate, swarm, distance_table(swarm.p, self.min_pts), rules, rng)
+        readings = self.attractor == "printed", qu, self.nsize == "schedule", self.case_1 == "strict"
+        rules = Rules(self.min_pts, sigma, self.w, self.c1, self.c2, self.phi, *readings)
+        n = len(swarm.x)
+        choices = Choices(np.empty((n, n), np.int64), *np.empty((3, n), np.int64), np.empty(n))
+        _search(objective.gate, swarm, distance_table(swarm.p, self.min_pts), choices, rules, rng)
         return swarm.p
 
     def _check_population(self) -> None:
@@ -74,31 +114,48 @@ class Rules(NamedTuple):
     c2: float
     phi: float
     printed: bool
+    qu: bool
+    scheduled: bool
+    strict: bool
+
+
+class Choices(NamedTuple):
+    """Each particle's case and guides, which hold until a personal best near it moves."""
+
+    nbest: Ints  # (N, N); row i starts with its size[i] guides.
+    size: Ints
+    case: Ints
+    nr: Ints  # Scratch.
+    distances: Floats  # Scratch.
 
 
 @kernel
-def _search(gate: Gate, swarm: Swarm, table: Table, rules: Rules, rng: Rng) -> None:
+def _search(gate: Gate, swarm: Swarm, table: Table, choices: Choices, rules: Rules, rng: Rng) -> None:
     """Algorithm 2."""
-    nr, nbest = np.empty(len(swarm.x), np.int64), np.empty(len(swarm.x), np.int64)
+    n = len(swarm.x)
+    t, generations = 1, (remaining(gate) + n) / n
     fill(table, swarm.p)
     show(gate, swarm.p)
     while remaining(gate):
-        _iteration(gate, swarm, table, rules, nr, nbest, rng)
+        t += 1
+        _iteration(
+            gate, swarm, table, choices, neighbourhood_size(t, generations) if rules.scheduled else n, rules, rng
+        )
         show(gate, swarm.p)
 
 
 @inner
-def _iteration(gate: Gate, swarm: Swarm, table: Table, rules: Rules, nr: Ints, nbest: Ints, rng: Rng) -> None:
+def _iteration(gate: Gate, swarm: Swarm, table: Table, choices: Choices, nsize: int, rules: Rules, rng: Rng) -> None:
     for i in range(min(len(swarm.x), remaining(gate))):
-        n_far = neighbourhood(table, i, rules.min_pts, nr)
-        ndr = table.lists[i]
-        case, nsize = classify(swarm.f, i, ndr, nr[:n_far], nbest)
-        if case == 1:
+        if not is_settled(table, i):
+            _choose(table, swarm.f, i, choices, rules)
+        nbest = choices.nbest[i, : min(choices.size[i], nsize)]
+        if choices.case[i] == 1:
             disturb(swarm, i, rules, rng)
-        elif case == 4:
-            follow_both(swarm, i, fittest(ndr, swarm.f), fittest(nr[:n_far], swarm.f), rules, rng)
+        elif choices.case[i] == 4:
+            follow_both(swarm, i, nbest[0], nbest[1], rules, rng)
         else:
-            follow_better(swarm, i, nbest[:nsize], rules, rng)
+            follow_better(swarm, i, nbest, rules, rng)
         value = evaluate(gate, swarm.x[i])
         if value > swarm.f[i]:
             remember(swarm, i, value)
@@ -106,39 +163,46 @@ def _iteration(gate: Gate, swarm: Swarm, table: Table, rules: Rules, nr: Ints, n
 
 
 @inner
-def neighbourhood(table: Table, i: int, min_pts: int, nr: Ints) -> int:
-    """Algorithm 1. Put Ndr in `table.lists[i]` and Nr at the start of `nr`, and return the size of Nr."""
-    find_nearest(table, i, min_pts)
+def _choose(table: Table, f: Floats, i: int, choices: Choices, rules: Rules) -> None:
+    find_nearest(table, i, rules.min_pts)
+    ndr, nbest = table.lists[i], choices.nbest[i]
+    halfway = 0 < _better(f, i, ndr, rules.strict, nbest) < len(ndr)  # This is case 3, whatever Nr holds.
+    nr = choices.nr[: 0 if halfway else far_neighbourhood(table, i, choices.nr)]
+    choices.case[i], choices.size[i] = classify(f, i, ndr, nr, rules.strict, nbest)
+    if rules.scheduled and choices.case[i] == 2:  # Nearest first, as Ndr is already.
+        for k in range(choices.size[i]):
+            insert_nearer(nbest, choices.distances, k, nbest[k], table.d2[i, nbest[k]])
+
+
+@inner
+def far_neighbourhood(table: Table, i: int, nr: Ints) -> int:
+    """Algorithm 1, given Ndr in `table.lists[i]`. Put Nr at the start of `nr`, and return its size."""
     ndr = table.lists[i]
-    epsilon_squared = table.d2[i, ndr[min_pts - 1]]
-    size = 0
-    for k in range(closer_than(table.d2, ndr, epsilon_squared, nr)):
-        j = nr[k]
-        far = j != i
-        for m in range(min_pts):
-            far &= j != ndr[m]
-        nr[size] = j
-        size += far
-    return size
+    epsilon_squared = table.d2[i, ndr[-1]]
+    table.reach[i] = 4.001 * epsilon_squared + 1e-300  # All of Nr lies within 2ε; the rest allows for rounding.
+    return closer_than(table, i, epsilon_squared, nr)
 
 
 @inner
-def classify(f: Floats, i: int, ndr: Ints, nr: Ints, nbest: Ints) -> tuple[int, int]:
-    """The case of section 3.2 and, for cases 2 and 3, the number of guides put in `nbest`."""
-    better_far = _better(f, i, nr, nbest)
-    if f[fittest(ndr, f)] <= f[i]:
+def classify(f: Floats, i: int, ndr: Ints, nr: Ints, strict: bool, nbest: Ints) -> tuple[int, int]:
+    """The case of section 3.2, and the number of guides put in `nbest`."""
+    better_close = _better(f, i, ndr, strict, nbest)
+    better_far = _better(f, i, nr, strict, nbest[better_close:])
+    if not better_close:
         return (2 if better_far else 1), better_far
-    better_close = _better(f, i, ndr, nbest)
-    worst_of_all = len(nr) > 0 and better_close == len(ndr) and better_far == len(nr)
-    return (4 if worst_of_all else 3), better_close
+    if len(nr) > 0 and better_close == len(ndr) and better_far == len(nr):
+        nbest[0], nbest[1] = fittest(ndr, f), fittest(nr, f)
+        return 4, 2
+    return 3, better_close
 
 
 @inner
-def _better(f: Floats, i: int, members: Ints, out: Ints) -> int:
+def _better(f: Floats, i: int, members: Ints, equals_too: bool, out: Ints) -> int:
     count = 0
     for k in range(len(members)):
-        out[count] = members[k]
-        count += f[members[k]] > f[i]
+        if f[members[k]] > f[i] or (equals_too and f[members[k]] == f[i]):
+            out[count] = members[k]
+            count += 1
     return count
 
 
@@ -146,7 +210,7 @@ def _better(f: Floats, i: int, members: Ints, out: Ints) -> int:
 def disturb(swarm: Swarm, i: int, rules: Rules, rng: Rng) -> None:
     """Case 1, equation 5."""
     for d in range(swarm.x.shape[1]):
-        _land(swarm, i, d, swarm.p[i, d] + rules.sigma[d] * rng.standard_normal())
+        _land(swarm, i, d, swarm.p[i, d] + rules.sigma[d] * rng.standard_normal(), rules.qu, rng)
 
 
 @inner
@@ -154,8 +218,7 @@ def follow_better(swarm: Swarm, i: int, nbest: Ints, rules: Rules, rng: Rng) -> 
     """Cases 2 and 3, equations 3 and 4."""
     for d in range(swarm.x.shape[1]):
         pull = informed_pull(swarm, i, d, nbest, rules.phi, rules.printed, rng)
-        swarm.v[i, d] = rules.w * (swarm.v[i, d] + pull)
-        _land(swarm, i, d, swarm.x[i, d] + swarm.v[i, d])
+        _advance(swarm, i, d, rules.w * (swarm.v[i, d] + pull), rules.qu, rng)
 
 
 @inner
@@ -163,16 +226,26 @@ def follow_both(swarm: Swarm, i: int, best_close: int, best_far: int, rules: Rul
     """Case 4, equation 6."""
     for d in range(swarm.x.shape[1]):
         x = swarm.x[i, d]
-        swarm.v[i, d] = (
+        v = (
             rules.w * swarm.v[i, d]
             + rules.c1 * rng.random() * (swarm.p[best_close, d] - x)
             + rules.c2 * rng.random() * (swarm.p[best_far, d] - x)
         )
-        _land(swarm, i, d, x + swarm.v[i, d])
+        _advance(swarm, i, d, v, rules.qu, rng)
 
 
 @inner
-def _land(swarm: Swarm, i: int, d: int, x: float) -> None:
-    swarm.x[i, d] = clip(x, swarm.lower[d], swarm.upper[d])
-    if swarm.x[i, d] != x:
-        swarm.v[i, d] = 0.0
+def _advance(swarm: Swarm, i: int, d: int, v: float, qu: bool, rng: Rng) -> None:
+    """Equation 2."""
+    swarm.v[i, d] = v = limit_speed(swarm, i, d, v, QU_SPEED) if qu else v
+    _land(swarm, i, d, swarm.x[i, d] + v, qu, rng)
+
+
+@inner
+def _land(swarm: Swarm, i: int, d: int, x: float, qu: bool, rng: Rng) -> None:
+    if qu:
+        land_in_quarter(swarm, i, d, x, rng)
+    else:
+        swarm.x[i, d] = clip(x, swarm.lower[d], swarm.upper[d])
+        if swarm.x[i, d] != x:
+            swarm.v[i, d] = 0.0

@@ -27,6 +27,7 @@ from mmopt.algorithms._operators.swarm import (
     Swarm,
     fly,
     informed_pull,
+    neighbourhood_size,
     new_swarm,
     remember,
 )
@@ -70,12 +71,6 @@ def _search(gate: Gate, swarm: Swarm, table: Table, rules: Rules, rng: Rng) -> N
         t += 1
         _generation(gate, swarm, table, rules, nbest[: neighbourhood_size(t, generations)], rng)
         show(gate, swarm.p)
-
-
-@inner
-def neighbourhood_size(t: int, generations: float) -> int:
-    """nsize: 2, 3, 4 and 5 in the four quarters of the run."""
-    return 2 + (4 * t > generations) + (2 * t > generations) + (4 * t > 3 * generations)
 
 
 @inner

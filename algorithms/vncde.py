@@ -23,7 +23,7 @@ from mmopt._optimizer import Optimizer
 from mmopt._settings import setting
 from mmopt._types import Bools, Floats, Gate, Ints, Rng
 from mmopt.algorithms._operators.differential import Population, cross, mutate, new_population, replace
-from mmopt.algorithms._operators.distances import as_columns, nearest_column, set_column
+from mmopt.algorithms._operators.distances import BLOCK, as_columns, nearest_column, set_column
 from mmopt.algorithms._operators.gabriel import Graph, empty_graph, mean_angle_is_acute, update_graph
 from mmopt.algorithms._operators.neighbours import Table, distance_table, fill, move
 from mmopt.algorithms._operators.sampling import fill_uniform, pick, pick_three
@@ -53,7 +53,11 @@ class VNCDE(Optimizer):
         solutions = np.vstack([first.x, entries.x])  # Both parts stay in one array, to be shown together.
         n = len(first.x)
         archive = Archive(
-            solutions[n:], entries.f, as_columns(entries.x), np.ones(len(entries.f), bool), np.empty(self.archive + 8)
+            solutions[n:],
+            entries.f,
+            as_columns(entries.x),
+            np.ones(len(entries.f), bool),
+            np.empty(self.archive + BLOCK),
         )
         rules = Rules(**{name: getattr(self, name) for name in Rules._fields})
         _search(objective.gate, solutions, new_state(first._replace(x=solutions[:n])), archive, rules, rng)

@@ -6,17 +6,26 @@ The many are stored as *columns*, shape (D, n), padded with infinitely distant p
 
 import math
 
-import numpy as np
-
 from mmopt._compiling.jit import inner
-from mmopt._compiling.lanes import WIDTH, Lanes, at_most, least, load, spread, store
+from mmopt._compiling.lanes import (
+    WIDE,
+    Lanes,
+    aligned,
+    at_most,
+    least,
+    least_lane,
+    load_wide,
+    lowest_bit,
+    spread_wide,
+    store,
+)
 from mmopt._types import Floats, Ints
 
-BLOCK = 2 * WIDTH
+BLOCK = 2 * WIDE
 
 
 def as_columns(x: Floats) -> Floats:
-    columns = np.full((x.shape[1], -(-len(x) // BLOCK) * BLOCK), np.inf)
+    columns = aligned((x.shape[1], -(-len(x) // BLOCK) * BLOCK), math.inf)
     columns[:, : len(x)] = x.T
     return columns
 
@@ -30,10 +39,10 @@ def set_column(columns: Floats, i: int, point: Floats) -> None:
 @inner
 def block_distances(columns: Floats, point: Floats, at: int) -> tuple[Lanes, Lanes]:
     """The distances to the `BLOCK` columns from `at` on."""
-    first, second = spread(0.0), spread(0.0)
+    first, second = spread_wide(0.0), spread_wide(0.0)
     for d in range(len(point)):
         start = d * columns.shape[1] + at
-        a, b = load(columns, start) - point[d], load(columns, start + WIDTH) - point[d]
+        a, b = load_wide(columns, start) - point[d], load_wide(columns, start + WIDE) - point[d]
         first += a * a
         second += b * b
     return first, second
@@ -42,13 +51,13 @@ def block_distances(columns: Floats, point: Floats, at: int) -> tuple[Lanes, Lan
 @inner
 def all_distances(columns: Floats, point: Floats, out: Floats) -> float:
     """Write the distance to each column to `out`, and return the least."""
-    low = spread(math.inf)
+    low = spread_wide(math.inf)
     for at in range(0, columns.shape[1], BLOCK):
         first, second = block_distances(columns, point, at)
         store(out, at, first)
-        store(out, at + WIDTH, second)
+        store(out, at + WIDE, second)
         low = least(least(first, second), low)
-    return min(min(low[0], low[1]), min(low[2], low[3]))
+    return least_lane(low)[0]
 
 
 @inner
@@ -64,15 +73,7 @@ def nearest_column(columns: Floats, point: Floats, scratch: Floats) -> int:
 @inner
 def block_at_most(values: Floats, at: int, limit: float) -> int:
     """An integer whose bit k says whether values[at + k] <= limit."""
-    return at_most(load(values, at), limit) | at_most(load(values, at + WIDTH), limit) << WIDTH
-
-
-_LOWEST_BIT = np.array([(bits & -bits).bit_length() - 1 for bits in range(1 << BLOCK)], np.int8)
-
-
-@inner
-def lowest_bit(bits: int) -> int:
-    return _LOWEST_BIT[bits]
+    return at_most(load_wide(values, at), limit) | at_most(load_wide(values, at + WIDE), limit) << WIDE
 
 
 @inner

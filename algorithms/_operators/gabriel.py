@@ -8,25 +8,28 @@ from numpy.typing import NDArray
 
 from mmopt._compiling.arrays import clip
 from mmopt._compiling.jit import inner, step
-from mmopt._compiling.lanes import WIDTH, below, load
+from mmopt._compiling.lanes import WIDE, aligned, below, load_wide, lowest_bit
 from mmopt._types import Bools, Floats, Ints
-from mmopt.algorithms._operators.distances import BLOCK, lowest_bit
+from mmopt.algorithms._operators.distances import BLOCK
 
 # asin(c) lies above the line from (−1, −π/2) to (1, 1), which is positive from c = 0.2221 on.
 _SURELY_ACUTE = 0.223
+_BITS = 62  # Pairs whose verdicts one integer holds.
 
 
 class Graph(NamedTuple):
     neighbours: Ints  # (N, N); row i starts with its degree[i] neighbours, in rising order.
     degree: Ints  # (N,)
-    blockers: NDArray[np.int32]  # (N, N) for i < j: the point that last kept them apart, or i if none did.
+    blockers: NDArray[np.uint32]  # (N, N) for i < j: the point that last kept them apart, or i if none did.
     moved: Bools  # (N,) whether a point moved since the last update; the optimiser sets it.
     movers: Ints  # (N,) scratch
+    to_movers: Floats  # (N, about N/3) scratch: each point's squared distances to the movers, side by side.
 
 
 def empty_graph(n: int) -> Graph:
-    blockers = np.repeat(np.arange(n, dtype=np.int32)[:, None], n, axis=1)
-    return Graph(np.empty((n, n), np.int64), np.zeros(n, np.int64), blockers, np.ones(n, bool), np.arange(n))
+    blockers = np.repeat(np.arange(n, dtype=np.uint32)[:, None], n, axis=1)
+    to_movers = aligned((n, (n // (3 * BLOCK) + 1) * BLOCK), np.inf)
+    return Graph(np.empty((n, n), np.int64), np.zeros(n, np.int64), blockers, np.ones(n, bool), np.arange(n), to_movers)
 
 
 @step
@@ -36,48 +39,63 @@ def update_graph(graph: Graph, d2: Floats) -> None:
     Searching for a k takes N steps, but last time's nearly always still serves, and an edge between two
     points that stayed can only be cut by a point that moved.
     """
-    neighbours, degree, blockers, moved, movers = graph
-    n, count = len(degree), 0
+    neighbours, degree, blockers, moved, movers, to_movers = graph
+    n, count = len(degree), _list_movers(graph, d2)
     for i in range(n):
-        degree[i], movers[count] = 0, i
-        count += moved[i]
-    few_moved = count * WIDTH < n
-    for i in range(n):
-        row, last = d2[i], blockers[i]
-        for j in range(np.uint64(i + 1), np.uint64(n)):  # Unsigned indices need no check for wrapping.
-            k = np.uint64(last[j])
-            if row[k] + d2[k, j] < row[j]:
-                continue
-            if few_moved and last[j] == i and not (moved[i] or moved[j]):
-                last[j] = _blocker_among(d2, i, j, movers[:count])
-            else:
-                last[j] = _any_blocker(d2, i, np.int64(j))
-            if last[j] == i:
-                neighbours[i, degree[i]], neighbours[j, degree[j]] = j, i
-                degree[i] += 1
-                degree[j] += 1
+        last = blockers[i]
+        for at in range(i + 1, n, _BITS):
+            doubtful = _no_longer_blocked(d2, i, last, at, min(at + _BITS, n))
+            while doubtful:
+                j = at + lowest_bit(doubtful)
+                doubtful &= doubtful - 1
+                if (count <= to_movers.shape[1]) & (last[j] == i) & ~(moved[i] | moved[j]):
+                    k = _first_below(to_movers[i], to_movers[j], count, d2[i, j])
+                    k = k if k < 0 else movers[k]
+                else:
+                    k = _first_below(d2[i], d2[j], n, d2[i, j])
+                last[j] = i if k < 0 else k
+                if k < 0:
+                    neighbours[i, degree[i]], neighbours[j, degree[j]] = j, i
+                    degree[i] += 1
+                    degree[j] += 1
     for i in range(n):
         moved[i] = False
 
 
 @inner
-def _any_blocker(d2: Floats, i: int, j: np.int64) -> int:
-    a, b, limit = d2[i], d2[j], d2[i, j]
-    for at in range(0, len(a), BLOCK):
-        hits = below(load(a, at) + load(b, at), limit)
-        hits |= below(load(a, at + WIDTH) + load(b, at + WIDTH), limit) << WIDTH
-        if hits:
-            return at + lowest_bit(hits)
-    return i
+def _list_movers(graph: Graph, d2: Floats) -> int:
+    """Start an update, and return how many points moved. `to_movers` is filled if it has room for them."""
+    n, count = len(graph.degree), 0
+    for i in range(n):
+        graph.degree[i], graph.movers[count] = 0, i
+        count += graph.moved[i]
+    for i in range(n if count <= graph.to_movers.shape[1] else 0):
+        for at in range(count):
+            graph.to_movers[i, at] = d2[i, np.uint64(graph.movers[at])]
+        for at in range(count, count + -count % BLOCK):
+            graph.to_movers[i, at] = math.inf
+    return count
 
 
 @inner
-def _blocker_among(d2: Floats, i: int, j: int, candidates: Ints) -> int:
-    for at in range(len(candidates)):
-        k = np.uint64(candidates[at])
-        if d2[i, k] + d2[j, k] < d2[i, j]:
-            return candidates[at]
-    return i
+def _no_longer_blocked(d2: Floats, i: int, last: NDArray[np.uint32], start: int, end: int) -> int:
+    """An integer whose bit j − start says that the last blocker of i and j does not serve."""
+    row, bits = d2[i], 0
+    for back in range(end - start):
+        j = np.uint64(end - 1 - back)  # Unsigned indices need no check for wrapping.
+        bits = 2 * bits + (not row[last[j]] + d2[last[j], j] < row[j])
+    return bits
+
+
+@inner
+def _first_below(a: Floats, b: Floats, n: int, limit: float) -> int:
+    """The first k < n with a[k] + b[k] < limit, or -1."""
+    for at in range(0, n, BLOCK):
+        hits = below(load_wide(a, at) + load_wide(b, at), limit)
+        hits |= below(load_wide(a, at + WIDE) + load_wide(b, at + WIDE), limit) << WIDE
+        if hits:
+            return at + lowest_bit(hits)
+    return -1
 
 
 @step

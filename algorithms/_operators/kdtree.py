@@ -11,9 +11,22 @@ from typing import NamedTuple
 import numpy as np
 
 from mmopt._compiling.jit import inner, kernel, step
-from mmopt._compiling.lanes import WIDTH, at_most, greatest, least, load, spread, store
+from mmopt._compiling.lanes import (
+    WIDE,
+    aligned,
+    at_most,
+    greatest,
+    least,
+    least_lane,
+    load_wide,
+    lowest_bit,
+    spread_wide,
+    store,
+)
 from mmopt._types import Floats, Ints
-from mmopt.algorithms._operators.distances import BLOCK, block_distances, insert_nearer, lowest_bit, precedes
+from mmopt.algorithms._operators.distances import BLOCK, block_distances, insert_nearer, precedes
+
+QUEUE = 32  # Chosen points that a leaf takes in together, so that it is read from memory once for them all.
 
 
 class Tree(NamedTuple):
@@ -38,7 +51,8 @@ def build_tree(x: Floats) -> Tree:
         rows = np.take_along_axis(nodes, np.argpartition(padded[nodes, axis], nodes.shape[1] // 2), axis=1)
     rows = rows.reshape(leaves, places)
     points = padded[rows]
-    columns = np.ascontiguousarray(points.reshape(leaves, -1, BLOCK, d).swapaxes(2, 3))
+    columns = aligned((leaves, places // BLOCK, d, BLOCK), 0)
+    columns[:] = points.reshape(leaves, -1, BLOCK, d).swapaxes(2, 3)
     low, high = np.zeros((2, 2 * leaves, d))
     low[leaves:], high[leaves:] = points.min(axis=1), points.max(axis=1, where=points < np.inf, initial=-np.inf)
     for first in 2 ** np.arange(depth)[::-1]:
@@ -76,65 +90,89 @@ def nearest_rows(tree: Tree, point: Floats, before: int, rows: Ints, distances: 
         leaf = node - leaves
         for at in range(0, tree.rows.shape[1], BLOCK):
             first, second = block_distances(tree.columns[leaf, at // BLOCK], point, 0)
-            hits = at_most(first, distances[k - 1]) | at_most(second, distances[k - 1]) << WIDTH
+            hits = at_most(first, distances[k - 1]) | at_most(second, distances[k - 1]) << WIDE
             while hits:
                 lane = lowest_bit(hits)
                 hits &= hits - 1
-                row, distance = tree.rows[leaf, at + lane], (first if lane < WIDTH else second)[lane % WIDTH]
+                row, distance = tree.rows[leaf, at + lane], (first if lane < WIDE else second)[lane % WIDE]
                 if row < before and precedes(distance, row, distances[k - 1], rows[k - 1]):
                     insert_nearer(rows, distances, k - 1, row, distance)
 
 
+class Gaps(NamedTuple):
+    """Squared distances to the nearest chosen point. They are too large while chosen points wait at a leaf."""
+
+    of_places: Floats  # (leaves, places); -1 for padding.
+    widest: Floats  # (2 · leaves,) each node's largest
+    queues: Ints  # (leaves, QUEUE) the rows that wait
+    waiting: Ints  # (leaves,) how many they are
+
+
 def scattered_subset(x: Floats, n: int, first: int) -> Ints:
     """n rows: `first`, and then again and again the row farthest from all those chosen."""
-    tree = build_tree(x)
-    gaps = np.where(tree.rows < len(x), np.inf, -1.0)
-    chosen = np.full(n, first)
-    _scatter(tree, x, gaps, np.full(len(tree.low), np.inf), chosen)
+    tree, chosen = build_tree(x), np.full(n, first)
+    leaves, of_places = len(tree.rows), aligned(tree.rows.shape, np.inf)
+    of_places[tree.rows >= len(x)] = -1
+    gaps = Gaps(of_places, np.full(2 * leaves, np.inf), np.full((leaves, QUEUE), first), np.ones(leaves, np.int64))
+    _scatter(tree, x, gaps, chosen)
     return chosen
 
 
 @kernel
-def _scatter(tree: Tree, x: Floats, gaps: Floats, widest: Floats, chosen: Ints) -> None:
-    """`gaps` holds each point's squared distance to the nearest chosen one, and `widest` each node's largest."""
-    for leaf in range(len(gaps)):
-        _narrow_leaf(tree, leaf, x[chosen[0]], gaps, widest)
+def _scatter(tree: Tree, x: Floats, gaps: Gaps, chosen: Ints) -> None:
     for k in range(1, len(chosen)):
-        chosen[k] = _take_widest(tree, x, gaps, widest)
+        chosen[k] = _widest_row(tree, x, gaps)
+        _announce(tree, x, gaps, chosen[k])
 
 
 @inner
-def _take_widest(tree: Tree, x: Floats, gaps: Floats, widest: Floats) -> int:
-    leaves, stack, node, place = len(gaps), tree.stack, 1, 0
-    while node < leaves:
-        node = 2 * node + (widest[2 * node + 1] > widest[2 * node])
-    while gaps[node - leaves, place] < widest[node]:
-        place += 1
-    row = tree.rows[node - leaves, place]
-    stack[0], waiting = 1, 1
-    while waiting:
-        waiting -= 1
-        node = stack[waiting]
-        if _box_distance(tree, node, x[row]) >= widest[node]:
+def _widest_row(tree: Tree, x: Floats, gaps: Gaps) -> int:
+    leaves, widest = len(tree.rows), gaps.widest
+    while True:
+        node, place = 1, 0
+        while node < leaves:
+            node = 2 * node + (widest[2 * node + 1] > widest[2 * node])
+        if not gaps.waiting[node - leaves]:
+            while gaps.of_places[node - leaves, place] < widest[node]:
+                place += 1
+            return tree.rows[node - leaves, place]
+        _narrow_leaf(tree, x, gaps, node - leaves)
+
+
+@inner
+def _announce(tree: Tree, x: Floats, gaps: Gaps, row: int) -> None:
+    """Queue a chosen row at each leaf where it may narrow a gap."""
+    leaves, stack, depth = len(tree.rows), tree.stack, 1
+    stack[0] = 1
+    while depth:
+        depth -= 1
+        node = stack[depth]
+        if _box_distance(tree, node, x[row]) >= gaps.widest[node]:
             continue
-        if node >= leaves:
-            _narrow_leaf(tree, node - leaves, x[row], gaps, widest)
+        if node < leaves:
+            stack[depth], stack[depth + 1] = 2 * node, 2 * node + 1
+            depth += 2
         else:
-            stack[waiting], stack[waiting + 1] = 2 * node, 2 * node + 1
-            waiting += 2
-    return row
+            leaf = node - leaves
+            gaps.queues[leaf, gaps.waiting[leaf]] = row
+            gaps.waiting[leaf] += 1
+            if gaps.waiting[leaf] == QUEUE:
+                _narrow_leaf(tree, x, gaps, leaf)
 
 
-@inner
-def _narrow_leaf(tree: Tree, leaf: int, point: Floats, gaps: Floats, widest: Floats) -> None:
-    row, top = gaps[leaf], spread(-1.0)
-    for at in range(0, len(row), BLOCK):
-        first, second = block_distances(tree.columns[leaf, at // BLOCK], point, 0)
-        first, second = least(first, load(row, at)), least(second, load(row, at + WIDTH))
-        store(row, at, first)
-        store(row, at + WIDTH, second)
+@step
+def _narrow_leaf(tree: Tree, x: Floats, gaps: Gaps, leaf: int) -> None:
+    places, widest, top = gaps.of_places[leaf], gaps.widest, spread_wide(-1.0)
+    for at in range(0, len(places), BLOCK):
+        first, second = load_wide(places, at), load_wide(places, at + WIDE)
+        for k in range(gaps.waiting[leaf]):
+            a, b = block_distances(tree.columns[leaf, at // BLOCK], x[gaps.queues[leaf, k]], 0)
+            first, second = least(a, first), least(b, second)
+        store(places, at, first)
+        store(places, at + WIDE, second)
         top = greatest(greatest(first, second), top)
-    node, value = len(gaps) + leaf, max(top[0], top[1], top[2], top[3])
+    gaps.waiting[leaf] = 0
+    node, value = len(tree.rows) + leaf, -least_lane(0.0 - top)[0]
     while node and widest[node] != value:
         widest[node] = value
         node, value = node // 2, max(value, widest[node ^ 1])

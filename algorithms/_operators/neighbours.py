@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmopt._compiling.jit import inner
-from mmopt._compiling.lanes import WIDTH, below, least, load, spread
+from mmopt._compiling.lanes import WIDE, aligned, below, if_below, least, load_wide, lowest_bit, spread_wide, store
 from mmopt._types import Floats, Ints
 from mmopt.algorithms._operators.distances import (
     BLOCK,
@@ -14,7 +14,6 @@ from mmopt.algorithms._operators.distances import (
     all_distances,
     as_columns,
     insert_nearer,
-    lowest_bit,
     set_column,
 )
 
@@ -23,15 +22,16 @@ class Table(NamedTuple):
     columns: Floats  # (D, padded N)
     d2: Floats  # (N, padded N) squared distances; inf on the diagonal and in the padding.
     lists: Ints  # (N + 1, k) each point's neighbours when last asked for, and a spare row.
+    reach: Floats  # (padded N,) a move within this squared distance unsettles a point; -1 once one has.
     scratch: Floats  # (2k,)
 
 
 def distance_table(x: Floats, k: int = 0) -> Table:
     """The table of the rows of `x`, ready for questions about up to k < N neighbours."""
     n, columns = len(x), as_columns(x)
-    d2 = np.full((n, columns.shape[1]), np.inf)
+    d2 = aligned((n, columns.shape[1]), np.inf)
     lists = (np.arange(n + 1)[:, None] + np.arange(1, k + 1)) % n
-    return Table(columns, d2, lists, np.empty(2 * k))
+    return Table(columns, d2, lists, aligned(columns.shape[1:], -1), np.empty(2 * k))
 
 
 @inner
@@ -46,15 +46,33 @@ def fill(table: Table, x: Floats) -> None:
 def move(table: Table, i: int, point: Floats) -> None:
     d2 = table.d2
     set_column(table.columns, i, point)
+    _unsettle(table.reach, d2[i])
     all_distances(table.columns, point, d2[i])
+    _unsettle(table.reach, d2[i])
+    table.reach[i] = -1.0
     d2[i, i] = math.inf
     for j in range(len(d2)):
         d2[j, i] = d2[i, j]
 
 
 @inner
+def _unsettle(reach: Floats, row: Floats) -> None:
+    for at in range(0, len(row), WIDE):
+        limit = load_wide(reach, at)
+        store(reach, at, if_below(limit, load_wide(row, at), limit, -1.0))
+
+
+@inner
+def is_settled(table: Table, i: int) -> bool:
+    """Whether nothing has moved within point i's reach since `find_nearest` last set it."""
+    return table.reach[i] >= 0
+
+
+@inner
 def find_nearest(table: Table, i: int, k: int) -> None:
     """Put the k points nearest to point i, nearest first, in `table.lists[i, :k]`. k must never grow."""
+    if is_settled(table, i):
+        return
     row, indices, distances = table.d2[i], table.lists[i], table.scratch
     for at in range(k):
         j = indices[at]
@@ -66,20 +84,27 @@ def find_nearest(table: Table, i: int, k: int) -> None:
     admit_nearer(row, indices, distances, k)
     for at in range(k):
         row[hidden[at]] = hidden_distances[at]
+    table.reach[i] = distances[k - 1]
 
 
 @inner
-def closer_than(d2: Floats, centres: Ints, limit: float, out: Ints) -> int:
-    """List in `out` the points whose squared distance to any of `centres` is below `limit`; return how many."""
-    count = 0
+def closer_than(table: Table, i: int, limit: float, out: Ints) -> int:
+    """List in `out` the further points within squared distance `limit` of one of i's neighbours; return how many."""
+    d2, centres, count = table.d2, table.lists[i], 0
     for at in range(0, d2.shape[1], BLOCK):
-        first, second = spread(math.inf), spread(math.inf)
+        first, second, known = spread_wide(math.inf), spread_wide(math.inf), _bit(i - at)
         for k in range(len(centres)):
             start = centres[k] * d2.shape[1] + at
-            first, second = least(load(d2, start), first), least(load(d2, start + WIDTH), second)
-        hits = below(first, limit) | below(second, limit) << WIDTH
+            first, second = least(load_wide(d2, start), first), least(load_wide(d2, start + WIDE), second)
+            known |= _bit(centres[k] - at)
+        hits = (below(first, limit) | below(second, limit) << WIDE) & ~known
         while hits:
             out[count] = at + lowest_bit(hits)
             count += 1
             hits &= hits - 1
     return count
+
+
+@inner
+def _bit(position: int) -> int:
+    return (0 <= position < BLOCK) << (position & (BLOCK - 1))

@@ -33,6 +33,12 @@ def new_swarm(objective: Objective, x: Floats, speed: float, rng: Rng) -> Swarm:
 
 
 @inner
+def neighbourhood_size(t: int, generations: float) -> int:
+    """LIPS's nsize: 2, 3, 4 and 5 in the four quarters of the run."""
+    return 2 + (4 * t > generations) + (2 * t > generations) + (4 * t > 3 * generations)
+
+
+@inner
 def informed_pull(swarm: Swarm, i: int, d: int, nbest: Ints, phi: float, printed: bool, rng: Rng) -> float:
     """φ(P − x) in coordinate d, where P is the mean of the `nbest` weighted by φ_j ~ U(0, phi/nsize)."""
     share = 1 / len(nbest)
@@ -45,11 +51,23 @@ def informed_pull(swarm: Swarm, i: int, d: int, nbest: Ints, phi: float, printed
 
 @inner
 def fly(swarm: Swarm, i: int, d: int, pull: float, chi: float, constricted: bool, limit: float, rng: Rng) -> None:
-    """Move one coordinate as Qu's programs do. A particle that leaves the box lands in its nearest quarter."""
-    low, high = swarm.lower[d], swarm.upper[d]
+    """Move one coordinate as Qu's programs do."""
     v = chi * (swarm.v[i, d] + pull) if constricted else chi * swarm.v[i, d] + pull
-    swarm.v[i, d] = clip(v, -limit * (high - low), limit * (high - low))
-    x = swarm.x[i, d] + swarm.v[i, d]
+    land_in_quarter(swarm, i, d, swarm.x[i, d] + limit_speed(swarm, i, d, v, limit), rng)
+
+
+@inner
+def limit_speed(swarm: Swarm, i: int, d: int, v: float, limit: float) -> float:
+    """Set and return a velocity, cut to ± `limit` times the range."""
+    most = limit * (swarm.upper[d] - swarm.lower[d])
+    swarm.v[i, d] = v = clip(v, -most, most)
+    return v
+
+
+@inner
+def land_in_quarter(swarm: Swarm, i: int, d: int, x: float, rng: Rng) -> None:
+    """Set a coordinate. One that has left the box lands anywhere in its nearest quarter."""
+    low, high = swarm.lower[d], swarm.upper[d]
     if x < low:
         x = low + rng.random() * (high - low) / 4
     elif x > high:

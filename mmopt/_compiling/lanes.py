@@ -3,12 +3,15 @@
 Loops over a handful of coordinates are too short for LLVM's own vectoriser. `Lanes` is an explicit
 vector type, which LLVM maps to whatever vector instructions the processor has. It supports +, -, * and /,
 also with plain numbers, and `lanes[k]`. `load` and `spread` give four lanes, and their `_wide` forms eight.
+From an array of float32, `load_wide` gives sixteen, for arithmetic and comparisons.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -22,25 +25,35 @@ _FRACTION_BITS, _BIAS = 52, 1023  # Of a double.
 
 
 class _LanesType(types.Type):
-    def __init__(self, width: int) -> None:
-        self.width = width
+    def __init__(self, width: int, dtype: Any = types.float64) -> None:
+        self.width, self.dtype = width, dtype
         super().__init__(name=f"Lanes{width}")
 
 
-_LANES, _WIDE_LANES = _LanesType(WIDTH), _LanesType(WIDE)
+_LANES, _WIDE_LANES, _SINGLES = _LanesType(WIDTH), _LanesType(WIDE), _LanesType(2 * WIDE, types.float32)
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, ir.VectorType(ir.DoubleType(), numba_type.width))
+        lane = manager.lookup(numba_type.dtype).get_value_type()
+        super().__init__(manager, numba_type, ir.VectorType(lane, numba_type.width))
+
+
+def aligned(shape: tuple[int, ...], value: float, dtype: Any = np.float64) -> np.ndarray:
+    """Like `np.full`, but starting on a cache line. A wide load that straddles two takes twice as long."""
+    line, size = 8 * WIDE, math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(size + line, np.uint8)
+    array = memory[-memory.ctypes.data % line :][:size].view(dtype).reshape(shape)
+    array[...] = value
+    return array
 
 
 def _converted(context: Any, builder: Any, value: Any, kind: Any, wanted: Any) -> Any:
     """`value` as the type `wanted`; a number goes into every lane."""
     if kind == wanted or not isinstance(wanted, _LanesType):
         return context.cast(builder, value, kind, wanted)
-    number = context.cast(builder, value, kind, types.float64)
+    number = context.cast(builder, value, kind, wanted.dtype)
     vector = ir.Constant(context.get_value_type(wanted), ir.Undefined)
     for lane in range(wanted.width):
         vector = builder.insert_element(vector, number, cgutils.int32_t(lane))
@@ -48,7 +61,7 @@ def _converted(context: Any, builder: Any, value: Any, kind: Any, wanted: Any) -
 
 
 def _place(context: Any, builder: Any, kind: Any, memory: Any, index: Any, held: Any) -> Any:
-    if kind.dtype != types.float64 or getattr(kind, "layout", "C") != "C":
+    if kind.dtype != getattr(held, "dtype", types.float64) or getattr(kind, "layout", "C") != "C":
         raise TypeError("Lanes need contiguous doubles")
     start = context.make_array(kind)(context, builder, memory).data if isinstance(kind, types.Array) else memory
     return builder.bitcast(builder.gep(start, [index]), context.get_value_type(held).as_pointer())
@@ -67,7 +80,7 @@ def load(_: Any, memory: Any, index: Any) -> Any:
 
 @intrinsic
 def load_wide(_: Any, memory: Any, index: Any) -> Any:
-    return _WIDE_LANES(memory, types.int64), _generate_load
+    return (_SINGLES if memory.dtype == types.float32 else _WIDE_LANES)(memory, types.int64), _generate_load
 
 
 @intrinsic
@@ -120,7 +133,7 @@ def _elementwise(arity: int, instruction: Callable[..., Any], returns: Any = Non
 def _llvm(name: str) -> Callable[..., Any]:
     def call(builder: Any, *vectors: Any) -> Any:
         kind = vectors[0].type
-        suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
+        suffix = f"v{kind.count}{kind.element.intrinsic_name}" if isinstance(kind, ir.VectorType) else "f64"
         signature = ir.FunctionType(kind, [kind] * len(vectors))
         return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}"), vectors)
 
@@ -135,12 +148,11 @@ def _if_below(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
 
 
-def _least_lane(builder: Any, a: Any) -> Any:
+def _across_lanes(builder: Any, a: Any, combine: Callable[..., Any]) -> Any:
     width, step = a.type.count, 1
     while step < width:
         partners = ir.Constant(ir.VectorType(cgutils.int32_t, width), [lane ^ step for lane in range(width)])
-        other = builder.shuffle_vector(a, a, partners)
-        a, step = _if_below(builder, a, other, a, other), 2 * step
+        a, step = combine(a, builder.shuffle_vector(a, a, partners)), 2 * step
     return a
 
 
@@ -164,12 +176,15 @@ def _binary_exponent(builder: Any, a: Any) -> Any:
 
 spread = _elementwise(1, lambda _, a: a)  # A number in every lane.
 spread_wide = _elementwise(1, lambda _, a: a, plain=_WIDE_LANES)
+spread_like = _elementwise(2, lambda _, a, model: a)
 nearest_integer = _elementwise(1, _llvm("rint"))
 absolute = _elementwise(1, _llvm("fabs"))
 square_root = _elementwise(1, _llvm("sqrt"))
 whole_power_of_two = _elementwise(1, _whole_power_of_two)  # 2^n, for a whole n from -1022 to 1023.
 binary_exponent = _elementwise(1, _binary_exponent)  # ⌊log2 a⌋ for a positive a, and -1023 for 0.
-least_lane = _elementwise(1, _least_lane)  # In every lane.
+# These two leave their result in every lane.
+least_lane = _elementwise(1, lambda builder, a: _across_lanes(builder, a, lambda a, b: _if_below(builder, a, b, a, b)))
+sum_of_lanes = _elementwise(1, lambda builder, a: _across_lanes(builder, a, builder.fadd))
 least = _elementwise(2, lambda builder, a, b: _if_below(builder, a, b, a, b))
 greatest = _elementwise(2, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 if_below = _elementwise(4, _if_below)  # Lane by lane, the third if the first is below the second, or else the fourth.
@@ -180,12 +195,18 @@ below = _elementwise(2, lambda builder, a, b: _as_bits(builder, builder.fcmp_ord
 at_most = _elementwise(2, lambda builder, a, b: _as_bits(builder, builder.fcmp_ordered("<=", a, b)), types.int64)
 
 
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The position of the lowest bit that is set; one must be."""
+    return types.int64(types.int64), lambda _, builder, __, given: builder.cttz(*given, cgutils.true_bit)
+
+
 def _arithmetic(instruction: str, *operators: Callable[..., Any]) -> None:
     """Numba's `overload` would be shorter, but compiles a function for each operator and pair of types."""
 
     def result_type(a: Any, b: Any) -> Any:
         lanes = {kind for kind in (a, b) if not isinstance(kind, types.Number)}
-        return lanes.pop() if lanes in ({_LANES}, {_WIDE_LANES}) else None
+        return lanes.pop() if lanes in ({_LANES}, {_WIDE_LANES}, {_SINGLES}) else None
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pairs = zip(arguments, signature.args, strict=True)
@@ -203,5 +224,5 @@ _arithmetic("fsub", operator.sub, operator.isub)
 _arithmetic("fmul", operator.mul, operator.imul)
 _arithmetic("fdiv", operator.truediv)
 
-type_callable(operator.getitem)(lambda _: lambda a, k: types.float64 if isinstance(a, _LanesType) else None)
+type_callable(operator.getitem)(lambda _: lambda a, k: a.dtype if isinstance(a, _LanesType) else None)
 lower_builtin(operator.getitem, _LanesType, types.Integer)(lambda _, builder, __, pair: builder.extract_element(*pair))

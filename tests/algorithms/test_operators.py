@@ -28,7 +28,7 @@ def move_and_ask(table, graph, x, moved, i, close):
     neighbours.find_nearest(table, i, 4)
     gabriel.update_graph(graph, table.d2)
     nearest = nearest_column(table.columns, x[i] + 0.5, np.empty(table.d2.shape[1]))
-    return nearest, neighbours.closer_than(table.d2, table.lists[i], 20.0, close)
+    return nearest, neighbours.closer_than(table, i, 20.0, close)
 
 
 @shapes
@@ -42,7 +42,8 @@ def test_neighbours_and_the_gabriel_graph_follow_moving_points(n, d):
         d2 = squared_distances(x)
         assert nearest == np.square(x - x[i] - 0.5).sum(axis=1).argmin()
         assert table.lists[i].tolist() == np.argsort(d2[i], kind="stable")[:4].tolist()
-        assert close[:count].tolist() == np.flatnonzero((d2[table.lists[i]] < 20).any(axis=0)).tolist()
+        within = np.flatnonzero((d2[table.lists[i]] < 20).any(axis=0))
+        assert close[:count].tolist() == np.setdiff1d(within, [i, *table.lists[i]]).tolist()
         joined = ((d2[:, None] + d2).min(axis=2) >= d2) & ~np.eye(n, dtype=bool)
         for j in range(n):
             assert graph.neighbours[j, : graph.degree[j]].tolist() == np.flatnonzero(joined[j]).tolist()
@@ -79,7 +80,7 @@ def test_the_tree_finds_the_nearest_earlier_rows(n, d):
         assert rows.tolist() == np.argsort(d2[i, :i], kind="stable")[:3].tolist()
 
 
-@shapes
+@pytest.mark.parametrize(("n", "d"), [(7, 1), (33, 2), (200, 3), (900, 12)])  # The last fills the leaves' queues.
 def test_the_scattered_subset_is_the_greedy_one(n, d):
     x, chosen = np.random.default_rng(n).random((n, d)), [2]
     while len(chosen) < n // 2:

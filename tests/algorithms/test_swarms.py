@@ -1,9 +1,12 @@
+import itertools
+
 import numba
 import numpy as np
 import pytest
 
+import mmopt
 from mmopt.algorithms import DNPSO, LIPS, R2PSO, R3PSO, dnpso, lips, ring_pso
-from mmopt.algorithms._operators.neighbours import distance_table, fill
+from mmopt.algorithms._operators.neighbours import distance_table, fill, find_nearest
 from mmopt.algorithms._operators.sampling import latin_hypercube
 from mmopt.benchmarks import cec2013
 
@@ -11,7 +14,8 @@ from mmopt.benchmarks import cec2013
 @numba.njit
 def neighbourhood(table, x, nr):
     fill(table, x)
-    return dnpso.neighbourhood(table, 0, 2, nr)
+    find_nearest(table, 0, 2)
+    return dnpso.far_neighbourhood(table, 0, nr)
 
 
 def test_dnpsos_neighbourhoods_by_hand():
@@ -31,12 +35,12 @@ def test_dnpsos_neighbourhoods_by_hand():
         ([5, 1, 7, 8, 9], [3, 4], 3, [2]),
         ([5, 6, 7, 8, 5], [3, 4], 3, [1, 2]),
         ([5, 6, 7, 8, 9], [], 3, [1, 2]),
-        ([5, 6, 7, 8, 9], [3, 4], 4, [1, 2]),
+        ([5, 6, 7, 8, 9], [3, 4], 4, [2, 4]),
     ],
 )
 def test_dnpsos_four_cases_by_hand(f, far, case, guides):
     nbest = np.empty(5, np.int64)
-    found, size = dnpso.classify(np.array(f, float), 0, np.array([1, 2]), np.array(far, np.int64), nbest)
+    found, size = dnpso.classify(np.array(f, float), 0, np.array([1, 2]), np.array(far, np.int64), False, nbest)
     assert (found, nbest[:size].tolist()) == (case, guides)
 
 
@@ -46,33 +50,49 @@ def attraction(p, x, guides, rng):
     return phi.sum(axis=1), (phi * p[guides].T).sum(axis=1) / phi.sum(axis=1)
 
 
-@pytest.mark.parametrize("attractor", ["weighted-mean", "printed"])
-def test_dnpso_equals_a_plain_version(attractor):
-    problem, n, rng, cases = cec2013(4), 20, np.random.default_rng(1), set()
+def terraces(x):
+    """Himmelblau's function in steps, so that neighbours tie."""
+    return np.floor(cec2013(4)(x) / 5)
+
+
+@pytest.mark.parametrize(
+    "reading",
+    [{}, {"attractor": "printed"}, {"bound_rule": "qu"}, {"nsize": "schedule"}, {"case_1": "strict"}, {"min_pts": 1}],
+    ids=str,
+)
+def test_dnpso_equals_a_plain_version(reading):
+    optimizer, n, rng, cases = DNPSO(population=20, **reading), 20, np.random.default_rng(1), set()
+    problem = mmopt.Problem(terraces, [(-6, 6)] * 2, maximize=True) if "case_1" in reading else cec2013(4)
+    qu, beats = "bound_rule" in reading, np.greater_equal if "case_1" in reading else np.greater
     x = -6 + 12 * latin_hypercube((n, 2), rng)
-    p, f, v = x.copy(), problem(x), rng.uniform(0, 0, (n, 2))
-    for i in list(range(n)) * 15:
+    p, f, v = x.copy(), problem(x), 12 * rng.uniform(-qu / 2, qu / 2, (n, 2))
+    for t, i in itertools.product(range(2, 17), range(n)):
         distance = np.linalg.norm(p[:, None] - p, axis=2)
-        ndr = list(np.argsort(distance[i])[1:4])
-        nr = [j for j in range(n) if j not in (i, *ndr) and distance[ndr, j].min() < distance[i, ndr[-1]]]
-        close, far = [j for j in ndr if f[j] > f[i]], [j for j in nr if f[j] > f[i]]
+        _, *nearest = np.argsort(distance[i])
+        ndr, others = nearest[: optimizer.min_pts], sorted(nearest[optimizer.min_pts :])
+        nr = [j for j in others if distance[ndr, j].min() < distance[i, ndr[-1]]]
+        close, far = [j for j in ndr if beats(f[j], f[i])], [j for j in nr if beats(f[j], f[i])]
         case = (2 if far else 1) if not close else 4 if nr and (close, far) == (ndr, nr) else 3
         cases.add(case)
-        if case == 1:
-            target = p[i] + 0.1 * rng.standard_normal(2)
-        elif case == 4:
-            pulls = p[[max(ndr, key=f.item), max(nr, key=f.item)]] - x[i]
-            v[i] = 0.7298 * v[i] + 2.05 * (rng.random((2, 2)) * pulls.T).sum(axis=1)
-        else:
-            phi, mean = attraction(p, x[i], close or far, rng)
-            v[i] = 0.7298 * (v[i] + phi * (mean / (len(close or far) if attractor == "printed" else 1) - x[i]))
-        target = target if case == 1 else x[i] + v[i]
-        x[i] = target.clip(-6, 6)
-        v[i, x[i] != target] = 0
+        guides = close or far
+        if "nsize" in reading:
+            guides = sorted(guides, key=distance[i].item)[: 2 + (t - 1) // 4]
+        for d in range(2):
+            if case == 4:
+                pulls = p[[max(ndr, key=f.item), max(nr, key=f.item)], d] - x[i, d]
+                v[i, d] = 0.7298 * v[i, d] + 2.05 * rng.random(2) @ pulls
+            elif case != 1:
+                (phi,), (mean,) = attraction(p[:, [d]], x[i, [d]], guides, rng)
+                v[i, d] = 0.7298 * (v[i, d] + phi * (mean / (len(guides) if "attractor" in reading else 1) - x[i, d]))
+            v[i, d] = np.clip(v[i, d], -6, 6) if qu else v[i, d]
+            x[i, d] = p[i, d] + 0.1 * rng.standard_normal() if case == 1 else x[i, d] + v[i, d]
+            if abs(x[i, d]) > 6:
+                x[i, d], v[i, d] = np.sign(x[i, d]) * (6 - 3 * rng.random() if qu else 6), qu * v[i, d]
         if problem(x[i]) > f[i]:
             p[i], f[i] = x[i], problem(x[i])
     assert cases == {1, 2, 3, 4}
-    np.testing.assert_allclose(DNPSO(population=n, attractor=attractor).run(problem, budget=16 * n, seed=1).x, p)
+    np.testing.assert_allclose(optimizer.run(problem, budget=16 * n, seed=1).x, p)
+    assert not reading or not np.allclose(DNPSO(population=n).run(problem, budget=16 * n, seed=1).x, p)
 
 
 def test_lips_widens_its_neighbourhood_each_quarter():
