@@ -3,56 +3,89 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mmopt._compiling.arrays import copy_to, extremes
 from mmopt._compiling.jit import inner, kernel, routine
+from mmopt._compiling.lanes import (
+    WIDE,
+    Lanes,
+    absolute,
+    aligned,
+    at_most,
+    if_below,
+    least,
+    least_lane,
+    load_wide,
+    lowest_bit,
+    spread_like,
+    store,
+    sum_of_lanes,
+)
 from mmopt._types import Floats, Ints
+from mmopt.algorithms._operators.distances import BLOCK, as_columns
+
+
+def grid_scratch(n: int, d: int) -> np.ndarray:
+    """Columns for 2n points on a grid of n steps, in float32 if every sum of distances is then exact."""
+    dtype = np.float32 if 2 * n * n * d < 2**24 else np.float64
+    return aligned((d, -(-2 * n // (2 * BLOCK)) * 2 * BLOCK), np.inf, dtype)
 
 
 @routine
-def grid_crowdedness(x: Floats, cells: int, shrink: float, h: NDArray[np.signedinteger]) -> Floats:
+def grid_crowdedness(x: Floats, cells: int, shrink: float, z: np.ndarray) -> Floats:
     """C_i = Σ (1 − h_ij/δ) over all j with h_ij < δ, where δ = shrink · max_i min_{j≠i} h_ij.
 
-    h_ij is the Manhattan distance on a grid of `cells` steps across the points. `h` is scratch space,
-    shape (n, n), of the type that `grid_scratch` chooses. Every inner loop is elementwise, so it vectorises.
+    h_ij is the Manhattan distance on a grid of `cells` steps across the points. `z` is from `grid_scratch`.
     """
     n, d = x.shape
-    narrow = h.dtype.type
-    z = np.zeros((d, n), h.dtype)
     for k in range(d):
-        low, high = math.inf, -math.inf
+        low, high = extremes(x[:, k])
         for i in range(n):
-            low, high = min(low, x[i, k]), max(high, x[i, k])
-        for i in range(n if high > low else 0):
-            z[k, i] = int(cells * ((x[i, k] - low) / (high - low)))
-    loneliest = 0
+            z[k, i] = int(cells * ((x[i, k] - low) / (high - low))) if high > low else 0
+    own, lanes, loneliest = np.empty(d, z.dtype), 8 * WIDE // z.itemsize, 0.0
     for i in range(n):
-        row = h[i]
-        for j in range(n):
-            row[j] = 0
-        for k in range(d):
-            axis, own = z[k], z[k, i]
-            for j in range(n):
-                row[j] += narrow(max(axis[j], own) - min(axis[j], own))
-        row[i] = nearest = narrow(cells * d)
-        for j in range(n):
-            nearest = min(nearest, row[j])
-        row[i] = 0
-        loneliest = max(loneliest, int(nearest))
+        copy_to(own, z[:, i])
+        nearest, z[0, i] = math.inf, math.inf  # A point is not its own neighbour.
+        for at in range(0, n, 2 * lanes):
+            first, second = _block_manhattan(z, own, at, lanes)
+            nearest = min(nearest, least_lane(least(first, second))[0])
+            if nearest <= loneliest:
+                break
+        loneliest, z[0, i] = max(loneliest, nearest), own[0]
     delta = shrink * loneliest
-    limit, crowdedness = narrow(math.ceil(delta)), np.ones(n)
-    for i in range(n if delta > 0 else 0):
-        row, count, total = h[i], np.int32(0), np.int64(0)
-        for j in range(n):
-            count = np.int32(count + (row[j] < limit))
-            total += row[j] if row[j] < limit else narrow(0)
-        crowdedness[i] = count - total / delta
+    if not delta > 0:
+        return np.ones(n)
+    limit, counts, totals = np.ceil(delta), np.zeros(z.shape[1], z.dtype), np.zeros(z.shape[1], z.dtype)
+    crowdedness = np.empty(n)
+    for i in range(n):  # Each pair is measured once, and counts for both its points.
+        copy_to(own, z[:, i])
+        z[0, i] = math.inf
+        count = total = spread_like(0.0, load_wide(z, 0))
+        for at in range(i - i % (2 * lanes), n, 2 * lanes):
+            first, second = _block_manhattan(z, own, at, lanes)
+            count += _add(counts, at, if_below(first, limit, 1.0, 0.0))
+            count += _add(counts, at + lanes, if_below(second, limit, 1.0, 0.0))
+            total += _add(totals, at, if_below(first, limit, first, 0.0))
+            total += _add(totals, at + lanes, if_below(second, limit, second, 0.0))
+        crowdedness[i] = 1 + counts[i] + sum_of_lanes(count)[0] - (totals[i] + sum_of_lanes(total)[0]) / delta
     return crowdedness
 
 
-def grid_scratch(n: int, d: int) -> NDArray[np.signedinteger]:
-    """Scratch space for 2n points on a grid of n steps; narrow integers fill a vector twice as well."""
-    return np.empty((2 * n, 2 * n), np.int16 if n * d < 2**15 else np.int32)
+@inner
+def _add(sums: np.ndarray, at: int, terms: Lanes) -> Lanes:
+    store(sums, at, load_wide(sums, at) + terms)
+    return terms
+
+
+@inner
+def _block_manhattan(columns: np.ndarray, point: np.ndarray, at: int, lanes: int) -> tuple[Lanes, Lanes]:
+    """The distances to the columns from `at` on, in two vectors of `lanes`."""
+    first = second = spread_like(0.0, load_wide(columns, 0))
+    for d in range(len(point)):
+        start = d * columns.shape[1] + at
+        first += absolute(load_wide(columns, start) - point[d])
+        second += absolute(load_wide(columns, start + lanes) - point[d])
+    return first, second
 
 
 def chain_clusters(y: Floats, floor: float) -> Ints:
@@ -64,55 +97,60 @@ def chain_clusters(y: Floats, floor: float) -> Ints:
     axis = np.ptp(y, axis=0).argmax()
     order = np.argsort(y[:, axis], kind="stable")
     y, keys = y[order], y[order, axis]
+    columns = as_columns(y)
     # A cluster takes each member's nearest neighbour too, so these never change as points are taken.
-    reach = _reaches(y, keys, floor)
+    reach = _reaches(y, columns, keys, floor)
     labels = np.empty(len(y), np.int64)
-    labels[order] = _flood(y, keys, reach, np.lexsort((order, -reach)))
+    labels[order] = _flood(y, columns, keys, reach, np.lexsort((order, -reach)))
     return labels
 
 
-@inner
-def _manhattan(y: Floats, i: int, j: int) -> float:
-    total = 0.0
-    for d in range(y.shape[1]):
-        total += abs(y[i, d] - y[j, d])
-    return total
-
-
 @kernel
-def _reaches(y: Floats, keys: Floats, floor: float) -> Floats:
+def _reaches(y: Floats, columns: Floats, keys: Floats, floor: float) -> Floats:
     """Each point's distance to its nearest neighbour, or `floor` if that is more."""
     reach = np.empty(len(y))
     for i in range(len(y)):
-        least, offset, searching = math.inf, 1, True
-        while searching and least > floor:
-            searching = False
-            for j in (i - offset, i + offset):
-                if 0 <= j < len(y) and abs(keys[j] - keys[i]) < least:
-                    least, searching = min(least, _manhattan(y, i, j)), True
-            offset += 1
-        reach[i] = max(least, floor)
+        nearest, columns[0, i] = math.inf, math.inf  # A point is not its own neighbour.
+        left = right = i - i % BLOCK  # The columns from left up to right have been searched.
+        while nearest > floor:
+            to_left = keys[i] - keys[left - 1] if left > 0 else math.inf
+            to_right = keys[right] - keys[i] if right < len(y) else math.inf
+            if min(to_left, to_right) >= nearest:
+                break
+            at = right if to_right <= to_left else left - BLOCK
+            left, right = min(left, at), max(right, at + BLOCK)
+            first, second = _block_manhattan(columns, y[i], at, WIDE)
+            nearest = min(nearest, least_lane(least(first, second))[0])
+        reach[i], columns[0, i] = max(nearest, floor), y[i, 0]
     return reach
 
 
 @kernel
-def _flood(y: Floats, keys: Floats, reach: Floats, starts: Ints) -> Ints:
-    n = len(y)
+def _flood(y: Floats, columns: Floats, keys: Floats, reach: Floats, starts: Ints) -> Ints:
+    n, blocks = len(y), columns.shape[1] // BLOCK
     labels, waiting, clusters = np.full(n, -1), np.empty(n, np.int64), 0
-    skip = np.arange(n + 1)  # Leads from any position to the next free one.
+    free = np.full(blocks, (1 << BLOCK) - 1)  # A bit for each column of a block that no cluster has taken.
+    free[-1] >>= blocks * BLOCK - n
+    skip = np.arange(blocks + 1)  # Leads from any block to the next with a free column.
     for start in starts:
         if labels[start] >= 0:
             continue
-        labels[start], skip[start], waiting[0], count = clusters, start + 1, start, 1
+        labels[start], waiting[0], count, limit = clusters, start, 1, reach[start]
+        free[start // BLOCK] ^= 1 << start % BLOCK
         while count:
             count -= 1
-            i, window = waiting[count], reach[start] * (1 + 1e-9)
-            j = _next_free(skip, np.searchsorted(keys, keys[i] - window))
-            while j < n and keys[j] <= keys[i] + window:
-                if _manhattan(y, i, j) <= reach[start]:
-                    labels[j], skip[j], waiting[count] = clusters, j + 1, j
-                    count += 1
-                j = _next_free(skip, j + 1)
+            i, window = waiting[count], limit * (1 + 1e-9)
+            block = _next_free(skip, np.searchsorted(keys[BLOCK - 1 :: BLOCK], keys[i] - window))
+            while block < blocks and keys[block * BLOCK] <= keys[i] + window:
+                first, second = _block_manhattan(columns, y[i], block * BLOCK, WIDE)
+                hits = free[block] & (at_most(first, limit) | at_most(second, limit) << WIDE)
+                free[block] ^= hits
+                skip[block] += free[block] == 0
+                while hits:
+                    j = block * BLOCK + lowest_bit(hits)
+                    labels[j], waiting[count] = clusters, j
+                    count, hits = count + 1, hits & (hits - 1)
+                block = _next_free(skip, block + 1)
         clusters += 1
     return labels
 

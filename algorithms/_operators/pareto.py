@@ -1,12 +1,25 @@
-"""NSGA-II's survivor selection for two objectives, in n log n steps."""
+"""NSGA-II's survivor selection for two objectives."""
 
 import math
 
 import numpy as np
 
-from mmopt._compiling.arrays import rank, sort_best_first
+from mmopt._compiling.arrays import sort_best_first
 from mmopt._compiling.jit import routine
 from mmopt._types import Floats, Ints
+
+
+@routine
+def _best_first(f: Floats) -> Ints:
+    """A stable sort by counting. Its n² comparisons vectorise, and beat a sort's branches on a few hundred values."""
+    order, equals = np.empty(len(f), np.int64), np.zeros(len(f), np.int64)
+    for i in range(len(f)):
+        better = 0
+        for j in range(len(f)):
+            better += f[j] > f[i]
+        order[better + equals[better]] = i
+        equals[better] += 1
+    return order
 
 
 @routine
@@ -16,10 +29,9 @@ def sort_into_fronts(f: Floats, cost: Floats) -> tuple[Ints, Ints]:
     Of points with the same pair, each falls one front behind the last.
     """
     n = len(f)
-    order, cheapness = np.empty(n, np.int64), np.empty(n)
+    order, cheapness = _best_first(f), np.empty(n)
     for i in range(n):
         cheapness[i] = -cost[i]
-    rank(order, f)
     start = 0
     for k in range(1, n + 1):
         if k == n or f[order[k]] != f[order[start]]:
@@ -29,10 +41,9 @@ def sort_into_fronts(f: Floats, cost: Floats) -> tuple[Ints, Ints]:
     front, latest, fronts = np.empty(n, np.int64), np.empty(n), 0
     for k in range(n):
         i = order[k]
-        low, high = 0, fronts
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (low, middle) if latest[middle] > cost[i] else (middle + 1, high)
+        low = 0
+        for earlier in range(fronts):
+            low += latest[earlier] <= cost[i]
         front[i], latest[low], fronts = low, cost[i], max(fronts, low + 1)
     return order, front
 

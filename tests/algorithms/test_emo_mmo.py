@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 
 import mmopt
 from mmopt.algorithms import EMOMMO, emo_mmo
@@ -42,13 +43,14 @@ def test_fronts_equal_plain_peeling(seed):
     assert sort_into_fronts(f.copy(), cost.copy())[1].tolist() == front.tolist()
 
 
-@pytest.mark.parametrize("d", [1, 3, 10])
-def test_crowdedness_equals_the_plain_formula(d):
-    x = np.random.default_rng(d).random((40, d))
-    z = (19 * ((x - x.min(axis=0)) / np.ptp(x, axis=0))).astype(int)
-    h = np.abs(z[:, None] - z).sum(axis=2)
+@pytest.mark.parametrize(("n", "d"), [(2, 1), (20, 1), (20, 3), (48, 10), (300, 94)])  # The last needs doubles.
+def test_crowdedness_equals_the_plain_formula(n, d):
+    x = np.random.default_rng(d).random((2 * n, d))
+    z = ((n - 1) * ((x - x.min(axis=0)) / np.ptp(x, axis=0))).astype(int)
+    h = cdist(z, z, "cityblock")
     delta = 0.8 * np.sort(h, axis=1)[:, 1].max()
-    np.testing.assert_allclose(grid_crowdedness(x, 19, 0.8, grid_scratch(20, d)), (1 - h / delta).clip(0).sum(axis=1))
+    expected = (1 - h / delta).clip(0).sum(axis=1)
+    np.testing.assert_allclose(grid_crowdedness(x, n - 1, 0.8, grid_scratch(n, d)), expected)
 
 
 @pytest.mark.parametrize(("d", "floor"), [(1, 0.01), (2, 0.0), (5, 0.3)])
