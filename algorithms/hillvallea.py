@@ -119,17 +119,21 @@ def draw_with_rejection(
     while kept < n:
         fill_uniform(rng, drawn[kept], lower, upper)
         if len(labels) > d and rng.random() < rejection:
-            # The nearest alone is quicker to find, and is unlabelled more often than not.
-            nearest_rows(previous, drawn[kept], len(labels), neighbours[:1], distances)
-            rejected = labels[neighbours[0]] != UNLABELLED
-            if rejected:
-                nearest_rows(previous, drawn[kept], len(labels), neighbours, distances)
-                for j in neighbours:
-                    rejected &= labels[j] == labels[neighbours[0]]
-            if rejected:
-                continue
+            # A few of the nearest are quicker to find than all, and usually differ already.
+            few = neighbours[: 1 + d // 8]
+            if _one_hill(previous, labels, drawn[kept], few, distances):
+                kept -= _one_hill(previous, labels, drawn[kept], neighbours, distances)
         kept += 1
     return drawn
+
+
+@inner
+def _one_hill(previous: Tree, labels: Ints, point: Floats, neighbours: Ints, distances: Floats) -> bool:
+    nearest_rows(previous, point, len(labels), neighbours, distances)
+    same = labels[neighbours[0]] != UNLABELLED
+    for k in range(1, len(neighbours)):
+        same &= labels[neighbours[k]] == labels[neighbours[0]]
+    return same
 
 
 def _climb_all(

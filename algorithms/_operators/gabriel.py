@@ -8,68 +8,79 @@ from numpy.typing import NDArray
 
 from mmopt._compiling.arrays import clip
 from mmopt._compiling.jit import inner, step
-from mmopt._compiling.lanes import WIDE, aligned, below, load_wide, lowest_bit
+from mmopt._compiling.lanes import WIDE, aligned, at_most, below, least, load_wide, lowest_bit, spread_wide
 from mmopt._types import Bools, Floats, Ints
 from mmopt.algorithms._operators.distances import BLOCK
 
 # asin(c) lies above the line from (−1, −π/2) to (1, 1), which is positive from c = 0.2221 on.
 _SURELY_ACUTE = 0.223
-_BITS = 62  # Pairs whose verdicts one integer holds.
+_BITS = 64  # Points that one integer tells about.
+_SHIELDS = 5
 
 
 class Graph(NamedTuple):
     neighbours: Ints  # (N, N); row i starts with its degree[i] neighbours, in rising order.
     degree: Ints  # (N,)
-    blockers: NDArray[np.uint32]  # (N, N) for i < j: the point that last kept them apart, or i if none did.
     moved: Bools  # (N,) whether a point moved since the last update; the optimiser sets it.
+    joined: Ints  # (N, N/_BITS) a bit for each edge to a later point.
+    shields: Ints  # (N, _SHIELDS) some of each point's last neighbours.
+    blockers: NDArray[np.uint32]  # (N, N) for i < j: a point that once kept them apart.
     movers: Ints  # (N,) scratch
-    to_movers: Floats  # (N, about N/3) scratch: each point's squared distances to the movers, side by side.
+    to_movers: Floats  # (N, about N/8) scratch: each point's squared distances to the movers, side by side.
 
 
 def empty_graph(n: int) -> Graph:
-    blockers = np.repeat(np.arange(n, dtype=np.uint32)[:, None], n, axis=1)
-    to_movers = aligned((n, (n // (3 * BLOCK) + 1) * BLOCK), np.inf)
-    return Graph(np.empty((n, n), np.int64), np.zeros(n, np.int64), blockers, np.ones(n, bool), np.arange(n), to_movers)
+    neighbours, joined, shields = (np.zeros((n, width), np.int64) for width in (n, -(-n // _BITS), _SHIELDS))
+    degree, movers = np.zeros((2, n), np.int64)
+    to_movers = aligned((n, (n // (8 * BLOCK) + 1) * BLOCK), np.inf)
+    return Graph(neighbours, degree, np.ones(n, bool), joined, shields, np.zeros((n, n), np.uint32), movers, to_movers)
 
 
 @step
 def update_graph(graph: Graph, d2: Floats) -> None:
     """Join i and j unless some k has d²(i, k) + d²(j, k) < d²(i, j). `d2` is a `Table`'s.
 
-    Searching for a k takes N steps, but last time's nearly always still serves, and an edge between two
-    points that stayed can only be cut by a point that moved.
+    Searching for a k takes N steps. But a few of i's last neighbours shield it from most points, and of the
+    other pairs nearly all still have their last blocker.
     """
-    neighbours, degree, blockers, moved, movers, to_movers = graph
-    n, count = len(degree), _list_movers(graph, d2)
+    neighbours, degree, moved = graph.neighbours, graph.degree, graph.moved
+    n, movers = len(degree), _prepare(graph, d2)
     for i in range(n):
-        last = blockers[i]
-        for at in range(i + 1, n, _BITS):
-            doubtful = _no_longer_blocked(d2, i, last, at, min(at + _BITS, n))
-            while doubtful:
-                j = at + lowest_bit(doubtful)
-                doubtful &= doubtful - 1
-                if (count <= to_movers.shape[1]) & (last[j] == i) & ~(moved[i] | moved[j]):
-                    k = _first_below(to_movers[i], to_movers[j], count, d2[i, j])
-                    k = k if k < 0 else movers[k]
+        last = graph.blockers[i]
+        for word in range(i // _BITS, graph.joined.shape[1]):
+            exposed, joined = _exposed(d2, i, graph.shields[i], word * _BITS), 0
+            while exposed:
+                bit = lowest_bit(exposed)
+                exposed &= exposed - 1
+                j = np.uint64(word * _BITS + bit)  # Unsigned indices need no check for wrapping.
+                if d2[i, last[j]] + d2[last[j], j] < d2[i, j]:
+                    continue
+                stayed = graph.joined[i, word] >> bit & 1 and not (moved[i] | moved[j])
+                k = _blocker(graph, d2, i, j, movers if stayed else n)
+                if k >= 0:
+                    last[j] = k
                 else:
-                    k = _first_below(d2[i], d2[j], n, d2[i, j])
-                last[j] = i if k < 0 else k
-                if k < 0:
+                    joined |= 1 << bit
                     neighbours[i, degree[i]], neighbours[j, degree[j]] = j, i
                     degree[i] += 1
                     degree[j] += 1
+            graph.joined[i, word] = joined
     for i in range(n):
         moved[i] = False
 
 
 @inner
-def _list_movers(graph: Graph, d2: Floats) -> int:
-    """Start an update, and return how many points moved. `to_movers` is filled if it has room for them."""
+def _prepare(graph: Graph, d2: Floats) -> int:
+    """Choose shields and fill `to_movers`. Returns the number of movers, or N if there are too many."""
     n, count = len(graph.degree), 0
     for i in range(n):
+        for k in range(_SHIELDS):
+            graph.shields[i, k] = graph.neighbours[i, min(k, max(graph.degree[i] - 1, 0))]
         graph.degree[i], graph.movers[count] = 0, i
         count += graph.moved[i]
-    for i in range(n if count <= graph.to_movers.shape[1] else 0):
+    if count > graph.to_movers.shape[1]:
+        return n
+    for i in range(n):
         for at in range(count):
             graph.to_movers[i, at] = d2[i, np.uint64(graph.movers[at])]
         for at in range(count, count + -count % BLOCK):
@@ -78,13 +89,25 @@ def _list_movers(graph: Graph, d2: Floats) -> int:
 
 
 @inner
-def _no_longer_blocked(d2: Floats, i: int, last: NDArray[np.uint32], start: int, end: int) -> int:
-    """An integer whose bit j − start says that the last blocker of i and j does not serve."""
-    row, bits = d2[i], 0
-    for back in range(end - start):
-        j = np.uint64(end - 1 - back)  # Unsigned indices need no check for wrapping.
-        bits = 2 * bits + (not row[last[j]] + d2[last[j], j] < row[j])
-    return bits
+def _exposed(d2: Floats, i: int, shields: Ints, start: int) -> int:
+    """An integer whose bit j − start is set if j > i, and none of the shields lies between i and j."""
+    width, end, bits = d2.shape[1], min(start + _BITS, len(d2)), 0
+    for at in range(max(start, i - i % WIDE), end, WIDE):
+        detour = spread_wide(math.inf)
+        for k in range(_SHIELDS):
+            detour = least(d2[i, shields[k]] + load_wide(d2, shields[k] * width + at), detour)
+        bits |= at_most(load_wide(d2, i * width + at), detour) << (at - start)
+    bits &= -2 << (i - start) if i >= start else -1
+    return bits & ~(-2 << (end - 1 - start))
+
+
+@inner
+def _blocker(graph: Graph, d2: Floats, i: int, j: np.uint64, suspects: int) -> int:
+    """A point between i and j, or -1. An edge between two points that stayed can only be cut by one that moved."""
+    if suspects == len(d2):
+        return _first_below(d2[i], d2[j], suspects, d2[i, j])
+    k = _first_below(graph.to_movers[i], graph.to_movers[j], suspects, d2[i, j])
+    return k if k < 0 else graph.movers[k]
 
 
 @inner

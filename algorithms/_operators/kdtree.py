@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmopt._compiling.arrays import copy_to
 from mmopt._compiling.jit import inner, kernel, step
 from mmopt._compiling.lanes import (
     WIDE,
+    Lanes,
     aligned,
     at_most,
     greatest,
@@ -22,18 +24,20 @@ from mmopt._compiling.lanes import (
     lowest_bit,
     spread_wide,
     store,
+    sum_of_lanes,
 )
 from mmopt._types import Floats, Ints
 from mmopt.algorithms._operators.distances import BLOCK, block_distances, insert_nearer, precedes
 
-QUEUE = 32  # Chosen points that a leaf takes in together, so that it is read from memory once for them all.
+QUEUE = 48  # Chosen points that a leaf takes in together, so that it is read from memory once for them all.
 
 
 class Tree(NamedTuple):
     columns: Floats  # (leaves, places / BLOCK, D, BLOCK), so that a scan reads memory in order.
     rows: Ints  # (leaves, places) the row of the original array in each place; n or more for padding.
-    low: Floats  # (2 · leaves, D) each node's bounding box
+    low: Floats  # (2 · leaves, padded D) each node's bounding box
     high: Floats
+    point: Floats  # (padded D,) the point that a walk is about.
     stack: Ints  # Scratch for walking the tree.
 
 
@@ -58,16 +62,19 @@ def build_tree(x: Floats) -> Tree:
     for first in 2 ** np.arange(depth)[::-1]:
         low[first : 2 * first] = low[2 * first : 4 * first].reshape(first, 2, d).min(axis=1)
         high[first : 2 * first] = high[2 * first : 4 * first].reshape(first, 2, d).max(axis=1)
-    return Tree(columns, rows, low, high, np.empty(2 * depth + 4, np.int64))
+    low, high = np.pad([low, high], [(0, 0), (0, 0), (0, -d % WIDE)])
+    return Tree(columns, rows, low, high, np.zeros(low.shape[1]), np.empty(2 * depth + 4, np.int64))
 
 
 @inner
-def _box_distance(tree: Tree, node: int, point: Floats) -> float:
+def _box_distance(tree: Tree, node: int) -> float:
     """The squared distance to a node's box, a hair short, so that rounding never prunes a tie."""
-    total = 0.0
-    for d in range(len(point)):
-        total += max(tree.low[node, d] - point[d], point[d] - tree.high[node, d], 0.0) ** 2
-    return total * (1 - 1e-12)
+    total, width = spread_wide(0.0), len(tree.point)
+    for d in range(0, width, WIDE):
+        point, at = load_wide(tree.point, d), node * width + d
+        outside = greatest(greatest(load_wide(tree.low, at) - point, point - load_wide(tree.high, at)), 0.0)
+        total += outside * outside
+    return sum_of_lanes(total)[0] * (1 - 1e-12)
 
 
 @step
@@ -76,14 +83,15 @@ def nearest_rows(tree: Tree, point: Floats, before: int, rows: Ints, distances: 
     k, leaves, stack = len(rows), len(tree.rows), tree.stack
     for at in range(k):
         rows[at], distances[at] = before, math.inf
+    copy_to(tree.point, point)
     stack[0], waiting = 1, 1
     while waiting:
         waiting -= 1
         node = stack[waiting]
-        if _box_distance(tree, node, point) > distances[k - 1]:
+        if _box_distance(tree, node) > distances[k - 1]:
             continue
         while node < leaves:
-            left, right = _box_distance(tree, 2 * node, point), _box_distance(tree, 2 * node + 1, point)
+            left, right = _box_distance(tree, 2 * node), _box_distance(tree, 2 * node + 1)
             node = 2 * node + (right < left)
             stack[waiting] = node ^ 1
             waiting += max(left, right) <= distances[k - 1]
@@ -143,11 +151,12 @@ def _widest_row(tree: Tree, x: Floats, gaps: Gaps) -> int:
 def _announce(tree: Tree, x: Floats, gaps: Gaps, row: int) -> None:
     """Queue a chosen row at each leaf where it may narrow a gap."""
     leaves, stack, depth = len(tree.rows), tree.stack, 1
+    copy_to(tree.point, x[row])
     stack[0] = 1
     while depth:
         depth -= 1
         node = stack[depth]
-        if _box_distance(tree, node, x[row]) >= gaps.widest[node]:
+        if _box_distance(tree, node) >= gaps.widest[node]:
             continue
         if node < leaves:
             stack[depth], stack[depth + 1] = 2 * node, 2 * node + 1
@@ -163,10 +172,12 @@ def _announce(tree: Tree, x: Floats, gaps: Gaps, row: int) -> None:
 @step
 def _narrow_leaf(tree: Tree, x: Floats, gaps: Gaps, leaf: int) -> None:
     places, widest, top = gaps.of_places[leaf], gaps.widest, spread_wide(-1.0)
+    queue = gaps.queues[leaf, : gaps.waiting[leaf]]
     for at in range(0, len(places), BLOCK):
         first, second = load_wide(places, at), load_wide(places, at + WIDE)
-        for k in range(gaps.waiting[leaf]):
-            a, b = block_distances(tree.columns[leaf, at // BLOCK], x[gaps.queues[leaf, k]], 0)
+        for k in range(0, len(queue), 3):  # The last may be repeated.
+            p, q, r = x[queue[k]], x[queue[min(k + 1, len(queue) - 1)]], x[queue[min(k + 2, len(queue) - 1)]]
+            a, b = _to_nearest_of_three(tree.columns[leaf, at // BLOCK], p, q, r)
             first, second = least(a, first), least(b, second)
         store(places, at, first)
         store(places, at + WIDE, second)
@@ -176,3 +187,20 @@ def _narrow_leaf(tree: Tree, x: Floats, gaps: Gaps, leaf: int) -> None:
     while node and widest[node] != value:
         widest[node] = value
         node, value = node // 2, max(value, widest[node ^ 1])
+
+
+@inner
+def _to_nearest_of_three(block: Floats, p: Floats, q: Floats, r: Floats) -> tuple[Lanes, Lanes]:
+    """Like `block_distances`. Each sum waits for its last term, so six go together."""
+    p1 = p2 = q1 = q2 = r1 = r2 = spread_wide(0.0)
+    for d in range(len(p)):
+        first, second = load_wide(block, d * BLOCK), load_wide(block, d * BLOCK + WIDE)
+        p1, p2 = p1 + _square(first - p[d]), p2 + _square(second - p[d])
+        q1, q2 = q1 + _square(first - q[d]), q2 + _square(second - q[d])
+        r1, r2 = r1 + _square(first - r[d]), r2 + _square(second - r[d])
+    return least(least(p1, q1), r1), least(least(p2, q2), r2)
+
+
+@inner
+def _square(lanes: Lanes) -> Lanes:
+    return lanes * lanes
