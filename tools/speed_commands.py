@@ -30,7 +30,7 @@ class Usage(NamedTuple):
     driver: list[Sample]  # The command's own, five times a second.
 
 
-def timed(*arguments: str, cache: str | None = None) -> Usage:
+def timed(*arguments: str, cache: str | None = None, python: str = sys.executable) -> Usage:
     environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
     samples: dict[int, list[Sample]] = {}
     ended = threading.Event()
@@ -43,7 +43,7 @@ def timed(*arguments: str, cache: str | None = None) -> Usage:
                     samples.setdefault(process.pid, []).append(sample)
 
     with tempfile.TemporaryDirectory() as folder:
-        start, command = time.perf_counter(), [sys.executable, "-m", "mmopt", *arguments]
+        start, command = time.perf_counter(), [python, "-m", "mmopt", *arguments]
         with subprocess.Popen(
             command, cwd=folder, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
         ) as driver:
@@ -66,8 +66,8 @@ def timed_study(*arguments: str, out: str | None = None) -> Usage:
 def cold_and_warm() -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as cache:
         yield ["A tiny study with its report, cold", f"{timed(*TINY, cache=cache).seconds:.1f} s"]
-        yield ["Warm (target 4 s)", f"{min(timed(*TINY, cache=cache).seconds for _ in range(3)):.1f} s"]
-    yield ["`mmopt --help` (target 0.5 s)", f"{min(timed('--help').seconds for _ in range(3)):.2f} s"]
+        yield ["Warm", f"{min(timed(*TINY, cache=cache).seconds for _ in range(3)):.1f} s"]
+    yield ["`mmopt --help`", f"{min(timed('--help').seconds for _ in range(3)):.2f} s"]
 
 
 def driver_growth() -> Iterator[list[str]]:

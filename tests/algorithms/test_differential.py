@@ -7,7 +7,7 @@ import pytest
 from mmopt._compiling.gate import GATE
 from mmopt.algorithms import NCDE, NSDE, CrowdingDE, DENrand, ncde, nsde, vncde
 from mmopt.algorithms._operators.differential import Population
-from mmopt.algorithms._operators.distances import as_columns
+from mmopt.algorithms._operators.distances import BLOCK, as_columns
 from mmopt.algorithms._operators.neighbours import fill
 from mmopt.algorithms._operators.sampling import pick_three_others
 from mmopt.benchmarks import cec2013
@@ -21,7 +21,7 @@ def population(x, f):
 def test_species_by_hand():
     # The best, at 10, takes 11 and 8. The best left, at 0, takes the rest: four are too few for two species.
     people, members = population([0, 1, 2, 8, 10, 11, 30], [6, 1, 2, 7, 9, 3, 5]), np.empty(7, np.int64)
-    nsde.speciate(people, np.argsort(-people.f), 3, members, as_columns(people.x), np.empty(8), np.empty(7))
+    nsde.speciate(people, np.argsort(-people.f), 3, members, as_columns(people.x), np.empty(BLOCK), np.empty(7))
     assert members.tolist() == [4, 3, 5, 0, 6, 2, 1]
 
 
@@ -139,7 +139,7 @@ def test_a_stalled_dominator_is_archived_and_its_neighbourhood_refilled():
     state = vncde.new_state(population([(0, 0), (1, 0), (2, 0), (4, 0)], [1, 5, 2, 7]))
     assign_types(state)
     entries = np.array([(-50.0, 0), (50, 0), (5, 0)])
-    archive = vncde.Archive(entries, np.array([0.1, 0.2, 0.3]), as_columns(entries), np.ones(3, bool), np.empty(8))
+    archive = vncde.Archive(entries, np.array([0.1, 0.2, 0.3]), as_columns(entries), np.ones(3, bool), np.empty(BLOCK))
     state.stalls[:] = [0, 8, 0, 9]  # Patience ends after 2 · 4 failures.
     rules = vncde.Rules(**{name: getattr(vncde.VNCDE, name) for name in vncde.Rules._fields})
     gate = np.zeros(1, GATE)[0]

@@ -1,14 +1,12 @@
 """The DNPSO paper's figures beside ours, with a verdict on each. docs/reproduction.md gives the method."""
 
-import tomllib
+import itertools
 from collections import Counter
 from collections.abc import Callable, Mapping
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from mmopt._types import Floats
 from mmopt.benchmarks._cec2013 import facts
@@ -16,43 +14,25 @@ from mmopt.experiments._io.messages import counted, listed
 from mmopt.experiments._planning.plan import Plan
 from mmopt.experiments._reports.document import Section
 from mmopt.experiments._reports.formats.table import Cell, Table
+from mmopt.experiments._reports.paper.judgements import (
+    OTHER_RUN_COUNT,
+    PAPER,
+    STANDINGS,
+    Judgement,
+    judge_mean,
+    judge_share,
+    judge_standing,
+    standing_intervals,
+    successes,
+)
 from mmopt.experiments._reports.statistics import problem_cell
 from mmopt.stats import Comparison, compare
-from mmopt.stats._friedman import rank_rows
-from mmopt.stats._mann_whitney import p_and_effect
 
-PAPER = tomllib.loads(Path(__file__).with_name("dnpso_paper.toml").read_text("utf-8"))
-ROUNDING = 0.01  # The paper prints two decimals, and truncates.
-RESAMPLES = 1000
 # Rows that may have changed places in the paper's tables.
 SWAPS = [("cec2013-8", "cec2013-7"), ("cec2013-18", "cec2013-17")]
-
-
-class Judgement(NamedTuple):
-    ours: float
-    low: float
-    high: float
-    paper: float
-    verdict: str  # "agrees", or ours is "higher" or "lower".
-
-
-def judge_mean(runs: Floats, paper: float) -> Judgement:
-    """Student's interval. The verdict allows for the paper's own sampling error, taken at our deviation."""
-    n, mean = len(runs), float(runs.mean())
-    spread = stats.t.isf(0.025, n - 1) * runs.std(ddof=1)
-    allowed = spread * np.sqrt(1 / n + 1 / PAPER["runs"]) + ROUNDING + 1e-9
-    half = spread / np.sqrt(n)
-    return Judgement(
-        mean, max(mean - half, 0), min(mean + half, 1), paper, _verdict(abs(mean - paper) <= allowed, mean, paper)
-    )
-
-
-def judge_share(runs: Floats, paper: float) -> Judgement:
-    """Wilson's interval, and Fisher's exact test against the paper's count of successes."""
-    n, ours, theirs = len(runs), round(runs.sum()), round(paper * PAPER["runs"])
-    low, high = stats.binomtest(ours, n).proportion_ci(method="wilson")
-    p = stats.fisher_exact([[ours, n - ours], [theirs, PAPER["runs"] - theirs]]).pvalue
-    return Judgement(ours / n, low, high, paper, _verdict(p >= 0.05, ours / n, paper))
+MARKS = {"Win": "+", "Tie": "=", "Lose": "-"}
+# Table 3, if a particle counts as its own neighbour.
+OWN_NEIGHBOUR = {f"DNPSO min_pts={count - 1}": f"DNPSO min_pts={count}" for count in range(2, 6)}
 
 
 def verdict_section(
@@ -61,10 +41,11 @@ def verdict_section(
     """The section, if the study has published figures, and sentences for the report's lead."""
     if not plan.published:
         return [], []
-    source = PAPER["table-5" if plan.published == "readings" else plan.published]
+    source = PAPER[{"readings": "table-5", "table-3-self": "table-3"}.get(plan.published, plan.published)]
     # A rival reading is held against the figures of the algorithm that it is a reading of.
     names = {c.algorithm: c.method if plan.published == "readings" else c.algorithm for c in plan.cells}
-    algorithms = [name for name in peaks.means.columns if names[name] in source["algorithms"]]
+    names = OWN_NEIGHBOUR if plan.published == "table-3-self" else names
+    algorithms = [name for name in peaks.means.columns if names.get(name) in source["algorithms"]]
     problems = [name for name in peaks.means.index if name in source["peak_ratio"]]
     if not algorithms or not problems:
         return [], []
@@ -79,8 +60,14 @@ def verdict_section(
             .T
         )
 
-    means = _cell_table("paper_peak_ratio", "Peak ratio", peaks, published("peak_ratio"), judge_mean, labels)
-    rates = _cell_table("paper_success_rate", "Success rate", success, published("success"), judge_share, labels)
+    def judge_peaks(problem: str, runs: Floats, paper: float) -> Judgement:
+        return judge_mean(runs, paper, facts(problem)[1])
+
+    def judge_rate(_: str, runs: Floats, paper: float) -> Judgement:
+        return judge_share(runs, paper)
+
+    means = _cell_table("paper_peak_ratio", "Peak ratio", peaks, published("peak_ratio"), judge_peaks, labels)
+    rates = _cell_table("paper_success_rate", "Success rate", success, published("success"), judge_rate, labels)
     counts = Counter(means.data.verdict)
     lead = [
         f"Of {counted(len(means.data), 'peak ratio')} set beside the paper's, {counts['agrees']} agree with it; "
@@ -96,16 +83,34 @@ def verdict_section(
         section.tables.append(_rank_table(ours, theirs, marks))
         lead += _claims(ours, theirs)
     if plan.published in ("table-5", "readings"):
-        section.tables.append(_gap_table(peaks.means.loc[problems, algorithms], published("peak_ratio"), labels))
+        measured = peaks.means.loc[problems, algorithms]
+        section.tables += [_gap_table(measured, published("peak_ratio"), labels, squared) for squared in (False, True)]
     budgets = {name: facts(name)[2] for name in problems}
     if any(cell.budget != budgets[cell.problem] for cell in plan.cells if cell.problem in budgets):
         lead = ["These runs do not have the paper's budgets, so their agreement with it says nothing about the paper."]
-    section.prose = lead
+    section.prose = lead + _remarks(source)
+    if plan.published == "table-3-self":
+        section.prose.append(
+            "Each min_pts is set beside the paper's MinPts of one more, which counts the particle itself."
+        )
     return [section], lead
 
 
-def _verdict(agrees: bool, ours: float, paper: float) -> str:
-    return "agrees" if agrees else "higher" if ours > paper else "lower"
+def _remarks(source: Mapping[str, Any]) -> list[str]:
+    """What a reader should know of the printed table itself."""
+    remarks, runs = [], PAPER["runs"]
+    rates = sorted({rate for row in source["success"].values() for rate in row if successes(rate, runs) is None})
+    if rates:
+        odd = listed([f"{rate:.2f}" for rate in rates])
+        remarks.append(
+            f"The paper states {runs} runs, but no count out of {runs} gives its success rates of {odd}. "
+            f"Each is a count out of {OTHER_RUN_COUNT}, and is judged as one."
+        )
+    columns = zip(*source["peak_ratio"].values(), *source["success"].values(), strict=True)
+    for (first, a), (second, b) in itertools.combinations(zip(source["algorithms"], columns, strict=True), 2):
+        if a == b:
+            remarks.append(f"The paper prints the same figures for {first} as for {second}.")
+    return remarks
 
 
 def _runs(comparison: Comparison) -> dict[tuple[str, str], Floats]:
@@ -126,11 +131,11 @@ def _cell_table(
     title: str,
     ours: Comparison,
     paper: pd.DataFrame,
-    judge: Callable[[Floats, float], Judgement],
+    judge: Callable[[str, Floats, float], Judgement],
     labels: Mapping[str, str],
 ) -> Table:
     runs = _runs(ours)
-    judged = {(p, a): judge(runs[p, a], paper.loc[p, a]) for p in paper.index for a in paper.columns}
+    judged = {(p, a): judge(p, runs[p, a], paper.loc[p, a]) for p in paper.index for a in paper.columns}
     rows = [[problem_cell(p, labels), *(_cell(judged[p, a]) for a in paper.columns)] for p in paper.index]
     data = pd.DataFrame(
         [(*key, *value) for key, value in judged.items()], columns=["problem", "algorithm", *Judgement._fields]
@@ -143,41 +148,29 @@ def _cell_table(
 
 
 def _rank_table(ours: Comparison, theirs: Comparison, marks: pd.DataFrame) -> Table:
-    """Intervals come from resampling the runs of every cell."""
-    rng, problems, algorithms = np.random.default_rng(0), ours.means.index, ours.means.columns
-    resampled = {key: rng.choice(values, (RESAMPLES, len(values))) for key, values in _runs(ours).items()}
-    means = np.array([[resampled[p, a].mean(axis=1) for a in algorithms] for p in problems])
-    ranks = rank_rows(means.transpose(2, 0, 1)).mean(axis=1)  # (resample, algorithm)
-    assert ours.win_tie_lose is not None
+    algorithms, runs = ours.means.columns, _runs(ours)
+    optima = {problem: facts(problem)[1] for problem in ours.means.index}
+    intervals = standing_intervals({(p, a): runs[p, a] for p in optima for a in algorithms}, optima)
 
-    def judged(value: float, samples: Any, paper: float) -> Judgement:
-        low, high = np.quantile(np.append(samples, value), [0.025, 0.975], method="nearest")
-        low, high = min(low, value), max(high, value)
-        return Judgement(value, low, high, paper, _verdict(low - 1e-9 <= paper <= high + 1e-9, value, paper))
+    def in_paper(kind: str, algorithm: str) -> float:
+        return theirs.ranks[algorithm] if kind == "Rank" else (marks[algorithm] == MARKS[kind]).sum()
 
-    results = {("Rank", a): judged(ours.ranks[a], ranks[:, k], theirs.ranks[a]) for k, a in enumerate(algorithms)}
-    for a in algorithms[1:]:
-        p, effect = np.array(
-            [p_and_effect(resampled[name, "DNPSO"], resampled[name, a]) for name in problems]
-        ).swapaxes(0, 1)
-        outcomes = {"win": (p < 0.05) & (effect > 0.5), "tie": p >= 0.05, "lose": (p < 0.05) & (effect < 0.5)}
-        for (kind, happened), mark in zip(outcomes.items(), "+=-", strict=True):
-            results[kind.capitalize(), a] = judged(
-                ours.win_tie_lose.loc[a, kind], happened.sum(axis=0), (marks[a] == mark).sum()
-            )
+    results = {key: judge_standing(*interval, in_paper(*key)) for key, interval in intervals.items()}
     rows = [
         [
             Cell(kind),
             *(_cell(results[kind, a], 2 * (kind == "Rank")) if (kind, a) in results else Cell() for a in algorithms),
         ]
-        for kind in ("Rank", "Win", "Tie", "Lose")
+        for kind in STANDINGS
     ]
     data = pd.DataFrame(
         [(*key, *value) for key, value in results.items()], columns=["statistic", "algorithm", *Judgement._fields]
     )
     caption = (
-        "Average rank (lower is better), and how often DNPSO wins, ties and loses at 0.05: ours, its 95% bootstrap "
-        "interval, the paper's over the same problems and algorithms, and whether that lies inside the interval."
+        "Average rank (lower is better), and how often DNPSO wins, ties and loses at 0.05: ours, the range that holds "
+        "the paper's 95% of the time if both studies ran the same algorithms, the paper's over the same problems and "
+        "algorithms, and the verdict. The range allows for the sampling error of both studies, so with few runs "
+        "agreement means little."
     )
     return Table("paper_ranks", "Ranks and win/tie/lose beside the paper's", caption, ["", *algorithms], rows, data)
 
@@ -187,8 +180,19 @@ def _claims(ours: Comparison, theirs: Comparison) -> list[str]:
         finner, ranks = comparison.finner, comparison.ranks
         return [] if finner is None else [a for a in finner.index if finner[a] < 0.05 and ranks[a] > ranks["DNPSO"]]
 
-    paper, here = (int(comparison.ranks.rank(method="min")["DNPSO"]) for comparison in (theirs, ours))
-    sentence = f"By rank, DNPSO is number {paper} of {len(ours.ranks)} in the paper, and number {here} here."
+    def place(comparison: Comparison) -> int:
+        return int(comparison.ranks.rank(method="min")["DNPSO"])
+
+    sentence = (
+        f"By rank, DNPSO is number {place(theirs)} of {len(ours.ranks)} in the paper, and number {place(ours)} here"
+    )
+    if ours.finner is None:
+        sentence += "."
+    else:
+        differing = listed(list(ours.finner.index[ours.finner < 0.05]))
+        sentence += f", where it differs significantly from {differing or 'no other'}."
+    among_theirs = compare(theirs.means.assign(DNPSO=ours.means["DNPSO"]), control="DNPSO")
+    sentence += f" Against the paper's own figures for its rivals, our DNPSO is number {place(among_theirs)}."
     if claimed := beaten(theirs):
         holds = [name for name in claimed if name in beaten(ours)]
         sentence += f" The paper finds it significantly better than {listed(claimed)}; "
@@ -196,19 +200,27 @@ def _claims(ours: Comparison, theirs: Comparison) -> list[str]:
     return [sentence]
 
 
-def _gap_table(ours: pd.DataFrame, paper: pd.DataFrame, labels: Mapping[str, str]) -> Table:
-    gaps = {"All problems": (ours - paper).abs().mean()}
+def _gap_table(ours: pd.DataFrame, paper: pd.DataFrame, labels: Mapping[str, str], squared: bool) -> Table:
+    def size(gaps: pd.DataFrame) -> pd.Series:
+        return np.sqrt((gaps**2).mean()) if squared else gaps.abs().mean()
+
+    gaps = {"All problems": size(ours - paper)}
     for first, second in [pair for pair in SWAPS if set(pair) <= set(ours.index)]:
         title, rows = f"{labels[first] or first} and {labels[second] or second}", ours.loc[[first, second]]
-        gaps[f"{title} as printed"] = (rows - paper.loc[[first, second]]).abs().mean()
-        gaps[f"{title} swapped"] = (rows - paper.loc[[second, first]].to_numpy()).abs().mean()
+        gaps[f"{title} as printed"] = size(rows - paper.loc[[first, second]])
+        gaps[f"{title} swapped"] = size(rows - paper.loc[[second, first]].to_numpy())
     data = pd.DataFrame(gaps)
     body = [[Cell(name), *(Cell(f"{gap:.3f}") for gap in row)] for name, row in data.iterrows()]
     footer = [[Cell("Mean"), *(Cell(f"{gap:.3f}") for gap in data.mean())]]
-    caption = "The mean absolute difference between our peak ratios and the paper's, also with two of its rows swapped."
+    caption = (
+        f"The {'root mean square' if squared else 'mean absolute'} difference between our peak ratios and the paper's, "
+        "also with two of its rows swapped."
+    )
+    if not squared:
+        caption += " A swap cannot change it where both of ours lie above, or below, both of the paper's."
     return Table(
-        "paper_gaps",
-        "Distance from the paper",
+        "paper_squared_gaps" if squared else "paper_gaps",
+        "Distance from the paper" + ", by squared gaps" * squared,
         caption,
         ["Algorithm", *data.columns],
         body,
