@@ -97,7 +97,8 @@ class DNPSO(Optimizer):
         readings = self.attractor == "printed", qu, self.nsize == "schedule", self.case_1 == "strict"
         rules = Rules(self.min_pts, sigma, self.w, self.c1, self.c2, self.phi, *readings)
         n = len(swarm.x)
-        choices = Choices(np.empty((n, n), np.int64), *np.empty((3, n), np.int64), np.empty(n))
+        size, case, nr = np.empty((3, n), np.int64)
+        choices = Choices(np.empty((n, n), np.int64), size, case, nr, np.empty(n))
         _search(objective.gate, swarm, distance_table(swarm.p, self.min_pts), choices, rules, rng)
         return swarm.p
 

@@ -51,7 +51,7 @@ def evaluate(gate: Gate, x: Floats) -> float:
     """The value of one point, shape (D,). Higher is better; NaN and infinities come back as -inf."""
     value = stack_doubles(1)
     # A literal 1 has a type of its own, for which `_pass` would compile a second time.
-    _pass(gate, address_of(x), np.int64(1), x.size, address_of(value))
+    _pass(gate, address_of(x), np.int64(1), x.size, address_of(value))  # type: ignore[arg-type]
     return value[0]
 
 

@@ -68,7 +68,7 @@ def _place(context: Any, builder: Any, kind: Any, memory: Any, index: Any, held:
 
 
 def _generate_load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    place = _place(context, builder, signature.args[0], *arguments[:2], signature.return_type)
+    place = _place(context, builder, signature.args[0], arguments[0], arguments[1], signature.return_type)
     return builder.load(place, align=8)
 
 
@@ -100,7 +100,7 @@ def store(_: Any, memory: Any, index: Any, lanes: Any) -> Any:
     """The reverse of any load."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _place(context, builder, memory, *arguments[:2], lanes), align=8)
+        builder.store(arguments[2], _place(context, builder, memory, arguments[0], arguments[1], lanes), align=8)
         return context.get_dummy_value()
 
     return types.void(memory, types.int64, lanes), generate
