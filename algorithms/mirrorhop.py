@@ -44,11 +44,11 @@ class MirrorHop(Surveyor):
 
     climbs: float = setting(0.15, "Weight of the climbs by slopes from a sample's best points.", at_least=0)
     borders: float = setting(0.1, "Weight of the climbs from between the known optima.", at_least=0)
-    leaps: float = setting(0.15, "Weight of the climbs by slopes from beside promising local optima.", at_least=0)
-    sweeps: float = setting(0.06, "Weight of the climbs by wide differences, a coordinate.", at_least=0)
+    leaps: float = setting(0.08, "Weight of the climbs by slopes from beside promising local optima.", at_least=0)
+    sweeps: float = setting(0.03, "Weight of the climbs by wide differences, a coordinate.", at_least=0)
     restarts: float = setting(0.05, "Weight of RS-CMSA's restarts in the budget, a coordinate.", at_least=0)
-    scouts: float = setting(0.5, "Weight of the small climbs by CMA-ES.", at_least=0)
-    hops: float = setting(0.5, "Weight of the hops from promising local optima.", at_least=0)
+    scouts: float = setting(0.3, "Weight of the small climbs by CMA-ES.", at_least=0)
+    hops: float = setting(0.9, "Weight of the hops from promising local optima.", at_least=0)
     walks: bool = setting(True, "Whether to walk on after a hop, by the steps between known local optima.")
     mirrors: bool = setting(True, "Whether to try the mirror images of each new global optimum.")
     tolerance: float = setting(
@@ -105,11 +105,11 @@ class Run:
             k = shares.choose(weights, self.d * (dear * delay - eager * HEAD_START))
             if k is None:
                 break
-            start, peaks = objective.evaluations, len(atlas)
+            start, goals = objective.evaluations, len(atlas.goals)
             moves[k]()
             self.survey.follow_up()
             alive[k] = objective.evaluations > start or moves[k] == self.mirror  # Or else too little budget is left.
-            shares.charge(k, start, objective.evaluations, np.count_nonzero(atlas.goals >= peaks))
+            shares.charge(k, start, objective.evaluations, max(len(atlas.goals) - goals, 0))
             objective.show(atlas.x[atlas.goals])
 
     def climb(self) -> None:
