@@ -167,6 +167,9 @@ def _settings_rows(study: ScoredStudy) -> dict[str, Cell]:
 def _departures(study: ScoredStudy, cases: list[Case]) -> list[str]:
     """Why the means are not the competition's own."""
     notes, all_cases = coverage_notes(cases), study.cases
+    pairs = {(case.pid, case.dimension) for case in cases}
+    if len(pairs) < len({case.pid for case in cases}) * len({case.dimension for case in cases}):
+        notes.append("The dimensions do not have the same problems, so their means do not show the dimension's effect.")
     if changed := {cell.problem for cell in study.plan.cells if cell.budget != all_cases[cell.problem].budget}:
         notes.append(f"The budget is not the competition's 20,000 D on {counted(len(changed), 'case')}.")
     return notes

@@ -60,6 +60,7 @@ def test_the_page_has_few_figures_and_says_what_it_covers(folder):
 def test_any_selection_gets_a_report(tmp_path, no_figures, problems, runs, rows):
     Study("r2pso", problems, runs=runs, budget=500).run(tmp_path, jobs=1)
     assert list(pd.read_csv(tmp_path / "tables/score.csv").query("statistic == 'mean'").problem) == rows
+    assert ("do not have the same problems" in (tmp_path / "report.html").read_text("utf-8")) == (len(rows) > 1)
 
 
 def test_other_problems_are_reported_apart(tmp_path, no_figures):
