@@ -49,7 +49,7 @@ def quantity_around(reading: Reading, values: pd.Series) -> tuple[str, str]:
     texts = [(sentence, "title") for text in reading.context for sentence in re.split(r"\.\s+(?=[A-Z])", text)[:3]]
     for text, place in [*texts, (reading.block.stem, "file's name")]:
         found = {name for name, _ in quantities_in(_CONDITION.sub("", text.replace("_", " ").casefold()))}
-        found -= {"value", *reading.other_quantities}
+        found -= {"value", "convergence", *reading.other_quantities}
         if not (measure(text) or known_quantity(text)):
             found -= _INCIDENTAL - ({"ep", "spread"} if re.search(r"EP|SPREAD", text) else set())
         if not may_be_ranks or found - {"rank"}:

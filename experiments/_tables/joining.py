@@ -1,6 +1,5 @@
 """Reading a whole file, and joining the results of several tables."""
 
-import contextlib
 from collections import Counter
 from dataclasses import replace
 
@@ -23,26 +22,7 @@ KEYS = ["algorithm", "problem", "run"]
 def read_tables(grids: list[Grid], sheet: str | None, options: Options) -> list[Values]:
     """The file's one table, or the one chosen, or all if they are parts of one."""
     name = grids[0].file if grids else "The workbook"
-    blocks = _blocks(name, grids)
-    if sheet is not None and (blocks[1:] or blocks[0].grid.sheet):
-        names = [block.sheet or block.grid.sheet for block in blocks]
-        chosen = [b for b in blocks if is_same(sheet, b.sheet)] or [b for b in blocks if is_same(sheet, b.grid.sheet)]
-        if not chosen:
-            raise InputError(f"{name} has no table on a sheet {sheet!r}.{nearest_spelling(sheet, names)}")
-        blocks = (
-            chosen
-            if chosen[1:]
-            else [replace(chosen[0], sheet="" if chosen[0].grid.sheet == chosen[0].sheet else chosen[0].sheet)]
-        )
-    elif options.metric and blocks[1:]:
-        wanted = identity(options.metric)
-        texts = [" ".join([*block.titles, block.grid.sheet]) for block in blocks]
-        chosen = [
-            b
-            for b, text in zip(blocks, texts, strict=True)
-            if is_same(options.metric, b.sheet) or wanted in {n for n, _ in quantities_in(text)}
-        ]
-        blocks = chosen or blocks
+    blocks = _chosen(name, _blocks(name, grids), sheet, options.metric)
     if len(blocks) == 1 or options.names("sheet"):
         return [apply(work_out(block, options), options) for block in blocks]
 
@@ -54,9 +34,8 @@ def read_tables(grids: list[Grid], sheet: str | None, options: Options) -> list[
             doubts.append(error)
     if len(doubts) == len(blocks) and len({str(doubt).partition(": ")[2] for doubt in doubts}) == 1:
         raise doubts[0]
-    with contextlib.suppress(Question):
-        if not doubts and _fit_together(tables):
-            return tables
+    if not doubts and _fit_together(tables):
+        return tables
     choices = [
         (flag("sheet", block.sheet), f"for {block.titles[-1]!r:.60}" if block.titles else "") for block in blocks[:20]
     ]
@@ -66,6 +45,22 @@ def read_tables(grids: list[Grid], sheet: str | None, options: Options) -> list[
         )
         choices.append((flag("run-column", "sheet"), "if each is a run"))
     raise ask(name, f"there are {len(blocks)} tables, which are not parts of one.", *choices)
+
+
+def _chosen(name: str, blocks: list[Block], sheet: str | None, metric: str | None) -> list[Block]:
+    """The tables that --sheet names, or else those whose titles name the metric."""
+    if sheet is not None and (blocks[1:] or blocks[0].grid.sheet):
+        found = [b for b in blocks if is_same(sheet, b.sheet)] or [b for b in blocks if is_same(sheet, b.grid.sheet)]
+        if not found:
+            names = [block.sheet or block.grid.sheet for block in blocks]
+            raise InputError(f"{name} has no table on a sheet {sheet!r}.{nearest_spelling(sheet, names)}")
+        return [replace(block, sheet="") if block.sheet == block.grid.sheet else block for block in found]
+
+    def holds(block: Block, wanted: str) -> bool:
+        mentioned = {quantity for quantity, _ in quantities_in(" ".join([*block.titles, block.grid.sheet]))}
+        return is_same(wanted, block.sheet) or identity(wanted) in mentioned
+
+    return [block for block in blocks if metric and holds(block, metric)] or blocks
 
 
 def _blocks(name: str, grids: list[Grid]) -> list[Block]:

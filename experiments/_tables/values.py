@@ -1,6 +1,7 @@
 """Applying a reading, which gives the tidy table: algorithm, problem, run and value."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -9,12 +10,12 @@ import pandas as pd
 
 from mmopt._errors import InputError
 from mmopt.experiments._tables.direction import Direction, find_direction, is_one_quantity, of_name, quantity_around
-from mmopt.experiments._tables.labels import DIMENSION_TEXT, identity, size_in
+from mmopt.experiments._tables.labels import DIMENSION_TEXT, identity, measure, size_in
 from mmopt.experiments._tables.numbers import Value, halves, is_deviation, parse_numbers
 from mmopt.experiments._tables.reading.account import Reading
 from mmopt.experiments._tables.reading.options import Options, ask_which
 from mmopt.experiments._tables.reading.parts import SIZE, Axis, qualified
-from mmopt.experiments._tables.words import STATISTIC_OF, Role, key
+from mmopt.experiments._tables.words import STATISTIC_OF, Role, key, likeness
 
 
 @dataclass(frozen=True)
@@ -74,22 +75,36 @@ def _cells(reading: Reading, options: Options) -> list[Value]:
 
 def _add_labels(table: pd.DataFrame, reading: Reading, notes: list[str]) -> None:
     block, down, across = reading.block, reading.down, reading.across
-    stem = block.grid.sheet if block.sheet and block.grid.sheet else block.stem
+    algorithm, problem = _names_around(reading)
     if reading.parts(Role.ALGORITHM):
         table["algorithm"] = _labels(down, across, Role.ALGORITHM)
     else:
-        table["algorithm"] = name = stem.removesuffix("_best_fit")
-        table["short"] = DIMENSION_TEXT.sub("", name).strip(" _.-") or "the algorithm"
-        notes.append(f"{block.name} has no algorithm column, so its values go under {name!r}.")
+        table["algorithm"] = algorithm
+        table["short"] = DIMENSION_TEXT.sub("", algorithm).strip(" _.-") or "the algorithm"
+        notes.append(f"{block.name} has no algorithm column, so its values go under {algorithm!r}.")
     if reading.parts(Role.PROBLEM):
         table["problem"] = _labels(down, across, Role.PROBLEM)
     else:
-        table["problem"] = stem if reading.parts(Role.ALGORITHM) else "the problem"
-        notes.append(f"{block.name} names no problem, so all its values are taken to be of one.")
+        table["problem"] = problem
+        notes.append(f"{block.name} names no problem, so all its values are taken to be of one, {problem!r}.")
     table["run"] = _labels(down, across, Role.RUN) if reading.parts(Role.RUN) else None
     table["size"] = np.repeat(np.array(reading.sizes, object), len(across.members))
     if reading.accuracies[1:]:
         table["accuracy"] = _labels(down, across, Role.ACCURACY)
+
+
+def _names_around(reading: Reading) -> tuple[str, str]:
+    """The algorithm and the problem, for a table that names none: its sheet's name among several, or its file's."""
+    block, name = reading.block, reading.block.stem.removesuffix("_best_fit")
+    has_a_role = any(part.name == "sheet" for part in reading.down.parts)
+    if block.sheet and block.grid.sheet and not has_a_role and not measure(block.grid.sheet):
+        name = block.grid.sheet
+    if reading.parts(Role.ALGORITHM) or reading.parts(Role.PROBLEM):
+        return name, name
+    pieces = re.split("[_ ]", name)  # "Ant_F1" names both.
+    problem = [piece for piece in pieces if likeness([piece]) is Role.PROBLEM]
+    algorithm = "_".join(piece for piece in pieces if piece not in problem) if problem else name
+    return algorithm or ("the algorithm" if name in block.stem else block.stem), "_".join(problem) or "the problem"
 
 
 def _quantity(reading: Reading, values: pd.Series, options: Options, notes: list[str]) -> tuple[str, str]:

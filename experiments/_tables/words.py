@@ -25,9 +25,8 @@ _ROLES = {
     "heuristic metaheuristic competitor entry team regressor learner moea strategy configuration config "
     "algoritmo algorithme algorithmus metodo método méthode methode алгоритм метод 算法 方法",
     Role.PROBLEM: "problem function func fn fun fid benchmark dataset prob pid funct fnc fcn objfname f task "
-    "testcase case "
-    "landscape scenario environment env suite instance inst iid problema función funcion função funcao funktion "
-    "fonction problème функция задача 函数 测试函数 问题 数据集",
+    "testcase case landscape scenario environment env suite instance inst iid problema función funcion função funcao "
+    "funktion fonction problème функция задача 函数 测试函数 问题 数据集",
     Role.RUN: "run trial repetition repeat rep replicate replication replica execution exec seed randomseed "
     "randomstate fold lauf ejecución ejecucion",
     Role.METRIC: "metric indicator qualityindicator measure quantity criterion criteria 指标",
@@ -79,13 +78,12 @@ _QUANTITIES = {
     "lower": "error errors err errorrate fev; loss losses logloss; cost costs; igd invertedgenerationaldistance; "
     "igd+ igdplus igdp; igdx; igdf; gd generationaldistance; gd+; ep; spacing sp; spread gspread; deltap; nhv; rpsp; "
     "time times runtime runtimes seconds secs duration walltime cputime elapsed 时间; rank ranks ranking; "
-    "mse; rmse; mae; mape; regret; gap; makespan; ert; epsilon; "
+    "mse; rmse; mae; mape; regret; gap; makespan; ert; epsilon; convergence convergencespeed; "
     "evaluations evals fes fe nfe nfes nfev nfc avefes anfe functionevaluations",
     "higher": "pr peakratio peakratios mpr; sr success successrate successratio; hv hypervolume; psp; "
     "accuracy acc accuracies; recall; auc rocauc; f1 f1score fmeasure; r2; staticf1; dynamicf1; "
     "strictpeakratio; robustpeakratio rpr; peaksfound npf anp anof; reward; profit",
-    "": "value values result results performance; fitness fit; objective fx fval fun; score scores; precision; "
-    "convergence",
+    "": "value values result results performance; fitness fit; objective fx fval fun; score scores; precision",
 }
 _QUANTITY_OF = {
     word: (group.split()[0], way)

@@ -13,6 +13,8 @@ from mmopt.experiments._reports.formats.latex import to_latex
 from mmopt.experiments._reports.formats.markdown import to_markdown
 from mmopt.experiments._reports.formats.spreadsheet import to_csv
 from mmopt.experiments._reports.statistics import values_table
+from mmopt.experiments._scoring.rows import COLUMNS
+from mmopt.experiments._scoring.scored_study import LOWER_IS_BETTER
 
 FIRST = "Function,Ant,Bee\nF1,0.9,0.7\nF2,0.9,0.7\n"
 SECOND = "Function,Ant,Bee\nF1,0.8,0.6\nF2,0.5,0.6\n"
@@ -241,3 +243,21 @@ def test_a_name_that_comes_twice_is_a_repeat_only_with_the_same_values(files):
     assert compare(files(t=FIRST + "F3,0.8,0.6\nF3,0.5,0.6\n"), problem_column="Function,row").ranks.to_dict() == RANKS
     with pytest.raises(InputError, match=r"second value for 'Ant' on 'F3' at .* line 5"):
         compare(files(t=FIRST + "F3,0.8,0.6\n" * 2))
+
+
+@pytest.mark.parametrize("metric", COLUMNS[4:])
+def test_each_column_of_runs_csv_has_its_own_direction(files, metric):
+    rows = [f"{name},P,1,7,{','.join([value] * len(COLUMNS[4:]))}\n" for name, value in (("Ant", "2"), ("Bee", "3"))]
+    result = compare(files(runs=",".join(COLUMNS) + "\n" + "".join(rows)), metric=metric)
+    assert (result.quantity, result.lower_is_better) == (metric, metric in LOWER_IS_BETTER)
+
+
+def test_a_file_for_each_algorithm_and_problem(files):
+    runs = {"Ant_F1": (1, 2), "Ant_F2": (7, 8), "Bee_F1": (3, 4), "Bee_F2": (5, 6)}
+    result = compare(files(**{name: "run,error\n1,{}\n2,{}\n".format(*pair) for name, pair in runs.items()}))
+    assert result.means.to_dict() == {"Ant": {"F1": 1.5, "F2": 7.5}, "Bee": {"F1": 3.5, "F2": 5.5}}
+
+
+def test_one_algorithms_workbook_with_a_sheet_for_each_dimension(workbook):
+    result = compare(workbook(D10="Func.,Mean,Std\nF1,0.5,0.1\n", D30="Func.,Mean,Std\nF1,0.7,0.1\n"))
+    assert result.means.to_dict() == {"book": {"F1 D=10": 0.5, "F1 D=30": 0.7}}
