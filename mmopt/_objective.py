@@ -198,3 +198,12 @@ class Objective:
         self.gate["next_pause"] = self.evaluations + self._stride
         if self._on_progress:
             self._on_progress(self.evaluations)
+
+
+def sum_up_in(whole: Objective, spent: int, parts: list[Objective]) -> None:
+    """Give `whole`, which has spent so much itself, the counts and the best point of others on the same cube."""
+    whole.gate["used"] = min(spent + sum(part.evaluations for part in parts), whole.budget)
+    best = max(parts, key=lambda part: part.best_value)
+    if best.best_value > whole.best_value:
+        whole.gate["best_value"] = best.best_value
+        view(int(whole.gate["best_point"]), whole.dimension)[:] = best.best_point

@@ -1,5 +1,6 @@
 """What `minimize` and its kin return."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -16,9 +17,23 @@ if TYPE_CHECKING:
 _PRINTED_ROWS = 20
 
 
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """One row of `Optima`. It unpacks as `x, f`."""
+
+    x: Floats
+    f: float
+    is_global: bool
+    converged: bool
+    hits: int
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.x, self.f))
+
+
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Optima:
-    """The distinct optima that were found, best first. `len()` is their number.
+    """The distinct optima that were found, best first. `len()` is their number, and `for x, f in found` gives each.
 
     Attributes:
         x: Their positions, shape (k, D).
@@ -43,6 +58,7 @@ class Optima:
     _problem: Problem | None
     _roots: bool = False
     _remarks: tuple[str, ...] = ()
+    _trail: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if len(self.converged) != len(self.f):  # An earlier release made it, and neither checked nor counted.
@@ -50,6 +66,10 @@ class Optima:
 
     def __len__(self) -> int:
         return len(self.f)
+
+    def __iter__(self) -> Iterator[Optimum]:
+        columns = (self.f, self.is_global, self.converged, self.hits)
+        return map(Optimum, self.x.copy(), *(column.tolist() for column in columns))
 
     def __repr__(self) -> str:
         title = f"{self._headline()} found by {self.algorithm} in {self.evaluations:,} evaluations"
@@ -113,6 +133,8 @@ class Optima:
         best, others = int(self.is_global.sum()), int((~self.is_global).sum())
         if not self._is_vouched_for():
             return "1 point that is NOT known to be an optimum,"
+        if not len(self) and not self._roots:
+            return "No point"
         if self._roots:
             roots = f"{best:,} root{'s' * (best != 1)}" if best else "No root"
             return (
@@ -125,3 +147,8 @@ class Optima:
 
     def _columns(self) -> dict[str, Any]:
         return {f"x{j + 1}": column for j, column in enumerate(self.x.T)} | {"f": self.f}
+
+
+def trail_of(found: Optima) -> dict[str, Any]:
+    """What a later search needs to go on from this one. It is empty if no row passed its check."""
+    return found._trail  # noqa: SLF001

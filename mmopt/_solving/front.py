@@ -3,13 +3,17 @@
 from collections.abc import Callable
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from mmopt._errors import spell_checked
 from mmopt._optima import Optima
 from mmopt._optimizer import Optimizer
-from mmopt._solving.solve import Goal, Request, solve
+from mmopt._solving.request import Goal, Request
+from mmopt._solving.solve import solve
 
 Algorithm = str | Optimizer | type[Optimizer] | Callable[..., Any] | None
 Derivative = Callable[..., Any] | bool | str | None
+Workers = int | Callable[..., Any] | None
 
 
 @spell_checked
@@ -17,6 +21,11 @@ def minimize(
     f: Callable[..., Any],
     bounds: Any,
     *,
+    args: Any = (),
+    x0: ArrayLike | Optima | None = None,
+    constraints: Any = (),
+    integrality: ArrayLike | None = None,
+    periodic: ArrayLike | None = None,
     budget: int | None = None,
     seed: int | None = None,
     algorithm: Algorithm = None,
@@ -24,6 +33,9 @@ def minimize(
     vectorized: bool = False,
     progress: bool = False,
     jac: Derivative = None,
+    workers: Workers = 1,
+    callback: Callable[..., Any] | None = None,
+    time_limit: float | None = None,
 ) -> Optima:
     """The distinct global minima of `f` in a box, best first.
 
@@ -36,7 +48,15 @@ def minimize(
         f: Takes a point, shape (D,), and returns a number. NaN and infinities mark points to avoid. A
             `numba.njit` function is called without passing through Python.
         bounds: A (low, high) pair for each coordinate, or `scipy.optimize.Bounds`.
-        budget: The most points at which `f` is evaluated; the default is 25,000 a coordinate.
+        args: Further arguments of `f` and `jac`. Anything but a tuple is one argument.
+        x0: A point or rows of points to start from, or an earlier result to go on with.
+        constraints: A `LinearConstraint`, a `NonlinearConstraint`, one of SciPy's dicts, or a list of them. They get
+            one point at a time, and their calls do not count against the budget. Every row meets them to 1e-8, or
+            to the rounding of its coordinates if that is more. `f` is also evaluated at points that do not.
+        integrality: For each coordinate, whether it is an integer.
+        periodic: For each coordinate, whether its two bounds are one place.
+        budget: The most points at which `f` is evaluated; the default is 25,000 a coordinate, or 5,000 with
+            constraints.
         seed: A whole number, for a repeatable answer.
         algorithm: A name, an `Optimizer` or a plain function; the default is MirrorHop. It searches the unit cube,
             so any length among its settings is a share of each coordinate's range.
@@ -45,6 +65,12 @@ def minimize(
         progress: Whether to show a progress bar on standard error.
         jac: A function that gives the gradient at one point, or True if `f` returns the value and the gradient.
             Its calls do not count against the budget.
+        workers: A number of processes, -1 for all cores, or a map-like callable such as an executor's `map`.
+        callback: Gets the result so far after each search. It may end the run by returning True or raising
+            `StopIteration`.
+        time_limit: The seconds after which the run ends and returns what it has.
+
+    Ctrl-C, or an exception from `f`, reaches the caller with the result so far as its attribute `optima`.
     """
     return solve(Request(Goal.MINIMA, **locals()))
 
@@ -54,6 +80,11 @@ def maximize(
     f: Callable[..., Any],
     bounds: Any,
     *,
+    args: Any = (),
+    x0: ArrayLike | Optima | None = None,
+    constraints: Any = (),
+    integrality: ArrayLike | None = None,
+    periodic: ArrayLike | None = None,
     budget: int | None = None,
     seed: int | None = None,
     algorithm: Algorithm = None,
@@ -61,6 +92,9 @@ def maximize(
     vectorized: bool = False,
     progress: bool = False,
     jac: Derivative = None,
+    workers: Workers = 1,
+    callback: Callable[..., Any] | None = None,
+    time_limit: float | None = None,
 ) -> Optima:
     """The distinct global maxima of `f` in a box, best first. The arguments are those of `minimize`."""
     return solve(Request(Goal.MAXIMA, **locals()))
@@ -71,6 +105,11 @@ def roots(
     f: Callable[..., Any],
     bounds: Any,
     *,
+    args: Any = (),
+    x0: ArrayLike | Optima | None = None,
+    constraints: Any = (),
+    integrality: ArrayLike | None = None,
+    periodic: ArrayLike | None = None,
     budget: int | None = None,
     seed: int | None = None,
     algorithm: Algorithm = None,
@@ -78,6 +117,9 @@ def roots(
     vectorized: bool = False,
     progress: bool = False,
     jac: Derivative = None,
+    workers: Workers = 1,
+    callback: Callable[..., Any] | None = None,
+    time_limit: float | None = None,
 ) -> Optima:
     """The distinct points of a box at which every residual is zero, to rounding. There may be none.
 
@@ -96,6 +138,11 @@ def least_squares(
     f: Callable[..., Any],
     bounds: Any,
     *,
+    args: Any = (),
+    x0: ArrayLike | Optima | None = None,
+    constraints: Any = (),
+    integrality: ArrayLike | None = None,
+    periodic: ArrayLike | None = None,
     budget: int | None = None,
     seed: int | None = None,
     algorithm: Algorithm = None,
@@ -103,6 +150,9 @@ def least_squares(
     vectorized: bool = False,
     progress: bool = False,
     jac: Derivative = None,
+    workers: Workers = 1,
+    callback: Callable[..., Any] | None = None,
+    time_limit: float | None = None,
 ) -> Optima:
     """The distinct best fits in a box: the global minima of the sum of squared residuals.
 

@@ -156,6 +156,20 @@ _add(
     sorted(set(permutations((1, 1, -2)))),
     constraints=[LinearConstraint([1, 1, 1], 0, 0), {"type": "eq", "fun": lambda x: _square(x) - 6}],
 )
+_add(
+    "rayleigh5",  # The other axes are saddles.
+    lambda x: float(np.arange(1, 6) @ x**2),
+    [(-2, 2)] * 5,
+    _signs(1, 0, 0, 0, 0),
+    constraints=NonlinearConstraint(_square, 1, 1),
+)
+_add(
+    "either_axis",
+    lambda x: _square(x - 1),
+    [(0, 2)] * 2,
+    np.eye(2),
+    constraints={"type": "eq", "fun": lambda x: x[0] * x[1]},
+)
 
 # Feasible sets in pieces.
 _add(
@@ -220,6 +234,14 @@ _add(
     [(3, 4), (4, 3), (-3, -4), (-4, -3)],
     integrality=[True, False],
     constraints=NonlinearConstraint(_square, -inf, 25),
+)
+_add(
+    "two_plants",  # A plant costs 3 to open, and makes nothing unless it is open.
+    lambda x: 3 * x[:2].sum() + _square(x[2:]),
+    [(0, 1), (0, 1), (0, 5), (0, 5)],
+    [(1, 0, 2, 0), (0, 1, 0, 2)],
+    integrality=[True, True, False, False],
+    constraints=LinearConstraint([[-5, 0, 1, 0], [0, -5, 0, 1], [0, 0, 1, 1]], [-inf, -inf, 2], [0, 0, 2]),
 )
 
 # Angles. Each problem has an optimum where the two bounds meet.

@@ -1,0 +1,1 @@
+"""`workers`: several searches take turns, and the points that they ask for are evaluated together."""

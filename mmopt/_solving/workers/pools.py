@@ -1,0 +1,85 @@
+"""Where points are evaluated: in processes of our own, or by a user's map."""
+
+import concurrent.futures
+import multiprocessing
+import numbers
+import os
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from mmopt._errors import InputError, whole_number
+from mmopt._solving.stopping import Clock
+from mmopt._solving.workers.task import Task, install, owned, run_installed
+from mmopt._types import Floats
+
+_WORTH_A_MESSAGE = 0.05  # Seconds. Slower points travel alone, so that none waits behind another.
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+
+
+class Processes:
+    """They are forked where that is Python's own default, since it takes no time. Elsewhere loky starts them."""
+
+    def __init__(self, workers: Any, tasks: list[Task], clock: Clock) -> None:
+        from joblib import cpu_count
+        from joblib.externals import loky
+
+        if isinstance(workers, bool) or not isinstance(workers, numbers.Real):
+            raise InputError(
+                f"workers must be a number of processes, or a map such as an executor's .map, not {workers!r:.80}."
+            )
+        self.size = cpu_count() if workers == -1 else whole_number("workers, unless it is -1 for all cores,", workers)
+        self._clock, self._seconds = clock, _WORTH_A_MESSAGE
+        method = multiprocessing.get_start_method(allow_none=True) or multiprocessing.get_all_start_methods()[0]
+        threads = str(max(1, cpu_count() // self.size))
+        self._executor = loky.ProcessPoolExecutor(
+            self.size,
+            context=multiprocessing.get_context("fork") if method == "fork" else None,
+            initializer=install,
+            initargs=(tasks, os.getpid()),
+            env={name: os.environ.get(name, threads) for name in _THREAD_LIMITS},
+        )
+
+    def answers(self, task: int, points: list[Floats]) -> Iterator[Any]:
+        """They end early if the time is up."""
+        size = 1 if self._seconds >= _WORTH_A_MESSAGE else -(-len(points) // self.size)
+        futures = [
+            self._executor.submit(run_installed, task, points[k : k + size]) for k in range(0, len(points), size)
+        ]
+        for future in futures:
+            while not concurrent.futures.wait([future], 0.05).done:
+                if self._clock.points and self._clock.is_up():
+                    return  # Cancelling the rest would keep loky from ending its workers.
+            answers, self._seconds = future.result()
+            yield from answers
+
+    def close(self) -> None:
+        self._executor.shutdown(kill_workers=True)
+
+
+class Mapped:
+    """`workers(function, points)` gives an answer for each point, or a future of one, as Dask's does."""
+
+    def __init__(self, workers: Callable[..., Any], tasks: list[Task], clock: Clock) -> None:
+        self._map, self._tasks, self._clock = workers, tasks, clock
+        owner = getattr(workers, "__self__", None)
+        sizes = [getattr(owner, name, None) for name in ("_max_workers", "_processes")]  # An executor's; a Pool's.
+        self.size = next((size for size in sizes if isinstance(size, int)), 1)
+        if hasattr(owner, "nthreads"):  # Dask's client.
+            self.size = sum(owner.nthreads().values())  # type: ignore[union-attr]
+
+    def answers(self, task: int, points: list[Floats]) -> Iterator[Any]:
+        """They end early if the time is up, and the map is a lazy one."""
+        answers, count = self._map(self._tasks[task], points), 0
+        if not hasattr(answers, "__iter__"):
+            raise InputError(f"workers(function, points) must return the answers, but it returned {answers!r:.80}.")
+        for count, answer in enumerate(answers, 1):
+            if count > len(points):
+                break
+            yield owned(answer.result() if hasattr(answer, "add_done_callback") else answer)
+            if self._clock.is_up() and not isinstance(answers, list):
+                return
+        if count != len(points):
+            raise InputError(f"workers(function, points) must return one answer for each of the {len(points)} points.")
+
+    def close(self) -> None:
+        """The user's pool is the user's to close."""
