@@ -2,6 +2,8 @@
 
 The base turns about the vertical, and the shoulder and elbow bend in one plane. The law of cosines gives four
 poses: facing the target or reaching back over the base, each with the elbow up or down.
+
+The base turns freely, and faces this target at ±180°. Without `periodic`, those poses would be listed twice.
 """
 
 import numpy as np
@@ -9,7 +11,7 @@ import numpy as np
 import mmopt
 
 UPPER_ARM, FOREARM = 0.5, 0.4  # metres
-TARGET = np.array([0.3, 0.4, 0.35])
+TARGET = np.array([-0.5, 0.0, 0.35])
 
 
 def hand(degrees: np.ndarray) -> np.ndarray:
@@ -21,11 +23,13 @@ def hand(degrees: np.ndarray) -> np.ndarray:
 
 
 def miss(degrees: np.ndarray) -> np.ndarray:
-    return np.linalg.norm(hand(degrees) - TARGET, axis=1)
+    return hand(degrees) - TARGET
 
 
-poses = mmopt.minimize(miss, [(-180, 180), (-30, 210), (-150, 150)], vectorized=True, seed=1)
-print(poses.to_frame().rename(columns={"x1": "base", "x2": "shoulder", "x3": "elbow", "f": "miss"}).round(4))
+joints = [(-180, 180), (-30, 210), (-150, 150)]
+poses = mmopt.roots(miss, joints, periodic=[True, False, False], vectorized=True, budget=3000, seed=1)
+for (base, shoulder, elbow), _ in poses:
+    print(f"base {base:9.4f}°, shoulder {shoulder:9.4f}°, elbow {elbow:9.4f}°")
 
 bend = np.degrees(np.arccos((TARGET @ TARGET - UPPER_ARM**2 - FOREARM**2) / (2 * UPPER_ARM * FOREARM)))
 print(f"By the law of cosines, the elbow bends by ±{bend:.4f}°.")
