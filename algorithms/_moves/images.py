@@ -10,7 +10,7 @@ from mmopt._climbs.ends import TOP, End
 from mmopt._survey.survey import Survey
 from mmopt._types import Bools, Floats, Ints
 
-_NEIGHBOURS, _MOST_TERMS = 16, 10
+_NEIGHBOURS, _MOST_TERMS, _BATCH = 16, 10, 16
 _BY_NEIGHBOURS = -1  # In place of a symmetry's number.
 
 
@@ -27,11 +27,11 @@ class Images:
     def __bool__(self) -> bool:
         return bool(self._waiting) or not self.atlas.mirrored.issuperset(self.atlas.goals.tolist())
 
-    def try_some(self, count: int) -> None:
+    def try_some(self) -> None:
         atlas, terrain = self.atlas, self.survey.terrain
         for row in [row for row in atlas.goals.tolist() if row not in self.atlas.mirrored][:1]:
             self._add_images_of(row)
-        for _ in range(min(count, len(self._waiting))):
+        for _ in range(min(_BATCH, len(self._waiting))):
             x, k, source = self._waiting.popleft()
             if (k >= 0 and self.trust[k] < 0) or not (atlas.is_global[source] and self.survey.objective.remaining):
                 continue

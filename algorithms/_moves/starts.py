@@ -14,6 +14,10 @@ _MOST_POINTS = 600  # This bounds the work for each start, however long the run.
 _LESSON = 0.025  # By how much one misplaced start changes the sizes of two territories.
 
 
+def log_uniform(rng: Rng, low: float, high: float) -> float:
+    return low * (high / low) ** rng.random()
+
+
 def squared_distances(a: Floats, b: Floats) -> Floats:
     return np.maximum(np.einsum("ij,ij->i", a, a)[:, None] + np.einsum("ij,ij->i", b, b) - 2 * a @ b.T, 0)
 
