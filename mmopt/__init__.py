@@ -28,6 +28,7 @@ _HOMES = {
     "maximize": "_solving.front",
     "minimize": "_solving.front",
     "peak_ratio": "_scores.counts",
+    "robust_scores": "_scores.robust",
     "roots": "_solving.front",
     "setting": "_settings",
     "success_rate": "_scores.counts",
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     from mmopt._scores.counts import count_optima as count_optima
     from mmopt._scores.counts import peak_ratio as peak_ratio
     from mmopt._scores.counts import success_rate as success_rate
+    from mmopt._scores.robust import robust_scores as robust_scores
     from mmopt._settings import setting as setting
     from mmopt._solving.front import least_squares as least_squares
     from mmopt._solving.front import maximize as maximize

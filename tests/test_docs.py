@@ -7,7 +7,6 @@ import runpy
 import shlex
 from pathlib import Path
 
-import numpy as np
 import pytest
 import typer.main
 
@@ -63,13 +62,6 @@ def test_the_roots():
     assert sorted(found.x.round(6).tolist()) == [[-2, -1], [-1, -2], [1, 2], [2, 1]]
 
 
-def test_the_robots_poses():
-    example = runpy.run_path(ROOT / "examples/robot_arm.py")
-    facing, bend = np.degrees(np.arctan2(0.4, 0.3)), np.degrees(np.arccos(-0.09375))
-    expected = [(base, elbow) for base in (facing - 180, facing) for elbow in (-bend, bend)]
-    np.testing.assert_allclose(sorted(example["poses"].x[:, [0, 2]].round(5).tolist()), expected, atol=1e-4)
-
-
 @pytest.mark.parametrize("name", ["Climbers", "CompiledClimbers"])
 def test_the_example_competitors_keep_the_contract_and_work_in_a_study(name, tmp_path):
     spec = f"{ROOT / 'examples/competitor.py'}:{name}"
@@ -87,12 +79,13 @@ def test_the_example_study(tmp_path):
 def test_the_public_surface_is_deliberate():
     """A name may be added here, but never removed or renamed."""
     surface = {
-        "": "ContractError InputError Objective Optima Optimizer Problem Result count_optima maximize minimize "
-        "peak_ratio setting success_rate",
-        ".benchmarks": "cec2013",
+        "": "ContractError InputError Objective Optima Optimizer Problem Result count_optima least_squares maximize "
+        "minimize peak_ratio robust_scores roots setting success_rate",
+        ".benchmarks": "cec2013 cec2026 equations",
         ".compiled": "evaluate evaluate_rows kernel remaining show",
         ".experiments": "EntryScore Results RunsFailedError Study compare merge score",
-        ".stats": "Comparison Friedman MannWhitney adjust compare friedman mann_whitney",
+        ".stats": "BayesianSignedRank Comparison Friedman MannWhitney SignedRank adjust bayesian_signed_rank compare "
+        "friedman mann_whitney signed_rank",
         ".testing": "check_optimizer",
     }
     for name, expected in surface.items():

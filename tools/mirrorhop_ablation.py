@@ -1,4 +1,4 @@
-"""MirrorHop against RS-CMSA and against itself less one part, on instances that were not used for tuning.
+"""MirrorHop against RS-CMSA and against itself less one part, on problems that were not used for tuning.
 
     python tools/mirrorhop_ablation.py RESULTS_FOLDER
 
@@ -7,42 +7,41 @@ Prints the table of docs/mirrorhop.md. Like any study, it resumes if it is inter
 
 import sys
 
-import numpy as np
 import pandas as pd
-from scipy.stats import wilcoxon
 
 from mmopt.algorithms import RSCMSA, MirrorHop
 from mmopt.experiments import Study
 
-HELD_OUT = range(1001, 1031)  # Tuning used instances below 1000.
+# Tuning used instances below 1000 of the first suite, and variant 1 of the second.
+GROUNDS = {
+    "CEC 2013, 14 to 20": ([f"cec2013-{n}-i{k}" for n in range(14, 21) for k in range(1001, 1009)], "peak_ratio"),
+    "CEC 2026, smooth": (["cec2026-1..4+9..12-i8-d10+20-v2"], "score"),
+    "CEC 2026, rugged": (["cec2026-5..8+13..16-i3+12-d10+20-v2"], "score"),
+}
 VARIANTS = {
     "MirrorHop": MirrorHop(),
     "RS-CMSA": RSCMSA(),
+    "no slopes": MirrorHop(climbs=0, borders=0, leaps=0),
+    "no borders": MirrorHop(borders=0),
+    "no sweeps": MirrorHop(sweeps=0),
     "no restarts": MirrorHop(restarts=0),
     "no scouts": MirrorHop(scouts=0),
     "no hops": MirrorHop(hops=0),
     "no walks": MirrorHop(walks=False),
-    "no mirrors": MirrorHop(mirrors=False),
 }
 
 
-def peak_ratios(folder: str, problems: list[str], runs: int) -> pd.DataFrame:
-    """A row for each problem, instance and run, and a column for each variant."""
-    table = Study(VARIANTS, problems, runs=runs, accuracy=1e-5).run(folder, report=False).runs()
-    table["number"] = table.problem.str.split("-").str[1].astype(int)
-    return table.pivot(index=["number", "problem", "run"], columns="algorithm", values="peak_ratio")[list(VARIANTS)]
-
-
-def print_table(ratios: pd.DataFrame) -> None:
-    means = ratios.groupby("number").mean()
-    print(f"\n| | {' | '.join(map(str, means.index))} | Mean | Change | p |\n|{'---|' * (len(means) + 4)}")
-    for name in VARIANTS:
-        change = (ratios[name] - ratios["MirrorHop"]).round(9)
-        test = f"{change.mean():+.3f} ± {change.sem():.3f} | {wilcoxon(change).pvalue:.1g}" if change.any() else " | "
-        print(f"| {name} | {' | '.join(f'{v:.3f}' for v in np.append(means[name], means[name].mean()))} | {test} |")
+def column(folder: str, problems: list[str], metric: str) -> dict[str, str]:
+    """MirrorHop's mean, and each other variant's change from it, paired by problem, with its standard error."""
+    runs = Study(VARIANTS, problems, runs=1, accuracy=1e-5).run(folder, report=False).runs()
+    values = runs.pivot(index="problem", columns="algorithm", values=metric)
+    changes = values.sub(values["MirrorHop"], axis=0)
+    cells = {name: f"{changes[name].mean():+.3f} ± {changes[name].sem():.3f}" for name in VARIANTS}
+    return cells | {"MirrorHop": f"{values['MirrorHop'].mean():.3f}"}
 
 
 if __name__ == "__main__":
-    print_table(peak_ratios(sys.argv[1], [f"cec2013-{n}-i{k}" for n in range(13, 21) for k in HELD_OUT], 1))
-    # Mirrors are for problems with many optima, and those have no instances.
-    print_table(peak_ratios(sys.argv[1], ["cec2013-8", "cec2013-9"], 5))
+    table = pd.DataFrame({title: column(sys.argv[1], *ground) for title, ground in GROUNDS.items()})
+    print(f"| | {' | '.join(table.columns)} |\n|{'---|' * (len(table.columns) + 1)}")
+    for name, *cells in table.itertuples():
+        print(f"| {name} | {' | '.join(cells)} |")

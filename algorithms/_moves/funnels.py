@@ -22,7 +22,9 @@ WALK_STEPS = 30
 
 
 class Funnels:
-    def __init__(self, survey: Survey, territories: Territories, summits: Summits, *, borders: bool, walks: bool) -> None:
+    def __init__(
+        self, survey: Survey, territories: Territories, summits: Summits, *, borders: bool, walks: bool
+    ) -> None:
         self.survey, self.atlas, self.terrain, self.objective = survey, survey.atlas, survey.terrain, survey.objective
         self.d, self.rng, self.territories = survey.objective.dimension, survey.terrain.rng, territories
         self.borders, self.walks, self.summits = borders, walks, summits

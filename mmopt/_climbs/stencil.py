@@ -66,6 +66,7 @@ class _Stencil:
         self.most_drop = max(most, 2e6 * EPSILON * abs(f))
         self.objective, self.x, self.f, self.bend, self.origin, self.rng = objective, x, f, bend, origin, rng
         self.free, self.loose = np.ones(len(x), bool), np.zeros(len(x), bool)  # Loose: held, but by no slope.
+        self.level_way = False  # Whether a held coordinate, or the valley's floor, does not fall at all.
         self.axes, self.drop, self.least_drop = np.empty((0, len(x))), 0.0, 0.0
 
     def polish(self, gain: float, tries: int, rival: float) -> Peak:
@@ -111,8 +112,9 @@ class _Stencil:
     def _certify(self, centre: Floats, bowl: _Bowl, is_quadratic: bool) -> Peak:
         self._try(centre + np.clip(bowl.newton, -1, 1) @ bowl.axes)
         promise = min(float(bowl.slopes @ bowl.newton), 1.0) if is_quadratic else 1.0
-        radius = WIDEST if bowl.flat else float(np.linalg.norm(bowl.axes, axis=1).max(initial=0)) + _SOFTEST_AXIS
-        return Peak(self.x, self.f, self.drop * (promise + 0.05), radius, True, True, self.bend, bowl.flat)
+        flat = bowl.flat or self.level_way
+        radius = WIDEST if flat else float(np.linalg.norm(bowl.axes, axis=1).max(initial=0)) + _SOFTEST_AXIS
+        return Peak(self.x, self.f, self.drop * (promise + 0.05), radius, True, True, self.bend, flat)
 
     def _lay_out(self, gain: float) -> None:
         """Axes by the estimate of the bend, among the coordinates that are not on a bound."""
@@ -205,7 +207,7 @@ class _Stencil:
 
     def _leaves_a_bound(self) -> bool:
         """Move each held coordinate onto its bound, and inwards until the value changes. True if one gains."""
-        self.loose = np.zeros(len(self.x), bool)
+        self.loose, self.level_way = np.zeros(len(self.x), bool), False
         for j in np.flatnonzero(~self.free):
             inwards = np.eye(len(self.x))[j] * (1 if self.x[j] < 0.5 else -1)
             if 0 < self.x[j] < 1:
@@ -219,6 +221,8 @@ class _Stencil:
                     return True
                 if len(fall) < 2 or fall[0] > self.drop:
                     break
+            else:
+                self.level_way = True
             self.loose[j] = len(x) > 1 and len(fall) == 2 and not 0 < fall[0] < 5 * fall[1]
         return False
 
@@ -231,8 +235,11 @@ class _Stencil:
         """Whether the floor rises further on. A straight axis climbs a curved valley's wall, which hides a slope."""
         x, f, (lengths, directions) = self.x, self.f, _squared_up(bowl.axes)
         stiff = self._stiff_axes(bowl)
-        for side in (1, -1) if len(stiff) and lengths[0] > 100 * _SOFTEST_AXIS else ():
-            self._valley_floor(np.clip(x + side * 3 * lengths[0] * directions[0], 0, 1), f, stiff)
+        is_suspect = len(stiff) and (lengths[0] > 100 * _SOFTEST_AXIS or lengths[-1] < _NARROW**2 * lengths[0])
+        for side in (1, -1) if is_suspect else ():
+            point = x + side * max(3 * lengths[0], 1e-4) * directions[0]
+            floor = self._valley_floor(np.clip(point, 0, 1), f, stiff)
+            self.level_way |= bool(floor > f - self.drop / 10 and point.min() > 0 and point.max() < 1)
         return self.f > f + self.drop
 
     def _advance(self, x: Floats, f: float, step: Floats, stiff: Floats) -> None:

@@ -110,6 +110,11 @@ class SumOfSquares:
         return values
 
 
+def _aimless(d: int) -> Aims:
+    """For a climb that never gives up."""
+    return Aims(-np.inf, 0.0, np.empty((0, d)), np.empty(0), 0.0)
+
+
 class Fitting(Terrain):
     """The terrain of a sum of squares."""
 
@@ -128,8 +133,7 @@ class Fitting(Terrain):
 
     def settle(self, end: End) -> Peak:
         if end.x is not self._root:
-            nowhere = Aims(-np.inf, 0.0, np.empty((0, len(end.x))), np.empty(0), 0.0)
-            polished = self.ascend(end.x, end.f, 1e-3, nowhere)
+            polished = self.ascend(end.x, end.f, 1e-3, _aimless(len(end.x)))
             end = polished if polished.outcome != CUT and polished.f >= end.f else end
         if end.x is not self._root and (fit := refine(self._system(), end.x)):
             return self._as_root(fit.end)
@@ -173,7 +177,16 @@ class Fitting(Terrain):
     def _as_root(self, end: End) -> Peak:
         steepest = 0.0 if end.bend is None else float(np.trace(end.bend))
         precision = 100 * -end.f + steepest * (100 * self.grain) ** 2
-        return Peak(end.x, end.f, precision, 10 * self.grain, True, False, end.bend)
+        return Peak(end.x, end.f, precision, 10 * self.grain, True, False, end.bend, self._has_neighbours(end))
+
+    def _has_neighbours(self, root: End) -> bool:
+        """Whether the root lies on a curve of roots: from a step along it, a climb does not lead back."""
+        bends, directions = np.linalg.eigh(np.eye(len(root.x)) if root.bend is None else root.bend)
+        if bends[0] > 1e-12 * bends[-1]:
+            return False
+        way = directions[:, 0] * (1 if directions[:, 0] @ (0.5 - root.x) > 0 else -1)
+        end, is_root = descend(self._system(), np.clip(root.x + 1e-3 * way, 0, 1), 1e-3, _aimless(len(way)))
+        return is_root and bool(np.linalg.norm(end.x - root.x) > 5e-4)
 
     def _system(self) -> System:
         return System(self.objective, self._residuals, self.jacobian, self.grain)

@@ -24,6 +24,7 @@ class Atlas:
         local: Whether local optima are wanted too.
         record: The value of the best peak, or the best that is possible if that is known.
         is_global: Whether each peak ties with the record, within their two precisions.
+        utmost: The highest value that any peak may prove to have.
         sure: The places and values of the peaks that are trusted to be optima.
         mirrored: The rows whose mirror images a search has taken up.
         goals: The rows of the peaks that are wanted.
@@ -65,6 +66,7 @@ class Atlas:
         self.record, self.precision = -math.inf if self.ceiling is None else self.ceiling, 0.0
         if size and self.ceiling is None:
             self.record, self.precision = float(self.f.max()), float(self.facts["precision"][self.f.argmax()])
+        self.utmost = float((self.f + 2 * self.facts["precision"]).max(initial=self.record))
         self.sure = self.x[self.facts["trusted"]], self.f[self.facts["trusted"]]
         self.is_global: Bools = self.record - self.f <= self.precision + self.facts["precision"]
         self.goals: Ints = np.flatnonzero((self.is_global | self.local) & self.facts["trusted"])

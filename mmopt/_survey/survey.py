@@ -109,7 +109,12 @@ class Survey:
                     atlas.improve(coarse, peak, True, self.objective.evaluations)
 
     def is_outclassed(self) -> bool:
-        return self.objective.best_value > self.atlas.record + 2 * self.atlas.precision
+        """Whether some point was evaluated that is better than any peak can be."""
+        atlas, best = self.atlas, self.objective.best_value
+        if best <= atlas.utmost or best > atlas.record + self.terrain.tolerance:
+            return best > atlas.utmost
+        distances = self.terrain.distances(atlas.x, self.objective.best_point)
+        return not (atlas.is_global & (distances < 1e-6)).any()  # On a peak's very top, it is only luck in rounding.
 
     def _enter(self, end: End) -> int | None:
         atlas, terrain = self.atlas, self.terrain
@@ -125,12 +130,11 @@ class Survey:
         if not (self.is_wanted(end) or (atlas.local and end.outcome in (TOP, POOR))):
             return None
 
-        size, row = len(atlas), self._host(Peak(end.x, end.f, 10 * end.gain, end.step, False, end.bend is not None))
+        row = self._host(Peak(end.x, end.f, 10 * end.gain, end.step, False, end.bend is not None))
         if row is not None and self._is_settled(row) and end.f <= atlas.f[row] + atlas.facts["precision"][row]:
             return row
         peak = self._settle(end)
-        if row is not None or len(atlas) > size or not np.array_equal(peak.x, end.x):
-            row = self._host(peak)
+        row = self._host(peak)
         trusted = peak.converged or (not terrain.careful and peak.precision > 0)
         if row is None:
             return atlas.add(peak, trusted, self.objective.evaluations)
@@ -169,6 +173,8 @@ class Survey:
                 return row
             if peak.smooth and known["smooth"] and radius < 1e-4 and distances[row] > 30 * radius:
                 continue  # Two bowls.
+            if known["flat"] and self.objective.remaining < 8 and peak.f <= known["f"] + known["precision"]:
+                return row  # With no budget left to tell, it is most likely the same line or region.
             level = min(peak.f, known["f"]) - peak.precision - known["precision"]
             if self.terrain.share_a_hill(peak.x, atlas.x[row].copy(), level):
                 return row
