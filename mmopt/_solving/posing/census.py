@@ -37,10 +37,13 @@ class Census:
             batch = slice(start, start + _BATCH)
             values[batch] = objective.exactly_at(self.points[batch])
             survey.follow_up()
+        listed = {x.tobytes() for x in atlas.x[atlas.facts["converged"]]}
         near_best = values >= values.max() - survey.terrain.tolerance
         for k in np.flatnonzero((self._unbeaten(values) if atlas.local else near_best) & (values > -math.inf)):
-            if not (atlas.facts["converged"] & (atlas.x == self.points[k]).all(axis=1)).any():
-                survey.enter(End(self.points[k], float(values[k]), TOP), independent=False)
+            if (point := self.points[k]).tobytes() not in listed:
+                peak = survey.terrain.settle(End(point, float(values[k]), TOP))
+                if peak.converged and np.array_equal(peak.x, point):
+                    atlas.add(peak, True, objective.evaluations)
 
     def _unbeaten(self, values: Floats) -> np.ndarray:
         """Whether no single step clearly gains. The terrain's check has the last word."""

@@ -9,10 +9,10 @@ from typing import Any
 
 from mmopt._errors import InputError, whole_number
 from mmopt._solving.stopping import Clock
-from mmopt._solving.workers.task import Task, install, owned, run_installed
+from mmopt._solving.workers.task import VALUE, Task, install, owned, run_installed
 from mmopt._types import Floats
 
-_WORTH_A_MESSAGE = 0.05  # Seconds. Slower points travel alone, so that none waits behind another.
+_WORTH_A_MESSAGE = 2e-3  # Seconds of work. Quicker points travel together.
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
@@ -38,18 +38,21 @@ class Processes:
             initargs=(tasks, os.getpid()),
             env={name: os.environ.get(name, threads) for name in _THREAD_LIMITS},
         )
+        self._executor.submit(int)  # This starts them, before there is a progress bar's thread to fork.
 
-    def answers(self, task: int, points: list[Floats]) -> Iterator[Any]:
-        """They end early if the time is up."""
-        size = 1 if self._seconds >= _WORTH_A_MESSAGE else -(-len(points) // self.size)
-        futures = [
-            self._executor.submit(run_installed, task, points[k : k + size]) for k in range(0, len(points), size)
-        ]
+    def submit(self, task: int, points: list[Floats]) -> Iterator[Any]:
+        """The work begins at once. Its answers end early if the time is up."""
+        size = max(1, int(_WORTH_A_MESSAGE / max(self._seconds, 1e-9)))
+        chunks = [points[k : k + size] for k in range(0, len(points), size)]
+        return self._answers(task, [self._executor.submit(run_installed, task, chunk) for chunk in chunks])
+
+    def _answers(self, task: int, futures: list[concurrent.futures.Future[Any]]) -> Iterator[Any]:
         for future in futures:
             while not concurrent.futures.wait([future], 0.05).done:
                 if self._clock.points and self._clock.is_up():
                     return  # Cancelling the rest would keep loky from ending its workers.
             answers, self._seconds = future.result()
+            self._clock.points += len(answers) * (task == VALUE)
             yield from answers
 
     def close(self) -> None:
@@ -61,14 +64,31 @@ class Mapped:
 
     def __init__(self, workers: Callable[..., Any], tasks: list[Task], clock: Clock) -> None:
         self._map, self._tasks, self._clock = workers, tasks, clock
+        self._waiting: list[list[tuple[Floats, list[Any]]]] = [[] for _ in tasks]  # With where each answer goes.
         owner = getattr(workers, "__self__", None)
         sizes = [getattr(owner, name, None) for name in ("_max_workers", "_processes")]  # An executor's; a Pool's.
         self.size = next((size for size in sizes if isinstance(size, int)), 1)
         if hasattr(owner, "nthreads"):  # Dask's client.
             self.size = sum(owner.nthreads().values())  # type: ignore[union-attr]
 
-    def answers(self, task: int, points: list[Floats]) -> Iterator[Any]:
-        """They end early if the time is up, and the map is a lazy one."""
+    def submit(self, task: int, points: list[Floats]) -> Iterator[Any]:
+        """The points wait until some answer is needed, and then all that wait go as one batch."""
+        mine: list[Any] = []
+        self._waiting[task] += [(x, mine) for x in points]
+
+        def answers() -> Iterator[Any]:
+            for kind, batch in enumerate(self._waiting if not mine else ()):
+                self._waiting[kind] = []
+                for k, answer in enumerate(self._mapped(kind, [x for x, _ in batch]) if batch else ()):
+                    batch[k][1].append(answer)
+                    self._clock.points += kind == VALUE
+            yield from mine
+
+        return answers()
+
+    def _mapped(self, task: int, points: list[Floats]) -> Iterator[Any]:
+        """The answers end early if the time is up, and the map is a lazy one."""
+        self._clock.check()
         answers, count = self._map(self._tasks[task], points), 0
         if not hasattr(answers, "__iter__"):
             raise InputError(f"workers(function, points) must return the answers, but it returned {answers!r:.80}.")

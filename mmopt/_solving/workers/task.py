@@ -1,5 +1,6 @@
 """What a worker runs. A new process imports this file, so it imports little."""
 
+import gc
 import importlib.machinery
 import os
 import pickle
@@ -17,6 +18,7 @@ import numpy as np
 from mmopt._errors import InputError
 from mmopt._types import Floats
 
+VALUE, DERIVATIVE = 0, 1  # The tasks, in their order.
 _installed: list["Task"] = []
 
 
@@ -46,6 +48,7 @@ def install(tasks: list[Task], parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     np.random.seed()  # Forked workers would all draw the same noise.
     random.seed()
+    gc.freeze()  # loky collects garbage every second, and a forked heap is large.
 
     def end_with_parent() -> None:
         while os.getppid() == parent:

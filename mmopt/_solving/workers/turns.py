@@ -1,6 +1,6 @@
 """Searches that take turns. Each is a thread, but only one runs at a time, and in a fixed order.
 
-A search runs until it needs values, and waits. When all wait, their points go to the pool as one batch. So the
+A search runs until it needs values. Its points go to the pool, and the next search has its turn meanwhile. So the
 searches need no locks, and the answer does not depend on which worker is quickest.
 """
 
@@ -18,12 +18,13 @@ from mmopt._solving.derivatives import is_paired
 from mmopt._solving.request import Request
 from mmopt._solving.stopping import TIME_IS_UP, Clock, Stop
 from mmopt._solving.workers.pools import Mapped, Processes
-from mmopt._solving.workers.task import Task
+from mmopt._solving.workers.task import DERIVATIVE, VALUE, Task
 from mmopt._types import Floats
 
-_VALUE, _DERIVATIVE = 0, 1
-_LEAST_SEARCHES, _SEARCHES_A_WORKER = 16, 2
-_LEAST_GRADIENTS = 40  # What the budget must allow each search, since each loses its last climb.
+_NOTHING = -1  # In place of a task.
+_LEAST_SIZE = 8  # A map may not say how many workers it has.
+# Each search loses its last climb. So there is one a worker, or two, only if each can afford this many gradients.
+_GRADIENTS_FOR_ONE, _GRADIENTS_FOR_TWO = 50, 120
 
 
 @contextlib.contextmanager
@@ -31,9 +32,10 @@ def opened(request: Request, clock: Clock, budget: int, dimension: int) -> Itera
     args = request.args if isinstance(request.args, tuple) else (request.args,)
     tasks = [Task(request.f, args, request.vectorized, is_paired(request.jac)), Task(request.jac, args, False, False)]
     pool = (Mapped if callable(request.workers) else Processes)(request.workers, tasks, clock)
-    affordable = max(1, budget // (_LEAST_GRADIENTS * (dimension + 1)))
+    size, gradients = max(pool.size, _LEAST_SIZE), budget // (dimension + 1)
+    searches = max(1, min(size, gradients // _GRADIENTS_FOR_ONE), min(2 * size, gradients // _GRADIENTS_FOR_TWO))
     try:
-        yield Turns(pool, clock, min(max(_LEAST_SEARCHES, _SEARCHES_A_WORKER * pool.size), affordable))
+        yield Turns(pool, clock, searches)
     finally:
         pool.close()
 
@@ -43,20 +45,25 @@ class _Player(threading.Thread):
         super().__init__(daemon=True)
         self._work, self._variables = work, contextvars.copy_context()  # NumPy's error state is among them.
         self._go, self._waits = threading.Semaphore(0), threading.Event()
-        self.wish: tuple[int, Floats] | None = None
-        self.answers: list[Any] | None = None
-        self.error: BaseException | None = None
-        self._is_dismissed = False
+        self.wish: tuple[int, Floats] = _NOTHING, np.empty((0, 0))
+        self._answers: list[Any] = []
+        self._error: BaseException | None = None
+        self.has_ended = self._is_dismissed = False
         self.start()
+
+    @property
+    def cost(self) -> int:
+        """The evaluations that it wishes for."""
+        return len(self.wish[1]) * (self.wish[0] == VALUE)
 
     def run(self) -> None:
         try:
             self._await_turn()
             self._variables.run(self._work)
         except BaseException as error:
-            self.error = error
+            self._error = error
         finally:
-            self.wish = None
+            self.has_ended = True
             self._waits.set()
 
     def ask(self, task: int, rows: Floats) -> list[Any]:
@@ -64,16 +71,16 @@ class _Player(threading.Thread):
         self.wish = task, rows
         self._waits.set()
         self._await_turn()
-        assert self.answers is not None
-        return self.answers
+        return self._answers
 
-    def play(self) -> None:
-        """Let it run until it asks again, or ends."""
+    def play(self, answers: list[Any]) -> None:
+        """Grant its wish, and let it run until it asks again, or ends."""
+        self._answers = answers
         self._waits.clear()
         self._go.release()
         self._waits.wait()
-        if self.error:
-            raise self.error
+        if self._error:
+            raise self._error
 
     def dismiss(self) -> None:
         self._is_dismissed = True
@@ -101,7 +108,7 @@ class Turns:
 
     def relay(self, function: Function, rows: Floats) -> Floats:
         """Fetch the answers for these rows. `function` then gets them from `next_answer`, and checks them as usual."""
-        self._answers = deque(self._fetch(_VALUE, rows))
+        self._answers = deque(self._fetch(VALUE, rows))
         values, count = np.full(len(rows), np.nan), len(self._answers)
         values[:count] = function(rows[:count])
         return values
@@ -110,50 +117,49 @@ class Turns:
         return self._answers.popleft()
 
     def derivative(self, x: Floats) -> Any:
-        return self._fetch(_DERIVATIVE, x[None])[0]
+        return self._fetch(DERIVATIVE, x[None])[0]
+
+    def pass_turn(self) -> None:
+        self._fetch(_NOTHING, np.empty((0, 0)))
 
     def play(self, works: list[Callable[[], None]], take_stock: Callable[[], int]) -> None:
-        """Run these in turns. `take_stock` is called before each batch, and gives the evaluations that are left."""
+        """Run these in turns, until each has ended or wants more evaluations than are left.
+
+        `take_stock` is called before each round, and gives the evaluations that they have not yet received.
+        """
         try:
             for work in works:
                 self._players.append(_Player(work))
-            due = self._players
-            while due:
-                for player in due:
-                    player.play()
-                due = self._serve([player for player in due if player.wish], take_stock())
+            due: dict[_Player, Iterator[Any]] = {player: iter(()) for player in self._players}
+            idle_rounds = 0
+            while due and idle_rounds < 2:  # Those who only pass are waiting for one that has dropped out.
+                left, idle_rounds = take_stock() - sum(player.cost for player in due), idle_rounds + 1
+                for player, answers in list(due.items()):
+                    player.play(self._received(answers, player.wish[1]))
+                    if player.has_ended or player.cost > left:
+                        del due[player]
+                    elif player.wish[0] == _NOTHING:
+                        due[player] = iter(())
+                    else:
+                        due[player], left, idle_rounds = self._submit(*player.wish), left - player.cost, 0
+            take_stock()
         finally:
             for player in self._players:
                 player.dismiss()
             self._players = []
 
-    def _serve(self, players: list[_Player], left: int) -> list[_Player]:
-        """Those whose wishes fit in what is left."""
-        served: list[_Player] = []
-        for task in (_VALUE, _DERIVATIVE):
-            wishes = {}
-            for player in players:
-                assert player.wish is not None
-                if player.wish[0] == task and (cost := len(player.wish[1]) * (task == _VALUE)) <= left:
-                    wishes[player], left = player.wish[1], left - cost
-            answers = iter(self._evaluate(task, np.vstack(list(wishes.values()))) if wishes else ())
-            for player, rows in wishes.items():
-                player.answers = [next(answers) for _ in rows]
-            served += wishes
-        return served
-
     def _fetch(self, task: int, rows: Floats) -> list[Any]:
         player = threading.current_thread()
         if isinstance(player, _Player) and player in self._players:
             return player.ask(task, rows.copy())
-        return self._evaluate(task, rows)
+        return self._received(self._submit(task, rows), rows)
 
-    def _evaluate(self, task: int, rows: Floats) -> list[Any]:
-        clock, answers = self._clock, []
-        clock.check()
-        for answer in self._pool.answers(task, list(rows.copy())) if not (clock.points and clock.is_up()) else ():
-            answers.append(answer)
-            clock.points += task == _VALUE
-        if len(answers) < len(rows) and not clock.is_sampling:
+    def _submit(self, task: int, rows: Floats) -> Iterator[Any]:
+        self._clock.check()
+        return iter(()) if self._clock.points and self._clock.is_up() else self._pool.submit(task, list(rows.copy()))
+
+    def _received(self, coming: Iterator[Any], rows: Floats) -> list[Any]:
+        answers = list(coming)
+        if len(answers) < len(rows) and not self._clock.is_sampling:
             raise Stop(TIME_IS_UP)
         return answers

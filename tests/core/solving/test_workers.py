@@ -82,7 +82,7 @@ def test_a_map_works_with_every_kind_of_function(solve, f, options):
 
 def test_batches_are_large():
     sizes = []
-    mmopt.minimize(himmelblau, SQUARE, budget=4000, seed=1, workers=lambda f, x: sizes.append(len(x)) or map(f, x))
+    mmopt.minimize(himmelblau, SQUARE, budget=6000, seed=1, workers=lambda f, x: sizes.append(len(x)) or map(f, x))
     assert np.mean(sizes) > 20
 
 
