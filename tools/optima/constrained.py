@@ -50,9 +50,14 @@ def runs_on(problem: Posed, options: argparse.Namespace) -> Iterator[dict[str, A
         for seed in options.seeds:
             for budget in options.budgets:
                 began = time.process_time()
-                rows = mmopt.minimize(problem.f, problem.bounds, budget=budget, seed=seed, **problem.options).x
-                run = figures("minimize", budget, rows, time.process_time() - began)
-                yield run | {"exact": float(run["recall"] == 1 and len(rows) == len(problem.optima))}
+                found = mmopt.minimize(problem.f, problem.bounds, budget=budget, seed=seed, **problem.options)
+                run = figures("minimize", budget, found.x, time.process_time() - began)
+                right = round(problem.recall(found.x[found.converged]) * len(problem.optima))
+                yield run | {
+                    "exact": float(right == len(found) == len(problem.optima)),
+                    "wrong": float(found.converged.sum() > right),
+                    "misled": float(found.looks_complete and right < len(problem.optima)),
+                }
     if "slsqp" in options.methods:
         for seed in options.seeds:
             for budget, (rows, seconds) in slsqp(problem, options.budgets, seed).items():
@@ -88,6 +93,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     by = "problem" if options.verbose else "kind"
     print_table("Mean recall, by evaluations:", runs, "recall", by)
     print_table("Share of runs that listed each optimum once, and nothing else:", runs, "exact", by)
+    print_table("Share of runs with a converged row that is no global optimum, or repeats one:", runs, "wrong", by)
+    print_table("Share of runs that looked complete but were not:", runs, "misled", by)
     print_table("Mean processor seconds a run:", runs, "seconds", by)
 
 
