@@ -39,6 +39,7 @@ CONSTRAINED_BUDGET_PER_COORDINATE = 5_000  # Each evaluation then brings several
 _NAMED_SHARE = 0.6  # Another optimiser's share of the budget. The rest checks what it found, and looks for more.
 # Published optimisers have absolute tolerances of about 1e-5. They see values that spread about this far.
 _POSED_SPREAD = 100.0
+_REPORT_EVERY = 100  # Evaluations of another optimiser, which makes no searches after which to call back.
 _FIRST_STEP, _POLISHING_STEP = 1e-2, 1e-4  # From x0, and from another optimiser's solutions.
 
 
@@ -66,6 +67,7 @@ class Search:
         self.space = space = Space(request.bounds, request.integrality, request.periodic)
         self.budget, self.starts = _budget(space, request), Starts(request, space)
         self.rng, self.report = self.starts.generator(request.seed), reporter(request.callback, self.result)
+        self.next_report = math.inf
         self.turns: Turns | None = None
         if request.is_parallel:
             from mmopt._solving.workers import turns
@@ -179,8 +181,11 @@ class Search:
     def _solutions_of(self, optimizer: Optimizer) -> Floats:
         """If its share of the time ends first, they are the last that it showed."""
         objective, found = self.objective, None
+        if self.request.callback is not None:
+            self.next_report = objective.gate["next_pause"] = objective.evaluations + _REPORT_EVERY
         with objective.limited_to(_NAMED_SHARE * objective.remaining), self.clock.limited_to(_NAMED_SHARE):
             found = checked_search(optimizer, objective, self.rng)[0] if objective.remaining else self.survey.sample[0]
+        self.next_report = math.inf
         if found is None:
             shown = [snapshot.x if self.posing else self.space.from_box(snapshot.x) for snapshot in objective.snapshots]
             found = np.vstack([objective.best_point, *shown[-1:]])
@@ -210,6 +215,10 @@ class Search:
     def _pause(self, evaluations: int) -> None:
         self.show_progress(min(evaluations, self.budget))
         self.clock.check()
+        if evaluations >= self.next_report:
+            self.next_report = evaluations + _REPORT_EVERY
+            self.report()
+        self.objective.gate["next_pause"] = min(self.objective.gate["next_pause"], self.next_report)
 
 
 def _optimizer(algorithm: object) -> Optimizer:

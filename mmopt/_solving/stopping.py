@@ -54,8 +54,10 @@ class Clock:
         now = time.monotonic()
         self._end_of_share = now + share * (self.deadline - now)
         try:
-            with contextlib.suppress(Stop):
-                yield
+            yield
+        except Stop as stop:
+            if str(stop) != TIME_IS_UP:
+                raise
         finally:
             self._end_of_share = math.inf
 

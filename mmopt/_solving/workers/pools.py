@@ -1,9 +1,11 @@
 """Where points are evaluated: in processes of our own, or by a user's map."""
 
 import concurrent.futures
+import contextlib
 import multiprocessing
 import numbers
 import os
+import queue
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -12,6 +14,7 @@ from mmopt._solving.stopping import Clock
 from mmopt._solving.workers.task import VALUE, Task, install, owned, run_installed
 from mmopt._types import Floats
 
+USUAL_SIZE = 8  # A map may not say how many workers it has.
 _WORTH_A_MESSAGE = 2e-3  # Seconds of work. Quicker points travel together.
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
@@ -56,6 +59,10 @@ class Processes:
             yield from answers
 
     def close(self) -> None:
+        # loky 3.6 fails in its own thread if it is told to kill its workers while some work has not been handed out.
+        with contextlib.suppress(queue.Empty, AttributeError):
+            while True:
+                self._executor._work_ids.get_nowait()  # noqa: SLF001
         self._executor.shutdown(kill_workers=True)
 
 
@@ -67,7 +74,7 @@ class Mapped:
         self._waiting: list[list[tuple[Floats, list[Any]]]] = [[] for _ in tasks]  # With where each answer goes.
         owner = getattr(workers, "__self__", None)
         sizes = [getattr(owner, name, None) for name in ("_max_workers", "_processes")]  # An executor's; a Pool's.
-        self.size = next((size for size in sizes if isinstance(size, int)), 1)
+        self.size = next((size for size in sizes if isinstance(size, int)), USUAL_SIZE)
         if hasattr(owner, "nthreads"):  # Dask's client.
             self.size = sum(owner.nthreads().values())  # type: ignore[union-attr]
 

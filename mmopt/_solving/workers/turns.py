@@ -17,12 +17,11 @@ from mmopt._functions import Function
 from mmopt._solving.derivatives import is_paired
 from mmopt._solving.request import Request
 from mmopt._solving.stopping import TIME_IS_UP, Clock, Stop
-from mmopt._solving.workers.pools import Mapped, Processes
+from mmopt._solving.workers.pools import USUAL_SIZE, Mapped, Processes
 from mmopt._solving.workers.task import DERIVATIVE, VALUE, Task
 from mmopt._types import Floats
 
 _NOTHING = -1  # In place of a task.
-_LEAST_SIZE = 8  # A map may not say how many workers it has.
 # Each search loses its last climb. So there is one a worker, or two, only if each can afford this many gradients.
 _GRADIENTS_FOR_ONE, _GRADIENTS_FOR_TWO = 50, 120
 
@@ -32,7 +31,9 @@ def opened(request: Request, clock: Clock, budget: int, dimension: int) -> Itera
     args = request.args if isinstance(request.args, tuple) else (request.args,)
     tasks = [Task(request.f, args, request.vectorized, is_paired(request.jac)), Task(request.jac, args, False, False)]
     pool = (Mapped if callable(request.workers) else Processes)(request.workers, tasks, clock)
-    size, gradients = max(pool.size, _LEAST_SIZE), budget // (dimension + 1)
+    # Small pools all give one answer, unless time is short: then few searches should get far.
+    size = max(pool.size, USUAL_SIZE) if request.time_limit is None else pool.size
+    gradients = budget // (dimension + 1)
     searches = max(1, min(size, gradients // _GRADIENTS_FOR_ONE), min(2 * size, gradients // _GRADIENTS_FOR_TWO))
     try:
         yield Turns(pool, clock, searches)

@@ -123,12 +123,13 @@ def test_a_callback_sees_the_optima_so_far_and_stops(solve, f):
     assert "callback ended it" in repr(found)
 
 
-def test_a_callback_in_scipys_newer_form():
+@pytest.mark.parametrize("algorithm", [None, "r2pso"])
+def test_a_callback_in_scipys_newer_form(algorithm):
     def callback(*, intermediate_result):
         if intermediate_result.evaluations > 200:
             raise StopIteration
 
-    assert 200 < mmopt.minimize(himmelblau, SQUARE, seed=1, callback=callback).evaluations < 500
+    assert 200 < mmopt.minimize(himmelblau, SQUARE, seed=1, callback=callback, algorithm=algorithm).evaluations < 500
 
 
 def test_watching_does_not_change_the_answer():

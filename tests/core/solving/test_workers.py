@@ -146,6 +146,7 @@ def test_a_worker_that_dies_is_an_error():
         mmopt.minimize(lambda x: os._exit(1), SQUARE, workers=2)
 
 
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
 def test_the_time_limit_ends_a_worker_that_hangs():
     calls = []
     found = mmopt.minimize(
