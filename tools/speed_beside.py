@@ -49,7 +49,7 @@ def serve() -> None:
         peer = ioh.iohcpp.problem.CEC2013.create(1100 + number, 1, problem.dimension)
         answer = {
             "seconds": seconds,
-            "own": seconds - processor_seconds(problem, x)[0] / len(x) * result.evaluations,
+            "objective": processor_seconds(problem, x)[0] / len(x) * result.evaluations,
             "ioh": processor_seconds(peer, x[:500].tolist())[0] / 500 * problem.budget,
             "digest": hashlib.sha256(result.x.tobytes() + result.f.tobytes()).hexdigest(),
         }
@@ -73,22 +73,23 @@ def compared(title: str, other: float, this: float) -> str:
 
 
 def runs(pythons: list[str], names: list[str], problems: dict[int, dict[str, int]], count: int) -> Iterator[str]:
-    servers, everything = [server(python) for python in pythons], []
+    servers = [server(python) for python in pythons]
+    requests = [(number, settings, seed) for seed in range(count) for number, settings in problems.items()]
+    pairs = {name: [[ask(name, *request) for ask in servers] for request in requests] for name in names}
 
-    def total(pairs: list[list[dict[str, Any]]], key: str) -> np.ndarray:
-        return np.array([[answer[key] for answer in pair] for pair in pairs]).sum(axis=0) / count
+    def per_pass(key: str) -> np.ndarray:
+        """Shape (algorithms, versions)."""
+        return np.array([[[answer[key] for answer in pair] for pair in pairs[name]] for name in names]).sum(1) / count
 
-    for name in names:
-        requests = [(name, number, settings, seed) for seed in range(count) for number, settings in problems.items()]
-        pairs = [[ask(*request) for ask in servers] for request in requests]
-        yield compared(f"{name}, own work in a pass", *total(pairs, "own"))
-        everything += pairs
-    seconds = total(everything, "seconds")
-    yield compared("A pass of all, with the objective", *seconds)
-    other, this = total(everything, "ioh").mean() / seconds
+    seconds, objective = per_pass("seconds"), per_pass("objective")
+    for name, own in zip(names, seconds - objective.mean(axis=0), strict=True):
+        yield compared(f"{name}, own work", *own)
+    yield compared("The objective", *objective.sum(axis=0))
+    yield compared("A pass of all", *seconds.sum(axis=0))
+    other, this = per_pass("ioh").sum(axis=0).mean() / seconds.sum(axis=0)
     yield f"| ioh's time to evaluate as many points, over that | {other:.1f} | {this:.1f} | |"
-    same = sum(other["digest"] == this["digest"] for other, this in everything)
-    yield f"| Runs with the same solutions | | {same} of {len(everything)} | |"
+    same = [other["digest"] == this["digest"] for name in names for other, this in pairs[name]]
+    yield f"| Runs with the same solutions | | {sum(same)} of {len(same)} | |"
 
 
 def start_up(pythons: list[str], count: int) -> Iterator[str]:
