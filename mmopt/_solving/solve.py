@@ -53,8 +53,6 @@ def solve(request: Request) -> Optima:
         except BaseException as error:
             attach(search.result(INTERRUPTED), error)
             raise
-        finally:
-            search.clock.deadline = math.inf  # A plot calls the constraints again.
         return search.result()
 
 
@@ -87,14 +85,17 @@ class Search:
         self.survey = self._survey(self.objective, self.rng, (self.sample, np.empty(0)), self.report)
 
     def run(self) -> None:
-        self._take_first_sample()
-        self.clock.check()
-        census = self.posing.census if self.posing else None
-        with self.objective.limited_to(census.budget_for_climbs if census else self.budget):
-            self._explore()
-        if census:
-            census.enter_optima(self.survey)
-            self.is_exhaustive = True
+        try:
+            self._take_first_sample()
+            self.clock.check()
+            census = self.posing.census if self.posing else None
+            with self.objective.limited_to(census.budget_for_climbs if census else self.budget):
+                self._explore()
+            if census:
+                census.enter_optima(self.survey)
+                self.is_exhaustive = True
+        finally:
+            self.clock.deadline = math.inf  # The result and its plot may call the constraints again.
 
     def result(self, ending: str = "") -> Optima:
         best_point = self.posing.best_point if self.posing else self.objective.best_point
