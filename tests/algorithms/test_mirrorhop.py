@@ -2,14 +2,19 @@ import numpy as np
 import pytest
 
 import mmopt
-from mmopt._climbs.cma import Stop, climb
+from mmopt._climbs.ends import Peak
 from mmopt._functions import UserFunction
+from mmopt._survey.atlas import Atlas
+from mmopt._survey.survey import Survey
+from mmopt._survey.terrain import Terrain
 from mmopt.algorithms import RSCMSA, MirrorHop
-from mmopt.algorithms._operators import summits as summits_module
-from mmopt.algorithms._operators.mirror import Walk, images, walk
-from mmopt.algorithms._operators.summits import Summits
-from mmopt.algorithms.mirrorhop import Run
-from mmopt.benchmarks import cec2013
+from mmopt.algorithms._moves import summits as summits_module
+from mmopt.algorithms._moves.images import parallelograms, symmetries
+from mmopt.algorithms._moves.shares import Shares
+from mmopt.algorithms._moves.starts import Samples, Territories
+from mmopt.algorithms._moves.summits import Summits
+from mmopt.algorithms._moves.walk import Walk, walk
+from mmopt.benchmarks import cec2013, cec2026
 
 
 def on_cube(function, d, budget=20_000):
@@ -33,19 +38,57 @@ def test_a_full_list_keeps_the_isolated_summits(monkeypatch):
 
 
 def test_the_most_promising_summit_is_good_isolated_and_seldom_tried():
-    run = Run(on_cube(lambda x: -x[:, 0], 1), MirrorHop(), np.random.default_rng(0))
-    run.restarts.record = 0.0
-    for x, f in [(0.0, 0), (1.0, 0), (0.01, -1), (0.3, -2), (0.6, -4)]:
-        run.summits.add(np.array([x]), f, 0.0)
-    run.archive.add(np.zeros(1), 0, 0, 1), run.archive.add(np.ones(1), 0, 0, 1)
-    assert run.most_promising() == 3  # ln 0.29 − 0.45 ln 2 = −1.55, against −1.83 for the last.
-    run.summits.visits[3] = 5
-    assert run.most_promising() == 4
+    atlas, summits = Atlas(1), Summits(1)
+    survey = Survey(Terrain(on_cube(lambda x: -x[:, 0], 1), None, 1.0, 1e-7), atlas, None)
+    for x in (0.0, 1.0):
+        atlas.add(Peak(np.array([x]), 0.0, 1e-9, 1e-6, True, True), True, 0)
+    for x, f in [(0.01, -1), (0.3, -2), (0.6, -4)]:
+        summits.add(np.array([x]), f, 0.0)
+    assert summits.most_promising(survey) == 1  # ln 0.29 − 0.45 ln 2 = −1.55, against −1.83 for the last.
+    summits.visits[1] = 5
+    assert summits.most_promising(survey) == 2
 
 
 def test_mirror_images_by_hand():
-    found = images(np.array([0.2, 0.2]), np.array([[0.5, 0.2], [0.2, 0.3]]))
-    np.testing.assert_allclose(found, [[0.5, 0.3], [0.5, 0.1]])  # The third, (−0.1, 0.3), is outside.
+    found = parallelograms(np.array([0.2, 0.25]), np.array([[0.5, 0.2], [0.2, 0.3]]))
+    # Each mix of the first two comes twice in 2-D. The third corner, (−0.1, 0.35), is outside.
+    np.testing.assert_allclose(found, [[0.5, 0.25], [0.2, 0.2], [0.2, 0.2], [0.5, 0.25], [0.5, 0.25], [0.5, 0.15]])
+
+
+def test_symmetries_exchange_terms_however_their_coordinates_are_listed():
+    orders, flips = symmetries(6)
+    exchanges = {tuple(order) for order, flip in zip(orders.tolist(), flips, strict=True) if not flip.any()}
+    assert {(2, 3, 0, 1, 4, 5), (1, 0, 2, 4, 3, 5), (3, 4, 5, 0, 1, 2), (0, 5, 2, 3, 4, 1)} <= exchanges
+    assert sorted(flips.sum(axis=1))[-7:] == [1] * 6 + [6]
+
+
+def test_the_next_start_is_far_from_better_points_and_earlier_starts():
+    samples = Samples(np.array([[0.0], [0.1], [0.5], [0.9]]), np.array([4.0, 3, 1, 2]))
+    starts = [samples.take() for _ in range(5)]
+    np.testing.assert_allclose(
+        [(x[0], room) for x, _, room in starts[:4]], [(0, 1), (0.9, 0.8), (0.5, 0.4), (0.1, 0.1)]
+    )
+    assert starts[4] is None
+
+
+def test_borders_move_to_where_the_basins_meet():
+    x, rng, territories = np.array([[0.0], [0.5], [1.0]]), np.random.default_rng(0), Territories()
+    points = []
+    for _ in range(400):
+        points.append(territories.border(np.arange(3), x, rng)[0][0])
+        territories.learn(int(np.digitize(points[-1], [0.1, 0.9])))
+    assert np.median(np.abs(np.array(points[:5]) - 0.5)) == pytest.approx(0.25, abs=0.05)
+    assert np.median(np.abs(np.array(points[-50:]) - 0.5)) == pytest.approx(0.4, abs=0.04)
+
+
+@pytest.mark.parametrize(("finds", "least", "most"), [(0, 0.24, 0.26), (1, 0.6, 1)])
+def test_the_budget_follows_the_weights_and_the_finds(finds, least, most):
+    shares, spent = Shares(3), np.zeros(3, int)
+    while spent.sum() < 10_000:
+        move, start = shares.choose(np.array([1.0, 3.0, 0.0]), np.zeros(3)), spent.sum()
+        spent[move] += (50, 7, 1)[move]
+        shares.charge(move, start, spent.sum(), finds * (move == 0))
+    assert (least < spent[0] / spent.sum() < most, spent[2]) == (True, 0)
 
 
 @pytest.mark.parametrize("centre_is_known", [False, True])
@@ -61,19 +104,12 @@ def test_a_walk_combines_long_steps_to_descend_a_lattice(centre_is_known):
     assert f == pytest.approx(-1 if centre_is_known else 0, abs=1e-3)
 
 
-def test_a_climb_learns_a_narrow_rotated_valley_and_gives_up_on_a_known_top():
-    rng = np.random.default_rng(0)
-    axes = np.linalg.qr(rng.normal(size=(5, 5)))[0] * np.logspace(0, 3, 5)
+def test_borders_find_the_crowded_basins_that_other_starts_miss():
+    def found(optimizer):
+        problems = [cec2026(pid, 5, 20, variant=3) for pid in (1, 9)]
+        return np.mean([mmopt.robust_scores(p, optimizer.run(p, seed=1).x).robust_peak_ratio for p in problems])
 
-    def climbed(known):
-        objective = on_cube(lambda x: -np.square((x - 0.4) @ axes).sum(axis=1), 5)
-        end = climb(objective.gate, np.full(5, 0.7), 0.1, 16, Stop(0.0, 0.0, 1e-12, 4.0, known), rng)
-        return end, objective.evaluations
-
-    (end, whole), (cut, part) = climbed(np.empty((0, 5))), climbed(np.full((1, 5), 0.4))
-    np.testing.assert_allclose(end.x, 0.4, atol=1e-5)
-    assert (end.settled, cut.f) == (True, -np.inf)
-    assert part < whole < 4000
+    assert found(MirrorHop()) >= 0.9 > found(MirrorHop(borders=0))
 
 
 def test_it_finds_weierstrass_peaks_that_restarts_alone_miss():

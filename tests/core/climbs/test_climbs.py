@@ -1,0 +1,146 @@
+import numpy as np
+import pytest
+import scipy.optimize
+
+import mmopt
+from mmopt._climbs import gauss_newton, quasi_newton, stencil
+from mmopt._climbs.cma import Stop, climb
+from mmopt._climbs.ends import EPSILON, KNOWN, POOR, ROUGH, TOP, Aims, End
+from mmopt._climbs.sweep import sweep
+from mmopt._functions import UserFunction
+
+AXES = np.linalg.qr(np.random.default_rng(0).normal(size=(5, 5)))[0] * np.logspace(0, 3, 5)
+
+
+def on_cube(function, d, budget=20_000):
+    return mmopt.Objective(UserFunction(function, False), np.zeros(d), np.ones(d), budget)
+
+
+def aims(d, known=(), values=(), record=-np.inf, patience=0.0, reach=1.0):
+    return Aims(record, patience, np.reshape(known, (-1, d)).astype(float), np.array(values, float), reach)
+
+
+def ascend(function, x, **given):
+    objective, x = on_cube(function, len(x)), np.array(x, float)
+    end = quasi_newton.ascend(objective, x, objective(x), 0.05, aims(len(x), **given), 1.0, EPSILON)
+    return end, objective.evaluations
+
+
+def examine(function, x):
+    objective, x = on_cube(function, len(x)), np.array(x, float)
+    end = End(x, objective(x), TOP)
+    return stencil.examine(objective, end, 1e-7, np.zeros(len(x)), np.random.default_rng(0), 11)
+
+
+def valley(x):
+    return -np.square((x - 0.4) @ AXES).sum()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_slopes_reach_the_optimum_that_scipy_finds_among_the_bounds(seed):
+    rng = np.random.default_rng(seed)
+    matrix, target = rng.normal(size=(8, 5)), 2 * rng.normal(size=8)
+    expected = scipy.optimize.lsq_linear(matrix, target, (0, 1), method="bvls").x
+    assert np.isin(expected, (0, 1)).any()
+    end, _ = ascend(lambda x: -np.square(matrix @ x - target).sum(), rng.random(5))
+    np.testing.assert_allclose(end.x, expected, atol=1e-6)
+
+
+def test_slopes_cross_a_narrow_valley_and_give_up_on_a_known_or_poor_top():
+    (end, whole), (known, part) = ascend(valley, [0.7] * 5), ascend(valley, [0.7] * 5, known=[0.4] * 5, values=[0])
+    poor, less = ascend(valley, [0.7] * 5, record=1e6, patience=1e-3)
+    np.testing.assert_allclose(end.x, 0.4, atol=1e-3)
+    assert (end.outcome, known.outcome, poor.outcome) == (TOP, KNOWN, POOR)
+    assert max(part, less) < whole < 400
+
+
+def test_slopes_do_not_take_a_close_twin_for_the_known_optimum():
+    end, _ = ascend(lambda x: -(((x[0] - 0.5) * (x[0] - 0.501)) ** 2), [0.9], known=[0.5], values=[0])
+    assert end.x[0] == pytest.approx(0.501, abs=1e-5)
+
+
+def test_slopes_go_round_nan_and_say_when_it_blocks_them():
+    end, _ = ascend(lambda x: -np.square(x - 0.4).sum() if x[0] <= 0.7 else np.nan, [0.7, 0.9])
+    np.testing.assert_allclose(end.x, 0.4, atol=1e-6)
+    assert ascend(lambda x: x.sum() if x @ x < 0.5 else np.nan, [0.1, 0.3])[0].outcome == ROUGH
+
+
+@pytest.mark.parametrize("with_jacobian", [False, True])
+def test_gauss_newton_finds_the_fit_that_scipy_finds(with_jacobian):
+    t = np.linspace(0, 5, 20)
+    y = 0.8 * np.exp(-0.6 * t) + 0.01 * np.random.default_rng(0).normal(size=20)
+
+    def residuals(x):
+        return x[0] * np.exp(-x[1] * t) - y
+
+    def counted(rows):
+        objective(rows)
+        return np.array([residuals(x) for x in rows])
+
+    def jacobian(x):
+        return np.column_stack([np.exp(-x[1] * t), -t * x[0] * np.exp(-x[1] * t)])
+
+    objective = on_cube(lambda x: 0.0, 2)
+    system = gauss_newton.System(objective, counted, jacobian if with_jacobian else None, EPSILON)
+    end, is_root = gauss_newton.descend(system, np.array([0.1, 0.1]), 0.1, aims(2))
+    np.testing.assert_allclose(end.x, scipy.optimize.least_squares(residuals, [0.5, 0.5], xtol=1e-14).x, atol=1e-6)
+    assert (end.outcome, is_root, objective.evaluations < 60) == (TOP, False, True)
+
+
+def test_a_sweep_descends_a_funnel_in_which_slopes_are_trapped():
+    def ripples(x):
+        z = 30 * (x - 0.45)
+        return -(z**2 + 1 - np.cos(2 * np.pi * z)).sum() - np.abs(z).sum()
+
+    rng = np.random.default_rng(0)
+    starts = rng.uniform(0.2, 0.8, (5, 8))
+    ends = [sweep(on_cube(ripples, 8).gate, x.copy(), 0.05, 5.0, 1e-6, aims(8), rng)[1] for x in starts]
+    assert np.median(ends) > -1e-5
+    assert np.median([ascend(ripples, x)[0].f for x in starts]) < -1
+
+
+def test_cma_learns_a_narrow_rotated_valley_and_gives_up_on_a_known_top():
+    def climbed(known):
+        objective, stop = on_cube(valley, 5), Stop(0.0, 0.0, 1e-12, 4.0, known)
+        return climb(objective.gate, np.full(5, 0.7), 0.1, 16, stop, np.random.default_rng(0)), objective.evaluations
+
+    (end, whole), (cut, part) = climbed(np.empty((0, 5))), climbed(np.full((1, 5), 0.4))
+    np.testing.assert_allclose(end.x, 0.4, atol=1e-5)
+    assert (end.settled, cut.f) == (True, -np.inf)
+    assert part < whole < 4000
+
+
+@pytest.mark.parametrize(
+    ("function", "start", "top"),
+    [
+        (valley, [0.4001] * 5, [0.4] * 5),
+        (lambda x: -((x[0] - 0.5) ** 4) - (x[1] - x[0]) ** 4, [0.501, 0.5], [0.5, 0.5]),
+        (lambda x: x[1] - 1e6 * (x @ x - 0.25) ** 2 + x[0], [0.3, 0.4], [0.125**0.5] * 2),
+        (lambda x: -x[0] - (x[1] - 0.3) ** 2, [0.0, 0.31], [0.0, 0.3]),
+        (lambda x: -1e6 * (x[0] - x[1] + 0.5) ** 2 - (x[0] - 0.1) ** 2, [0.0, 0.5], [0.1, 0.6]),
+    ],
+    ids=["narrow", "flat bottom", "curved valley", "on a bound", "off a bound"],
+)
+def test_the_stencil_leads_on_to_the_top(function, start, top):
+    peak = examine(function, start)
+    assert (peak.converged, peak.flat) == (True, False)
+    np.testing.assert_allclose(peak.x, top, atol=1e-3)
+    assert function(np.array(top)) - peak.f <= peak.precision
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: -100 * abs(x[1] - x[0] ** 2 - 0.25) - (x[0] - 0.9) ** 2 / 100,
+        lambda x: -np.abs(x - 0.5).sum(),
+        lambda x: -np.square(x - 0.5).sum() + 1e-4 * np.sin(1e15 * x[0]) * np.sin(1e15 * x[1]),
+    ],
+    ids=["ridge", "kink", "noise"],
+)
+def test_the_stencil_vouches_for_nothing_that_is_not_smooth(function):
+    assert not examine(function, [0.5, 0.5]).converged
+
+
+def test_the_stencil_does_not_vouch_for_a_saddle():
+    peak = examine(lambda x: 4 * (x[0] - 0.5) * (x[1] - 0.5) - np.square(x - 0.5).sum(), [0.5, 0.5])
+    assert not peak.converged or peak.f == pytest.approx(0.5)
