@@ -11,6 +11,8 @@ from mmopt._survey.survey import Survey
 from mmopt._types import Bools, Floats, Ints
 
 _NEIGHBOURS, _MOST_TERMS, _BATCH = 16, 10, 16
+# Each image is compared with every optimum. Beyond these numbers of optima it takes fewer neighbours, and then stops.
+_MANY, _TOO_MANY = 256, 1500
 _BY_NEIGHBOURS = -1  # In place of a symmetry's number.
 
 
@@ -25,6 +27,8 @@ class Images:
         self._waiting: deque[tuple[Floats, int, int]] = deque()  # A point, its symmetry and its source.
 
     def __bool__(self) -> bool:
+        if len(self.atlas.goals) > _TOO_MANY:
+            return False
         return bool(self._waiting) or not self.atlas.mirrored.issuperset(self.atlas.goals.tolist())
 
     def try_some(self) -> None:
@@ -45,7 +49,8 @@ class Images:
             x, others = self.atlas.x[row], self.atlas.x[self.atlas.goals]
             turned = np.abs(self.flips - x[self.orders])
             self._waiting.extendleft((turned[k], k, row) for k in reversed(range(len(turned))))
-            nearest = np.argsort(self.survey.terrain.distances(others, x), kind="stable")[1 : 1 + _NEIGHBOURS]
+            count = _NEIGHBOURS if len(others) <= _MANY else _NEIGHBOURS // 4
+            nearest = np.argsort(self.survey.terrain.distances(others, x), kind="stable")[1 : 1 + count]
             self._waiting.extend((point, _BY_NEIGHBOURS, row) for point in parallelograms(x, others[nearest]))
 
     def _try(self, x: Floats, k: int, source: int, clearance: float) -> None:

@@ -248,18 +248,17 @@ class _Stencil:
         step = step * min(1.0, _LONGEST_STEP / np.abs(step).max(initial=1e-300))
         for k in range(8):
             value = self._valley_floor(np.clip(x + step, 0, 1), best, stiff)
-            if (
-                (value > best and k and best == f)
-                or (value <= best > f)
-                or (value > best and np.abs(step).max() > _LONGEST_STEP / 2)
-            ):
+            gained, shortened = value > best, k > 0 and best == f
+            if (gained and (shortened or np.abs(step).max() > _LONGEST_STEP / 2)) or (best > f and not gained):
                 return
             step, best = step * (3 if value > best else 0.2), max(best, value)
 
     def _valley_floor(self, point: Floats, level: float, stiff: Floats) -> float:
         """The value at the top along the stiff axes from a point, whose value would be `level` but for the walls."""
         value = self._try(point).max(initial=-np.inf)
-        for axis in stiff if value > -np.inf else ():
+        for axis in stiff:
+            if value == -np.inf:
+                break
             way = axis * np.sqrt(2 * max(abs(level - value), self.drop) / self.drop / len(stiff))
             way *= (np.minimum(point, 1 - point) / (np.abs(way) + 1e-100)).min(where=self.free, initial=1)
             sides = self._try(point + np.outer([1, -1], way))

@@ -8,6 +8,7 @@ from mmopt._survey.atlas import Atlas
 from mmopt._survey.survey import Survey
 from mmopt._survey.terrain import Terrain
 from mmopt.algorithms import RSCMSA, MirrorHop
+from mmopt.algorithms._moves import images as images_module
 from mmopt.algorithms._moves import summits as summits_module
 from mmopt.algorithms._moves.images import parallelograms, symmetries
 from mmopt.algorithms._moves.shares import Shares
@@ -125,3 +126,11 @@ def test_the_units_of_a_problem_do_not_change_the_run():
     disguised = mmopt.Problem(lambda x: -(2.0**-40) * problem(x / 1024), [(-5120, 5120)] * 2, vectorized=True)
     plain, other = (MirrorHop().run(p, budget=20_000, seed=1) for p in (problem, disguised))
     np.testing.assert_array_equal(plain.x, other.x / 1024)
+
+
+def test_mirrors_stop_before_a_million_optima_swamp_the_run(monkeypatch):
+    monkeypatch.setattr(images_module, "_TOO_MANY", 50)
+    wells = mmopt.Problem(lambda x: np.square(x**2 - 1).sum(axis=1), [(-2, 2)] * 20, vectorized=True)
+    result = MirrorHop().run(wells, budget=5000, seed=1)
+    assert 50 < len(result.x) < 120
+    np.testing.assert_allclose(np.abs(result.x), 1, atol=1e-4)

@@ -144,3 +144,12 @@ def test_the_stencil_vouches_for_nothing_that_is_not_smooth(function):
 def test_the_stencil_does_not_vouch_for_a_saddle():
     peak = examine(lambda x: 4 * (x[0] - 0.5) * (x[1] - 0.5) - np.square(x - 0.5).sum(), [0.5, 0.5])
     assert not peak.converged or peak.f == pytest.approx(0.5)
+
+
+def test_the_stencil_copes_with_nan_on_a_valleys_floor():
+    def holed(x):
+        wall = x[1:] - 0.2 - x[0] ** 2
+        return np.nan if x[0] > 0.45 and abs(wall[0]) < 1e-7 else x[0] - 1e8 * wall @ wall
+
+    peak = examine(holed, [0.4, 0.36, 0.36])
+    assert peak.f > 0.44
