@@ -12,8 +12,9 @@ from mmopt._errors import InputError
 from mmopt._functions import Function, UserFunction
 from mmopt._objective import Objective
 from mmopt._solving.derivatives import Derivatives
+from mmopt._solving.fitting import Fitting, Solving
 from mmopt._solving.request import Goal, Request
-from mmopt._solving.residuals import Fitting, Solving, SumOfSquares
+from mmopt._solving.residuals import SumOfSquares
 from mmopt._solving.space import Space
 from mmopt._solving.stopping import Clock
 from mmopt._survey.terrain import TOLERANCE, Terrain
@@ -73,7 +74,7 @@ class Model:
         self.squares = None
         if self.kind is not Terrain:
             self.squares = SumOfSquares(f, vectorized, request.goal is Goal.ROOTS and not request.local)
-        function = UserFunction(self.squares, True) if self.squares else UserFunction(f, vectorized)
+        function = PythonFunction(self.squares) if self.squares else UserFunction(f, vectorized)
         self.function: Function = PythonFunction(functools.partial(turns.relay, function)) if turns else function
 
     def in_users_units(self, values: Floats) -> Floats:

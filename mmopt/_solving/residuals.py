@@ -1,17 +1,14 @@
-"""A system of residuals: its sum of squares as the objective, Gauss-Newton climbs, and the check for a root."""
+"""A user's residuals, checked, scaled and summed into an objective."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from mmopt._climbs.ends import CUT, Aims, End, Peak
-from mmopt._climbs.gauss_newton import System, descend, refine
+from mmopt._compiling.jit import kernel
 from mmopt._errors import InputError
-from mmopt._survey.terrain import Terrain
 from mmopt._types import Floats
 
-_NOISE_PROBES = 5
 _NEAR_A_ROOT = 1e-10
 
 
@@ -37,22 +34,21 @@ class SumOfSquares:
         if not len(rows):
             return np.empty(0)
         residuals = self.residuals(rows)
-        if self.scales is None and (usable := np.isfinite(residuals).all(axis=1)).any():
-            sizes = np.abs(residuals[usable])
-            typical = np.where(np.median(sizes, axis=0) > 0, np.median(sizes, axis=0), sizes.max(axis=0))
-            typical = (
-                np.where(typical > 0, typical, typical.max() or 1.0)
-                if self.balance
-                else 0 * typical + (typical.max() or 1.0)
-            )
-            self.scales = np.exp2(np.round(np.log2(typical)))
-        with np.errstate(over="ignore", invalid="ignore"):
-            self.last = residuals if self.scales is None else residuals / self.scales
-            sums = np.einsum("ij,ij->i", self.last, self.last)
-            if self.balance and (least := np.fmin.reduce(sums)) <= max(_NEAR_A_ROOT, 1e4 * self._least):
-                self._least = min(self._least, least)
-                self._plain_of |= zip(sums.tolist(), np.einsum("ij,ij->i", residuals, residuals).tolist(), strict=True)
-        return sums
+        if self.scales is None:
+            self.scales = self._typical_sizes(residuals[np.isfinite(residuals).all(axis=1)])
+        self.last, sums = residuals, np.empty((2, len(rows)))
+        least = _weigh(residuals, np.ones(residuals.shape[1]) if self.scales is None else self.scales, sums)
+        if self.balance and least <= max(_NEAR_A_ROOT, 1e4 * self._least):
+            self._least = min(self._least, least)
+            self._plain_of |= zip(*sums.tolist(), strict=True)
+        return sums[0]
+
+    def _typical_sizes(self, usable: Floats) -> Floats | None:
+        if not len(usable):
+            return None
+        medians = np.median(np.abs(usable), axis=0)
+        sizes = np.where(medians > 0, medians, np.abs(usable).max(axis=0))
+        return np.exp2(np.round(np.log2(np.where((sizes > 0) & self.balance, sizes, sizes.max() or 1.0))))
 
     def unscaled(self, sums: Floats) -> Floats:
         """Values that it has returned, in the user's own units."""
@@ -69,7 +65,7 @@ class SumOfSquares:
     def residuals(self, rows: Floats) -> Floats:
         """Shape (n, m)."""
         if self.vectorized:
-            return self._checked(self.function(rows.copy()), len(rows))
+            return np.ascontiguousarray(self._checked(self.function(rows.copy()), len(rows)))
         answers = []
         for point in rows.copy():
             answer = self.function(point)
@@ -110,93 +106,15 @@ class SumOfSquares:
         return values
 
 
-def _aimless(d: int) -> Aims:
-    """For a climb that never gives up."""
-    return Aims(-np.inf, 0.0, np.empty((0, d)), np.empty(0), 0.0)
-
-
-class Fitting(Terrain):
-    """The terrain of a sum of squares."""
-
-    patience = 0.03
-    squares: SumOfSquares
-    jacobian: Callable[[Floats], Floats] | None = None
-
-    def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options)
-        self._root: Floats | None = None  # The last climb's end, if that was a root.
-
-    def ascend(self, x: Floats, f: float, first: float, aims: Aims) -> End:
-        end, is_root = descend(self._system(), x, 2 * first, aims)
-        self._root = end.x if is_root else None
-        return end
-
-    def settle(self, end: End) -> Peak:
-        if end.x is not self._root:
-            polished = self.ascend(end.x, end.f, 1e-3, _aimless(len(end.x)))
-            end = polished if polished.outcome != CUT and polished.f >= end.f else end
-        if end.x is not self._root and (fit := refine(self._system(), end.x)):
-            return self._as_root(fit.end)
-        if end.x is self._root or self.is_zero_in_noise(end.x):
-            return self._as_root(end)
-        peak = super().settle(end)
-        if self.ceiling is None or (peak.converged and -peak.f <= peak.precision and self.is_zero_in_noise(peak.x)):
-            return peak
-        return peak._replace(precision=min(peak.precision, -peak.f / 2))  # So that it cannot tie with zero.
-
-    def is_zero_in_noise(self, x: Floats) -> bool:
-        """Whether each residual is no larger than its own roughness there, on both sides of the point.
-
-        The roughness is a third difference, at the least spacing that changes the residual at all.
-        """
-        if self.objective.remaining < 1 + 2 * _NOISE_PROBES:
-            return False
-        r, way = self._residuals(x[None])[0], self.rng.choice([-1.0, 1.0], len(x)) * self.rng.uniform(0.5, 1, len(x))
-        way = np.where(np.minimum(x, 1 - x) > 1e-4, way, np.abs(way) * np.sign(0.5 - x))
-        undecided, spacing = r != 0, 4 * self.grain
-        while undecided.any() and spacing < 1e-5 and self.objective.remaining >= 2 * _NOISE_PROBES:
-            offsets = spacing * np.arange(1, 1 + _NOISE_PROBES)[:, None] * way
-            sides = self._residuals(np.clip(np.vstack([x + offsets, x - offsets]), 0, 1)).reshape(2, _NOISE_PROBES, -1)
-            changed = np.ptp(sides, axis=1) > 0
-            roughness = np.where(changed, np.abs(np.diff(sides, 3, axis=1)).max(axis=1), np.nan)
-            seen = changed.any(axis=0)
-            if spacing == 4 * self.grain:  # A root as steep as a cube root's is not rough, but a sharp dip.
-                undecided &= ~(np.abs(r) <= 0.5 * np.abs(sides[:, -1]).min(axis=0))
-            if (undecided & seen & ~(np.abs(r) <= 4 * np.fmin(*roughness)) & ~(sides == 0).any(axis=(0, 1))).any():
-                return False
-            undecided, spacing = undecided & ~seen, 100 * spacing
-        return not undecided.any()
-
-    def share_a_hill(self, a: Floats, b: Floats, level: float) -> bool:
-        """Around a multiple root, rounding makes many false valleys, whose floors are all zero to within it."""
-        if super().share_a_hill(a, b, level):
-            return True
-        close = level > -1e-6 and np.linalg.norm(b - a) < 1e-2
-        return bool(close and all(self.is_zero_in_noise(a + share * (b - a)) for share in (0.47, 0.21)))
-
-    def _as_root(self, end: End) -> Peak:
-        steepest = 0.0 if end.bend is None else float(np.trace(end.bend))
-        precision = 100 * -end.f + steepest * (100 * self.grain) ** 2
-        return Peak(end.x, end.f, precision, 10 * self.grain, True, False, end.bend, self._has_neighbours(end))
-
-    def _has_neighbours(self, root: End) -> bool:
-        """Whether the root lies on a curve of roots: from a step along it, a climb does not lead back."""
-        bends, directions = np.linalg.eigh(np.eye(len(root.x)) if root.bend is None else root.bend)
-        if bends[0] > 1e-12 * bends[-1]:
-            return False
-        way = directions[:, 0] * (1 if directions[:, 0] @ (0.5 - root.x) > 0 else -1)
-        end, is_root = descend(self._system(), np.clip(root.x + 1e-3 * way, 0, 1), 1e-3, _aimless(len(way)))
-        return is_root and bool(np.linalg.norm(end.x - root.x) > 5e-4)
-
-    def _system(self) -> System:
-        return System(self.objective, self._residuals, self.jacobian, self.grain)
-
-    def _residuals(self, rows: Floats) -> Floats:
-        self.objective(rows)
-        return self.squares.last
-
-
-class Solving(Fitting):
-    """The like, where only roots will do."""
-
-    ceiling = 0.0
+@kernel
+def _weigh(residuals: Floats, scales: Floats, sums: Floats) -> float:
+    """Scale the residuals in place, and write their sums of squares after and before. Returns the least after."""
+    least = np.inf
+    for i in range(len(residuals)):
+        sums[0, i] = sums[1, i] = 0.0
+        for j in range(len(scales)):
+            sums[1, i] += residuals[i, j] * residuals[i, j]
+            residuals[i, j] /= scales[j]
+            sums[0, i] += residuals[i, j] * residuals[i, j]
+        least = sums[0, i] if sums[0, i] < least else least
+    return least

@@ -61,8 +61,10 @@ def test_the_benchmark_counts_each_kind_of_mistake_and_reuses_its_cache(tools, m
     arguments = ["--problems=branin", "--budgets=100,200", "--methods=minimize,lbfgsb", f"--cache={tmp_path / 'c'}"]
     tools.benchmark.main(arguments)
     first = capsys.readouterr().out.splitlines()
-    recall, false, _, wrongly_true, wrongly_false = (line.split("` | ")[1] for line in first if "`mmopt" in line)
-    assert (recall, false) == ("0.333 | 1.000 |", "3 | 0 |")
+    recall, false, no_optimum, _, wrongly_true, wrongly_false = (
+        line.split("` | ")[1] for line in first if "`mmopt" in line
+    )
+    assert (recall, false, no_optimum) == ("0.333 | 1.000 |", "3 | 0 |", "3 | 0 |")
     assert (wrongly_true, wrongly_false) == ("3 of 3 | 0 of 0 |", "0 of 0 | 3 of 3 |")
 
     monkeypatch.setitem(tools.benchmark.PEERS, "lbfgsb", None)

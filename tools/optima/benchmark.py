@@ -18,9 +18,10 @@ from pathlib import Path
 from typing import Any
 
 import held_out
+import numpy as np
 import pandas as pd
 import peers
-import scipy
+import scipy.optimize
 import tuning
 from cases import Case
 from filelock import FileLock
@@ -57,9 +58,18 @@ def solve(method: str, case: Case, budget: int, seed: int) -> Figures:
     vouched = found.x[getattr(found, "converged", slice(None))]
     recall, complete = case.recall(found.x), getattr(found, "looks_complete", None)
     figures = {"recall": recall, "seconds": seconds, "false": case.false_rows(vouched)}
+    figures["no_optimum"] = sum(can_be_improved(case, x) for x in vouched if case.false_rows(x))
     if complete is not None:
         figures["wrongly_true" if recall < 1 else "wrongly_false"] = bool(complete) == (recall < 1)
     return figures
+
+
+def can_be_improved(case: Case, x: Any) -> bool:
+    """Whether a small Nelder-Mead simplex finds a lower value, which shows that `x` is not even a local minimum."""
+    inwards = 1e-4 * np.ptp(case.bounds, axis=1) * np.where(x < np.mean(case.bounds, axis=1), 1, -1)
+    options = {"initial_simplex": np.vstack([x, x + np.diag(inwards)]), "xatol": 1e-12, "fatol": 0, "maxfev": 5000}
+    polished = scipy.optimize.minimize(case.f, x, method="Nelder-Mead", bounds=case.bounds, options=options)
+    return bool(polished.fun < case.f(x) - 1e-9 * abs(case.f(x)))
 
 
 def solve_peer(method: str, case: Case, budgets: Sequence[int], seed: int, cache: Path | None) -> dict[int, Figures]:
@@ -134,6 +144,7 @@ def print_tables(runs: pd.DataFrame) -> None:
 
     print_table("Mean recall, by evaluations:", runs, "recall", lambda v: f"{v.mean():.3f}")
     print_table("False rows marked as converged, in all runs:", runs, "false", lambda v: f"{v.sum():.0f}")
+    print_table("Those of them that are not even local minima:", runs, "no_optimum", lambda v: f"{v.sum():.0f}")
     print_table("Mean processor seconds a run:", runs, "seconds", lambda v: f"{v.mean():.3f}")
     print_table("`looks_complete` was True, of the runs that missed optima:", runs, "wrongly_true", share)
     print_table("`looks_complete` was False, of the runs that missed none:", runs, "wrongly_false", share)
