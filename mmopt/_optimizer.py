@@ -107,6 +107,8 @@ class Optimizer(abc.ABC):
         start = time.perf_counter() - seconds_compiling()
         x, reported_at = checked_search(self, objective, generator(seed))
         seconds = time.perf_counter() - seconds_compiling() - start
+        if reported_at is None:
+            reported_at = shown_since(x, objective.snapshots, objective.evaluations)
         f = function_of(problem)(x)
         usable = np.isfinite(f)
         if not usable.any():
@@ -138,8 +140,8 @@ def generator(seed: int | None) -> Rng:
     return np.random.default_rng(None if seed is None else whole_number("seed", seed, at_least=0))
 
 
-def checked_search(optimizer: Optimizer, objective: Objective, rng: Rng) -> tuple[Floats, Ints]:
-    """The solutions of a search, and the evaluation count at which each was reported."""
+def checked_search(optimizer: Optimizer, objective: Objective, rng: Rng) -> tuple[Floats, Ints | None]:
+    """The solutions of a search, and the evaluation count at which each was reported, if it says."""
     lower, upper = objective.lower.copy(), objective.upper.copy()  # Before the optimiser can alter them.
     built_in = str(type(optimizer).__module__).startswith("mmopt.")
     with contextlib.nullcontext() if built_in else _seeded_global_generators(rng):
@@ -152,7 +154,7 @@ def checked_search(optimizer: Optimizer, objective: Objective, rng: Rng) -> tupl
     except ContractError as error:
         raise ContractError(f"{optimizer.name}.search must return its solutions as rows. {error}") from None
     if counts is None:
-        return x.copy(), shown_since(x, objective.snapshots, objective.evaluations)
+        return x.copy(), None
     counts = np.asarray(counts)
     valid = counts.shape == (len(x),) and (counts.dtype.kind in "iu" or not len(x))
     if not valid or ((counts < 0) | (counts > objective.evaluations)).any():

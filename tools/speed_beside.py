@@ -104,10 +104,29 @@ def start_up(pythons: list[str], count: int) -> Iterator[str]:
     yield compared("Warm", *seconds[1] / count)
 
 
+def first_call(pythons: list[str], count: int) -> Iterator[str]:
+    """The README's `minimize`, in a new process."""
+    code = (
+        "import mmopt, time; f = lambda x: (x[0] ** 2 + x[1] - 11) ** 2 + (x[0] + x[1] ** 2 - 7) ** 2;"
+        "mmopt.minimize(f, [(-6, 6), (-6, 6)], seed=1); print(time.process_time())"
+    )
+    seconds = np.zeros((2, len(pythons)))
+    for k, python in [*enumerate(pythons)] * count:
+        with tempfile.TemporaryDirectory() as cache:
+            options: dict[str, Any] = {
+                "cwd": cache,
+                "env": os.environ | {"NUMBA_CACHE_DIR": cache},
+                "stderr": subprocess.DEVNULL,
+            }
+            seconds[:, k] += [float(subprocess.check_output([python, "-c", code], **options)) for _ in range(2)]
+    yield compared("`minimize`, cold", *seconds[0] / count)
+    yield compared("Warm", *seconds[1] / count)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("python", help="the Python that has the other version")
-    parser.add_argument("--parts", default="runs,start-up", help="which parts to measure")
+    parser.add_argument("--parts", default="runs,start-up,minimize", help="which parts to measure")
     parser.add_argument("--runs", type=int, default=2, help="repeats of each measurement")
     parser.add_argument("--algorithms", default=",".join(PAPER["algorithms"]), help="by default the paper's")
     parser.add_argument("--problems", help="CEC 2013 numbers, or 'all'; by default the paper's, with its populations")
@@ -120,6 +139,7 @@ def main() -> None:
     parts = {
         "runs": runs(pythons, options.algorithms.split(","), problems, options.runs),
         "start-up": start_up(pythons, options.runs),
+        "minimize": first_call(pythons, options.runs),
     }
     print("| | The other | This | Change |\n|---|---|---|---|")
     for part in options.parts.split(","):

@@ -150,3 +150,8 @@ def test_the_result_prints_converts_plots_and_pickles(capsys):
     assert repr(pickle.loads(pickle.dumps(found))) == repr(found)
     line = minimize(lambda x: np.cos(x[:, 0]), (0, 10), budget=3000)
     np.testing.assert_array_equal(line.plot().lines[1].get_xydata(), np.column_stack([line.x, line.f]))
+
+
+def test_a_named_algorithm_with_a_fixed_coordinate():
+    found = minimize(lambda x: himmelblau(x[:, ::2]), [(-6, 6), (1, 1), (-6, 6)], algorithm="r2pso", budget=3000)
+    assert_these(found.x[:, ::2], HIMMELBLAU)
