@@ -52,6 +52,8 @@ def quantity_around(reading: Reading, values: pd.Series) -> tuple[str, str]:
         found -= {"value", "convergence", *reading.other_quantities}
         if not (measure(text) or known_quantity(text)):
             found -= _INCIDENTAL - ({"ep", "spread"} if re.search(r"EP|SPREAD", text) else set())
+        if key(text) == "f1":  # Far more often a function.
+            continue
         if not may_be_ranks or found - {"rank"}:
             found.discard("rank")
         if found == {"fitness", "error"}:

@@ -1,6 +1,8 @@
 """Reading a whole file, and joining the results of several tables."""
 
+import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -40,11 +42,17 @@ def read_tables(grids: list[Grid], sheet: str | None, options: Options) -> list[
         (flag("sheet", block.sheet), f"for {block.titles[-1]!r:.60}" if block.titles else "") for block in blocks[:20]
     ]
     if not doubts and all(is_one_quantity(tables[0].quantity, table.quantity) for table in tables):
-        choices.append(
-            (flag("problem-column", *tables[0].problem_columns or [], "sheet"), "if each has other problems")
-        )
+        choices.append(_other_problems(tables[0].problem_columns or [], "sheet"))
         choices.append((flag("run-column", "sheet"), "if each is a run"))
     raise ask(name, f"there are {len(blocks)} tables, which are not parts of one.", *choices)
+
+
+def _other_problems(columns: Sequence[str], source: str) -> tuple[str, str]:
+    """The advice if each file or sheet has its own problems. Rows without labels are then its runs."""
+    named = [name for name in columns if name != "row"]
+    return flag("problem-column", *named, source) + " --run-column row" * (
+        "row" in columns
+    ), "if each has other problems"
 
 
 def _chosen(name: str, blocks: list[Block], sheet: str | None, metric: str | None) -> list[Block]:
@@ -123,6 +131,7 @@ def join(tables: list[Values], drop_missing: bool) -> Values:
             raise Question(f"{levels[0].name} and {other.name} have different accuracies. {remedy}")
     table = _stacked(tables, notes)
     _refuse_overlap(tables, table, drop_missing)
+    _check_numbered_files(table)
     quantity = next((values.quantity for values in named if values.quantity), "")
     direction = directed[0].direction if directed else Direction()
     return Values("", table[[*KEYS, "value", "source"]], quantity, direction, notes=notes)
@@ -149,6 +158,19 @@ def _stacked(tables: list[Values], notes: list[str]) -> pd.DataFrame:
     return table
 
 
+def _check_numbered_files(table: pd.DataFrame) -> None:
+    """Ant_10, Ant_30, Bee_10 and Bee_30 are seldom four algorithms."""
+    names = table.algorithm[table.short.notna()].unique() if "short" in table else []
+    found = [match for name in names if (match := re.fullmatch(r"(.+)[_ -](\d+)", name))]
+    stems, numbers = {match[1] for match in found}, {match[2] for match in found}
+    if min(len(stems), len(numbers)) > 1 and len(found) == len(stems) * len(numbers):
+        first = found[0][0]
+        raise Question(
+            f"What is the number in files' names such as {first!r}? If it is a dimension, rename the files as in "
+            f"{first + 'D'!r}. If it is a setting, give NAME=FILE for each file, with a name for each setting."
+        )
+
+
 def _refuse_overlap(tables: list[Values], table: pd.DataFrame, drop_missing: bool) -> None:
     """A few results that two sources share are repeats. If most are shared, the sources differ in something."""
     if len(tables) < 2:
@@ -162,15 +184,7 @@ def _refuse_overlap(tables: list[Values], table: pd.DataFrame, drop_missing: boo
             first = tables[own[(own.algorithm == row.algorithm) & (own.problem == row.problem)].origin.iloc[0]]
             choices = [("NAME=FILE", "for each file, if they hold different algorithms")]
             if later.problem_columns is not None:
-                columns = [name for name in later.problem_columns if name != "row"]
-                choices += [
-                    (
-                        flag("problem-column", *columns, "file")
-                        + " --run-column row" * ("row" in later.problem_columns),
-                        "if each has other problems",
-                    ),
-                    ("--run-column file", "if each is a run"),
-                ]
+                choices += [_other_problems(later.problem_columns, "file"), ("--run-column file", "if each is a run")]
             if later.named_by_header and later.table.algorithm.nunique() > 1:
                 choices.append(("--across problem", "if each is an algorithm, with the problems in its header"))
             raise ask(f"{first.name} and {later.name}", f"both hold {row.algorithm!r} on {row.problem!r}.", *choices)

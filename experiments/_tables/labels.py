@@ -112,8 +112,8 @@ def measure(text: str) -> Label | None:
     if key(rest) in STATISTIC_OF:
         return Label(statistic=STATISTIC_OF[key(rest)], **found)
     pieces = [piece for piece in _SEPARATOR.split(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", rest)) if piece]
-    statistics = [STATISTIC_OF[key(p)] for p in pieces if key(p) in STATISTIC_OF and key(p) != "test"]
-    others = [p for p in pieces if key(p) not in STATISTIC_OF or key(p) == "test"]
+    statistics = [STATISTIC_OF[key(p)] for p in pieces if key(p) in STATISTIC_OF]
+    others = [p for p in pieces if key(p) not in STATISTIC_OF]
     metric = " ".join(others)
     if key(metric) == "f1" or (metric and not known_quantity(metric)):  # F1 is far more often a function.
         return None

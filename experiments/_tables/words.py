@@ -51,6 +51,14 @@ _FACTS = (DIMENSION | OBJECTIVES | EFFORT) | _set(
     "instances attributes"
 )
 _FACT_WORDS = _set("optimum optima optimal theoretical bounds budget dimension dimensions")
+# Words for what is known of a problem or an algorithm, or is worked out from the results.
+_DESCRIBING = _set(
+    "true truth known actual ideal oracle vbs opt optimum optimal theoretical reference bound limit threshold "
+    "acceptance fmax density sparsity imbalance noise missing radius space params parameters flops gflops macs fps "
+    "latency throughput memory lr improvement improv speedup difference effect cohen a12 holm hochberg finner "
+    "bonferroni adj adjusted winner points"
+)
+_BESIDE_DESCRIBING = _set("global ground exact solution search niche ratio rate rel relative f x z d s")
 REMARKS = _set("note notes comment comments remark remarks description status date timestamp host winner")
 
 _STATISTICS = {
@@ -67,7 +75,7 @@ _STATISTICS = {
     "quartile": "q1 q3 q25 q75",
     "count": "count",
     "rank": "rank ranks ranking rankings 排名",
-    "test": "p pvalue pval pvalues h t ttest wilcoxon ranksum sig sign significance mark test wtl",
+    "test": "p pvalue pval pvalues h t ttest wilcoxon ranksum sig sign significance mark wtl",
 }
 STATISTIC_OF = {word: name for name, words in _STATISTICS.items() for word in words.split()}
 SPREADS = _set("std variance se iqr")
@@ -91,12 +99,14 @@ _QUANTITY_OF = {
     for group in text.split(";")
     for word in group.split()
 }
+# Alone, the part of the data that was scored stands for a quantity.
+_DATA_PARTS = {"tra": "train", "training": "train", "tst": "test", "testing": "test", "valid": "validation"}
 _MODIFIERS = _set(
     "final total overall wall clock cpu elapsed run running execution exec computation computing function absolute abs "
     "relative rel normalized normalised train training test testing val validation raw found indicator metric "
     "value values s sec secs seconds ms in of the %"
 )
-SIDE_QUANTITIES = _set("time evaluations rank")  # Recorded beside the result, and seldom what is compared.
+SIDE_QUANTITIES = _set("time evaluations rank test")  # Recorded beside the result, and seldom what is compared.
 # These also name algorithms, problems or facts, so alone they prove nothing.
 DOUBTFUL = _set("gd ep sp sr f1 r2 fe fes fun fit se t h p var med dev mad sign test mark count σ μ q1 q3 ci")
 
@@ -117,7 +127,7 @@ _PROBLEM_NAME = re.compile(
     r"(f|fn|fun|func|function|problem|prob|instance|dataset|task|tf|cf|bf|zdt|[a-z]*\d?-?dtlz|wfg|uf|lz09.?f|maf|mmf|"
     r"lsmop|imop|mw|lircmop|dascmop|re|rwa|zcat|(cec|bbob).*?)[ _.-]?\d+(?![a-z]{2}).*|.*(sphere|rastrigin|ackley|"
     r"rosenbrock|griewan|schwefel|himmelblau|shubert|vincent|weierstrass|michalewicz|zakharov|branin|camel|"
-    r"equal maxima|peak trap|bent.?cigar|kursawe).*|levy|iris|wine|glass|mnist"
+    r"equal maxima|peak trap|bent.?cigar|kursawe|schaffer|fonseca).*|levy|iris|wine|glass|mnist"
 )
 _ALGORITHM_NAME = re.compile(
     r"[A-Z]*(PSO|GWO|WOA|SHADE|NSGA|MOEA|SPEA|IBEA|CMA|CMSA|EMOA|HillVall|TLBO|NMMSO|MOCell)|"
@@ -158,6 +168,13 @@ def is_fact(header: str) -> bool:
     return is_among(header, _FACTS) or (bool(_FACT_WORDS.intersection(head)) and not quantities_in(header))
 
 
+def describes(label: str) -> bool:
+    """Whether a label is made of words such as "True value" and "Params (M)", and so is hardly a name."""
+    found = set(words(re.sub(r"(?<=\S)\s+\(\w{1,2}\)$", "", label))) - _FILLERS - {"#", "%"}
+    common = _DESCRIBING | _BESIDE_DESCRIBING | _FACTS | STATISTIC_OF.keys() | _QUANTITY_OF.keys()
+    return bool(found & _DESCRIBING) and found <= common
+
+
 @functools.lru_cache(4096)
 def role_of(header: str) -> tuple[Role, int] | None:
     """The role that a column's header suggests, and its place among that role's names."""
@@ -174,7 +191,8 @@ def known_quantity(text: str) -> tuple[str, str] | None:
     for kept in (found, [word for word in found if word not in _MODIFIERS], found[-1:] * (set(found) <= _MODIFIERS)):
         if "".join(kept) in _QUANTITY_OF:
             return _QUANTITY_OF["".join(kept)]
-    return None
+    part = _DATA_PARTS.get(key(text), key(text))
+    return (part, "") if part in _DATA_PARTS.values() else None
 
 
 def quantities_in(text: str) -> set[tuple[str, str]]:

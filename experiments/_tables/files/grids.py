@@ -1,5 +1,6 @@
 """From a text file, a workbook or a DataFrame to grids of trimmed cells."""
 
+import bisect
 import csv
 import io
 import itertools
@@ -89,11 +90,33 @@ def _delimited(text: str, name: str) -> list[Row]:
 
 def _aligned(text: str) -> tuple[str, str]:
     """Columns that spaces set apart. Where two or more always do, a single one may stand within a cell."""
+    if cells := _by_position(text):
+        return cells, "\t"
     text = re.sub(r" ?± ?", "±", re.sub(r"(?<=\d) \(", "(", text))
     wide = re.sub(r"(?m)^ +| +$", "", text)
     wide = re.sub(r"  +", "\t", wide)
     single = re.search(r"\d [-+]?\d", wide[:200_000]) or 2 * _regularity(wide, "\t") < _regularity(text, " ")
     return (text, " ") if single or not _regularity(wide, "\t") or _uniform(text) else (wide, "\t")
+
+
+def _by_position(text: str) -> str:
+    """The text with tabs, if each word stands under one of the fullest line, and some lines begin with a gap.
+
+    That is how pandas prints an index of several levels.
+    """
+    if len(text) > 200_000 or re.search(r'["±]|\d \(', text):
+        return ""
+    lines = [list(re.finditer(r"\S+", line)) for line in text.split("\n")]
+    fullest = max(lines, key=len)
+    spans = [(-1, -1)]  # Of the columns: the stretches that some line has text in.
+    for start, end in sorted({word.span() for line in lines for word in line}):
+        spans[-1:] = [(spans[-1][0], max(end, spans[-1][1]))] if start <= spans[-1][1] else [spans[-1], (start, end)]
+    starts = [start for start, _ in spans[1:]]
+    rows = [{bisect.bisect(starts, word.start()) - 1: word[0] for word in line} for line in lines]
+    fitting = len(starts) == len(fullest) and list(map(len, rows)) == list(map(len, lines))
+    if not fitting or sum(0 not in row for row in rows if row) < 2:
+        return ""
+    return "\n".join("\t".join(row.get(c, "") for c in range(len(starts))) for row in rows)
 
 
 def _uniform(text: str) -> bool:

@@ -26,6 +26,7 @@ from mmopt.experiments._tables.words import (
 
 _MADE_UP = ("row", "column", "section", "sheet", "file")  # Options may name these as if they were columns.
 _SAMPLE = 400
+_SYMBOL = re.compile(r"[a-zα-κν-ρτ-ω]|alpha|beta|gamma|lambda|rho|tau|theta")
 _DERIVED = re.compile(r"(diff|difference|delta|δ|improvement|improv|imp|gain|speedup|ratio|change)%?")
 
 
@@ -169,7 +170,11 @@ class _Sorter:
         if self._is_long and not self.cells[c] and not self.block.header[1:] and not (measure(title) or Label()).run:
             return found.passed
         whole = bool(self.cells[c]) and all(map(is_whole, self.cells[c]))
-        if len(title) == 1 and title.isalpha():
+        if self._is_parameter(c):
+            if title != "p" or not whole:
+                raise self._fact_or_result(title)
+            return found.facts if {*found.roles.values()} - {Role.RUN} or found.unknown else found.unknown
+        if len(title) == 1 and title.isalpha() and title != "Δ":
             return found.facts if is_fact(title) and self._is_symbol(c) else None
         if is_among(title, EFFORT) and all(is_fact(self.titles[other]) for other in found.values):
             return None if c == found.values[-1] else found.facts
@@ -179,6 +184,12 @@ class _Sorter:
             return found.facts
         derived = _DERIVED.fullmatch(key(title)) or re.search(r"\bvs\b", title.casefold())
         return found.passed if derived and not self._is_long else None
+
+    def _is_parameter(self, c: int) -> bool:
+        """Whether a lone symbol stands before the results. A p-value would follow them."""
+        symbols = [other for other in self.found.values if _SYMBOL.fullmatch(self.titles[other])]
+        free = not (self._is_long or self.options.values or is_fact(self.titles[c]))
+        return free and symbols == [c] == self.found.values[:1] and len(self.found.values) > 2
 
     def _is_symbol(self, c: int) -> bool:
         """Whether a letter is the symbol of a fact, as D may be, and not one of the algorithms A, B, C and D."""

@@ -19,15 +19,17 @@ from mmopt.experiments._tables.labels import (
     split,
     without_pair,
 )
-from mmopt.experiments._tables.numbers import is_deviation, is_whole
+from mmopt.experiments._tables.numbers import Value, is_deviation, is_whole
 from mmopt.experiments._tables.reading.options import Options, ask, find, flag, is_same
-from mmopt.experiments._tables.reading.parts import HEADER, Axis, Part, parts_of, places_in_groups, spread
+from mmopt.experiments._tables.reading.parts import HEADER, SIZE, Axis, Part, parts_of, places_in_groups, spread
 from mmopt.experiments._tables.reading.rows import chosen, made_up
+from mmopt.experiments._tables.reading.strangers import check_ends
 from mmopt.experiments._tables.reading.summaries import find_summaries
 from mmopt.experiments._tables.words import (
     DIMENSION,
     DOUBTFUL,
     LOCATIONS,
+    SPREADS,
     Role,
     is_accuracy,
     is_among,
@@ -190,14 +192,16 @@ def _names(
     names = [label for label in labels if label not in bare]
     compound = {text for text, label in zip(names, split(names), strict=True) if label.name != text}
     beside = {text for text, label in bare.items() if text not in recurring and _is_beside(text, label)}
+    if labels[0] in beside and bare[labels[0]].statistic in SPREADS:
+        beside.remove(labels[0])  # A deviation follows its mean, so this SD may be steepest descent.
     are_problems = bool(rows.of(Role.ALGORITHM)) or likeness(labels) is Role.PROBLEM
-    closing = beside | find_summaries(
-        block.name,
-        ["" if label in recurring | compound | beside else label for label in labels],
-        Role.PROBLEM if are_problems else Role.ALGORITHM,
-        lambda k: [block.columns[levels.members[k]][row] for row in rows.members[:50]],
-        options,
-    )
+    role = Role.PROBLEM if are_problems else Role.ALGORITHM
+
+    def line(k: int) -> list[Value]:
+        return [block.columns[levels.members[k]][row] for row in rows.members[:50]]
+
+    plain = ["" if label in recurring | compound | beside else label for label in labels]
+    closing = beside | find_summaries(block.name, plain, role, line, options)
     for text, label in bare.items():
         if (
             names
@@ -212,6 +216,10 @@ def _names(
                 (flag("ignore", *options.ignore, text), "if the others hold them"),
                 (flag("keep", *options.keep, text), "if it is one more algorithm or problem"),
             )
+    if set(options.across) <= {role}:
+        left = ["" if text in closing or text in bare else text for text in plain]
+        problem = [] if are_problems else (rows.of(Role.PROBLEM) or rows.of(None)[:1])
+        check_ends(block.name, left, role, line, options, [part.name for part in problem if part.name != SIZE])
     names = [label for label in labels if label not in closing and label not in recurring]
     lookup = dict(zip(names, split(names), strict=True)) | {label: Label(label) for label in kept}
     if are_problems and all(label._replace(size="") == Label(label.name) for label in lookup.values()):

@@ -1,5 +1,6 @@
 """The rows that hold values, and the parts that label them."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,10 +11,11 @@ from mmopt._errors import InputError
 from mmopt.experiments._io.messages import listed
 from mmopt.experiments._tables.files.layout import Block
 from mmopt.experiments._tables.labels import Label, accuracy_in, as_measures, measure, size_in, split
-from mmopt.experiments._tables.numbers import as_name, is_deviation, is_numeric
+from mmopt.experiments._tables.numbers import Value, as_name, is_deviation, is_numeric
 from mmopt.experiments._tables.reading.columns import Columns
 from mmopt.experiments._tables.reading.options import Options, find, is_same
 from mmopt.experiments._tables.reading.parts import Axis, Part, parts_of, places_in_groups, spread
+from mmopt.experiments._tables.reading.strangers import check_ends
 from mmopt.experiments._tables.reading.summaries import find_summaries
 from mmopt.experiments._tables.words import Role, key, quantities_in, summary_strength
 
@@ -115,6 +117,8 @@ def _by_content(part: Part, alone: bool) -> Part:
         return part
     known = {label: found for label in counts if not is_numeric(label) and (found := measure(label))}
     rest = [label for label in counts if label not in known and not summary_strength(label)]
+    if {"mean", "std"} <= {label.statistic for label in known.values()}:
+        rest = [label for label in rest if not re.fullmatch(r"[\d.]+%", label)]  # The percentiles of pandas.
     if not known or (part.role and (rest or len(known) < 2 or any(label.size for label in known.values()))):
         return part
     quantities = sum(bool(label.metric) and not summary_strength(text) for text, label in known.items())
@@ -185,9 +189,14 @@ def _summary_labels(block: Block, axis: Axis, part: Part, values: list[int], opt
         return {label for label in closing if summary_strength(label) == 2}
     ignored = {label for label in set(part.labels) if options.ignore and options.lists(options.ignore, label)}
     labels = ["" if label in ignored else label for label in part.labels] if ignored else part.labels
-    return find_summaries(
-        block.name, labels, part.role, lambda k: [block.columns[c][axis.members[k]] for c in values], options
-    )
+
+    def line(k: int) -> list[Value]:
+        return [block.columns[c][axis.members[k]] for c in values]
+
+    found = find_summaries(block.name, labels, part.role, line, options)
+    if not part.fact and not any(other.role is part.role for other in axis.parts[: axis.parts.index(part)]):
+        check_ends(block.name, ["" if label in found else label for label in labels], part.role, line, options)
+    return found
 
 
 def _unmerged(block: Block, axis: Axis, places: list[int]) -> Axis:

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from mmopt._types import Floats
-from mmopt.experiments._tables.labels import Label, measure, shape
+from mmopt.experiments._tables.labels import Label, is_side, measure, shape
 from mmopt.experiments._tables.numbers import Value, is_numeric, roughly
 from mmopt.experiments._tables.reading.options import Options, Question, ask, flag
 from mmopt.experiments._tables.words import Role, hints_at_summary, summary_strength, words
@@ -47,6 +47,7 @@ def find_summaries(where: str, labels: Sequence[str], role: Role | None, line: L
             odd = is_odd(label)
             hinted = role is not Role.ALGORITHM and hints_at_summary(label)
             named = strength[label] or (odd and (hinted or _follows(labels, end - 1, found, is_odd)))
+            named = named or (role is Role.PROBLEM and counts[label] == 1 and is_side(label))
             if not named and hinted and counts[label] == 1 and set(words(label)) & (_OPENINGS | {"rank", "ranks"}):
                 if not _sums_up(where, labels[:end], found, line, True, options):
                     raise _doubt(where, label, options)

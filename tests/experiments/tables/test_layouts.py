@@ -1,6 +1,7 @@
 import re
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from mmopt import InputError
@@ -27,3 +28,26 @@ def test_each_layout_is_read_rightly_or_the_advice_leads_there(line, text, tmp_p
             assert "--drop-missing" not in str(question.value)
         typed += advice
     assert outcome(compare_as_typed(tmp_path / name, typed)) == (expected or "Ant 1.33 Bee 1.67 on 3")
+
+
+def test_a_sheet_of_runs_for_each_function_is_advised_rightly(tmp_path, compare_as_typed):
+    path, advice = tmp_path / "error.xlsx", "--problem-column sheet --run-column row"
+    with pd.ExcelWriter(path) as book:
+        for sheet in ("F1", "F2"):
+            pd.DataFrame({"Ant": [0.1, 0.2], "Bee": [0.3, 0.4]}).to_excel(book, sheet_name=sheet, index=False)
+    with pytest.raises(InputError, match=advice):
+        compare_as_typed(path)
+    assert outcome(compare_as_typed(path, advice)) == "Ant 1 Bee 2 on 2 x 2"
+
+
+def test_a_bare_number_in_the_names_of_files_is_asked_about(tmp_path, compare_as_typed):
+    def files(suffix):
+        paths = {tmp_path / f"{name}_{size}{suffix}.csv": name for name in ("Ant", "Bee") for size in (10, 30)}
+        for path, name in paths.items():
+            path.write_text(f"Function,Mean,Std\nF1,{0.9 if name == 'Ant' else 0.7},0.1\n")
+        return list(paths)
+
+    with pytest.raises(InputError, match="Ant_10D"):
+        compare_as_typed(files(""))
+    assert outcome(compare_as_typed(files("D"))) == "Ant 1 Bee 2 on 2"
+    assert len(compare_as_typed({path.stem: path for path in files("")}).ranks) == 4
