@@ -119,7 +119,8 @@ def values_table(
     words = [
         caption,
         f"Mean{' ± standard deviation' * ('deviation' in data)}; "
-        f"{'lower' if comparison.lower_is_better else 'higher'} is better, and the best is in bold.",
+        f"{'lower' if comparison.lower_is_better else 'higher'} is better"
+        f"{', and the best is in bold' * (len(algorithms) > 1)}.",
     ]
     if pairs is not None and comparison.win_tie_lose is not None:
         counts = {name: "/".join(map(str, row)) for name, row in comparison.win_tie_lose.iterrows()}

@@ -6,7 +6,8 @@ import unicodedata
 
 from mmopt.experiments._reports.formats.table import Cell, Table
 
-_PAGE_POINTS, _PAGE_LINES = 460, 52  # At \footnotesize, in a text block of 6.5 by 8 inches.
+# Points at \footnotesize in a text block of 6.5 by 8 inches, less the height of a caption, a footer and the rules.
+_WIDTH, _HEIGHT, _LINE, _ROW_GAP = 460, 470, 9.5, 2
 _COMMANDS = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -31,8 +32,8 @@ _COMMANDS = {
 
 def to_latex(table: Table) -> str:
     parts: list[str] = []
-    for part in table.with_flat_labels().split(_points, 6, _PAGE_POINTS):
-        per_page = max(1, _PAGE_LINES // max(len(cell.lines) for row in part.rows for cell in row))
+    for part in table.with_flat_labels().split(_points, 6, _WIDTH):
+        per_page = _rows_per_page(part)
         for start in range(0, len(part.rows), per_page):
             footer = part.footer if start + per_page >= len(part.rows) else []
             parts.append(_float(part, part.rows[start : start + per_page], footer, len(parts)))
@@ -58,6 +59,12 @@ def _points(text: str) -> float:
     return sum(6.6 if letter.isupper() or letter in "+=±mw%&<>" else 4.3 for letter in text)
 
 
+def _rows_per_page(table: Table) -> int:
+    room = _HEIGHT - _LINE * max(len(title.split()) for title in table.header)
+    depth = max(len(cell.lines) for row in table.rows for cell in row)
+    return max(1, int(room / (_LINE * depth + _ROW_GAP * (depth > 1))))
+
+
 def _float(table: Table, rows: list[list[Cell]], footer: list[list[Cell]], part: int) -> str:
     caption = f"{table.title} (continued)." if part else f"{table.title}. {table.caption}"
     titles = [textwrap.wrap(title, 1, break_long_words=False, break_on_hyphens=False) or [""] for title in table.header]
@@ -66,6 +73,7 @@ def _float(table: Table, rows: list[list[Cell]], footer: list[list[Cell]], part:
         r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
         rf"\caption{{{escape(caption)}}}",
         rf"\label{{tab:{table.name}{f'-{part + 1}' if part else ''}}}",
+        r"\smallskip",  # The standard classes leave no room below a caption.
         rf"\begin{{tabular}}{{{'l' * len(table.header)}}}",
         r"\toprule",
         *_row([Cell(words[0], tuple(words[1:])) for words in titles]),
@@ -89,4 +97,4 @@ def _row(cells: list[Cell]) -> list[str]:
     depth = max(len(cell.details) for cell in cells)
     further = [[escape("".join(cell.details[k : k + 1])) for cell in cells] for k in range(depth)]
     lines = [" & ".join(line) + r" \\" for line in (first, *further)]
-    return [*lines[:-1], lines[-1] + ("[2pt]" if depth else "")]
+    return [*lines[:-1], lines[-1] + (f"[{_ROW_GAP}pt]" if depth else "")]

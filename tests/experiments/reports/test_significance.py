@@ -45,3 +45,28 @@ def test_infinite_runs_are_drawn_at_the_end_of_the_axis():
     with report_style():
         axes = figures.spread(stats.compare(runs, lower_is_better=True), "error", {}).axes[0]
     assert (axes.get_xticklabels()[-1].get_text(), axes.get_xticks()[-1] > 3) == ("∞", True)
+
+
+def test_a_lone_algorithms_caption_promises_no_bold_type(cli, tmp_path):
+    (tmp_path / "t.csv").write_text(RUNS)
+    assert "the best is in bold" in " ".join(cli("compare", "t.csv")[1].split())
+    (tmp_path / "t.csv").write_text(RUNS.partition("Bee")[0])
+    status, printed, _ = cli("compare", "t.csv")
+    assert (status, "bold" in printed) == (0, False)
+
+
+def test_only_long_headers_may_wrap_on_the_page(cli, tmp_path, no_figures):
+    (tmp_path / "t.csv").write_text(RUNS.replace("Ant", "EMO-MMO").replace("Bee", "Bee with a very long name"))
+    cli("compare", "t.csv", "--out", "o")
+    page = (tmp_path / "o/report.html").read_text("utf-8")
+    assert "<span>EMO-MMO</span>" in page
+    assert '<span class="long">Bee with a very long name</span>' in page
+
+
+def test_a_long_latex_table_leaves_room_for_its_caption(cli, tmp_path, no_figures):
+    lines = (f"{name},F{problem},{run},{run}\n" for name in "AB" for problem in range(26) for run in (1, 2))
+    (tmp_path / "t.csv").write_text("algorithm,problem,run,value\n" + "".join(lines))
+    cli("compare", "t.csv", "--out", "o")
+    # Under pdflatex, 26 rows of two lines with a caption are 21 points higher than 8 inches.
+    parts = (tmp_path / "o/tables/values.tex").read_text("utf-8").split(r"\begin{table*}")[1:]
+    assert [part.count("\nF") for part in parts] == [21, 5]
