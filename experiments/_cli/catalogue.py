@@ -6,9 +6,11 @@ import typer
 
 
 def check(
-    optimizer: Annotated[str, typer.Argument(metavar="FILE.py:CLASS", help="Or an installed optimiser's name.")],
+    optimizer: Annotated[
+        str, typer.Argument(metavar="FILE.py:NAME", help="A class or a plain function; or a name from `mmopt list`.")
+    ],
 ) -> None:
-    """Run the contract tests on an optimiser, and explain each failure."""
+    """Check that an optimiser keeps the contract."""
     from mmopt.experiments._cli.listings import print_checks
     from mmopt.testing import check_optimizer
 
@@ -18,7 +20,7 @@ def check(
 
 
 def list_(
-    name: Annotated[str | None, typer.Argument(metavar="[ALGORITHM]", help="Show this one's settings.")] = None,
+    name: Annotated[str | None, typer.Argument(metavar="ALGORITHM", help="Show this one's settings.")] = None,
 ) -> None:
     """Show the algorithms, problems and bundled studies."""
     from mmopt.experiments._cli import listings

@@ -11,7 +11,10 @@ from mmopt.experiments._io.messages import say
 
 def score(
     entry: Annotated[
-        Path, typer.Argument(help="A folder or zip of problem001run001.dat or 'pid01 pin01 dim2.csv' files.")
+        Path,
+        typer.Argument(
+            metavar="ENTRY", help="A folder or zip of problem001run001.dat or 'pid01 pin01 dim2.csv' files."
+        ),
     ],
     output: OutputFormat = Format.TEXT,
 ) -> None:

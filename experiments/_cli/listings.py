@@ -48,8 +48,8 @@ def print_settings(name: str) -> None:
         choices = f" One of: {', '.join(setting.choices)}." if isinstance(setting, Setting) and setting.choices else ""
         rows.append((key, repr(value), setting.doc + choices if isinstance(setting, Setting) else ""))
     summary = (type(optimizer).__doc__ or "").partition("\n")[0]
-    print_prose(standard_output(), f"{optimizer.name}: {summary}\n")
-    print_rows(["Setting", "Default", ""], rows)
+    print_prose(standard_output(), f"{optimizer.name}: {summary}\n" if summary else f"{optimizer.name}\n")
+    print_rows(["Setting", "Default", ""], rows) if rows else print("It has no settings.")
 
 
 def print_checks(failures: dict[str, str]) -> None:

@@ -17,10 +17,11 @@ Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The results folde
 Runs = Annotated[int | None, typer.Option(metavar="N", help="Runs of each algorithm on each problem.")]
 Jobs = Annotated[int | None, typer.Option(metavar="N", help="Worker processes. [default: one a core]")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="The study's seed.")]
-Algorithms = Annotated[str | None, typer.Option(metavar="A,B", help="Run these instead: names, or file.py:Class.")]
+Algorithms = Annotated[str | None, typer.Option(metavar="A,B", help="Run these instead: names, or file.py:name.")]
 Add = Annotated[list[str] | None, typer.Option(metavar="A,B", help="Run these as well as the study's own.")]
 Problems = Annotated[
-    str | None, typer.Option(metavar="P,Q", help="Use these: cec2013-6, cec2013 for all, or file.py:name.")
+    str | None,
+    typer.Option(metavar="P,Q", help="Use these: cec2013-6, cec2026-1..8-d2, a whole suite, or file.py:name."),
 ]
 Budget = Annotated[float | None, typer.Option(metavar="N", help="Evaluations a run, in place of each problem's own.")]
 Shard = Annotated[str | None, typer.Option(metavar="I/N", help="Make only share I of N, counting from 1; see merge.")]
@@ -47,7 +48,10 @@ def reproduce(
     time_limit: TimeLimit = None,
     no_check: NoCheck = False,
 ) -> None:
-    """Run the DNPSO paper's study, and print its Tables 5 to 8 from our runs."""
+    """Run the DNPSO paper's study, and check its claims.
+
+    It prints the paper's Tables 5 to 8 from our runs.
+    """
     from mmopt.experiments._planning.study_file import bundled_studies
 
     paper = str(bundled_studies()["paper"])
@@ -56,7 +60,7 @@ def reproduce(
 
 def run(
     study: Annotated[
-        str | None, typer.Argument(metavar="[STUDY]", help="A TOML file, or a name from `mmopt list`.")
+        str | None, typer.Argument(metavar="STUDY", help="A TOML file, or a name from `mmopt list`.")
     ] = None,
     out: Out = None,
     runs: Runs = None,
@@ -73,7 +77,8 @@ def run(
 ) -> None:
     """Run a study, or finish an interrupted one, and report on it.
 
-    Without STUDY, --algorithms and --problems make one. Python files that a study names are run as code.
+    Without STUDY, --algorithms makes one, on --problems or else all of cec2013. An algorithm in a file is a class or a
+    plain function. Python files that a study names are run as code.
     """
     from mmopt.experiments._front.study import Study, design_of, run_design
     from mmopt.experiments._running.harness import Execution, RunsFailedError
@@ -125,12 +130,12 @@ def report(
 
 
 def merge(
-    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="The results folders to join.")],
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR", help="The results folders to join.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to join them in.")],
     complete: Annotated[bool, typer.Option("--complete", help="Exit with 1 if any run is missing.")] = False,
     no_check: NoCheck = False,
 ) -> None:
-    """Join results folders, such as a study's shards, and report on them."""
+    """Join shards or other results folders, and report on them."""
     from mmopt.experiments._front.merge import merge_folders
     from mmopt.experiments._store.stored_study import StoredStudy
 

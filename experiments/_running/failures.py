@@ -41,8 +41,8 @@ class Failures:
             if given_up:
                 places = listed([f"{problem} ({counted(n, 'run')})" for problem, n in sorted(given_up.items())])
                 lines.append(
-                    f"{algorithm} was skipped on {places}, after {MOST_FATAL} runs there died or passed the time "
-                    "limit and none finished."
+                    f"{algorithm} was skipped on {places}, after at least {MOST_FATAL} runs there died or passed "
+                    "the time limit and none finished."
                 )
         lines.append(f"Finished runs are stored in {folder}. Mend the cause, and the same command makes the rest.")
         return "\n".join(lines)

@@ -68,3 +68,15 @@ def test_a_new_file_in_algorithms_needs_no_other_edit(tmp_path, plugin, monkeypa
     plugin()
     monkeypatch.setattr(mmopt.algorithms, "__path__", [*mmopt.algorithms.__path__, str(tmp_path)])
     assert builtin_optimizers.__wrapped__()["mine"].__module__ == "mmopt.algorithms.mine"
+
+
+@pytest.mark.parametrize("command", ["run", "merge", "list"])
+def test_usage_lines_double_no_brackets_or_dots(cli, command):
+    usage = cli(command, "--help")[1].splitlines()[0]
+    assert "[[" not in usage
+    assert usage.count("...") <= 1
+
+
+def test_a_plugin_without_settings_is_listed_in_words(cli, write):
+    write("bare.py", "import mmopt\nclass Bare(mmopt.Optimizer):\n    def search(self, objective, rng): ...")
+    assert cli("list", "bare.py:Bare")[1].split() == ["Bare", "It", "has", "no", "settings."]
