@@ -83,6 +83,8 @@ def nemenyi(ranks: pd.Series, problems: int) -> pd.DataFrame:
     q = np.abs(values[:, None] - values) / _standard_error(k, problems) * math.sqrt(2)
     distinct, where = np.unique(q, return_inverse=True)
     p = stats.studentized_range.sf(distinct, k, np.inf)[where].reshape(k, k)
+    # SciPy's tail ends at 1e-16. So far out, Bonferroni's bound is all but exact.
+    p = np.where(p < 1e-12, k * (k - 1) * stats.norm.sf(q / math.sqrt(2)), p)
     return pd.DataFrame(p, ranks.index, ranks.index)
 
 

@@ -42,7 +42,8 @@ def compare(
     output: OutputFormat = Format.TEXT,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write a page, tables and figures here.")] = None,
     metric: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Which quantity, if there are several. [default: peak_ratio]")
+        str | None,
+        typer.Option(metavar="NAME", help="Which quantity, if there are several. [default: peak_ratio, or score]"),
     ] = None,
     accuracy: Accuracy = None,
     statistic: Annotated[
@@ -74,7 +75,7 @@ def compare(
         str | None, typer.Option(metavar="MARK", help="'.' or ',', if a number such as 1,234 is in doubt.")
     ] = None,
 ) -> None:
-    """Mann-Whitney, Wilcoxon, Friedman and post-hoc tests on anyone's results.
+    """Run the statistical tests on anyone's results.
 
     FILE is a table (CSV, TSV, xlsx, Markdown or LaTeX), a results folder, a competition entry, or a 2013 *_PR.dat
     table. The output opens with how it was read. Where a table can be read in several ways, a message names the

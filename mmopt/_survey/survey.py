@@ -35,22 +35,18 @@ class Survey:
         self._patience, self._climbs, self._followed = terrain.patience, 0, -math.inf
 
     def ascend(self, x: Floats, first: float, f: float | None = None) -> End:
-        """Climb by slopes, and hand over to CMA-ES if they fail near the record. The end is not yet entered."""
+        """Climb by slopes, with a first step of length `first`. The end is not yet entered."""
         terrain, atlas = self.terrain, self.atlas
         if f is None:
             f = float(self.objective(x)) if self.objective.remaining else -math.inf
         if f == -math.inf:
             return End(x, f, CUT)
         self._climbs += 1
-        patience = (
-            0.0 if atlas.local or self._climbs % (_THOROUGH_EVERY if len(atlas.goals) else 3) == 0 else self._patience
-        )
-        reach = (
-            len(x) ** 0.5
-            * _REACH[0]
-            * (_REACH[1] / _REACH[0]) ** terrain.rng.random()
-            * (1 if patience or (atlas.local and self._climbs % 4) else 0.1)
-        )
+        # Now and then a climb is thorough, which shows whether the others give up too soon.
+        is_thorough = self._climbs % (4 if atlas.local else _THOROUGH_EVERY if len(atlas.goals) else 3) == 0
+        patience = 0.0 if is_thorough or atlas.local else self._patience
+        reach = len(x) ** 0.5 * _REACH[0] * (_REACH[1] / _REACH[0]) ** terrain.rng.random()
+        reach *= 0.1 if is_thorough else 1
         end = terrain.ascend(x, f, first, Aims(atlas.record, patience, *atlas.sure, reach))
         if end.outcome == TOP and self.is_wanted(end) and end.slowest > 0:
             self._patience = min(self._patience, max(end.slowest / 10, 1e-12))

@@ -143,3 +143,8 @@ def test_the_other_corrections_by_hand(method, expected):
 def test_a_misspelt_control():
     with pytest.raises(InputError, match="Did you mean 'DNPSO'"):
         compare(long({"DNPSO": [1], "LIPS": [2]}), control="dnspo")
+
+
+def test_nemenyis_p_for_two_algorithms_is_the_normal_tail_however_small():
+    table = pd.DataFrame({"A": np.ones(144), "B": np.zeros(144)})
+    assert compare(table).nemenyi.loc["A", "B"] == pytest.approx(3.553e-33, rel=1e-3, abs=0)  # z = 12
