@@ -1,9 +1,14 @@
 """A first sample, and the scale of its values, for tolerances that do not depend on their units."""
 
+import math
+
 import numpy as np
 
 from mmopt._objective import Objective
 from mmopt._types import Floats, Rng
+
+# Published optimisers have absolute tolerances of about 1e-5. They see values that spread about this far.
+_POSED_SPREAD = 100.0
 
 
 def latin_points(count: int, dimension: int, rng: Rng) -> Floats:
@@ -32,6 +37,14 @@ def value_spread(values: Floats) -> float:
         return 1.0
     gaps = np.sort(values.max() / 2 - values / 2)[len(values) // 2 :]  # Halved, so that nothing overflows.
     return min(2 * float(gaps[gaps > 0][0]), 1e308) if gaps[-1] > 0 else float(abs(values[0])) or 1.0
+
+
+def rescale(objective: Objective, spread: float) -> float:
+    """Multiply the objective's values by a power of two, so that they come back exactly. Returns that factor."""
+    factor = 2.0 ** min(max(round(math.log2(_POSED_SPREAD) - math.log2(spread)), -900), 900)
+    objective.gate["gain"] *= factor
+    objective.gate["best_value"] *= factor
+    return factor
 
 
 def rounding_error(value: float) -> float:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mmopt._climbs.scale import first_sample, value_spread
+from mmopt._climbs.scale import first_sample, rescale, value_spread
 from mmopt._errors import whole_number
 from mmopt._objective import Objective
 from mmopt._optima import Optima
@@ -37,8 +37,6 @@ DEFAULT_ALGORITHM = "mirrorhop"
 BUDGET_PER_COORDINATE = 25_000
 CONSTRAINED_BUDGET_PER_COORDINATE = 5_000  # Each evaluation then brings several calls of the constraints.
 _NAMED_SHARE = 0.6  # Another optimiser's share of the budget. The rest checks what it found, and looks for more.
-# Published optimisers have absolute tolerances of about 1e-5. They see values that spread about this far.
-_POSED_SPREAD = 100.0
 _REPORT_EVERY = 100  # Evaluations of another optimiser, which makes no searches after which to call back.
 _FIRST_STEP, _POLISHING_STEP = 1e-2, 1e-4  # From x0, and from another optimiser's solutions.
 
@@ -138,7 +136,8 @@ class Search:
         x, f = x[np.isfinite(f)], f[np.isfinite(f)]
         telling = self.posing.telling(f) if self.posing else slice(None)
         if model.squares is None:
-            f = f * self._rescale(value_spread(f[telling]))
+            factor = rescale(objective, value_spread(f[telling]))
+            f, model.gain = f * factor, model.gain * factor
         model.spread = value_spread(f[telling])
         if isinstance(self.optimizer, Surveyor):
             model.tolerance = self.optimizer.settings["tolerance"]
@@ -148,14 +147,6 @@ class Search:
             self.witness = np.append(self.witness, self.posing.witness(x[:WITNESSES]))
         if starts.restore(self.survey, self.witness):
             self.survey.sample = x[:0], f[:0]  # The earlier search has climbed from it.
-
-    def _rescale(self, spread: float) -> float:
-        """Multiply the values by a power of two, so that the user's come back exactly. Returns that factor."""
-        factor = 2.0 ** min(max(round(math.log2(_POSED_SPREAD) - math.log2(spread)), -900), 900)
-        self.model.gain *= factor
-        self.objective.gate["gain"] *= factor
-        self.objective.gate["best_value"] *= factor
-        return factor
 
     def _explore(self) -> None:
         """Any optimiser but the default goes first, and its solutions are further starts."""

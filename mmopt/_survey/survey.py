@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mmopt._climbs.ends import CUT, KNOWN, POOR, ROUGH, TOP, Aims, End, Peak
-from mmopt._climbs.scale import first_sample, value_spread
+from mmopt._climbs.scale import first_sample, rescale, value_spread
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._survey.atlas import Atlas
@@ -187,10 +187,12 @@ class Surveyor(Optimizer):
     def search(self, objective: Objective, rng: Rng) -> tuple[Floats, Ints]:
         origin = box_origin(objective.lower, objective.upper)
         with objective.in_unit_cube() as to_box:
-            sample = first_sample(objective, rng)
-            terrain = Terrain(objective, rng, value_spread(sample[1]), self.settings["tolerance"], origin=origin)
+            x, f = first_sample(objective, rng)
+            if not 1e-100 < value_spread(f) < 1e100:  # Bends would overflow or vanish.
+                f = f * rescale(objective, value_spread(f))
+            terrain = Terrain(objective, rng, value_spread(f), self.settings["tolerance"], origin=origin)
             atlas = Atlas(objective.dimension)
-            self.explore(Survey(terrain, atlas, sample))
+            self.explore(Survey(terrain, atlas, (x, f)))
             if len(atlas.goals):
                 return to_box(atlas.x[atlas.goals]), atlas.facts["found_at"][atlas.goals]
             best = objective.best_point[None][: int(objective.best_value > -math.inf)]

@@ -134,3 +134,11 @@ def test_mirrors_stop_before_a_million_optima_swamp_the_run(monkeypatch):
     result = MirrorHop().run(wells, budget=5000, seed=1)
     assert 50 < len(result.x) < 120
     np.testing.assert_allclose(np.abs(result.x), 1, atol=1e-4)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("scale", [1e-295, 1e305])
+def test_values_near_the_ends_of_the_doubles(scale):
+    wells = mmopt.Problem(lambda x: scale * np.square(x**2 - 1).sum(), [(-2, 2.2)] * 2)
+    result = MirrorHop().run(wells, budget=2000, seed=1)
+    np.testing.assert_allclose(np.abs(result.x), np.ones((4, 2)), atol=1e-4)

@@ -94,7 +94,8 @@ def test_a_sweep_descends_a_funnel_in_which_slopes_are_trapped():
 
     rng = np.random.default_rng(0)
     starts = rng.uniform(0.2, 0.8, (5, 8))
-    ends = [sweep(on_cube(ripples, 8).gate, x.copy(), 0.05, 5.0, 1e-6, aims(8), rng)[1] for x in starts]
+    objective = on_cube(ripples, 8, budget=100_000)
+    ends = [sweep(objective.gate, x.copy(), 0.05, 5.0, 1e-6, aims(8), rng)[1] for x in starts]
     assert np.median(ends) > -1e-5
     assert np.median([ascend(ripples, x)[0].f for x in starts]) < -1
 
