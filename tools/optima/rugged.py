@@ -34,9 +34,7 @@ def score_in_disguise(problem: mmopt.Problem, seed: int) -> float:
 
 if __name__ == "__main__":
     cases = [cec2026(pid, 1 + (pid + d) % 15, d) for pid in range(1, 17) for d in (2, 5, 10, 20)]
-    print(
-        f"MirrorHop's score on {len(cases)} disguised cases: {np.mean([score_in_disguise(c, k) for k, c in enumerate(cases)]):.3f}",
-        flush=True,
-    )
+    scores = [score_in_disguise(case, seed) for seed, case in enumerate(cases)]
+    print(f"MirrorHop's score on {len(cases)} disguised cases: {np.mean(scores):.3f}", flush=True)
     ratios = [np.mean([peak_ratio_of_maximize(cec2013(n), seed) for n in range(1, 21)]) for seed in SEEDS]
     print(f"maximize's peak ratio on CEC 2013: {np.mean(ratios):.3f}, from {np.round(ratios, 3).tolist()}")
