@@ -1,4 +1,7 @@
+import contextlib
 import os
+import signal
+import subprocess
 import sys
 from pathlib import Path
 
@@ -29,6 +32,30 @@ def reference(root):
         return path if path.exists() else pytest.skip(f"{name} is not at hand")
 
     return find
+
+
+@pytest.fixture
+def ctrl_c_raises():
+    """Here and in children, even if a shell began the tests in the background, where Ctrl-C is ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.fixture
+def start_python(ctrl_c_raises):
+    """Starts Python in a group of processes of its own, which is ended with the test, however that went."""
+    started = []
+
+    def start(*arguments, **options):
+        started.append(subprocess.Popen([sys.executable, *arguments], start_new_session=True, text=True, **options))
+        return started[-1]
+
+    yield start
+    for process in started:
+        with process, contextlib.suppress(ProcessLookupError):
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
 
 
 @pytest.fixture

@@ -1,4 +1,5 @@
 import copy
+import gc
 import os
 import signal
 import threading
@@ -119,15 +120,13 @@ def test_an_exception_leaves_a_compiled_loop_at_once_with_the_users_traceback(ki
     assert traceback.extract_tb(error.tb)[-1].name == "fragile"
 
 
+@pytest.mark.usefixtures("ctrl_c_raises")
 def test_ctrl_c_stops_a_run_that_never_leaves_compiled_code():
     R2PSO().run(cec2013(4), budget=200)
+    gc.collect()  # Python drops a Ctrl-C that comes while it runs a finaliser.
     threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]).start()
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            R2PSO().run(cec2013(4), budget=10**10)
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    with pytest.raises(KeyboardInterrupt):
+        R2PSO().run(cec2013(4), budget=10**10)
 
 
 def test_a_numba_function_is_called_natively_and_raises_its_own_error():

@@ -11,6 +11,7 @@ from typing import Any
 
 from mmopt._errors import InputError, whole_number
 from mmopt._solving.stopping import Clock
+from mmopt._solving.workers.signals import uninterrupted
 from mmopt._solving.workers.task import VALUE, Task, install, owned, run_installed
 from mmopt._types import Floats
 
@@ -41,29 +42,41 @@ class Processes:
             initargs=(tasks, os.getpid()),
             env={name: os.environ.get(name, threads) for name in _THREAD_LIMITS},
         )
-        self._executor.submit(int)  # This starts them, before there is a progress bar's thread to fork.
+
+    def start(self) -> None:
+        """Call this before there is a progress bar's thread to fork."""
+        with uninterrupted():
+            self._executor.submit(int)
 
     def submit(self, task: int, points: list[Floats]) -> Iterator[Any]:
         """The work begins at once. Its answers end early if the time is up."""
         size = max(1, int(_WORTH_A_MESSAGE / max(self._seconds, 1e-9)))
         chunks = [points[k : k + size] for k in range(0, len(points), size)]
-        return self._answers(task, [self._executor.submit(run_installed, task, chunk) for chunk in chunks])
+        with uninterrupted():
+            return self._answers(task, [self._executor.submit(run_installed, task, chunk) for chunk in chunks])
 
     def _answers(self, task: int, futures: list[concurrent.futures.Future[Any]]) -> Iterator[Any]:
         for future in futures:
-            while not concurrent.futures.wait([future], 0.05).done:
+            while (outcome := _outcome_soon(future)) is None:
                 if self._clock.points and self._clock.is_up():
                     return  # Cancelling the rest would keep loky from ending its workers.
-            answers, self._seconds = future.result()
+            answers, self._seconds = outcome
             self._clock.points += len(answers) * (task == VALUE)
             yield from answers
 
     def close(self) -> None:
         # loky 3.6 fails in its own thread if it is told to kill its workers while some work has not been handed out.
-        with contextlib.suppress(queue.Empty, AttributeError):
-            while True:
-                self._executor._work_ids.get_nowait()  # noqa: SLF001
-        self._executor.shutdown(kill_workers=True)
+        with uninterrupted():
+            with contextlib.suppress(queue.Empty, AttributeError):
+                while True:
+                    self._executor._work_ids.get_nowait()  # noqa: SLF001
+            self._executor.shutdown(kill_workers=True)
+
+
+def _outcome_soon(future: concurrent.futures.Future[Any]) -> Any:
+    """None if it is not yet done."""
+    with uninterrupted():
+        return future.result() if concurrent.futures.wait([future], 0.05).done else None
 
 
 class Mapped:
@@ -107,6 +120,9 @@ class Mapped:
                 return
         if count != len(points):
             raise InputError(f"workers(function, points) must return one answer for each of the {len(points)} points.")
+
+    def start(self) -> None:
+        """The user's pool is running."""
 
     def close(self) -> None:
         """The user's pool is the user's to close."""

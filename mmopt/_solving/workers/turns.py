@@ -6,6 +6,7 @@ searches need no locks, and the answer does not depend on which worker is quicke
 
 import contextlib
 import contextvars
+import queue
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -18,6 +19,7 @@ from mmopt._solving.derivatives import is_paired
 from mmopt._solving.request import Request
 from mmopt._solving.stopping import TIME_IS_UP, Clock, Stop
 from mmopt._solving.workers.pools import USUAL_SIZE, Mapped, Processes
+from mmopt._solving.workers.signals import uninterrupted
 from mmopt._solving.workers.task import DERIVATIVE, VALUE, Task
 from mmopt._types import Floats
 
@@ -36,6 +38,7 @@ def opened(request: Request, clock: Clock, budget: int, dimension: int) -> Itera
     gradients = budget // (dimension + 1)
     searches = max(1, min(size, gradients // _GRADIENTS_FOR_ONE), min(2 * size, gradients // _GRADIENTS_FOR_TWO))
     try:
+        pool.start()
         yield Turns(pool, clock, searches)
     finally:
         pool.close()
@@ -45,9 +48,9 @@ class _Player(threading.Thread):
     def __init__(self, work: Callable[[], None]) -> None:
         super().__init__(daemon=True)
         self._work, self._variables = work, contextvars.copy_context()  # NumPy's error state is among them.
-        self._go, self._waits = threading.Semaphore(0), threading.Event()
+        # Unlike an event or a semaphore, these queues are left sound by a Ctrl-C at any moment.
+        self._answers, self._waits = queue.SimpleQueue[list[Any]](), queue.SimpleQueue[None]()
         self.wish: tuple[int, Floats] = _NOTHING, np.empty((0, 0))
-        self._answers: list[Any] = []
         self._error: BaseException | None = None
         self.has_ended = self._is_dismissed = False
         self.start()
@@ -65,34 +68,31 @@ class _Player(threading.Thread):
             self._error = error
         finally:
             self.has_ended = True
-            self._waits.set()
+            self._waits.put(None)
 
     def ask(self, task: int, rows: Floats) -> list[Any]:
         """In its own thread."""
         self.wish = task, rows
-        self._waits.set()
-        self._await_turn()
-        return self._answers
+        self._waits.put(None)
+        return self._await_turn()
 
     def play(self, answers: list[Any]) -> None:
         """Grant its wish, and let it run until it asks again, or ends."""
-        self._answers = answers
-        self._waits.clear()
-        self._go.release()
-        self._waits.wait()
+        self._answers.put(answers)
+        self._waits.get()
         if self._error:
             raise self._error
 
     def dismiss(self) -> None:
         self._is_dismissed = True
-        self._go.release()
+        self._answers.put([])
         self.join()
 
-    def _await_turn(self) -> None:
-        if not self._is_dismissed:
-            self._go.acquire()
+    def _await_turn(self) -> list[Any]:
+        answers = [] if self._is_dismissed else self._answers.get()
         if self._is_dismissed:
             raise Stop
+        return answers
 
 
 class Turns:
@@ -129,8 +129,9 @@ class Turns:
         `take_stock` is called before each round, and gives the evaluations that they have not yet received.
         """
         try:
-            for work in works:
-                self._players.append(_Player(work))
+            with uninterrupted():
+                for work in works:
+                    self._players.append(_Player(work))
             due: dict[_Player, Iterator[Any]] = {player: iter(()) for player in self._players}
             idle_rounds = 0
             while due and idle_rounds < 2:  # Those who only pass are waiting for one that has dropped out.

@@ -1,5 +1,6 @@
 import multiprocessing
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -159,23 +160,72 @@ def test_the_time_limit_ends_a_worker_that_hangs():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="It signals a group of processes.")
-def test_ctrl_c_in_a_script_whose_workers_are_not_forked():
+@pytest.mark.parametrize("moment", ["starting", "searching"])
+def test_ctrl_c_in_a_script_whose_workers_are_not_forked(start_python, moment):
     script = """if True:
-        import multiprocessing, mmopt
+        import multiprocessing, os, signal, sys, time, mmopt
         multiprocessing.set_start_method("spawn")
+
+        def ctrl_c_when_started(frame, event, _):
+            if frame.f_code.co_name == "_take_first_sample":
+                try:
+                    time.sleep(0.15)  # They are importing, and Ctrl-C still kills them.
+                    os.killpg(0, signal.SIGINT)
+                finally:
+                    time.sleep(0.15)
+
+        sys.setprofile(ctrl_c_when_started if sys.argv[1] == "starting" else None)
         try:
             mmopt.minimize(lambda x: (x[0] ** 2 - 1) ** 2, (-2, 2), workers=2, budget=1e9, seed=1,
-                           callback=lambda so_far: len(so_far) == 2 and print("ready", flush=True))
+                           callback=lambda so_far: len(so_far) == 2 and os.killpg(0, signal.SIGINT))
         except KeyboardInterrupt as stop:
             print("found", len(stop.optima))
     """
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    default = lambda: signal.signal(signal.SIGINT, signal.default_int_handler)  # noqa: E731
-    with subprocess.Popen([sys.executable, "-c", script], start_new_session=True, preexec_fn=default, **pipes) as run:
-        assert run.stdout.readline() == "ready\n"
-        os.killpg(run.pid, signal.SIGINT)
-        out, errors = run.communicate(timeout=60)  # The pipes close only when every worker has ended.
-    assert (out.splitlines()[-1], "Traceback" in errors) == ("found 2", False)
+    run = start_python("-c", script, moment, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    out, errors = run.communicate(timeout=120)  # The pipes close only when every worker has ended.
+    assert out == ("found 0\n" if moment == "starting" else "found 2\n")
+    assert moment == "starting" or "Traceback" not in errors
+
+
+@pytest.mark.usefixtures("ctrl_c_raises")
+def test_ctrl_c_as_any_lock_is_taken_or_given_back_ends_the_search():
+    tried, interruptions = set(), 0
+
+    def ctrl_c_at_a_new_lock(frame, event, _):
+        code, caller = frame.f_code, frame.f_back.f_code
+        is_lock = re.fullmatch(r"(Condition|SemLock|_AcquireFutures)\.__(enter|exit)__", code.co_qualname)
+        if is_lock and event in ("call", "c_return") and (code, caller, event) not in tried:
+            tried.add((code, caller, event))
+            sys.setprofile(None)
+            signal.raise_signal(signal.SIGINT)
+
+    def watch_locks(_):
+        if len(tried) == interruptions:
+            sys.setprofile(ctrl_c_at_a_new_lock)
+
+    while True:
+        try:
+            mmopt.minimize(himmelblau, SQUARE, budget=150, workers=2, seed=1, callback=watch_locks)
+            break
+        except KeyboardInterrupt:
+            interruptions += 1
+        finally:
+            sys.setprofile(None)
+    assert interruptions == len(tried) > 5
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@pytest.mark.skipif(multiprocessing.get_all_start_methods()[0] != "fork", reason="Only a fork inherits handlers.")
+def test_a_scripts_own_timer_works_in_a_worker():
+    def too_slow(*_):
+        raise TimeoutError
+
+    before = signal.signal(signal.SIGALRM, too_slow)
+    try:
+        with pytest.raises(TimeoutError):
+            mmopt.minimize(lambda x: signal.raise_signal(signal.SIGALRM) or 0.0, SQUARE, budget=1, workers=2)
+    finally:
+        signal.signal(signal.SIGALRM, before)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,6 @@ import contextlib
 import signal
 import sqlite3
 import subprocess
-import sys
 import threading
 import time
 from pathlib import Path
@@ -101,20 +100,16 @@ def test_the_check_outlives_a_plugin_that_has_begun_to_kill_its_process(write, p
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
-def test_a_stuck_worker_and_its_children_end_with_the_driver(tmp_path, plugin, how):
+def test_a_stuck_worker_and_its_children_end_with_the_driver(tmp_path, plugin, start_python, how):
     child = "__import__('subprocess').Popen(['sleep', '300']).pid"
     spec = plugin(f"open('new', 'w').write(str((os.getpid(), {child}))); os.rename('new', 'pids'); {STUCK}")
-    with subprocess.Popen(
-        [sys.executable, "-m", "mmopt", "run", "--algorithms", spec, "--problems", "cec2013-2", "--jobs", "1"],
-        cwd=tmp_path,
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # A background shell ignores it.
-    ) as driver:
-        wait_until((tmp_path / "pids").exists)
-        driver.send_signal(how)
-        wait_until(lambda: all(map(has_ended, eval((tmp_path / "pids").read_text()))))
-        assert ("Interrupted. Mine on cec2013-2, run 1 has been running" in driver.stderr.read()) == (how == 2)
+    arguments = ["-m", "mmopt", "run", "--algorithms", spec, "--problems", "cec2013-2", "--jobs", "1"]
+    driver = start_python(*arguments, cwd=tmp_path, stderr=subprocess.PIPE)
+    wait_until((tmp_path / "pids").exists)
+    driver.send_signal(how)
+    wait_until(lambda: all(map(has_ended, eval((tmp_path / "pids").read_text()))))
+    messages = driver.communicate(timeout=60)[1]
+    assert ("Interrupted. Mine on cec2013-2, run 1 has been running" in messages) == (how == signal.SIGINT)
 
 
 def test_a_reader_neither_aborts_nor_stalls_a_study(write, plugin, monkeypatch, capsys):

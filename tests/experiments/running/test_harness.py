@@ -150,21 +150,16 @@ def test_a_plugin_that_raises_is_named_and_the_rest_is_kept(cli, tmp_path, plugi
 
 
 @pytest.mark.parametrize(("how", "status"), [(signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)])
-def test_an_interrupted_study_resumes_to_the_same_records(tmp_path, plugin, outcomes, how, status):
+def test_an_interrupted_study_resumes_to_the_same_records(tmp_path, plugin, outcomes, start_python, how, status):
     spec, out = plugin("time.sleep(float(os.environ.get('NAP', 0)))"), tmp_path / "out"
-    command = [sys.executable, "-m", "mmopt", "run", *SMALL, "--algorithms", spec, "--out", out, "--jobs", "1"]
-    with subprocess.Popen(
-        command,
-        env=os.environ | {"NAP": "0.5"},
-        cwd=tmp_path,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # A background shell ignores it.
-    ) as driver:
-        while not stored(out) and driver.poll() is None:
-            time.sleep(0.05)
-        with pytest.raises(mmopt.InputError, match="Another mmopt command"):
-            run(small([spec]), out)
-        driver.send_signal(how)
-    assert driver.returncode == status
+    arguments = ["-m", "mmopt", "run", *SMALL, "--algorithms", spec, "--out", out, "--jobs", "1"]
+    driver = start_python(*arguments, env=os.environ | {"NAP": "0.5"}, cwd=tmp_path)
+    while not stored(out) and driver.poll() is None:
+        time.sleep(0.05)
+    with pytest.raises(mmopt.InputError, match="Another mmopt command"):
+        run(small([spec]), out)
+    driver.send_signal(how)
+    assert driver.wait(60) == status
     assert 0 < stored(out) < 6
     run(small([spec]), out), run(small([spec]), tmp_path / "whole")
     assert outcomes(out) == outcomes(tmp_path / "whole")
