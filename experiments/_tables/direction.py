@@ -69,6 +69,8 @@ def quantity_around(reading: Reading, values: pd.Series) -> tuple[str, str]:
 def find_direction(reading: Reading, quantity: str, place: str, table: pd.DataFrame) -> Direction:
     """`place` is where the quantity's name was found, if not among the labels."""
     named, headings = of_name(quantity), [reading.block.heading(c) for c in reading.across.members]
+    if _holds_p_values(reading, table.value):
+        raise _which_way(reading, "its title or name says that it holds p-values, which are no results to rank.")
     if arrow := _stated(headings):
         return Direction(arrow, "the header")
     if named and not place:
@@ -83,6 +85,17 @@ def find_direction(reading: Reading, quantity: str, place: str, table: pd.DataFr
     if named:
         return Direction(named, f"{quantity!r} in the {place}")
     return shown if shown.better or len(table) > _MOST_CELLS else _from_closing_ranks(reading, table)
+
+
+def _holds_p_values(reading: Reading, values: pd.Series) -> bool:
+    """Whether the texts around speak of p-values and of no mean, and no row or column was set aside as those."""
+    aside = [*reading.closing_rows.values(), *reading.closing_columns.values()]
+    aside += [label for axis in reading.statistics for label in set(axis.labels(Role.STATISTIC))]
+    text = " ".join([*reading.context, reading.block.stem]).replace("_", " ").casefold()
+    if reading.quantity or reading.parts(Role.RUN) or any(re.search(r"^test$|^p\b|pval", a.casefold()) for a in aside):
+        return False
+    worded = re.search(r"\bp[ -]?values?\b(?! ?[<≤]| (less|below|smaller|under))", text)
+    return bool(worded) and not re.search("mean|median|average|results", text) and values.dropna().between(0, 1).all()
 
 
 def _stated(texts: list[str]) -> str:

@@ -15,7 +15,7 @@ from mmopt.experiments._tables.numbers import Value, halves, is_deviation, parse
 from mmopt.experiments._tables.reading.account import Reading
 from mmopt.experiments._tables.reading.options import Options, ask_which
 from mmopt.experiments._tables.reading.parts import SIZE, Axis, qualified
-from mmopt.experiments._tables.words import STATISTIC_OF, Role, key, likeness
+from mmopt.experiments._tables.words import DOUBTFUL, LOCATIONS, SPREADS, STATISTIC_OF, Role, key, likeness, words
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,11 @@ def apply(reading: Reading, options: Options) -> Values:
     table["source"] = sources
 
     quantity, found_in = _quantity(reading, table.value, options, notes)
-    direction = Direction() if options.directed else find_direction(reading, quantity, found_in, table)
+    direction = Direction()
+    if spread := _spread(reading):
+        quantity, direction = f"{spread} of {quantity or 'the values'}", Direction("lower", f"the name {spread!r}")
+    elif not options.directed:
+        direction = find_direction(reading, quantity, found_in, table)
     if reading.accuracies[1:]:
         table = _mean_over_accuracies(block.name, table)
     problem_columns = [part.name for part in down.of(Role.PROBLEM) if part.name != SIZE]
@@ -127,6 +131,16 @@ def _quantity(reading: Reading, values: pd.Series, options: Options, notes: list
     if not is_one_quantity(around or "unknown", wanted):
         notes.append(f"{reading.block.name} does not say what its values are; they are taken to be {wanted}.")
     return wanted, ""
+
+
+def _spread(reading: Reading) -> str:
+    """The statistic compared, if it is a deviation or the like: by its label, or by a name such as "Std-HV.csv"."""
+    labels = {label for part in reading.parts(Role.STATISTIC) for label in part.labels}
+    if not labels and not reading.parts(Role.RUN) and reading.parts(Role.ALGORITHM):
+        names = [name for name in (reading.block.grid.sheet, reading.block.stem) if key(name) not in DOUBTFUL]
+        with_means = any(STATISTIC_OF.get(word) in LOCATIONS for name in names for word in words(name))
+        labels = {label.statistic for name in names if not with_means and (label := measure(name))} - {""}
+    return labels.pop() if len(labels) == 1 and labels <= SPREADS else ""
 
 
 def _labels(down: Axis, across: Axis, role: Role) -> np.ndarray:

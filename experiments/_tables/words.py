@@ -127,7 +127,8 @@ _PROBLEM_NAME = re.compile(
     r"(f|fn|fun|func|function|problem|prob|instance|dataset|task|tf|cf|bf|zdt|[a-z]*\d?-?dtlz|wfg|uf|lz09.?f|maf|mmf|"
     r"lsmop|imop|mw|lircmop|dascmop|re|rwa|zcat|(cec|bbob).*?)[ _.-]?\d+(?![a-z]{2}).*|.*(sphere|rastrigin|ackley|"
     r"rosenbrock|griewan|schwefel|himmelblau|shubert|vincent|weierstrass|michalewicz|zakharov|branin|camel|"
-    r"equal maxima|peak trap|bent.?cigar|kursawe|schaffer|fonseca).*|levy|iris|wine|glass|mnist"
+    r"equal maxima|peak trap|bent.?cigar|kursawe|schaffer|fonseca|spring|welded.?beam|pressure.?vessel|"
+    r"speed.?reducer|truss|gear.?train|cantilever).*|levy|iris|wine|glass|mnist"
 )
 _ALGORITHM_NAME = re.compile(
     r"[A-Z]*(PSO|GWO|WOA|SHADE|NSGA|MOEA|SPEA|IBEA|CMA|CMSA|EMOA|HillVall|TLBO|NMMSO|MOCell)|"
@@ -170,6 +171,8 @@ def is_fact(header: str) -> bool:
 
 def describes(label: str) -> bool:
     """Whether a label is made of words such as "True value" and "Params (M)", and so is hardly a name."""
+    if label == "LR":  # Logistic regression. A learning rate is "lr".
+        return False
     found = set(words(re.sub(r"(?<=\S)\s+\(\w{1,2}\)$", "", label))) - _FILLERS - {"#", "%"}
     common = _DESCRIBING | _BESIDE_DESCRIBING | _FACTS | STATISTIC_OF.keys() | _QUANTITY_OF.keys()
     return bool(found & _DESCRIBING) and found <= common

@@ -21,6 +21,7 @@ import pandas as pd
 from mmopt._errors import InputError
 from mmopt.experiments._io.decoding import MOST_BYTES, decode, read_bytes
 from mmopt.experiments._tables.files.markup import Bold, Marked, is_latex, latex_tables, markdown_tables, unmarked
+from mmopt.experiments._tables.files.tuples import unpacked
 from mmopt.experiments._tables.numbers import Value
 
 MOST_ROWS, MOST_COLUMNS = 500_000, 1000
@@ -55,12 +56,15 @@ def read_grids(path: Path, sheet: str | None, encoding: str | None, notes: list[
         raise _too_large(name)
     tables: list[Marked] = markdown_tables(text) or (latex_tables(text) if is_latex(text) else [])
     if tables:
-        return [Grid(name, _rows(name, table.rows), caption=table.caption) for table in tables]
-    return [Grid(name, _delimited(text, name))]
+        return [Grid(name, unpacked(_rows(name, table.rows)), caption=table.caption) for table in tables]
+    return [Grid(name, unpacked(_delimited(text, name)))]
 
 
 def frame_grid(frame: pd.DataFrame) -> Grid:
     name, index = "the DataFrame", []
+    for axis, flat in enumerate(frame.axes):
+        if flat.nlevels == 1 and len(flat) and all(isinstance(label, tuple) for label in flat):
+            frame = frame.set_axis(pd.MultiIndex.from_tuples(flat), axis=axis)
     numbered = not any(frame.index.names) and pd.api.types.is_integer_dtype(frame.index)
     if numbered:
         index = list(map(str, frame.index))
@@ -100,23 +104,28 @@ def _aligned(text: str) -> tuple[str, str]:
 
 
 def _by_position(text: str) -> str:
-    """The text with tabs, if each word stands under one of the fullest line, and some lines begin with a gap.
+    """The text with tabs, if each word stands in line with one of the fullest line, and some lines begin with a gap.
 
-    That is how pandas prints an index of several levels.
+    That is how pandas prints an index or a header of several levels.
     """
     if len(text) > 200_000 or re.search(r'["±]|\d \(', text):
         return ""
-    lines = [list(re.finditer(r"\S+", line)) for line in text.split("\n")]
-    fullest = max(lines, key=len)
+    texts = text.split("\n")
+    lines = [list(re.finditer(r"\S+", line)) for line in texts]
+    # pandas pads all lines to one width, and the names of its levels may bridge two columns.
+    body = [line for line in lines if line and re.fullmatch(r"[-+]?\d*\.\d+(e[-+]\d+)?", line[-1][0])]
+    padded = bool(body) and len(set(map(len, texts)) - {0}) == 1 and sum(map(bool, lines)) > len(body) + 1
     spans = [(-1, -1)]  # Of the columns: the stretches that some line has text in.
-    for start, end in sorted({word.span() for line in lines for word in line}):
+    for start, end in sorted({word.span() for line in (body if padded else lines) for word in line}):
         spans[-1:] = [(spans[-1][0], max(end, spans[-1][1]))] if start <= spans[-1][1] else [spans[-1], (start, end)]
-    starts = [start for start, _ in spans[1:]]
-    rows = [{bisect.bisect(starts, word.start()) - 1: word[0] for word in line} for line in lines]
-    fitting = len(starts) == len(fullest) and list(map(len, rows)) == list(map(len, lines))
-    if not fitting or sum(0 not in row for row in rows if row) < 2:
+    ends = [end for _, end in spans[1:]]
+    rows = [{bisect.bisect(ends, word.start()): word[0] for word in line} for line in lines]
+    fitting = len(ends) == max(map(len, lines)) and list(map(len, rows)) == list(map(len, lines))
+    if not fitting or any(len(ends) in row for row in rows):
         return ""
-    return "\n".join("\t".join(row.get(c, "") for c in range(len(starts))) for row in rows)
+    if sum(0 not in row for row in rows if row) < 2 - padded and not (padded and len(rows[0]) == len(ends) - 1):
+        return ""
+    return "\n".join("\t".join(row.get(c, "") for c in range(len(ends))) for row in rows)
 
 
 def _uniform(text: str) -> bool:
@@ -148,7 +157,7 @@ def _sheets(data: bytes, name: str, wanted: str | None) -> list[Grid]:
             sheets = named or [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
             for sheet in sheets:
                 sheet.reset_dimensions()  # Some programs state a wrong size, which would cut the table short.
-            return [Grid(name, _rows(name, enumerate(s.values, 1)), "row", s.title.strip()) for s in sheets]
+            return [Grid(name, unpacked(_rows(name, enumerate(s.values, 1))), "row", s.title.strip()) for s in sheets]
     except InputError:
         raise
     except Exception as error:  # openpyxl lets the errors of zipfile and of its XML parsers through.

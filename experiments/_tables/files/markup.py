@@ -41,6 +41,10 @@ _SYMBOLS = {
     "textless": "<", "textgreater": ">", "textbar": "|", "textasciigrave": "`", "textpm": "±", "textminus": "-",
     "textendash": "–", "textemdash": "—", "quad": " ", "newline": " ", "min": "min", "max": "max",
 }  # fmt: skip
+_WITH_OPTIONS = re.compile(
+    r"\\(addlinespace|(?:top|mid|bottom)rule|makecell|thead|shortstack|makebox|framebox|(?:table)?num|SI|qty)"
+    r"(?:\s*\[[^\]]*\])+"
+)
 _ACCENTS = {'"': "\u0308", "'": "\u0301", "`": "\u0300", "^": "\u0302", "~": "\u0303"}
 _BOLD = re.compile(r"\\(textbf|mathbf|bf|bfseries|bm|boldsymbol|boldmath|pmb)(?![A-Za-z])")
 
@@ -202,9 +206,7 @@ def _latex_text(source: str, depth: int = 0) -> str:
     if not re.search(r"[\\{$_^~]", source):
         return source
     source = re.sub(r"\\(?:diagbox|backslashbox)(?:\[[^\]]*\])?\{([^{}]*)\}", r"\1/", source)
-    source = re.sub(
-        r"\\(addlinespace|toprule|midrule|bottomrule|makecell|shortstack|num|SI)\s*\[[^\]]*\]", r"\\\1", source
-    )
+    source = _WITH_OPTIONS.sub(r"\\\1", source)
     source = re.sub(r"""\\(["'`^~])\{?([A-Za-z])\}?""", lambda m: m[2] + _ACCENTS[m[1]], source)
     source = re.sub(r"\\textsuperscript", "^", source.replace(r"\char34", '"'))
     out, at = "", 0

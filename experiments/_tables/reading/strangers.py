@@ -7,6 +7,7 @@ from itertools import takewhile
 
 import numpy as np
 
+from mmopt._types import Floats
 from mmopt.experiments._io.messages import listed
 from mmopt.experiments._tables.labels import measure, shape
 from mmopt.experiments._tables.numbers import is_numeric, roughly
@@ -16,6 +17,7 @@ from mmopt.experiments._tables.words import DOUBTFUL, Role, describes, is_fact, 
 
 _MOST_COMPARED = 50  # Algorithms up to which the first and the last are checked against the numbers of the others.
 _ACRONYM = re.compile(r"\w[A-Z]|[A-Za-z]\d")
+_DERIVED = re.compile(r"(?i).+[ _-](value|count|statistic)s?")  # Such as "z-value" and "Top-1 count".
 _METHOD = re.compile(r"(?i)our|mine|new|propos|baseline|random|greedy|exact$|search|algorithm|method|forest|swarm")
 
 
@@ -35,6 +37,8 @@ def check_ends(
     def is_strange(name: str) -> bool:
         if counts[name] > 1 or options.lists(options.keep, name) or options.lists(options.values, name):
             return False
+        if _DERIVED.fullmatch(name) and sum(map(bool, map(_DERIVED.fullmatch, names))) < len(names) / 2:
+            return True
         if role is Role.ALGORITHM:
             return describes(name)
         if likeness([name]):
@@ -45,7 +49,7 @@ def check_ends(
 
     strangers = _at_ends(names, is_strange)
     if not strangers and role is Role.ALGORITHM and len(names) <= _MOST_COMPARED:
-        ends = [name for name in (names[0], names[-1]) if counts[name] == 1 and not likeness([name])]
+        ends = [name for name in (names[0], names[-1]) if counts[name] == 1]
         ends = [name for name in ends if not options.lists([*options.keep, *options.values], name)]
         strangers = [name for name in ends if _stands_apart(name, labels, line)]
     if usual := strangers and [name for name in names if name not in strangers]:
@@ -75,18 +79,29 @@ def _are_numbered(names: list[str], role: Role | None) -> bool:
 def _stands_apart(name: str, labels: Sequence[str], line: Line) -> bool:
     """Whether its numbers are unlike an algorithm's.
 
-    They must bound the others on every problem, as an optimum does; and either alone lack a deviation, or come
-    first, under plain words among acronyms.
+    They may be worked out from two others. Or they bound the others on every problem, as an optimum does, and
+    either alone lack a deviation, or come first, under plain words among acronyms.
     """
     places = {label: k for k, label in reversed(list(enumerate(labels))) if label}
     lines = [line(k)[:50] for k in (places.pop(name), *places.values())]
     numbers = np.array([[roughly(cell) for cell in cells] for cells in lines])
     numbers = numbers[:, np.isfinite(numbers).all(axis=0)]
     own, least, most = numbers[0], numbers[1:].min(axis=0), numbers[1:].max(axis=0)
-    if len(own) < 3 or not ((own <= least).all() or (own >= most).all()):
+    if _is_difference_or_ratio(own, numbers[1:]):
+        return True
+    if likeness([name]) or len(own) < 3 or not ((own <= least).all() or (own >= most).all()):
         return False
     spreads = [any(is_numeric(cell) and re.search(r"±|\(\d", str(cell)) for cell in cells) for cells in lines]
     if all(spreads[1:]) and not spreads[0]:
         return not _METHOD.search(name)
     first = name == next(filter(None, labels))
     return first and not (_ACRONYM.search(name) or _METHOD.search(name)) and all(map(_ACRONYM.search, places))
+
+
+def _is_difference_or_ratio(own: Floats, others: Floats) -> bool:
+    def is_among(lines: Floats) -> bool:
+        return bool(np.isclose(lines, own, rtol=0.02, atol=0).all(axis=-1).any())
+
+    with np.errstate(all="ignore"):
+        derived = np.array([others[:, None] - others, others[:, None] / others])
+        return len(set(own) - {0, 1}) > 2 and is_among(derived) and not is_among(others)

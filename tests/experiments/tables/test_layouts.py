@@ -51,3 +51,10 @@ def test_a_bare_number_in_the_names_of_files_is_asked_about(tmp_path, compare_as
         compare_as_typed(files(""))
     assert outcome(compare_as_typed(files("D"))) == "Ant 1 Bee 2 on 2"
     assert len(compare_as_typed({path.stem: path for path in files("")}).ranks) == 4
+
+
+def test_a_frame_with_tuples_for_labels_has_their_levels(compare_as_typed):
+    columns = {("Ant", "mean"): [0.9, 0.8], ("Ant", "std"): 0.1, ("Bee", "mean"): [0.7, 0.6], ("Bee", "std"): 0.2}
+    frame = pd.DataFrame(columns, ["F1", "F2"])
+    frame.columns = frame.columns.to_flat_index()
+    assert outcome(compare_as_typed(frame)) == outcome(compare_as_typed(frame.T)) == "Ant 1 Bee 2 on 2"
