@@ -18,6 +18,9 @@ from mmopt._types import Floats
 
 _WIDEST_PROBE, _STEEPEST = 1e-8, 1e60
 _ROOT_COST = 1e-12  # Residuals are of order 1. A jump across zero is as steep as a root, but not as small.
+_MOST_SETBACKS = 3
+_LOW_COST, _CRAWL = 1e-6, 40  # So many steps below this cost are a crawl along a valley.
+_NARROW, _LEAST_STRIDE, _MOST_STRIDES, _CORRECTIONS = 0.1, 1e-10, 100, 6
 _AT_BOUND = 1e-3  # A step may end on a bound that is this near. Otherwise it stops short, since many models fail there.
 
 
@@ -41,6 +44,7 @@ def descend(system: System, x: Floats, radius: float, aims: Aims) -> Fit:
     r = system.residuals(x[None])[0]
     cost, length, gain, slowest, misled = _cost(r), radius, math.inf, math.inf, 0
     jacobian, age = None, 0  # Its age counts secant updates.
+    low_steps = 0
 
     def ended(outcome: int, promise: float = 0.0, is_root: bool = False) -> Fit:
         bend = None if jacobian is None or outcome == KNOWN else 2 * jacobian.T @ jacobian
@@ -52,6 +56,12 @@ def descend(system: System, x: Floats, radius: float, aims: Aims) -> Fit:
         if cost < _ROOT_COST and (length < 1e-6 or not age or not cost) and _is_rounding(jacobian, r, system.grain):
             length = min(length, 1e-9)
             return ended(TOP, cost, is_root=True)
+        low_steps += cost < _LOW_COST
+        if low_steps == _CRAWL:
+            if fit := singular_root(system, x, cost, 10 * length):
+                return fit
+            low_steps = -2 * _CRAWL
+            continue
         trial, predicted, inverse = np.empty(d), np.empty(len(r)), np.empty((d, len(r)))
         promise, stride, whole, homing = _plan(
             jacobian, r, x, radius, aims.known_x, aims.reach, trial, predicted, inverse
@@ -92,26 +102,83 @@ def descend(system: System, x: Floats, radius: float, aims: Aims) -> Fit:
     return ended(CUT)
 
 
-def refine(system: System, x: Floats) -> Fit | None:
-    """The root that Newton's method reaches from very near, or None.
+def singular_root(system: System, x: Floats, cost: float, stride: float) -> Fit | None:
+    """The root near `x`, if there is one. Towards a multiple root a descent only crawls."""
+    if not cost < _LOW_COST:
+        return None
+    return _refine(system, x) or _follow_valley(system, x, stride)
+
+
+def _refine(system: System, x: Floats) -> Fit | None:
+    """The root that Newton's method reaches from near by.
 
     At a multiple root the rounding of one residual outweighs all that another can gain, so the sum of squares is no
     guide. Here each residual is measured by its own distance from zero.
     """
-    farthest = 1e-3
+    nearest, setbacks = 0.1, 0
     while system.objective.remaining > len(x) + 2:
         r = system.residuals(x[None])[0]
-        if not _cost(r) < _ROOT_COST:
+        if not _cost(r) < _LOW_COST:
             break
-        jacobian = _jacobian(system, x, r, 1e-2 * farthest)
-        if _is_rounding(jacobian, r, system.grain):
-            return Fit(End(x, -_cost(r), TOP, system.grain, 0.0, 2 * jacobian.T @ jacobian), True)
+        jacobian = _jacobian(system, x, r, 1e-2 * nearest)
+        if fit := _as_root(system, x, r, jacobian):
+            return fit
         slopes = np.abs(jacobian).sum(axis=1) + 1 / _STEEPEST
-        if not np.abs(r / slopes).max() < 0.9 * farthest:
+        distance = np.abs(r / slopes).max()
+        nearest, setbacks = (distance, 0) if distance < 0.9 * nearest else (nearest, setbacks + 1)
+        if setbacks > _MOST_SETBACKS or distance > 0.1:
             break
-        farthest = np.abs(r / slopes).max()
         x = np.clip(x - np.linalg.lstsq(jacobian / slopes[:, None], r / slopes, rcond=1e-6)[0], 0, 1)
     return None
+
+
+def _follow_valley(system: System, x: Floats, stride: float) -> Fit | None:
+    """The root at the bottom of a narrow valley, sought along its floor by values alone.
+
+    Where the equations touch, the floor curves, and falls too gently for a Jacobian to show it.
+    """
+    d, heading, jacobian = len(x), np.ones(len(x)), None
+    if d == 1 or not system.objective.remaining:
+        return None
+    r = system.residuals(x[None])[0]
+    for _ in range(_MOST_STRIDES):
+        if system.objective.remaining < d + 2 * _CORRECTIONS + 3 or stride < _LEAST_STRIDE:
+            break
+        if jacobian is None:
+            jacobian = _jacobian(system, x, r, 1e-2 * stride)
+            if fit := _as_root(system, x, r, jacobian):
+                return fit
+            slopes = np.abs(jacobian).sum(axis=1) + 1 / _STEEPEST
+            left, sizes, right = np.linalg.svd(jacobian / slopes[:, None], full_matrices=False)
+            if len(sizes) < d or not sizes[-1] < _NARROW * sizes[-2]:
+                break
+            to_floor = right[:-1].T / sizes[:-1] @ left[:, :-1].T / slopes  # (D, m)
+            heading = right[-1] * (1 if right[-1] @ heading > 0 else -1)
+        for way in (heading, -heading):
+            trial, found = _on_the_floor(system, x + stride * way, to_floor)
+            if _cost(found / slopes) < _cost(r / slopes):
+                x, r, heading, jacobian, stride = trial, found, way, None, min(1.5 * stride, 0.1)
+                break
+        else:
+            stride /= 4
+    return None
+
+
+def _as_root(system: System, x: Floats, r: Floats, jacobian: Floats) -> Fit | None:
+    is_root = _cost(r) < _ROOT_COST and _is_rounding(jacobian, r, system.grain)
+    return Fit(End(x, -_cost(r), TOP, system.grain, 0.0, 2 * jacobian.T @ jacobian), True) if is_root else None
+
+
+def _on_the_floor(system: System, x: Floats, to_floor: Floats) -> tuple[Floats, Floats]:
+    """The point after corrections by a fixed Jacobian, and its residuals."""
+    x, before = np.clip(x, 0, 1), math.inf
+    r = system.residuals(x[None])[0]
+    for _ in range(_CORRECTIONS - 1):
+        if not _cost(r) < math.inf or not system.grain / 4 < (size := np.abs(to_floor @ r).max()) < before / 2:
+            break
+        x, before = np.clip(x - to_floor @ r, 0, 1), size
+        r = system.residuals(x[None])[0]
+    return x, r
 
 
 def _cost(r: Floats) -> float:

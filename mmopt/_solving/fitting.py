@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from mmopt._climbs.ends import CUT, Aims, End, Peak
-from mmopt._climbs.gauss_newton import System, descend, refine
+from mmopt._climbs.gauss_newton import System, descend, singular_root
 from mmopt._solving.residuals import SumOfSquares
-from mmopt._survey.terrain import Terrain
+from mmopt._survey.terrain import CLOSE, Terrain
 from mmopt._types import Floats
 
 _NOISE_PROBES = 5
+_ROUNDING_COST = 1e-24  # Residuals are of order 1.
 
 
 def _aimless(d: int) -> Aims:
@@ -39,7 +40,7 @@ class Fitting(Terrain):
         if end.x is not self._root:
             polished = self.ascend(end.x, end.f, 1e-3, _aimless(len(end.x)))
             end = polished if polished.outcome != CUT and polished.f >= end.f else end
-        if end.x is not self._root and (fit := refine(self._system(), end.x)):
+        if end.x is not self._root and (fit := singular_root(self._system(), end.x, -end.f, 1e-4)):
             return self._as_root(fit.end)
         if end.x is self._root or self.is_zero_in_noise(end.x):
             return self._as_root(end)
@@ -75,8 +76,11 @@ class Fitting(Terrain):
         """Around a multiple root, rounding makes many false valleys, whose floors are all zero to within it."""
         if super().share_a_hill(a, b, level):
             return True
-        close = level > -1e-6 and np.linalg.norm(b - a) < 1e-2
+        close = level > -1e-6 and np.linalg.norm(b - a) < CLOSE
         return bool(close and all(self.is_zero_in_noise(a + share * (b - a)) for share in (0.47, 0.21)))
+
+    def _is_level(self, x: Floats, f: float, level: float) -> bool:
+        return f >= level or (f > -_ROUNDING_COST and self.is_zero_in_noise(x))
 
     def _as_root(self, end: End) -> Peak:
         steepest = 0.0 if end.bend is None else float(np.trace(end.bend))

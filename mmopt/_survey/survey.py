@@ -11,7 +11,7 @@ from mmopt._climbs.scale import first_sample, rescale, value_spread
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._survey.atlas import Atlas
-from mmopt._survey.terrain import ROUGH_SHARE, Terrain, box_origin
+from mmopt._survey.terrain import CLOSE, ROUGH_SHARE, Terrain, box_origin
 from mmopt._types import Floats, Ints, Rng
 
 _THOROUGH_EVERY = 8
@@ -167,7 +167,8 @@ class Survey:
             radius = known["radius"] + peak.radius
             if distances[row] <= min(3 * radius, 3e-6):
                 return row
-            if peak.smooth and known["smooth"] and radius < 1e-4 and distances[row] > 30 * radius:
+            apart = max(30 * radius, CLOSE * self.terrain.careful)  # A flat bottom is wider than its stencil.
+            if peak.smooth and known["smooth"] and radius < 1e-4 and distances[row] > apart:
                 continue  # Two bowls.
             if known["flat"] and self.objective.remaining < 8 and peak.f <= known["f"] + known["precision"]:
                 return row  # With no budget left to tell, it is most likely the same line or region.

@@ -10,11 +10,13 @@ from mmopt._climbs.cma import LEAST_STEP, Stop, climb
 from mmopt._climbs.ends import CUT, EPSILON, KNOWN, POOR, ROUGH, TOP, Aims, End, Peak
 from mmopt._climbs.scale import rounding_error
 from mmopt._climbs.sweep import sweep
+from mmopt._climbs.valley import is_level_way
 from mmopt._objective import Objective
 from mmopt._types import Floats, Rng
 
 TOLERANCE = 1e-7  # The usual share of the spread.
 ROUGH_SHARE = 0.01  # CMA-ES gives up on a local optimum once its values span this share of the gap to the record.
+CLOSE = 1e-2  # Ends of climbs to one flat-bottomed optimum may lie this far apart.
 # Uneven, so that they never all land on the peaks of a periodic function, and reaching close to both ends.
 _BETWEEN = np.array([0.528, 0.382, 0.764, 0.146, 0.97, 0.03, 0.997, 0.003])[:, None]
 _ROUGH_RADIUS, _NOISE_SAMPLE = 1e-9, 7
@@ -114,7 +116,17 @@ class Terrain:
         return np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
 
     def share_a_hill(self, a: Floats, b: Floats, level: float) -> bool:
-        """Whether the straight way between two points stays above `level`."""
+        """Whether the straight way between two points stays above `level`, or else, for close ones, a curved way."""
+        if self._share_a_straight_way(a, b, level):
+            return True
+        if not self.careful or np.linalg.norm(b - a) > CLOSE:
+            return False
+        return is_level_way(self.objective, a, b, _BETWEEN[:6, 0], self.grain, lambda x, f: self._is_level(x, f, level))
+
+    def _is_level(self, x: Floats, f: float, level: float) -> bool:
+        return f >= level
+
+    def _share_a_straight_way(self, a: Floats, b: Floats, level: float) -> bool:
         objective, points = self.objective, np.clip(a + _BETWEEN * (b - a), 0, 1)
         close = bool(np.linalg.norm(b - a) < 1e-3)
         if objective.remaining < len(points):

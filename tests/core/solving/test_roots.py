@@ -141,3 +141,24 @@ def test_the_budget_is_a_hard_limit(solver, budget):
 def test_bad_residuals_are_named(f, options, message):
     with pytest.raises(mmopt.InputError, match=message):
         mmopt.roots(f, BOX, budget=300, seed=1, **options)
+
+
+SIDE = (-2.1, 1.9)
+
+
+@pytest.mark.parametrize(
+    ("equations", "bounds", "first_coordinates"),
+    [
+        (lambda x, y: [29 / 16 * x**3 - 2 * x * y, y - x * x], [SIDE] * 2, [0]),  # Griewank and Osborne's.
+        (lambda x, y: [x * x + y - 3, x + y * y / 8 - 1.5], [(-7, 7)] * 2, [-3, 1]),  # Ojika's; 1 is a triple root.
+        (lambda x, y: [y * y - x**3, y - x * x], [SIDE] * 2, [0, 1]),  # A cusp.
+        (lambda x, y: [x * x + y * y - 1, y - 1 + x * x / 2], [SIDE] * 2, [0]),  # The curves differ by x⁴ / 8.
+        (lambda x, y: [x * x + y * y - 1, y - 1 + x * x / 2], [(0, 1)] * 2, [0]),
+        (lambda x, y: [x * x + y * y - 1, y - 1 + x * x / 2 - 1e-12], [SIDE] * 2, []),
+        (lambda x, y: [x * x + y * y - 1, y - 1 + x * x / 2 + 1e-10], [SIDE] * 2, [-0.0053, 0.0053]),
+        (lambda x, y, z: [x * x + y * y + z * z - 1, z - np.sin(x), y - 1 + x * x], [(-0.8, 0.7), SIDE, SIDE], [0]),
+    ],
+)
+def test_a_root_where_curves_touch_is_listed_once_and_a_near_miss_is_not(equations, bounds, first_coordinates):
+    found = mmopt.roots(lambda point: equations(*point), bounds, budget=3000, seed=2)
+    assert np.sort(found.x[:, 0]) == pytest.approx(first_coordinates, abs=1e-3)

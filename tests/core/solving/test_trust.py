@@ -124,3 +124,27 @@ def test_a_wrong_gradient_does_not_make_a_false_optimum():
     found = mmopt.minimize(himmelblau, SQUARE, jac=lambda x: x - 1, budget=8000, seed=1)
     assert found.converged.all()
     assert cdist(found.x, HIMMELBLAU).min(axis=1).max() < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("f", "dimension", "options"),
+    [
+        (lambda x: (x[1] - x[0] ** 2) ** 2 + (x[0] - 0.5) ** 6, 2, {}),
+        (lambda x: (x[1] - x[0] ** 2) ** 2 + 30 * (x[2] - np.sin(x[0] + x[1])) ** 2 + (x[0] - 0.5) ** 6, 3, {}),
+        (
+            lambda x: (x[1] - np.sin(x[0] * np.pi / 2)) ** 2 + np.sin((x[0] - 0.5) * np.pi / 4) ** 6,
+            2,
+            {"periodic": [1, 0]},
+        ),
+    ],
+)
+def test_a_flat_bottom_in_a_curved_valley_is_one_optimum(f, dimension, options):
+    found = mmopt.minimize(f, [(-2, 2)] * dimension, budget=10_000, seed=2, **options)
+    assert found.x[:, 0] == pytest.approx([0.5], abs=2e-3)
+    assert found.converged.all()
+
+
+def test_two_close_optima_in_a_curved_valley_stay_two():
+    f = lambda x: (x[1] - x[0] ** 2) ** 2 + ((x[0] - 0.5) * (x[0] - 0.51)) ** 2  # noqa: E731
+    found = mmopt.minimize(f, [(-2, 2)] * 2, budget=3000, seed=1)
+    assert np.sort(found.x[:, 0]) == pytest.approx([0.5, 0.51], abs=1e-5)
