@@ -67,6 +67,8 @@ class Fitting(Terrain):
             seen = changed.any(axis=0)
             if spacing == 4 * self.grain:  # A root as steep as a cube root's is not rough, but a sharp dip.
                 undecided &= ~(np.abs(r) <= 0.5 * np.abs(sides[:, -1]).min(axis=0))
+            # Evenly spaced probes may meet even steps of rounding, which look smooth, but they still cross zero.
+            undecided &= ~((sides[0, -1] * sides[1, -1] < 0) & (4 * np.abs(r) <= np.ptp(sides, axis=1).min(axis=0)))
             if (undecided & seen & ~(np.abs(r) <= 4 * np.fmin(*roughness)) & ~(sides == 0).any(axis=(0, 1))).any():
                 return False
             undecided, spacing = undecided & ~seen, 100 * spacing

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mmopt._climbs import quasi_newton, stencil
+from mmopt._climbs.apex import find_apex
 from mmopt._climbs.cma import LEAST_STEP, Stop, climb
 from mmopt._climbs.ends import CUT, EPSILON, KNOWN, POOR, ROUGH, TOP, Aims, End, Peak
 from mmopt._climbs.scale import rounding_error
@@ -22,6 +23,7 @@ _BETWEEN = np.array([0.528, 0.382, 0.764, 0.146, 0.97, 0.03, 0.997, 0.003])[:, N
 _ROUGH_RADIUS, _NOISE_SAMPLE = 1e-9, 7
 _SWEEP_WIDTH = (3, 7)
 _CHECK_STEP, _CHECKS = 1e-4, 12
+_SAME_PLACE, _MOST_STRAYS = 1e-8, 3
 
 
 def box_origin(lower: Floats, upper: Floats) -> Floats:
@@ -61,6 +63,7 @@ class Terrain:
         self.grain = EPSILON * (1 + float(self.origin.max()))
         self.tolerance = max(tolerance * spread, rounding_error(objective.best_value), 1e-300)
         self.offspring = 6 + 5 * objective.dimension // 2
+        self._has_cones = False
 
     def ascend(self, x: Floats, f: float, first: float, aims: Aims) -> End:
         """Climb by slopes from `x`, whose value is `f`, with a first step of length `first`."""
@@ -84,6 +87,8 @@ class Terrain:
 
     def settle(self, end: End) -> Peak:
         """Polish the end of a climb, and check that it is an optimum."""
+        if self._has_cones and (tip := self._as_cone(end.x, end.f)):
+            return tip
         peak = stencil.examine(
             self.objective, end, TOLERANCE * self.spread, self.origin, self.rng, 11 if self.careful else 3
         )
@@ -94,21 +99,26 @@ class Terrain:
         return stencil.examine(self.objective, end, 100 * precision, self.origin, self.rng, 4)
 
     def settle_rough(self, end: End) -> Peak:
-        """At a kink, at an edge or in noise, the check is that a fresh CMA-ES from the point gains nothing."""
-        x, f, nowhere = end.x, end.f, np.empty((0, len(end.x)))
+        """Unless it is a cone's tip, the check is that a fresh CMA-ES from the point gains nothing."""
+        x, f, nowhere, strays = end.x, end.f, np.empty((0, len(end.x))), 0
         fine = Stop(end.rival, ROUGH_SHARE, self.tolerance / 100, math.inf, nowhere, LEAST_STEP)
         check = Stop(f, 0.0, 0.0, math.inf, nowhere, max(_ROUGH_RADIUS / 10, self.grain))
         for stop in [fine] * (end.bend is not None) + [check] * (_CHECKS * self.careful):
+            if self.careful and (tip := self._as_cone(x, f)):
+                return tip
             sigma = self._telling_step(x, f)
             summit = climb(self.objective.gate, x.copy(), sigma, self.offspring, stop, self.rng)
-            gain = summit.f - f
+            gain, came_back = summit.f - f, math.dist(summit.x, x) < _SAME_PLACE
             if gain > 0:
                 x, f = summit.x, summit.f
             is_poor = self.careful and end.rival - f > self.tolerance + 100 * max(gain, self._unevenness(x, f))
             if not summit.settled or is_poor or self.objective.remaining < _NOISE_SAMPLE:
                 return Peak(x, f, 0.0, summit.step, False, False)
             if stop is check and gain <= (precision := self._unevenness(x, f)):
-                return Peak(x, f, precision, _ROUGH_RADIUS, True, False)
+                if came_back or not self._is_cusp(x, f):
+                    return Peak(x, f, precision, _ROUGH_RADIUS, True, False)
+                if (strays := strays + 1) == _MOST_STRAYS:
+                    break
         return Peak(x, f, 0.0 if self.careful else self.tolerance / 2, _ROUGH_RADIUS, False, False)
 
     def distances(self, rows: Floats, x: Floats) -> Floats:
@@ -137,6 +147,18 @@ class Terrain:
             if (values[np.isfinite(values) | (not close)] < level).any():
                 return False
         return True
+
+    def _as_cone(self, x: Floats, f: float) -> Peak | None:
+        if not (tip := find_apex(self.objective, x, f, self.grain, self.rng)):
+            return None
+        x, f, shortfall = tip
+        self._has_cones = True
+        return Peak(x, f, 2 * shortfall + self._unevenness(x, f), _ROUGH_RADIUS, True, False)
+
+    def _is_cusp(self, x: Floats, f: float) -> bool:
+        """Whether the walls are like a square root's. Along such a ridge, no climb can see the way on."""
+        near, middle, far = (np.median(self._changes(x, f, _ROUGH_RADIUS * 100.0**k)) for k in (-1, 0, 1))
+        return bool(1.5 * near < middle < 30 * near and 1.5 * middle < far < 30 * middle)
 
     def _telling_step(self, x: Floats, f: float) -> float:
         """A step for CMA-ES at which the shape of the function shows above its noise and rounding."""

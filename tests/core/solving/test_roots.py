@@ -162,3 +162,8 @@ SIDE = (-2.1, 1.9)
 def test_a_root_where_curves_touch_is_listed_once_and_a_near_miss_is_not(equations, bounds, first_coordinates):
     found = mmopt.roots(lambda point: equations(*point), bounds, budget=3000, seed=2)
     assert np.sort(found.x[:, 0]) == pytest.approx(first_coordinates, abs=1e-3)
+
+
+def test_roots_in_single_precision():
+    found = mmopt.roots(lambda x: np.float32(x[0]) ** 2 - np.float32(2), (-3, 3), budget=2000, seed=1)
+    assert np.sort(found.x[:, 0]) == pytest.approx([-(2**0.5), 2**0.5], abs=1e-6)

@@ -148,3 +148,34 @@ def test_two_close_optima_in_a_curved_valley_stay_two():
     f = lambda x: (x[1] - x[0] ** 2) ** 2 + ((x[0] - 0.5) * (x[0] - 0.51)) ** 2  # noqa: E731
     found = mmopt.minimize(f, [(-2, 2)] * 2, budget=3000, seed=1)
     assert np.sort(found.x[:, 0]) == pytest.approx([0.5, 0.51], abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x: np.abs(np.abs(x) - 1).sum(),
+        lambda x: np.abs(x * x - 1).max(),
+        lambda x: 1e6 + np.linalg.norm(x * x - 1),
+    ],
+)
+def test_the_tips_of_cones_are_found_on_a_small_budget(f):
+    found = mmopt.minimize(f, [(-3, 3)] * 2, budget=2000, seed=1)
+    assert sorted(found.x.round(6).tolist()) == [[-1, -1], [-1, 1], [1, -1], [1, 1]]
+    assert found.converged.all()
+
+
+def test_a_kink_whose_slopes_balance_but_that_leads_on_is_no_optimum():
+    # Nesterov's function has such a point at (0, -1).
+    f = lambda x: abs(x[0] - 1) / 4 + abs(x[1] - 2 * abs(x[0]) + 1)  # noqa: E731
+    found = mmopt.minimize(f, [(-2, 2)] * 2, budget=4000, seed=1, local=True, x0=[0, -1])
+    np.testing.assert_allclose(found.x, [[1, 1]], atol=1e-6)
+
+
+def test_no_point_along_the_ridge_of_bukins_function_passes_for_an_optimum():
+    f = lambda x: 100 * np.sqrt(abs(x[1] - 0.01 * x[0] ** 2)) + 0.01 * abs(x[0] + 10)  # noqa: E731
+    assert mmopt.minimize(f, [(-15, -5), (-3, 3)], budget=20_000, seed=1).converged.tolist() == [False]
+
+
+def test_the_tips_of_square_roots_pass():
+    found = mmopt.minimize(lambda x: np.sqrt(np.hypot(x[0] ** 2 - 1, x[1])), [(-2, 2)] * 2, budget=10_000, seed=1)
+    assert found.converged.tolist() == [True, True]
