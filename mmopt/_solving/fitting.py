@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from mmopt._climbs.ends import CUT, Aims, End, Peak
-from mmopt._climbs.gauss_newton import System, descend, singular_root
+from mmopt._climbs.gauss_newton import descend
+from mmopt._climbs.singular import singular_root
+from mmopt._climbs.system import System
 from mmopt._solving.residuals import SumOfSquares
 from mmopt._survey.terrain import CLOSE, Terrain
 from mmopt._types import Floats
