@@ -70,7 +70,12 @@ def frame_grid(frame: pd.DataFrame) -> Grid:
         index = list(map(str, frame.index))
     corner = [] if numbered else [level or "" for level in frame.index.names]
     levels = [[*[""] * len(corner), *frame.columns.get_level_values(k)] for k in range(frame.columns.nlevels)]
-    levels[-1][: len(corner)] = corner
+    if corner and levels[1:] and any(frame.columns.names):  # Laid out as by `to_csv`.
+        for level, level_name in zip(levels, frame.columns.names, strict=True):
+            level[0] = level_name or ""
+        levels += [corner] * any(corner)
+    else:
+        levels[-1][: len(corner)] = corner
     labels = [] if numbered else [frame.index.get_level_values(k) for k in range(frame.index.nlevels)]
     body = zip(*labels, *(column for _, column in frame.items()), strict=True)
     header = [(-1, [_tidied(cell) for cell in level]) for level in levels]
@@ -104,16 +109,16 @@ def _aligned(text: str) -> tuple[str, str]:
 
 
 def _by_position(text: str) -> str:
-    """The text with tabs, if each word stands in line with one of the fullest line, and some lines begin with a gap.
+    """The text with tabs, if each word is in line with one of the fullest line, as pandas prints several levels.
 
-    That is how pandas prints an index or a header of several levels.
+    Some lines must begin with a gap, or every column have a heading. Otherwise a name such as "Func 1" would be cut.
     """
     if len(text) > 200_000 or re.search(r'["±]|\d \(', text):
         return ""
     texts = text.split("\n")
     lines = [list(re.finditer(r"\S+", line)) for line in texts]
     # pandas pads all lines to one width, and the names of its levels may bridge two columns.
-    body = [line for line in lines if line and re.fullmatch(r"[-+]?\d*\.\d+(e[-+]\d+)?", line[-1][0])]
+    body = [line for line, whole in zip(lines, texts, strict=True) if re.search(r" -?\d+\.\d", whole)]
     padded = bool(body) and len(set(map(len, texts)) - {0}) == 1 and sum(map(bool, lines)) > len(body) + 1
     spans = [(-1, -1)]  # Of the columns: the stretches that some line has text in.
     for start, end in sorted({word.span() for line in (body if padded else lines) for word in line}):
@@ -123,13 +128,17 @@ def _by_position(text: str) -> str:
     fitting = len(ends) == max(map(len, lines)) and list(map(len, rows)) == list(map(len, lines))
     if not fitting or any(len(ends) in row for row in rows):
         return ""
-    if sum(0 not in row for row in rows if row) < 2 - padded and not (padded and len(rows[0]) == len(ends) - 1):
+    headed = {c for row, line in zip(rows, lines, strict=True) if line not in body for c in row} if padded else ()
+    if sum(0 not in row for row in rows if row) < 2 and len(headed) < len(ends):
         return ""
     return "\n".join("\t".join(row.get(c, "") for c in range(len(ends))) for row in rows)
 
 
 def _uniform(text: str) -> bool:
-    return len({len(line.split()) for line in text[:200_000].split("\n")[:200]} - {0}) == 1
+    """Whether all lines have as many words, but for the corner that pandas and R leave empty."""
+    lines = [line for line in text[:200_000].split("\n")[:200] if line.strip()]
+    counts = {len(line.split()) for line in lines[1:]}
+    return len(counts) == 1 and counts.pop() - len(lines[0].split()) in (0, lines[0].startswith(" "))
 
 
 def _reader(text: str, delimiter: str) -> Any:

@@ -185,10 +185,14 @@ def _aligned_header(header: list[str], body: list[Row], lengths: set[int]) -> li
     """NumPy begins a header with a comment sign, and R and pandas leave out its corner."""
     if header[0] == "#" and max(lengths) == len(header) - 1:
         return header[1:]
-    if lengths == {len(header) + 1} and all(header) and not names_a_part(header[0]):
+    if lengths == {len(header) + 1} and all(header):
         names = [as_name(cells[0]) for _, cells in body]
         numbered = names[-1] in (str(len(body)), str(len(body) - 1))
-        if len(set(names)) == len(names) and (numbered or all(map(is_word, names))):
+        if names_a_part(header[0]):  # It heads the first column, unless that counts rows and names follow.
+            is_index = numbered and all(is_word(cells[1]) for _, cells in body)
+        else:
+            is_index = numbered or all(map(is_word, names))
+        if is_index and len(set(names)) == len(names):
             return ["", *header]
     return [header[0].removeprefix("# "), *header[1:]]
 

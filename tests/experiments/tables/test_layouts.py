@@ -58,3 +58,21 @@ def test_a_frame_with_tuples_for_labels_has_their_levels(compare_as_typed):
     frame = pd.DataFrame(columns, ["F1", "F2"])
     frame.columns = frame.columns.to_flat_index()
     assert outcome(compare_as_typed(frame)) == outcome(compare_as_typed(frame.T)) == "Ant 1 Bee 2 on 2"
+
+
+@pytest.mark.parametrize("printed", [False, True])
+@pytest.mark.parametrize(
+    "shaped",
+    [
+        lambda means: means.reset_index(),
+        lambda means: means.unstack(),
+        lambda means: means.unstack(["dim", "Algorithm"]),
+        lambda means: means.unstack().T,
+        lambda means: means.unstack().assign(winner="Ant"),
+    ],
+)
+def test_the_named_levels_of_a_frame_have_their_roles(shaped, printed, tmp_path, compare_as_typed):
+    index = pd.MultiIndex.from_product([["F1", "F2"], [10, 30], ["Ant", "Bee"]], names=["Problem", "dim", "Algorithm"])
+    frame = shaped(pd.Series([0.9, 0.7, 0.8, 0.6, 0.5, 0.4, 0.2, 0.3], index, name="value"))
+    (tmp_path / "t.txt").write_text(frame.to_string())
+    assert outcome(compare_as_typed(tmp_path / "t.txt" if printed else frame)) == "Ant 1.25 Bee 1.75 on 4"
