@@ -15,7 +15,7 @@ from mmopt.experiments._tables.numbers import Value, halves, is_deviation, parse
 from mmopt.experiments._tables.reading.account import Reading
 from mmopt.experiments._tables.reading.options import Options, ask_which
 from mmopt.experiments._tables.reading.parts import SIZE, Axis, qualified
-from mmopt.experiments._tables.words import DOUBTFUL, LOCATIONS, SPREADS, STATISTIC_OF, Role, key, likeness, words
+from mmopt.experiments._tables.words import DOUBTFUL, SPREADS, STATISTIC_OF, Role, key, likeness, words
 
 
 @dataclass(frozen=True)
@@ -137,9 +137,13 @@ def _spread(reading: Reading) -> str:
     """The statistic compared, if it is a deviation or the like: by its label, or by a name such as "Std-HV.csv"."""
     labels = {label for part in reading.parts(Role.STATISTIC) for label in part.labels}
     if not labels and not reading.parts(Role.RUN) and reading.parts(Role.ALGORITHM):
-        names = [name for name in (reading.block.grid.sheet, reading.block.stem) if key(name) not in DOUBTFUL]
-        with_means = any(STATISTIC_OF.get(word) in LOCATIONS for name in names for word in words(name))
-        labels = {label.statistic for name in names if not with_means and (label := measure(name))} - {""}
+        names = [name for name in (reading.block.grid.sheet, reading.block.stem) if measure(name)]
+        # The "dev" of "accuracy_dev" is a part of the data, and a cell such as "0.9 ± 0.1" begins with its mean.
+        labels = {
+            STATISTIC_OF[word] for name in names for word in words(name) if word in STATISTIC_OF.keys() - DOUBTFUL
+        }
+        first = reading.block.columns[reading.across.members[0]][reading.down.members[0]]
+        labels |= {"mean"} if re.search(r"±|\+/?-|\d ?\(", str(first)) else set()
     return labels.pop() if len(labels) == 1 and labels <= SPREADS else ""
 
 

@@ -118,17 +118,17 @@ def _by_position(text: str) -> str:
     texts = text.split("\n")
     lines = [list(re.finditer(r"\S+", line)) for line in texts]
     # pandas pads all lines to one width, and the names of its levels may bridge two columns.
-    body = [line for line, whole in zip(lines, texts, strict=True) if re.search(r" -?\d+\.\d", whole)]
+    body = {k: line for k, line in enumerate(lines) if re.search(r" -?\d+\.\d", texts[k])}
     padded = bool(body) and len(set(map(len, texts)) - {0}) == 1 and sum(map(bool, lines)) > len(body) + 1
     spans = [(-1, -1)]  # Of the columns: the stretches that some line has text in.
-    for start, end in sorted({word.span() for line in (body if padded else lines) for word in line}):
+    for start, end in sorted({word.span() for line in (body.values() if padded else lines) for word in line}):
         spans[-1:] = [(spans[-1][0], max(end, spans[-1][1]))] if start <= spans[-1][1] else [spans[-1], (start, end)]
     ends = [end for _, end in spans[1:]]
     rows = [{bisect.bisect(ends, word.start()): word[0] for word in line} for line in lines]
     fitting = len(ends) == max(map(len, lines)) and list(map(len, rows)) == list(map(len, lines))
     if not fitting or any(len(ends) in row for row in rows):
         return ""
-    headed = {c for row, line in zip(rows, lines, strict=True) if line not in body for c in row} if padded else ()
+    headed = {c for k, row in enumerate(rows) if k not in body for c in row} if padded else ()
     if sum(0 not in row for row in rows if row) < 2 and len(headed) < len(ends):
         return ""
     return "\n".join("\t".join(row.get(c, "") for c in range(len(ends))) for row in rows)
