@@ -18,6 +18,8 @@ from mmopt.experiments import Results, Study
 
 HERE = Path(__file__).parent
 SURFACE = runpy.run_path(str(HERE / "surface.py"))
+BUILT_IN = {"a75f353": "dnpso,r2pso,rs-cmsa", "40578f8": "lips,r3pso,hillvallea,mirrorhop"}
+EVALUATIONS_OF_OPTIMA = {"a75f353": "24,416", "40578f8": "1,999"}
 
 
 @pytest.fixture(params=[path.parent for path in HERE.glob("*/surface.json")], ids=lambda folder: folder.name)
@@ -58,13 +60,14 @@ def test_a_released_folder_opens_whole(release, folder):
     results = Results(folder)
     pd.testing.assert_frame_equal(pd.read_csv(io.StringIO(results.runs().to_csv()))[expected.columns], expected)
     for algorithm, problem, run, *_, x in before:
-        assert results.solutions(algorithm, problem, run).x1.to_numpy().tobytes() == x
+        coordinates = results.solutions(algorithm, problem, run).filter(regex=r"^x\d+$")
+        assert coordinates.to_numpy().tobytes() == x
 
 
 def test_a_released_folder_resumes_with_nothing_to_make(release, folder, capsys):
     study, before = Study.load(release / "study.toml"), stored_solutions(folder)
     if sys.version_info[:2] != (3, 11):  # The key of users' code covers its bytecode.
-        study = study.replace(algorithms="dnpso,r2pso,rs-cmsa", problems="cec2013-2")
+        study = study.replace(algorithms=BUILT_IN[release.name], problems="cec2013-2")
     study.run(folder, jobs=1, report=False)
     assert " 0 runs to make" in capsys.readouterr().err
     assert stored_solutions(folder) == before
@@ -74,7 +77,8 @@ def test_a_pickled_result_loads(release):
     result = pickle.loads((release / "result.pickle").read_bytes())
     assert isinstance(result, mmopt.Result)
     np.testing.assert_allclose(result.f, np.sin(5 * np.pi * result.x[:, 0]) ** 6)
-    assert (result.evaluations, result.reported_at.tolist()) == (12, [4, 8, 12, 12])
+    assert result.evaluations == 12
+    assert result.reported_at.tolist() == [4, 8, 12, 12]
     assert [(snapshot.evaluations, snapshot.x.shape) for snapshot in result.snapshots] == [
         (count, (4, 1)) for count in (4, 8, 12)
     ]
@@ -86,4 +90,5 @@ def test_pickled_optima_load_and_print(release):
     np.testing.assert_allclose(
         found.to_frame()[["x1", "f", "is_global"]].astype(float), [[1, 0, 1], [-1, 0, 1], [0, 0.1, 0]], atol=1e-8
     )
-    assert repr(found).startswith("2 global and 1 local optima, found by MirrorHop in 24,416 evaluations")
+    evaluations = EVALUATIONS_OF_OPTIMA[release.name]
+    assert repr(found).startswith(f"2 global and 1 local optima, found by MirrorHop in {evaluations} evaluations")
