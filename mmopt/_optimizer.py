@@ -4,7 +4,6 @@ import abc
 import contextlib
 import inspect
 import random
-import time
 from collections.abc import Iterable, Iterator
 from typing import Any, ClassVar
 
@@ -12,12 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmopt._box import as_rows, check_points
-from mmopt._compiling.jit import kernel, seconds_compiling
+from mmopt._compiling.jit import kernel
 from mmopt._errors import ContractError, InputError, nearest_spelling, spell_checked, whole_number
 from mmopt._objective import Objective
 from mmopt._problem import Problem, function_of
 from mmopt._result import Result, shown_since
 from mmopt._settings import Setting
+from mmopt._timing import now
 from mmopt._types import Floats, Ints, Rng
 
 _NOT_SETTINGS = {"name", "revision"}
@@ -37,10 +37,17 @@ class Optimizer(abc.ABC):
 
     Public class attributes are the settings and their defaults; `mmopt.setting` adds checks to one.
     A dataclass, or an `__init__` that stores its arguments, works too.
+
+    Args:
+        **settings: Values for some of the settings, in place of their defaults.
+
+    Attributes:
+        name: The name in tables. The default is the name of the class.
+        revision: A number to raise when you want a study to make new runs instead of using its stored ones.
     """
 
-    name: ClassVar[str]  # Its name in tables; the default is the class's.
-    revision: ClassVar[int] = 1  # Raised when a change alters results, so that stored runs are not reused.
+    name: ClassVar[str]
+    revision: ClassVar[int] = 1
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
@@ -60,10 +67,16 @@ class Optimizer(abc.ABC):
     def search(self, objective: Objective, rng: Rng) -> ArrayLike | tuple[Floats, Ints]:
         """Look for the maxima of `objective`, within its budget, and return them as rows, shape (k, D).
 
-        Draw random numbers from `rng`, and keep the run's state out of `self`.
+        This is the one method that you write. Keep the state of the run in local variables, not in `self`.
 
-        An optimiser with an archive may return a pair: the rows, and `objective.evaluations` at the time
-        it reported each. Otherwise a solution is reported when `objective.show` first kept it, or at the end.
+        Args:
+            objective: The function, with its bounds and its budget. Higher values are always better.
+            rng: The NumPy generator from which to draw all random numbers.
+
+        Returns:
+            The solutions, one in each row. An optimiser with an archive may return a pair: the rows, and
+            `objective.evaluations` at the time it reported each. Otherwise a solution counts as reported when
+            `objective.show` first kept it, or at the end.
         """
 
     @property
@@ -91,6 +104,9 @@ class Optimizer(abc.ABC):
             seed: A whole number; None draws a fresh one.
             budget: The evaluations allowed; the default is the problem's.
             snapshots: Evaluation counts at which a snapshot is wanted, besides the regular ones.
+
+        Returns:
+            The solutions, their values, and what the run spent.
         """
         if not isinstance(problem, Problem):
             raise InputError("run takes an mmopt.Problem: wrap a function as mmopt.Problem(function, bounds).")
@@ -104,9 +120,9 @@ class Optimizer(abc.ABC):
             gain=problem.sign,
             snapshots=[whole_number("A snapshot's evaluation count", count) for count in snapshots],
         )
-        start = time.perf_counter() - seconds_compiling()
+        start = now()
         x, reported_at = checked_search(self, objective, generator(seed))
-        seconds = time.perf_counter() - seconds_compiling() - start
+        spent = now().since(start)
         if reported_at is None:
             reported_at = shown_since(x, objective.snapshots, objective.evaluations)
         f = function_of(problem)(x)
@@ -118,7 +134,8 @@ class Optimizer(abc.ABC):
             f=f[usable],
             evaluations=objective.evaluations,
             reported_at=reported_at[usable],
-            seconds=seconds,
+            seconds=spent.wall,
+            cpu_seconds=spent.processor,
             snapshots=objective.snapshots,
         )
 

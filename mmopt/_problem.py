@@ -37,6 +37,11 @@ class Problem:
 
     The last four serve only to score results, and optimisers never see them. Without them, or with
     `radius` alone, a study scores its runs against the best solutions that any of them found.
+
+    Attributes:
+        lower: The lower bounds, shape (D,).
+        upper: The upper bounds, shape (D,).
+        dimension: The number of coordinates, D.
     """
 
     @spell_checked
@@ -82,6 +87,14 @@ class Problem:
                 array.flags.writeable = False
 
     def __call__(self, x: ArrayLike) -> Floats:
+        """Evaluate the function, outside any budget.
+
+        Args:
+            x: One point, shape (D,), or rows, shape (n, D), within the bounds.
+
+        Returns:
+            One value, or n values.
+        """
         rows, single = self._checked_rows(x)
         values = self._function(rows)
         return values[0] if single else values

@@ -62,8 +62,20 @@ def setting(
     at_most: float = math.inf,
     choices: Sequence[str] | None = None,
 ) -> Any:
-    """Declare a checked setting: `population: int = setting(100, "Number of particles.", at_least=2)`.
+    """Declare a setting of an optimiser, whose values are checked when they are given.
 
-    Values must be of the default's kind. A default of None stands for an optional whole number.
+    >>> import mmopt
+    >>> class Swarm(mmopt.Optimizer):
+    ...     population: int = mmopt.setting(100, "Number of particles.", at_least=2)
+
+    Args:
+        default: The default value. Other values must be of the same type. None stands for an optional whole number.
+        doc: A sentence about the setting, which `mmopt list NAME` prints.
+        at_least: The smallest value allowed.
+        at_most: The largest value allowed.
+        choices: The values allowed, for a setting that is text.
+
+    Returns:
+        The object to assign to the class attribute.
     """
     return Setting(default, doc, int if default is None else type(default), at_least, at_most, choices)
