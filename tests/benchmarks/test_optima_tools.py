@@ -40,6 +40,15 @@ def test_the_stored_optima_tie_and_no_row_can_find_two(tools):
         assert np.count_nonzero(gaps.max(axis=2) <= 2) == case.count, case.name
 
 
+def test_a_trimmed_box_keeps_every_optimum_and_loses_its_symmetry(tools):
+    for case in (tools.tuning.CASES | tools.held_out.CASES).values():
+        published, box = np.array(case.bounds), np.array(case.trimmed(1).bounds)
+        assert (box[:, 0] <= case.optima + 1e-7).all(), case.name
+        assert (box[:, 1] >= case.optima - 1e-7).all(), case.name
+        assert (np.abs(box - published) <= 0.04 * np.ptp(published, axis=1)[:, None]).all(), case.name
+        assert (box.mean(axis=1) != published.mean(axis=1)).any(), case.name
+
+
 def test_a_peer_spends_its_budget_and_one_run_serves_the_smaller_ones(tools):
     branin, calls = tools.tuning.CASES["branin"], []
     counted = SimpleNamespace(f=lambda x: calls.append(x) or branin.f(x), bounds=branin.bounds)
@@ -54,7 +63,7 @@ def test_the_benchmark_counts_each_kind_of_mistake_and_reuses_its_cache(tools, m
     def minimize(f, bounds, budget, seed):
         if budget == 200:
             return SimpleNamespace(x=optima, converged=np.ones(3, bool), looks_complete=False)
-        rows = np.array([optima[0], [0, 0], [1, 1]])
+        rows = np.array([optima[0], [0, 1], [1, 1]])
         return SimpleNamespace(x=rows, converged=np.array([True, True, False]), looks_complete=True)
 
     monkeypatch.setattr(tools.benchmark, "mmopt", SimpleNamespace(minimize=minimize))

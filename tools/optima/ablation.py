@@ -15,6 +15,7 @@ BUDGET, SEEDS = 2000, (1, 2, 3)
 
 def recalls(**settings: object) -> pd.Series:
     def recall(case: Case, seed: int) -> float:
+        case = case.trimmed(seed)
         found = mmopt.minimize(case.f, case.bounds, budget=BUDGET, seed=seed, algorithm=MirrorHop(**settings))
         return case.recall(found.x)
 

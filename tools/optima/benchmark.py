@@ -2,6 +2,9 @@
 
     python tools/optima/benchmark.py --half tuning --budgets 500,2000 --cache peers.json
 
+Each seed trims each box unevenly, by at most 4% at each end, and all methods get the same box. `--boxes published`
+keeps the published boxes, many of which are symmetric. The budget "default" calls mmopt without a budget.
+
 A row finds an optimum if each coordinate is within 0.001 of its range (1% of its value, on problems whose optima span
 decades). It is false if it is not within ten times that of any optimum. Recall is the share of the optima that were
 found, averaged over problems and seeds. The peers' rows are the ends of all their searches, unfiltered.
@@ -37,6 +40,7 @@ METHODS = {
 }
 PEERS = {"lbfgsb": peers.lbfgsb, "trf": peers.trust_region}
 Figures = dict[str, Any]
+DEFAULT = 0  # Among the budgets, it stands for a call that gives none.
 
 
 def solve(method: str, case: Case, budget: int, seed: int) -> Figures:
@@ -50,14 +54,14 @@ def solve(method: str, case: Case, budget: int, seed: int) -> Figures:
         return function(x)
 
     began = time.process_time()
-    found = getattr(mmopt, name)(counted, case.bounds, budget=budget, seed=seed)
+    found = getattr(mmopt, name)(counted, case.bounds, budget=budget or None, seed=seed)
     seconds = time.process_time() - began
-    if calls > budget:
+    if budget != DEFAULT and calls > budget:
         raise RuntimeError(f"{name} called {case.name} {calls} times on a budget of {budget}.")
     # A release that does not mark its rows vouches for all of them, and makes no claim to be complete.
     vouched = found.x[getattr(found, "converged", slice(None))]
     recall, complete = case.recall(found.x), getattr(found, "looks_complete", None)
-    figures = {"recall": recall, "seconds": seconds, "false": case.false_rows(vouched)}
+    figures = {"recall": recall, "seconds": seconds, "evaluations": calls, "false": case.false_rows(vouched)}
     figures["no_optimum"] = sum(can_be_improved(case, x) for x in vouched if case.false_rows(x))
     if complete is not None:
         figures["wrongly_true" if recall < 1 else "wrongly_false"] = bool(complete) == (recall < 1)
@@ -105,12 +109,15 @@ def runs_on(case: Case, methods: Sequence[str], options: argparse.Namespace) -> 
         if method not in PEERS:
             solve(method, case, 500, 0)  # Compiling and loading are not timed.
         for seed in options.seeds:
+            boxed = case.trimmed(seed) if options.boxes == "trimmed" else case
             if method in PEERS:
-                by_budget = solve_peer(method, case, options.budgets, seed, options.cache)
+                budgets = [budget for budget in options.budgets if budget != DEFAULT]
+                by_budget = solve_peer(method, boxed, budgets, seed, options.cache)
             else:
-                by_budget = {budget: solve(method, case, budget, seed) for budget in options.budgets}
+                by_budget = {budget: solve(method, boxed, budget, seed) for budget in options.budgets}
             for budget, figures in by_budget.items():
-                yield {"problem": case.name, "half": case.half, "method": method, "budget": budget} | figures
+                run = {"problem": case.name, "half": case.half, "method": method, "budget": budget, "seed": seed}
+                yield run | figures
 
 
 def print_problem(runs: pd.DataFrame) -> None:
@@ -124,10 +131,11 @@ def print_problem(runs: pd.DataFrame) -> None:
 
 def print_table(title: str, runs: pd.DataFrame, column: str, cell: Callable[[pd.Series], str]) -> None:
     """A line for each half and method that has figures in `column`, and a column for each budget."""
-    if column not in runs:
+    if column not in runs or runs.empty:
         return
     budgets = sorted(runs.budget.unique())
-    print(f"\n{title}\n\n| problems | method | {' | '.join(f'{budget:,}' for budget in budgets)} |")
+    headings = ["default" if budget == DEFAULT else f"{budget:,}" for budget in budgets]
+    print(f"\n{title}\n\n| problems | method | {' | '.join(headings)} |")
     print("|---|---|" + "--:|" * len(budgets))
     halves = dict(list(runs.groupby("half", sort=False)))
     for half, part in (halves | {"all": runs} if len(halves) > 1 else halves).items():
@@ -143,6 +151,7 @@ def print_tables(runs: pd.DataFrame) -> None:
         return f"{flags.sum():.0f} of {len(flags)}"
 
     print_table("Mean recall, by evaluations:", runs, "recall", lambda v: f"{v.mean():.3f}")
+    print_table("Median evaluations:", runs[runs.budget == DEFAULT], "evaluations", lambda v: f"{v.median():,.0f}")
     print_table("False rows marked as converged, in all runs:", runs, "false", lambda v: f"{v.sum():.0f}")
     print_table("Those of them that are not even local minima:", runs, "no_optimum", lambda v: f"{v.sum():.0f}")
     print_table("Mean processor seconds a run:", runs, "seconds", lambda v: f"{v.mean():.3f}")
@@ -161,14 +170,22 @@ def numbers(text: str) -> list[int]:
     raise argparse.ArgumentTypeError(f"expected whole numbers from 1 up, with commas between them, not {text!r}")
 
 
+def budget_list(text: str) -> list[int]:
+    given = [word for word in names(text) if word != "default"]
+    budgets = numbers(",".join(given)) if given else []
+    return [DEFAULT, *budgets] if "default" in names(text) else budgets
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--half", choices=["tuning", "held-out", "all"], default="all")
     parser.add_argument("--problems", type=names, metavar="A,B", help="only these")
-    parser.add_argument("--budgets", type=numbers, default="500,2000,10000,50000", help="default: %(default)s")
+    parser.add_argument("--budgets", type=budget_list, default="500,2000,10000", help="default: %(default)s")
+    parser.add_argument("--boxes", choices=["trimmed", "published"], default="trimmed")
     parser.add_argument("--seeds", type=numbers, default="1,2,3", help="default: %(default)s")
     parser.add_argument("--methods", type=names, default=",".join(METHODS), help="default: %(default)s")
     parser.add_argument("--cache", type=Path, metavar="FILE", help="keeps the peers' figures, and their times")
+    parser.add_argument("--csv", type=Path, metavar="FILE", help="also save a row for each run")
     parser.add_argument("--verbose", action="store_true", help="also print a line a problem")
     options = parser.parse_args(arguments)
 
@@ -188,6 +205,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
             print_problem(pd.DataFrame(own))
     if not runs:
         parser.error("none of these methods runs on these problems")
+    if options.csv:
+        pd.DataFrame(runs).to_csv(options.csv, index=False)
     print_tables(pd.DataFrame(runs))
 
 

@@ -3,8 +3,9 @@
 import functools
 import json
 import math
+import zlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,21 @@ import numpy as np
 from mmopt._types import Floats
 
 Bounds = Sequence[tuple[float, float]]
+
+LARGEST_TRIM = 0.04  # The share of a coordinate's range that may be cut from each of its ends.
+
+
+def trimmed_box(bounds: Any, optima: Floats, rng: np.random.Generator) -> Floats:
+    """A slightly smaller box, shape (D, 2), that holds the same optima but shares no symmetry with the function.
+
+    Test functions are often symmetric about the centre of their box, and a search that mirrors points profits from
+    that. Each bound moves inwards by a random distance, and at most half of the way to the nearest optimum.
+    """
+    low, high = np.transpose(bounds).astype(float)
+    largest = LARGEST_TRIM * (high - low)
+    raised = rng.random(len(low)) * np.clip((optima.min(axis=0) - low) / 2, 0, largest)
+    lowered = rng.random(len(low)) * np.clip((high - optima.max(axis=0)) / 2, 0, largest)
+    return np.column_stack([low + raised, high - lowered])
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +47,11 @@ class Case:
     @functools.cached_property
     def optima(self) -> Floats:
         return np.array(json.loads(optima_file(self.half).read_text())[self.name])
+
+    def trimmed(self, seed: int) -> "Case":
+        """The same problem in an asymmetric box, which depends only on its name and the seed."""
+        rng = np.random.default_rng([zlib.crc32(self.name.encode()), seed])
+        return replace(self, bounds=[(low, high) for low, high in trimmed_box(self.bounds, self.optima, rng).tolist()])
 
     def tolerances(self, optima: Floats) -> Floats:
         """How far each coordinate of a row may be from each of `optima`, and still find it."""

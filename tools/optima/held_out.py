@@ -1,6 +1,7 @@
 """The problems on which the search is never tuned. Whoever changes the search should not study them.
 
-Formulas that bear a name are quoted from memory of the literature; the others were made for this benchmark.
+Formulas that bear a name are quoted from memory of the literature; the others were made for this benchmark. A problem
+that comes into view, here or through a suite such as CEC 2013, must move to tuning.py.
 """
 
 from itertools import product
@@ -29,15 +30,6 @@ def parsopoulos(x: float, y: float) -> float:
     return cos(x) ** 2 + sin(y) ** 2
 
 
-@CASES.smooth([(-10, 10)] * 2, 18)
-def shubert(x: float, y: float) -> float:
-    first = second = 0.0
-    for k in range(1, 6):
-        first += k * cos((k + 1) * x + k)
-        second += k * cos((k + 1) * y + k)
-    return first * second
-
-
 @CASES.smooth([(-100, 100)] * 2, 2, relative=True)
 def wayburn1(x: float, y: float) -> float:
     return (x**6 + y**4 - 17) ** 2 + (2 * x + y - 4) ** 2
@@ -64,13 +56,6 @@ def barrier(x: float, y: float) -> float:
     """Undefined outside the unit disc, with three minima near its edge."""
     room = 1 - x * x - y * y
     return -log(room) - 4 * (x**3 - 3 * x * y * y) if room > 0 else nan
-
-
-@CASES.smooth([(-3e-6, 3e-6), (-2e4, 2e4), (0, 1)], 4)
-def camel_in_units(x: float, y: float, z: float) -> float:
-    """The six-hump camel in unlike units and with tiny values, beside a coordinate that is best at both bounds."""
-    u, v = x * 1e6, y * 1e-4
-    return 1e-9 * (50 + (4 - 2.1 * u * u + u**4 / 3) * u * u + u * v + 4 * (v * v - 1) * v * v + z * (1 - z))
 
 
 @CASES.system([(-2, 2)] * 2, 10)
@@ -181,17 +166,3 @@ _WAVES = [(1.5, 1.3, 0.7), (0.8, 3.1, -1.2)]
 CASES.mixture("sines", _wave, np.linspace(0, 8, 60), _WAVES, [(0, 3), (0.2, 5), (-pi, pi)], noise=0.05)
 _STAGES, _STAGE_BOUNDS = [(470, 2e-4), (2200, 8e-3)], [(10, 1e4), (1e-5, 0.1)]
 CASES.mixture("circuit", _charging, np.geomspace(1e-5, 0.1, 40), _STAGES, _STAGE_BOUNDS, noise=5, relative=True)
-
-_HOURS = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 18, 24])
-
-
-def _concentration(x: Floats) -> Floats:
-    """Bateman's curve after a dose of 500 by mouth. The rates can swap, if the volume changes with them."""
-    absorption, elimination, volume = x.tolist()
-    gap = abs(absorption - elimination)
-    rise = -np.expm1(-gap * _HOURS) / gap if gap else _HOURS
-    return 500 * absorption / volume * np.exp(-min(absorption, elimination) * _HOURS) * rise
-
-
-_BLOOD = _concentration(np.array([1.1, 0.15, 30])) + 0.2 * np.random.default_rng(0).normal(size=len(_HOURS))
-CASES.squares("dose", "fit", lambda x: _concentration(x) - _BLOOD, [(0.01, 5), (0.01, 5), (1, 100)], 2, relative=True)

@@ -1,7 +1,7 @@
 """The problems on which the search may be tuned.
 
 The first six are in the survey of Jamil and Yang (2013), the systems are those of docs/equations.md, and `lanczos`
-has the model and parameters of NIST's Lanczos1.
+has the model and parameters of NIST's Lanczos1. Shubert's function and the camel are also in CEC 2013.
 """
 
 from math import cos, exp, hypot, pi, sin
@@ -67,6 +67,23 @@ def wells10(*x: float) -> float:
     return float((z[0] ** 2 - 1) ** 2 + (z[1] ** 2 - 1) ** 2 + _STIFFNESS @ (z[2:] - 0.3) ** 2)
 
 
+@CASES.smooth([(-10, 10)] * 2, 18)
+def shubert(x: float, y: float) -> float:
+    """CEC 2013's problem 6."""
+    first = second = 0.0
+    for k in range(1, 6):
+        first += k * cos((k + 1) * x + k)
+        second += k * cos((k + 1) * y + k)
+    return first * second
+
+
+@CASES.smooth([(-3e-6, 3e-6), (-2e4, 2e4), (0, 1)], 4)
+def camel_in_units(x: float, y: float, z: float) -> float:
+    """The six-hump camel in unlike units and with tiny values, beside a coordinate that is best at both bounds."""
+    u, v = x * 1e6, y * 1e-4
+    return 1e-9 * (50 + (4 - 2.1 * u * u + u**4 / 3) * u * u + u * v + 4 * (v * v - 1) * v * v + z * (1 - z))
+
+
 for _key in ("sine-line", "double-angles", "cstr", "brown", "himmelblau", "robot", "powell"):
     _system = equations(_key)
     CASES.squares(_key, "system", _system.residuals, _system.bounds, _system.n_optima, relative=_key == "powell")
@@ -80,3 +97,17 @@ CASES.mixture("exp2", _decay, np.linspace(0, 5, 40), [(2, 0.5), (1, 3)], [(0, 5)
 CASES.mixture(
     "lanczos", _decay, np.linspace(0, 1.15, 24), [(0.0951, 1), (0.8607, 3), (1.5576, 5)], [(0, 3), (0, 10)], noise=0
 )
+
+_HOURS = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 18, 24])
+
+
+def _concentration(x: Floats) -> Floats:
+    """Bateman's curve after a dose of 500 by mouth. The rates can swap, if the volume changes with them."""
+    absorption, elimination, volume = x.tolist()
+    gap = abs(absorption - elimination)
+    rise = -np.expm1(-gap * _HOURS) / gap if gap else _HOURS
+    return 500 * absorption / volume * np.exp(-min(absorption, elimination) * _HOURS) * rise
+
+
+_BLOOD = _concentration(np.array([1.1, 0.15, 30])) + 0.2 * np.random.default_rng(0).normal(size=len(_HOURS))
+CASES.squares("dose", "fit", lambda x: _concentration(x) - _BLOOD, [(0.01, 5), (0.01, 5), (1, 100)], 2, relative=True)
