@@ -23,6 +23,7 @@ _KEYS = (
     "budget",
     "accuracy",
     "control",
+    "against",
     "snapshots",
     "time_limit",
     "published",
