@@ -50,6 +50,7 @@ class Cell:
     settings: dict[str, str]  # As text, for reading.
     changed: list[str]  # The settings that differ from the class's defaults.
     budget: int
+    code_key: str = ""  # Like `key`, but without comments and docstrings. Formats 1 and 2 have none.
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,7 @@ class Plan:
     algorithms: list[str]
     problems: list[ProblemFacts]
     cells: list[Cell]
+    against: list[str] = dataclasses.field(default_factory=list)  # The published results that reports quote.
 
     def to_json(self) -> str:
         return json.dumps(dataclasses.asdict(self))

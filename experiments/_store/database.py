@@ -19,7 +19,7 @@ from mmopt.experiments._store.origins import Origin, Witness
 from mmopt.experiments._store.record import ARRAYS, Record
 
 FILE_NAME = "results.sqlite"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _APPLICATION_ID = 0x6D6D6F70  # "mmop"
 _BUSY_SECONDS = 0.2  # SQLite's own waiting is deaf to Ctrl-C, so it is kept short and repeated.
 _QUIET_SECONDS = 5
@@ -35,8 +35,11 @@ _FORMAT_1 = (
     PRIMARY KEY (key, run)
 )""",
 )
-_FORMAT_2 = "CREATE TABLE origins (id INTEGER PRIMARY KEY, key TEXT UNIQUE, batch TEXT, probe BLOB, witness TEXT)"
+_FORMAT_2 = ("CREATE TABLE origins (id INTEGER PRIMARY KEY, key TEXT UNIQUE, batch TEXT, probe BLOB, witness TEXT)",)
+_FORMAT_3 = ("ALTER TABLE runs ADD COLUMN cpu_seconds REAL", "ALTER TABLE runs ADD COLUMN snapshot_taken_at BLOB")
+_MIGRATIONS = (_FORMAT_1, _FORMAT_2, _FORMAT_3)  # Entry n brings a store from format n to n + 1.
 _SCALARS = ("key", "run", "algorithm", "problem", "seed", "evaluations", "seconds", "versions")
+_COLUMNS = (*_SCALARS, "shapes", *ARRAYS, "cpu_seconds", "snapshot_taken_at")
 
 
 class Store:
@@ -57,9 +60,11 @@ class Store:
         """Bring an empty or older store to the present format. Reading never needs that."""
         if self._format < FORMAT_VERSION:
             with self.all_or_nothing():
-                for statement in [*(_FORMAT_1 if self._format == 0 else ()), _FORMAT_2]:
-                    self._rows(statement)
-                self.set_origins(self._origins_by_plan())
+                for statements in _MIGRATIONS[self._format :]:
+                    for statement in statements:
+                        self._rows(statement)
+                if self._format < 2:
+                    self.set_origins(self._origins_by_plan())
                 self._rows(f"PRAGMA user_version = {FORMAT_VERSION}")
             self._format = FORMAT_VERSION
 
@@ -67,6 +72,11 @@ class Store:
         """The study last run here. Earlier ones stay on record, as their runs do."""
         rows = self._rows("SELECT plan FROM plans ORDER BY id DESC LIMIT 1") if self._format else []
         return Plan.from_json(rows[0][0]) if rows else None
+
+    def plans(self) -> list[Plan]:
+        """Every study that was run here, the latest first."""
+        rows = self._rows("SELECT plan FROM plans ORDER BY id DESC") if self._format else []
+        return [Plan.from_json(text) for (text,) in rows]
 
     def set_plan(self, plan: Plan) -> None:
         if plan != self.plan():
@@ -102,6 +112,8 @@ class Store:
         arrays = {name: np.asarray(getattr(record, name), kind) for name, kind in ARRAYS.items()}
         shapes = json.dumps({name: array.shape for name, array in arrays.items()})
         row = [*(getattr(record, name) for name in _SCALARS), shapes, *(a.tobytes() for a in arrays.values())]
+        taken_at = record.snapshot_taken_at
+        row += [record.cpu_seconds, None if taken_at is None else np.asarray(taken_at, "<i8").tobytes()]
         self._rows(f"INSERT INTO runs VALUES ({', '.join('?' * len(row))})", row)
 
     def add_unless_locked(self, records: list[Record]) -> bool:
@@ -151,12 +163,13 @@ class Store:
 
 
 def _record(row: tuple[Any, ...]) -> Record:
-    shapes, blobs = json.loads(row[len(_SCALARS)]), row[len(_SCALARS) + 1 :]
-    arrays = [
-        np.frombuffer(blob, kind).reshape(shapes[name]).copy()
-        for (name, kind), blob in zip(ARRAYS.items(), blobs, strict=True)
-    ]
-    return Record(*row[: len(_SCALARS)], *arrays)  # type: ignore[call-arg]
+    fields = dict(zip(_COLUMNS, row, strict=False))  # The rows of formats 1 and 2 lack the last columns.
+    shapes = json.loads(fields.pop("shapes"))
+    for name, kind in ARRAYS.items():
+        fields[name] = np.frombuffer(fields[name], kind).reshape(shapes[name]).copy()
+    if fields.get("snapshot_taken_at") is not None:
+        fields["snapshot_taken_at"] = np.frombuffer(fields["snapshot_taken_at"], "<i8").copy()
+    return Record(**fields)
 
 
 @contextlib.contextmanager

@@ -40,10 +40,10 @@ def merge_into(target: Path, sources: list[StoredStudy], check: bool) -> None:
             _refuse_other_problems(seen)
             _refuse_other_optimizers(seen)
         # Each folder numbers the behaviours of one source in its own way, so the target chooses its own keys.
-        taken, kept = store.finished(), {source_of(cell.key): cell.key for cell in (own.cells if own else [])}
-        keys = {source: kept.get(source) or unused_key(source, taken) for source in map(_source, plan.cells)}
-        store.set_plan(replace(plan, cells=[replace(cell, key=keys[_source(cell)]) for cell in plan.cells]))
-        store.set_origins({keys[_source(cell)]: origin for _, cell, origin in reversed(seen)})
+        taken, kept = store.finished(), {_pair(cell): cell.key for cell in (own.cells if own else [])}
+        keys = {_pair(cell): kept.get(_pair(cell)) or unused_key(source_of(cell.key), taken) for cell in plan.cells}
+        store.set_plan(replace(plan, cells=[replace(cell, key=keys[_pair(cell)]) for cell in plan.cells]))
+        store.set_origins({keys[_pair(cell)]: origin for _, cell, origin in reversed(seen)})
         for source in others:
             _copy(source, store, keys)
 
@@ -58,8 +58,8 @@ def joined(plans: list[tuple[Path, Plan]]) -> Plan:
                 "Run them with one seed, or compare them with `mmopt compare`."
             )
         for cell in plan.cells:
-            other_folder, other = cells.setdefault((cell.algorithm, cell.problem), (folder, cell))
-            if _source(other) != _source(cell):
+            other_folder, other = cells.setdefault(_pair(cell), (folder, cell))
+            if not _same_code_and_settings(other, cell):
                 cause = (
                     "budgets"
                     if other.budget != cell.budget
@@ -77,11 +77,17 @@ def joined(plans: list[tuple[Path, Plan]]) -> Plan:
         algorithms=list(dict.fromkeys(name for _, plan in plans for name in plan.algorithms)),
         problems=list({problem.name: problem for _, plan in plans for problem in plan.problems}.values()),
         cells=[cell for _, cell in cells.values()],
+        against=list(dict.fromkeys(name for _, plan in plans for name in plan.against)),
     )
 
 
-def _source(cell: Cell) -> str:
-    return source_of(cell.key)
+def _pair(cell: Cell) -> tuple[str, str]:
+    return cell.algorithm, cell.problem
+
+
+def _same_code_and_settings(one: Cell, other: Cell) -> bool:
+    """Comments and docstrings may differ, if both cells have a key that leaves them out."""
+    return source_of(one.key) == source_of(other.key) or (one.code_key != "" and one.code_key == other.code_key)
 
 
 def _current(folder: Path, cells: list[Cell], store: Store) -> list[tuple[Path, Cell, Origin]]:
@@ -122,9 +128,9 @@ def _refuse_other_optimizers(seen: list[tuple[Path, Cell, Origin]]) -> None:
         )
 
 
-def _copy(source: StoredStudy, store: Store, keys: dict[str, str]) -> None:
+def _copy(source: StoredStudy, store: Store, keys: dict[tuple[str, str], str]) -> None:
     for cell, records in source.cells():
-        key = keys[_source(cell)]
+        key = keys[_pair(cell)]
         held = {record.run: record for record in store.records(key, 1, source.plan.runs)}
         for record in records:
             if record.run not in held:

@@ -6,7 +6,7 @@ import numpy as np
 
 from mmopt._types import Floats, Ints
 
-# Each array of a record, and the type in which it is stored.
+# The arrays that make up a run's outcome, and the type in which it is stored.
 ARRAYS = {
     "x": "<f8",
     "f": "<f8",
@@ -37,6 +37,9 @@ class Record:
     curve_gaps: Floats  # (s, G) each snapshot's `peak_gaps`
     snapshot_at: Ints  # (r,) for each row of `snapshot_x`, the count that the study asked for
     snapshot_x: Floats  # (r, D)
+    # Formats 1 and 2 did not record the last two, so they are None in older runs.
+    cpu_seconds: float | None = None
+    snapshot_taken_at: Ints | None = None  # (r,) for each row of `snapshot_x`, the count at which it was shown
 
     def same_outcome(self, other: "Record") -> bool:
         arrays_agree = all(np.array_equal(getattr(self, name), getattr(other, name)) for name in ARRAYS)

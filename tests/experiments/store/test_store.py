@@ -1,7 +1,9 @@
 import contextlib
+import dataclasses
 import sqlite3
 import sys
 
+import numpy as np
 import pytest
 
 from mmopt import InputError
@@ -43,22 +45,39 @@ def test_an_old_store_is_read_and_merged_without_being_written(tmp_path, data, m
     assert merge([old], tmp_path / "new", report=False).runs().equals(Results(old).runs())
 
 
-def test_migration_keeps_every_run_and_is_whole_or_nothing(tmp_path, data, monkeypatch):
+@pytest.mark.parametrize("dump", ["format_1.sql", "format_2.sql"])
+def test_migration_keeps_every_run_and_is_whole_or_nothing(tmp_path, data, monkeypatch, dump):
     def contents():
         with contextlib.closing(sqlite3.connect(tmp_path / "results.sqlite")) as store:
             queries = ("PRAGMA user_version", "SELECT * FROM runs", "SELECT * FROM plans")
             return [store.execute(query).fetchall() for query in queries]
 
-    execute(tmp_path, (data / "format_1.sql").read_text())
+    execute(tmp_path, (data / dump).read_text())
     before = contents()
     with monkeypatch.context() as patch:
-        patch.setattr(database.Store, "set_origins", lambda *_: 1 / 0)
-        with pytest.raises(ZeroDivisionError), database.open_store(tmp_path, create=True):
+        patch.setattr(database, "_MIGRATIONS", (*database._MIGRATIONS, ("a statement that fails",)))
+        with pytest.raises(InputError), database.open_store(tmp_path, create=True):
             pass
     assert contents() == before
     with database.open_store(tmp_path, create=True) as store:
-        assert list(store.origins()) == list(store.finished())
-    assert contents() == [[(2,)], *before[1:]]
+        assert set(store.origins()) == set(store.finished())
+    version, runs, plans = contents()
+    assert version == [(3,)]
+    assert runs == [(*row, None, None) for row in before[1]]
+    assert plans == before[2]
+
+
+def test_old_and_new_runs_share_a_migrated_store(tmp_path, data):
+    execute(tmp_path, (data / "format_1.sql").read_text())
+    [(cell, [old, _])] = StoredStudy(tmp_path).cells()
+    with database.open_store(tmp_path, create=True) as store:
+        store.add(dataclasses.replace(old, run=3, cpu_seconds=0.25, snapshot_taken_at=np.array([7])))
+        first, _, third = store.records(cell.key, 1, 3)
+    assert first.cpu_seconds is None
+    assert first.snapshot_taken_at is None
+    assert third.cpu_seconds == 0.25
+    assert third.snapshot_taken_at.tolist() == [7]
+    assert third.same_outcome(first)
 
 
 def test_a_store_of_format_2_opens_and_resumes_under_either_behaviour(tmp_path, data, monkeypatch, capsys):
