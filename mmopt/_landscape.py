@@ -1,11 +1,13 @@
-"""Drawing points on a function of one or two coordinates. The caller brings Matplotlib's axes."""
+"""Drawing points on a function of one or two coordinates, or on parallel axes. The caller brings Matplotlib's axes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from mmopt._types import Floats
+from mmopt._types import Bools, Floats
+
+_LINES_IN_LEGEND = 8
 
 
 def sample_landscape(
@@ -42,3 +44,29 @@ def draw_points(
     height = x[:, 1] if x.shape[1] == 2 else np.zeros(len(x)) if f is None else f
     look = {"fillstyle": "none", "color": "#D55E00", "mew": 0.9} if ring else {"color": "#0050A0", "mew": 0}
     axes.plot(x[:, 0], height, "o", clip_on=False, markersize=size or (7 if ring else 3), label=label, **look)
+
+
+def draw_parallel_coordinates(
+    axes: Any, x: Floats, is_global: Bools, bounds: Floats, log: Bools, names: Sequence[str], label: str
+) -> None:
+    """A line for each row of `x`, across a vertical axis for each coordinate. Local optima are grey."""
+    low, high = np.log10(bounds.T, out=bounds.T.copy(), where=log)
+    shown = np.log10(x, out=x.copy(), where=log)
+    heights = np.divide(shown - low, high - low, out=np.full(x.shape, 0.5), where=high > low)
+    positions = np.arange(len(names))
+    axes.vlines(positions, 0, 1, color="#777777", linewidth=0.8)
+    for row, height in enumerate(heights[is_global]):
+        if is_global.sum() <= _LINES_IN_LEGEND:
+            look = {"label": f"{label} {row + 1}"}
+        else:
+            look = {"label": None if row else label, "color": "#D55E00", "alpha": 0.6}
+        axes.plot(positions, height, "o-", markersize=4, zorder=3, **look)
+    for row, height in enumerate(heights[~is_global]):
+        axes.plot(positions, height, color="#AAAAAA", linewidth=0.8, label=None if row else "local")
+    turn = 0 if len(names) <= 10 else 90
+    for position, (lower, upper) in zip(positions, bounds, strict=True):
+        axes.text(position, -0.02, f"{lower:.3g}", ha="center", va="top", fontsize="small", rotation=turn)
+        axes.text(position, 1.02, f"{upper:.3g}", ha="center", va="bottom", fontsize="small", rotation=turn)
+    labels = [f"{name} (log)" if is_log else name for name, is_log in zip(names, log, strict=True)]
+    axes.set_xticks(positions, labels, rotation=turn)
+    axes.set(xlim=(-0.4, len(names) - 0.6), ylim=(-0.12, 1.12), yticks=[], ylabel="position between the bounds")
