@@ -22,21 +22,33 @@ from mmopt._types import Floats
 __all__ = ["check_optimizer"]
 
 _SQUARE = [(-2.0, 3.0)] * 2
+# On the square, the values of `_waves` run from -2 to 2, and about one random point in five is below this.
+_POOR_VALUE = -1.0
 
 
-class _BreachError(Exception):
+class _CheckError(Exception):
     """A failed check, in words."""
 
 
 def check_optimizer(optimizer: Optimizer | type[Optimizer] | Callable[..., Any] | str) -> dict[str, str]:
-    """Run every check, and return an explanation for each that failed, by name. Empty means all passed."""
+    """Check that an optimiser keeps the contract, as `mmopt check` does.
+
+    >>> check_optimizer("r2pso")
+    {}
+
+    Args:
+        optimizer: A class or object, a plain function, a built-in name, or "file.py:name".
+
+    Returns:
+        An explanation for each check that failed, under the name of the check. It is empty if all passed.
+    """
     optimizer = build_optimizer(find_optimizer(optimizer))
     failures = {}
     for name, check in CHECKS.items():
         try:
             check(copy.deepcopy(optimizer))
-        except _BreachError as breach:
-            failures[name] = str(breach)
+        except _CheckError as failure:
+            failures[name] = str(failure)
     return failures
 
 
@@ -56,15 +68,24 @@ def _run(
     try:
         result = optimizer.run(problem, budget=budget, seed=seed)
     except (ContractError, InputError) as error:
-        raise _BreachError(f"{situation}: {error}") from None
+        own = _own_frames(optimizer, error)
+        place = f", at {_place(own[-1])}" if own else ""
+        raise _CheckError(f"{situation}{place}: {error}") from None
     except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        frame = ([frame for frame in frames if frame.filename == _file_of(optimizer)] or frames)[-1]
-        place = f"{Path(frame.filename).name}, line {frame.lineno}"
-        raise _BreachError(f"{situation}: it raised {type(error).__name__} at {place}: {error}") from None
+        place = _place((_own_frames(optimizer, error) or traceback.extract_tb(error.__traceback__))[-1])
+        raise _CheckError(f"{situation}: it raised {type(error).__name__} at {place}: {error}") from None
     if not len(result.x):
-        raise _BreachError(f"{situation}: it returned no solution with a usable value. Return its best points.")
+        raise _CheckError(f"{situation}: it returned no solution with a usable value. Return its best points.")
     return result
+
+
+def _own_frames(optimizer: Optimizer, error: Exception) -> list[traceback.FrameSummary]:
+    return [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == _file_of(optimizer)]
+
+
+def _place(frame: traceback.FrameSummary) -> str:
+    place = f"{Path(frame.filename).name}, line {frame.lineno}"
+    return f"{place} (`{frame.line}`)" if frame.line else place
 
 
 def _file_of(optimizer: Optimizer) -> str | None:
@@ -76,10 +97,33 @@ def _file_of(optimizer: Optimizer) -> str | None:
 def _shapes(optimizer: Optimizer) -> None:
     """returns rows of shape (k, D) in 1, 2 and 7 dimensions"""
     for d in (2, 1, 7):
-        result = _run(optimizer, f"In {d}-D", bounds=[(-2, 3)] * d)
-        # The values run from -2 to 2. Of points drawn blindly, one in twelve is below -1.5.
-        if d == 2 and isinstance(optimizer, PlainFunction) and np.median(result.f) < -1.5:
-            raise _BreachError("Its answers are among the highest points of f. A plain function must minimise f.")
+        _run(optimizer, f"In {d}-D", bounds=[(-2, 3)] * d)
+
+
+def _direction(optimizer: Optimizer) -> None:
+    """searches in the right direction: a class maximises, and a plain function minimises"""
+    # One run could end at a poor point by chance, so the fault must show with every seed.
+    if not all(_prefers_poor_points(optimizer, seed) for seed in (1, 2, 3)):
+        return
+    if isinstance(optimizer, PlainFunction):
+        raise _CheckError("It looks for the highest points of f. A plain function must minimise f.")
+    raise _CheckError(
+        "It looks for the lowest values of the objective, but higher values are always better, even on a problem "
+        "that is minimised. Reverse its comparisons, or let it minimise -objective(x)."
+    )
+
+
+def _prefers_poor_points(optimizer: Optimizer, seed: int) -> bool:
+    """Whether it returns poor points, or spends the second half of its search on them."""
+    seen: list[Floats] = []
+
+    def recorded(x: Floats) -> Floats:
+        seen.append(_waves(x))
+        return seen[-1]
+
+    result = _run(optimizer, f"With seed {seed}", recorded, seed=seed)
+    late = np.concatenate(seen)[result.evaluations // 2 : result.evaluations]
+    return np.median(result.f) < _POOR_VALUE or (len(late) > 0 and np.median(late) < _POOR_VALUE)
 
 
 def _budget(optimizer: Optimizer) -> None:
@@ -114,11 +158,11 @@ def _seeding(optimizer: Optimizer) -> None:
     first = points(optimizer, 1)
     if not np.array_equal(first, points(fresh, 1)):
         advice = "Keep nothing from call to call." if plain else "Never use a generator of its own."
-        raise _BreachError(f"Two runs with one seed differed. {remedy} {advice}")
+        raise _CheckError(f"Two runs with one seed differed. {remedy} {advice}")
     if not np.array_equal(first, points(optimizer, 1)):
-        raise _BreachError("A second run of one object differed from the first. Keep a run's state out of `self`.")
+        raise _CheckError("A second run of one object differed from the first. Keep a run's state out of `self`.")
     if np.array_equal(first, points(optimizer, 2)):
-        raise _BreachError(f"Seeds 1 and 2 gave the same points, so its runs are not independent. {remedy}")
+        raise _CheckError(f"Seeds 1 and 2 gave the same points, so its runs are not independent. {remedy}")
 
 
 def _nan(optimizer: Optimizer) -> None:
@@ -152,11 +196,12 @@ def _errors(optimizer: Optimizer) -> None:
     except Exception:
         return
     if calls:
-        raise _BreachError("The function raised an exception and the run went on. Do not catch its errors.")
+        raise _CheckError("The function raised an exception and the run went on. Do not catch its errors.")
 
 
 CHECKS: dict[str, Callable[[Optimizer], None]] = {
     "shapes": _shapes,
+    "direction": _direction,
     "budget": _budget,
     "bounds": _bounds,
     "seeding": _seeding,

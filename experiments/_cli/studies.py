@@ -29,6 +29,9 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on t
 TimeLimit = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="End a run that takes longer, and count it as failed.")
 ]
+Against = Annotated[
+    str | None, typer.Option(metavar="A,B", help="Quote these published results; see `mmopt list published`.")
+]
 NoCheck = Annotated[
     bool, typer.Option("--no-check", help="Trust stored runs of your own code if its source is the same.")
 ]
@@ -47,6 +50,7 @@ def reproduce(
     scheduler: Scheduler = None,
     time_limit: TimeLimit = None,
     no_check: NoCheck = False,
+    against: Against = None,
 ) -> None:
     """Run the DNPSO paper's study, and check its claims.
 
@@ -55,7 +59,9 @@ def reproduce(
     from mmopt.experiments._planning.study_file import bundled_studies
 
     paper = str(bundled_studies()["paper"])
-    run(paper, out, runs, jobs, seed, algorithms, add, problems, budget, shard, scheduler, time_limit, no_check)
+    run(
+        paper, out, runs, jobs, seed, algorithms, add, problems, budget, shard, scheduler, time_limit, no_check, against
+    )
 
 
 def run(
@@ -74,17 +80,19 @@ def run(
     scheduler: Scheduler = None,
     time_limit: TimeLimit = None,
     no_check: NoCheck = False,
+    against: Against = None,
 ) -> None:
     """Run a study, or finish an interrupted one, and report on it.
 
     Without STUDY, --algorithms makes one, on --problems or else all of cec2013. An algorithm in a file is a class or a
     plain function. Python files that a study names are run as code.
     """
+    from mmopt.experiments._front.hints import direction_hints
     from mmopt.experiments._front.study import Study, design_of, run_design
     from mmopt.experiments._running.harness import Execution, RunsFailedError
 
     share = _parse_shard(shard)
-    given = {"runs": runs, "seed": seed, "budget": budget, "time_limit": time_limit}
+    given = {"runs": runs, "seed": seed, "budget": budget, "time_limit": time_limit, "against": against}
     changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     if study is not None:
         chosen = Study.load(study).replace(algorithms=algorithms, problems=problems, **changes)
@@ -106,6 +114,8 @@ def run(
         say(f"Interrupted. {notes}Finished runs are stored in {folder}, and the same command resumes.")
         raise typer.Exit(130) from None
     _show(document, folder, f"Shard {shard} is stored in {folder}. Join the shards with: mmopt merge DIR... --out DIR")
+    for hint in direction_hints(design_of(chosen), folder):
+        say(hint)
 
 
 def report(

@@ -10,12 +10,15 @@ from typing import TYPE_CHECKING, Any
 from mmopt._compiling.jit import require_compiler
 from mmopt._errors import InputError, spell_checked, whole_number
 from mmopt._scores.counts import checked_accuracies
+from mmopt.experiments._front.hints import direction_hints
 from mmopt.experiments._io.files import PathLike
+from mmopt.experiments._io.messages import say
 from mmopt.experiments._planning.algorithms import competitors, setting_names
 from mmopt.experiments._planning.design import Design, named
 from mmopt.experiments._planning.jobs import prepare
 from mmopt.experiments._planning.limits import checked_time_limit
 from mmopt.experiments._planning.problems import arenas
+from mmopt.experiments._planning.shared_settings import describe_shared_settings, warn_about_settings
 from mmopt.experiments._planning.spelling import as_list, check_keys, checked_name
 from mmopt.experiments._planning.study_file import locate, read_study
 from mmopt.experiments._running.harness import Execution, RunsFailedError, make_runs
@@ -44,6 +47,7 @@ class Study:
         snapshots: Evaluation counts at which to keep, and draw, all the solutions that an optimiser shows.
         title: The report's title.
         time_limit: The seconds after which a run is ended and counts as failed, compiling aside.
+        against: Names of published results, from `mmopt list published`, that the report quotes beside the runs.
     """
 
     @spell_checked
@@ -60,6 +64,7 @@ class Study:
         snapshots: Iterable[int] = (),
         title: str = "Study",
         time_limit: float | None = None,
+        against: str | Sequence[str] = (),
     ) -> None:
         self._design = design = Design(
             competitors(algorithms, Path()),
@@ -72,14 +77,23 @@ class Study:
             snapshots=sorted({whole_number("Each of snapshots", count) for count in as_list(snapshots)}),
             title=checked_name(title),
             time_limit=checked_time_limit(time_limit),
+            against=_published_names(against),
         )
+        design.check_names(design.competitors)
         anyones = {key for source in design.sources() for key in setting_names(source)}
         for arena in design.arenas:
             check_keys(arena.settings, sorted(anyones), f"in the settings of {arena.problem.name}")
 
     @classmethod
     def load(cls, source: PathLike) -> "Study":
-        """The study in a TOML file, or a bundled one by name, such as "paper". Files that it names are run."""
+        """Read a study file. The Python files that it names are run.
+
+        Args:
+            source: The path of a TOML file, or the name of a bundled study, such as "paper" or "journal".
+
+        Returns:
+            The study, which has not been run yet.
+        """
         path = locate(source)
         try:
             keys = read_study(path)
@@ -98,8 +112,22 @@ class Study:
         seed: int | None = None,
         budget: int | None = None,
         time_limit: float | None = None,
+        against: str | Sequence[str] | None = None,
     ) -> "Study":
-        """A copy with some parts changed. Names that the study already has keep their settings."""
+        """Make a copy with some parts changed. An argument that is left out stays as it is.
+
+        Args:
+            algorithms: As in `Study`. A name that the study already has keeps its settings.
+            problems: As in `Study`. A name that the study already has keeps its label, budget and settings.
+            runs: The number of runs of each algorithm on each problem.
+            seed: The study's seed.
+            budget: The evaluations of each run.
+            time_limit: The seconds after which a run is ended.
+            against: The published results to quote. An empty list quotes none.
+
+        Returns:
+            The new study. This one is unchanged.
+        """
         design, changes = self._design, dict[str, Any]()
         if algorithms is not None:
             specs = competitors(algorithms, Path()) if isinstance(algorithms, dict) else as_list(algorithms)
@@ -117,10 +145,23 @@ class Study:
                 changes[key] = whole_number(key, value, least)
         if time_limit is not None:
             changes["time_limit"] = checked_time_limit(time_limit)
-        return self._changed(**changes)
+        if against is not None:
+            changes["against"] = _published_names(against)
+        study = self._changed(**changes)
+        changed = design_of(study)
+        already_checked = set(map(id, design.competitors))
+        changed.check_names([new for new in changed.competitors if id(new) not in already_checked])
+        return study
 
     def add(self, algorithms: Any) -> "Study":
-        """A copy with one or more further algorithms. Run into the same folder, only their runs are made."""
+        """Make a copy with further algorithms. If you run it into the same folder, only their runs are made.
+
+        Args:
+            algorithms: One algorithm or several, as in `Study`.
+
+        Returns:
+            The new study. This one is unchanged.
+        """
         return self.replace(algorithms=[*self._design.competitors, *competitors(algorithms, Path())])
 
     @spell_checked
@@ -150,11 +191,16 @@ class Study:
             check: Whether to see that your own problems and optimisers still behave as in their stored runs,
                 before those are used. It costs a few dozen evaluations a cell, and one run of each optimiser.
 
+        Returns:
+            The results in the folder.
+
         Raises:
             RunsFailedError: If any run failed. All the others are stored first.
         """
         how = Execution(jobs, shard, scheduler, progress, check=check)
         run_design(design_of(self.replace(time_limit=time_limit)), Path(out), how, report)
+        for hint in direction_hints(self._design, Path(out)):
+            say(hint)
         from mmopt.experiments._front.results import Results
 
         return Results(out)
@@ -169,6 +215,10 @@ class Study:
         return study
 
 
+def _published_names(names: Any) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(checked_name(name) for name in as_list(names)))
+
+
 def design_of(study: Study) -> Design:
     return study._design  # noqa: SLF001
 
@@ -179,6 +229,8 @@ def run_design(design: Design, folder: Path, how: Execution, report: bool) -> "D
     plan, jobs = prepare(design)
     how = dataclasses.replace(how, time_limit=None if design.time_limit == math.inf else design.time_limit)
     how.get_ready(jobs)
+    for line in [*(describe_shared_settings(design) if how.progress else []), *warn_about_settings(design)]:
+        say(line)
     with exclusive(folder):
         failures = make_runs(plan, jobs, folder, how)
         # Only now, so that pandas loads no earlier than it is needed.

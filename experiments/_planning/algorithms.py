@@ -12,31 +12,50 @@ from typing import Any
 from mmopt._errors import InputError, nearest_spelling
 from mmopt._optimizer import Optimizer, declared_settings
 from mmopt._plain.adapter import PlainFunction
-from mmopt._registry import build_optimizer, find_optimizer
+from mmopt._registry import build_optimizer, builtin_optimizers, find_optimizer
 from mmopt.experiments._planning.limits import check_limit
+from mmopt.experiments._planning.per_problem import Selection, read_selections, settings_on
+from mmopt.experiments._planning.problems import Arena
 from mmopt.experiments._planning.spelling import as_list, as_table, checked_name, subtable
 
 
 @dataclass(frozen=True)
 class Competitor:
+    """One column of a study's tables: an optimiser, its label, and the settings that the study gives it."""
+
     label: str
     source: type[Optimizer] | Optimizer
     settings: dict[str, Any] = field(default_factory=dict)
+    per_problem: tuple[Selection, ...] = ()
 
-    def build(self, shared: Mapping[str, Any]) -> Optimizer:
-        """The optimiser, with those of a problem's `shared` settings that it has and was not given itself."""
-        known = setting_names(self.source)
-        chosen = {key: value for key, value in shared.items() if key in known}
+    @property
+    def builtin(self) -> bool:
+        return (self.source if isinstance(self.source, type) else type(self.source)) in builtin_optimizers().values()
+
+    def accepts_shared(self, key: str) -> bool:
+        """Whether a problem's setting reaches the optimiser: it has that setting, and was not given a value itself."""
+        if key not in setting_names(self.source) or key in self.settings:
+            return False
+        if isinstance(self.source, Optimizer):
+            return key not in _given_settings(self.source)
+        return not (issubclass(self.source, PlainFunction) and key in self.source.bound())
+
+    def settings_on(self, entry: Arena) -> dict[str, Any]:
+        """What `per_problem` gives the optimiser on this problem."""
+        return settings_on(self.per_problem, entry.problem.name, entry.label)
+
+    def build(self, shared: Mapping[str, Any], on_this_problem: Mapping[str, Any] | None = None) -> Optimizer:
+        """The optimiser. Its settings on this problem come first, then its general ones, then the problem's."""
+        own = self.settings | dict(on_this_problem or {})
+        changes = {key: value for key, value in shared.items() if self.accepts_shared(key)} | own
         if isinstance(self.source, type) and issubclass(self.source, PlainFunction):
-            unbound = {key: value for key, value in chosen.items() if key not in self.source.bound()}
-            return self.source(**unbound | self.settings)
-        for key in self.settings:
+            return self.source(**changes)
+        known = setting_names(self.source)
+        for key in own:
             if key not in known:
                 raise InputError(f"{self.source.name} has no setting {key!r}.{nearest_spelling(key, known)}")
         if not isinstance(self.source, Optimizer):
-            return build_optimizer(self.source, **chosen | self.settings)
-        given = _given_settings(self.source)
-        changes = {key: value for key, value in chosen.items() if key not in given} | self.settings
+            return build_optimizer(self.source, **changes)
         parameters = _parameters(type(self.source))
         if changes and parameters:  # Its own __init__ may derive other values from these.
             kept = {key: value for key, value in self.source.settings.items() if key in parameters}
@@ -62,24 +81,24 @@ def competitors(specs: Any, folder: Path) -> list[Competitor]:
 def _expand(spec: Any, folder: Path) -> list[Competitor]:
     if isinstance(spec, Competitor):
         return [spec]
-    keys = ("name", "label", "settings", "grid")
+    keys = ("name", "label", "settings", "grid", "per_problem")
     if isinstance(spec, Mapping) and "name" in spec and set(spec) - set(keys):
         for key in set(spec) & set(setting_names(find_optimizer(spec["name"], folder))) - set(keys):
             raise InputError(f"The key {key!r} is a setting: write settings = {{ {key} = {spec[key]!r} }}.")
     table = as_table(spec, "algorithms", keys)
-    source, settings, grid = (
-        find_optimizer(table["name"], folder),
-        subtable(table, "settings"),
-        subtable(table, "grid"),
-    )
+    source = find_optimizer(table["name"], folder)
+    settings, grid = subtable(table, "settings"), subtable(table, "grid")
+    per_problem = read_selections(table.get("per_problem", {}))
     label = checked_name(table.get("label", source.name))
     for key, values in grid.items():
         if not isinstance(values, list | tuple | range) or not values:
             raise InputError(f"The grid's {key!r} must be a list of values, not {values!r}.")
+        if any(key in selection.settings for selection in per_problem):
+            raise InputError(f"The setting {key!r} is both in the grid and in per_problem. Keep it in one of them.")
     check_limit("algorithms", math.prod(map(len, grid.values())))
     points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
     return [
-        Competitor(" ".join([label, *(f"{k}={v}" for k, v in point.items())]), source, settings | point)
+        Competitor(" ".join([label, *(f"{k}={v}" for k, v in point.items())]), source, settings | point, per_problem)
         for point in points
     ]
 

@@ -1,6 +1,7 @@
 """What a study asks for, checked. Unlike its plan, it holds the optimisers and problems themselves."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,9 +28,39 @@ class Design:
     title: str
     published: str = ""
     time_limit: float | None = None
+    against: tuple[str, ...] = ()
 
     def sources(self) -> list[type[Optimizer] | Optimizer]:
         return [*(competitor.source for competitor in self.competitors), *builtin_optimizers().values()]
+
+    def optimizers(self) -> list[list[Optimizer]]:
+        """For each problem, the optimiser of each competitor.
+
+        Problems with the same settings share one object, since a suite may have a thousand problems.
+        """
+        built: dict[object, Optimizer] = {}
+        rows = []
+        for entry in self.arenas:
+            row = []
+            for competitor in self.competitors:
+                own = competitor.settings_on(entry)
+                identity = (competitor.label, _identity(entry.settings), _identity(own))
+                if identity not in built:
+                    built[identity] = competitor.build(entry.settings, own)
+                row.append(built[identity])
+            rows.append(row)
+        return rows
+
+    def check_names(self, competitors: list[Competitor]) -> None:
+        """Refuse a `per_problem` table of these competitors that names an unknown problem."""
+        known = [name for entry in self.arenas for name in (entry.problem.name, entry.label) if name]
+        for competitor in competitors:
+            for selection in competitor.per_problem:
+                if not selection.builtin and selection.names.isdisjoint(name.casefold() for name in known):
+                    raise InputError(
+                        f"per_problem of {competitor.label} names {selection.text!r}, which is no problem or label of "
+                        f"this study, and no range such as 'cec2013-1..5+10'.{nearest_spelling(selection.text, known)}"
+                    )
 
     def __post_init__(self) -> None:
         cells = len(self.competitors) * len(self.arenas)
@@ -52,9 +83,12 @@ class Design:
             if not (budget := self.budget or arena.budget or arena.problem.budget):
                 raise InputError(f"The problem {arena.problem.name!r} has no budget. Give it one, or use --budget.")
             check_limit("evaluations a run", budget)
-        for arena in {settings_identity(arena): arena for arena in self.arenas}.values():
-            for competitor in self.competitors:
-                competitor.build(arena.settings)
+        self.optimizers()  # Building them checks their settings.
+
+
+def _identity(settings: Mapping[str, Any]) -> object:
+    """Equal for settings that hold the very same objects. The values themselves may not be hashable."""
+    return tuple((key, id(value)) for key, value in settings.items())
 
 
 def settings_identity(arena: Arena) -> object:
