@@ -4,13 +4,14 @@ import contextlib
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mmopt._box import UnitCube, as_rows, check_points
-from mmopt._compiling.gate import GATE, MAPPED_ROWS, evaluate_from_python
-from mmopt._compiling.pointers import view
+from mmopt._compiling.gate import GATE, MAPPED_ROWS, python_entry
+from mmopt._compiling.pointers import address_in_python, view, view_rows
 from mmopt._errors import ContractError
 from mmopt._functions import Function
 from mmopt._result import Snapshot
@@ -18,16 +19,27 @@ from mmopt._types import Floats, Gate
 
 SNAPSHOT_GROWTH = 10 ** (1 / 20)  # 20 snapshots for each tenfold growth of the evaluations.
 _PAUSE_SECONDS = 0.05
+# The positions of the gate's counts, when it is read as an array of integers.
+_BUDGET, _USED, _NEXT_SNAPSHOT = (GATE.names.index(name) for name in ("budget", "used", "next_snapshot"))
+# `__call__` may run 250 million times in a study, and a global name is quicker to find than an attribute of NumPy.
+_ARRAY, _FLOAT64 = np.ndarray, np.dtype(np.float64)
+_ONE = np.float64(1)  # Multiplying by it is the quickest way to turn a float into NumPy's.
 
 
 class Objective:
-    """The function as an optimiser sees it. Higher is better, whichever way the problem is posed.
+    """The function as an optimiser sees it. Higher is better, whether the problem is minimised or maximised.
 
     `objective(x)` takes one point, shape (D,), or rows, shape (n, D), and returns a float or n values.
     NaN and infinities come back as -inf. It raises `ContractError`, and evaluates nothing, if there
     are more points than `remaining` or one lies outside `lower` and `upper`.
 
     `Optimizer.run` creates it; the constructor is not public.
+
+    Attributes:
+        lower: The lower bounds, shape (D,).
+        upper: The upper bounds, shape (D,).
+        dimension: The number of coordinates, D.
+        gate: What a compiled loop passes to the functions of `mmopt.compiled`.
     """
 
     def __init__(
@@ -47,7 +59,10 @@ class Objective:
         self._on_progress = on_progress
         self._stride, self._paused_at = 1, time.perf_counter()
 
-        self.gate: Gate = np.zeros(1, GATE)[0]
+        state = np.zeros(1, GATE)
+        self.gate: Gate = state[0]
+        self._address, self._evaluate_at = state.ctypes.data, python_entry()
+        self._counts = state.view(np.int64).data  # Reading a memoryview is far quicker than reading a record.
         self._callbacks = {
             "on_evaluate": self._evaluate,
             "on_refuse": self._refuse,
@@ -65,22 +80,23 @@ class Objective:
         } | {name: id(callback) for name, callback in self._callbacks.items()}
         for name, value in fields.items():
             self.gate[name] = value
-        self._pose(lower, upper, None)
+        self._set_bounds(lower, upper, None)
 
     @property
     def budget(self) -> int:
         """The evaluations allowed in all."""
-        return int(self.gate["budget"])
+        return self._counts[_BUDGET]
 
     @property
     def evaluations(self) -> int:
         """The evaluations spent so far."""
-        return int(self.gate["used"])
+        return self._counts[_USED]
 
     @property
     def remaining(self) -> int:
         """The evaluations left."""
-        return self.budget - self.evaluations
+        counts = self._counts
+        return counts[_BUDGET] - counts[_USED]
 
     @property
     def best_value(self) -> float:
@@ -98,17 +114,34 @@ class Objective:
         return tuple(self._snapshots)
 
     def __call__(self, x: ArrayLike) -> Floats:
-        rows, single = as_rows(x, self.dimension, ContractError)
+        """Evaluate one point or several.
+
+        Args:
+            x: One point, shape (D,), or rows, shape (n, D).
+
+        Returns:
+            A float for one point, or an array of n values. Higher is better.
+        """
+        point: Any = x if type(x) is _ARRAY else _as_array(x)
+        if point.dtype is _FLOAT64 and point.ndim == 1:
+            value = self._evaluate_at(self._address, point, 0)
+            if value == value:  # NaN means that the point has another length or is not contiguous.
+                return _ONE * value  # type: ignore[return-value]
+        rows, single = as_rows(point if point.dtype is _FLOAT64 else x, self._size, ContractError)
         values = np.empty(len(rows))
-        evaluate_from_python(self.gate, rows, values)
+        if len(rows):
+            self._evaluate_at(self._address, rows.ravel(), address_in_python(values))
         return values[0] if single else values
 
     def show(self, x: ArrayLike) -> None:
-        """Offer the current solutions, shape (n, D), as often as you like, for the progress curves.
+        """Offer the current solutions for the progress curves, as often as you like.
 
-        Optional. It costs no evaluations and cannot change the run: now and then a copy is kept.
+        This is optional. It costs no evaluations and cannot change the run: now and then a copy is kept.
+
+        Args:
+            x: The solutions, shape (n, D).
         """
-        if self.gate["used"] >= self.gate["next_snapshot"]:
+        if self._counts[_USED] >= self._counts[_NEXT_SNAPSHOT]:
             rows, _ = as_rows(x, self.dimension, ContractError)
             check_points(rows, self._lower, self._upper, ContractError)
             used = self.evaluations
@@ -121,6 +154,9 @@ class Objective:
         """Within a `with` block, allow at most this many further evaluations, rounded down.
 
         `budget` and `remaining` shrink to match, so a step that spends all it sees spends just its share.
+
+        Args:
+            evaluations: The most that the block may spend.
         """
         if (
             isinstance(evaluations, bool)
@@ -137,9 +173,12 @@ class Objective:
 
     @contextlib.contextmanager
     def in_unit_cube(self) -> Iterator[Callable[[ArrayLike], Floats]]:
-        """Within a `with` block, pose the problem on the unit cube. Gives the function that maps points to the box.
+        """Within a `with` block, take points in the unit cube instead of the box.
 
         `lower`, `upper` and `dimension` are then the cube's, in which a coordinate with equal bounds has no axis.
+
+        Yields:
+            The function that maps one point or rows from the cube to the box.
         """
         cube = UnitCube(self._lower, self._upper)
 
@@ -152,37 +191,38 @@ class Objective:
             yield to_box
             return
         box = np.concatenate([[self.dimension], np.column_stack([cube.lower, cube.upper]).ravel()])
-        mapped, best, record = np.empty((MAPPED_ROWS, self.dimension)), self._best_point, self.best_value
+        mapped, best, best_value = np.empty((MAPPED_ROWS, self.dimension)), self._best_point, self.best_value
         self.gate["box"], self.gate["mapped"] = box.ctypes.data, mapped.ctypes.data
-        self._pose(np.zeros(cube.dimension), np.ones(cube.dimension), cube)
+        self._set_bounds(np.zeros(cube.dimension), np.ones(cube.dimension), cube)
         self._best_point[:] = cube.from_box(best)
         try:
             yield to_box
         finally:
-            self.gate["box"], best = 0, best if self.best_value == record else cube.to_box(self._best_point)
-            self._pose(cube.lower, cube.upper, None)
+            self.gate["box"], best = 0, best if self.best_value == best_value else cube.to_box(self._best_point)
+            self._set_bounds(cube.lower, cube.upper, None)
             self._best_point[:] = best
 
     def __reduce__(self) -> str:
         raise TypeError("An Objective cannot be copied or sent to another process: it counts one budget.")
 
-    def _pose(self, lower: Floats, upper: Floats, cube: UnitCube | None) -> None:
+    def _set_bounds(self, lower: Floats, upper: Floats, cube: UnitCube | None) -> None:
         # The gate checks its own copies of the bounds, which an optimiser cannot widen by accident.
         self._lower, self._upper, self._cube = np.array(lower, float), np.array(upper, float), cube
         self.lower, self.upper, self.dimension = self._lower.copy(), self._upper.copy(), len(lower)
+        self._size = len(lower)
         self._best_point = np.full(self.dimension, np.nan)
         self.gate["dimension"], self.gate["best_point"] = self.dimension, self._best_point.ctypes.data
         self.gate["lower"], self.gate["upper"] = self._lower.ctypes.data, self._upper.ctypes.data
 
     def _evaluate(self, points: int, n: int, values: int) -> None:
-        rows = view(points, n * self.dimension).reshape(n, -1)
+        rows = view_rows(points, n, self.dimension)
         view(values, n)[:] = self._function(self._cube.to_box(rows) if self._cube else rows)
 
     def _snapshot(self, points: int, n: int, d: int) -> None:
-        self.show(view(points, n * d).reshape(n, d))
+        self.show(view_rows(points, n, d))
 
     def _refuse(self, points: int, n: int, d: int) -> None:
-        rows, _ = as_rows(view(points, n * d).reshape(n, d).copy(), self.dimension, ContractError)
+        rows, _ = as_rows(view_rows(points, n, d).copy(), self.dimension, ContractError)
         check_points(rows, self._lower, self._upper, ContractError)
         raise ContractError(
             f"The optimiser asked for {n} evaluation{'s' * (n != 1)} with {self.remaining} of its budget of "
@@ -198,6 +238,14 @@ class Objective:
         self.gate["next_pause"] = self.evaluations + self._stride
         if self._on_progress:
             self._on_progress(self.evaluations)
+
+
+def _as_array(x: ArrayLike) -> np.ndarray:
+    """`x` as an array. If it is ragged, an array of objects comes back, and `as_rows` words the error."""
+    try:
+        return np.asarray(x)
+    except (TypeError, ValueError):
+        return np.empty(0, object)
 
 
 def sum_up_in(whole: Objective, spent: int, parts: list[Objective]) -> None:

@@ -2,9 +2,11 @@
 
 import sys
 
+from mmopt._streams import write
+
 
 def say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    write(sys.stderr, f"{message}\n")
 
 
 def counted(count: int, noun: str) -> str:

@@ -4,12 +4,23 @@ Its state is one record of numbers and addresses, so a kernel compiles once for 
 for no reference counting. Whatever needs Python goes to a callback in `_objective.py`.
 """
 
+import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
+from numba import types
 
-from mmopt._compiling.jit import inner, kernel, step
-from mmopt._compiling.pointers import address_of, call_native, call_python, doubles_at, stack_doubles
+from mmopt._compiling.jit import entry_point, inner, step
+from mmopt._compiling.pointers import (
+    address_of,
+    call_native,
+    call_python,
+    doubles_at,
+    record_reader,
+    stack_doubles,
+    start_of,
+)
 from mmopt._types import Floats, Gate
 
 MAPPED_ROWS = 256
@@ -29,7 +40,7 @@ GATE = np.dtype(
         ("best_point", np.int64),
         ("constants", np.int64),
         ("box", np.int64),  # 0 unless points come in the unit cube; then D', and D' pairs of bounds.
-        ("mapped", np.int64),  # Room for MAPPED_ROWS points of the box.
+        ("mapped", np.int64),  # Space for MAPPED_ROWS points of the box.
         # Addresses of code.
         ("native", np.int64),  # 0 for a Python function.
         ("on_evaluate", np.int64),
@@ -38,17 +49,33 @@ GATE = np.dtype(
         ("on_snapshot", np.int64),
     ]
 )
+_gate_at = record_reader(GATE)
 
 
 @inner
 def remaining(gate: Gate) -> int:
-    """The evaluations left in the budget."""
+    """Tell how much of the budget is left.
+
+    Args:
+        gate: `objective.gate`.
+
+    Returns:
+        The number of evaluations left.
+    """
     return gate.budget - gate.used
 
 
 @inner
 def evaluate(gate: Gate, x: Floats) -> float:
-    """The value of one point, shape (D,). Higher is better; NaN and infinities come back as -inf."""
+    """Evaluate one point.
+
+    Args:
+        gate: `objective.gate`.
+        x: The point, a contiguous float64 array of shape (D,).
+
+    Returns:
+        Its value. Higher is better, and NaN and infinities come back as -inf.
+    """
     value = stack_doubles(1)
     # A literal 1 has a type of its own, for which `_pass` would compile a second time.
     _pass(gate, address_of(x), np.int64(1), x.size, address_of(value))  # type: ignore[arg-type]
@@ -57,23 +84,50 @@ def evaluate(gate: Gate, x: Floats) -> float:
 
 @inner
 def evaluate_rows(gate: Gate, x: Floats, values: Floats) -> None:
-    """Write the values of the rows of `x`, shape (n, D), to `values[:n]`."""
+    """Evaluate several points.
+
+    Args:
+        gate: `objective.gate`.
+        x: The points, a contiguous float64 array of shape (n, D).
+        values: A contiguous float64 array whose first n entries receive the values.
+    """
     if len(values) < len(x):
-        raise ValueError("evaluate_rows needs room for one value a row")
+        raise ValueError("evaluate_rows needs space for one value a row")
     if len(x) > 0:
         _pass(gate, address_of(x), len(x), x.shape[1], address_of(values))
 
 
 @inner
 def show(gate: Gate, x: Floats) -> None:
-    """Offer the current solutions, shape (n, D), for a snapshot. Free unless one is due."""
+    """Offer the current solutions for a snapshot. This costs nothing unless one is due.
+
+    Args:
+        gate: `objective.gate`.
+        x: The solutions, a contiguous float64 array of shape (n, D).
+    """
     if gate.used >= gate.next_snapshot:
         call_python(gate.on_snapshot, address_of(x), len(x), x.shape[1])
 
 
-@kernel
-def evaluate_from_python(gate: Gate, x: Floats, values: Floats) -> None:
-    evaluate_rows(gate, x, values)
+@functools.cache
+def python_entry() -> Callable[[int, Floats, int], float]:
+    """`_evaluate_for_python` as a built-in function. The caller must check that `x` is flat and of float64."""
+    flat = types.Array(types.float64, 1, "A", readonly=True)
+    return entry_point(_evaluate_for_python, types.float64(types.int64, flat, types.int64))
+
+
+def _evaluate_for_python(gate_address: int, x: Floats, values: int) -> float:
+    """Evaluate the points that lie end to end in `x`, and write their values to the address `values`.
+
+    If `values` is 0, `x` is taken as one point and its value is returned. NaN then means that nothing was
+    evaluated, because `x` has another length or is not contiguous.
+    """
+    gate, value = _gate_at(gate_address), stack_doubles(1)
+    value[0] = math.nan
+    if values or (x.size == gate.dimension and (x.strides[0] == 8 or x.size == 1)):
+        n = x.size // gate.dimension
+        _pass(gate, start_of(x), n, gate.dimension, values if values else address_of(value))
+    return value[0]
 
 
 @step
@@ -85,12 +139,12 @@ def _pass(gate: Gate, points: int, n: int, d: int, values: int) -> None:
         # Python sees Ctrl-C only when it runs, so compiled functions pause within long batches too.
         count = min(n - done, gate.next_pause - gate.used) if gate.native else n
         x, f = points + 8 * done * d, values + 8 * done
-        posed, posed_d = x, d
+        in_box, box_d = x, d
         if gate.box and gate.native:
             count = min(count, MAPPED_ROWS)
-            posed, posed_d = gate.mapped, _to_box(gate, x, count)
+            in_box, box_d = gate.mapped, _to_box(gate, x, count)
         # A compiled function that raised is called again from Python, for the user's own error.
-        if not gate.native or call_native(gate.native, gate.constants, posed, count, posed_d, f):
+        if not gate.native or call_native(gate.native, gate.constants, in_box, count, box_d, f):
             call_python(gate.on_evaluate, x, count, f)
         _rank(gate, x, count, f)
         done += count

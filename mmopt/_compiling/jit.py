@@ -4,14 +4,11 @@ Nothing uses fast-math: it would assume away NaN and infinity, on which the gate
 """
 
 import functools
-import threading
-import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
 from numba import types
-from numba.core import event
 from numba.core.ccallback import CFunc
 
 from mmopt._compiling.cache import cached
@@ -25,6 +22,7 @@ _DOUBLES = types.CPointer(types.float64)
 NATIVE_SIGNATURE = types.int64(_DOUBLES, _DOUBLES, types.int64, types.int64, _DOUBLES)
 
 _OPTIONS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
+_entry_dispatchers: list[Any] = []  # A dispatcher frees its machine code when it is collected.
 
 
 def inner(function: Compilable) -> Compilable:
@@ -46,6 +44,12 @@ def kernel(function: Compilable) -> Compilable:
     """Compile a function that Python calls, on first use in each process.
 
     Only mmopt's own are kept on disk. A user's may hold helpers and globals from anywhere, whose edits no cache sees.
+
+    Args:
+        function: A function that Numba can compile in nopython mode.
+
+    Returns:
+        The compiled function. It releases Python's global lock, and divides by zero as NumPy does.
     """
     if numba.config.DISABLE_JIT:
         return functools.wraps(function)(lambda *_, **__: require_compiler())  # type: ignore[return-value]
@@ -59,6 +63,18 @@ def kernel(function: Compilable) -> Compilable:
     if str(function.__module__).startswith("mmopt."):
         dispatcher.compile = compile_once
     return dispatcher
+
+
+def entry_point(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile a function now, for one signature, and return it without Numba's dispatcher.
+
+    A call then costs a fifth as much, but nothing checks the types of its arguments. It keeps Python's global lock.
+    """
+    require_compiler()
+    dispatcher = numba.njit(_nrt=False, **_OPTIONS)(function)
+    _entry_dispatchers.append(dispatcher)
+    with cached(dispatcher, function):
+        return dispatcher.compile(signature)
 
 
 @functools.cache
@@ -77,26 +93,3 @@ def require_compiler() -> None:
             "NUMBA_DISABLE_JIT is set, but mmopt's inner loops work on raw addresses and run only when compiled. "
             "Unset it. To debug a Numba function of your own, pass its .py_func instead."
         )
-
-
-class _CompileClock(event.Listener, threading.local):
-    """Times Numba's compiler lock, which is held, often several deep, while any code compiles or loads."""
-
-    depth, seconds = 0, 0.0
-
-    def on_start(self, _: Any) -> None:
-        self.seconds -= 0 if self.depth else time.perf_counter()
-        self.depth += 1
-
-    def on_end(self, _: Any) -> None:
-        self.depth -= 1
-        self.seconds += 0 if self.depth else time.perf_counter()
-
-
-_clock = _CompileClock()
-event.register("numba:compiler_lock", _clock)
-
-
-def seconds_compiling() -> float:
-    """The time that this thread has spent compiling or loading code, which timings leave out."""
-    return _clock.seconds

@@ -1,8 +1,10 @@
 """The few operations on raw addresses that the gate needs and Numba does not offer."""
 
 import ctypes
+import functools
 from typing import Any
 
+import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
@@ -16,9 +18,22 @@ _DOUBLE_POINTER = ir.DoubleType().as_pointer()
 _INT = ir.IntType(64)
 
 
+def address_in_python(array: Floats) -> int:
+    """`array.ctypes.data` in a quarter of the time. The array must be writable, contiguous and not empty."""
+    return ctypes.addressof(ctypes.c_double.from_buffer(array))  # type: ignore[arg-type]
+
+
+# The same few addresses come up again and again, and making a view takes a microsecond.
+@functools.lru_cache(maxsize=256)
 def view(address: int, size: int) -> Floats:
     """The `size` doubles at `address`, for Python. Valid only while their owner lives."""
     return np.frombuffer((ctypes.c_double * size).from_address(address))  # type: ignore[call-overload]
+
+
+@functools.lru_cache(maxsize=256)
+def view_rows(address: int, n: int, d: int) -> Floats:
+    """Like `view`, with shape (n, d)."""
+    return view(address, n * d).reshape(n, d)
 
 
 @intrinsic
@@ -36,6 +51,16 @@ def address_of(_: Any, memory: Any) -> Any:
 
 
 @intrinsic
+def start_of(_: Any, array: Any) -> Any:
+    """The address of an array's first element, whatever its layout."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.ptrtoint(context.make_array(array)(context, builder, arguments[0]).data, _INT)
+
+    return types.int64(array), generate
+
+
+@intrinsic
 def doubles_at(_: Any, address: Any) -> Any:
     """An address as a pointer that can be indexed."""
 
@@ -43,6 +68,20 @@ def doubles_at(_: Any, address: Any) -> Any:
         return builder.inttoptr(arguments[0], _DOUBLE_POINTER)
 
     return _DOUBLES(types.int64), generate
+
+
+def record_reader(dtype: np.dtype) -> Any:
+    """A function for compiled code that takes an address, and returns the record of this type that lies there."""
+    record = numba.from_dtype(dtype)
+
+    @intrinsic
+    def record_at(_: Any, address: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+            return builder.inttoptr(arguments[0], context.get_value_type(record))
+
+        return record(types.int64), generate
+
+    return record_at
 
 
 @intrinsic(prefer_literal=True)

@@ -180,3 +180,28 @@ def test_shares_of_the_budget_nest_round_down_and_are_given_back():
     assert (gate.budget, gate.remaining) == (whole, whole - 2)
     with pytest.raises(mmopt.ContractError, match="number of evaluations"), gate.limited_to(np.nan):
         pass
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda x: x,
+        lambda x: x.tolist(),
+        lambda x: tuple(map(int, x)),
+        lambda x: x.astype(np.float32),
+        lambda x: x.astype(">f8"),
+        lambda x: np.repeat(x, 3)[::3],
+        lambda x: x[::-1].copy()[::-1],
+        lambda x: np.frombuffer(x.tobytes()),
+        lambda x: np.ma.array(x),
+    ],
+    ids=["array", "list", "integers", "float32", "big-endian", "strided", "reversed", "read-only", "subclass"],
+)
+def test_one_point_has_the_same_value_in_any_form(form):
+    problem = mmopt.Problem(lambda x: x[0] + 10 * x[1], [(0, 5)] * 2)
+    objective = mmopt.Objective(problem._function, problem.lower, problem.upper, 5)
+    value = objective(form(np.array([1.0, 2.0])))
+    assert value == 21
+    assert type(value) is np.float64
+    assert objective.remaining == 4
+    assert objective.best_point.tolist() == [1, 2]

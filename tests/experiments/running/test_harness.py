@@ -230,4 +230,4 @@ def test_a_scripts_own_classes_and_lambdas_reach_workers_with_an_empty_cache(tmp
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.stdout == "0.5\n", done.stderr
-    assert done.stderr.count("Compiling gate (first use only)") == 1
+    assert done.stderr.count("Compiling") == 1
