@@ -7,7 +7,7 @@ from mmopt._optimizer import Optimizer
 from mmopt._problem import Problem, is_benchmark
 from mmopt._registry import default_settings
 from mmopt._user_files import forget_edited_imports
-from mmopt.experiments._planning.design import Design, named, settings_identity
+from mmopt.experiments._planning.design import Design, named
 from mmopt.experiments._planning.fingerprint import is_builtin, optimizer_fingerprint, problem_fingerprint
 from mmopt.experiments._planning.parcel import Parcel
 from mmopt.experiments._planning.plan import Cell, Plan, ProblemFacts, digest
@@ -39,14 +39,16 @@ class Job:
 def prepare(design: Design) -> tuple[Plan, list[Job]]:
     """The study as data, and a job for each of its cells."""
     forget_edited_imports()
-    jobs, entrants = [], dict[object, list[_Entrant]]()
-    for arena in design.arenas:
-        problem, alike = arena.problem, settings_identity(arena)
+    jobs = []
+    entrants: dict[tuple[str, int], _Entrant] = {}  # Problems with the same settings share their optimisers.
+    for arena, optimizers in zip(design.arenas, design.optimizers(), strict=True):
+        problem = arena.problem
         parcel, posed = Parcel(problem.name, problem, is_benchmark(problem)), problem_fingerprint(problem)
         budget = design.budget or arena.budget or problem.budget or 0
-        if alike not in entrants:
-            entrants[alike] = [_entrant(c.label, c.build(arena.settings)) for c in design.competitors]
-        for optimizer, fingerprint, description in entrants[alike]:
+        for competitor, built in zip(design.competitors, optimizers, strict=True):
+            if (competitor.label, id(built)) not in entrants:
+                entrants[competitor.label, id(built)] = _entrant(competitor.label, built)
+            optimizer, fingerprint, description = entrants[competitor.label, id(built)]
             key = digest(optimizer.name, fingerprint, problem.name, posed, budget, design.seed, design.snapshots)
             cell = Cell(optimizer.name, problem.name, key[:32], *description, budget)
             jobs.append(Job(cell, optimizer, parcel, design.seed, design.snapshots))
@@ -61,6 +63,7 @@ def prepare(design: Design) -> tuple[Plan, list[Job]]:
         algorithms=[competitor.label for competitor in design.competitors],
         problems=[_facts(arena) for arena in design.arenas],
         cells=[job.cell for job in jobs],
+        against=list(design.against),
     )
     return plan, jobs
 

@@ -48,6 +48,7 @@ def make_run(job: Job, run: int) -> Record:
     cell, problem = job.cell, opened(job.problem, fresh=False)
     seed = run_seed(job.study_seed, cell.algorithm, cell.problem, run)
     result = opened(job.optimizer, fresh=True).run(problem, seed=seed, budget=cell.budget, snapshots=job.snapshots)
+    snapshot_at, snapshot_x, snapshot_taken_at = _wanted_snapshots(result, job.snapshots)
     return Record(
         cell.key,
         run,
@@ -61,7 +62,10 @@ def make_run(job: Job, run: int) -> Record:
         result.f,
         result.reported_at,
         *_curve(problem, result),
-        *_wanted_snapshots(result, job.snapshots),
+        snapshot_at,
+        snapshot_x,
+        cpu_seconds=result.cpu_seconds,
+        snapshot_taken_at=snapshot_taken_at,
     )
 
 
@@ -74,14 +78,16 @@ def _curve(problem: Problem, result: Result) -> tuple[Ints, Floats]:
     return np.array([evaluations for evaluations, _ in result.snapshots]), np.array(gaps)
 
 
-def _wanted_snapshots(result: Result, wanted: list[int]) -> tuple[Ints, Floats]:
-    """For each wanted count, the first snapshot taken at or after it."""
-    counts, rows = [], [result.x[:0]]
+def _wanted_snapshots(result: Result, wanted: list[int]) -> tuple[Ints, Floats, Ints]:
+    """The rows of the first snapshot at or after each wanted count, between their wanted and their true counts."""
+    wanted_at, rows, taken_at = [], [result.x[:0]], []
     for count in wanted:
-        for snapshot in [snapshot for snapshot in result.snapshots if snapshot.evaluations >= count][:1]:
-            counts += [count] * len(snapshot.x)
+        snapshot = next((one for one in result.snapshots if one.evaluations >= count), None)
+        if snapshot is not None:
+            wanted_at += [count] * len(snapshot.x)
+            taken_at += [snapshot.evaluations] * len(snapshot.x)
             rows.append(snapshot.x)
-    return np.array(counts, np.int64), np.vstack(rows)
+    return np.array(wanted_at, np.int64), np.vstack(rows), np.array(taken_at, np.int64)
 
 
 def _users_traceback(error: BaseException) -> str:
