@@ -1,34 +1,22 @@
 """A report: sections of prose, tables and figures, and the ways to put it out."""
 
-import base64
 import contextlib
-import importlib
-import io
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
-import mmopt
 from mmopt.experiments._io.files import write_file
+from mmopt.experiments._reports.formats.html import to_html
 from mmopt.experiments._reports.formats.latex import to_latex
 from mmopt.experiments._reports.formats.markdown import to_markdown
+from mmopt.experiments._reports.formats.pictures import Picture, draw
 from mmopt.experiments._reports.formats.spreadsheet import to_csv
 from mmopt.experiments._reports.formats.table import Table
 from mmopt.experiments._reports.formats.terminal import print_prose, print_table, standard_output
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+__all__ = ["PAGE", "Document", "Picture", "Section"]
 
 PAGE = "report.html"
 _MANIFEST = ".report-files"
-
-
-@dataclass(frozen=True)
-class Picture:
-    name: str  # The stem of its files.
-    caption: str
-    drawer: str  # A function of `figures`, or "module.function" in this package; imported only to be drawn.
-    arguments: tuple[Any, ...]
 
 
 @dataclass
@@ -47,6 +35,7 @@ class Document:
     sections: list[Section]
     printed: list[str]  # The names of the tables that a terminal shows, in order.
     reading: str = ""  # What was compared, if the title does not say.
+    math: bool = False  # Whether text between dollar signs is maths.
 
     @property
     def tables(self) -> dict[str, Table]:
@@ -64,42 +53,28 @@ class Document:
         for sentence in [*self.lead, *(f"Note: {note}" for note in self.notes)]:
             print_prose(console, sentence)
 
-    def write(self, folder: Path) -> Path:
-        import jinja2
-
-        from mmopt.experiments._reports.style import report_style
-
+    def write(self, folder: Path, *, figures: bool = True) -> Path:
+        """Write the page, tables/ and figures/ to the folder, and return the page's path."""
+        document = self
+        if not figures:
+            sections = [replace(section, pictures=[]) for section in self.sections]
+            document = replace(self, sections=[section for section in sections if section.tables or section.prose])
         files: dict[str, str | bytes] = {}
         for name, table in self.tables.items():
             files[f"tables/{name}.csv"] = to_csv(table.data)
-            files[f"tables/{name}.md"] = to_markdown(table)
-            files[f"tables/{name}.tex"] = to_latex(table)
-        images = {}
-        with report_style():
-            for picture in (picture for section in self.sections for picture in section.pictures):
-                module, _, function = picture.drawer.rpartition(".")
-                drawers = importlib.import_module(f".{module or 'figures'}", __package__)
-                figure = getattr(drawers, function)(*picture.arguments)
-                png = files[f"figures/{picture.name}.png"] = _rendered(figure, "png")
-                files[f"figures/{picture.name}.pdf"] = _rendered(figure, "pdf")
-                images[picture.name] = (base64.b64encode(png).decode(), round(100 * figure.get_figwidth()))
-        template = jinja2.Template(
-            Path(__file__).with_name("page.html").read_text("utf-8"), autoescape=True, trim_blocks=True
-        )
-        files[PAGE] = template.render(document=self, images=images, version=mmopt.__version__)
+            files[f"tables/{name}.md"] = to_markdown(table, self.math)
+            files[f"tables/{name}.tex"] = to_latex(table, self.math)
+        pictures = [picture for section in document.sections for picture in section.pictures]
+        drawings = draw(pictures, math=self.math)
+        for name, drawing in drawings.items():
+            files[f"figures/{name}.png"] = drawing.png
+            files[f"figures/{name}.pdf"] = drawing.pdf
+        files[PAGE] = to_html(document, drawings, self.math)
 
         for name, content in files.items():
             write_file(folder / name, content)
         _remove_outdated(folder, set(files))
         return folder / PAGE
-
-
-def _rendered(figure: "Figure", kind: str) -> bytes:
-    buffer = io.BytesIO()
-    # Without a date, the same runs give the same file.
-    options = {"metadata": {"CreationDate": None}} if kind == "pdf" else {"pil_kwargs": {"compress_level": 3}}
-    figure.savefig(buffer, format=kind, **options)  # type: ignore[arg-type]
-    return buffer.getvalue()
 
 
 def _remove_outdated(folder: Path, current: set[str]) -> None:

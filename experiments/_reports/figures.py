@@ -2,24 +2,30 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-import scikit_posthocs
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator
 
 from mmopt._landscape import draw_landscape, draw_points, sample_landscape
 from mmopt._types import Floats
 from mmopt.benchmarks._catalogue import find_problem
 from mmopt.experiments._planning.plan import ProblemFacts
-from mmopt.experiments._reports.formats.table import number_format
-from mmopt.experiments._reports.style import COLOURS, inches, line_style, panels
+from mmopt.experiments._reports.formats.table import number_format, p_text
+from mmopt.experiments._reports.searches import Panel
+from mmopt.experiments._reports.style import COLOURS, font_size, inches, line_style, panels
 from mmopt.stats import Comparison
 from mmopt.stats._friedman import rank_rows
 
 
 def critical_difference(comparison: Comparison) -> Figure:
+    import scikit_posthocs  # It takes a second to load.
+
     ranks, cd, k = comparison.ranks, comparison.critical_difference or 0.0, len(comparison.ranks)
     assert comparison.nemenyi is not None
     margin = inches(f"{name} (10.00)" for name in ranks.index) + 0.25
@@ -33,13 +39,13 @@ def critical_difference(comparison: Comparison) -> Figure:
         color_palette=dict.fromkeys(ranks.index, "#222222"),
         elbow_props={"linewidth": 0.8, "clip_on": False},
         marker_props={"s": 14, "clip_on": False},
-        crossbar_props={"color": COLOURS[0], "linewidth": 3, "clip_on": False},
+        crossbar_props={"color": COLOURS[0], "linewidth": 3, "clip_on": False, "solid_capstyle": "butt"},
         text_h_margin=0.02 * k,
     )
     for bar in axes.lines:
-        if bar.get_linewidth() == 3:  # A bar between equal ranks would have no length.
-            ends = np.asarray(bar.get_xdata())
-            bar.set_data([ends.min() - 0.012 * k, ends.max() + 0.012 * k], np.asarray(bar.get_ydata())[[0, 0]])
+        ends = np.asarray(bar.get_xdata())
+        if bar.get_linewidth() == 3 and np.ptp(ends) < 0.01 * k:  # A bar between equal ranks would have no length.
+            bar.set_data([ends.min() - 0.007 * k, ends.max() + 0.007 * k], np.asarray(bar.get_ydata())[[0, 0]])
     lowest = min(label.get_position()[1] for label in drawn["labels"])
     axes.set(xlim=(1, max(k, 1 + cd)), ylim=(lowest - 0.5, 0), xticks=range(1, k + 1, math.ceil(k / 20)))
     axes.spines["top"].set(visible=True, bounds=(1, k))
@@ -48,6 +54,37 @@ def critical_difference(comparison: Comparison) -> Figure:
     axes.annotate(
         f"CD = {cd:.2f}", (1 + cd / 2, height), (0, 4), axes.get_xaxis_transform(), "offset points", ha="center"
     )
+    return figure
+
+
+def against_control(comparison: Comparison, width: float | None = None, names: Mapping[str, str] = {}) -> Figure:
+    """A row for each algorithm, with its average rank and its p against the control. `names` may reword the labels."""
+    assert comparison.finner is not None
+    ranks, control = comparison.ranks.sort_values(kind="stable"), comparison.control
+    labels = [names.get(name, name) for name in ranks.index]
+    left, right = inches(labels) + 0.12, inches(["Finner's p", "<1e-300"]) + 0.12
+    row = (0.04 + 0.11 * max(label.count("\n") + 1 for label in labels)) * font_size() / 7
+    size = (3.2 if width is None else width - left - right, row * len(ranks))
+    figure, (axes,) = panels(1, size, left=left, right=right, top=-0.1, bottom=0.1)
+    beside = axes.get_yaxis_transform()
+    for place, (name, rank) in enumerate(ranks.items()):
+        differs = name != control and comparison.finner[name] < comparison.alpha
+        colour = COLOURS[1] if differs else COLOURS[0]
+        axes.plot([ranks[control], rank], [place, place], color=colour, linewidth=1)
+        if name == control:
+            axes.plot(rank, place, "kD", markersize=4, clip_on=False)
+        else:
+            axes.plot(rank, place, "o", color=colour, mfc=colour if differs else "w", markersize=4.5, clip_on=False)
+        text = "control" if name == control else p_text(comparison.finner[name])
+        axes.annotate(text, (1, place), (6, 0), beside, "offset points", va="center", weight=700 if differs else 400)
+    axes.annotate("Finner's p", (1, 1), (6, 1), "axes fraction", "offset points", va="bottom")
+    axes.axvline(ranks[control], color="k", linewidth=0.6, linestyle=":", zorder=0)
+    axes.set_yticks(range(len(ranks)), labels)
+    axes.set(xlim=(1 - 0.03 * len(ranks), len(ranks)), ylim=(len(ranks) - 0.5, -0.5), xlabel="average rank")
+    axes.set_xticks(range(1, len(ranks) + 1, math.ceil(len(ranks) / 11)))
+    axes.tick_params(axis="y", length=0)
+    axes.grid(axis="y", color="#eeeeee", linewidth=0.5)
+    axes.spines["left"].set_visible(False)
     return figure
 
 
@@ -127,7 +164,8 @@ def progress(
     for axes, problem in zip(grid, problems, strict=True):
         for k, algorithm in enumerate(algorithms):
             if (algorithm, problem.name) in curves:
-                axes.plot(*curves[algorithm, problem.name], linewidth=1.1, **line_style(k))
+                # Steps, because a slope would show a peak before it was found.
+                axes.plot(*curves[algorithm, problem.name], drawstyle="steps-post", linewidth=1.1, **line_style(k))
         axes.axhline(problem.n_optima or 0, color="#aaaaaa", linewidth=0.6, zorder=0)
         axes.set(title=problem.title, xscale="log", ylim=np.array([-0.03, 1.06]) * (problem.n_optima or 1))
         axes.xaxis.set(major_formatter=EngFormatter(sep=""), minor_locator=NullLocator())
@@ -139,31 +177,53 @@ def progress(
     return figure
 
 
-def solutions(
-    problem: ProblemFacts, titles: list[str], points: list[Floats], values: list[Floats | None], columns: int
-) -> Figure:
-    """A panel for each set of points. Only built-in problems get a background: a report runs no user's code."""
+def solutions(problem: ProblemFacts, shown: list[Panel], columns: int) -> Figure:
+    width = max(1.5, inches(panel.title for panel in shown))
+    height = width if len(problem.lower) == 2 else 1.0
+    figure, grid = panels(len(shown), (width, height), columns=columns, bottom=0.3, gap=0.15, below=0.0)
+    draw_solutions(grid, problem, shown)
+    for k, axes in enumerate(grid):
+        # Ticks take most of the time to draw, and all panels have the same, so only one panel has them.
+        if k == (len(shown) - 1) // columns * columns:
+            axes.set_axis_on()
+            axes.locator_params(nbins=3)
+    return figure
+
+
+def draw_solutions(grid: list[Axes], problem: ProblemFacts, shown: list[Panel], scale: float = 1.0) -> None:
+    """Draw each panel, without ticks. Only built-in problems get a background, as a report runs no user's code."""
     lower, upper = np.array(problem.lower), np.array(problem.upper)
     function = find_problem(problem.name) if problem.builtin else None
     landscape = sample_landscape(function, lower, upper) if function else None
-    width = max(1.75, inches(titles))
-    figure, grid = panels(
-        len(titles), (width, width if len(lower) == 2 else 1.1), columns=columns, bottom=0.0, gap=0.35
-    )
-    for k, (axes, title, x, f) in enumerate(zip(grid, titles, points, values, strict=True)):
-        draw_landscape(axes, landscape, lower, upper, problem.maximize)
+    for k, (axes, panel) in enumerate(zip(grid, shown, strict=True)):
+        axes.set_axis_off()
+        if k and grid[0].images:  # Shading sorts the whole landscape, so the first panel's image is used again.
+            draw_landscape(axes, None, lower, upper, problem.maximize)
+            _copy_image(grid[0].images[0], axes)
+        else:
+            draw_landscape(axes, landscape, lower, upper, problem.maximize)
         if problem.optima is not None:
-            draw_points(axes, np.array(problem.optima), np.full(len(problem.optima), problem.best), ring=True)
-        draw_points(axes, x, function(x) if f is None and function else f)
-        axes.set_title(title)
-        axes.locator_params(nbins=3)
-        if k % columns:
-            axes.set_yticks([])
+            heights = np.full(len(problem.optima), problem.best)
+            draw_points(axes, np.array(problem.optima), heights, ring=True, size=7 * scale)
+        values = function(panel.x) if panel.f is None and function and len(lower) == 1 else panel.f
+        draw_points(axes, panel.x, values, size=3 * scale)
+        axes.add_artist(Rectangle((0, 0), 1, 1, transform=axes.transAxes, fill=False, linewidth=0.5, clip_on=False))
+        axes.set_title(panel.title)
+        if panel.remark:
+            box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
+            remark = panel.remark.replace(" ", "\n")
+            axes.text(0.5, 0.5, remark, transform=axes.transAxes, ha="center", va="center", bbox=box)
     if len(lower) == 1:
         limits = np.array([axes.get_ylim() for axes in grid])
         for axes in grid:
             axes.set_ylim(limits.min(), limits.max())
-    return figure
+
+
+def _copy_image(image: AxesImage, axes: Axes) -> None:
+    shade: Any = image.get_array()
+    axes.imshow(
+        shade, image.cmap, image.norm, origin="lower", extent=image.get_extent(), aspect="auto", interpolation="none"
+    )
 
 
 def _title(problem: str, labels: Mapping[str, str]) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 
 import matplotlib.style
 from matplotlib.axes import Axes
+from matplotlib.cbook import is_math_text
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, fontManager
 from matplotlib.textpath import text_to_path
@@ -20,17 +21,18 @@ FONT_SIZE = 8
 
 
 @contextlib.contextmanager
-def report_style() -> Iterator[None]:
+def report_style(maths: bool = False, size: float = FONT_SIZE) -> Iterator[None]:
+    """Matplotlib's settings for our figures. Text between dollar signs is maths only if asked."""
     installed = {font.name for font in fontManager.ttflist}
     settings = {
         "font.family": ["DejaVu Sans", *(name for name in _CJK_FONTS if name in installed)],
-        "font.size": FONT_SIZE,
-        "axes.titlesize": FONT_SIZE,
+        "font.size": size,
+        "axes.titlesize": size,
         "axes.titley": 1.0,  # Fixed, which saves measuring every axis again.
         "axes.titlepad": 4,
         "axes.spines.top": False,
         "axes.spines.right": False,
-        "text.parse_math": False,  # A name with dollar signs stays text.
+        "text.parse_math": maths,
         "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
         "savefig.dpi": 170,
     }
@@ -43,10 +45,17 @@ def line_style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index // len(COLOURS) % len(_DASHES)]}
 
 
+def font_size() -> float:
+    return float(matplotlib.rcParams["font.size"])
+
+
 def inches(texts: Iterable[str]) -> float:
-    """The width of the widest text."""
-    font = FontProperties(size=FONT_SIZE)
-    return max(text_to_path.get_text_width_height_descent(text, font, False)[0] for text in texts) / 72
+    """The width of the widest line of the texts, in the current style."""
+    font, widths = FontProperties(size=font_size()), [0.0]
+    for line in (line for text in texts for line in text.splitlines()):
+        is_math = matplotlib.rcParams["text.parse_math"] and is_math_text(line)
+        widths.append(text_to_path.get_text_width_height_descent(line, font, is_math)[0])
+    return max(widths) / 72
 
 
 def panels(
@@ -59,10 +68,11 @@ def panels(
     top: float = 0.0,
     bottom: float = 0.2,
     gap: float = 0.2,
+    below: float = 0.27,
 ) -> tuple[Figure, list[Axes]]:
     """A grid of panels, each with room for a title and ticks, all in inches. Automatic layout is far slower."""
     columns = min(columns, count)
-    rows, (width, height), above, below = math.ceil(count / columns), size, 0.28, 0.27
+    rows, (width, height), above = math.ceil(count / columns), size, 0.28
     total_width = left + columns * (width + gap) - gap + right
     total_height = top + rows * (above + height + below) + bottom
     figure = Figure(figsize=(total_width, total_height))
