@@ -2,6 +2,7 @@
 
 import importlib
 import io
+import textwrap
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -14,7 +15,9 @@ from mmopt.experiments._io.messages import say
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from matplotlib.transforms import Bbox
 
+_LETTERS_PER_INCH = 17  # In a footnote.
 _QUIET_SECONDS = 5  # How long a log goes without a line of progress.
 
 
@@ -26,6 +29,7 @@ class Picture:
     # "mmopt.". A name is imported only to be drawn.
     drawer: "str | Callable[..., Figure]"
     arguments: tuple[Any, ...]
+    footnote: str = ""  # Small print within the figure's own files.
 
 
 class Drawing(NamedTuple):
@@ -44,7 +48,9 @@ def draw(pictures: Sequence[Picture], *, math: bool = False, **style: Any) -> di
     with report_style(math, **style):
         for picture in _with_progress(pictures):
             figure = _function(picture.drawer)(*picture.arguments)
-            drawings[picture.name] = Drawing(_saved(figure, "png"), _saved(figure, "pdf"), figure.get_figwidth())
+            extent = _add_footnote(figure, picture.footnote) if picture.footnote else None
+            png, pdf = (_saved(figure, kind, extent) for kind in ("png", "pdf"))
+            drawings[picture.name] = Drawing(png, pdf, figure.get_figwidth())
     return drawings
 
 
@@ -71,9 +77,19 @@ def _function(drawer: "str | Callable[..., Figure]") -> "Callable[..., Figure]":
     return getattr(importlib.import_module(module), name)
 
 
-def _saved(figure: "Figure", kind: str) -> bytes:
+def _add_footnote(figure: "Figure", text: str) -> "Bbox":
+    """Write the text below the figure, and return the extent of both, in inches."""
+    from matplotlib.transforms import Bbox
+
+    width, height = figure.get_size_inches()
+    lines = textwrap.wrap(text, int(_LETTERS_PER_INCH * width))
+    figure.text(0.05, -0.03, "\n".join(lines), transform=figure.dpi_scale_trans, va="top", size=7)
+    return Bbox.from_extents(0, -0.06 - 0.13 * len(lines), width, height)
+
+
+def _saved(figure: "Figure", kind: str, extent: "Bbox | None") -> bytes:
     buffer = io.BytesIO()
     # Without a date, the same runs give the same file.
     options = {"metadata": {"CreationDate": None}} if kind == "pdf" else {"pil_kwargs": {"compress_level": 3}}
-    figure.savefig(buffer, format=kind, **options)  # type: ignore[arg-type]
+    figure.savefig(buffer, format=kind, bbox_inches=extent, **options)  # type: ignore[arg-type]
     return buffer.getvalue()

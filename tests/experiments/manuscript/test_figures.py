@@ -99,3 +99,11 @@ def test_slow_drawing_shows_progress_in_a_log(monkeypatch, capsys):
     monkeypatch.setattr(pictures, "_QUIET_SECONDS", -1)
     pictures.draw([pictures.Picture("blank", "", lambda: figures.Figure((1, 1)), ())])
     assert capsys.readouterr().err == "Drawing figure 1 of 1.\n"
+
+
+def test_a_footnote_is_drawn_below_the_figure():
+    picture = pictures.Picture("blank", "", lambda: figures.Figure((2, 1)), (), footnote="Higher is assumed better.")
+    pixels = np.asarray(PIL.Image.open(io.BytesIO(pictures.draw([picture])["blank"].png)).convert("L"))
+    figure_rows = pixels.shape[1] // 2
+    assert pixels[:figure_rows].min() == 255
+    assert pixels[figure_rows:].min() < 100
