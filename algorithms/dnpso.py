@@ -24,15 +24,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmopt._compiling.arrays import clip, fittest
+from mmopt._compiling.arrays import fittest
 from mmopt._compiling.gate import evaluate, remaining, show
 from mmopt._compiling.jit import inner, kernel
 from mmopt._errors import InputError
+from mmopt._evolution.distances import insert_nearer
+from mmopt._evolution.sampling import latin_hypercube, to_box
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._settings import setting
 from mmopt._types import Floats, Gate, Ints, Rng
-from mmopt.algorithms._operators.distances import insert_nearer
 from mmopt.algorithms._operators.neighbours import (
     Table,
     closer_than,
@@ -42,16 +43,15 @@ from mmopt.algorithms._operators.neighbours import (
     is_settled,
     move,
 )
-from mmopt.algorithms._operators.sampling import latin_hypercube, to_box
 from mmopt.algorithms._operators.swarm import (
     ATTRACTORS,
     Swarm,
     informed_pull,
-    land_in_quarter,
     limit_speed,
     neighbourhood_size,
     new_swarm,
     remember,
+    set_position,
 )
 
 QU_SPEED = 0.5  # The limit on velocities in Qu's programs, as a share of the range.
@@ -211,7 +211,7 @@ def _better(f: Floats, i: int, members: Ints, equals_too: bool, out: Ints) -> in
 def disturb(swarm: Swarm, i: int, rules: Rules, rng: Rng) -> None:
     """Case 1, equation 5."""
     for d in range(swarm.x.shape[1]):
-        _land(swarm, i, d, swarm.p[i, d] + rules.sigma[d] * rng.standard_normal(), rules.qu, rng)
+        set_position(swarm, i, d, swarm.p[i, d] + rules.sigma[d] * rng.standard_normal(), rules.qu, rng)
 
 
 @inner
@@ -239,14 +239,4 @@ def follow_both(swarm: Swarm, i: int, best_close: int, best_far: int, rules: Rul
 def _advance(swarm: Swarm, i: int, d: int, v: float, qu: bool, rng: Rng) -> None:
     """Equation 2."""
     swarm.v[i, d] = v = limit_speed(swarm, i, d, v, QU_SPEED) if qu else v
-    _land(swarm, i, d, swarm.x[i, d] + v, qu, rng)
-
-
-@inner
-def _land(swarm: Swarm, i: int, d: int, x: float, qu: bool, rng: Rng) -> None:
-    if qu:
-        land_in_quarter(swarm, i, d, x, rng)
-    else:
-        swarm.x[i, d] = clip(x, swarm.lower[d], swarm.upper[d])
-        if swarm.x[i, d] != x:
-            swarm.v[i, d] = 0.0
+    set_position(swarm, i, d, swarm.x[i, d] + v, qu, rng)

@@ -21,14 +21,14 @@ import numpy as np
 from mmopt._compiling.arrays import clip, copy_to, fittest
 from mmopt._compiling.gate import evaluate_rows, remaining, show
 from mmopt._compiling.jit import inner, kernel
+from mmopt._evolution.differential import Population, replace
+from mmopt._evolution.sampling import evaluated, latin_hypercube, shuffle, to_box
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._settings import setting
 from mmopt._types import Floats, Gate, Ints, Rng
-from mmopt.algorithms._operators.differential import Population, replace
 from mmopt.algorithms._operators.manhattan import chain_clusters, grid_crowdedness, grid_scratch
 from mmopt.algorithms._operators.pareto import survivors
-from mmopt.algorithms._operators.sampling import evaluated, latin_hypercube, shuffle, to_box
 
 
 class EMOMMO(Optimizer):

@@ -19,6 +19,7 @@ import numpy as np
 from mmopt._compiling.arrays import copy_to, extremes
 from mmopt._compiling.gate import remaining
 from mmopt._compiling.jit import inner, kernel, routine
+from mmopt._evolution.sampling import fill_uniform
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._settings import setting
@@ -27,7 +28,6 @@ from mmopt.algorithms._operators import amalgam
 from mmopt.algorithms._operators.archive import Archive, nearest_as_good
 from mmopt.algorithms._operators.hill_valley import cluster, same_hill
 from mmopt.algorithms._operators.kdtree import Tree, build_tree, nearest_rows, scattered_subset
-from mmopt.algorithms._operators.sampling import fill_uniform
 
 UNLABELLED = -1
 TEST_POINTS = 5  # Between a candidate and an elite.

@@ -6,6 +6,9 @@ Departures:
 - The program's velocity is v ← χv + a. The default here is v ← χ(v + a), which the DNPSO paper prints
   as its equation 3; `velocity="inertia"` gives the program's.
 - The program stops once it has found all the known optima. That uses the answer, and is left out.
+
+The program's bound rule never puts a particle on a bound, and so misses optima there, as on CEC 2013 problem 1.
+`bound_rule="clip"` reaches them.
 """
 
 from typing import NamedTuple
@@ -15,16 +18,18 @@ import numpy as np
 from mmopt._compiling.arrays import copy_to
 from mmopt._compiling.gate import evaluate, remaining, show
 from mmopt._compiling.jit import inner, kernel
+from mmopt._evolution.sampling import uniform_points
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._settings import setting
 from mmopt._types import Floats, Gate, Ints, Rng
 from mmopt.algorithms._operators.neighbours import Table, distance_table, fill, find_nearest, move
-from mmopt.algorithms._operators.sampling import uniform_points
 from mmopt.algorithms._operators.swarm import (
     ATTRACTORS,
     VELOCITY_FORMS,
+    Motion,
     Swarm,
+    bound_rule_setting,
     fly,
     informed_pull,
     neighbourhood_size,
@@ -44,19 +49,21 @@ class LIPS(Optimizer):
     speed_limit: float = setting(0.5, "Velocity limit, as a share of the range.", at_least=0, at_most=100)
     velocity: str = setting("constricted", "χ(v + a), or χv + a as in the authors' program.", choices=VELOCITY_FORMS)
     attractor: str = setting("weighted-mean", "The reading of the DNPSO paper's equation 4.", choices=ATTRACTORS)
+    bound_rule: str = bound_rule_setting()
+
+    _keyed_only_if_changed = ("bound_rule",)
 
     def search(self, objective: Objective, rng: Rng) -> Floats:
         swarm = new_swarm(objective, uniform_points(objective, self.population, rng), self.speed_limit, rng)
-        rules = Rules(self.chi, self.phi, self.speed_limit, self.velocity == "constricted", self.attractor == "printed")
+        motion = Motion(self.chi, self.velocity == "constricted", self.speed_limit, self.bound_rule == "qu")
+        rules = Rules(motion, self.phi, self.attractor == "printed")
         _search(objective.gate, swarm, distance_table(swarm.p, LARGEST_NEIGHBOURHOOD - 1), rules, rng)
         return swarm.p
 
 
 class Rules(NamedTuple):
-    chi: float
+    motion: Motion
     phi: float
-    speed_limit: float
-    constricted: bool
     printed: bool
 
 
@@ -81,7 +88,7 @@ def _generation(gate: Gate, swarm: Swarm, table: Table, rules: Rules, nbest: Int
         copy_to(nbest[1:], table.lists[i, : len(nbest) - 1])
         for d in range(swarm.x.shape[1]):
             pull = informed_pull(swarm, i, d, nbest, rules.phi, rules.printed, rng)
-            fly(swarm, i, d, pull, rules.chi, rules.constricted, rules.speed_limit, rng)
+            fly(swarm, i, d, pull, rules.motion, rng)
         value = evaluate(gate, swarm.x[i])
         if value >= swarm.f[i]:
             remember(swarm, i, value)

@@ -13,11 +13,7 @@ import numpy as np
 from mmopt._compiling.arrays import copy_to
 from mmopt._compiling.gate import evaluate_rows, remaining, show
 from mmopt._compiling.jit import inner, kernel
-from mmopt._objective import Objective
-from mmopt._optimizer import Optimizer
-from mmopt._settings import setting
-from mmopt._types import Floats, Gate, Ints, Rng
-from mmopt.algorithms._operators.differential import (
+from mmopt._evolution.differential import (
     Population,
     individuals,
     neighbourhood_trial,
@@ -25,7 +21,11 @@ from mmopt.algorithms._operators.differential import (
     pool_size,
     replace,
 )
-from mmopt.algorithms._operators.distances import nearest_column
+from mmopt._evolution.distances import nearest_column
+from mmopt._objective import Objective
+from mmopt._optimizer import Optimizer
+from mmopt._settings import setting
+from mmopt._types import Floats, Gate, Ints, Rng
 from mmopt.algorithms._operators.neighbours import Table, distance_table, fill, find_nearest, move
 
 

@@ -25,6 +25,7 @@ import numpy as np
 from mmopt._compiling.arrays import clip, copy_to, rank, squared_distance
 from mmopt._compiling.gate import evaluate, remaining, show
 from mmopt._compiling.jit import inner, kernel, routine, step
+from mmopt._evolution.sampling import fill_uniform, pick, shuffle
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._settings import setting
@@ -44,7 +45,6 @@ from mmopt.algorithms._operators.multiswarm import (
     no_swarms,
     place,
 )
-from mmopt.algorithms._operators.sampling import fill_uniform, pick, shuffle
 
 INERTIA, ACCELERATION = 0.1, 2.0
 POSITION_DRAWS, VELOCITY_DRAWS = 100, 22  # Tries to land inside the box.

@@ -16,23 +16,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmopt._compiling.arrays import copy_to, rank, sort_best_first, squared_distance
+from mmopt._compiling.arrays import copy_to, rank, sort_best_first
 from mmopt._compiling.gate import evaluate, remaining, show
 from mmopt._compiling.jit import inner, kernel, routine
-from mmopt._objective import Objective
-from mmopt._optimizer import Optimizer
-from mmopt._settings import setting
-from mmopt._types import Floats, Gate, Ints, Rng
-from mmopt.algorithms._operators.differential import (
+from mmopt._evolution.differential import (
     Population,
+    challenge,
     individuals,
     neighbourhood_trial,
     new_population,
     pool_size,
     replace,
 )
-from mmopt.algorithms._operators.distances import admit_nearer, all_distances, as_columns, set_column
-from mmopt.algorithms._operators.sampling import fill_uniform
+from mmopt._evolution.niches import Niches, nearest_member, new_niches, niches_of_size, span
+from mmopt._evolution.sampling import fill_uniform
+from mmopt._objective import Objective
+from mmopt._optimizer import Optimizer
+from mmopt._settings import setting
+from mmopt._types import Floats, Gate, Rng
 
 _SURVIVAL = ("nearest", "parent", "best")
 NEAREST, PARENT, BEST = range(3)
@@ -50,7 +51,7 @@ class NSDE(Optimizer):
     def search(self, objective: Objective, rng: Rng) -> Floats:
         population = new_population(objective, self.population, rng)
         rules = Rules(self.F, self.CR, individuals(self.m, self.population), _SURVIVAL.index(self.survival))
-        _search(objective.gate, population, as_columns(population.x), rules, rng)
+        _search(objective.gate, population, new_niches(population.x), rules, rng)
         return population.x
 
 
@@ -62,84 +63,37 @@ class Rules(NamedTuple):
 
 
 @kernel
-def _search(gate: Gate, population: Population, columns: Floats, rules: Rules, rng: Rng) -> None:
+def _search(gate: Gate, population: Population, species: Niches, rules: Rules, rng: Rng) -> None:
     n, d = population.x.shape
-    order, members = np.arange(n), np.empty(n, np.int64)
-    trials, values = np.empty((n, d)), np.empty(n)
-    scratch, distances = np.empty(columns.shape[1]), np.empty(n)
+    order, trials, values = np.arange(n), np.empty((n, d)), np.empty(n)
     show(gate, population.x)
     while remaining(gate):
         sort_best_first(order, population.f)
-        speciate(population, order, rules.m, members, columns, scratch, distances)
-        _breed(gate, population, members, rules, trials, values, rng)
+        niches_of_size(species, population.x, population.f, order, rules.m, rules.m)
+        _breed(gate, population, species, rules, trials, values, rng)
         if rules.survival == BEST:
             keep_best(population, trials, values)
         show(gate, population.x)
 
 
 @inner
-def _species_end(start: int, m: int, n: int) -> int:
-    return start + m if start + 2 * m <= n else n
-
-
-@inner
-def speciate(
-    population: Population, order: Ints, m: int, members: Ints, free: Floats, scratch: Floats, distances: Floats
-) -> None:
-    """List the species one after another in `members`, each best first. `order` lists everyone best first.
-
-    The best individual still free is a seed, and takes the m - 1 free ones nearest to it.
-    """
-    n = len(order)
-    for i in range(n):
-        set_column(free, i, population.x[i])
-    start = 0
-    for k in range(n):
-        seed = order[k]
-        if math.isnan(free[0, seed]):
-            continue
-        species = members[start : _species_end(start, m, n)]
-        species[0], free[0, seed] = seed, math.nan  # NaN hides a column from the search.
-        for at in range(1, len(species)):
-            species[at], distances[at - 1] = n, math.inf
-        all_distances(free, population.x[seed], scratch)
-        admit_nearer(scratch, species[1:], distances, len(species) - 1)
-        for at in range(1, len(species)):
-            free[0, species[at]] = math.nan
-        sort_best_first(species, population.f)
-        start += len(species)
-
-
-@inner
 def _breed(
-    gate: Gate, population: Population, members: Ints, rules: Rules, trials: Floats, values: Floats, rng: Rng
+    gate: Gate, population: Population, species: Niches, rules: Rules, trials: Floats, values: Floats, rng: Rng
 ) -> None:
-    start = end = 0
-    for k in range(len(members)):
-        if k == end:
-            start, end = k, _species_end(k, rules.m, len(members))
-        species, i, u = members[start:end], members[k], trials[k]
+    for k in range(len(trials)):
+        i, u = species.members[k], trials[k]
+        members = species.members[span(species, species.labels[i])]
         values[k] = -math.inf
         if not remaining(gate):
             continue
-        neighbourhood_trial(u, population, i, species, rules.F, rules.CR, rng)
+        neighbourhood_trial(u, population, i, members, rules.F, rules.CR, rng)
         values[k] = evaluate(gate, u)
         if rules.survival != BEST:
-            rival = nearest_member(population.x, species, u) if rules.survival == NEAREST else i
-            if values[k] > population.f[rival]:
-                replace(population, rival, u, values[k])
-        elif values[k] == population.f[species[0]] and remaining(gate):
+            rival = nearest_member(population.x, members, u) if rules.survival == NEAREST else i
+            challenge(population, rival, u, values[k])
+        elif values[k] == population.f[members[0]] and remaining(gate):
             fill_uniform(rng, u, population.lower, population.upper)
             values[k] = evaluate(gate, u)
-
-
-@inner
-def nearest_member(x: Floats, species: Ints, u: Floats) -> int:
-    nearest, least = species[0], math.inf
-    for k in range(len(species)):
-        distance = squared_distance(x[species[k]], u)
-        nearest, least = (species[k], distance) if distance < least else (nearest, least)
-    return nearest
 
 
 @routine

@@ -6,6 +6,9 @@ swarms that Qu et al. released with NCDE.
 Departures from Qu's program, both available as settings:
 - Its velocity is v ← χv + a. The default is the constricted form, v ← χ(v + a).
 - It copies only the first coordinate of a better neighbour, evidently a slip. The default copies all.
+
+Qu's bound rule never puts a particle on a bound, and so misses optima there, as on CEC 2013 problem 1.
+`bound_rule="clip"` reaches them.
 """
 
 from typing import ClassVar, NamedTuple
@@ -14,12 +17,20 @@ import numpy as np
 
 from mmopt._compiling.gate import evaluate_rows, remaining, show
 from mmopt._compiling.jit import inner, kernel
+from mmopt._evolution.sampling import uniform_points
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._settings import setting
 from mmopt._types import Floats, Gate, Rng
-from mmopt.algorithms._operators.sampling import uniform_points
-from mmopt.algorithms._operators.swarm import VELOCITY_FORMS, Swarm, fly, new_swarm, remember
+from mmopt.algorithms._operators.swarm import (
+    VELOCITY_FORMS,
+    Motion,
+    Swarm,
+    bound_rule_setting,
+    fly,
+    new_swarm,
+    remember,
+)
 
 
 class _RingPSO(Optimizer):
@@ -32,12 +43,15 @@ class _RingPSO(Optimizer):
     speed_limit: float = setting(0.5, "Velocity limit, as a share of the range.", at_least=0, at_most=100)
     velocity: str = setting("constricted", "χ(v + a), or χv + a as in Qu's program.", choices=VELOCITY_FORMS)
     guide: str = setting("whole", "How much of a better neighbour is followed.", choices=("whole", "first-coordinate"))
+    bound_rule: str = bound_rule_setting()
+
+    _keyed_only_if_changed = ("bound_rule",)
 
     def search(self, objective: Objective, rng: Rng) -> Floats:
         swarm = new_swarm(objective, uniform_points(objective, self.population, rng), self.speed_limit, rng)
         guided = objective.dimension if self.guide == "whole" else 1
-        constricted = self.velocity == "constricted"
-        rules = Rules(self._both_sides, self.chi, self.c1, self.c2, self.speed_limit, constricted, guided)
+        motion = Motion(self.chi, self.velocity == "constricted", self.speed_limit, self.bound_rule == "qu")
+        rules = Rules(self._both_sides, motion, self.c1, self.c2, guided)
         _search(objective.gate, swarm, rules, rng)
         return swarm.p
 
@@ -56,11 +70,9 @@ class R3PSO(_RingPSO):
 
 class Rules(NamedTuple):
     both_sides: bool
-    chi: float
+    motion: Motion
     c1: float
     c2: float
-    speed_limit: float
-    constricted: bool
     guided_coordinates: int
 
 
@@ -83,7 +95,7 @@ def _generation(gate: Gate, swarm: Swarm, rules: Rules, values: Floats, rng: Rng
         for d in range(x.shape[1]):
             g = p[best, d] if d < rules.guided_coordinates else p[i, d]
             pull = rules.c1 * rng.random() * (p[i, d] - x[i, d]) + rules.c2 * rng.random() * (g - x[i, d])
-            fly(swarm, i, d, pull, rules.chi, rules.constricted, rules.speed_limit, rng)
+            fly(swarm, i, d, pull, rules.motion, rng)
     evaluate_rows(gate, x[:n], values)
     for i in range(n):
         if values[i] >= swarm.f[i]:

@@ -18,15 +18,15 @@ import numpy as np
 from mmopt._compiling.arrays import clip, copy_to, fittest, sort_best_first
 from mmopt._compiling.gate import evaluate, remaining, show
 from mmopt._compiling.jit import inner, kernel, step
+from mmopt._evolution.differential import Population, cross, mutate, new_population, replace
+from mmopt._evolution.distances import BLOCK, as_columns, nearest_column, set_column
+from mmopt._evolution.sampling import fill_uniform, pick, pick_three
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._settings import setting
 from mmopt._types import Bools, Floats, Gate, Ints, Rng
-from mmopt.algorithms._operators.differential import Population, cross, mutate, new_population, replace
-from mmopt.algorithms._operators.distances import BLOCK, as_columns, nearest_column, set_column
 from mmopt.algorithms._operators.gabriel import Graph, empty_graph, mean_angle_is_acute, update_graph
 from mmopt.algorithms._operators.neighbours import Table, distance_table, fill, move
-from mmopt.algorithms._operators.sampling import fill_uniform, pick, pick_three
 
 DOMINATOR, CHALLENGER, EXPLORER = range(3)
 

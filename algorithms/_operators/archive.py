@@ -7,9 +7,9 @@ import numpy as np
 from mmopt._compiling.arrays import clip, squared_distance
 from mmopt._compiling.gate import evaluate
 from mmopt._compiling.jit import inner
+from mmopt._evolution.sampling import best_seen
 from mmopt._objective import Objective
 from mmopt._types import Bools, Floats, Gate, Ints, Rng
-from mmopt.algorithms._operators.sampling import best_seen
 
 
 class Archive:

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from mmopt._compiling.arrays import clip
 from mmopt._compiling.jit import inner, step
 from mmopt._compiling.lanes import WIDE, aligned, at_most, below, least, load_wide, lowest_bit, spread_wide
+from mmopt._evolution.distances import BLOCK
 from mmopt._types import Bools, Floats, Ints
-from mmopt.algorithms._operators.distances import BLOCK
 
 # asin(c) lies above the line from (−1, −π/2) to (1, 1), which is positive from c = 0.2221 on.
 _SURELY_ACUTE = 0.223

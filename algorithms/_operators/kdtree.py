@@ -26,8 +26,8 @@ from mmopt._compiling.lanes import (
     store,
     sum_of_lanes,
 )
+from mmopt._evolution.distances import BLOCK, block_distances, insert_nearer, precedes
 from mmopt._types import Floats, Ints
-from mmopt.algorithms._operators.distances import BLOCK, block_distances, insert_nearer, precedes
 
 QUEUE = 48  # Chosen points that a leaf takes in together, so that it is read from memory once for them all.
 

@@ -21,8 +21,8 @@ from mmopt._compiling.lanes import (
     store,
     sum_of_lanes,
 )
+from mmopt._evolution.distances import BLOCK, as_columns
 from mmopt._types import Floats, Ints
-from mmopt.algorithms._operators.distances import BLOCK, as_columns
 
 
 def grid_scratch(n: int, d: int) -> np.ndarray:

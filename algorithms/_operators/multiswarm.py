@@ -7,8 +7,8 @@ import numpy as np
 
 from mmopt._compiling.arrays import copy_to
 from mmopt._compiling.jit import inner, routine, step
+from mmopt._evolution.distances import BLOCK, nearest_column, set_column
 from mmopt._types import Bools, Floats, Ints
-from mmopt.algorithms._operators.distances import BLOCK, nearest_column, set_column
 
 # A particle has shape (3, D + 1). Its rows are the position, the personal best and the velocity, and the
 # last column holds the values of the first two.

@@ -7,8 +7,7 @@ import numpy as np
 
 from mmopt._compiling.jit import inner
 from mmopt._compiling.lanes import WIDE, aligned, below, if_below, least, load_wide, lowest_bit, spread_wide, store
-from mmopt._types import Floats, Ints
-from mmopt.algorithms._operators.distances import (
+from mmopt._evolution.distances import (
     BLOCK,
     admit_nearer,
     all_distances,
@@ -16,6 +15,7 @@ from mmopt.algorithms._operators.distances import (
     insert_nearer,
     set_column,
 )
+from mmopt._types import Floats, Ints
 
 
 class Table(NamedTuple):

@@ -1,14 +1,15 @@
 """The steps that the particle swarms share."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mmopt._compiling.arrays import clip, copy_to
 from mmopt._compiling.jit import inner
+from mmopt._evolution.sampling import evaluated
 from mmopt._objective import Objective
+from mmopt._settings import setting
 from mmopt._types import Floats, Ints, Rng
-from mmopt.algorithms._operators.sampling import evaluated
 
 # How the pull a enters the velocity: v ← χ(v + a), or v ← χv + a.
 VELOCITY_FORMS = ("constricted", "inertia")
@@ -23,6 +24,20 @@ class Swarm(NamedTuple):
     f: Floats  # (N,) the personal bests' values
     lower: Floats
     upper: Floats
+
+
+class Motion(NamedTuple):
+    """How a pull moves a particle, in LIPS and the ring swarms."""
+
+    chi: float
+    constricted: bool
+    speed_limit: float
+    qu_bounds: bool
+
+
+def bound_rule_setting() -> Any:
+    doc = "Outside the box: go anywhere in the nearest quarter, as in Qu's programs, or clip and stop."
+    return setting("qu", doc, choices=("qu", "clip"))
 
 
 def new_swarm(objective: Objective, x: Floats, speed: float, rng: Rng) -> Swarm:
@@ -50,10 +65,10 @@ def informed_pull(swarm: Swarm, i: int, d: int, nbest: Ints, phi: float, printed
 
 
 @inner
-def fly(swarm: Swarm, i: int, d: int, pull: float, chi: float, constricted: bool, limit: float, rng: Rng) -> None:
-    """Move one coordinate as Qu's programs do."""
-    v = chi * (swarm.v[i, d] + pull) if constricted else chi * swarm.v[i, d] + pull
-    land_in_quarter(swarm, i, d, swarm.x[i, d] + limit_speed(swarm, i, d, v, limit), rng)
+def fly(swarm: Swarm, i: int, d: int, pull: float, motion: Motion, rng: Rng) -> None:
+    """Update one coordinate of a particle's velocity and position."""
+    v = motion.chi * (swarm.v[i, d] + pull) if motion.constricted else motion.chi * swarm.v[i, d] + pull
+    set_position(swarm, i, d, swarm.x[i, d] + limit_speed(swarm, i, d, v, motion.speed_limit), motion.qu_bounds, rng)
 
 
 @inner
@@ -65,13 +80,18 @@ def limit_speed(swarm: Swarm, i: int, d: int, v: float, limit: float) -> float:
 
 
 @inner
-def land_in_quarter(swarm: Swarm, i: int, d: int, x: float, rng: Rng) -> None:
-    """Set a coordinate. One that has left the box lands anywhere in its nearest quarter."""
+def set_position(swarm: Swarm, i: int, d: int, x: float, qu_bounds: bool, rng: Rng) -> None:
+    """Set a coordinate. One that has left the box is clipped and stopped, or follows the rule of Qu's programs.
+
+    That rule puts it anywhere in the nearest quarter of the range, so it never reaches an optimum on a bound exactly.
+    """
     low, high = swarm.lower[d], swarm.upper[d]
-    if x < low:
-        x = low + rng.random() * (high - low) / 4
-    elif x > high:
-        x = high - rng.random() * (high - low) / 4
+    if x < low or x > high:
+        if qu_bounds:
+            inset = rng.random() * (high - low) / 4
+            x = low + inset if x < low else high - inset
+        else:
+            x, swarm.v[i, d] = clip(x, low, high), 0.0
     swarm.x[i, d] = x
 
 

@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 
 from mmopt._compiling.gate import GATE
+from mmopt._evolution.differential import Population
+from mmopt._evolution.distances import BLOCK, as_columns
+from mmopt._evolution.niches import new_niches, niches_of_size
+from mmopt._evolution.sampling import pick_three_others
 from mmopt.algorithms import NCDE, NSDE, CrowdingDE, DENrand, ncde, nsde, vncde
-from mmopt.algorithms._operators.differential import Population
-from mmopt.algorithms._operators.distances import BLOCK, as_columns
 from mmopt.algorithms._operators.neighbours import fill
-from mmopt.algorithms._operators.sampling import pick_three_others
 from mmopt.benchmarks import cec2013
 
 
@@ -20,9 +21,10 @@ def population(x, f):
 
 def test_species_by_hand():
     # The best, at 10, takes 11 and 8. The best left, at 0, takes the rest: four are too few for two species.
-    people, members = population([0, 1, 2, 8, 10, 11, 30], [6, 1, 2, 7, 9, 3, 5]), np.empty(7, np.int64)
-    nsde.speciate(people, np.argsort(-people.f), 3, members, as_columns(people.x), np.empty(BLOCK), np.empty(7))
-    assert members.tolist() == [4, 3, 5, 0, 6, 2, 1]
+    people = population([0, 1, 2, 8, 10, 11, 30], [6, 1, 2, 7, 9, 3, 5])
+    species = new_niches(people.x)
+    assert niches_of_size(species, people.x, people.f, np.argsort(-people.f), 3, 3) == 2
+    assert species.members.tolist() == [4, 3, 5, 0, 6, 2, 1]
 
 
 def test_the_best_n_survive_and_a_parent_wins_a_tie():

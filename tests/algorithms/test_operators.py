@@ -9,9 +9,9 @@ from scipy.spatial.distance import cdist
 
 from mmopt._climbs import covariance
 from mmopt._compiling.arrays import rank
+from mmopt._evolution.distances import nearest_column
+from mmopt._evolution.sampling import latin_hypercube
 from mmopt.algorithms._operators import gabriel, kdtree, neighbours
-from mmopt.algorithms._operators.distances import nearest_column
-from mmopt.algorithms._operators.sampling import latin_hypercube
 
 shapes = pytest.mark.parametrize(("n", "d"), [(7, 1), (33, 2), (70, 5), (200, 3)])
 

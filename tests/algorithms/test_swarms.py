@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import mmopt
+from mmopt._evolution.sampling import latin_hypercube
 from mmopt.algorithms import DNPSO, LIPS, R2PSO, R3PSO, dnpso, lips, ring_pso
 from mmopt.algorithms._operators.neighbours import distance_table, fill, find_nearest
-from mmopt.algorithms._operators.sampling import latin_hypercube
 from mmopt.benchmarks import cec2013
 
 

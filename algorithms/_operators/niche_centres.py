@@ -1,0 +1,176 @@
+"""NCD-DE's choice of niche centres: a genetic algorithm that costs no evaluations (Jiang et al. 2023).
+
+A chromosome has a bit for each individual, which marks it as a centre. For K centres at distances d_jk, let
+p_jk = exp(−d_jk) / A_j, where A_j makes the p_jk of the other centres sum to 1, and let H_j be their entropy. The
+chromosome's score is Σ f(x_j) H_j / K³.
+
+Since H_j = ln A_j + Σ_k d_jk exp(−d_jk) / A_j, a score needs only sums over two tables, which change only where an
+individual has moved.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mmopt._compiling.arrays import copy_to, squared_distance
+from mmopt._compiling.jit import inner, step
+from mmopt._compiling.lanes import WIDE, aligned, load_wide, spread_wide, store
+from mmopt._evolution.differential import (
+    finite_range,
+)
+from mmopt._evolution.distances import BLOCK
+from mmopt._evolution.sampling import pick
+from mmopt._types import Bools, Floats, Ints, Rng
+
+CHROMOSOMES = 30
+ROUNDS = 5
+CROSSOVER_RATE = 0.9
+MUTATION_RATE = 0.1
+
+
+class CentreSearch(NamedTuple):
+    # Entry [b, k, :, j] is exp(−d) and d exp(−d) between individuals k and b · BLOCK + j, or 0 if they are the same.
+    # One block of columns is small enough to stay in the processor's cache while all the chromosomes use it.
+    terms: Floats  # (blocks, N, 2, BLOCK)
+    moved: Bools  # (N,) whose terms are out of date.
+    values: Floats  # (N,) f, with unusable values replaced.
+    bits: Bools  # (3 · CHROMOSOMES, N) the parents, their children and the survivors.
+    scores: Floats  # (3 · CHROMOSOMES,)
+    centres: Ints  # (CHROMOSOMES, N) the set bits of the chromosomes being scored.
+    counts: Ints  # (CHROMOSOMES,) their K.
+    sums: Floats  # (CHROMOSOMES, 2, padded N) their sums of `terms`.
+
+
+def new_centre_search(n: int) -> CentreSearch:
+    blocks = -(-n // BLOCK)
+    return CentreSearch(
+        terms=aligned((blocks, n, 2, BLOCK), 0),
+        moved=np.ones(n, bool),
+        values=np.empty(n),
+        bits=np.zeros((3 * CHROMOSOMES, n), bool),
+        scores=np.empty(3 * CHROMOSOMES),
+        centres=np.empty((CHROMOSOMES, n), np.int64),
+        counts=np.empty(CHROMOSOMES, np.int64),
+        sums=aligned((CHROMOSOMES, 2, blocks * BLOCK), 0),
+    )
+
+
+@step
+def choose_centres(search: CentreSearch, x: Floats, f: Floats, centres: Ints, rng: Rng) -> int:
+    """List the centres that the best chromosome marks, and return how many there are. There may be none."""
+    update_terms(search, x, f)
+    bits, scores = search.bits, search.scores
+    for c in range(CHROMOSOMES):
+        for i in range(len(x)):
+            bits[c, i] = rng.random() < 0.5
+    score(search, bits[:CHROMOSOMES], scores[:CHROMOSOMES])
+    for _ in range(ROUNDS):
+        for c in range(CHROMOSOMES, 2 * CHROMOSOMES):
+            _make_child(bits[c], bits, scores[:CHROMOSOMES], rng)
+        score(search, bits[CHROMOSOMES : 2 * CHROMOSOMES], scores[CHROMOSOMES:])
+        _select(bits, scores, rng)
+    return _list_set_bits(bits[0], centres)
+
+
+@inner
+def update_terms(search: CentreSearch, x: Floats, f: Floats) -> None:
+    lowest, _ = finite_range(f)
+    for i in range(len(x)):
+        search.values[i] = max(f[i], lowest) if math.isfinite(lowest) else 0.0
+        if not search.moved[i]:
+            continue
+        search.moved[i] = False
+        for j in range(len(x)):
+            if j == i or search.moved[j]:  # Such a pair has its turn with j.
+                continue
+            distance = math.sqrt(squared_distance(x[i], x[j]))
+            weight = math.exp(-distance)
+            for part, term in enumerate((weight, distance * weight if weight else 0.0)):
+                search.terms[j // BLOCK, i, part, j % BLOCK] = term
+                search.terms[i // BLOCK, j, part, i % BLOCK] = term
+
+
+@step
+def score(search: CentreSearch, bits: Bools, scores: Floats) -> None:
+    for c in range(len(bits)):
+        search.counts[c] = _list_set_bits(bits[c], search.centres[c])
+    for block in range(len(search.terms)):
+        for c in range(len(bits)):
+            _sum_terms(search.terms[block], search.centres[c, : search.counts[c]], search.sums[c], block * BLOCK)
+    for c in range(len(bits)):
+        count, total = search.counts[c], 0.0
+        share = 1 / float(count) ** 3
+        for k in range(count):
+            j = np.uint64(search.centres[c, k])
+            weight, weighted_distance = search.sums[c, 0, j], search.sums[c, 1, j]
+            if weight > 0:
+                total += share * search.values[j] * (math.log(weight) + weighted_distance / weight)
+        scores[c] = total if count else -math.inf
+
+
+@inner
+def _sum_terms(terms: Floats, centres: Ints, sums: Floats, at: int) -> None:
+    """Add up the centres' rows of one block, and write the result to the columns of `sums` from `at` on."""
+    first = second = third = fourth = spread_wide(0.0)
+    for k in range(len(centres)):
+        row = centres[k] * 2 * BLOCK
+        first += load_wide(terms, row)
+        second += load_wide(terms, row + WIDE)
+        third += load_wide(terms, row + BLOCK)
+        fourth += load_wide(terms, row + BLOCK + WIDE)
+    store(sums[0], at, first)
+    store(sums[0], at + WIDE, second)
+    store(sums[1], at, third)
+    store(sums[1], at + WIDE, fourth)
+
+
+@inner
+def _list_set_bits(bits: Bools, indices: Ints) -> int:
+    count = 0
+    for i in range(len(bits)):
+        indices[np.uint64(count)] = i
+        count += bits[i]
+    return count
+
+
+@inner
+def _tournament(scores: Floats, rng: Rng) -> int:
+    """The better of two different chromosomes."""
+    a, b = pick(rng, len(scores)), pick(rng, len(scores) - 1)
+    b += b >= a
+    return a if scores[a] >= scores[b] else b
+
+
+@inner
+def _make_child(child: Bools, bits: Bools, scores: Floats, rng: Rng) -> None:
+    a, b = _tournament(scores, rng), _tournament(scores, rng)
+    if rng.random() < CROSSOVER_RATE:
+        # The parents come in random order, so this is either of the two offspring with equal chance.
+        copy_to(child, bits[a])
+        cut = 1 + pick(rng, len(child) - 1)
+        copy_to(child[cut:], bits[b, cut:])
+    else:
+        copy_to(child, bits[a if scores[a] >= scores[b] else b])
+    # Each bit flips independently. The gaps between flips are then geometric, and far fewer to draw.
+    mean_gap, i = -1 / math.log(1 - MUTATION_RATE), -1
+    while True:
+        i += 1 + int(mean_gap * rng.standard_exponential())
+        if i >= len(child):
+            return
+        child[i] = not child[i]
+
+
+@inner
+def _select(bits: Bools, scores: Floats, rng: Rng) -> None:
+    """The best of parents and children becomes the first parent, and tournaments choose the others."""
+    pool, best = 2 * CHROMOSOMES, 0
+    for c in range(pool):
+        best = c if scores[c] > scores[best] else best
+    for c in range(CHROMOSOMES):
+        winner = _tournament(scores[:pool], rng) if c else best
+        copy_to(bits[pool + c], bits[winner])
+        scores[pool + c] = scores[winner]
+    for c in range(CHROMOSOMES):
+        copy_to(bits[c], bits[pool + c])
+        scores[c] = scores[pool + c]
