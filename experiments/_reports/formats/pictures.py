@@ -83,7 +83,7 @@ def _add_footnote(figure: "Figure", text: str) -> "Bbox":
 
     width, height = figure.get_size_inches()
     lines = textwrap.wrap(text, int(_LETTERS_PER_INCH * width))
-    figure.text(0.05, -0.03, "\n".join(lines), transform=figure.dpi_scale_trans, va="top", size=7)
+    figure.text(0.05 / width, -0.03 / height, "\n".join(lines), va="top", size=7)
     return Bbox.from_extents(0, -0.06 - 0.13 * len(lines), width, height)
 
 

@@ -5,11 +5,10 @@ import unicodedata
 
 from mmopt.experiments._reports.formats.formulas import convert
 
+DIGITS, SUPERSCRIPTS = "0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
 _SYMBOLS = {
     "±": r"\pm",
     "−": "-",
-    "²": "^2",
-    "³": "^3",
     "∞": r"\infty",
     "≥": r"\geq",
     "≤": r"\leq",
@@ -74,11 +73,17 @@ def substitute(letter: str) -> str:
 
 def is_printable(letter: str) -> bool:
     """Whether pdflatex can print the character as it is."""
-    return _command(letter) is not None
+    return letter in SUPERSCRIPTS or _command(letter) is not None
 
 
 def _as_text(text: str) -> str:
-    return "".join("-{}" if text[k : k + 2] == "--" else _letter(letter) for k, letter in enumerate(text))
+    written = []
+    for piece in re.finditer(f"([{SUPERSCRIPTS}]+)|(-(?=-))|.", text, re.DOTALL):
+        if piece[1]:
+            written.append(f"$^{{{piece[1].translate(str.maketrans(SUPERSCRIPTS, DIGITS))}}}$")
+        else:
+            written.append("-{}" if piece[2] else _letter(piece[0]))  # TeX would join two hyphens into a dash.
+    return "".join(written)
 
 
 def _as_formula(formula: str) -> str:
