@@ -1,20 +1,27 @@
-"""Finding an optimiser by name: built in, from a package's entry point, or in a file."""
+"""Finding an optimiser by name: built in, from a package's entry point, in a file, or an external program."""
 
 import functools
 import importlib
 import inspect
+import os
 import pkgutil
 import re
+from collections.abc import Mapping
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
 from mmopt._errors import InputError, nearest_spelling
+from mmopt._external.command import CommandProgram
+from mmopt._external.matlab import FUNCTION_FORM, MatlabFunction, MatlabProgram
 from mmopt._optimizer import Optimizer, declared_settings
 from mmopt._plain.adapter import FORM, PlainFunction, optimizer_class
 from mmopt._user_files import load_object, names_a_file
 
 ENTRY_POINT_GROUP = "mmopt.optimizers"
+# For each key that makes a study's entry an external program, the further keys that describe the program.
+_PROGRAM_KEYS = {"matlab": ["call"], "command": ["files"]}
+_ENTRY_KEYS = ["label", "settings", "grid", "per_problem"]
 
 
 @functools.cache
@@ -42,8 +49,13 @@ def plain_name(name: str) -> str:
 def find_optimizer(spec: Any, folder: Path = Path()) -> type[Optimizer] | Optimizer:
     """The class or instance that `spec` is or names; a plain function becomes a class.
 
-    A path in 'file.py:name' is relative to `folder`.
+    Paths, as in 'file.py:name', 'mine.m' and './rival', are relative to `folder`.
     """
+    if isinstance(spec, os.PathLike):
+        spec = os.path.join(os.curdir, spec)
+    if is_program_entry(spec):
+        entry = resolve_program_entry(spec, folder)
+        return entry["name"].configured(entry.get("settings", {}))
     found = _look_up(spec.strip(), folder) if isinstance(spec, str) else spec
     if isinstance(found, Optimizer) or _is_optimizer_class(found):
         return found
@@ -55,6 +67,34 @@ def find_optimizer(spec: Any, folder: Path = Path()) -> type[Optimizer] | Optimi
         f"{spec!r} is not an optimiser: make it a subclass of mmopt.Optimizer with a search method, "
         f"or a function {FORM}."
     )
+
+
+def is_program_entry(spec: Any) -> bool:
+    """Whether `spec` is a study's entry for an external program, or was meant as one."""
+    return isinstance(spec, Mapping) and not {"matlab", "call", "command"}.isdisjoint(spec)
+
+
+def resolve_program_entry(spec: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """The entry with the program as an optimiser under the key 'name', in place of the keys that describe it."""
+    kinds = [kind for kind in _PROGRAM_KEYS if kind in spec]
+    if len(kinds) != 1:
+        raise InputError(
+            'An external program is either { matlab = "folder", call = "main(k, seed)" } or '
+            f'{{ command = ["./rival"] }}, not {dict(spec)}.'
+        )
+    known = [*kinds, *_PROGRAM_KEYS[kinds[0]], *_ENTRY_KEYS]
+    for key in spec:
+        if key in ("hang_limit", "merge_within"):
+            raise InputError(f"The key {key!r} is a setting: write settings = {{ {key} = {spec[key]!r} }}.")
+        if key not in known:
+            hint = " Its name in tables is its label." if key == "name" else nearest_spelling(key, known)
+            raise InputError(f"Unknown key {key!r} in an entry with {kinds[0]!r}.{hint}")
+    program: Optimizer
+    if "command" in spec:
+        program = CommandProgram(spec["command"], folder=folder, files=spec.get("files"))
+    else:
+        program = _matlab_code(spec["matlab"], spec.get("call"), folder)
+    return {"name": program} | {key: spec[key] for key in _ENTRY_KEYS if key in spec}
 
 
 def build_optimizer(found: type[Optimizer] | Optimizer, /, **settings: Any) -> Optimizer:
@@ -81,7 +121,29 @@ def _listed_name(name: str) -> str:
     return next(listed for listed in plugin_names() if plain_name(listed) == plain_name(name))
 
 
+def _matlab_code(name: Any, call: Any, folder: Path) -> MatlabProgram | MatlabFunction:
+    if not isinstance(name, str | os.PathLike) or not str(name).strip() or "\0" in str(name):
+        raise InputError(f"matlab must name a folder or a .m file, not {name!r}.")
+    path = folder / os.path.expanduser(name)
+    if call is not None:
+        return MatlabProgram(path.parent if os.path.isfile(path) else path, call)
+    if os.path.isdir(path):
+        raise InputError(
+            f"{str(name)!r} is a folder. A MATLAB program also needs the call that makes one run, as in "
+            f'{{ matlab = "{name}", call = "main(k, seed)" }}. Or name the file of a function {FUNCTION_FORM}.'
+        )
+    return MatlabFunction(path)
+
+
 def _look_up(name: str, folder: Path) -> Any:
+    path = folder / os.path.expanduser(name)
+    is_path = "/" in name or "\\" in name or name.lower().endswith(".exe")
+    if name.lower().endswith(".m") or (is_path and os.path.isdir(path)):
+        return _matlab_code(name, None, folder)
+    if re.search(r"\.m:\w+$", name):
+        raise InputError(f"Write {name.rpartition(':')[0]!r} alone: a .m file holds one function.")
+    if is_path and not re.search(r"(?i)\.py(:|$)", name) and (os.path.isfile(path) or name.startswith(".")):
+        return CommandProgram([name], folder=folder)
     if names_a_file(name):
         return load_object(name, folder)
     for builtin_name, cls in builtin_optimizers().items():
@@ -94,7 +156,7 @@ def _look_up(name: str, folder: Path) -> Any:
             except Exception as error:
                 raise InputError(f"The plug-in {name!r} ({entry.value}) failed to load: {error!r}.") from error
     hint = nearest_spelling(name, [*builtin_optimizers(), *plugin_names()])
-    raise InputError(f"Unknown algorithm {name!r}.{hint} Your own goes in as path/to/file.py:name.")
+    raise InputError(f"Unknown algorithm {name!r}.{hint} Your own goes in as path/to/file.py:name, or mine.m.")
 
 
 def _is_optimizer_class(value: Any) -> bool:

@@ -5,13 +5,17 @@ In your own tests: `assert not mmopt.testing.check_optimizer(MyOptimizer())`.
 
 import copy
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mmopt._errors import ContractError, InputError
+from mmopt._external.command import CommandProgram
+from mmopt._external.matlab import MatlabFunction, MatlabProgram
+from mmopt._external.program import ExternalProgram
+from mmopt._notes import collected_notes
 from mmopt._optimizer import Optimizer
 from mmopt._plain.adapter import PlainFunction
 from mmopt._problem import Problem
@@ -24,32 +28,68 @@ __all__ = ["check_optimizer"]
 _SQUARE = [(-2.0, 3.0)] * 2
 # On the square, the values of `_waves` run from -2 to 2, and about one random point in five is below this.
 _POOR_VALUE = -1.0
+_HANG_LIMIT = 30.0  # The checks' runs are short, and their user is waiting.
+# An author's MATLAB program may know the suite's boxes by their numbers, so it is checked on two of those.
+_SUITE_BOXES = {1: ("cec2013-2", [(0, 1)]), 2: ("cec2013-4", [(-6, 6)] * 2)}
+
+
+class Outcome(NamedTuple):
+    """The outcome of one check. `failure` is empty if it passed."""
+
+    name: str
+    description: str
+    failure: str
 
 
 class _CheckError(Exception):
     """A failed check, in words."""
 
 
-def check_optimizer(optimizer: Optimizer | type[Optimizer] | Callable[..., Any] | str) -> dict[str, str]:
+def check_optimizer(
+    optimizer: Optimizer | type[Optimizer] | Callable[..., Any] | str | Mapping[str, Any],
+) -> dict[str, str]:
     """Check that an optimiser keeps the contract, as `mmopt check` does.
 
     >>> check_optimizer("r2pso")
     {}
 
     Args:
-        optimizer: A class or object, a plain function, a built-in name, or "file.py:name".
+        optimizer: A class or object, a plain function, a built-in name, "file.py:name", "mine.m", or a study's
+            entry for an external program, such as `{"command": ["./rival"]}`.
 
     Returns:
         An explanation for each check that failed, under the name of the check. It is empty if all passed.
     """
-    optimizer = build_optimizer(find_optimizer(optimizer))
-    failures = {}
-    for name, check in CHECKS.items():
+    with collected_notes():
+        outcomes = list(run_checks(build_optimizer(find_optimizer(optimizer))))
+    return {outcome.name: outcome.failure for outcome in outcomes if outcome.failure}
+
+
+def run_checks(optimizer: Optimizer) -> Iterator[Outcome]:
+    """Make the checks that apply to the optimiser, one by one."""
+    if isinstance(optimizer, ExternalProgram):
+        optimizer = optimizer.configured({} if "hang_limit" in vars(optimizer) else {"hang_limit": _HANG_LIMIT})
+    for name, check in (_MATLAB_PROGRAM_CHECKS if isinstance(optimizer, MatlabProgram) else CHECKS).items():
         try:
             check(copy.deepcopy(optimizer))
         except _CheckError as failure:
-            failures[name] = str(failure)
-    return failures
+            yield Outcome(name, str(check.__doc__), str(failure))
+            if name == "shapes" and isinstance(optimizer, ExternalProgram):
+                return  # A program that crashes or hangs in a plain run would do so in every further check.
+        else:
+            yield Outcome(name, str(check.__doc__), "")
+
+
+def direction_rule(optimizer: Optimizer | type[Optimizer]) -> str:
+    """A sentence that says in which direction this kind of optimiser must search."""
+    cls = optimizer if isinstance(optimizer, type) else type(optimizer)
+    if issubclass(cls, PlainFunction | MatlabFunction):
+        return "A plain function must minimise f."
+    if issubclass(cls, CommandProgram):
+        return "A command must minimise the values that it reads."
+    if issubclass(cls, MatlabProgram):
+        return "Higher values of niching_func are better."
+    return "In a class, higher values of objective(x) are always better, even on a problem that is minimised."
 
 
 def _waves(x: Floats) -> Floats:
@@ -64,7 +104,10 @@ def _run(
     budget: int = 3000,
     seed: int = 1,
 ) -> Result:
-    problem = Problem(function, bounds, maximize=True, vectorized=True)
+    name = None
+    if isinstance(optimizer, MatlabProgram):
+        name, bounds = _SUITE_BOXES[len(bounds)]
+    problem = Problem(function, bounds, name=name, maximize=True, vectorized=True)
     try:
         result = optimizer.run(problem, budget=budget, seed=seed)
     except (ContractError, InputError) as error:
@@ -80,6 +123,8 @@ def _run(
 
 
 def _own_frames(optimizer: Optimizer, error: Exception) -> list[traceback.FrameSummary]:
+    if isinstance(optimizer, ExternalProgram):
+        return []
     return [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == _file_of(optimizer)]
 
 
@@ -100,13 +145,21 @@ def _shapes(optimizer: Optimizer) -> None:
         _run(optimizer, f"In {d}-D", bounds=[(-2, 3)] * d)
 
 
+def _suite_shapes(optimizer: Optimizer) -> None:
+    """runs on the boxes of CEC 2013's problems 4 and 2, and gives its solutions"""
+    for d in (2, 1):
+        _run(optimizer, f"In {d}-D", bounds=[(-2, 3)] * d)
+
+
 def _direction(optimizer: Optimizer) -> None:
-    """searches in the right direction: a class maximises, and a plain function minimises"""
+    """searches in the right direction"""
     # One run could end at a poor point by chance, so the fault must show with every seed.
     if not all(_prefers_poor_points(optimizer, seed) for seed in (1, 2, 3)):
         return
     if isinstance(optimizer, PlainFunction):
         raise _CheckError("It looks for the highest points of f. A plain function must minimise f.")
+    if isinstance(optimizer, ExternalProgram):
+        raise _CheckError(f"It looks for the worst points. {direction_rule(optimizer)}")
     raise _CheckError(
         "It looks for the lowest values of the objective, but higher values are always better, even on a problem "
         "that is minimised. Reverse its comparisons, or let it minimise -objective(x)."
@@ -152,7 +205,7 @@ def _seeding(optimizer: Optimizer) -> None:
         result = _run(subject, f"With seed {seed}", recorded, seed=seed)
         return np.vstack([*tried, result.x])
 
-    plain = isinstance(optimizer, PlainFunction)
+    plain = isinstance(optimizer, PlainFunction | ExternalProgram)
     remedy = "Give `seed` to everything that draws random numbers." if plain else "Draw from `rng`."
     fresh = copy.deepcopy(optimizer)
     first = points(optimizer, 1)
@@ -173,6 +226,8 @@ def _nan(optimizer: Optimizer) -> None:
             return np.where(x[:, 0] < 0.5, value, _waves(x))
 
         seen = "f gives as inf" if isinstance(optimizer, PlainFunction) else "the objective gives as -inf"
+        if isinstance(optimizer, ExternalProgram):
+            seen = "f gives as Inf" if isinstance(optimizer, MatlabFunction) else "it reads as 1e+100"
         _run(optimizer, f"With {value} on half the box, which {seen}", half_unusable)
 
 
@@ -209,3 +264,5 @@ CHECKS: dict[str, Callable[[Optimizer], None]] = {
     "constant": _constant,
     "errors": _errors,
 }
+# A published program is run as it is, on the suite that it was written for, so the other checks do not concern it.
+_MATLAB_PROGRAM_CHECKS = {"shapes": _suite_shapes, "direction": _direction, "seeding": _seeding}

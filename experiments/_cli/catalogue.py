@@ -7,16 +7,31 @@ import typer
 
 def check(
     optimizer: Annotated[
-        str, typer.Argument(metavar="FILE.py:NAME", help="A class or a plain function; or a name from `mmopt list`.")
+        str,
+        typer.Argument(
+            metavar="OPTIMISER",
+            help="FILE.py:NAME, FILE.m, a MATLAB folder, an executable, a study file, or a name from `mmopt list`.",
+        ),
     ],
+    arguments: Annotated[
+        list[str] | None, typer.Argument(metavar="[-- ARGUMENTS]", help="An executable's own arguments.")
+    ] = None,
+    call: Annotated[
+        str | None, typer.Option(metavar="CODE", help='For a MATLAB folder, the call of one run: "main(k, seed)".')
+    ] = None,
 ) -> None:
-    """Check that an optimiser keeps the contract."""
-    from mmopt.experiments._cli.listings import print_checks
-    from mmopt.testing import check_optimizer
+    """Check that an optimiser keeps the contract.
 
-    failures = check_optimizer(optimizer)
-    print_checks(failures)
-    raise typer.Exit(1 if failures else 0)
+    Given a study file, it checks each algorithm of the study that is not built in.
+    """
+    from mmopt.experiments._cli.checking import chosen_optimizers, print_checks
+
+    passed = True
+    for label, chosen in chosen_optimizers(optimizer, arguments or [], call):
+        if label:
+            print(f"{label}:")
+        passed = print_checks(chosen) and passed
+    raise typer.Exit(0 if passed else 1)
 
 
 def list_(

@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from mmopt._errors import InputError, nearest_spelling
+from mmopt._external.program import ExternalProgram
 from mmopt._optimizer import Optimizer, declared_settings
 from mmopt._plain.adapter import PlainFunction
-from mmopt._registry import build_optimizer, builtin_optimizers, find_optimizer
+from mmopt._registry import build_optimizer, builtin_optimizers, find_optimizer, is_program_entry, resolve_program_entry
 from mmopt.experiments._planning.limits import check_limit
 from mmopt.experiments._planning.per_problem import Selection, read_selections, settings_on
 from mmopt.experiments._planning.problems import Arena
@@ -50,6 +51,8 @@ class Competitor:
         changes = {key: value for key, value in shared.items() if self.accepts_shared(key)} | own
         if isinstance(self.source, type) and issubclass(self.source, PlainFunction):
             return self.source(**changes)
+        if isinstance(self.source, ExternalProgram):
+            return self.source.configured(changes)
         known = setting_names(self.source)
         for key in own:
             if key not in known:
@@ -73,7 +76,7 @@ def setting_names(source: type[Optimizer] | Optimizer) -> list[str]:
 
 def competitors(specs: Any, folder: Path) -> list[Competitor]:
     """From a list of names, classes, objects, functions and tables, or a mapping from labels to those."""
-    if isinstance(specs, Mapping) and "name" not in specs:
+    if isinstance(specs, Mapping) and "name" not in specs and not is_program_entry(specs):
         specs = [{**(spec if isinstance(spec, Mapping) else {"name": spec}), "label": k} for k, spec in specs.items()]
     return [competitor for spec in as_list(specs) for competitor in _expand(spec, folder)]
 
@@ -81,6 +84,8 @@ def competitors(specs: Any, folder: Path) -> list[Competitor]:
 def _expand(spec: Any, folder: Path) -> list[Competitor]:
     if isinstance(spec, Competitor):
         return [spec]
+    if is_program_entry(spec):
+        spec = resolve_program_entry(spec, folder)
     keys = ("name", "label", "settings", "grid", "per_problem")
     if isinstance(spec, Mapping) and "name" in spec and set(spec) - set(keys):
         for key in set(spec) & set(setting_names(find_optimizer(spec["name"], folder))) - set(keys):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mmopt._errors import InputError, nearest_spelling
+from mmopt._external.program import ExternalProgram
 from mmopt._optimizer import Optimizer
 from mmopt._registry import builtin_optimizers, plain_name
 from mmopt.experiments._planning.algorithms import Competitor
@@ -83,7 +84,11 @@ class Design:
             if not (budget := self.budget or arena.budget or arena.problem.budget):
                 raise InputError(f"The problem {arena.problem.name!r} has no budget. Give it one, or use --budget.")
             check_limit("evaluations a run", budget)
-        self.optimizers()  # Building them checks their settings.
+        # Building the optimisers checks their settings.
+        for entry, optimizers in zip(self.arenas, self.optimizers(), strict=True):
+            for optimizer in optimizers:
+                if isinstance(optimizer, ExternalProgram):
+                    optimizer.check_problem(entry.problem)
 
 
 def _identity(settings: Mapping[str, Any]) -> object:

@@ -1,0 +1,49 @@
+"""The work of `mmopt check`: finding the optimisers that are meant, and printing how they fare."""
+
+import os
+import textwrap
+
+from mmopt._errors import InputError
+from mmopt._notes import collected_notes
+from mmopt._optimizer import Optimizer
+from mmopt._registry import build_optimizer, find_optimizer
+from mmopt.experiments._front.study import Study, design_of
+from mmopt.experiments._io.messages import say
+from mmopt.testing import run_checks
+
+_INDENT = " " * 5
+
+
+def chosen_optimizers(name: str, arguments: list[str], call: str | None) -> list[tuple[str, Optimizer]]:
+    """The optimisers that the command line names, each with its label if it comes from a study."""
+    if arguments and (call or name.lower().endswith((".m", ".toml")) or ".py:" in name):
+        raise InputError(f"Check one optimiser at a time. Only an executable takes arguments such as {arguments[0]!r}.")
+    if call is not None:
+        return [("", build_optimizer(find_optimizer({"matlab": name, "call": call})))]
+    if arguments:
+        return [("", build_optimizer(find_optimizer({"command": [name, *arguments]})))]
+    if os.path.isdir(name) and any(file.endswith(".m") for file in os.listdir(name)):
+        raise InputError(f'{name!r} is a folder. Add the call that makes one run, as in --call "main(k, seed)".')
+    if not name.lower().endswith(".toml"):
+        return [("", build_optimizer(find_optimizer(name)))]
+    design = design_of(Study.load(name))
+    built = zip(design.competitors, design.optimizers()[0], strict=True)
+    own = [(competitor.label, optimizer) for competitor, optimizer in built if not competitor.builtin]
+    if not own:
+        raise InputError(f"All algorithms of {name} are built in, so there is nothing to check.")
+    return own
+
+
+def print_checks(optimizer: Optimizer) -> bool:
+    """Print the outcome of each check as it ends, and return whether all passed."""
+    passed, made = 0, 0
+    with collected_notes() as notes:
+        for name, description, failure in run_checks(optimizer):
+            print(f"{'FAIL' if failure else 'ok  '} {name}: {description}", flush=True)
+            for line in failure.splitlines():
+                print(textwrap.fill(line, 100, initial_indent=_INDENT, subsequent_indent=_INDENT))
+            passed, made = passed + (not failure), made + 1
+    print(f"{passed} of {made} checks passed." if made > 1 else "The other checks were not made.", flush=True)
+    for text in notes.values():
+        say(f"Note: {text}")
+    return passed == made

@@ -1,0 +1,40 @@
+"""What a run has to tell the user besides its result. A study says each note once; elsewhere it is a warning."""
+
+import contextlib
+import warnings
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+
+_notes: ContextVar[dict[str, str] | None] = ContextVar("notes", default=None)
+
+# A worker sets this, so that it can show an external program's last output even if it is killed in mid-run.
+output_listener: ContextVar[Callable[[str], None] | None] = ContextVar("output_listener", default=None)
+
+
+def note(topic: str, text: str) -> None:
+    """Tell the user something about the run under way. Of several notes on one topic, a study shows the first."""
+    notes = _notes.get()
+    if notes is None:
+        warnings.warn(text, stacklevel=1)
+    else:
+        notes.setdefault(topic, text)
+
+
+@contextlib.contextmanager
+def collected_notes() -> Iterator[dict[str, str]]:
+    """Within a `with` block, collect the notes by topic instead of issuing them as warnings."""
+    notes: dict[str, str] = {}
+    token = _notes.set(notes)
+    try:
+        yield notes
+    finally:
+        _notes.reset(token)
+
+
+def note_overshoot(name: str, excess: int, budget: int, further: str = "") -> None:
+    """Report that an optimiser asked for `excess` evaluations more than its budget."""
+    note(
+        "overshoot",
+        f"{name} asked for {excess:,} evaluation{'s' * (excess != 1)} beyond its budget of {budget:,}. "
+        f"The excess was not evaluated.{further}",
+    )

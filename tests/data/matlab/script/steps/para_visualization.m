@@ -1,0 +1,3 @@
+function para_visualization(x)
+error('The plotting function was called.');
+end
