@@ -122,10 +122,10 @@ class Objective:
         Returns:
             A float for one point, or an array of n values. Higher is better.
         """
-        point: Any = x if type(x) is _ARRAY else _as_array(x)
+        point: Any = x if type(x) is _ARRAY else as_array(x)
         if point.dtype is _FLOAT64 and point.ndim == 1:
             value = self._evaluate_at(self._address, point, 0)
-            if value == value:  # NaN means that the point has another length or is not contiguous.
+            if value == value:  # After NaN, the general way below copies the point or words the error.
                 return _ONE * value  # type: ignore[return-value]
         rows, single = as_rows(point if point.dtype is _FLOAT64 else x, self._size, ContractError)
         values = np.empty(len(rows))
@@ -240,12 +240,23 @@ class Objective:
             self._on_progress(self.evaluations)
 
 
-def _as_array(x: ArrayLike) -> np.ndarray:
+def gate_address(objective: Objective) -> int:
+    """Where the objective's gate lies, for compiled code that Python calls with no dispatcher."""
+    return objective._address  # noqa: SLF001
+
+
+def as_array(x: ArrayLike) -> np.ndarray:
     """`x` as an array. If it is ragged, an array of objects comes back, and `as_rows` words the error."""
     try:
         return np.asarray(x)
     except (TypeError, ValueError):
         return np.empty(0, object)
+
+
+def scale_values(objective: Objective, factor: float) -> None:
+    """Multiply all of the objective's values by `factor` from now on, and its best value so far."""
+    objective.gate["gain"] *= factor
+    objective.gate["best_value"] *= factor
 
 
 def sum_up_in(whole: Objective, spent: int, parts: list[Objective]) -> None:

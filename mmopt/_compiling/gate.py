@@ -49,7 +49,8 @@ GATE = np.dtype(
         ("on_snapshot", np.int64),
     ]
 )
-_gate_at = record_reader(GATE)
+gate_at = record_reader(GATE)
+FLAT_ARRAY = types.Array(types.float64, 1, "A", readonly=True)  # With any stride.
 
 
 @inner
@@ -112,21 +113,29 @@ def show(gate: Gate, x: Floats) -> None:
 @functools.cache
 def python_entry() -> Callable[[int, Floats, int], float]:
     """`_evaluate_for_python` as a built-in function. The caller must check that `x` is flat and of float64."""
-    flat = types.Array(types.float64, 1, "A", readonly=True)
-    return entry_point(_evaluate_for_python, types.float64(types.int64, flat, types.int64))
+    return entry_point(_evaluate_for_python, types.float64(types.int64, FLAT_ARRAY, types.int64))
 
 
 def _evaluate_for_python(gate_address: int, x: Floats, values: int) -> float:
     """Evaluate the points that lie end to end in `x`, and write their values to the address `values`.
 
-    If `values` is 0, `x` is taken as one point and its value is returned. NaN then means that nothing was
-    evaluated, because `x` has another length or is not contiguous.
+    If `values` is 0, this is `evaluate_if_valid`.
     """
-    gate, value = _gate_at(gate_address), stack_doubles(1)
-    value[0] = math.nan
-    if values or (x.size == gate.dimension and (x.strides[0] == 8 or x.size == 1)):
-        n = x.size // gate.dimension
-        _pass(gate, start_of(x), n, gate.dimension, values if values else address_of(value))
+    gate = gate_at(gate_address)
+    if not values:
+        return evaluate_if_valid(gate, x)
+    _pass(gate, start_of(x), x.size // gate.dimension, gate.dimension, values)
+    return 0.0
+
+
+@inner
+def evaluate_if_valid(gate: Gate, x: Floats) -> float:
+    """Like `evaluate`, but it evaluates nothing and returns NaN where that would raise, or if `x` is not contiguous."""
+    value, one = stack_doubles(1), np.int64(1)
+    is_point = x.size == gate.dimension and (x.strides[0] == 8 or x.size == 1)
+    if not (is_point and remaining(gate) > 0 and _inside(gate, start_of(x), one)):  # type: ignore[arg-type]
+        return math.nan
+    _pass(gate, start_of(x), one, x.size, address_of(value))  # type: ignore[arg-type]
     return value[0]
 
 
@@ -137,11 +146,11 @@ def _pass(gate: Gate, points: int, n: int, d: int, values: int) -> None:
     done = 0
     while done < n:
         # Python sees Ctrl-C only when it runs, so compiled functions pause within long batches too.
-        count = min(n - done, gate.next_pause - gate.used) if gate.native else n
+        count = _smaller(n - done, gate.next_pause - gate.used) if gate.native else n
         x, f = points + 8 * done * d, values + 8 * done
         in_box, box_d = x, d
         if gate.box and gate.native:
-            count = min(count, MAPPED_ROWS)
+            count = _smaller(count, np.int64(MAPPED_ROWS))  # type: ignore[arg-type]
             in_box, box_d = gate.mapped, _to_box(gate, x, count)
         # A compiled function that raised is called again from Python, for the user's own error.
         if not gate.native or call_native(gate.native, gate.constants, in_box, count, box_d, f):
@@ -151,6 +160,12 @@ def _pass(gate: Gate, points: int, n: int, d: int, values: int) -> None:
         gate.used += count
         if gate.used >= gate.next_pause:
             call_python(gate.on_pause, 0, 0, 0)
+
+
+@inner
+def _smaller(first: int, second: int) -> int:
+    """Numba takes ten times as long to compile the built-in `min`."""
+    return second if second < first else first
 
 
 @inner
@@ -167,14 +182,15 @@ def _inside(gate: Gate, points: int, n: int) -> bool:
 def _to_box(gate: Gate, points: int, n: int) -> int:
     """`UnitCube.to_box`, into `gate.mapped`. Returns the dimension of the box."""
     unit, x, box = doubles_at(points), doubles_at(gate.mapped), doubles_at(gate.box)
-    d = int(box[0])
+    d = np.int64(box[0])
     for i in range(n):
         axis = i * gate.dimension
         for j in range(d):
             low, high = box[1 + 2 * j], box[2 + 2 * j]
-            x[i * d + j] = min(low + (high - low) * unit[axis], high) if high > low else low
+            mapped = low + (high - low) * unit[axis] if high > low else low
+            x[i * d + j] = high if high < mapped else mapped
             axis += high > low
-    return d
+    return d  # type: ignore[return-value]
 
 
 @inner

@@ -1,0 +1,98 @@
+"""The short way for a plain function's `f`: evaluate one point and log it, in a single compiled call.
+
+A study may call `f` hundreds of millions of times. So the bookkeeping for such points is done later, for many at once.
+"""
+
+import functools
+import math
+import os
+import weakref
+from collections.abc import Callable
+
+import numpy as np
+from numba import types
+
+from mmopt._compiling.gate import FLAT_ARRAY, evaluate_if_valid, gate_at
+from mmopt._compiling.jit import entry_point
+from mmopt._compiling.pointers import doubles_at, record_reader
+from mmopt._objective import Objective, gate_address
+from mmopt._types import Floats
+
+_CAPACITY = 2048  # Points. Emptying a log of this size costs a few nanoseconds a point.
+_STATE = np.dtype(
+    [
+        ("gate", np.int64),  # An address.
+        ("rows", np.int64),  # The address of the log. Each row is a point and then its value.
+        ("count", np.int64),
+        ("limit", np.int64),  # Nothing is evaluated once `count` has reached this.
+    ]
+)
+_state_at = record_reader(_STATE)
+_logs: "weakref.WeakSet[PointLog]" = weakref.WeakSet()
+
+
+class PointLog:
+    """Points that were evaluated the short way, with their values to be minimised. It is closed at first.
+
+    Attributes:
+        evaluate: `evaluate(address, x, has_lock)` returns the value of `x`, which must be a flat float64 array.
+            NaN means that nothing was evaluated, and the caller must go the general way.
+        address: The first argument of `evaluate`.
+    """
+
+    def __init__(self, objective: Objective) -> None:
+        self._objective = objective
+        self._rows = np.empty((_CAPACITY, objective.dimension + 1))
+        state = np.array([(gate_address(objective), self._rows.ctypes.data, 0, 0)], _STATE)
+        self._state = state[0]
+        self.evaluate, self.address = _entry(), state.ctypes.data
+        _logs.add(self)
+
+    def open(self) -> None:
+        """Take points until the log is full, or a snapshot is due after the next one."""
+        until_snapshot = self._objective.gate["next_snapshot"] - self._objective.evaluations
+        self._state["limit"] = min(self._state["count"] + until_snapshot - 1, _CAPACITY)
+
+    def close(self) -> None:
+        self._state["limit"] = 0
+
+    def take(self) -> tuple[Floats, Floats] | None:
+        """Close and empty the log. Returns its points, shape (n, D), and their values, or None if it had none."""
+        self.close()
+        count = int(self._state["count"])
+        if not count:
+            return None
+        self._state["count"] = 0
+        return self._rows[:count, :-1].copy(), self._rows[:count, -1].copy()
+
+
+@functools.cache
+def _entry() -> Callable[[int, Floats, bool], float]:
+    return entry_point(_evaluate_and_log, types.float64(types.int64, FLAT_ARRAY, types.boolean))
+
+
+def _evaluate_and_log(address: int, x: Floats, has_lock: bool) -> float:
+    state = _state_at(address)
+    gate = gate_at(state.gate)
+    # No other thread can interfere unless Python code runs, which it does in a pause and in a Python function.
+    is_safe = gate.used + 1 < gate.next_pause if gate.native else has_lock
+    if not is_safe or state.count >= state.limit:
+        return math.nan
+    value = -evaluate_if_valid(gate, x)
+    if not math.isnan(value):
+        rows, start = doubles_at(state.rows), state.count * (x.size + 1)
+        for j in range(x.size):
+            rows[start + j] = x[j]
+        rows[start + x.size] = value
+        state.count += 1
+    return value
+
+
+def _close_all() -> None:
+    """Evaluations in a forked process would not be counted. The general way refuses them."""
+    for log in _logs:
+        log.close()
+
+
+if hasattr(os, "register_at_fork"):  # Windows does not fork.
+    os.register_at_fork(after_in_child=_close_all)
