@@ -1,7 +1,9 @@
 """Names that stand for several problems, such as cec2026-1..8-i3+12-d10."""
 
+import itertools
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from mmopt._errors import InputError
 
@@ -10,6 +12,15 @@ MOST_PROBLEMS = 20_000  # In one name. Every case of CEC 2026 in every dimension
 _WORDS = {"f": "", "p": "", "pid": "", "pin": "i", "instance": "i", "dim": "d", "variant": "v"}
 _NUMBERS = r"\d{1,9}(?:(?:\.\.|-)\d{1,9})?"
 _PART = re.compile(rf"-(?P<letter>[a-z]?)(?P<numbers>{_NUMBERS}(?:\+{_NUMBERS})*)")
+
+
+def combinations(
+    name: str, suite: str, letters: Mapping[str, str], **defaults: Sequence[int]
+) -> Iterator[tuple[int, ...]]:
+    """Every combination of the numbers in `name`, in the order of `defaults`, which serve for the parts left out."""
+    parts = defaults | parse_parts(name, suite, letters)
+    check_count(math.prod(map(len, parts.values())), name)
+    return itertools.product(*parts.values())
 
 
 def parse_parts(name: str, suite: str, letters: Mapping[str, str]) -> dict[str, list[int]]:

@@ -173,10 +173,15 @@ def equations(name: str) -> Equations:
     >>> problem.name, problem.n_optima, problem.residuals([3, 2]).tolist(), float(problem([0, 0]))
     ('equations-himmelblau', 9, [0.0, 0.0], 680.0)
     """
+    return Equations(system_key(name))
+
+
+def system_key(name: str) -> str:
+    """The name of a system in lower case and without its prefix."""
     key = str(name).strip().lower().removeprefix("equations-")
     if key not in _SYSTEMS:
         raise InputError(f"There is no system of equations {name!r}.{_advice(key)}")
-    return Equations(key)
+    return key
 
 
 def facts(name: str) -> tuple[int, int, int]:

@@ -11,7 +11,7 @@ from mmopt.stats._mann_whitney import LOSE, TIE, WIN, can_reject, p_and_effect
 from mmopt.stats._signed_rank import least_p, signed_rank
 
 
-class Contests:
+class ProblemTests:
     """The tests that the runs in a tidy table allow. What they do not allow is added to `notes`."""
 
     def __init__(self, table: pd.DataFrame, control: str, alpha: float, lower_is_better: bool, notes: list[str]):
@@ -23,16 +23,16 @@ class Contests:
 
     def mann_whitney(self) -> pd.DataFrame | None:
         """problem, algorithm, p, a12 and mark."""
-        contests = self._testable("Mann-Whitney", 2)
-        if not contests:
+        pairings = self._testable("Mann-Whitney", 2)
+        if not pairings:
             return None
         # SciPy chooses its method by the sizes and by whether there are ties, so like cells go to it together.
         batches: dict[tuple[int, int, bool], list[tuple[int, Floats, Floats]]] = defaultdict(list)
-        for k, (problem, rival) in enumerate(contests):
+        for k, (problem, rival) in enumerate(pairings):
             ours, theirs = (self.gains[self.rows[problem, name]] for name in (self.control, rival))
             tied = len({*ours.tolist(), *theirs.tolist()}) < len(ours) + len(theirs)
             batches[len(ours), len(theirs), tied].append((k, ours, theirs))
-        p, a12 = np.empty((2, len(contests)))
+        p, a12 = np.empty((2, len(pairings)))
         for batch in batches.values():
             places, first, second = map(np.array, zip(*batch, strict=True))
             p[places], a12[places] = p_and_effect(first, second)
@@ -43,11 +43,11 @@ class Contests:
             )
         self._note_uneven_runs()
         marks = np.where(p >= self.alpha, TIE, np.where(a12 > 0.5, WIN, LOSE))
-        return pd.DataFrame(contests, columns=["problem", "algorithm"]).assign(p=p, a12=a12, mark=marks)
+        return pd.DataFrame(pairings, columns=["problem", "algorithm"]).assign(p=p, a12=a12, mark=marks)
 
     def signed_rank(self, drop_missing: bool) -> pd.DataFrame | None:
         """problem, algorithm, pairs, r_plus, r_minus, p and mark. Runs with the same label are a pair."""
-        tests, lonely = [], list[str]()
+        tests, unpaired = [], list[str]()
         least = 1 if any(len(rows) > 1 for rows in self.rows.values()) else 2
         for problem, rival in self._testable("The paired test", least):
             ours, theirs = (
@@ -55,7 +55,7 @@ class Contests:
                 for rows in (self.rows[problem, self.control], self.rows[problem, rival])
             )
             for name, own, other in ((self.control, ours, theirs), (rival, theirs, ours)):
-                lonely += [f"Run {run} of {name!r} on {problem!r}" for run in own if run not in other]
+                unpaired += [f"Run {run} of {name!r} on {problem!r}" for run in own if run not in other]
             shared = [run for run in ours if run in theirs]
             if not shared:
                 raise InputError(
@@ -64,8 +64,8 @@ class Contests:
                 )
             test = signed_rank([ours[run] for run in shared], [theirs[run] for run in shared], alpha=self.alpha)
             tests.append({"problem": problem, "algorithm": rival, "pairs": len(shared)} | vars(test))
-        if lonely:
-            fault = f"{lonely[0]} has no partner{f' (and {len(lonely) - 1} more)' * bool(lonely[1:])}"
+        if unpaired:
+            fault = f"{unpaired[0]} has no partner{f' (and {len(unpaired) - 1} more)' * bool(unpaired[1:])}"
             if not drop_missing:
                 raise InputError(f"{fault}. Add it, or test the whole pairs with --drop-missing (drop_missing=True).")
             self.notes.append(f"{fault}: counted in the means, but not in the paired test.")

@@ -1,17 +1,28 @@
 """All the statistics of one comparison."""
 
+import html
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from mmopt._errors import InputError, find_name, spell_checked
-from mmopt.stats._by_problem import Contests, count_marks
+from mmopt.stats._by_problem import ProblemTests, count_marks
 from mmopt.stats._corrections import METHODS, adjust
-from mmopt.stats._friedman import Friedman, against_control, average_ranks, critical_difference, friedman, nemenyi
+from mmopt.stats._friedman import (
+    Friedman,
+    against_control,
+    average_ranks,
+    best_in_rows,
+    critical_difference,
+    friedman,
+    nemenyi,
+)
 from mmopt.stats._mann_whitney import checked_alpha
+from mmopt.stats._quoted import at_printed_precision, checked_quoted, count_higher_equal_lower
 from mmopt.stats._signed_rank import bayesian_signed_rank, checked_rope, signed_rank
 from mmopt.stats._tidy import tidy
 
@@ -23,8 +34,12 @@ class Comparison:
     """The result of `compare`. What cannot be computed is None, and `notes` says why.
 
     Attributes:
+        control: The algorithm that the others are tested against.
+        alpha: The significance level.
+        lower_is_better: Whether the values are costs or errors.
         data: The results compared: algorithm, problem, run, value.
-        means, deviations: A row for each problem and a column for each algorithm.
+        means: The means, with a row for each problem and a column for each algorithm.
+        deviations: The standard deviations, laid out like `means`.
         ranks: Each algorithm's average rank; 1 is best.
         mann_whitney: problem, algorithm, p, a12 and mark, from the control's side.
         paired: Whether runs with the same label are pairs. The marks are then in `paired_signed_rank`.
@@ -37,6 +52,12 @@ class Comparison:
         rope: The largest difference in means that `bayesian` takes for practical equivalence.
         quantity: What the values are, if that is known.
         direction_assumed: Whether nothing said which way is better.
+        notes: What was dropped or could not be computed, and why.
+        quoted: The printed decimals of each algorithm whose means are quoted from a publication.
+        higher_equal_lower: For each quoted algorithm, on how many problems the control's mean is higher, equal
+            and lower at the printed precision. It is a count, not a test.
+        caveats: Sentences that belong in the caption of any table of these results, such as the source of a
+            quoted column, or that the budgets differ.
     """
 
     control: str
@@ -58,12 +79,19 @@ class Comparison:
     rope: float = 0.0
     quantity: str = ""
     direction_assumed: bool = False
+    quoted: Mapping[str, int] = field(default_factory=dict)
+    higher_equal_lower: pd.DataFrame | None = None
+    caveats: tuple[str, ...] = ()
 
     @property
     def reading(self) -> str:
         """What was compared, such as "7 algorithms x 12 problems x 25 runs of HV; higher is better"."""
-        (problems, algorithms), data = self.means.shape, self.data
-        size = f"{algorithms:,} algorithm{'s' * (algorithms > 1)} x {problems:,} problem{'s' * (problems > 1)}"
+        problems, algorithms = self.means.shape
+        data = self.data[~self.data.algorithm.isin(list(self.quoted))]
+        size = f"{algorithms:,} algorithm{'s' * (algorithms > 1)}"
+        if self.quoted:
+            size += f" ({len(self.quoted)} quoted)"
+        size += f" x {problems:,} problem{'s' * (problems > 1)}"
         if data.run.notna().any():
             counts = data.groupby(["problem", "algorithm"]).size()
             span = " to ".join(f"{count:,}" for count in sorted({counts.min(), counts.max()}))
@@ -79,13 +107,24 @@ class Comparison:
         return self.paired_signed_rank if self.paired else self.mann_whitney
 
     @cached_property
+    def ranked_means(self) -> pd.DataFrame:
+        """The means as they are ranked: `means` itself, or rounded to the precision of the quoted algorithms."""
+        return at_printed_precision(self.means, self.quoted)
+
+    @cached_property
+    def best(self) -> pd.DataFrame:
+        """Whether each mean is the best on its problem, as a table shows in bold. Where all are equal, none is."""
+        is_best = best_in_rows(self.ranked_means.to_numpy(), self.lower_is_better)
+        return pd.DataFrame(is_best, self.means.index, self.means.columns)
+
+    @cached_property
     def signed_rank(self) -> pd.DataFrame | None:
         """Wilcoxon's test over the problems' means: r_plus, r_minus, p, and p under each correction."""
         if min(self.means.shape) < 2:
             return None
         tests = {
-            name: vars(signed_rank(self.means[self.control], theirs, lower_is_better=self.lower_is_better))
-            for name, theirs in self.means.drop(columns=self.control).items()
+            name: vars(signed_rank(ours, theirs, lower_is_better=self.lower_is_better))
+            for name, ours, theirs in self._pairs_of_means()
         }
         table = pd.DataFrame.from_dict(tests, orient="index").drop(columns="mark").rename_axis("algorithm")
         return table.assign(**{method: adjust(table.p, method) for method in METHODS})
@@ -95,10 +134,9 @@ class Comparison:
         """The Bayesian form of that test: the chances that the control is better, equivalent and worse."""
         if min(self.means.shape) < 2:
             return None
-        ours = self.means[self.control]
         tests = {
             name: vars(bayesian_signed_rank(ours, theirs, rope=self.rope, lower_is_better=self.lower_is_better))
-            for name, theirs in self.means.drop(columns=self.control).items()
+            for name, ours, theirs in self._pairs_of_means()
         }
         return pd.DataFrame.from_dict(tests, orient="index").rename_axis("algorithm")
 
@@ -108,10 +146,27 @@ class Comparison:
         return None if self.post_hoc is None else self.post_hoc["finner"]
 
     def __repr__(self) -> str:
-        parts = [self.ranks, self.finner, self.win_tie_lose]
+        summary = self._summary().to_string()
+        return "\n".join([self.reading, f"Against {self.control}:", summary, *self.caveats, *self.notes])
+
+    def _repr_html_(self) -> str:
+        """The summary as a table, for notebooks."""
+        heading = f"{self.reading}. Tests and counts are those of {self.control} against each algorithm."
+        table = self._summary().rename_axis(None).to_html(border=0, escape=True)
+        below = "".join(f"<p>{html.escape(sentence)}</p>" for sentence in (*self.caveats, *self.notes))
+        # These classes keep MathJax from reading dollar signs in a name.
+        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{html.escape(heading)}</p>{table}{below}</div>'
+
+    def _summary(self) -> pd.DataFrame:
+        parts = [self.ranks, self.finner, self.win_tie_lose, self.higher_equal_lower]
         summary = pd.concat([part for part in parts if part is not None], axis=1).convert_dtypes()
-        text = summary.astype(object).map(lambda value: "" if pd.isna(value) else f"{value:.4g}").to_string()
-        return "\n".join([self.reading, f"Against {self.control}:", text, *self.notes])
+        return summary.astype(object).map(lambda value: "" if pd.isna(value) else f"{value:.4g}")
+
+    def _pairs_of_means(self) -> Iterator[tuple[str, pd.Series, pd.Series]]:
+        """Each rival's name, the control's means and its own. They are rounded only if one of the two is quoted."""
+        for rival in self.means.columns.drop(self.control):
+            pair = at_printed_precision(self.means[[self.control, rival]], self.quoted)
+            yield rival, pair[self.control], pair[rival]
 
 
 @spell_checked
@@ -124,8 +179,13 @@ def compare(
     drop_missing: bool = False,
     paired: bool = False,
     rope: float | None = None,
+    quoted: Mapping[str, int] | None = None,
 ) -> Comparison:
     """Compare algorithms over problems.
+
+    >>> means = pd.DataFrame({"A": [0.9, 0.8, 0.7], "B": [0.5, 0.9, 0.6]}, index=["F1", "F2", "F3"])
+    >>> compare(means).ranks.round(2).to_dict()
+    {'A': 1.33, 'B': 1.67}
 
     Args:
         data: Long, with the columns algorithm, problem, value and (if there are runs) run; or wide, with
@@ -139,6 +199,11 @@ def compare(
             come from Wilcoxon's signed-rank test instead of Mann-Whitney's.
         rope: For the Bayesian test, the largest difference in means that does not matter. The default is 0.01
             for shares (means from 0 to 1, higher being better), and else 0.
+        quoted: The algorithms whose means are quoted from a publication, each with the decimals printed there,
+            such as {"MOMMOP": 3}. They are compared at that precision, and get no marks.
+
+    Returns:
+        The means, ranks and tests.
     """
     checked_alpha(alpha)
     table, notes = tidy(data, drop_missing, lower_is_better)
@@ -147,9 +212,18 @@ def compare(
     algorithms, problems = list(table.algorithm.unique()), list(table.problem.unique())
     control = algorithms[0] if control is None else find_name(control, algorithms, "algorithm")
     means, deviations = _means_and_deviations(table)
-    ranks = average_ranks(means, lower_is_better)
-    contests = Contests(table, control, alpha, lower_is_better, notes)
-    tests = contests.signed_rank(drop_missing) if paired else contests.mann_whitney()
+    quoted = checked_quoted(quoted, table)
+    ranked_means = at_printed_precision(means, quoted)
+    ranks = average_ranks(ranked_means, lower_is_better)
+    tests = None
+    if control not in quoted:
+        by_problem = ProblemTests(table[~table.algorithm.isin(list(quoted))], control, alpha, lower_is_better, notes)
+        tests = by_problem.signed_rank(drop_missing) if paired else by_problem.mann_whitney()
+    if quoted:
+        notes.append(
+            f"Quoted means have {min(quoted.values())} decimals, so all means are ranked at that precision. "
+            "A quoted algorithm has no runs, and therefore no marks on single problems."
+        )
     shares = not lower_is_better and ((means >= 0) & (means <= 1)).all(axis=None)
 
     rankable = len(algorithms) > 1 and len(problems) > 1
@@ -169,7 +243,7 @@ def compare(
         ranks=ranks,
         mann_whitney=None if paired else tests,
         win_tie_lose=None if tests is None else count_marks(tests),
-        friedman=friedman(means, lower_is_better=lower_is_better) if rankable else None,
+        friedman=friedman(ranked_means, lower_is_better=lower_is_better) if rankable else None,
         post_hoc=against_control(ranks, len(problems), control) if rankable else None,
         nemenyi=nemenyi(ranks, len(problems)) if rankable else None,
         critical_difference=critical_difference(len(algorithms), len(problems), alpha) if rankable else None,
@@ -177,6 +251,8 @@ def compare(
         paired=paired,
         paired_signed_rank=tests if paired else None,
         rope=_ROPE_OF_SHARES * bool(shares) if rope is None else checked_rope(rope),
+        quoted=quoted,
+        higher_equal_lower=count_higher_equal_lower(means, control, quoted),
     )
 
 

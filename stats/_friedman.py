@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from mmopt._errors import InputError
-from mmopt._types import Floats
+from mmopt._types import Bools, Floats
 from mmopt.stats._corrections import METHODS, adjust
 
 
@@ -64,6 +64,14 @@ def rank_rows(means: Floats, lower_is_better: bool = False) -> Floats:
     levels = np.zeros(values.shape)
     np.put_along_axis(levels, order[..., 1:], np.cumsum(apart, axis=-1), axis=-1)
     return stats.rankdata(levels, axis=-1)
+
+
+def best_in_rows(means: Floats, lower_is_better: bool = False) -> Bools:
+    """Which values are the best along the last axis. Where all are equal, none is."""
+    if not means.size:
+        return np.zeros(means.shape, bool)
+    places = rank_rows(means, lower_is_better)
+    return (places == places.min(axis=-1, keepdims=True)) & (places < places.max(axis=-1, keepdims=True))
 
 
 def average_ranks(means: pd.DataFrame, lower_is_better: bool = False) -> pd.Series:

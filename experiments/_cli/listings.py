@@ -1,6 +1,7 @@
 """What `mmopt list` and `mmopt check` print."""
 
 import inspect
+import statistics
 import textwrap
 import tomllib
 from collections.abc import Iterable, Sequence
@@ -12,10 +13,13 @@ from rich.text import Text
 
 from mmopt._optimizer import declared_settings
 from mmopt._registry import build_optimizer, builtin_optimizers, find_optimizer, plugin_names
+from mmopt._scores.counts import shown_accuracy
 from mmopt._settings import Setting
-from mmopt.benchmarks import _cec2013, _systems
-from mmopt.benchmarks._cec2026.cases import BASICS, PIDS, Case
+from mmopt.experiments._io.messages import listed
+from mmopt.experiments._manuscript.references import citation
 from mmopt.experiments._planning.study_file import bundled_studies
+from mmopt.experiments._planning.suites import all_suites
+from mmopt.experiments._published.sources import SOURCES, all_quoted
 from mmopt.experiments._reports.formats.terminal import print_prose, standard_output
 from mmopt.testing import CHECKS
 
@@ -23,24 +27,45 @@ from mmopt.testing import CHECKS
 def print_available() -> None:
     algorithms = [(name, (inspect.getdoc(cls) or "").partition("\n")[0]) for name, cls in builtin_optimizers().items()]
     print_rows(["Algorithm", ""], [*algorithms, *((name, "From an installed package.") for name in plugin_names())])
-    print_rows(["Problem", "", "D", "Optima", "Budget"], _problems())
+    print_rows(["Problem", "", "D", "Optima", "Budget"], [row for suite in all_suites() for row in suite.listing()])
     studies = [(name, tomllib.loads(path.read_text("utf-8"))["title"]) for name, path in bundled_studies().items()]
     print_rows(["Study", ""], studies)
-    print("`mmopt list NAME` shows an algorithm's settings. cec2013-16-i3 is instance 3 of a composition.")
-    print("cec2026-3-i7-d10 is instance 7 of 15 in 10 dimensions. Each number may be a range: cec2026-1..8-d2+5.")
-    print("cec2013, cec2026 and equations each name a whole suite; for cec2026, in 2, 5, 10 and 20 dimensions.")
+    console = standard_output()
+    print_prose(console, "`mmopt list NAME` shows an algorithm's settings.")
+    print_prose(console, "`mmopt list published` shows the published results that --against can quote.")
+    print_prose(console, f"{listed([suite.name for suite in all_suites()])} each name a whole suite.")
+    for suite in all_suites():
+        if suite.naming_help:
+            print_prose(console, suite.naming_help)
 
 
-def _problems() -> list[Sequence[Any]]:
-    cases = [Case(pid, 1, 1) for pid in PIDS]
-    return [
-        *((name, title, *_cec2013.facts(name)) for name, title in _cec2013.TITLES.items()),
-        *((f"cec2026-{c.pid}", BASICS[c.kind].title, "2 to 80", c.n_optima, f"{c.budget:,} D") for c in cases),
-        *((name, title, *_systems.facts(name)) for name, title in _systems.TITLES.items()),
-    ]
+def print_published() -> None:
+    console = standard_output()
+    print_prose(console, "Mean peak ratios and success rates on the 20 problems of CEC 2013, at the official budgets.")
+    for source in SOURCES:
+        console.print()
+        print_prose(console, source.reference, "bold")
+        print_prose(console, f"{source.runs} runs. {source.conditions}")
+        console.print()
+        rows = [
+            (
+                quoted.name.lower(),
+                f"{quoted.name} ({quoted.year})" if quoted.year else quoted.name,
+                ", ".join(map(shown_accuracy, quoted.accuracies)),
+                f"{statistics.fmean(quoted.mean('peak_ratio', name, [1e-4]) for name in quoted.problems):.3f}",
+            )
+            for quoted in all_quoted()
+            if quoted.source is source
+        ]
+        print_rows(["Name", "Algorithm", "Accuracies", "Mean PR at 1e-4"], rows)
+    print_prose(console, "To quote some, give --against mommop,ande,gamede to `mmopt run`, `report` or `compare`.")
 
 
 def print_settings(name: str) -> None:
+    """What `mmopt list NAME` prints."""
+    if name.strip().lower() == "published":
+        print_published()
+        return
     optimizer = build_optimizer(find_optimizer(name))
     declared, rows = declared_settings(type(optimizer)), []
     for key, value in optimizer.settings.items():
@@ -49,7 +74,12 @@ def print_settings(name: str) -> None:
         rows.append((key, repr(value), setting.doc + choices if isinstance(setting, Setting) else ""))
     summary = (type(optimizer).__doc__ or "").partition("\n")[0]
     print_prose(standard_output(), f"{optimizer.name}: {summary}\n" if summary else f"{optimizer.name}\n")
-    print_rows(["Setting", "Default", ""], rows) if rows else print("It has no settings.")
+    if reference := citation(type(optimizer)):
+        print_prose(standard_output(), f"Cite: {reference}\n")
+    if rows:
+        print_rows(["Setting", "Default", ""], rows)
+    else:
+        print("It has no settings.")
 
 
 def print_checks(failures: dict[str, str]) -> None:

@@ -22,6 +22,25 @@ Accuracy = Annotated[str | None, typer.Option(metavar="E,F", help="The accuracy,
 DropMissing = Annotated[bool, typer.Option("--drop-missing", help="Leave out what is missing or repeated, and say so.")]
 OutputFormat = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print the result.")]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")]
+Against = Annotated[
+    list[str] | None,
+    typer.Option(metavar="A,B", help="Quote these published results, from `mmopt list published`; or none."),
+]
+ChosenAlgorithms = Annotated[
+    list[str] | None, typer.Option(metavar="A,B", help="Show only these of the study's algorithms, in this order.")
+]
+ChosenProblems = Annotated[
+    list[str] | None,
+    typer.Option(metavar="P,Q", help="Show only these problems, such as cec2013-1..10."),
+]
+Rename = Annotated[
+    list[str] | None, typer.Option(metavar="OLD=NEW", help="Show an algorithm or a problem under another label.")
+]
+NoFigures = Annotated[bool, typer.Option("--no-figures", help="Make the tables only, which is much quicker.")]
+Math = Annotated[bool, typer.Option("--math", "--maths", help="Typeset $...$ in labels as LaTeX maths.")]
+DeclaredSuite = Annotated[
+    str | None, typer.Option(metavar="NAME", help="cec2013: a table's F1 to F20 are that suite's problems.")
+]
 
 
 def print_json(answer: object) -> None:

@@ -1,24 +1,19 @@
-"""Scoring an entry to a niching competition: one of 2016 to 2020, on the CEC 2013 suite, or that of CEC 2026."""
+"""Scoring an entry to a niching competition, in the format of any suite that has one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
 
-from mmopt._errors import InputError, find_name
+from mmopt._errors import InputError
 from mmopt._scores.counts import ACCURACIES, checked_accuracies
-from mmopt.experiments._competitions.entry_2013 import run_files
-from mmopt.experiments._competitions.entry_2026 import case_files
-from mmopt.experiments._competitions.entry_files import files_in
-from mmopt.experiments._competitions.scores_2013 import score_runs
-from mmopt.experiments._competitions.scores_2026 import score_cases
+from mmopt.experiments._competitions.entry_files import EntryFile, files_in
+from mmopt.experiments._competitions.entry_format import ScoredFiles, entry_formats
 from mmopt.experiments._io.files import PathLike
 from mmopt.experiments._io.messages import counted
-
-SCORES = ["peak_ratio", "static_f1", "dynamic_f1"]
-SCORES_2026 = ["score", "robust_peak_ratio", "precision", "f1"]
+from mmopt.experiments._planning.suites import Suite
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -26,11 +21,19 @@ class EntryScore:
     """An entry's scores, each averaged over its problems and runs, and the first three over accuracies.
 
     Attributes:
-        dynamic_f1: NaN for an entry to CEC 2026, whose files do not say when a point was found.
-        score, robust_peak_ratio, precision, f1: Those of CEC 2026, and None for an entry to an earlier competition.
+        name: The name of the entry's folder or zip.
+        peak_ratio: The share of the global optima that a run found.
+        static_f1: The harmonic mean of the peak ratio and the share of solutions that are optima.
+        dynamic_f1: The F1 of the solutions reported so far, averaged over the budget. It is NaN for an entry to
+            CEC 2026, whose files do not say when a point was found.
+        score: The score of CEC 2026. This and the next three are None for an entry to an earlier competition.
+        robust_peak_ratio: The mean credit of the global optima.
+        precision: The credit earned for each point reported.
+        f1: The harmonic mean of those two.
         runs: A row for each run, with its scores and its success; NaN for a missing run.
         missing: The files that are absent from the entry's own problems and runs. Each scores 0 in the means.
         notes: Whatever makes the scores differ in kind from the official ones, or casts doubt on the files.
+        suite: The name of the suite that the entry is for, such as "cec2013".
     """
 
     name: str
@@ -44,48 +47,87 @@ class EntryScore:
     runs: pd.DataFrame = field(repr=False)
     missing: tuple[str, ...]
     notes: tuple[str, ...]
+    suite: str = ""
 
 
 def score(entry: PathLike, *, accuracy: float | Sequence[float] = ACCURACIES) -> EntryScore:
-    """Score a folder or zip of files named like problem001run001.dat, or for CEC 2026 like 'pid01 pin01 dim2.csv'.
+    """Score a competition entry, evaluating every solution again.
 
-    The default accuracies are the official five. The scores of CEC 2026 need none.
+    Args:
+        entry: A folder or zip of files named like problem001run001.dat, or for CEC 2026 like
+            'pid01 pin01 dim2.csv'.
+        accuracy: One accuracy, or several to average over. The default is the official five. The scores of
+            CEC 2026 need none.
+
+    Returns:
+        The mean scores, the scores of each run, and notes on the files.
     """
-    path, accuracies = Path(entry), checked_accuracies(accuracy)
-    name = path.stem if path.is_file() else path.resolve().name
-    with files_in(path) as files:
-        earlier, cases = run_files(path, files), case_files(files)
-        if earlier:
-            runs, missing, notes = score_runs(path, earlier, accuracies)
-            notes += [f"Not scored: {counted(len(cases), 'file')} for CEC 2026, which is another entry."] * bool(cases)
-        elif cases:
-            runs, missing, notes = score_cases(path, files, accuracies)
-        else:
-            raise InputError(
-                f"{path} is not a competition entry: it has no files named like problem001run001.dat or "
-                "'pid01 pin01 dim2.csv'. To score a results folder, write an entry from it with `mmopt export`."
-            )
-    runs.insert(0, "algorithm", name)
-    means = {"dynamic_f1": math.nan} | runs.filter([*SCORES, *SCORES_2026]).fillna(0).mean().to_dict()
-    return EntryScore(name=name, **means, runs=runs, missing=tuple(missing), notes=tuple(notes))
+    path = Path(entry)
+    suite, scored = score_entry(path, checked_accuracies(accuracy))
+    means = mean_scores(scored.runs)
+    return EntryScore(
+        name=entry_name(path),
+        peak_ratio=means.get("peak_ratio", math.nan),
+        static_f1=means.get("static_f1", math.nan),
+        dynamic_f1=means.get("dynamic_f1", math.nan),
+        score=means.get("score"),
+        robust_peak_ratio=means.get("robust_peak_ratio"),
+        precision=means.get("precision"),
+        f1=means.get("f1"),
+        runs=scored.runs,
+        missing=tuple(scored.missing),
+        notes=tuple(scored.notes),
+        suite=suite.name,
+    )
 
 
-def default_metric(entry: Path) -> str:
-    """The one by which the entry's competition ranks."""
+def score_entry(entry: Path, accuracies: list[float]) -> tuple[Suite, ScoredFiles]:
     with files_in(entry) as files:
-        return "score" if case_files(files) and not run_files(entry, files) else "peak_ratio"
+        counts = _file_counts(entry, files)
+        if not counts:
+            examples = " or ".join(repr(entry_format.example) for entry_format in entry_formats().values())
+            raise InputError(
+                f"{entry} is not a competition entry: it has no files named like {examples}. "
+                "To score a results folder, write an entry from it with `mmopt export`."
+            )
+        suite, *others = counts
+        scored = entry_formats()[suite].score_files(entry, files, accuracies)
+    for other in others:
+        scored.notes.append(f"Not scored: {counted(counts[other], 'file')} for {other.title}, which is another entry.")
+    scored.runs.insert(0, "algorithm", entry_name(entry))
+    return suite, scored
+
+
+def mean_scores(runs: pd.DataFrame) -> Mapping[str, float]:
+    """The mean of each score, where a missing run counts as 0."""
+    return runs.drop(columns=["algorithm", "problem", "run"]).fillna(0).mean().to_dict()
+
+
+def entry_name(entry: Path) -> str:
+    return entry.stem if entry.is_file() else entry.resolve().name
+
+
+def entry_suite(entry: Path) -> Suite | None:
+    """The suite that a folder or zip is an entry for, judged by the names of its files; None if it is no entry."""
+    with files_in(entry) as files:
+        return next(iter(_file_counts(entry, files)), None)
+
+
+def _file_counts(entry: Path, files: list[EntryFile]) -> dict[Suite, int]:
+    counts = {suite: len(entry_format.find_files(entry, files)) for suite, entry_format in entry_formats().items()}
+    return {suite: count for suite, count in counts.items() if count}
+
+
+def default_metric(entry: Path) -> str:  # Temporary.
+    suite = entry_suite(entry)
+    return suite.metric if suite else "peak_ratio"
 
 
 def entry_values(
     entry: Path, metric: str, accuracies: list[float], drop_missing: bool
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The tidy table of one score, and notes. A missing run scores 0, or with `drop_missing` has no value."""
-    scored = score(entry, accuracy=accuracies)
-    value = scored.runs[find_name(metric, list(scored.runs.columns[3:]), f"score of {scored.name}")]
-    table = scored.runs[["algorithm", "problem", "run"]].assign(value=value if drop_missing else value.fillna(0))
-    notes = (
-        [note.replace("missing, and scored 0", "missing, and left out") for note in scored.notes]
-        if drop_missing
-        else scored.notes
-    )
-    return table, [f"{scored.name}: {note}" for note in notes]
+    import importlib  # Temporary.
+
+    return importlib.import_module("mmopt.experiments._front.scored_sources")._entry_values(
+        entry, metric, accuracies, drop_missing
+    )[:2]

@@ -1,6 +1,7 @@
 """A results folder, read. Nothing here runs an optimiser or any code of the user's."""
 
-from collections.abc import Sequence
+import html
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,21 +9,40 @@ import pandas as pd
 
 from mmopt._errors import InputError, find_name, spell_checked
 from mmopt.experiments._competitions.export import export
+from mmopt.experiments._front.traces import curve_table, snapshot_table
 from mmopt.experiments._io.files import PathLike
 from mmopt.experiments._io.messages import counted, listed
+from mmopt.experiments._published.sources import METRICS, find_quoted
+from mmopt.experiments._reports.conditions import at_accuracy
 from mmopt.experiments._reports.document import PAGE
 from mmopt.experiments._reports.folder import write_report
+from mmopt.experiments._reports.options import ReportOptions
 from mmopt.experiments._scoring.scored_study import ScoredStudy
 from mmopt.experiments._store.database import exclusive
 
 if TYPE_CHECKING:
     from mmopt.stats import Comparison
 
+_MOST_ROWS_SHOWN = 40  # In a notebook.
+
 
 class Results:
-    """The runs of the study that was last run into a folder.
+    """The runs of the study that was last run into a folder. `Study.run` returns one.
 
-    Wherever it is an argument, `accuracy` is a number, or several to average over; the default is the study's.
+    In a notebook it is displayed as a table of mean scores.
+
+    Args:
+        folder: A results folder, as written by `Study.run` or `mmopt run`.
+
+    Attributes:
+        folder: The results folder, as a path.
+
+    Example:
+        ```
+        results = Results("results/study")
+        results.runs().groupby("algorithm").peak_ratio.mean()
+        results.report(accuracy=1e-4, against=["mommop"], rename={"DNPSO": "Ours"})
+        ```
     """
 
     def __init__(self, folder: PathLike) -> None:
@@ -30,11 +50,28 @@ class Results:
         self.folder = self._study.folder
 
     def runs(self, accuracy: float | Sequence[float] | None = None) -> pd.DataFrame:
-        """A row for each finished run, as in runs.csv."""
+        """The scores of each finished run.
+
+        Args:
+            accuracy: One accuracy, or several to average over. The default is the study's.
+
+        Returns:
+            A row for each run, with the columns of runs.csv.
+        """
         return self._study.runs(accuracy)
 
     def solutions(self, algorithm: str, problem: str, run: int = 1) -> pd.DataFrame:
-        """The solutions of one run: x1, x2, ..., f and reported_at."""
+        """The solutions that one run returned.
+
+        Args:
+            algorithm: The algorithm's label in the study.
+            problem: The problem's name.
+            run: The run's number, counting from 1.
+
+        Returns:
+            A row for each solution: its coordinates x1, x2, ..., its value f, and reported_at, the evaluation count
+            at which the optimiser reported it.
+        """
         algorithm = find_name(algorithm, self._study.plan.algorithms, "algorithm")
         problem = find_name(problem, [facts.name for facts in self._study.plan.problems], "problem")
         for _, records in self._study.cells(problem, algorithm):
@@ -46,6 +83,35 @@ class Results:
         )
 
     @spell_checked
+    def curves(self, accuracy: float | Sequence[float] | None = None) -> pd.DataFrame:
+        """The progress of each run, for your own convergence plots.
+
+        A run has a row for each time that its solutions were recorded, about twenty for each tenfold growth of the
+        evaluations, and a last row for its final answer. It has only that last row if the optimiser never calls
+        `objective.show`, or if the problem's optima are not known.
+
+        Args:
+            accuracy: One accuracy, or several to average over. The default is the study's.
+
+        Returns:
+            The columns algorithm, problem, run, evaluations, peaks_found and peak_ratio.
+        """
+        return curve_table(self._study, self._study.accuracies(accuracy))
+
+    def snapshots(self) -> pd.DataFrame:
+        """The solutions that each run held at the evaluation counts in the study's `snapshots`.
+
+        An optimiser shows its solutions only now and then, so a snapshot may be taken later than it was asked for.
+        The table is empty if the study asked for no snapshots.
+
+        Returns:
+            A row for each solution, with the columns algorithm, problem, run, evaluations (the true count), the
+            coordinates x1, x2, ... (NaN beyond a problem's dimension), requested (the count asked for) and exact.
+            Where exact is False, an earlier release did not store the true count, and evaluations is a lower bound.
+        """
+        return snapshot_table(self._study)
+
+    @spell_checked
     def compare(
         self,
         metric: str = "peak_ratio",
@@ -54,12 +120,31 @@ class Results:
         alpha: float = 0.05,
         accuracy: float | Sequence[float] | None = None,
         drop_missing: bool = False,
+        against: str | Iterable[str] | None = None,
     ) -> "Comparison":
-        """The statistics on one column of `runs`.
+        """The ranks and tests on one column of `runs`.
 
-        CEC 2026 ranks by "score". The instances of each of its problems count as paired repeats.
+        Args:
+            metric: The column. CEC 2026 ranks by "score", and the instances of each of its problems count as
+                paired repeats.
+            control: The algorithm that the others are tested against. The default is the study's.
+            alpha: The significance level.
+            accuracy: One accuracy, or several to average over. The default is the study's.
+            drop_missing: Use what there is of an unfinished study, and say so.
+            against: Published results to quote, from `mmopt list published`. They have the metrics "peak_ratio" and
+                "success". The default is the study's; an empty list quotes none.
+
+        Returns:
+            The means, ranks and tests.
         """
-        return self._study.compare(metric, control=control, alpha=alpha, accuracy=accuracy, drop_missing=drop_missing)
+        study = self._study
+        if against is None and study.find_metric(metric) in METRICS:
+            against = study.plan.against
+        quoted = find_quoted(against)
+        study.check_published(quoted, accuracy)
+        return study.compare(
+            metric, control=control, alpha=alpha, accuracy=accuracy, drop_missing=drop_missing, against=quoted
+        )
 
     @spell_checked
     def report(
@@ -70,25 +155,88 @@ class Results:
         accuracy: float | Sequence[float] | None = None,
         drop_missing: bool = False,
         out: PathLike | None = None,
+        against: str | Iterable[str] | None = None,
+        algorithms: str | Iterable[str] | None = None,
+        problems: str | Iterable[str] | None = None,
+        rename: Mapping[str, str] | None = None,
+        figures: bool = True,
+        math: bool = False,
     ) -> Path:
-        """Write report.html, tables/ and figures/ to `out`, by default this folder, and return the page's path."""
+        """Write report.html, tables/ and figures/ from the stored runs. No option makes new runs.
+
+        Args:
+            control: The algorithm that the others are tested against. The default is the study's.
+            alpha: The significance level.
+            accuracy: One accuracy, or several to average over. The default is the study's.
+            drop_missing: Use what there is of an unfinished study, and say so.
+            out: The folder to write to. The default is the results folder.
+            against: Published results to quote, from `mmopt list published`. The default is the study's; an empty
+                list quotes none.
+            algorithms: Show only these, in this order.
+            problems: Show only these: names, labels, or ranges such as "cec2013-1..10".
+            rename: New labels for algorithms and problems, such as {"DNPSO": "Ours"}.
+            figures: Whether to draw the figures, which takes most of the time.
+            math: Whether `$...$` in a label is typeset as LaTeX maths. Otherwise it stays text.
+
+        Returns:
+            The path of the page.
+        """
+        options = ReportOptions(
+            control=control,
+            alpha=alpha,
+            accuracy=accuracy,
+            drop_missing=drop_missing,
+            against=against,
+            algorithms=algorithms,
+            problems=problems,
+            rename=rename,
+            figures=figures,
+            math=math,
+        )
         target = self.folder if out is None else Path(out)
         with exclusive(target):
-            write_report(
-                self._study, target, control=control, alpha=alpha, accuracy=accuracy, drop_missing=drop_missing
-            )
+            write_report(self._study, target, options)
         return target / PAGE
 
     def export(self, out: PathLike, *, algorithm: str | None = None, suite: str | None = None) -> Path:
-        """Write one algorithm's runs as a competition entry: a folder, or a zip if `out` ends in .zip.
+        """Write one algorithm's runs as a competition entry.
 
-        If the study has problems of both, `suite` chooses "cec2013" or "cec2026".
+        Args:
+            out: A new folder, or a zip if the name ends in .zip.
+            algorithm: Which one, if the study has several.
+            suite: "cec2013" or "cec2026", if the study has problems of both.
+
+        Returns:
+            The path of the entry.
         """
         return export(self._study, Path(out), algorithm, suite)
 
     def __repr__(self) -> str:
         plan = self._study.plan
         return f"<Results in {self.folder}: {listed(plan.algorithms)} on {counted(len(plan.problems), 'problem')}>"
+
+    def _repr_html_(self) -> str:
+        """The mean score of each algorithm on each problem, for notebooks."""
+        study, plan = self._study, self._study.plan
+        runs = study.runs()
+        parts = [_paragraph(f"{plan.title}: {counted(len(runs), 'finished run')} in {self.folder}.")]
+        for suite, problems in study.problems_by_suite.items():
+            metric = suite.metric if suite else "peak_ratio"
+            means = runs.groupby(["problem", "algorithm"])[metric].mean().astype(float).unstack()
+            means = means.reindex(index=problems, columns=plan.algorithms).rename_axis(index=None, columns=None)
+            if len(means) > 1:
+                means = pd.concat([means, means.mean(skipna=False).to_frame("Mean").T])
+            what = f"{metric} of {suite.title}" if suite else f"peak ratio {at_accuracy(plan.accuracy)}"
+            parts.append(_paragraph(f"The mean {what}:"))
+            parts.append(means.to_html(float_format="{:.3f}".format, na_rep="", border=0, max_rows=_MOST_ROWS_SHOWN))
+        if missing := study.missing():
+            parts.append(_paragraph(missing))
+        # These classes keep MathJax from reading dollar signs in a name.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _paragraph(text: str) -> str:
+    return f"<p>{html.escape(text)}</p>"
 
 
 def study_of(results: Results) -> ScoredStudy:

@@ -9,8 +9,8 @@ from typing import Any
 from mmopt._errors import InputError, whole_number
 from mmopt._problem import Problem
 from mmopt._user_files import load_object, names_a_file
-from mmopt.benchmarks._catalogue import find_problems
 from mmopt.experiments._planning.spelling import as_list, as_table, checked_name, subtable
+from mmopt.experiments._planning.suites import find_problems
 
 
 @dataclass(frozen=True)

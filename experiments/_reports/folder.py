@@ -6,6 +6,8 @@ from typing import Any
 from mmopt.experiments._io.files import write_file
 from mmopt.experiments._reports.document import Document
 from mmopt.experiments._reports.formats.spreadsheet import to_csv
+from mmopt.experiments._reports.options import ReportOptions
+from mmopt.experiments._reports.view import StudyView
 from mmopt.experiments._scoring.scored_study import ScoredStudy
 
 
@@ -13,9 +15,12 @@ def write_runs(study: ScoredStudy) -> None:
     write_file(study.folder / "runs.csv", to_csv(study.runs()))
 
 
-def write_report(study: ScoredStudy, target: Path, **choices: Any) -> Document:
+def write_report(study: ScoredStudy, target: Path, options: ReportOptions | None = None, **choices: Any) -> Document:
+    """`choices` are the fields of `ReportOptions`."""
     from mmopt.experiments._reports.study import study_document  # SciPy's statistics take a second to load.
 
-    document = study_document(study, **choices)
-    document.write(target)
+    options = options or ReportOptions(**choices)
+    document = study_document(StudyView.of(study, options))
+    document.math = options.math
+    document.write(target, **({} if options.figures else {"figures": False}))  # Temporary form.
     return document

@@ -2,13 +2,40 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import pandas as pd
 
+from mmopt.experiments._reports.diagrams import rank_pictures
+from mmopt.experiments._reports.document import Section
 from mmopt.experiments._reports.formats.table import Cell, Table, p_text
 from mmopt.stats import Comparison
 
 OUTCOMES = {"+": "win", "=": "tie", "-": "lose"}
+PRINTED_TESTS = ["friedman", "post_hoc", "signed_rank", "bayesian"]  # Those that a terminal shows.
+
+
+def significance_sections(
+    comparison: Comparison, labels: Mapping[str, str], post_hoc_title: str = "Post-hoc tests"
+) -> list[Section]:
+    """The section with every test that the comparison allows, or none if it allows no test."""
+    tables, pictures = [], []
+    if comparison.friedman is not None:
+        tables += [friedman_table(comparison), post_hoc_table(comparison, post_hoc_title)]
+        tables += [nemenyi_table(comparison), signed_rank_table(comparison), bayesian_table(comparison)]
+        pictures += rank_pictures(comparison)
+    if comparison.mann_whitney is not None:
+        tables.append(effect_size_table(comparison, comparison.mann_whitney, labels))
+    if comparison.paired_signed_rank is not None:
+        tables.append(paired_table(comparison, comparison.paired_signed_rank, labels))
+    tables = [replace(table, caption=with_caveats(table.caption, comparison)) for table in tables]
+    pictures = [replace(picture, caption=with_caveats(picture.caption, comparison)) for picture in pictures]
+    return [Section("Significance", [], tables, pictures)] if tables else []
+
+
+def with_caveats(caption: str, comparison: Comparison) -> str:
+    """Tables and figures are copied out one by one, so each must say what is quoted and whether budgets differ."""
+    return " ".join([caption, *comparison.caveats])
 
 
 def problem_cell(name: str, labels: Mapping[str, str]) -> Cell:

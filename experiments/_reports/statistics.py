@@ -1,30 +1,27 @@
-"""A comparison in words, tables and JSON."""
+"""A comparison as tables, a document and JSON."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from mmopt.experiments._io.messages import counted, listed
 from mmopt.experiments._reports.document import Document, Picture, Section
+from mmopt.experiments._reports.findings import findings
 from mmopt.experiments._reports.formats.table import Cell, Table, number_format
 from mmopt.experiments._reports.significance import (
     OUTCOMES,
-    bayesian_table,
-    effect_size_table,
-    friedman_table,
-    nemenyi_table,
-    paired_table,
-    post_hoc_table,
+    PRINTED_TESTS,
     problem_cell,
-    signed_rank_table,
+    significance_sections,
+    with_caveats,
 )
 from mmopt.stats import Comparison
-from mmopt.stats._friedman import rank_rows
+from mmopt.stats._friedman import best_in_rows
 
 _MOST_DRAWN = 200
-PRINTED_TESTS = ["friedman", "post_hoc", "signed_rank", "bayesian"]  # Those that a terminal shows.
+_ASSUMED = "Higher is assumed to be better."
 
 
 def comparison_document(comparison: Comparison) -> Document:
@@ -33,54 +30,25 @@ def comparison_document(comparison: Comparison) -> Document:
     sections = [Section("Results", tables=[values], pictures=value_pictures(comparison, quantity or "value", {}))]
     sections += significance_sections(comparison, {})
     notes, printed = list(comparison.notes), ["values", *PRINTED_TESTS]
-    problems, algorithms = comparison.means.shape
-    if problems > _MOST_DRAWN or algorithms > _MOST_DRAWN:
+    if max(comparison.means.shape) > _MOST_DRAWN:
         for section in sections:
             section.pictures.clear()
         notes.append(f"No figures are drawn of more than {_MOST_DRAWN} problems or algorithms.")
+    if comparison.direction_assumed:
+        for section in sections:
+            section.tables = [_with_assumption(table) for table in section.tables]
+            section.pictures = [
+                replace(p, caption=f"{p.caption} {_ASSUMED}", footnote=_ASSUMED) for p in section.pictures
+            ]
     return Document(comparison.reading, findings(comparison), notes, sections, printed)
 
 
-def findings(comparison: Comparison) -> list[str]:
-    """Who ranks first, and which differences are significant."""
-    ranks, control, alpha = comparison.ranks.sort_values(kind="stable"), comparison.control, comparison.alpha
-    problems = counted(len(comparison.means), "problem")
-    if len(ranks) < 2:
-        return [f"{control} has a mean of {comparison.means[control].mean():.4g} over {problems}."]
-    first = list(ranks.index[ranks == ranks.iloc[0]])
-    lead = f"{listed(first)} {'share first place' if first[1:] else 'ranks first'} of {len(ranks)}, "
-    lead += f"with an average rank of {ranks.iloc[0]:.2f} over {problems}."
-    if control not in first:
-        lead += (
-            f" The control, {control}, is number {int(ranks.rank(method='min')[control])}, with {ranks[control]:.2f}."
-        )
-    sentences = [lead]
-    if comparison.friedman is not None and comparison.finner is not None:
-        differ, significant = comparison.friedman.p < alpha, comparison.finner.index[comparison.finner < alpha]
-        sentence = (
-            f"Friedman's test finds {'a' if differ else 'no'} significant difference among the ranks at {alpha:g} "
-        )
-        sentence += f"(p = {comparison.friedman.p:.2g})."
-        better = [name for name in ranks.index if name in significant and ranks[name] > ranks[control]]
-        worse = [name for name in ranks.index if name in significant and ranks[name] < ranks[control]]
-        claims = [
-            f"significantly {word} than {listed(names)}"
-            for word, names in (("better", better), ("worse", worse))
-            if names
-        ]
-        if differ and claims:
-            rest = "; no other difference from it is significant" * (len(significant) < len(ranks) - 1)
-            sentence += f" With Finner's correction, {control} is {', and '.join(claims)}{rest}."
-        elif differ:
-            sentence += f" With Finner's correction, no algorithm differs significantly from {control}."
-        sentences.append(sentence)
-    if comparison.win_tie_lose is not None:
-        win, tie, lose = comparison.win_tie_lose.sum()
-        test = "Wilcoxon's signed-rank test on paired runs" if comparison.paired else "Mann-Whitney"
-        sentences.append(
-            f"Problem by problem ({test}), {control} wins {win}, ties {tie} and loses {lose} of its comparisons."
-        )
-    return sentences
+def _with_assumption(table: Table) -> Table:
+    """A CSV has no caption, so it gets a column that says so."""
+    caption = table.caption if "is assumed to be better" in table.caption else f"{table.caption} {_ASSUMED}"
+    data = table.data.copy()
+    data.insert(len(data.columns), "note", _ASSUMED, allow_duplicates=True)
+    return replace(table, caption=caption, data=data)
 
 
 def values_table(
@@ -93,92 +61,95 @@ def values_table(
     tests: bool = True,
     text: Callable[[float], str] | None = None,
 ) -> Table:
-    """Means and ranks; with `tests`, also deviations, marks and win/tie/lose."""
-    means, control = comparison.means, comparison.control
-    text, places = text or number_format(means), rank_rows(means.to_numpy(), comparison.lower_is_better)
+    """Means and ranks. With `tests`, it also has deviations, marks, win/tie/lose and the counts of quoted means."""
+    means, text = comparison.means, text or number_format(comparison.means)
     pairs = comparison.marks if tests else None
     marks = {} if pairs is None else pairs.set_index(["problem", "algorithm"]).mark.to_dict()
-    deviations = comparison.deviations.to_numpy() if tests else means.to_numpy() * math.nan
-    algorithms, values, best = list(means.columns), means.to_numpy(), places.min(axis=1)
-    rows = [
-        [problem_cell(problem, labels)]
-        + [
-            Cell(
-                text(mean),
-                () if math.isnan(deviation) else (f"±{text(deviation)}",),
-                marks.get((problem, algorithm), ""),
-                bold=len(algorithms) > 1 and place == best[i],
-            )
-            for algorithm, mean, deviation, place in zip(algorithms, values[i], deviations[i], places[i], strict=True)
-        ]
-        for i, problem in enumerate(means.index)
-    ]
-    footer = [[Cell("Rank"), *(Cell(f"{rank:.2f}", bold=rank == comparison.ranks.min()) for rank in comparison.ranks)]]
-    data = {"mean": means} | ({"deviation": comparison.deviations} if not pd.isna(deviations).all() else {})
-    summary = {"rank": comparison.ranks}
-    words = [
-        caption,
-        f"Mean{' ± standard deviation' * ('deviation' in data)}; "
-        f"{'lower' if comparison.lower_is_better else 'higher'} is better"
-        f"{', and the best is in bold' * (len(algorithms) > 1)}.",
-    ]
-    if pairs is not None and comparison.win_tie_lose is not None:
-        counts = {name: "/".join(map(str, row)) for name, row in comparison.win_tie_lose.iterrows()}
-        footer.insert(0, [Cell("Win/tie/lose"), *(Cell(counts.get(name, "")) for name in means.columns)])
-        data["test"] = (
-            pairs.pivot(index="problem", columns="algorithm", values="mark").replace(OUTCOMES).loc[means.index]
-        )
-        summary |= comparison.win_tie_lose.to_dict("series")
-        test = "Wilcoxon signed-rank test on paired runs" if comparison.paired else "Mann-Whitney test"
-        words.append(
-            f"+, = and −: {control} is significantly better than, not significantly different from, or "
-            f"significantly worse than that algorithm (two-sided {test} at {comparison.alpha:g})."
-        )
+    deviations = comparison.deviations if tests else means * math.nan
+    shown = comparison.ranked_means.to_numpy()  # Beside quoted means, the table shows exactly what was ranked.
+    rows = []
+    for problem, *cells in zip(means.index, shown, deviations.to_numpy(), comparison.best.to_numpy(), strict=True):
+        row = [problem_cell(problem, labels)]
+        for algorithm, mean, deviation, is_best in zip(means.columns, *cells, strict=True):
+            details = () if math.isnan(deviation) else (f"±{text(deviation)}",)
+            row.append(Cell(text(mean), details, marks.get((problem, algorithm), ""), bold=bool(is_best)))
+        rows.append(row)
+
+    by_problem, summary, footer = {"mean": means}, {"rank": comparison.ranks}, []
+    if deviations.notna().any(axis=None):
+        by_problem["deviation"] = deviations
+    if pairs is not None:
+        outcomes = pairs.pivot(index="problem", columns="algorithm", values="mark").replace(OUTCOMES)
+        by_problem["test"] = outcomes.loc[means.index]
+    for counts in (comparison.win_tie_lose, comparison.higher_equal_lower) if tests else ():
+        if counts is not None:
+            texts = {algorithm: "/".join(map(str, row)) for algorithm, row in counts.iterrows()}
+            footer.append([Cell("/".join(counts.columns).capitalize()), *(Cell(texts.get(a, "")) for a in means)])
+            summary |= counts.to_dict("series")
+    footer.append([Cell("Rank"), *best_cells(comparison.ranks, "{:.2f}".format, lower_is_better=True)])
+
     stacked = [
         [problem, kind, *row]
-        for kind, table in data.items()
+        for kind, table in by_problem.items()
         for problem, row in zip(means.index, table.reindex(columns=means.columns).to_numpy().tolist(), strict=True)
     ]
     stacked += [["all", kind, *row.astype(object).reindex(means.columns)] for kind, row in summary.items()]
-    frame = pd.DataFrame(stacked, columns=["problem", "statistic", *means.columns], dtype=object)
-    return Table(name, title, " ".join(filter(None, words)), ["Problem", *means.columns], rows, frame, footer)
+    data = pd.DataFrame(stacked, columns=["problem", "statistic", *means.columns], dtype=object)
+    legend = _legend(comparison, tests, has_deviations="deviation" in by_problem)
+    caption = with_caveats(f"{caption} {legend}".strip(), comparison)
+    return Table(name, title, caption, ["Problem", *means.columns], rows, data, footer)
+
+
+def _legend(comparison: Comparison, tests: bool, has_deviations: bool) -> str:
+    """What the numbers and marks in `values_table` mean."""
+    control, direction = comparison.control, "lower" if comparison.lower_is_better else "higher"
+    legend = "Mean ± standard deviation; " if has_deviations else "Mean; "
+    legend += f"{direction} is assumed to be better" if comparison.direction_assumed else f"{direction} is better"
+    legend += ", and the best is in bold unless all are equal." if len(comparison.ranks) > 1 else "."
+    if tests and comparison.marks is not None:
+        test = "Wilcoxon signed-rank test on paired runs" if comparison.paired else "Mann-Whitney test"
+        legend += (
+            f" +, = and −: {control} is significantly better than, not significantly different from, or "
+            f"significantly worse than that algorithm (two-sided {test} at {comparison.alpha:g})."
+        )
+    if tests and comparison.higher_equal_lower is not None:
+        legend += f" Higher/equal/lower counts the means of {control} against that column's, as printed, with no test."
+    return legend
+
+
+def best_cells(values: pd.Series, text: Callable[[float], str], lower_is_better: bool = False) -> list[Cell]:
+    """A cell for each value, with the best in bold unless all are equal. A missing value gets a dash."""
+    present = values.dropna()
+    is_best = dict(zip(present.index, best_in_rows(present.to_numpy(float), lower_is_better), strict=True))
+    return [
+        Cell(text(value), bold=bool(is_best[name])) if name in is_best else Cell("–") for name, value in values.items()
+    ]
+
+
+def overview_table(means: pd.DataFrame, costs: Collection[str], caption: str) -> Table:
+    """`means` has a row for each algorithm and a column for each score. In the columns `costs`, lower is better."""
+    columns = [
+        best_cells(values, "{:.0f}".format if values.abs().max() >= 100 else "{:.4f}".format, title in costs)
+        for title, values in means.items()
+    ]
+    rows = [[Cell(name), *cells] for name, *cells in zip(means.index, *columns, strict=True)]
+    data = means.rename_axis("algorithm").reset_index()
+    return Table("scores", "Overall scores", caption, ["Algorithm", *means.columns], rows, data)
 
 
 def value_pictures(comparison: Comparison, quantity: str, labels: Mapping[str, str]) -> list[Picture]:
-    pictures = [
-        Picture(
-            "heat_map",
-            f"Mean {quantity} of each algorithm on each problem.",
-            "heat_map",
-            (comparison, quantity, labels),
-        )
-    ]
+    caption = with_caveats(f"Mean {quantity} of each algorithm on each problem.", comparison)
+    pictures = [Picture("heat_map", caption, "heat_map", (comparison, quantity, labels))]
     if comparison.deviations.notna().any(axis=None):
         caption = (
             f"The {quantity} over runs: the line spans all runs, the bar their middle half, and the dot is the median."
         )
-        caption += " Infinite values stand at the axis's end." * bool(comparison.data.value.abs().max() == math.inf)
-        pictures.append(Picture("spread", caption, "spread", (comparison, quantity, labels)))
+        if comparison.data.value.abs().max() == math.inf:
+            caption += " Infinite values stand at the axis's end."
+        if comparison.quoted:
+            caption += " A quoted algorithm has only a dot, which is its mean."
+        pictures.append(Picture("spread", with_caveats(caption, comparison), "spread", (comparison, quantity, labels)))
     return pictures
-
-
-def significance_sections(
-    comparison: Comparison, labels: Mapping[str, str], post_hoc_title: str = "Post-hoc tests"
-) -> list[Section]:
-    section = Section("Significance")
-    if comparison.friedman is not None:
-        section.tables += [friedman_table(comparison), post_hoc_table(comparison, post_hoc_title)]
-        section.tables += [nemenyi_table(comparison), signed_rank_table(comparison), bayesian_table(comparison)]
-        caption = (
-            f"Average ranks, best on the left. A bar joins algorithms that Nemenyi's test does not tell apart at "
-            f"{comparison.alpha:g}: those closer than the critical difference, CD."
-        )
-        section.pictures.append(Picture("critical_difference", caption, "critical_difference", (comparison,)))
-    if comparison.mann_whitney is not None:
-        section.tables.append(effect_size_table(comparison, comparison.mann_whitney, labels))
-    if comparison.paired_signed_rank is not None:
-        section.tables.append(paired_table(comparison, comparison.paired_signed_rank, labels))
-    return [section] if section.tables else []
 
 
 def as_json(comparison: Comparison) -> dict[str, Any]:
@@ -213,4 +184,7 @@ def as_json(comparison: Comparison) -> dict[str, Any]:
         answer["test"] = test = "paired_signed_rank" if comparison.paired else "mann_whitney"
         answer["win_tie_lose"] = {name: row.tolist() for name, row in counts.iterrows()}
         answer[test] = comparison.marks.to_dict("records")
-    return answer | {"notes": list(comparison.notes)}
+    if comparison.higher_equal_lower is not None:
+        answer["quoted"] = list(comparison.quoted)
+        answer["higher_equal_lower"] = {name: row.tolist() for name, row in comparison.higher_equal_lower.iterrows()}
+    return answer | {"caveats": list(comparison.caveats), "notes": [*comparison.caveats, *comparison.notes]}

@@ -1,12 +1,12 @@
-"""The instances of a CEC 2026 problem as repeats of it, which pair up across algorithms."""
+"""The instances of a suite's problem as repeats of it, which pair up across algorithms."""
 
 import math
 
 import pandas as pd
 
 from mmopt._errors import InputError
-from mmopt.benchmarks._cec2026.cases import INSTANCES, Case, case_named
 from mmopt.experiments._io.messages import counted, listed
+from mmopt.experiments._planning.suites import Instance, suite_containing
 from mmopt.stats._tidy import tidy
 
 
@@ -35,38 +35,37 @@ def pool_instances(
     overall = table[table.problem.isin(cases)].groupby("algorithm", sort=False).value.mean()
     table = table.assign(
         problem=[cases[name].family if name in cases else name for name in table.problem],
-        run=[
-            _repeat(cases[name]) if name in cases else run for name, run in zip(table.problem, table.run, strict=True)
-        ],
+        run=[cases[name].number if name in cases else run for name, run in zip(table.problem, table.run, strict=True)],
     )
-    note = f"The {counted(len(cases), 'case')} of CEC 2026 count as "
+    titles = dict.fromkeys(suite.title for name in cases if (suite := suite_containing(name)))
+    note = f"The {counted(len(cases), 'case')} of {listed(list(titles))} count as "
     note += f"{counted(len({case.family for case in cases.values()}), 'problem')}, with the instances as repeats"
-    note += ", each the mean of its runs" * bool(runs.size().max() > 1)
+    if runs.size().max() > 1:
+        note += ", each the mean of its runs"
     note += "." if in_suite.all() else "; beside other problems they are tested as unpaired."
     if means:
         note += f" The mean over them is {listed([f'{mean:#.4g} for {name}' for name, mean in overall.items()], 12)}."
     return table.reset_index(drop=True), bool(in_suite.all()), [*notes, note]
 
 
-def _cases(table: pd.DataFrame) -> dict[str, Case]:
-    return {name: case for name in table.problem.unique() if (case := case_named(str(name)))}
+def _cases(table: pd.DataFrame) -> dict[str, Instance]:
+    """The problems that are instances of a family, by name."""
+    suites = {name: suite_containing(str(name)) for name in table.problem.unique()}
+    return {name: suite.instance(name) for name, suite in suites.items() if suite and suite.instance}
 
 
-def _repeat(case: Case) -> int:
-    """The instance, counted on through the variants."""
-    return case.instance + len(INSTANCES) * case.variant
-
-
-def _on_common_cases(table: pd.DataFrame, cases: dict[str, Case], drop_missing: bool) -> tuple[pd.DataFrame, list[str]]:
+def _on_common_cases(
+    table: pd.DataFrame, cases: dict[str, Instance], drop_missing: bool
+) -> tuple[pd.DataFrame, list[str]]:
     """Means over different instances cannot be compared, so a case that one algorithm lacks is lost to all."""
     rows = table[table.problem.isin(cases) & (table.value.notna() | (not drop_missing))]
     held = {name: set(rows.problem[rows.algorithm == name]) for name in table.algorithm.unique()}
     common = set(cases).intersection(*held.values())
     if len(common) == len(cases) or not (common or table.problem.isin(cases).all()):
         return table, []
-    poorest = min(held, key=lambda name: len(held[name]))
-    example = next(name for name in cases if name not in held[poorest])
-    lack = f"{poorest!r} has results on {len(held[poorest]):,} of the {len(cases):,} cases here, and none on {example}."
+    fewest = min(held, key=lambda name: len(held[name]))
+    example = next(name for name in cases if name not in held[fewest])
+    lack = f"{fewest!r} has results on {len(held[fewest]):,} of the {len(cases):,} cases here, and none on {example}."
     if not common:
         raise InputError(f"{lack} No case has results from every algorithm. Run them on the same cases.")
     shared = f"the {counted(len(common), 'case')} that all have"

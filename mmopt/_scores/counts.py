@@ -73,6 +73,11 @@ def checked_accuracies(accuracy: float | Iterable[float]) -> list[float]:
     return sorted({checked_accuracy(limit) for limit in given}, reverse=True)  # type: ignore[arg-type]
 
 
+def shown_accuracy(accuracy: float) -> str:
+    """An accuracy as papers write it, such as 1e-4."""
+    return np.format_float_scientific(accuracy, trim="-", exp_digits=1)
+
+
 def peak_gaps(known: Known, x: Floats, f: Floats) -> Floats:
     """|f - best| of the G niche seeds closest to the best value, ascending and padded with inf, shape (G,).
 

@@ -1,7 +1,7 @@
 import pytest
 
 from mmopt import InputError
-from mmopt.benchmarks._catalogue import find_problem, find_problems
+from mmopt.experiments._planning.suites import find_problem, find_problems
 
 
 @pytest.mark.parametrize(

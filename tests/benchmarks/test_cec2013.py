@@ -8,8 +8,8 @@ import pytest
 
 import mmopt
 from mmopt.benchmarks import cec2013
-from mmopt.benchmarks._catalogue import find_problem
 from mmopt.benchmarks._cec2013 import facts
+from mmopt.experiments._planning.suites import find_problem
 
 NUMBERS = range(1, 21)
 

@@ -25,7 +25,7 @@ from mmopt.experiments._reports.paper.judgements import (
     standing_intervals,
     successes,
 )
-from mmopt.experiments._reports.statistics import problem_cell
+from mmopt.experiments._reports.significance import problem_cell
 from mmopt.stats import Comparison, compare
 
 # Rows that may have changed places in the paper's tables.
@@ -36,15 +36,21 @@ OWN_NEIGHBOUR = {f"DNPSO min_pts={count - 1}": f"DNPSO min_pts={count}" for coun
 
 
 def verdict_section(
-    plan: Plan, peaks: Comparison, success: Comparison, accuracies: list[float], labels: Mapping[str, str]
+    plan: Plan,
+    peaks: Comparison,
+    success: Comparison,
+    accuracies: list[float],
+    labels: Mapping[str, str],
+    stored_name: Callable[[str], str] = str,
 ) -> tuple[list[Section], list[str]]:
-    """The section, if the study has published figures, and sentences for the report's lead."""
+    """The section, if the study has published figures, and sentences for the report's lead.
+
+    `stored_name` gives the label that an algorithm had before it was renamed.
+    """
     if not plan.published:
         return [], []
     source = PAPER[{"readings": "table-5", "table-3-self": "table-3"}.get(plan.published, plan.published)]
-    # A rival reading is held against the figures of the algorithm that it is a reading of.
-    names = {c.algorithm: c.method if plan.published == "readings" else c.algorithm for c in plan.cells}
-    names = OWN_NEIGHBOUR if plan.published == "table-3-self" else names
+    names = _names_in_paper(plan, stored_name)
     algorithms = [name for name in peaks.means.columns if names.get(name) in source["algorithms"]]
     problems = [name for name in peaks.means.index if name in source["peak_ratio"]]
     if not algorithms or not problems:
@@ -74,12 +80,14 @@ def verdict_section(
         f"ours is higher in {counts['higher']} and lower in {counts['lower']}."
     ]
     section = Section("Beside the paper", tables=[means, rates])
-    if plan.published == "table-5" and len(algorithms) > 1 and algorithms[0] == "DNPSO":
-        marks = pd.DataFrame({p: list(source["marks"][p]) for p in problems}, source["algorithms"][1:]).T
-        ours = compare(
-            peaks.data[peaks.data.algorithm.isin(algorithms) & peaks.data.problem.isin(problems)], control="DNPSO"
-        )
-        theirs = compare(published("peak_ratio"), control="DNPSO")
+    dnpso = next((name for name in algorithms if names[name] == "DNPSO"), None)
+    if plan.published == "table-5" and len(algorithms) > 1 and dnpso:
+        algorithms_in_order = [dnpso, *(name for name in algorithms if name != dnpso)]
+        printed = pd.DataFrame({p: list(source["marks"][p]) for p in problems}, source["algorithms"][1:]).T
+        marks = pd.DataFrame({name: printed[names[name]] for name in algorithms_in_order[1:]})
+        runs = peaks.data[peaks.data.problem.isin(problems)].set_index("algorithm").loc[algorithms_in_order]
+        ours = compare(runs.reset_index(), control=dnpso)
+        theirs = compare(published("peak_ratio"), control=dnpso)
         section.tables.append(_rank_table(ours, theirs, marks))
         lead += _claims(ours, theirs)
     if plan.published in ("table-5", "readings"):
@@ -94,6 +102,16 @@ def verdict_section(
             "Each min_pts is set beside the paper's MinPts of one more, which counts the particle itself."
         )
     return [section], lead
+
+
+def _names_in_paper(plan: Plan, stored_name: Callable[[str], str]) -> dict[str, str]:
+    """The column of the paper that each algorithm is set beside, whatever it has been renamed to."""
+    if plan.published == "readings":  # Each reading is set beside the algorithm that it is a reading of.
+        return {cell.algorithm: cell.method for cell in plan.cells}
+    names = {cell.algorithm: stored_name(cell.algorithm) for cell in plan.cells}
+    if plan.published == "table-3-self":
+        return {label: OWN_NEIGHBOUR.get(name, "") for label, name in names.items()}
+    return names
 
 
 def _remarks(source: Mapping[str, Any]) -> list[str]:
@@ -176,12 +194,14 @@ def _rank_table(ours: Comparison, theirs: Comparison, marks: pd.DataFrame) -> Ta
 
 
 def _claims(ours: Comparison, theirs: Comparison) -> list[str]:
+    dnpso = ours.control
+
     def beaten(comparison: Comparison) -> list[str]:
         finner, ranks = comparison.finner, comparison.ranks
-        return [] if finner is None else [a for a in finner.index if finner[a] < 0.05 and ranks[a] > ranks["DNPSO"]]
+        return [] if finner is None else [a for a in finner.index if finner[a] < 0.05 and ranks[a] > ranks[dnpso]]
 
     def place(comparison: Comparison) -> int:
-        return int(comparison.ranks.rank(method="min")["DNPSO"])
+        return int(comparison.ranks.rank(method="min")[dnpso])
 
     sentence = (
         f"By rank, DNPSO is number {place(theirs)} of {len(ours.ranks)} in the paper, and number {place(ours)} here"
@@ -190,8 +210,8 @@ def _claims(ours: Comparison, theirs: Comparison) -> list[str]:
         sentence += "."
     else:
         differing = listed(list(ours.finner.index[ours.finner < 0.05]))
-        sentence += f", where it differs significantly from {differing or 'no other'}."
-    among_theirs = compare(theirs.means.assign(DNPSO=ours.means["DNPSO"]), control="DNPSO")
+        sentence += f", where it differs significantly from {differing or 'no other'} by the post-hoc test."
+    among_theirs = compare(theirs.means.assign(**{dnpso: ours.means[dnpso]}), control=dnpso)
     sentence += f" Against the paper's own figures for its rivals, our DNPSO is number {place(among_theirs)}."
     if claimed := beaten(theirs):
         holds = [name for name in claimed if name in beaten(ours)]

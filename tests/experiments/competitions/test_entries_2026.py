@@ -9,7 +9,7 @@ import pytest
 from mmopt import InputError
 from mmopt.benchmarks import cec2026
 from mmopt.experiments import Study, compare, score
-from mmopt.experiments._competitions.entry_2026 import numbers_in
+from mmopt.experiments._suites.cec2026.files import numbers_in
 
 NAME = "pid09 pin01 dim2.csv"
 # Four of the ten minima, and a point far from all: the credit is 4.

@@ -21,7 +21,7 @@ def folder(tmp_path_factory):
 
 def test_runs_csv_ends_with_the_scores_of_the_stored_solutions(folder):
     runs = pd.read_csv(folder / "runs.csv")
-    assert list(runs.columns[-4:]) == ["convergence", "robust_peak_ratio", "f1", "score"]
+    assert list(runs.columns[13:]) == ["convergence", "robust_peak_ratio", "f1", "score", "cpu_seconds"]
     x = Results(folder).solutions("<b>ring", "cec2026-7-i3-d2")[["x1", "x2"]].to_numpy()
     expected = robust_scores(cec2026(7, 3, 2), x)
     row = runs.set_index(["algorithm", "problem"]).loc["<b>ring", "cec2026-7-i3-d2"]

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,46 +12,31 @@ from mmopt.benchmarks._cec2026.cases import Case, coverage_notes, problem_title
 from mmopt.experiments._io.messages import counted, listed
 from mmopt.experiments._reports.conditions import at_accuracy, provenance, settings_table
 from mmopt.experiments._reports.document import Document, Picture, Section
+from mmopt.experiments._reports.findings import findings
 from mmopt.experiments._reports.formats.table import Cell, Table
+from mmopt.experiments._reports.scores import row_labels, score_tables
 from mmopt.experiments._reports.searches import mean_curve, solution_pictures
-from mmopt.experiments._reports.statistics import PRINTED_TESTS, findings, significance_sections, values_table
+from mmopt.experiments._reports.significance import PRINTED_TESTS, significance_sections
+from mmopt.experiments._reports.statistics import best_cells, overview_table
+from mmopt.experiments._reports.view import StudyView
 from mmopt.experiments._scoring.scored_study import ScoredStudy
-from mmopt.stats import Comparison
+from mmopt.experiments._suites.cec2026 import SUITE, case_of
 
-_TITLES = {"score": "Score", "robust_peak_ratio": "Robust peak ratio", "f1": "F1", "peak_ratio": "Peak ratio"}
-_CAPTIONS = {
-    "score": "The mean of the robust peak ratio and F1.",
-    "robust_peak_ratio": "A minimum earns 1 if found to within 1e-5, and a fifth less for each further power of ten.",
-    "f1": "The harmonic mean of the robust peak ratio and the credit earned for each point reported.",
-}
-_SHARE = "{:.3f}".format
+_OWN_TITLES = {score.name: score.title for score in SUITE.scores}
+_TITLES = _OWN_TITLES | {"peak_ratio": "Peak ratio"}
+_FIGURES = "mmopt.experiments._suites.cec2026.figures"
 
 
-def suite_document(
-    study: ScoredStudy, control: str | None, alpha: float, accuracies: list[float], drop_missing: bool
-) -> Document:
-    """`study` must be on cases of the suite alone."""
-    compared = {
-        metric: study.compare(metric, control=control, alpha=alpha, accuracy=accuracies, drop_missing=drop_missing)
-        for metric in _CAPTIONS
-    }
-    scores = compared["score"]
-    by_case = _by_case(study, accuracies, list(scores.means.columns))
-    cases = [case for name, case in study.cases.items() if name in by_case.index]
-    labels = _labels(study, scores)
-
-    details = Section("Each problem in each dimension")
-    for metric, caption in _CAPTIONS.items():
-        table = values_table(
-            compared[metric], metric, _TITLES[metric], labels, caption, tests=metric == "score", text=_SHARE
-        )
-        details.tables.append(table)
-    seconds = _means(by_case, "seconds", "dimension", "Running time", "Seconds a run, without compiling or scoring.")
+def cec2026_document(view: StudyView) -> Document:
+    study, accuracies, scores = view.study, view.accuracies, view.compare("score")
+    by_case = scores_by_case(view)
+    cases = [case for name, case in _cases(study).items() if name in by_case.index]
+    seconds = _means(by_case, "seconds", "dimension", "Running time", view.time_caption)
     sections = [
         _summary(by_case, accuracies),
-        *significance_sections(scores, labels),
-        details,
-        *_searches(study, by_case, accuracies),
+        *significance_sections(scores, row_labels(view)),
+        Section("Each problem in each dimension", tables=score_tables(view)),
+        *(_searches(study, by_case, accuracies) if view.options.figures else []),
         Section("Time and settings", provenance(study), [seconds, settings_table(study.plan, _settings_rows(study))]),
     ]
     overall = by_case.groupby("algorithm", sort=False).score.mean().sort_values(ascending=False, kind="stable")
@@ -66,42 +52,37 @@ def suite_document(
     )
 
 
-def _by_case(study: ScoredStudy, accuracies: list[float], algorithms: list[str]) -> pd.DataFrame:
-    """Each algorithm's means on each case that all have runs on. The index is the case's name."""
-    means = study.runs(accuracies).groupby(["algorithm", "problem"])[[*_TITLES, "seconds"]].mean()
+def scores_by_case(view: StudyView) -> pd.DataFrame:
+    """Each algorithm's means on each case that all have runs on, with the case's numbers. The index is its name."""
+    cases, algorithms = _cases(view.study), list(view.compare("score").means.columns)
+    runs = view.study.runs(view.accuracies)
+    runs["seconds"] = runs[view.time_metric]
+    means = runs.groupby(["algorithm", "problem"])[[*_TITLES, "seconds"]].mean()
     table = means.loc[algorithms].reset_index("algorithm")
     table = table[table.groupby("problem").algorithm.transform("size") == len(algorithms)]
-    return table.join(pd.DataFrame(study.cases.values(), index=list(study.cases)), how="left")
+    return table.join(pd.DataFrame(cases.values(), index=list(cases)), how="left")
 
 
-def _labels(study: ScoredStudy, scores: Comparison) -> dict[str, str]:
-    """The study's own labels, for a case or for its family, whichever the comparison has."""
-    cases = study.cases
-    labels = {name: p.label for p in study.plan.problems for name in (p.name, cases[p.name].family) if p.label}
-    return {name: label for name, label in labels.items() if name in scores.means.index}
+def _cases(study: ScoredStudy) -> dict[str, Case]:
+    return {problem.name: case_of(problem.name) for problem in study.plan.problems}
 
 
 def _summary(by_case: pd.DataFrame, accuracies: list[float]) -> Section:
     overall = by_case.groupby("algorithm", sort=False)[list(_TITLES)].mean()
     caption = f"Means over all cases. The plain peak ratio is {at_accuracy(accuracies)}; the others need no accuracy."
-    rows = [
-        [Cell(name), *(Cell(f"{v:.4f}", bold=len(overall) > 1 and v == overall[k].max()) for k, v in row.items())]
-        for name, row in overall.iterrows()
-    ]
     section = Section("Scores")
     section.tables = [
-        Table("scores", "Overall scores", caption, ["Algorithm", *_TITLES.values()], rows, overall.reset_index()),
+        replace(overview_table(overall.rename(columns=_TITLES), [], caption), data=overall.reset_index()),
         _means(by_case, "score", "dimension", "Score by dimension", "Means over problems and instances."),
         _means(by_case, "score", "pid", "Score by problem", "Means over dimensions and instances."),
     ]
     repeats = by_case.groupby(["algorithm", "dimension", "instance", "variant"]).size().groupby(level=[0, 1]).size()
     caption = "The scores against the dimension: means over problems and instances"
     caption += ", with bars of one standard error over the instances." if repeats.max() > 1 else "."
-    titles = {metric: _TITLES[metric] for metric in _CAPTIONS}
     section.pictures = [
-        Picture("score_by_dimension", caption, "suite.figures.against_dimension", (by_case, titles)),
+        Picture("score_by_dimension", caption, f"{_FIGURES}.against_dimension", (by_case, _OWN_TITLES)),
         Picture(
-            "heat_map", "The mean score on each problem in each dimension.", "suite.figures.problem_grids", (by_case,)
+            "heat_map", "The mean score on each problem in each dimension.", f"{_FIGURES}.problem_grids", (by_case,)
         ),
     ]
     return section
@@ -116,8 +97,7 @@ def _means(by_case: pd.DataFrame, metric: str, part: str, title: str, caption: s
     label: Callable[[int], str] = problem_title if part == "pid" else "D = {}".format
 
     def row(name: str, values: pd.Series) -> list[Cell]:
-        best = values.min() if metric == "seconds" else values.max()
-        return [Cell(name), *(Cell(_SHARE(value), bold=len(values) > 1 and value == best) for value in values)]
+        return [Cell(name), *best_cells(values, "{:.3f}".format, lower_is_better=metric == "seconds")]
 
     rows = [row(label(number), values) for number, values in means.iterrows()]
     data = means.rename(index="cec2026-{}".format) if part == "pid" else means
@@ -127,7 +107,7 @@ def _means(by_case: pd.DataFrame, metric: str, part: str, title: str, caption: s
 
 
 def _searches(study: ScoredStudy, by_case: pd.DataFrame, accuracies: list[float]) -> list[Section]:
-    cases, spent = study.cases, np.linspace(0, 1, 101)
+    cases, spent = _cases(study), np.linspace(0, 1, 101)
     final = study.runs(accuracies).groupby(["algorithm", "problem"]).peaks_found
     curves, traced = defaultdict[tuple[str, int], list[Floats]](list), set()
     for cell, records in study.cells():
@@ -142,7 +122,7 @@ def _searches(study: ScoredStudy, by_case: pd.DataFrame, accuracies: list[float]
         means = {key: np.mean(each, axis=0) for key, each in curves.items() if key[0] in traced}
         caption = f"The peak ratio {at_accuracy(accuracies)} as the budget is spent: the mean over cases."
         arguments = (spent, means, list(by_case.algorithm.unique()))
-        pictures.append(Picture("progress", caption, "suite.figures.progress", arguments))
+        pictures.append(Picture("progress", caption, f"{_FIGURES}.progress", arguments))
     flat = [problem for problem in study.plan.problems if len(problem.lower) == 2 and problem.name in by_case.index]
     for problem in flat[:1] + flat[1:][-1:]:  # The first and the last stand for the rest.
         firsts = [records[0] for _, records in study.cells(problem.name) if records]
@@ -152,21 +132,21 @@ def _searches(study: ScoredStudy, by_case: pd.DataFrame, accuracies: list[float]
 
 def _settings_rows(study: ScoredStudy) -> dict[str, Cell]:
     """One case to stand for all in its dimension that have the same budget and settings, with its row's label."""
-    cases, posed, alike = study.cases, defaultdict(list), defaultdict(list)
+    cases, conditions_of, alike = _cases(study), defaultdict(list), defaultdict(list)
     for cell in study.plan.cells:
-        posed[cell.problem].append((cell.budget, *cell.settings.items()))
-    for name, conditions in posed.items():
+        conditions_of[cell.problem].append((cell.budget, *cell.settings.items()))
+    for name, conditions in conditions_of.items():
         alike[cases[name].dimension, tuple(conditions)].append(name)
     dimensions = [d for d, _ in alike]
     return {
-        names[0]: Cell(f"D = {d}", (listed(names, 2),) * (dimensions.count(d) > 1))
+        names[0]: Cell(f"D = {d}", (listed(names, 2),) if dimensions.count(d) > 1 else ())
         for (d, _), names in sorted(alike.items(), key=lambda item: item[0][0])
     }
 
 
 def _departures(study: ScoredStudy, cases: list[Case]) -> list[str]:
     """Why the means are not the competition's own."""
-    notes, all_cases = coverage_notes(cases), study.cases
+    notes, all_cases = coverage_notes(cases), _cases(study)
     pairs = {(case.pid, case.dimension) for case in cases}
     if len(pairs) < len({case.pid for case in cases}) * len({case.dimension for case in cases}):
         notes.append("The dimensions do not have the same problems, so their means do not show the dimension's effect.")

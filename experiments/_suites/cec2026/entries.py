@@ -1,4 +1,4 @@
-"""Scoring the files of a CEC 2026 entry. Every point is evaluated again; the files' values are only checked."""
+"""Scoring and writing a CEC 2026 entry. Every point is evaluated again; the files' values are only checked."""
 
 import itertools
 import math
@@ -14,24 +14,26 @@ from mmopt._scores.robust import score_solutions
 from mmopt._types import Bools, Floats
 from mmopt.benchmarks._cec2026.cases import BOUND, Case, coverage_notes
 from mmopt.benchmarks._cec2026.problems import cec2026
-from mmopt.experiments._competitions.entry_2026 import (
+from mmopt.experiments._competitions.entry_files import EntryFile, check_sizes
+from mmopt.experiments._competitions.entry_format import Breakdown, EntryFormat, ScoredFiles
+from mmopt.experiments._io.messages import counted, listed, say
+from mmopt.experiments._scoring.scored_study import ScoredStudy
+from mmopt.experiments._suites.cec2026 import case_of
+from mmopt.experiments._suites.cec2026.files import (
     Points,
     by_case,
     case_files,
+    case_text,
     file_name,
     numbers_in,
     parse_points,
 )
-from mmopt.experiments._competitions.entry_files import EntryFile, check_sizes
-from mmopt.experiments._io.messages import counted, listed
 
 _TOLERANCE = 1e-6  # Of a file's values: a tenth of the gap that earns full credit.
 
 
-def score_cases(
-    entry: Path, files: list[EntryFile], accuracies: list[float]
-) -> tuple[pd.DataFrame, list[str], list[str]]:
-    """A row for each case of the entry's own problems, dimensions and instances; the missing files; and notes."""
+def score_cases(entry: Path, files: list[EntryFile], accuracies: list[float]) -> ScoredFiles:
+    """Score each case of the entry's own problems, dimensions and instances."""
     found = by_case(entry, case_files(files))
     cases, notes = entry_cases(list(found)), []
     if others := [found[case].path.name for case in found.keys() - set(cases)]:
@@ -54,7 +56,7 @@ def score_cases(
     if unread := [file.path.name for file in files if tuple(numbers_in(file.path.stem) or ()) in absent]:
         notes.append(f"Only CSV and other text files are read, so these were not: {listed(unread, 4)}.")
     runs = pd.DataFrame({"problem": case.name, "run": 1} | scored.get(case, {}) for case in grid)
-    return runs, [*map(file_name, missing)], [*notes, *coverage_notes(grid), *checks.notes()]
+    return ScoredFiles(runs, [*map(file_name, missing)], [*notes, *coverage_notes(grid), *checks.notes()])
 
 
 def entry_cases(cases: list[Case]) -> list[Case]:
@@ -131,3 +133,26 @@ class _Checks:
 
 def _differ(stated: Floats, true: Floats, tolerance: float = _TOLERANCE) -> Bools:
     return ~np.isclose(stated, true, rtol=1e-9, atol=tolerance)
+
+
+def _write_files(study: ScoredStudy) -> dict[str, str]:
+    cases = [case_of(problem.name) for problem in study.plan.problems]
+    if study.plan.runs > 1:
+        say(f"An entry has one run on each case, so it holds the first of the study's {study.plan.runs}.")
+    if gaps := len(grid_of(cases)) - len(cases):
+        say(f"Its problems, instances and dimensions make {counted(gaps, 'more case')}, which will score 0 as missing.")
+    return {file_name(case_of(cell.problem)): case_text(records[0]) for cell, records in study.cells()}
+
+
+FORMAT = EntryFormat(
+    example=file_name(Case(1, 1, 2)),
+    scores={"score": "Score", "robust_peak_ratio": "Robust peak ratio", "precision": "Precision", "f1": "F1"},
+    find_files=lambda _, files: case_files(files),
+    score_files=score_cases,
+    official=lambda names: [case.name for case in entry_cases([case_of(name) for name in names])],
+    write_files=_write_files,
+    breakdowns=(
+        Breakdown("problems", lambda name: f"cec2026-{case_of(name).pid}"),
+        Breakdown("dimensions", lambda name: case_of(name).dimension, "D = {}"),
+    ),
+)

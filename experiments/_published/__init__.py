@@ -1,0 +1,1 @@
+"""Results that papers and competitions have published, to be quoted beside a user's own."""
