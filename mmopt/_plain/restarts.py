@@ -4,7 +4,6 @@ The minimiser is usually another library's, so nothing is asked of it: it may ov
 swallow exceptions or evaluate from several threads.
 """
 
-import inspect
 import math
 import os
 import sys
@@ -20,8 +19,9 @@ from numpy.typing import ArrayLike
 
 from mmopt._box import as_rows
 from mmopt._errors import ContractError
-from mmopt._objective import Objective
+from mmopt._objective import Objective, as_array
 from mmopt._plain.answers import Answers
+from mmopt._plain.point_log import PointLog
 from mmopt._types import Floats, Ints, Rng
 
 # (f, lower, upper, seed, evaluations left) -> a point, rows, a result object, or an iterator of those.
@@ -30,6 +30,7 @@ Minimiser = Callable[[Callable[[ArrayLike], Any], Floats, Floats, int, int], Any
 _IDLE_CALLS = 100  # So many calls in a row without an evaluation end the run.
 _IGNORED_STOPS = 1000
 _REMEMBERED_VALUES = 1_000_000
+_ARRAY, _FLOAT64 = np.ndarray, np.dtype(np.float64)  # A global is quicker to find than an attribute of NumPy.
 
 
 class CallEnded(BaseException):
@@ -73,6 +74,8 @@ class _Call:
         self._start, self._stops, self._answered, self._ended = objective.evaluations, 0, False, False
         self._error: BaseException | None = None
         self._lock, self._process, self._thread = threading.Lock(), os.getpid(), threading.get_ident()
+        self._log = PointLog(objective)
+        self._evaluate_and_log, self._log_address = self._log.evaluate, self._log.address
 
     def make(self, minimise: Minimiser, seed: int) -> None:
         tracer, answer = sys.gettrace(), None
@@ -80,6 +83,7 @@ class _Call:
             answer = minimise(self, self._lower.copy(), self._upper.copy(), seed, self._objective.remaining)
             for part in answer if isinstance(answer, Iterator) else [answer]:
                 with self._lock:
+                    self._empty_log()
                     self._pool(part)
         except CallEnded:
             pass
@@ -88,6 +92,7 @@ class _Call:
                 raise
         finally:
             with self._lock:
+                self._empty_log()
                 self._ended = True
             if self._stops > _IGNORED_STOPS:
                 sys.settrace(tracer)
@@ -100,31 +105,70 @@ class _Call:
         self._answers.show()
 
     def __call__(self, x: ArrayLike) -> Any:
+        # Most calls bring one point inside the box, and go the short way.
+        point: Any = x if type(x) is _ARRAY else as_array(x)
+        if point.dtype is _FLOAT64 and point.ndim == 1:
+            try:
+                value = self._evaluate_and_log(self._log_address, point, False)
+            except BaseException as error:
+                self._fail(error)
+                raise
+            if value == value:  # NaN means that nothing was evaluated.
+                return value
+        return self._call_with_lock(x, point)
+
+    def _call_with_lock(self, x: ArrayLike, point: np.ndarray) -> Any:
         if os.getpid() != self._process:
             raise self._elsewhere()
         with self._lock:
             if not self._ended and not self._error:
                 try:
+                    if point.dtype is _FLOAT64 and point.ndim == 1:
+                        value = self._evaluate_and_log(self._log_address, point, True)
+                        if not math.isnan(value):
+                            return value
+                    self._empty_log()
                     rows, single = self._rows(x)
                     values = self._evaluate(rows[: self._objective.remaining])
                 except BaseException as error:
-                    self._error = error  # It ends the run even if the library swallows it.
+                    self._fail(error)
                     raise
                 if len(values) == len(rows):
+                    if single and len(self._lower) == len(self._free):
+                        self._log.open()
                     return values.item() if single else values
             self._stops += 1
         if self._stops > _IGNORED_STOPS and threading.get_ident() == self._thread and not self._ended:
-            _raise_from_the_handler(inspect.currentframe())
+            _raise_from_the_handler(sys._getframe(1))  # noqa: SLF001
         raise _CallEndedInPool if isinstance(threading.current_thread(), DummyProcess) else CallEnded
 
     def __reduce__(self) -> str:
-        self._error = self._elsewhere()  # SciPy would replace it with a message about something else.
-        raise self._error
+        error = self._elsewhere()
+        self._fail(error)  # SciPy would replace it with a message about something else.
+        raise error
 
     def __copy__(self, _: object = None) -> "_Call":
         return self
 
     __deepcopy__ = __copy__
+
+    def _fail(self, error: BaseException) -> None:
+        """The error ends the run even if the library swallows it."""
+        self._log.close()
+        self._error = error
+
+    def _empty_log(self) -> None:
+        """Remember the values and the best point of the calls that went the short way."""
+        if (logged := self._log.take()) is None:
+            return
+        points, values = logged
+        if len(self._values) > _REMEMBERED_VALUES:
+            self._values.clear()
+        as_bytes = points.view(f"V{points[0].nbytes}").ravel().tolist()
+        self._values.update(zip(map(hash, as_bytes), values.tolist(), strict=True))
+        best = int(values.argmin())
+        if values[best] < self._best_value:
+            self._best, self._best_value = points[best : best + 1], float(values[best])
 
     def _elsewhere(self) -> ContractError:
         return ContractError(
