@@ -29,12 +29,3 @@ def collected_notes() -> Iterator[dict[str, str]]:
         yield notes
     finally:
         _notes.reset(token)
-
-
-def note_overshoot(name: str, excess: int, budget: int, further: str = "") -> None:
-    """Report that an optimiser asked for `excess` evaluations more than its budget."""
-    note(
-        "overshoot",
-        f"{name} asked for {excess:,} evaluation{'s' * (excess != 1)} beyond its budget of {budget:,}. "
-        f"The excess was not evaluated.{further}",
-    )

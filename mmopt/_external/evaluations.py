@@ -12,12 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmopt._errors import ContractError
-from mmopt._notes import note, note_overshoot
+from mmopt._notes import note
 from mmopt._objective import Objective
+from mmopt._overshoot import POOR_VALUE, note_overshoot
 from mmopt._types import Floats
-
-# The value of a point that was not evaluated. It is finite, and so is its square, since programs compute with it.
-POOR_VALUE = 1e100
 
 
 class EndlessProgramError(Exception):

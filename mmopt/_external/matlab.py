@@ -19,9 +19,9 @@ from mmopt._external.matlab_copy import is_script
 from mmopt._external.matlab_files import MatlabFiles, read_folder, read_function
 from mmopt._external.matlab_session import MatlabSession, Message, find_interpreter, matlab_session
 from mmopt._external.program import ExternalProgram
-from mmopt._notes import note_overshoot
 from mmopt._objective import Objective
 from mmopt._optimizer import declared_settings
+from mmopt._overshoot import note_overshoot
 from mmopt._plain.answers import merge_setting
 from mmopt._plain.restarts import restarted
 from mmopt._problem import Problem

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import itertools
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -32,7 +33,8 @@ class PlainFunction(Optimizer):
     _function: ClassVar[Callable[..., Any]]
 
     def __init__(self, /, **settings: Any) -> None:
-        # On the instance, an object's own state is copied for each run.
+        # Each run gets a deep copy of the instance, and so a callable object starts from the same state.
+        # Stored keys cover the names of these two attributes.
         self._callable, self._chosen = self._function, {}
         for key, value in settings.items():
             self.check_setting(key)
@@ -46,6 +48,7 @@ class PlainFunction(Optimizer):
 
     @classmethod
     def defaults(cls) -> dict[str, Any]:
+        """The function's settings and their defaults."""
         return _Arguments(cls._function).defaults | {"merge_within": MERGE_WITHIN}
 
     @classmethod
@@ -55,17 +58,18 @@ class PlainFunction(Optimizer):
 
     @classmethod
     def check_setting(cls, key: str) -> None:
+        """Raise InputError unless the function has this setting."""
         arguments = _Arguments(cls._function)
         if key in arguments.given:
-            raise InputError(_taken(cls.name, key))
+            raise InputError(_given_by_mmopt(cls.name, key))
         if key not in cls.defaults() and not arguments.takes_any_keyword:
             raise InputError(f"{cls.name} has no setting {key!r}.{nearest_spelling(key, cls.defaults())}")
 
     @classmethod
     def file(cls) -> str | None:
-        """Where the function's code is."""
-        inmost = inspect.unwrap(_without_partial(cls._function))
-        code = getattr(inmost, "__code__", None) or getattr(type(inmost).__call__, "__code__", None)
+        """The file that holds the function's code, if there is one."""
+        innermost = inspect.unwrap(_without_partial(cls._function))
+        code = getattr(innermost, "__code__", None) or getattr(type(innermost).__call__, "__code__", None)
         return code and code.co_filename
 
     @property
@@ -88,13 +92,13 @@ class PlainFunction(Optimizer):
 
 def optimizer_class(function: Callable[..., Any], name: str | None = None) -> type[PlainFunction]:
     """A class that counts as written in the function's module, so that its key follows the function's code."""
-    inmost = _without_partial(function)
-    own_names = [getattr(function, "name", None), name, getattr(inmost, "__name__", None), type(inmost).__name__]
+    innermost = _without_partial(function)
+    own_names = [getattr(function, "name", None), name, getattr(innermost, "__name__", None), type(innermost).__name__]
     name = next(text for text in own_names if isinstance(text, str)).strip("<>")
     members = {
-        "__module__": getattr(inmost, "__module__", None),
-        "__doc__": inspect.getdoc(inmost),
-        "revision": getattr(function, "revision", getattr(inmost, "revision", 1)),
+        "__module__": getattr(innermost, "__module__", None),
+        "__doc__": inspect.getdoc(innermost),
+        "revision": getattr(function, "revision", getattr(innermost, "revision", 1)),
         "_adapter_revision": _REVISION,
         "_function": staticmethod(function),
     }
@@ -107,21 +111,31 @@ def optimizer_class(function: Callable[..., Any], name: str | None = None) -> ty
             "point or rows, or a subclass of mmopt.Optimizer."
         ) from None
     for key in sorted(cls.bound() & set(given)):
-        raise InputError(_taken(name, key))
+        raise InputError(_given_by_mmopt(name, key))
     return cls
 
 
 class _Arguments:
-    """What a function takes after f, lower and upper."""
+    """What a function takes after f, lower and upper.
+
+    Attributes:
+        given: For each argument that mmopt passes, whether it is the "seed", a "generator" or the "budget".
+        by_position: Those of them that are passed by position, in order.
+        defaults: The other arguments, which are its settings, and their defaults.
+        takes_any_keyword: Whether it has a `**keywords` parameter.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         signature = inspect.signature(function)
         parameters = list(signature.parameters.values())
         positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-        kinds, first = {p.kind for p in parameters}, [p.name for p in positional[:3]]
+        kinds = {p.kind for p in parameters}
+        first_three = {p.name for p in positional[:3]}
         if inspect.iscoroutinefunction(function):
             raise TypeError("it is asynchronous")
-        if (len(first) < 3 and _Parameter.VAR_POSITIONAL not in kinds) or {*first} & {*_GIVEN, "bounds", "x0"}:
+        takes_too_few = len(first_three) < 3 and _Parameter.VAR_POSITIONAL not in kinds
+        # These names show another form, such as SciPy's (f, bounds, seed).
+        if takes_too_few or first_three & {*_GIVEN, "bounds", "x0"}:
             raise TypeError(f"it takes ({', '.join(signature.parameters):.80})")
         further = positional[3:] + [p for p in parameters if p.kind is p.KEYWORD_ONLY]
         self.given = {p.name: _GIVEN[p.name] for p in further if p.name in _GIVEN}
@@ -131,7 +145,7 @@ class _Arguments:
                 self.given[order[0]] = "seed"
             elif not order and _Parameter.VAR_POSITIONAL in kinds:
                 self.given["seed"], order = "seed", ["seed"]
-        self.by_position = order[: next((i for i, key in enumerate(order) if key not in self.given), None)]
+        self.by_position = list(itertools.takewhile(self.given.__contains__, order))
         self.defaults = {p.name: p.default for p in further if p.name not in self.given}
         self.takes_any_keyword = _Parameter.VAR_KEYWORD in kinds
 
@@ -140,7 +154,7 @@ def _without_partial(function: Callable[..., Any]) -> Callable[..., Any]:
     return _without_partial(function.func) if isinstance(function, functools.partial) else function
 
 
-def _taken(name: str, key: str) -> str:
+def _given_by_mmopt(name: str, key: str) -> str:
     return (
         f"mmopt gives {name} its argument {key!r} at each call, so it cannot be a setting. Leave it out or rename it."
     )

@@ -1,7 +1,7 @@
 """Calling a minimiser again and again until the budget is spent, and pooling its answers.
 
 The minimiser is usually another library's, so nothing is asked of it: it may overshoot the budget, leave the box,
-swallow exceptions or evaluate from several threads.
+swallow exceptions, evaluate from several threads, or be C code that no exception can stop.
 """
 
 import math
@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 from mmopt._box import as_rows
 from mmopt._errors import ContractError
 from mmopt._objective import Objective, as_array
+from mmopt._overshoot import POOR_VALUE, is_called_from_ctypes, note_overshoot
 from mmopt._plain.answers import Answers
 from mmopt._plain.point_log import PointLog
 from mmopt._types import Floats, Ints, Rng
@@ -27,9 +28,9 @@ from mmopt._types import Floats, Ints, Rng
 # (f, lower, upper, seed, evaluations left) -> a point, rows, a result object, or an iterator of those.
 Minimiser = Callable[[Callable[[ArrayLike], Any], Floats, Floats, int, int], Any]
 
-_IDLE_CALLS = 100  # So many calls in a row without an evaluation end the run.
-_IGNORED_STOPS = 1000
-_REMEMBERED_VALUES = 1_000_000
+_MOST_IDLE_CALLS = 100  # So many calls in a row without an evaluation end the run.
+_MOST_IGNORED_STOPS = 1000  # A minimiser that has swallowed so many stops is ended by force.
+_MOST_REMEMBERED_VALUES = 1_000_000
 _ARRAY, _FLOAT64 = np.ndarray, np.dtype(np.float64)  # A global is quicker to find than an attribute of NumPy.
 
 
@@ -46,9 +47,9 @@ def restarted(minimise: Minimiser, name: str, objective: Objective, rng: Rng, wi
     answers, idle = Answers(objective, within), 0
     if (objective.lower == objective.upper).all():
         answers.add(objective.lower, -float(objective(objective.lower)))
-        return answers.stamped()
+        return answers.with_counts()
     start = objective.evaluations
-    while objective.remaining and idle < _IDLE_CALLS:
+    while objective.remaining and idle < _MOST_IDLE_CALLS:
         before = objective.evaluations
         # Some libraries take a seed of 0 to mean the clock, and some keep it in a C int.
         _Call(name, objective, answers).make(minimise, int(rng.integers(1, 2**31 - 1)))
@@ -58,7 +59,7 @@ def restarted(minimise: Minimiser, name: str, objective: Objective, rng: Rng, wi
             f"{name} returned without ever calling f, with {objective.remaining} evaluations left. "
             "It must evaluate through f, in this process, however small the budget."
         )
-    return answers.stamped()
+    return answers.with_counts()
 
 
 class _Call:
@@ -71,20 +72,26 @@ class _Call:
         self._lower, self._upper = objective.lower[self._free], objective.upper[self._free]
         self._values: dict[int, float] = {}  # By the hash of the point.
         self._best, self._best_value = np.empty((0, objective.dimension)), math.inf
-        self._start, self._stops, self._answered, self._ended = objective.evaluations, 0, False, False
+        self._start = objective.evaluations
+        self._stops = 0  # How often f was called when the call should have ended.
+        self._answered, self._ended = False, False
+        self._from_ctypes: bool | None = None  # It is found out when it first matters.
+        self._excess = 0
+        self._refused: set[int] = set()  # The hashes of the points that C code sent past the budget.
         self._error: BaseException | None = None
         self._lock, self._process, self._thread = threading.Lock(), os.getpid(), threading.get_ident()
         self._log = PointLog(objective)
         self._evaluate_and_log, self._log_address = self._log.evaluate, self._log.address
 
     def make(self, minimise: Minimiser, seed: int) -> None:
+        """Call the minimiser, and add what it returns to the answers."""
         tracer, answer = sys.gettrace(), None
         try:
             answer = minimise(self, self._lower.copy(), self._upper.copy(), seed, self._objective.remaining)
             for part in answer if isinstance(answer, Iterator) else [answer]:
                 with self._lock:
                     self._empty_log()
-                    self._pool(part)
+                    self._add_answer(part)
         except CallEnded:
             pass
         except (Exception, BaseExceptionGroup):
@@ -94,10 +101,12 @@ class _Call:
             with self._lock:
                 self._empty_log()
                 self._ended = True
-            if self._stops > _IGNORED_STOPS:
+            if self._stops > _MOST_IGNORED_STOPS:
                 sys.settrace(tracer)
         if self._error:
             raise self._error
+        if self._excess:
+            note_overshoot(self._name, self._excess, self._objective.budget)
         if len(self._best) and (self._stops or not self._answered):
             self._answers.add(self._best[0], self._best_value)
             if answer is None and not self._stops:
@@ -112,6 +121,8 @@ class _Call:
                 value = self._evaluate_and_log(self._log_address, point, False)
             except BaseException as error:
                 self._fail(error)
+                if self._is_from_ctypes():
+                    return POOR_VALUE
                 raise
             if value == value:  # NaN means that nothing was evaluated.
                 return value
@@ -119,7 +130,7 @@ class _Call:
 
     def _call_with_lock(self, x: ArrayLike, point: np.ndarray) -> Any:
         if os.getpid() != self._process:
-            raise self._elsewhere()
+            raise self._other_process_error()
         with self._lock:
             if not self._ended and not self._error:
                 try:
@@ -132,18 +143,24 @@ class _Call:
                     values = self._evaluate(rows[: self._objective.remaining])
                 except BaseException as error:
                     self._fail(error)
-                    raise
-                if len(values) == len(rows):
-                    if single and len(self._lower) == len(self._free):
-                        self._log.open()
-                    return values.item() if single else values
+                    if not self._is_from_ctypes():
+                        raise
+                else:
+                    if len(values) < len(rows) and self._is_from_ctypes():
+                        values = np.concatenate([values, self._past_the_budget(rows[len(values) :])])
+                    if len(values) == len(rows):
+                        if single and len(self._lower) == len(self._free):
+                            self._log.open()
+                        return values.item() if single else values
+            if self._error and self._is_from_ctypes():  # The error is raised when the C code has returned.
+                return np.full(len(point), POOR_VALUE) if point.ndim == 2 else POOR_VALUE
             self._stops += 1
-        if self._stops > _IGNORED_STOPS and threading.get_ident() == self._thread and not self._ended:
+        if self._stops > _MOST_IGNORED_STOPS and threading.get_ident() == self._thread and not self._ended:
             _raise_from_the_handler(sys._getframe(1))  # noqa: SLF001
         raise _CallEndedInPool if isinstance(threading.current_thread(), DummyProcess) else CallEnded
 
     def __reduce__(self) -> str:
-        error = self._elsewhere()
+        error = self._other_process_error()
         self._fail(error)  # SciPy would replace it with a message about something else.
         raise error
 
@@ -157,12 +174,24 @@ class _Call:
         self._log.close()
         self._error = error
 
+    def _is_from_ctypes(self) -> bool:
+        if self._from_ctypes is None:
+            self._from_ctypes = is_called_from_ctypes(self)
+        return self._from_ctypes
+
+    def _past_the_budget(self, rows: Floats) -> list[float]:
+        """Values for C code that runs on. It is told only what it has been told before."""
+        self._stops, self._excess = 1, self._excess + len(rows)
+        keys = [hash(point.tobytes()) for point in self._in_box(rows)]
+        self._refused.update(key for key in keys if key not in self._values)
+        return [self._values.get(key, POOR_VALUE) for key in keys]
+
     def _empty_log(self) -> None:
         """Remember the values and the best point of the calls that went the short way."""
         if (logged := self._log.take()) is None:
             return
         points, values = logged
-        if len(self._values) > _REMEMBERED_VALUES:
+        if len(self._values) > _MOST_REMEMBERED_VALUES:
             self._values.clear()
         as_bytes = points.view(f"V{points[0].nbytes}").ravel().tolist()
         self._values.update(zip(map(hash, as_bytes), values.tolist(), strict=True))
@@ -170,7 +199,7 @@ class _Call:
         if values[best] < self._best_value:
             self._best, self._best_value = points[best : best + 1], float(values[best])
 
-    def _elsewhere(self) -> ContractError:
+    def _other_process_error(self) -> ContractError:
         return ContractError(
             f"{self._name} sent f to another process, where its evaluations cannot be counted. "
             "Turn the library's workers off: a study makes its runs in parallel."
@@ -194,11 +223,11 @@ class _Call:
     def _evaluate(self, rows: Floats) -> Floats:
         points = self._in_box(rows)
         values = -self._objective(points)
-        if len(self._values) > _REMEMBERED_VALUES:
+        if len(self._values) > _MOST_REMEMBERED_VALUES:
             self._values.clear()
-        broken = np.logical_or.reduce(np.isnan(rows), axis=1)
+        has_nan = np.logical_or.reduce(np.isnan(rows), axis=1)
         for i, value in enumerate(values.tolist()):
-            if broken[i]:  # A point with a NaN costs an evaluation all the same, or a lost search might never end.
+            if has_nan[i]:  # A point with a NaN costs an evaluation all the same, or the search might never end.
                 values[i] = math.inf
                 continue
             self._values[hash(points[i].tobytes())] = value
@@ -207,7 +236,7 @@ class _Call:
         self._answers.show(self._best)
         return values
 
-    def _pool(self, answer: Any) -> None:
+    def _add_answer(self, answer: Any) -> None:
         if self._objective.evaluations == self._start or (points := _points_of(answer)) is None:
             return
         try:
@@ -216,8 +245,9 @@ class _Call:
             message = f"{self._name} must return one point or rows of points, without their values. {error}"
             raise ContractError(message) from None
         for point in self._in_box(rows[~np.isnan(rows).any(axis=1)]):
-            value = self._values.get(hash(point.tobytes()), math.nan)
-            if value != math.inf:
+            key = hash(point.tobytes())
+            value = self._values.get(key, math.nan)
+            if value != math.inf and key not in self._refused:
                 self._answers.add(point, value)
                 self._answered = True
 
@@ -231,7 +261,7 @@ def _points_of(answer: Any) -> Any:
     return getattr(answer, "x", getattr(answer, "X", answer))
 
 
-def _raise_from_the_handler(inmost: FrameType | None) -> None:
+def _raise_from_the_handler(innermost: FrameType | None) -> None:
     """End a loop that catches everything, with a trace function that raises on the next line: its `except:`."""
 
     def stop(frame: FrameType, event: str, _: Any) -> Any:
@@ -239,7 +269,7 @@ def _raise_from_the_handler(inmost: FrameType | None) -> None:
             raise CallEnded
         return stop
 
-    frame = inmost and inmost.f_back
+    frame = innermost and innermost.f_back
     while frame and frame.f_code is not _Call.make.__code__:
         frame.f_trace, frame = stop, frame.f_back
     sys.settrace(lambda *_: None)

@@ -367,7 +367,7 @@ class TestCheck:
 
     def test_one_that_maximises_is_told_so(self):
         failures = check_optimizer(lambda f, *rest: sampling(lambda x: -f(x), *rest, n=500))
-        assert "must minimise" in failures["shapes"]
+        assert "must minimise" in failures["direction"]
 
     def test_an_error_is_placed_in_its_file(self):
         failures = check_optimizer(lambda f, lower, upper, seed: np.linalg.inv(lower))

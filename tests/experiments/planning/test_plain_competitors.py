@@ -133,7 +133,7 @@ def test_the_commands_take_one(theirs, cli, no_figures):
     status, listed, _ = cli("list", spec)
     assert status == 0
     assert all(word in listed for word in ("The best of a few points.", "population", "20", "merge_within"))
-    assert "7 of 7 checks passed" in cli("check", spec)[1]
+    assert "8 of 8 checks passed" in cli("check", spec)[1]
     options = ["--problems", "cec2013-4", "--runs", 2, "--budget", 100, "--jobs", 1, "--out", "out"]
     status, table, _ = cli("run", "--algorithms", "r2pso", "--add", spec, *options)
     assert (status, "sampling" in table) == (0, True)
