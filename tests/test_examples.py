@@ -71,5 +71,6 @@ def test_one_call_of_a_niching_method_gives_both_minima(root, name, library):
 def test_a_bbob_function_of_ioh_runs_on_two_workers(root, tmp_path):
     study = Study(["r2pso"], [f"{root / 'examples/bbob.py'}:gallagher"], runs=2, budget=5000, accuracy=0.1)
     one, two = (study.run(tmp_path / str(jobs), jobs=jobs, report=False).runs() for jobs in (1, 2))
-    assert one.drop(columns="seconds").equals(two.drop(columns="seconds"))
+    timings = ["seconds", "cpu_seconds"]
+    assert one.drop(columns=timings).equals(two.drop(columns=timings))
     assert one.peaks_found.max() == 1

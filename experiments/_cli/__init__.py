@@ -9,7 +9,7 @@ import typer
 
 import mmopt
 from mmopt._errors import InputError
-from mmopt.experiments._cli import catalogue, compare, entries, studies
+from mmopt.experiments._cli import catalogue, compare, entries, report, studies
 from mmopt.experiments._io.messages import say
 
 app = typer.Typer(
@@ -23,7 +23,7 @@ app = typer.Typer(
 for command in (
     studies.reproduce,
     studies.run,
-    studies.report,
+    report.report,
     compare.compare,
     entries.score,
     entries.export,

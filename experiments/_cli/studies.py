@@ -1,4 +1,4 @@
-"""The commands that make, join and report on results folders."""
+"""The commands that make and join results folders."""
 
 import re
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mmopt._errors import InputError
-from mmopt.experiments._cli.options import Accuracy, Alpha, Control, DropMissing, Folder, parse_accuracy
+from mmopt.experiments._cli.options import Accuracy, Against, parse_accuracy
 from mmopt.experiments._io.messages import say
 
 if TYPE_CHECKING:
@@ -29,9 +29,6 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on t
 TimeLimit = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="End a run that takes longer, and count it as failed.")
 ]
-Against = Annotated[
-    str | None, typer.Option(metavar="A,B", help="Quote these published results; see `mmopt list published`.")
-]
 NoCheck = Annotated[
     bool, typer.Option("--no-check", help="Trust stored runs of your own code if its source is the same.")
 ]
@@ -51,6 +48,7 @@ def reproduce(
     time_limit: TimeLimit = None,
     no_check: NoCheck = False,
     against: Against = None,
+    accuracy: Accuracy = None,
 ) -> None:
     """Run the DNPSO paper's study, and check its claims.
 
@@ -60,7 +58,21 @@ def reproduce(
 
     paper = str(bundled_studies()["paper"])
     run(
-        paper, out, runs, jobs, seed, algorithms, add, problems, budget, shard, scheduler, time_limit, no_check, against
+        paper,
+        out=out,
+        runs=runs,
+        jobs=jobs,
+        seed=seed,
+        algorithms=algorithms,
+        add=add,
+        problems=problems,
+        budget=budget,
+        shard=shard,
+        scheduler=scheduler,
+        time_limit=time_limit,
+        no_check=no_check,
+        against=against,
+        accuracy=accuracy,
     )
 
 
@@ -81,19 +93,21 @@ def run(
     time_limit: TimeLimit = None,
     no_check: NoCheck = False,
     against: Against = None,
+    accuracy: Accuracy = None,
 ) -> None:
     """Run a study, or finish an interrupted one, and report on it.
 
-    Without STUDY, --algorithms makes one, on --problems or else all of cec2013. An algorithm in a file is a class or a
-    plain function. Python files that a study names are run as code.
+    Without STUDY, --algorithms makes one, on --problems or else all of cec2013. An algorithm in a file is a class, a
+    plain function or a MATLAB function. The files and programs that a study names are run as code.
     """
     from mmopt.experiments._front.hints import direction_hints
     from mmopt.experiments._front.study import Study, design_of, run_design
     from mmopt.experiments._running.harness import Execution, RunsFailedError
 
     share = _parse_shard(shard)
-    given = {"runs": runs, "seed": seed, "budget": budget, "time_limit": time_limit, "against": against}
-    changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+    given: dict[str, Any] = {"runs": runs, "seed": seed, "budget": budget, "time_limit": time_limit, "against": against}
+    given["accuracy"] = parse_accuracy(accuracy)
+    changes = {key: value for key, value in given.items() if value is not None}
     if study is not None:
         chosen = Study.load(study).replace(algorithms=algorithms, problems=problems, **changes)
     elif algorithms is not None:
@@ -116,27 +130,6 @@ def run(
     _show(document, folder, f"Shard {shard} is stored in {folder}. Join the shards with: mmopt merge DIR... --out DIR")
     for hint in direction_hints(design_of(chosen), folder):
         say(hint)
-
-
-def report(
-    folder: Folder,
-    control: Control = None,
-    alpha: Alpha = 0.05,
-    accuracy: Accuracy = None,
-    drop_missing: DropMissing = False,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the report here instead.")] = None,
-) -> None:
-    """Make the tables, figures and page again from the stored runs."""
-    from mmopt.experiments._reports.folder import write_report
-    from mmopt.experiments._scoring.scored_study import ScoredStudy
-    from mmopt.experiments._store.database import exclusive
-
-    study, target, accuracies = ScoredStudy(folder), out or folder, parse_accuracy(accuracy)
-    with exclusive(target):
-        document = write_report(
-            study, target, control=control, alpha=alpha, accuracy=accuracies, drop_missing=drop_missing
-        )
-    _show(document, target)
 
 
 def merge(

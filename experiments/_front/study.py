@@ -21,6 +21,7 @@ from mmopt.experiments._planning.problems import arenas
 from mmopt.experiments._planning.shared_settings import describe_shared_settings, warn_about_settings
 from mmopt.experiments._planning.spelling import as_list, check_keys, checked_name
 from mmopt.experiments._planning.study_file import locate, read_study
+from mmopt.experiments._published.sources import checked_against, find_quoted
 from mmopt.experiments._running.harness import Execution, RunsFailedError, make_runs
 from mmopt.experiments._store.database import exclusive
 
@@ -113,6 +114,7 @@ class Study:
         budget: int | None = None,
         time_limit: float | None = None,
         against: str | Sequence[str] | None = None,
+        accuracy: float | Sequence[float] | None = None,
     ) -> "Study":
         """Make a copy with some parts changed. An argument that is left out stays as it is.
 
@@ -124,6 +126,7 @@ class Study:
             budget: The evaluations of each run.
             time_limit: The seconds after which a run is ended.
             against: The published results to quote. An empty list quotes none.
+            accuracy: The accuracy, or several to average over. Stored runs stay valid, and are only scored again.
 
         Returns:
             The new study. This one is unchanged.
@@ -145,6 +148,8 @@ class Study:
                 changes[key] = whole_number(key, value, least)
         if time_limit is not None:
             changes["time_limit"] = checked_time_limit(time_limit)
+        if accuracy is not None:
+            changes["accuracy"] = checked_accuracies(accuracy)
         if against is not None:
             changes["against"] = _published_names(against)
         study = self._changed(**changes)
@@ -216,7 +221,7 @@ class Study:
 
 
 def _published_names(names: Any) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(checked_name(name) for name in as_list(names)))
+    return tuple(quoted.name for quoted in find_quoted(names))
 
 
 def design_of(study: Study) -> Design:
@@ -228,6 +233,8 @@ def run_design(design: Design, folder: Path, how: Execution, report: bool) -> "D
     require_compiler()
     plan, jobs = prepare(design)
     how = dataclasses.replace(how, time_limit=None if design.time_limit == math.inf else design.time_limit)
+    names = [facts.name if facts.builtin else f"your own {facts.name}" for facts in plan.problems]
+    checked_against(plan.against, names, plan.accuracy)
     how.get_ready(jobs)
     for line in [*(describe_shared_settings(design) if how.progress else []), *warn_about_settings(design)]:
         say(line)

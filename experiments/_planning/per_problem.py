@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mmopt._errors import InputError
-from mmopt.benchmarks._catalogue import find_problems
+from mmopt.experiments._planning.suites import find_problems
 
 _EXAMPLE = 'per_problem = { "cec2013-1..5" = { population = 80 }, "cec2013-6" = { population = 100 } }'
 

@@ -74,9 +74,4 @@ def no_figures(monkeypatch):
 
     write = Document.write
 
-    def write_without(self, folder):
-        for section in self.sections:
-            section.pictures.clear()
-        return write(self, folder)
-
-    monkeypatch.setattr(Document, "write", write_without)
+    monkeypatch.setattr(Document, "write", lambda self, folder, figures=True: write(self, folder, figures=False))

@@ -80,3 +80,14 @@ def test_usage_lines_double_no_brackets_or_dots(cli, command):
 def test_a_plugin_without_settings_is_listed_in_words(cli, write):
     write("bare.py", "import mmopt\nclass Bare(mmopt.Optimizer):\n    def search(self, objective, rng): ...")
     assert cli("list", "bare.py:Bare")[1].split() == ["Bare", "It", "has", "no", "settings."]
+
+
+def test_run_refuses_what_a_quoted_source_lacks_before_any_run_and_its_advice_works(cli, tmp_path, no_figures):
+    command = ["run", "--algorithms", "r2pso", "--problems", "cec2013-2", "--runs", 2, "--budget", 200, "--out", "out"]
+    status, _, message = cli(*command, "--against", "ande")
+    assert status == 2
+    assert "Give --accuracy 1e-4" in message
+    assert not (tmp_path / "out").exists()
+    status, output, _ = cli(*command, "--against", "ande", "--accuracy", "1e-4")
+    assert status == 0
+    assert "ANDE (quoted)" in output
