@@ -14,8 +14,8 @@ from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator
 
 from mmopt._landscape import draw_landscape, draw_points, sample_landscape
 from mmopt._types import Floats
-from mmopt.benchmarks._catalogue import find_problem
 from mmopt.experiments._planning.plan import ProblemFacts
+from mmopt.experiments._planning.suites import find_problem
 from mmopt.experiments._reports.formats.table import number_format, p_text
 from mmopt.experiments._reports.searches import Panel
 from mmopt.experiments._reports.style import COLOURS, font_size, inches, line_style, panels

@@ -10,8 +10,10 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.cbook import is_math_text
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties, fontManager
+from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
 from matplotlib.textpath import text_to_path
+
+from mmopt.experiments._reports.formats.tex_text import substitute
 
 # Okabe and Ito's palette for colour-blind readers, less its yellow, which fades on white.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -21,7 +23,7 @@ FONT_SIZE = 8
 
 
 @contextlib.contextmanager
-def report_style(maths: bool = False, size: float = FONT_SIZE) -> Iterator[None]:
+def report_style(maths: bool = False, size: float = FONT_SIZE, dpi: int = 170) -> Iterator[None]:
     """Matplotlib's settings for our figures. Text between dollar signs is maths only if asked."""
     installed = {font.name for font in fontManager.ttflist}
     settings = {
@@ -34,7 +36,7 @@ def report_style(maths: bool = False, size: float = FONT_SIZE) -> Iterator[None]
         "axes.spines.right": False,
         "text.parse_math": maths,
         "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
-        "savefig.dpi": 170,
+        "savefig.dpi": dpi,
     }
     with matplotlib.style.context(["default", settings]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -47,6 +49,14 @@ def line_style(index: int) -> dict[str, Any]:
 
 def font_size() -> float:
     return float(matplotlib.rcParams["font.size"])
+
+
+def drawable(text: str) -> str:
+    """The text with a substitute for each character that no font of the current style has."""
+    fonts = [get_font(findfont(FontProperties(family=[family]))) for family in matplotlib.rcParams["font.family"]]
+    return "".join(
+        letter if any(font.get_char_index(ord(letter)) for font in fonts) else substitute(letter) for letter in text
+    )
 
 
 def inches(texts: Iterable[str]) -> float:

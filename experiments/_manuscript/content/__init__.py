@@ -1,0 +1,1 @@
+"""What a manuscript says: its text, tables and figures."""

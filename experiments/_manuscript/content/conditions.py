@@ -1,0 +1,127 @@
+"""The tables of problems, settings and running times."""
+
+import string
+from collections import defaultdict
+
+from mmopt.experiments._io.messages import listed
+from mmopt.experiments._manuscript.content.part import Part
+from mmopt.experiments._manuscript.table import Entry, Group, PaperTable, number, sentences
+from mmopt.experiments._planning.plan import ProblemFacts
+from mmopt.experiments._planning.suites import suite_of
+
+_LONGEST_VALUE = 40  # In characters.
+_MOST_DIMENSIONS = 6  # With more, the times are not given for each.
+
+# An algorithm's settings: for each name, its value as text on each problem.
+Settings = dict[str, tuple[str, ...]]
+
+
+def problems_table(part: Part) -> PaperTable:
+    budgets = {cell.problem: cell.budget for cell in part.cells[part.own[0]]}
+    sizes = [Group("D", align="r"), Group("Optima", align="r"), Group("Budget", align="r")]
+
+    def size(problems: list[ProblemFacts]) -> list[list[Entry]]:
+        optima = [problem.n_optima for problem in problems]
+        return [[_span([len(problems[0].lower)])], [_span(optima)], [_span([budgets[p.name] for p in problems])]]
+
+    if part.view.suite:
+        rows = [[*size(problems), [_span([len(problems)])]] for problems in part.dimensions.values()]
+        groups, caption = [*sizes, Group("Cases", align="r")], f"The cases of {part.view.suite.title}."
+    else:
+        rows = [[[Entry(part.label(p.name))], [Entry(_description(p))], *size([p])] for p in part.problems]
+        groups, caption = [Group("", align="l"), Group("Problem", align="l"), *sizes], "The test problems."
+        if all(row[0] == row[1] for row in rows):
+            rows, groups = [row[1:] for row in rows], groups[1:]
+    note = "D is the dimension, and the budget is the number of evaluations in a run. Only global optima are counted."
+    return PaperTable(f"{part.prefix}problems", caption, groups, rows, note=sentences(note, part.conditions))
+
+
+def settings_of(part: Part, algorithm: str) -> Settings:
+    cells = part.cells[algorithm]
+    names = dict.fromkeys(name for cell in cells for name in cell.settings)
+    return {name: tuple(cell.settings.get(name, "none") for cell in cells) for name in names}
+
+
+def differences(settings: Settings, base: Settings) -> Settings:
+    return {name: values for name, values in settings.items() if values != base.get(name)}
+
+
+def value_text(value: str) -> str:
+    """A stored `repr` as a reader wants it."""
+    text = value[1:-1] if len(value) > 2 and value[0] == value[-1] == "'" else value
+    return text if len(text) <= _LONGEST_VALUE else f"{text[:_LONGEST_VALUE]}…"
+
+
+def settings_table(part: Part) -> PaperTable:
+    """A setting that changes with the problem gets a footnote, which algorithms with the same values share."""
+    footnotes: dict[tuple[str, ...], str] = {}
+
+    def text(name: str, values: tuple[str, ...]) -> str:
+        if len(set(values)) == 1:
+            return f"{name}={value_text(values[0])}"
+        rounds, place = divmod(len(footnotes), len(string.ascii_lowercase))
+        return f"{name}={footnotes.setdefault(values, f'({string.ascii_lowercase[place] * (rounds + 1)})')}"
+
+    rows, first_of = [], dict[str, str]()
+    for algorithm in part.own:
+        settings, base = settings_of(part, algorithm), first_of.setdefault(part.cells[algorithm][0].method, algorithm)
+        if base == algorithm or settings.keys() != settings_of(part, base).keys():
+            line = ", ".join(text(*setting) for setting in settings.items()) or "none"
+        else:
+            changes = ", ".join(text(*setting) for setting in differences(settings, settings_of(part, base)).items())
+            line = f"as {base}, but {changes}" if changes else f"as {base}"
+        rows.append([[Entry(algorithm)], [Entry(line)]])
+    note = " ".join(f"{mark} {_by_problem(part, values)}." for values, mark in footnotes.items())
+    groups = [Group("Algorithm", align="l"), Group("Settings", align="l", stretch=True)]
+    caption = f"The algorithms' settings{f' on {part.view.suite.title}' if part.view.suite else ''}."
+    return PaperTable(f"{part.prefix}settings", caption, groups, rows, note=note)
+
+
+def times_table(part: Part) -> PaperTable:
+    means = part.runs.groupby(["problem", "algorithm"])[part.view.time_metric].mean().unstack()
+    columns = {"All": means.mean()}
+    if 1 < len(part.dimensions) <= _MOST_DIMENSIONS:
+        by_dimension = {str(d): means.loc[[p.name for p in ps]].mean() for d, ps in part.dimensions.items()}
+        groups = [Group("Dimension", tuple(by_dimension), "r"), Group("", ("All",), "r")]
+    else:
+        by_dimension, groups = {}, [Group("Seconds", align="r")]
+    form = ".3f" if columns["All"].min() < 1 else ".1f"
+    form = ".4f" if columns["All"].min() < 0.01 else form
+    rows = []
+    for name in part.own:
+        within = [number(column[name], form) for column in by_dimension.values()]
+        rows.append([[Entry(name)], *([within] if within else []), [number(columns["All"][name], form)]])
+    caption, _, note = part.view.time_caption.partition(". ")
+    scope = f" on {part.view.suite.title}" if part.view.suite else ""
+    note = sentences(f"Means over the problems{scope}.", note, part.conditions)
+    return PaperTable(f"{part.prefix}times", f"{caption}.", [Group("", align="l"), *groups], rows, note=note)
+
+
+def _by_problem(part: Part, values: tuple[str, ...]) -> str:
+    """Such as "80 on F1–F5; 100 on F6, F10"."""
+    problems = defaultdict[str, list[ProblemFacts]](list)
+    for problem, value in zip(part.problems, values, strict=True):
+        problems[value].append(problem)
+    pieces = []
+    for value, some in problems.items():
+        dimensions = sorted({len(problem.lower) for problem in some})
+        if part.view.suite and len(some) == sum(len(part.dimensions[d]) for d in dimensions):
+            pieces.append(f"{value_text(value)} at D = {listed(list(map(str, dimensions)), len(dimensions))}")
+        else:
+            pieces.append(f"{value_text(value)} on {part.label_ranges(problem.name for problem in some)}")
+    return "; ".join(pieces)
+
+
+def _description(problem: ProblemFacts) -> str:
+    suite = suite_of(problem)
+    titles = {row.name: row.title for row in suite.listing()} if suite else {}
+    if problem.name not in titles:
+        return problem.name
+    return f"{titles[problem.name]} ({problem.name})" if problem.label else titles[problem.name]
+
+
+def _span(counts: list[int] | list[int | None]) -> Entry:
+    known = sorted({count for count in counts if count is not None})
+    if not known:
+        return Entry("unknown")
+    return Entry(f"{known[0]:,}–{known[-1]:,}") if known[1:] else number(known[0], ",d")

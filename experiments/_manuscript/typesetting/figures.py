@@ -1,0 +1,188 @@
+"""Figures that are drawn at their printed size, a column or a page wide, so that their type keeps its size.
+
+All lengths are in inches.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import EngFormatter, LogLocator, NullLocator
+
+from mmopt.experiments._manuscript.typesetting.wrapping import cut, wrap
+from mmopt.experiments._reports.figures import against_control, draw_solutions
+from mmopt.experiments._reports.formats.formulas import words
+from mmopt.experiments._reports.style import COLOURS, drawable, inches, line_style
+from mmopt.stats import Comparison
+
+if TYPE_CHECKING:
+    from mmopt.experiments._manuscript.content.pictures import Curves, Strip
+
+COLUMN, PAGE = 3.48, 7.13
+_TALLEST = 8.0  # This leaves room on the page for a caption.
+_LINE = 0.12  # The height of a line of text.
+_MARGIN = 0.04
+_LEGEND_KEY = 0.42  # The width of a legend's sample line, with the spaces around it.
+_MARKERS = "osD^v<>"
+
+
+def ranks(comparison: Comparison) -> Figure:
+    lines = 2 if len(comparison.ranks) * 2.5 * _LINE < _TALLEST else 1
+    return against_control(comparison, COLUMN, {name: _fitted(name, 1.35, lines) for name in comparison.ranks.index})
+
+
+def convergence(panels: Sequence["Curves"], algorithms: Sequence[str]) -> Figure:
+    width, columns = (COLUMN, min(len(panels), 2)) if len(panels) <= 4 else (PAGE, 4 if len(panels) <= 8 else 5)
+    rows, left, gap = math.ceil(len(panels) / columns), 0.4, 0.14
+    panel_width = (width - left - 0.12 + gap) / columns - gap
+    panel_height, above, below = (1.6 if columns == 1 else 0.78), 0.17, 0.2
+    legend = _Legend(algorithms, width)
+    figure = Figure(figsize=(width, legend.height + rows * (above + panel_height + below) + _LINE + _MARGIN))
+    legend.draw(figure, [Line2D([], [], linewidth=1.2, **line_style(k)) for k in range(len(algorithms))])
+    for place, (title, evaluations, peak_ratios) in enumerate(panels):
+        row, column = divmod(place, columns)
+        top = legend.height + above + row * (above + panel_height + below)
+        axes = _axes(figure, left + column * (panel_width + gap), top, panel_width, panel_height)
+        for k, name in reversed(list(enumerate(algorithms))):  # The control is drawn last, on top.
+            if name in peak_ratios:
+                look = line_style(k) | {"linewidth": 0.7 if k else 1.1}
+                axes.plot(evaluations, peak_ratios[name], drawstyle="steps-post", **look)
+        axes.set(xscale="log", xlim=evaluations[[0, -1]], ylim=(-0.04, 1.04))
+        axes.set_title(_fitted(title, panel_width, 1), pad=2)
+        axes.set_yticks([0, 0.5, 1], ["", "", ""] if column else ["0", "0.5", "1"])
+        axes.xaxis.set_major_locator(LogLocator(numticks=5))
+        axes.xaxis.set(major_formatter=EngFormatter(sep=""), minor_locator=NullLocator())
+        axes.tick_params(length=2, pad=1.5)
+    figure.supxlabel("evaluations", y=_MARGIN / figure.get_figheight(), size="medium")
+    middle = (1 - legend.height / figure.get_figheight()) / 2
+    figure.supylabel("peak ratio", x=_MARGIN / width, y=middle + _LINE / figure.get_figheight(), size="medium")
+    return figure
+
+
+def strips(shown: Sequence["Strip"]) -> Figure:
+    """Each strip has its title above it, and the titles of its panels below that."""
+    stages, gap = max(len(strip.panels) for strip in shown), 0.04
+    across = {1: 6, 2: 4}.get(stages, 2)  # Strips on the page's width; a column takes half as many.
+    width, columns = (COLUMN, across // 2) if len(shown) <= across else (PAGE, across)
+    between = 0.15 if stages > 1 else 0.08
+    strip_width = (width - 2 * _MARGIN + between) / columns - between
+    side = (strip_width + gap) / stages - gap
+    titles = [_fitted(strip.title, strip_width, 2 if stages == 1 else 1) for strip in shown]
+    has_counts = any(panel.title for strip in shown for panel in strip.panels)
+    title_height = _LINE * max(title.count("\n") + 1 for title in titles)
+    pitch = title_height + _LINE * has_counts + side + 0.1
+    figure = Figure(figsize=(width, math.ceil(len(shown) / columns) * pitch))
+    for place, (title, (_, problem, panels)) in enumerate(zip(titles, shown, strict=True)):
+        row, column = divmod(place, columns)
+        in_row = min(columns, len(shown) - row * columns)
+        left = _MARGIN + (column + (columns - in_row) / 2) * (strip_width + between)
+        top = row * pitch + title_height
+        figure.text(
+            left + strip_width / 2,
+            figure.get_figheight() - top,
+            title,
+            ha="center",
+            va="bottom",
+            weight=700 if has_counts else 400,
+            transform=figure.dpi_scale_trans,
+        )
+        lefts = left + (side + gap) * np.arange(stages - len(panels), stages)
+        grid = [_axes(figure, x, top + _LINE * has_counts + 0.03, side, side) for x in lefts]
+        with matplotlib.rc_context({"axes.titlepad": 2}):
+            draw_solutions(grid, problem, panels, scale=0.7)
+    return figure
+
+
+def line_plot(means: pd.DataFrame, setting: str, measure: str) -> Figure:
+    """`means` has a row for each problem and a column for each value. The values are spaced evenly."""
+    named = 1 < len(means) <= len(COLOURS) - 1
+    legend = _Legend([*means.index, "mean"] if named else [], COLUMN)
+    figure = Figure(figsize=(COLUMN, legend.height + 2.1))
+    axes = _axes(figure, 0.48, legend.height + 0.06, COLUMN - 0.55, 1.55)
+    places, handles = np.arange(means.shape[1]), []
+    for k, values in enumerate(means.to_numpy()):
+        look = {"color": COLOURS[k], "marker": _MARKERS[k], "markersize": 3} if named else {"color": "#aaaaaa"}
+        handles += axes.plot(places, values, linewidth=0.7, **look)
+    handles += axes.plot(places, means.mean(), "ko-", linewidth=1.8, markersize=3.5)
+    legend.draw(figure, handles)
+    _label_ticks(axes, list(means.columns), COLUMN - 0.55)
+    axes.set(xlabel=_fitted(setting, COLUMN - 0.6, 1), ylabel=measure, xlim=(-0.5, len(places) - 0.5))
+    return figure
+
+
+def heat_map(table: pd.DataFrame, settings: list[str], measure: str) -> Figure:
+    """`table` has a column for each value of the last setting, and a row for those of the others."""
+    (rows, columns), values = table.shape, table.to_numpy(float)
+    labels, width = [_fitted(label, 1.2, 1) for label in table.index], COLUMN if columns <= 6 else PAGE
+    left, height = inches(labels) + 0.3, min(max(0.22 * rows, 0.9), _TALLEST - 1)
+    figure = Figure(figsize=(width, height + 0.55))
+    axes = _axes(figure, left, 0.08, width - left - 0.75, height)
+    mesh = axes.pcolormesh(np.arange(columns + 1) - 0.5, np.arange(rows + 1) - 0.5, values, cmap="cividis")
+    if (width - left - 0.75) / columns > inches(["0.000"]) and height / rows > _LINE:
+        for i, j in np.argwhere(np.isfinite(values)):
+            colour = "w" if mesh.norm(values[i, j]) < 0.55 else "k"
+            axes.text(j, i, f"{values[i, j]:.3f}", ha="center", va="center", color=colour)
+    step = math.ceil(rows * _LINE / height)
+    axes.set_yticks(range(0, rows, step), labels[::step])
+    _label_ticks(axes, list(table.columns), width - left - 0.75)
+    axes.set_xlabel(_fitted(settings[-1], width - left - 0.75, 1))
+    axes.set_ylabel(_fitted(", ".join(settings[:-1]), height + 0.1, 1))
+    axes.set(frame_on=False, ylim=(rows - 0.5, -0.5))
+    axes.tick_params(length=0)
+    figure.colorbar(mesh, _axes(figure, width - 0.68, 0.08, 0.1, height), label=measure, format="{x:.3g}")
+    return figure
+
+
+class _Legend:
+    """A legend across the top of a figure, in as many columns as fit."""
+
+    def __init__(self, names: Sequence[str], width: float) -> None:
+        self.labels = [_fitted(name, COLUMN / 2 - _LEGEND_KEY if width == COLUMN else 1.8, 1) for name in names]
+        most = max(1, int(width / (inches(self.labels) + _LEGEND_KEY)))
+        rows = math.ceil(len(names) / most)
+        self.columns = math.ceil(len(names) / max(rows, 1))
+        self.height = rows * 1.1 * _LINE + _MARGIN
+
+    def draw(self, figure: Figure, handles: Sequence[Line2D]) -> None:
+        if self.labels:
+            spacing = {"handlelength": 2.6, "handletextpad": 0.5, "columnspacing": 1.0, "labelspacing": 0.25}
+            edges = {"frameon": False, "borderpad": 0, "borderaxespad": 0.2}
+            figure.legend(handles, self.labels, loc="upper center", ncols=self.columns, **spacing, **edges)
+
+
+def _axes(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
+    """Axes whose top is measured from the figure's top."""
+    across, down = figure.get_size_inches()
+    return figure.add_axes((left / across, 1 - (top + height) / down, width / across, height / down))
+
+
+def _label_ticks(axes: Axes, values: list[str], width: float) -> None:
+    """Label the places 0, 1, 2 and so on, or as many of them as have room."""
+    step = math.ceil(len(values) * (min(inches(values), 0.45) + 0.05) / width)
+    room = max(step * width / len(values) - 0.04, 0.45)
+    axes.set_xticks(range(0, len(values), step), [_fitted(value, room, 2) for value in values[::step]])
+
+
+def _fitted(text: str, room: float, most_lines: int) -> str:
+    """The text in so many lines. If it is too long it loses its middle, since variants differ at their ends."""
+    maths = bool(matplotlib.rcParams["text.parse_math"])
+
+    def width_of(line: str) -> float:
+        return inches([line])
+
+    text = " ".join(words(drawable(text), maths))
+    lines = wrap(text, room, width_of, maths)
+    if len(lines) <= most_lines:
+        return "\n".join(lines)
+    letters = cut(text, 0, width_of, maths)
+    while len(letters) > 2 and len(lines) > most_lines:
+        del letters[len(letters) // 2]
+        middle = len(letters) // 2
+        lines = wrap("".join([*letters[:middle], "…", *letters[middle:]]), room, width_of, maths)
+    return "\n".join(lines)
