@@ -9,7 +9,6 @@ The copy differs from the original in these ways, none of which moves a line:
 
 import os
 import re
-import shutil
 from pathlib import Path, PurePosixPath
 
 from mmopt._external.matlab_files import MatlabFiles
@@ -28,7 +27,7 @@ _REWRITES = [
     (rb"(?m)^([ \t]*function\b(?:[^=(%\r\n]*=)?[ \t]*)(" + "|".join(_BENCHMARK).encode() + rb")\b", rb"\1unused_\2"),
 ]
 _RNG = re.compile(rb"(?<![\w.'\"])rng\b")
-_BACKSLASH_PATH = re.compile(rb"'((?:[\w. -]+\\)+)([^'\\\r\n]*)'")
+_BACKSLASH_PATH = re.compile(rb"'\\?((?:[\w. -]+\\{1,2})+)([^'\\\r\n]*)'")
 _FUNCTION_LINE = re.compile(rb"(?m)^[ \t]*function\b(?:[^=(%\r\n]*=)?[ \t]*(\w+)")
 
 # These do nothing in a run. `para_visualization` is EMO-MMO's plotting function.
@@ -75,8 +74,9 @@ def write_copy(program: MatlabFiles, scratch: Path, *, octave: bool, benchmark: 
     if benchmark:
         # The working folder comes before the whole path, so no other copy of the benchmark can hide these.
         for function in _BENCHMARK:
+            code = _benchmark_function(function, program)
             for folder in (home, support):
-                shutil.copyfile(M_FOLDER / "benchmark" / f"{function}.m", folder / f"{function}.m")
+                (folder / f"{function}.m").write_bytes(code)
     own = {PurePosixPath(name).stem for name in program.contents}
     ignored += [function for function in _IGNORED_IN_OCTAVE.split() if octave and function not in own]
     for function in ignored:
@@ -115,6 +115,25 @@ def withheld_files(program: MatlabFiles) -> list[str]:
     """The names of the benchmark's files of optima that the program has, and its copy has not."""
     names = (PurePosixPath(name).name for name in program.contents)
     return [name for name in names if _OPTIMA_FILE.fullmatch(name)]
+
+
+def _benchmark_function(function: str, program: MatlabFiles) -> bytes:
+    """mmopt's version of a benchmark function. If the program's own version counts in a global variable, so does it."""
+    code = (M_FOLDER / "benchmark" / f"{function}.m").read_bytes().rstrip()
+    if not function.endswith("niching_func"):
+        return code
+    own = {
+        PurePosixPath(name).stem: re.sub(rb"%.*", b"", content)
+        for name, content in program.contents.items()
+        if name.endswith("niching_func.m")
+    }
+    theirs = own.get(function, b"")
+    if re.search(rb"\bniching_func\b", theirs):  # A fast_niching_func may be a loop around it.
+        theirs += own.get("niching_func", b"")
+    declared = b" ".join(re.findall(rb"\bglobal\b([\w \t]*)", theirs)).split()
+    counters = sorted(set(re.findall(rb"\b(\w+)\s*=\s*\1\s*\+", theirs)).intersection(declared))
+    counting = [b"global %b\n%b = %b + numel(values);\n" % (name, name, name) for name in counters]
+    return code.removesuffix(b"end") + b"".join(counting) + b"end\n"
 
 
 def _without_local_functions(script: bytes, folder: Path) -> bytes:

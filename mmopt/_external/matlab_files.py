@@ -37,19 +37,21 @@ def read_folder(folder: Path) -> MatlabFiles:
                 f"{folder} holds more than {_MOST_MEGABYTES} MB, and each run needs a copy of it. "
                 "Move out what the program does not need."
             )
-    return _with_what_they_use(folder, [path for path in paths if path.is_file()], paths)
+    own = [path for path in paths if path.is_file()]
+    return _with_what_they_use(folder, own, [], [path for path in paths if path.is_dir()])
 
 
 def read_function(file: Path) -> MatlabFiles:
     """A function's file, and the functions and data near it that its code names."""
-    return _with_what_they_use(file.parent, [file], _neighbours(file.parent))
+    return _with_what_they_use(file.parent, [file], _neighbours(file.parent), [])
 
 
 def _neighbours(folder: Path) -> list[Path]:
     return list(itertools.islice(files.walk(folder), _MOST_NEIGHBOURS))
 
 
-def _with_what_they_use(folder: Path, own: list[Path], nearby: list[Path]) -> MatlabFiles:
+def _with_what_they_use(folder: Path, own: list[Path], nearby: list[Path], subfolders: list[Path]) -> MatlabFiles:
+    """The `own` files and `subfolders`, with those `nearby` or outside `folder` that the code names, and so on."""
     contents: dict[Path, bytes] = {}
     words: set[str] = set()
     quoted: set[str] = set()
@@ -73,7 +75,7 @@ def _with_what_they_use(folder: Path, own: list[Path], nearby: list[Path]) -> Ma
         ]
     by_name = {files.relative_name(path, folder): content for path, content in contents.items()}
     # Programs write into folders that they expect to find, even empty ones.
-    wanted = [path for path in nearby if path.name in quoted_words | quoted_names and path.is_dir()]
+    wanted = subfolders + [path for path in nearby if path.name in quoted_words | quoted_names and path.is_dir()]
     return MatlabFiles(by_name, [files.relative_name(path, folder) for path in wanted], files.digest_of(by_name))
 
 
@@ -95,7 +97,7 @@ def _is_named(path: Path, folder: Path, words: set[str], quoted: set[str]) -> bo
 def _places_outside(code: bytes, folder: Path) -> set[Path]:
     """The folders and files outside the program's own that its code adds to the path or loads."""
     places = set()
-    for line in re.findall(rb"\b(?:addpath|load)\b.*", code):
+    for line in re.findall(rb"\b(?:addpath|load)\b[^;\r\n]*", code):
         texts = [b"".join(parts).decode(errors="replace").replace("\\", "/") for parts in _QUOTED.findall(line)]
         texts = [text for text in texts if text.strip("/") and text != "fullpath" and "\0" not in text]
         # The parts of one path may be the arguments of fullfile, and may follow the name of the program's folder.

@@ -126,7 +126,7 @@ class MatlabSession:
 
     def _error(self, message: str) -> ContractError:
         self.process.let_exit()
-        message = " ".join(message.split()).rstrip(".")
+        message = " ".join(self.process.without_scratch(message).split()).rstrip(".")
         advice = ""
         if any(Path(name).stem in message for name in withheld_files(self._program)) and "load" in message.lower():
             advice = "mmopt withholds the benchmark's files of optima, since a competitor may not know them."

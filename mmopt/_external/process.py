@@ -170,12 +170,15 @@ class ProgramProcess:
 
     def last_output(self) -> str:
         """A paragraph with the last lines that the program printed, or "" if there are none."""
-        text = self._output.decode(errors="replace")
-        text = re.sub(re.escape(str(self.scratch)) + r"[/\\](program[/\\](_[/\\])*)?", "", text)
+        text = self.without_scratch(self._output.decode(errors="replace"))
         text = re.sub(r"\x1b\[[0-9;]*[A-Za-z]", "", text).expandtabs(4)  # Colour codes.
         lines = ["".join(filter(str.isprintable, line)).rstrip() for line in text.splitlines()]
         shown = [f"    {line:.300}" for line in lines if line][-_SHOWN_LINES:]
         return "\n".join(["Its last output was:", *shown]) if shown else ""
+
+    def without_scratch(self, text: str) -> str:
+        """The text with paths in a temporary copy shortened to paths from the program's folder."""
+        return re.sub(re.escape(str(self.scratch)) + r"[/\\]((program|support)[/\\](_[/\\])*)?", "", text)
 
     def _collect(self, pipe: IO[bytes]) -> None:
         with pipe:

@@ -25,8 +25,9 @@ catch failure
     message = failure.message;
     for i = 1:numel(failure.stack)
         frame = failure.stack(i);
-        if strncmp(frame.file, fullfile(scratch, 'program'), numel(scratch) + 8)
-            [~, name, suffix] = fileparts(frame.file);
+        [~, name, suffix] = fileparts(frame.file);
+        in_copy = strncmp(frame.file, fullfile(scratch, 'program'), numel(scratch) + 8);
+        if in_copy && ~exist(fullfile(scratch, 'support', [name suffix]), 'file')
             message = sprintf('%s (%s%s, line %d)', regexprep(message, '\.\s*$', ''), name, suffix, frame.line);
             break
         end

@@ -1,8 +1,6 @@
 function values = evaluate(x, k)
-global FEs
 values = zeros(size(x, 1), 1);
 for i = 1:size(x, 1)
     values(i) = niching_func(x(i, :), k);
-    FEs = FEs + 1;
 end
 end
