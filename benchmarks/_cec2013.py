@@ -52,6 +52,9 @@ def cec2013(number: int, *, instance: int = 0) -> Problem:
         number: The suite's number, which is not the F number of any one paper.
         instance: 0 is the official problem. For the compositions, 11 to 20, any other number seeds new
             centres and rotations; instance 3 of problem 16 is named "cec2013-16-i3".
+
+    Returns:
+        The problem, with its optima, niche radius and official budget.
     """
     number, instance = whole_number("The problem's number", number), whole_number("instance", instance, 0)
     name = f"cec2013-{number}" + f"-i{instance}" * bool(instance)

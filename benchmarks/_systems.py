@@ -1,7 +1,7 @@
 """Systems of equations from the niching literature, posed as sums of squares with all their roots known.
 
-The formulas, their sources and the numbers of the "NES" suite (Gong, Wang, Cai and Wang 2020) are quoted from
-memory. The roots were computed from the formulas as they stand here.
+Ten of the thirteen have been checked against published files; chirp, ferraris and powell have not. docs/equations.md
+gives the findings and the sources. The roots were computed from the formulas as they stand here.
 """
 
 from collections.abc import Callable
@@ -119,9 +119,10 @@ class _System(NamedTuple):
     title: str
     formula: Callable[[Any], Residuals]
     bounds: list[tuple[float, float]]
+    budget: int = 50_000
 
 
-# In the order of `_value`.
+# In the order of `_value`. The budgets of the NES systems are those in the table of Liao, Gong, Cai, Wang and Wang.
 _SYSTEMS = {
     "sphere": _System("two points of a sphere", _sphere, [(-1, 1)] * 20),
     "sine-line": _System("a sine and a line", _sine_line, [(-1, 1)] * 2),
@@ -129,12 +130,12 @@ _SYSTEMS = {
     "double-angles": _System("sines and cosines of double angles", _double_angles, [(-10, 10)] * 2),
     "chirp": _System("a chirp and a line", _chirp, [(-1, 1)] * 2),
     "cstr": _System("two stirred tank reactors", _cstr, [(0, 1)] * 2),
-    "brown": _System("Brown's almost linear system", _brown, [(-10, 10)] * 5),
+    "brown": _System("Brown's almost linear system", _brown, [(-10, 10)] * 5, 100_000),
     "kearfott": _System("Kearfott's polynomials of high degree", _kearfott, [(-0.6, 0.6), (-0.6, 0.6), (-5, 5)]),
     "himmelblau": _System("the gradient of Himmelblau's function", _himmelblau, [(-5, 5)] * 2),
     "ferraris": _System("Ferraris and Tronconi's system", _ferraris, [(0.25, 1), (1.5, 2 * pi)]),
     "hirsch": _System("products of sines and cosines", _hirsch, [(0, 2 * pi)] * 2),
-    "robot": _System("inverse kinematics of a robot arm", _robot, [(-1, 1)] * 8),
+    "robot": _System("inverse kinematics of a robot arm", _robot, [(-1, 1)] * 8, 100_000),
     "powell": _System("Powell's badly scaled system", _powell, [(0, 10)] * 2),
 }
 
@@ -143,7 +144,10 @@ TITLES = {f"equations-{key}": system.title for key, system in _SYSTEMS.items()}
 
 
 class Equations(Problem):
-    """A system F(x) = 0, as the problem of minimising the sum of squares of F. Its optima are the roots."""
+    """A system F(x) = 0, as the problem of minimising the sum of squares of F. Its optima are the roots.
+
+    `equations` creates it; the constructor is not public.
+    """
 
     def __init__(self, key: str) -> None:
         name, system = f"equations-{key}", _SYSTEMS[key]
@@ -158,7 +162,14 @@ class Equations(Problem):
         return list(_SYSTEMS[self._key].bounds)
 
     def residuals(self, x: ArrayLike) -> Floats:
-        """F at one point, shape (m,), or at rows, shape (n, m). The points may lie outside the box."""
+        """Evaluate F itself.
+
+        Args:
+            x: One point, shape (D,), or rows, shape (n, D). The points may lie outside the box.
+
+        Returns:
+            The m residuals of the point, shape (m,), or of each row, shape (n, m).
+        """
         rows, single = as_rows(x, self.dimension)
         formula = _SYSTEMS[self._key].formula
         if single:
@@ -172,6 +183,12 @@ def equations(name: str) -> Equations:
     >>> problem = equations("himmelblau")
     >>> problem.name, problem.n_optima, problem.residuals([3, 2]).tolist(), float(problem([0, 0]))
     ('equations-himmelblau', 9, [0.0, 0.0], 680.0)
+
+    Args:
+        name: One of the thirteen that `mmopt list` shows.
+
+    Returns:
+        A `Problem` whose optima are the roots. It also has `bounds` and `residuals`.
     """
     return Equations(system_key(name))
 
@@ -187,8 +204,7 @@ def system_key(name: str) -> str:
 def facts(name: str) -> tuple[int, int, int]:
     """The dimension, number of roots and budget of one of `TITLES`, with nothing compiled."""
     key = name.removeprefix("equations-")
-    dimension = len(_SYSTEMS[key].bounds)
-    return dimension, len(ROOTS[key]), 50_000 if dimension <= 3 else 100_000
+    return len(_SYSTEMS[key].bounds), len(ROOTS[key]), _SYSTEMS[key].budget
 
 
 def _advice(key: str) -> str:

@@ -18,12 +18,17 @@ METHODS = ("finner", "holm", *_IN_STATSMODELS, "li")
 
 
 def adjust(p: pd.Series | Mapping[str, float] | Sequence[float], method: str = "finner") -> pd.Series:
-    """Adjusted p-values, in the order and under the labels given.
-
-    `method` is "finner", "holm", "hochberg", "hommel", "holland", "bonferroni" or "li".
+    """Adjust p-values for several comparisons with one control.
 
     >>> adjust({"a": 0.5, "b": 0.01, "c": 0.011}).round(6).to_dict()
     {'a': 0.5, 'b': 0.029701, 'c': 0.029701}
+
+    Args:
+        p: The unadjusted p-values, with labels or without.
+        method: "finner", "holm", "hochberg", "hommel", "holland", "bonferroni" or "li".
+
+    Returns:
+        The adjusted p-values, in the order and under the labels given.
     """
     if method.lower() not in METHODS:
         raise InputError(f"Unknown correction {method!r}.{nearest_spelling(method, METHODS)}")

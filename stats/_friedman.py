@@ -18,10 +18,12 @@ class Friedman:
 
     Attributes:
         ranks: Each algorithm's average rank; 1 is best.
-        chi2, p: The test with the correction for ties, as in SciPy.
-        chi2_uncorrected, p_uncorrected: The test without it, as in Demšar and the STAC platform.
-        iman_davenport, p_iman_davenport: The F form of the uncorrected test. It is infinite if every
-            problem gives the same strict order; p is then the exact chance of such agreement.
+        chi2: The statistic with the correction for ties, as in SciPy.
+        p: Its p-value.
+        chi2_uncorrected: The statistic without that correction, as in Demšar and the STAC platform.
+        p_uncorrected: Its p-value.
+        iman_davenport: The F form of the uncorrected test. It is infinite if every problem gives the same strict order.
+        p_iman_davenport: Its p-value. Where F is infinite, this is the exact chance of such agreement.
     """
 
     ranks: pd.Series
@@ -34,7 +36,15 @@ class Friedman:
 
 
 def friedman(means: pd.DataFrame, *, lower_is_better: bool = False) -> Friedman:
-    """The test on a table with a row for each problem and a column for each algorithm."""
+    """Friedman's test of whether the algorithms' ranks differ.
+
+    Args:
+        means: A row for each problem and a column for each algorithm.
+        lower_is_better: Whether the values are costs or errors.
+
+    Returns:
+        The average ranks, and the test in its three usual forms.
+    """
     n, k = means.shape
     if n < 2 or k < 2:
         raise InputError(f"Friedman's test needs at least two problems and two algorithms, not {n} and {k}.")

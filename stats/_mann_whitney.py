@@ -32,7 +32,22 @@ class MannWhitney:
 def mann_whitney(
     first: ArrayLike, second: ArrayLike, *, alpha: float = 0.05, lower_is_better: bool = False
 ) -> MannWhitney:
-    """The two-sided test. Its direction comes from U, since medians are often equal where the runs are not."""
+    """The two-sided Mann-Whitney test, also called Wilcoxon's rank-sum test.
+
+    Its direction comes from U, since medians are often equal where the runs are not.
+
+    >>> mann_whitney([5, 6, 7, 8], [1, 2, 3, 4]).mark
+    '+'
+
+    Args:
+        first: The values of one algorithm's runs.
+        second: Those of the other's. Their number may differ.
+        alpha: The significance level.
+        lower_is_better: Whether the values are costs or errors.
+
+    Returns:
+        The p-value, the effect size and the mark, from the first sample's side.
+    """
     a, b = np.asarray(first, float), np.asarray(second, float)
     for name, sample in (("first", a), ("second", b)):
         if sample.ndim != 1 or not len(sample) or np.isnan(sample).any():

@@ -22,7 +22,8 @@ class SignedRank:
     """Paired values compared, from the first one's side.
 
     Attributes:
-        r_plus, r_minus: The sums of the ranks of the differences in which the first is better, and worse.
+        r_plus: The sum of the ranks of the differences in which the first is better.
+        r_minus: The sum for those in which it is worse.
         p: The two-sided p-value.
         mark: "+" if the first is significantly better, "-" if worse, and "=" otherwise.
     """
@@ -35,7 +36,13 @@ class SignedRank:
 
 @dataclass(frozen=True)
 class BayesianSignedRank:
-    """The posterior probabilities that the first is practically better, equivalent and worse."""
+    """The posterior probabilities of the Bayesian signed-rank test.
+
+    Attributes:
+        better: The probability that the first is practically better.
+        equivalent: The probability that the two are practically equivalent.
+        worse: The probability that the first is practically worse.
+    """
 
     better: float
     equivalent: float
@@ -45,10 +52,19 @@ class BayesianSignedRank:
 def signed_rank(
     first: ArrayLike, second: ArrayLike, *, alpha: float = 0.05, lower_is_better: bool = False
 ) -> SignedRank:
-    """The two-sided test on pairs. Equal pairs are left out, as in SciPy.
+    """Wilcoxon's two-sided signed-rank test on pairs. Equal pairs are left out, as in SciPy.
 
     >>> signed_rank([5, 6, 7, 8, 9, 10], [4, 4, 4, 4, 4, 4])
     SignedRank(r_plus=21.0, r_minus=0.0, p=0.03125, mark='+')
+
+    Args:
+        first: One algorithm's value in each pair, such as its mean on each problem.
+        second: The other's values, in the same order.
+        alpha: The significance level.
+        lower_is_better: Whether the values are costs or errors.
+
+    Returns:
+        The rank sums, the p-value and the mark, from the first one's side.
     """
     gains = _gains(first, second, lower_is_better)
     unequal = gains[gains != 0]
@@ -66,7 +82,18 @@ def signed_rank(
 def bayesian_signed_rank(
     first: ArrayLike, second: ArrayLike, *, rope: float, lower_is_better: bool = False, seed: int = 0
 ) -> BayesianSignedRank:
-    """The test on pairs, where differences within ±`rope` are practically equivalent. One seed gives one result."""
+    """The Bayesian signed-rank test on pairs (Benavoli, Corani, Demšar and Zaffalon 2017).
+
+    Args:
+        first: One algorithm's value in each pair, such as its mean on each problem.
+        second: The other's values, in the same order.
+        rope: The region of practical equivalence: differences within ±`rope` do not matter.
+        lower_is_better: Whether the values are costs or errors.
+        seed: The seed of the draws from the posterior. One seed gives one result.
+
+    Returns:
+        The probabilities that the first is practically better, equivalent and worse.
+    """
     checked_rope(rope)
     gains = np.append(0.0, _gains(first, second, lower_is_better))
     if not gains.any():

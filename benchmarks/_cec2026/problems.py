@@ -21,6 +21,9 @@ def cec2026(pid: int, instance: int = 1, dimension: int = 2, *, variant: int = 0
         dimension: From 2 to 80. The competition has 2, 5, 10 and 20.
         variant: 0 is the official case. Any other number builds it from fresh random numbers, for tuning;
             variant 2 is named "cec2026-3-i7-d10-v2".
+
+    Returns:
+        The problem, with its minima and official budget.
     """
     case = checked_case(pid, instance, dimension, variant)
     layout = layout_of(case)

@@ -14,7 +14,8 @@ from mmopt.experiments._scoring.scored_study import ScoredStudy
 
 
 class ScoredFiles(NamedTuple):
-    runs: pd.DataFrame  # problem, run and the scores; NaN for a missing run.
+    # problem, run and the scores. NaN marks a missing run and counts as 0, so a cost needs its worst value instead.
+    runs: pd.DataFrame
     missing: list[str]  # The names of the files that the entry lacks.
     notes: list[str]
     overspent: Mapping[str, int] = {}  # The last evaluation count on each problem where it passes the budget.

@@ -198,6 +198,64 @@ class Results:
             write_report(self._study, target, options)
         return target / PAGE
 
+    @spell_checked
+    def manuscript(
+        self,
+        out: PathLike | None = None,
+        *,
+        columns: int = 2,
+        control: str | None = None,
+        alpha: float = 0.05,
+        accuracy: float | Sequence[float] | None = None,
+        drop_missing: bool = False,
+        against: str | Iterable[str] | None = None,
+        algorithms: str | Iterable[str] | None = None,
+        problems: str | Iterable[str] | None = None,
+        rename: Mapping[str, str] | None = None,
+        figures: bool = True,
+        math: bool = False,
+        prefix: str | None = None,
+    ) -> Path:
+        """Write a paper's set-up, tables and figures, fitted to the page of an IEEE journal.
+
+        The folder gets manuscript.tex, references.bib, tables/, figures/ and the workbook tables.xlsx. Notes for
+        the author, such as references to complete, go to standard error.
+
+        Args:
+            out: The folder to write to. The default is the folder `manuscript` inside the results folder.
+            columns: The columns of the page, 1 or 2.
+            control: The algorithm that the others are tested against. The default is the study's.
+            alpha: The significance level.
+            accuracy: One accuracy, or several to average over. The default is the study's.
+            drop_missing: Use what there is of an unfinished study, and say so.
+            against: Published results to quote, from `mmopt list published`. The default is the study's; an empty
+                list quotes none.
+            algorithms: Show only these, in this order.
+            problems: Show only these: names, labels, or ranges such as "cec2013-1..10".
+            rename: New labels for algorithms and problems, such as {"DNPSO": "Ours"}.
+            figures: Whether to draw the figures, which takes most of the time.
+            math: Whether `$...$` in a label is typeset as LaTeX maths. Otherwise it stays text.
+            prefix: LaTeX's labels become tab:PREFIX:ranks and so on. The default differs from study to study.
+
+        Returns:
+            The path of manuscript.tex.
+        """
+        from mmopt.experiments._manuscript.assembly import write_manuscript  # It loads matplotlib.
+
+        options = ReportOptions(
+            control=control,
+            alpha=alpha,
+            accuracy=accuracy,
+            drop_missing=drop_missing,
+            against=against,
+            algorithms=algorithms,
+            problems=problems,
+            rename=rename,
+            figures=figures,
+            math=math,
+        )
+        return write_manuscript(self._study, options, None if out is None else Path(out), columns, prefix).path
+
     def export(self, out: PathLike, *, algorithm: str | None = None, suite: str | None = None) -> Path:
         """Write one algorithm's runs as a competition entry.
 

@@ -145,8 +145,11 @@ def _pairs(text: str, known: list[str]) -> Iterator[tuple[str, str]]:
         raise InputError(f"--rename takes OLD=NEW, such as DNPSO=Ours, not {text!r}.")
     old, new = first_pair(text) or text.split("=", 1)
     for comma in re.finditer(",", new):
-        if first_pair(new[comma.end() :]):
-            yield old.strip(), new[: comma.start()]
-            yield from _pairs(new[comma.end() :], known)
+        before, after = new[: comma.start()], new[comma.end() :]
+        # A misspelt second name must give an error, but "DE (F=0.5,CR=0.9)" and "Ours, k=3" are single labels.
+        looks_like_a_pair = re.match(r"[^\s=,][^=,]*=", after) and not re.search(r"[=(\[{$]", before)
+        if first_pair(after) or looks_like_a_pair:
+            yield old.strip(), before
+            yield from _pairs(after, known)
             return
     yield old.strip(), new

@@ -98,6 +98,6 @@ def _against_quoted(comparison: Comparison) -> str:
         for name, higher, equal, lower in comparison.higher_equal_lower.itertuples()
     ]
     return (
-        f"At the printed precision, and with no test, the mean of {comparison.control} is higher/equal/lower on "
+        f"Counted at the printed precision, with no test, the means of {comparison.control} are higher/equal/lower: "
         f"{listed(counts, _MOST_NAMED)}."
     )

@@ -1,7 +1,6 @@
 """The files that are written beside a store: runs.csv and the report."""
 
 from pathlib import Path
-from typing import Any
 
 from mmopt.experiments._io.files import write_file
 from mmopt.experiments._reports.document import Document
@@ -15,12 +14,11 @@ def write_runs(study: ScoredStudy) -> None:
     write_file(study.folder / "runs.csv", to_csv(study.runs()))
 
 
-def write_report(study: ScoredStudy, target: Path, options: ReportOptions | None = None, **choices: Any) -> Document:
-    """`choices` are the fields of `ReportOptions`."""
-    from mmopt.experiments._reports.study import study_document  # SciPy's statistics take a second to load.
+def write_report(study: ScoredStudy, target: Path, options: ReportOptions | None = None) -> Document:
+    from mmopt.experiments._reports.study.whole import study_document  # SciPy's statistics take a second to load.
 
-    options = options or ReportOptions(**choices)
+    options = options or ReportOptions()
     document = study_document(StudyView.of(study, options))
     document.math = options.math
-    document.write(target, **({} if options.figures else {"figures": False}))  # Temporary form.
+    document.write(target, figures=options.figures)
     return document

@@ -11,6 +11,7 @@ from mmopt.experiments._published.sources import METRICS, Quoted, find_quoted
 from mmopt.experiments._reports import choosing
 from mmopt.experiments._reports.formats.formulas import check_formulas
 from mmopt.experiments._reports.options import ReportOptions
+from mmopt.experiments._scoring.rows import NEED_HISTORY
 from mmopt.experiments._scoring.scored_study import ScoredStudy
 
 if TYPE_CHECKING:
@@ -100,7 +101,7 @@ class StudyView:
         key = (metric, tuple(accuracies), bool(against))
         if key not in self._comparisons:
             present = {*self.study.runs(accuracies).algorithm, *(column.label for column in against)}
-            if metric == "dynamic_f1":
+            if metric in NEED_HISTORY:
                 present -= set(self.study.without_history(accuracies))
             self._comparisons[key] = self.study.compare(
                 metric,

@@ -31,8 +31,8 @@ def budget_caveats(sources: list[Budgets], problems: Collection[str]) -> list[st
     if not unequal:
         return []
     example, owners = next(iter(unequal.items()))
-    details = ", against ".join(f"{budget:,} evaluations for {owner}" for budget, owner in owners.items())
+    details = "; ".join(f"{budget:,} for {owner}" for budget, owner in owners.items())
     return [
-        f"The budgets differ on {len(unequal):,} of {counted(len(problems), 'problem')}, so this is not a fair "
-        f"comparison: on {example}, {details}."
+        f"The budgets differ on {len(unequal):,} of {counted(len(problems), 'problem')}, so the comparison is not fair "
+        f"(evaluations on {example}: {details})."
     ]

@@ -34,6 +34,7 @@ COLUMNS = (
     *ROBUST,
     "cpu_seconds",
 )
+NEED_HISTORY = ("dynamic_f1", "convergence")  # These depend on when each solution was found.
 POOLED_RADIUS = 0.01  # Of the box's diagonal, once each side is scaled to 1.
 
 _AVERAGED = ("success", "strict_peak_ratio", "static_f1", "dynamic_f1", "convergence")  # Over the accuracies.

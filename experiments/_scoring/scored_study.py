@@ -15,7 +15,15 @@ from mmopt.experiments._planning.plan import Cell, Plan, ProblemFacts
 from mmopt.experiments._planning.suites import Suite, suite_of
 from mmopt.experiments._published.sources import Quoted, check_published
 from mmopt.experiments._scoring.budgets import Budgets
-from mmopt.experiments._scoring.rows import COLUMNS, ROBUST, CellScores, Scorer, is_lower_better, tidy_table
+from mmopt.experiments._scoring.rows import (
+    COLUMNS,
+    NEED_HISTORY,
+    ROBUST,
+    CellScores,
+    Scorer,
+    is_lower_better,
+    tidy_table,
+)
 from mmopt.experiments._store.record import Record
 from mmopt.experiments._store.stored_study import StoredStudy
 
@@ -138,7 +146,7 @@ class ScoredStudy(StoredStudy):
         check_published(columns, names, self.accuracies(accuracy))
 
     def without_history(self, accuracy: float | Sequence[float] | None = None) -> list[str]:
-        """The algorithms that never say when they found a solution, and so have no dynamic F1."""
+        """The algorithms that never say when they found a solution, and so have no dynamic F1 and no convergence."""
         cells = self._scored_cells(self.accuracies(accuracy))
         timed = {cell.algorithm for cell, scores in cells if scores.has_history}
         finished = {cell.algorithm for cell, scores in cells if scores.rows}
@@ -157,7 +165,7 @@ class ScoredStudy(StoredStudy):
             )
         if metric == "cpu_seconds" and table[metric].isna().any() and not drop_missing:
             raise InputError(f"Some runs in {self.folder} were stored without processor time. Use the metric seconds.")
-        if metric == "dynamic_f1" and (untimed := self.without_history(accuracy)):
+        if metric in NEED_HISTORY and (untimed := self.without_history(accuracy)):
             table = table[~table.algorithm.isin(untimed)]
             if table.empty:
                 raise InputError(f"{self.notes_on(metric, accuracy)[0]} Choose another metric.")
@@ -169,13 +177,13 @@ class ScoredStudy(StoredStudy):
 
     def notes_on(self, metric: str, accuracy: float | Sequence[float] | None) -> list[str]:
         """What `values` leaves out."""
-        untimed = self.without_history(accuracy) if self.find_metric(metric) == "dynamic_f1" else []
+        untimed = self.without_history(accuracy) if self.find_metric(metric) in NEED_HISTORY else []
         if not untimed:
             return []
         has, it = ("have", "they") if untimed[1:] else ("has", "it")
         return [
-            f"{listed(untimed)} {has} no dynamic F1 and no rank in that score, since {it} reported solutions only at "
-            "the end of each run. Calls to objective.show would tell when each was found."
+            f"{listed(untimed)} {has} no dynamic F1, convergence speed or progress curve, and no rank in those, since "
+            f"{it} reported solutions only at the end of each run. Calls to objective.show would supply them."
         ]
 
     def compare(

@@ -36,6 +36,19 @@ def count_optima(problem: Problem, x: ArrayLike, accuracy: float = 1e-3, *, stri
     already taken, and counts those within `accuracy` of the best value. It never looks at where the
     optima are, so at a loose accuracy one wide peak can count more than once. The `strict` count gives
     each solution to its nearest true optimum instead.
+
+    >>> from mmopt.benchmarks import cec2013
+    >>> count_optima(cec2013(2), [[0.1], [0.3], [0.35]])
+    2
+
+    Args:
+        problem: A problem whose optima are known.
+        x: The solutions. They are evaluated here, outside any budget.
+        accuracy: The largest gap to the best value at which an optimum counts as found.
+        strict: Whether to use the strict count, which needs `problem.optima`.
+
+    Returns:
+        The number of global optima found.
     """
     rows, _ = as_rows(x, problem.dimension)
     if strict and problem.optima is None:
@@ -48,7 +61,17 @@ def count_optima(problem: Problem, x: ArrayLike, accuracy: float = 1e-3, *, stri
 def peak_ratio(
     problem: Problem, runs: Iterable[Result | ArrayLike], accuracy: float = 1e-3, *, strict: bool = False
 ) -> float:
-    """The mean share of the global optima that a run found. Each run is a `Result` or its solutions."""
+    """The mean share of the global optima that a run found.
+
+    Args:
+        problem: A problem whose optima are known.
+        runs: For each run, its `Result` or its solutions, shape (k, D).
+        accuracy: The largest gap to the best value at which an optimum counts as found.
+        strict: Whether to use the strict count; see `count_optima`.
+
+    Returns:
+        A number from 0 to 1.
+    """
     return float(np.mean(_shares_found(problem, runs, accuracy, strict)))
 
 
@@ -56,7 +79,17 @@ def peak_ratio(
 def success_rate(
     problem: Problem, runs: Iterable[Result | ArrayLike], accuracy: float = 1e-3, *, strict: bool = False
 ) -> float:
-    """The share of runs that found every global optimum. Each run is a `Result` or its solutions."""
+    """The share of runs that found every global optimum.
+
+    Args:
+        problem: A problem whose optima are known.
+        runs: For each run, its `Result` or its solutions, shape (k, D).
+        accuracy: The largest gap to the best value at which an optimum counts as found.
+        strict: Whether to use the strict count; see `count_optima`.
+
+    Returns:
+        A number from 0 to 1.
+    """
     return float(np.mean(_shares_found(problem, runs, accuracy, strict) == 1))
 
 

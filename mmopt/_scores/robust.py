@@ -35,6 +35,13 @@ def robust_scores(problem: Problem, x: ArrayLike) -> RobustScores:
 
     Each solution belongs to the nearest global optimum. An optimum earns 1 if its best solution is within 1e-5 of
     the best value, and a fifth less for each further power of ten.
+
+    Args:
+        problem: A problem that knows the positions of its optima.
+        x: The solutions. They are evaluated here, outside any budget.
+
+    Returns:
+        The robust peak ratio, the precision, F1 and the score.
     """
     rows, _ = as_rows(x, problem.dimension)
     if problem.optima is None:

@@ -129,3 +129,8 @@ def test_a_system_and_its_residuals_can_be_sent_to_a_worker():
     problem = equations("himmelblau")
     assert pickle.loads(pickle.dumps(problem))([0, 0]) == 680
     assert pickle.loads(pickle.dumps(problem.residuals))([0, 0]).tolist() == [-14, -22]
+
+
+def test_the_budgets_are_the_published_ones():
+    budgets = {problem.name.removeprefix("equations-"): problem.budget for problem in find_problems("equations")}
+    assert budgets == dict.fromkeys(COUNTS, 50_000) | {"brown": 100_000, "robot": 100_000}

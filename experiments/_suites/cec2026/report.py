@@ -14,10 +14,10 @@ from mmopt.experiments._reports.conditions import at_accuracy, provenance, setti
 from mmopt.experiments._reports.document import Document, Picture, Section
 from mmopt.experiments._reports.findings import findings
 from mmopt.experiments._reports.formats.table import Cell, Table
-from mmopt.experiments._reports.scores import row_labels, score_tables
 from mmopt.experiments._reports.searches import mean_curve, solution_pictures
 from mmopt.experiments._reports.significance import PRINTED_TESTS, significance_sections
 from mmopt.experiments._reports.statistics import best_cells, overview_table
+from mmopt.experiments._reports.study.scores import row_labels, score_tables
 from mmopt.experiments._reports.view import StudyView
 from mmopt.experiments._scoring.scored_study import ScoredStudy
 from mmopt.experiments._suites.cec2026 import SUITE, case_of

@@ -4,8 +4,8 @@ import pkgutil
 from dataclasses import replace
 
 from mmopt.experiments._reports.document import Document, Section
-from mmopt.experiments._reports.peaks import peak_document
-from mmopt.experiments._reports.scores import score_document
+from mmopt.experiments._reports.study.peaks import peak_document
+from mmopt.experiments._reports.study.scores import score_document
 from mmopt.experiments._reports.view import StudyView
 from mmopt.experiments._reports.warnings import study_warnings
 

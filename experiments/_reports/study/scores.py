@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from mmopt.experiments._io.messages import counted
 from mmopt.experiments._reports.conditions import provenance, settings_table
 from mmopt.experiments._reports.document import Document, Section
 from mmopt.experiments._reports.findings import findings
@@ -28,7 +29,10 @@ def score_document(view: StudyView) -> Document:
         Section("Time and settings", provenance(view.study), [seconds, settings]),
     ]
     printed = [view.metric, "scores", *PRINTED_TESTS]
-    return Document(view.study.plan.title, findings(ranking), list(ranking.notes), sections, printed, ranking.reading)
+    notes = list(ranking.notes)
+    if changed := {cell.problem for cell in view.study.plan.cells if cell.budget != view.suite.budget(cell.problem)}:
+        notes.append(f"The budget is not the official one on {counted(len(changed), 'problem')}.")
+    return Document(view.study.plan.title, findings(ranking), notes, sections, printed, ranking.reading)
 
 
 def score_tables(view: StudyView) -> list[Table]:

@@ -21,8 +21,14 @@ _CONVERGENCE_ACCURACY = 1e-4  # That of the CEC 2013 technical report.
 def peak_document(view: StudyView) -> Document:
     study, labels, peaks = view.study, view.labels, view.compare("peak_ratio")
     problems = [problem for problem in study.plan.problems if problem.name in peaks.means.index]
-    own = [view.compare(metric, quoted=False) for metric in ("peak_ratio", "success")]
-    verdicts, verdict_lead = verdict_section(study.plan, own[0], own[1], view.accuracies, labels, study.stored_name)
+    verdicts, verdict_lead = verdict_section(
+        study.plan,
+        view.compare("peak_ratio", quoted=False),
+        view.compare("success", quoted=False),
+        view.accuracies,
+        labels,
+        study.stored_name,
+    )
     sections = [
         _peaks_section(view),
         *significance_sections(peaks, labels, _numbered(view, "Post-hoc tests", 6)),
@@ -61,20 +67,18 @@ def _competition_section(view: StudyView) -> Section:
     accuracies, peaks, static = view.accuracies, view.compare("peak_ratio"), view.compare("static_f1")
     caption = "The harmonic mean of the peak ratio and the share of solutions that are optima."
     tables = [_table(view, "static_f1", "Static F1", static, caption)]
-    overall = {"Peak ratio": peaks.means.mean(), "Static F1": static.means.mean(), "Dynamic F1": pd.Series(dtype=float)}
+    overall = {"Peak ratio": peaks.means.mean(), "Static F1": static.means.mean()}
+    overall["Dynamic F1"] = overall["Convergence"] = pd.Series(dtype=float)
+    limits = [_CONVERGENCE_ACCURACY] if _CONVERGENCE_ACCURACY in accuracies else accuracies
 
     if set(static.means.columns) - set(view.study.without_history(accuracies)):
-        dynamic = view.compare("dynamic_f1")
-        sentences = ["The F1 of the solutions reported so far, averaged over the budget."]
-        sentences += view.study.notes_on("dynamic_f1", accuracies)
-        tables.append(_table(view, "dynamic_f1", "Dynamic F1", dynamic, " ".join(sentences)))
-        overall["Dynamic F1"] = dynamic.means.mean()
-
-    limits = [_CONVERGENCE_ACCURACY] if _CONVERGENCE_ACCURACY in accuracies else accuracies
-    convergence = view.compare("convergence", limits)
-    caption = f"Evaluations until every optimum was found {at_accuracy(limits)}, or else the budget."
-    tables.append(_table(view, "convergence", "Convergence speed", convergence, caption))
-    overall["Convergence"] = convergence.means.mean()
+        dynamic, convergence = view.compare("dynamic_f1"), view.compare("convergence", limits)
+        left_out = view.study.notes_on("dynamic_f1", accuracies)
+        caption = "The F1 of the final solutions, each counted from when it was reported, averaged over the budget."
+        tables.append(_table(view, "dynamic_f1", "Dynamic F1", dynamic, " ".join([caption, *left_out])))
+        caption = f"Evaluations until every optimum was found {at_accuracy(limits)}, or else the budget."
+        tables.append(_table(view, "convergence", "Convergence speed", convergence, " ".join([caption, *left_out])))
+        overall |= {"Dynamic F1": dynamic.means.mean(), "Convergence": convergence.means.mean()}
 
     if len(accuracies) > 1:
         for limit in accuracies:
