@@ -17,7 +17,9 @@ Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The results folde
 Runs = Annotated[int | None, typer.Option(metavar="N", help="Runs of each algorithm on each problem.")]
 Jobs = Annotated[int | None, typer.Option(metavar="N", help="Worker processes. [default: one a core]")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="The study's seed.")]
-Algorithms = Annotated[str | None, typer.Option(metavar="A,B", help="Run these instead: names, or file.py:name.")]
+Algorithms = Annotated[
+    str | None, typer.Option(metavar="A,B", help="Run these instead: names, file.py:name, file.m or ./program.")
+]
 Add = Annotated[list[str] | None, typer.Option(metavar="A,B", help="Run these as well as the study's own.")]
 Problems = Annotated[
     str | None,

@@ -4,11 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from mmopt._plain.adapter import PlainFunction
+from mmopt._optimizer import Optimizer
 from mmopt._problem import Problem, is_benchmark
 from mmopt._types import Floats
 from mmopt.experiments._planning.design import Design
 from mmopt.experiments._store.database import Store, open_store
+from mmopt.testing import direction_rule
 
 _MOST_PROBLEMS = 10
 _MOST_RUNS = 5
@@ -55,14 +56,8 @@ def _random_values(store: Store, key: str, problem: Problem) -> Floats:
     return np.empty(0) if origin is None or origin.probe is None else origin.probe
 
 
-def _hint(label: str, source: object, share: float) -> str:
-    cls = source if isinstance(source, type) else type(source)
-    rule = (
-        "A plain function must minimise f."
-        if issubclass(cls, PlainFunction)
-        else "In a class, higher values of objective(x) are always better, even on a problem that is minimised."
-    )
+def _hint(label: str, source: type[Optimizer] | Optimizer, share: float) -> str:
     return (
         f"Warning: the solutions of {label} are worse than {share:.0%} of random points, so it may be searching in "
-        f"the wrong direction. {rule} `mmopt check` tests this."
+        f"the wrong direction. {direction_rule(source)} `mmopt check` tests this."
     )
