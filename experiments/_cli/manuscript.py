@@ -61,8 +61,6 @@ def manuscript(
         math=math,
     )
     written = write_manuscript(ScoredStudy(folder), options, out, columns, prefix)
-    for note in written.notes:
-        say(f"Note: {note}")
     print(
         f"Manuscript: {written.path}, with {counted(written.tables, 'table')} and {counted(written.figures, 'figure')}."
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mmopt._errors import InputError
-from mmopt.experiments._io.messages import listed
+from mmopt.experiments._io.messages import listed, say
 from mmopt.experiments._manuscript.content import conditions, pictures, results, variants
 from mmopt.experiments._manuscript.content.part import Part
 from mmopt.experiments._manuscript.content.text import Text
@@ -49,7 +49,6 @@ class Written:
     path: Path  # Of manuscript.tex.
     tables: int
     figures: int
-    notes: list[str]  # For the author; they are not printed in the manuscript.
 
 
 def write_manuscript(
@@ -72,8 +71,9 @@ def write_manuscript(
     body = [r"\section{Experimental Set-up}", *map(_paragraph, text.set_up())]
     all_tables, all_pictures = list[PaperTable](), list[Picture]()
     for part in parts:
-        set_up = [conditions.problems_table(part), conditions.settings_table(part)]
-        tables, figures = _results(part)
+        grids = variants.find_grids(part)
+        set_up = [conditions.problems_table(part), conditions.settings_table(part, grids)]
+        tables, figures = _results(part, grids)
         title = f"Results on {prose(part.view.suite.title, False)}" if part.view.suite else "Results"
         paragraphs = text.results(part, [table.name for table in tables], [figure.name for figure in figures])
         body += [rf"\section{{{title}}}", *map(_paragraph, paragraphs)]
@@ -92,11 +92,12 @@ def write_manuscript(
 
     contents = {name: content.encode() if isinstance(content, str) else content for name, content in files.items()}
     notes = [*view.notes, *_notes(parts, text.cited), *folder.write(contents, identity, page.prefix)]
-    return Written(folder.path / MAIN_FILE, len(all_tables), len(all_pictures), list(dict.fromkeys(notes)))
+    for note in dict.fromkeys(notes):
+        say(f"Note: {note}")
+    return Written(folder.path / MAIN_FILE, len(all_tables), len(all_pictures))
 
 
-def _results(part: Part) -> tuple[list[PaperTable], list[Picture]]:
-    grids = variants.find_grids(part)
+def _results(part: Part, grids: list[variants.Grid]) -> tuple[list[PaperTable], list[Picture]]:
     named_grids = list(zip(grids, pictures.numbered(f"{part.prefix}sensitivity"), strict=False))
     ablation = variants.ablation_table(part, grids)
     tables = [
@@ -133,7 +134,7 @@ def _main_file(title: str, body: list[str], floats: dict[str, str], page: Page) 
         rf"\documentclass[journal{',onecolumn' if page.columns == 1 else ''}]{{IEEEtran}}",
         _PREAMBLE.replace("FLOATS", str(count)),
         r"\begin{document}",
-        rf"\title{{{prose(title or 'Results', page.math)}}}",
+        rf"\title{{{prose(title, page.math)}}}",
         r"\author{}",
         r"\maketitle",
         *(f"\n{paragraph}" for paragraph in body),

@@ -58,6 +58,8 @@ class Reference:
         values["title"] = re.sub(r"\b(Voronoi|[A-Z]{2}\w*)", r"{\1}", self.title)  # BibTeX would lower their case.
         if self.doi and not self.title:  # IEEE's style prints no DOI, and nothing else would identify the work.
             values["note"] = ", ".join(filter(None, [f"doi:{self.doi}", self.note]))
+        if values["note"]:
+            values["note"] = f"{{{values['note']}}}"  # IEEE's style would lower its first letter.
         lines = [f"@{kind}{{{key},", *(f"  {name} = {{{value}}}," for name, value in values.items() if value), "}"]
         if not self.is_complete:
             lines.insert(0, "% Incomplete: look up the missing fields before you submit.")
@@ -72,7 +74,7 @@ REFERENCES = {
     "ahrari2024suite": Reference(
         "Ahrari and Fieldsend and Preuss and Li and Epitropakis",
         "2024",
-        howpublished="GECCO 2024",
+        howpublished="GECCO",
         doi="10.1145/3638529.3654016",
     ),
     "ahrari2026report": Reference(

@@ -5,15 +5,13 @@ from collections import defaultdict
 
 from mmopt.experiments._io.messages import listed
 from mmopt.experiments._manuscript.content.part import Part
+from mmopt.experiments._manuscript.content.settings import differences, settings_of, value_text
+from mmopt.experiments._manuscript.content.variants import Grid
 from mmopt.experiments._manuscript.table import Entry, Group, PaperTable, number, sentences
 from mmopt.experiments._planning.plan import ProblemFacts
 from mmopt.experiments._planning.suites import suite_of
 
-_LONGEST_VALUE = 40  # In characters.
 _MOST_DIMENSIONS = 6  # With more, the times are not given for each.
-
-# An algorithm's settings: for each name, its value as text on each problem.
-Settings = dict[str, tuple[str, ...]]
 
 
 def problems_table(part: Part) -> PaperTable:
@@ -30,47 +28,40 @@ def problems_table(part: Part) -> PaperTable:
     else:
         rows = [[[Entry(part.label(p.name))], [Entry(_description(p))], *size([p])] for p in part.problems]
         groups, caption = [Group("", align="l"), Group("Problem", align="l"), *sizes], "The test problems."
-        if all(row[0] == row[1] for row in rows):
-            rows, groups = [row[1:] for row in rows], groups[1:]
+        if not any(description.text for _, (description,), *_ in rows):
+            rows, groups = [[row[0], *row[2:]] for row in rows], groups[1:]
     note = "D is the dimension, and the budget is the number of evaluations in a run. Only global optima are counted."
     return PaperTable(f"{part.prefix}problems", caption, groups, rows, note=sentences(note, part.conditions))
 
 
-def settings_of(part: Part, algorithm: str) -> Settings:
-    cells = part.cells[algorithm]
-    names = dict.fromkeys(name for cell in cells for name in cell.settings)
-    return {name: tuple(cell.settings.get(name, "none") for cell in cells) for name in names}
-
-
-def differences(settings: Settings, base: Settings) -> Settings:
-    return {name: values for name, values in settings.items() if values != base.get(name)}
-
-
-def value_text(value: str) -> str:
-    """A stored `repr` as a reader wants it."""
-    text = value[1:-1] if len(value) > 2 and value[0] == value[-1] == "'" else value
-    return text if len(text) <= _LONGEST_VALUE else f"{text[:_LONGEST_VALUE]}…"
-
-
-def settings_table(part: Part) -> PaperTable:
+def settings_table(part: Part, grids: list[Grid]) -> PaperTable:
     """A setting that changes with the problem gets a footnote, which algorithms with the same values share."""
     footnotes: dict[tuple[str, ...], str] = {}
 
     def text(name: str, values: tuple[str, ...]) -> str:
         if len(set(values)) == 1:
-            return f"{name}={value_text(values[0])}"
+            return f"{name}={' / '.join(map(value_text, values[0].split(' / ')))}"
         rounds, place = divmod(len(footnotes), len(string.ascii_lowercase))
         return f"{name}={footnotes.setdefault(values, f'({string.ascii_lowercase[place] * (rounds + 1)})')}"
 
+    named = {label: settings_of(part, label) for label in part.own}
+    methods = {label: part.cells[label][0].method for label in part.own}
+    for grid in grids:  # One row stands for the whole grid.
+        first, title = next(iter(grid.points)), f"{grid.title} (grid of {listed(grid.settings)})"
+        values = [" / ".join(dict.fromkeys(column)) for column in zip(*grid.points.values(), strict=True)]
+        varied = {name: (value,) * len(part.problems) for name, value in zip(grid.settings, values, strict=True)}
+        named[title], methods[title] = settings_of(part, first) | varied, methods[first]
+        named = {label: settings for label, settings in named.items() if label not in grid.points}
+
     rows, first_of = [], dict[str, str]()
-    for algorithm in part.own:
-        settings, base = settings_of(part, algorithm), first_of.setdefault(part.cells[algorithm][0].method, algorithm)
-        if base == algorithm or settings.keys() != settings_of(part, base).keys():
+    for label, settings in named.items():
+        base = first_of.setdefault(methods[label], label)
+        if base == label or settings.keys() != named[base].keys():
             line = ", ".join(text(*setting) for setting in settings.items()) or "none"
         else:
-            changes = ", ".join(text(*setting) for setting in differences(settings, settings_of(part, base)).items())
+            changes = ", ".join(text(*setting) for setting in differences(settings, named[base]).items())
             line = f"as {base}, but {changes}" if changes else f"as {base}"
-        rows.append([[Entry(algorithm)], [Entry(line)]])
+        rows.append([[Entry(label)], [Entry(line)]])
     note = " ".join(f"{mark} {_by_problem(part, values)}." for values, mark in footnotes.items())
     groups = [Group("Algorithm", align="l"), Group("Settings", align="l", stretch=True)]
     caption = f"The algorithms' settings{f' on {part.view.suite.title}' if part.view.suite else ''}."
@@ -92,8 +83,8 @@ def times_table(part: Part) -> PaperTable:
         within = [number(column[name], form) for column in by_dimension.values()]
         rows.append([[Entry(name)], *([within] if within else []), [number(columns["All"][name], form)]])
     caption, _, note = part.view.time_caption.partition(". ")
-    scope = f" on {part.view.suite.title}" if part.view.suite else ""
-    note = sentences(f"Means over the problems{scope}.", note, part.conditions)
+    scope = f" of {part.view.suite.title}" if part.view.suite else ""
+    note = sentences(note, f"Each entry is a mean over problems{scope}.", part.conditions)
     return PaperTable(f"{part.prefix}times", f"{caption}.", [Group("", align="l"), *groups], rows, note=note)
 
 
@@ -116,7 +107,7 @@ def _description(problem: ProblemFacts) -> str:
     suite = suite_of(problem)
     titles = {row.name: row.title for row in suite.listing()} if suite else {}
     if problem.name not in titles:
-        return problem.name
+        return problem.name if problem.label else ""
     return f"{titles[problem.name]} ({problem.name})" if problem.label else titles[problem.name]
 
 

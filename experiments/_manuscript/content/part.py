@@ -97,7 +97,11 @@ class Part:
         cells = [cell for cells in self.cells.values() for cell in cells if cell.problem in suites]
         unofficial = {cell.problem for cell in cells if cell.budget != suites[cell.problem].budget(cell.problem)}
         where = "" if len(unofficial) == len(self.problems) else f" on {counted(len(unofficial), 'problem')}"
+        pooled = [self.label(problem.name) for problem in self.problems if problem.known() is None]
+        standard = suite.select(suite.name) if (suite := self.view.suite) else list(suites)
         return sentences(
+            f"The cases are not the full set of {len(standard):,}." if set(standard) != set(suites) else "",
+            f"The optima of {listed(pooled, 4)} are taken to be the best that any run found." if pooled else "",
             "The F numbers are this study's own, not those of CEC 2013." if renumbered else "",
             f"The budgets are not the benchmark's official ones{where}." if unofficial else "",
         )

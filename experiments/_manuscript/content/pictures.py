@@ -31,6 +31,7 @@ _DRAWERS = "mmopt.experiments._manuscript.typesetting.figures"
 _MOST_CURVE_PANELS, _MOST_CURVES, _MOST_RANKS = 25, 21, 50
 _MOST_STAGES, _MOST_STRIPS, _MOST_SOLUTION_PANELS = 4, 12, 30
 _CURVE_POINTS = 100
+_LEGIBLE_OPTIMA = 12  # Enough to tell algorithms apart, and few enough to see in a small panel.
 Item = TypeVar("Item")
 
 
@@ -77,11 +78,13 @@ def convergence_pictures(part: Part) -> list[Picture]:
     panels = [curves for title, problems in groups.items() if (curves := _curves(part, title, problems)).peak_ratios]
     traced = [name for name in part.own if any(name in curves.peak_ratios for curves in panels)]
     silent = [name for name in part.own if name not in traced]
+    unknown = [part.label(problem.name) for problem in part.problems if problem.known() is None]
     caption = sentences(
         f"Convergence: the peak ratio {part.at_accuracy} against the evaluations spent.",
         f"Each curve is the mean of {part.run_count}{' on every case' if part.view.suite else ''}.",
         "An optimum counts from the first recorded state that holds it.",
         f"No states were recorded for {listed(silent)}." if silent else "",
+        f"There are no curves for {listed(unknown, 4)}, whose optima are not known." if unknown else "",
     )
     pieces = [
         (some, algorithms)
@@ -93,7 +96,7 @@ def convergence_pictures(part: Part) -> list[Picture]:
 
 
 def solution_pictures(part: Part) -> list[Picture]:
-    """The control on each problem of one or two dimensions, and all algorithms on the one with the most optima."""
+    """The control on each problem of one or two dimensions, and all algorithms on one of them."""
     drawable = [problem for problem in part.problems if len(problem.lower) <= 2]
     if part.view.suite:  # The first instance of each problem stands for the others.
         firsts = {part.label(problem.name): problem for problem in reversed(drawable)}
@@ -104,7 +107,7 @@ def solution_pictures(part: Part) -> list[Picture]:
     runs = [(part.label(p.name, dimension=False), p, _first_run(part, p, control)) for p in drawable]
     pictures = _solutions(part, "", f"of {control}", runs)
     if part.own[1:]:
-        problem = max(drawable, key=lambda problem: (len(problem.lower), problem.n_optima or 0))
+        problem = min(drawable, key=lambda each: (-len(each.lower), abs((each.n_optima or 0) - _LEGIBLE_OPTIMA)))
         runs = [(name, problem, _first_run(part, problem, name)) for name in part.own]
         pictures += _solutions(part, f"_{file_stem(problem.name) or 'all'}", f"on {part.label(problem.name)}", runs)
     return pictures

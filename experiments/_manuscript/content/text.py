@@ -1,7 +1,9 @@
 """The paragraphs of a manuscript, as LaTeX. They state only what the store records."""
 
+import re
 from collections import defaultdict
 
+import mmopt
 from mmopt._optimizer import declared_settings
 from mmopt._registry import builtin_optimizers
 from mmopt.experiments._io.messages import counted, listed
@@ -14,6 +16,26 @@ from mmopt.experiments._planning.plan import Cell
 from mmopt.experiments._planning.suites import suite_of
 from mmopt.experiments._reports.findings import findings
 from mmopt.experiments._reports.warnings import study_warnings
+
+_MOST_VARIANTS_NAMED = 3
+# What each table and figure holds, by a pattern for the start of its name.
+_CONTENTS = {
+    "tab": {
+        "pr_sr|scores_d": "the results on each problem",
+        "scores$": "the mean scores",
+        "control": "those of the control",
+        "ranks": "the ranks and their tests",
+        "sensitivity": "the sensitivity to settings",
+        "ablation": "the variants",
+        "times": "the running times",
+    },
+    "fig": {
+        "ranks": "the ranks",
+        "sensitivity": "the sensitivity to settings",
+        "convergence": "the convergence",
+        "stages|solutions": "the solutions",
+    },
+}
 
 
 class Text:
@@ -29,20 +51,34 @@ class Text:
 
     def results(self, part: Part, tables: list[str], figures: list[str]) -> list[str]:
         """The findings on one part. `tables` and `figures` are the names of its floats."""
-        where = [self._refer("Table", "tab", tables), self._refer("Fig.", "fig", figures)]
-        pointer = f"The results are in {', and in '.join(filter(None, where))}."
+        pointers = []
+        for noun, kind, names in (("Table", "tab", tables), ("Fig.", "fig", figures)):
+            clauses = []
+            for pattern, content in _CONTENTS[kind].items():
+                if matching := [name for name in names if re.match(pattern, name.removeprefix(part.prefix))]:
+                    verb = "" if clauses else " show" if matching[1:] else " shows"
+                    clauses.append(f"{self._refer(noun, kind, matching)}{verb} {content}")
+            pointers += [f"{listed(clauses)}."] if clauses else []
         basis = f"The {'rankings and tests here are' if part.main.ranks.size > 1 else 'mean here is'} on "
         summary = sentences(f"{basis}{part.measure_in_full}.", *findings(part.main))
-        return [f"{pointer} {self._plain(summary)}"]
+        return [" ".join(pointers), self._plain(summary)]
 
     def _algorithms(self) -> str:
         cells = {name: own[0] for part in self.parts for name, own in part.cells.items()}
         keys = {name: _reference_of(cell) for name, cell in cells.items()}
-        names = []
+        by_method = defaultdict(list)
         for name, cell in cells.items():
-            renamed = keys[name] and cell.method.casefold() not in name.casefold()
-            names.append(self._plain(f"{name} ({cell.method})" if renamed else name) + self._cite(keys[name]))
-        text = [f"We {'compare' if names[1:] else 'ran'} {listed(names, len(names))}."]
+            by_method[cell.method].append(name)
+        names = []
+        for method, variants in by_method.items():
+            key = keys[variants[0]]
+            if len(variants) > _MOST_VARIANTS_NAMED:
+                names.append(self._plain(f"{len(variants)} variants of {method}") + self._cite(key))
+                continue
+            for name in variants:
+                renamed = key and method.casefold() not in name.casefold()
+                names.append(self._plain(f"{name} ({method})" if renamed else name) + self._cite(key))
+        text = [f"We {'compare' if len(cells) > 1 else 'ran'} {listed(names, len(names))}."]
         if any(key not in (None, "mmopt") for key in keys.values()):
             text.append("The cited algorithms were run as implemented in mmopt, not by their authors' programs.")
         settings = [f"{part.prefix}settings" for part in self.parts]
@@ -116,7 +152,8 @@ class Text:
         study = self.parts[0].view.study
         versions = {r.versions for part in self.parts for _, records in part.view.study.cells() for r in records}
         made = self._plain(f"The runs were made with {'; and with '.join(sorted(versions))}.")
-        return f"{made} The study's seed was {study.plan.seed}. The tables were computed by mmopt{self._cite('mmopt')}."
+        scored = f"The tables were computed by mmopt {mmopt.__version__}{self._cite('mmopt')}."
+        return f"{made} The study's seed was {study.plan.seed}. {scored}"
 
     def _plain(self, text: str) -> str:
         return prose(text, self.page.math)

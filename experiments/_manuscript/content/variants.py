@@ -8,13 +8,14 @@ from typing import NamedTuple
 import pandas as pd
 
 from mmopt.experiments._io.messages import counted, listed
-from mmopt.experiments._manuscript.content.conditions import differences, settings_of, value_text
 from mmopt.experiments._manuscript.content.part import Part
 from mmopt.experiments._manuscript.content.results import counts_entry, marks_note, p_entry, rank_entries, score_entry
+from mmopt.experiments._manuscript.content.settings import differences, settings_of, value_text
 from mmopt.experiments._manuscript.references import optimizer_key
 from mmopt.experiments._manuscript.table import Entry, Group, PaperTable, Row, number, sentences
 from mmopt.stats import Comparison
 
+_MOST_VALUES = 8  # Under one title of a table.
 _LEAST_VALUES = 3  # So many variants that differ in one number form a grid, even if they were written out by hand.
 
 
@@ -70,27 +71,30 @@ def sensitivity_table(part: Part, grid: Grid, name: str) -> PaperTable:
     if len(grid.settings) == 1:
         labels, ranks = list(grid.points), rank_entries(comparison)
         rows = [
-            [[Entry(part.label(problem))], *([entry(means[k], bold=comparison.best.at[problem, k])] for k in labels)]
+            [[Entry(part.label(problem))], [entry(means[k], bold=comparison.best.at[problem, k]) for k in labels]]
             for problem, means in comparison.means.iterrows()
         ]
-        footer.append([[Entry("Mean")], *([entry(comparison.means[label].mean())] for label in labels)])
-        footer.append([[Entry("Rank")], *([ranks[label]] for label in labels)])
-        groups = [Group(grid.settings[0], align="l"), *(Group(value) for (value,) in grid.points.values())]
-        note = f"Means of {part.run_count}. The best is in bold, unless all are equal."
+        footer.append([[Entry("Mean")], [entry(comparison.means[label].mean()) for label in labels]])
+        footer.append([[Entry("Rank")], [ranks[label] for label in labels]])
+        stub, values = "", tuple(value for (value,) in grid.points.values())
+        note = f"Means of {part.run_count}."
     else:
         table = grid.crossed()
         low, high = table.min(axis=None), table.max(axis=None)
         best = math.nan if low == high else low if comparison.lower_is_better else high
         rows = [
-            [[Entry(label)], *([Entry() if pd.isna(mean) else entry(mean, bold=mean == best)] for mean in means)]
+            [[Entry(label)], [Entry() if pd.isna(mean) else entry(mean, bold=mean == best) for mean in means]]
             for label, means in table.iterrows()
         ]
-        groups = [Group(", ".join(grid.settings[:-1]), align="l"), *map(Group, table.columns)]
-        note = (
-            f"Each column is a value of {grid.settings[-1]}. Means over {counted(len(comparison.means), 'problem')} "
-            f"and {part.run_count}. The best is in bold, unless all are equal."
-        )
-    return PaperTable(name, caption, groups, rows, footer, sentences(note, part.conditions))
+        stub, values = ", ".join(grid.settings[:-1]), tuple(table.columns)
+        note = f"Means over {counted(len(comparison.means), 'problem')} and {part.run_count}."
+
+    # A group is never split, so many values go into several groups, which can stand in separate blocks.
+    spans = [slice(start, start + _MOST_VALUES) for start in range(0, len(values), _MOST_VALUES)]
+    groups = [Group("", (stub,), "l"), *(Group(grid.settings[-1], values[span]) for span in spans)]
+    rows, footer = ([[label, *(entries[span] for span in spans)] for label, entries in each] for each in (rows, footer))
+    note = sentences(note, "The best is in bold, unless all are equal.", part.conditions)
+    return PaperTable(name, caption, groups, rows, footer, note)
 
 
 def ablation_table(part: Part, grids: list[Grid]) -> PaperTable | None:
@@ -105,7 +109,7 @@ def ablation_table(part: Part, grids: list[Grid]) -> PaperTable | None:
     first = comparisons[0]
     note = sentences(
         f"Mean: over {counted(len(first.means), 'problem')} and {part.run_count}. Δ: its change from the base.",
-        marks_note(first, "on so many problems, the base", "the variant") if first.marks is not None else "",
+        marks_note(first, "the number of problems on which the base", "the variant") if first.marks is not None else "",
         "" if first.signed_rank is None else "p: Wilcoxon's signed-rank test on the means, with Finner's correction.",
         part.conditions,
     )

@@ -29,6 +29,7 @@ _TALLEST = 8.0  # This leaves room on the page for a caption.
 _LINE = 0.12  # The height of a line of text.
 _MARGIN = 0.04
 _LEGEND_KEY = 0.42  # The width of a legend's sample line, with the spaces around it.
+_BOLD_WIDTH = 1.16  # Of bold type, against plain.
 _MARKERS = "osD^v<>"
 
 
@@ -38,8 +39,11 @@ def ranks(comparison: Comparison) -> Figure:
 
 
 def convergence(panels: Sequence["Curves"], algorithms: Sequence[str]) -> Figure:
-    width, columns = (COLUMN, min(len(panels), 2)) if len(panels) <= 4 else (PAGE, 4 if len(panels) <= 8 else 5)
-    rows, left, gap = math.ceil(len(panels) / columns), 0.4, 0.14
+    if len(panels) <= 4:
+        width, columns = COLUMN, min(len(panels), 2)
+    else:
+        width, columns = PAGE, min((5, 4), key=lambda count: (math.ceil(len(panels) / count), count))
+    rows, left, gap = math.ceil(len(panels) / columns), 0.4, 0.22
     panel_width = (width - left - 0.12 + gap) / columns - gap
     panel_height, above, below = (1.6 if columns == 1 else 0.78), 0.17, 0.2
     legend = _Legend(algorithms, width)
@@ -70,10 +74,12 @@ def strips(shown: Sequence["Strip"]) -> Figure:
     stages, gap = max(len(strip.panels) for strip in shown), 0.04
     across = {1: 6, 2: 4}.get(stages, 2)  # Strips on the page's width; a column takes half as many.
     width, columns = (COLUMN, across // 2) if len(shown) <= across else (PAGE, across)
+    if stages == 1 and len(shown) in (1, 2, 4):
+        columns = 2
     between = 0.15 if stages > 1 else 0.08
     strip_width = (width - 2 * _MARGIN + between) / columns - between
     side = (strip_width + gap) / stages - gap
-    titles = [_fitted(strip.title, strip_width, 2 if stages == 1 else 1) for strip in shown]
+    titles = [_fitted(strip.title, strip_width / _BOLD_WIDTH, 2 if stages == 1 else 1) for strip in shown]
     has_counts = any(panel.title for strip in shown for panel in strip.panels)
     title_height = _LINE * max(title.count("\n") + 1 for title in titles)
     pitch = title_height + _LINE * has_counts + side + 0.1
@@ -83,15 +89,8 @@ def strips(shown: Sequence["Strip"]) -> Figure:
         in_row = min(columns, len(shown) - row * columns)
         left = _MARGIN + (column + (columns - in_row) / 2) * (strip_width + between)
         top = row * pitch + title_height
-        figure.text(
-            left + strip_width / 2,
-            figure.get_figheight() - top,
-            title,
-            ha="center",
-            va="bottom",
-            weight=700 if has_counts else 400,
-            transform=figure.dpi_scale_trans,
-        )
+        middle, weight = left + strip_width / 2, "bold" if has_counts else "normal"
+        figure.text(middle / width, 1 - top / figure.get_figheight(), title, ha="center", va="bottom", weight=weight)
         lefts = left + (side + gap) * np.arange(stages - len(panels), stages)
         grid = [_axes(figure, x, top + _LINE * has_counts + 0.03, side, side) for x in lefts]
         with matplotlib.rc_context({"axes.titlepad": 2}):

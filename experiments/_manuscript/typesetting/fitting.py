@@ -14,6 +14,7 @@ _SPARE_WIDTH, _SPARE_HEIGHT = 2.0, 45.0  # For errors of measurement, and for th
 _LEAST_GAP, _USUAL_GAP = 4.0, 11.0  # Between groups.
 _INNER_GAP, _GAP_AFTER_MARK = 0.7, 0.4  # Between the columns of a group, as shares of the gap between groups.
 _LONGEST_WORD, _LONGEST_LABEL = 56.0, 105.0  # Beyond these, a title's word is cut, and a label wraps.
+_SHORT_TITLE = 32.0  # A title up to this width never wraps.
 _LEAST_STRETCH = 120.0
 _RULES = 26.0  # The height of a block's rules and the spaces around them.
 _MARK_WIDTH = 0.9  # In ems.
@@ -128,7 +129,9 @@ def _measure(group: Group, rows: list[list[Entry]], gaps: float, limit: float, s
     flat = [line for row in lines for line in row]
     full = [[Entry(title) for title in group.columns], *(line for line in flat if len(line) == len(group.columns))]
     width = sum(max(map(entry_width, column)) for column in zip(*full, strict=True))
-    title = [[Entry(line)] for line in wrap(group.title, width + gaps, text_width, math, _LONGEST_WORD)]
+    title = [
+        [Entry(line)] for line in wrap(group.title, max(width + gaps, _SHORT_TITLE), text_width, math, _LONGEST_WORD)
+    ]
     spanning = max(entry_width(line[0]) for line in (*title, *flat) if len(line) == 1)
     return _Measured(title, lines, max(width, spanning - gaps))
 

@@ -7,7 +7,7 @@ from mmopt.experiments._reports.formats.formulas import words
 from mmopt.experiments._reports.formats.tex_text import escape
 
 _FONTS = {8: r"\footnotesize", 7: r"\scriptsize"}
-_MARKS = {"": "", "+": "$+$", "≈": r"$\approx$", "−": "$-$"}
+_MARKS = {"": "", " ": r"\phantom{$+$}", "+": "$+$", "≈": r"$\approx$", "−": "$-$"}
 # This changes nothing on IEEEtran's page. It shrinks the content if it is taken to a narrower one.
 _AT_MOST_A_LINE = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}"
 _LONGEST_WORD = 9  # In ems. A longer word in a paragraph may break.
@@ -87,15 +87,23 @@ def _tabular(block: Block, math: bool) -> str:
         lines += [_rules_below_titles(block), _line(subtitles, block, math)]
     lines += [r"\midrule", *(_line(line, block, math) for row in block.rows for line in row)]
     if block.footer:
-        lines += [r"\midrule", *(_line(row, block, math) for row in block.footer)]
+        lines += [r"\midrule", *(_line(_aligned(row, block.rows[0][0]), block, math) for row in block.footer)]
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}}"])
+
+
+def _aligned(row: Row, above: Row) -> Row:
+    """A number below a column of marked ones gets a blank mark, so that their digits line up."""
+    return [
+        [entries[0]._replace(mark=" "), *entries[1:]] if len(entries) > 1 and others[0].mark else entries
+        for entries, others in zip(row, above, strict=True)
+    ]
 
 
 def _rules_below_titles(block: Block) -> str:
     rules, end, trim = [], 0, f"{{{block.gap / 2:g}pt}}"
     for group in block.groups:
         start, end = end + 1, end + len(group.columns)
-        if any(group.columns):
+        if group.title and any(group.columns):
             sides = f"l{trim}" if group is block.groups[-1] else f"l{trim}r{trim}"
             rules.append(rf"\cmidrule({sides}){{{start}-{end}}}")
     return " ".join(rules)

@@ -32,7 +32,7 @@ _COMMANDS = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
     '"': r"\texttt{\char34}",
-    "`": r"\textasciigrave{}",
+    "`": r"\`{}",
     "[": "{[}",  # After \\ these two would be read as its arguments.
     "*": "{*}",
     "–": "--",
