@@ -49,6 +49,7 @@ class Evaluations:
         self.used = 0
         self.excess = 0
         self._function, self._lower, self._upper = function, lower, upper
+        self._bounds = list(zip(lower.tolist(), upper.tolist(), strict=True))
         self._most_excess, self._unusable = most_excess, unusable
         # Points are remembered by their hashes, which takes 16 bytes an evaluation in any dimension.
         self._hashes, self._values = array("q"), array("d")
@@ -57,6 +58,8 @@ class Evaluations:
 
     def evaluate(self, rows: Floats) -> Floats:
         """The values of the nearest points of the box. Past the budget, only known points get their true values."""
+        if len(rows) == 1 and self.used < self.budget and self._is_plain(rows[0].tolist()):
+            return self._evaluate_one(rows)
         points = self.clip(rows)
         allowed = min(len(points), self.budget - self.used)
         values = self._function(points[:allowed]) if allowed else np.empty(0)
@@ -109,6 +112,20 @@ class Evaluations:
             note_overshoot(self.name, self.excess, self.budget, left_out if refused.any() else "")
         return self.clip(rows[~refused])
 
+    def _is_plain(self, point: list[float]) -> bool:
+        """Whether `clip` would leave the point as it is."""
+        return 0 not in point and all(low <= x <= high for x, (low, high) in zip(point, self._bounds, strict=True))
+
+    def _evaluate_one(self, row: Floats) -> Floats:
+        """Most programs send one point at a time, and for that NumPy's operations cost more than the function."""
+        values = self._function(row)
+        if not math.isfinite(values[0]):
+            values[0] = self._unusable
+        self._hashes.append(hash(row.tobytes()))
+        self._values.append(values[0])
+        self.used += 1
+        return values
+
     def _past_the_budget(self, points: Floats) -> Floats:
         self.excess += len(points)
         if self.excess > self._most_excess:
@@ -159,5 +176,7 @@ def final_solutions(rows: Floats, evaluations: Evaluations, objective: Objective
 
 
 def _hashes_of(points: Floats) -> list[int]:
-    data, size = points.tobytes(), points.shape[1] * points.itemsize
-    return [hash(data[start : start + size]) for start in range(0, len(data), size)]
+    if len(points) == 1:
+        return [hash(points.tobytes())]
+    as_bytes = np.ascontiguousarray(points).view(f"V{points.shape[1] * points.itemsize}")
+    return list(map(hash, as_bytes.ravel().tolist()))

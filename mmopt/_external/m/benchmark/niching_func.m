@@ -1,4 +1,4 @@
-function values = niching_func(x, varargin)
+function values = niching_func(x, k, varargin)
 %NICHING_FUNC The values of the rows of X, as a column. Higher is better.
-values = -mmopt_evaluate(x, varargin{:});
+values = -mmopt_evaluate(x, k);
 end

@@ -1,16 +1,17 @@
 function values = mmopt_evaluate(x, k)
-%MMOPT_EVALUATE The values of the rows of X, as a column. Lower is better. K is the problem that the caller means.
+%MMOPT_EVALUATE The values of the rows of X, as a column. Lower is better. K is the problem that is meant, or 0.
 persistent d own
 if isempty(d)
     facts = mmopt_facts();
     d = numel(facts.lower);
     own = facts.k;
 end
-if nargin > 1 && k ~= own && k ~= 0
+if k ~= own && k ~= 0
     error(['It evaluates problem %d, which is not the problem of this run. ' ...
            'Its call must pass k on, and make one run on that problem alone.'], k);
 end
-if size(x, 2) ~= d || ~isreal(x) || ~ismatrix(x)
+[n, width, pages] = size(x);
+if width ~= d || pages ~= 1 || ~isreal(x)
     if isempty(x)
         x = zeros(0, d);
     elseif ~isreal(x)
@@ -21,6 +22,7 @@ if size(x, 2) ~= d || ~isreal(x) || ~ismatrix(x)
         error('It asked for the values of a matrix of size %s. Each row must be a point of dimension %d.', ...
               mat2str(size(x)), d);
     end
+    n = size(x, 1);
 end
-values = mmopt_exchange(1, full(double(x)), size(x, 1));
+values = mmopt_exchange(1, full(double(x)), n);
 end

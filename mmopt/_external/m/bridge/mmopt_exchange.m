@@ -1,21 +1,26 @@
 function reply = mmopt_exchange(kind, matrix, count)
 %MMOPT_EXCHANGE Send a matrix to mmopt, and read a column of COUNT numbers. The kinds are listed in matlab_session.py.
-persistent requests replies request_name reply_name octave pipes
-% The program may have called fclose('all'), and opened files of its own under the same numbers.
-if isempty(requests) || ~strcmp(fopen(requests), request_name) || ~strcmp(fopen(replies), reply_name)
-    mlock();
-    octave = exist('OCTAVE_VERSION', 'builtin') > 0;
-    pipes = strcmp(getenv('MMOPT_PIPES'), '1');
-    modes = 'aw';
-    requests = fopen(fullfile(getenv('MMOPT_SCRATCH'), 'requests'), modes(1 + pipes));
-    replies = fopen(fullfile(getenv('MMOPT_SCRATCH'), 'replies'), 'r');
-    request_name = fopen(requests);
-    reply_name = fopen(replies);
-    if ~pipes
+% Each call of a function costs Octave microseconds, so the usual way through here makes few.
+persistent requests replies name scratch octave pipes
+% The program may have called fclose('all'), and opened a file of its own under the same number.
+if isempty(name) || ~strcmp(fopen(requests), name)
+    if isempty(name)
+        mlock();  % The variables above must outlast the program's `clear all`.
+        scratch = [getenv('MMOPT_SCRATCH') filesep];
+        octave = exist('OCTAVE_VERSION', 'builtin') > 0;
+        pipes = strcmp(getenv('MMOPT_PIPES'), '1');
+    end
+    replies = fopen([scratch 'replies'], 'r');
+    if pipes
+        requests = fopen([scratch 'requests'], 'w');
+    else
+        requests = fopen([scratch 'requests'], 'a');
         fseek(replies, 0, 'eof');
     end
+    name = fopen(requests);
 end
-fwrite(requests, [kind, size(matrix), reshape(matrix.', 1, [])], 'double');
+by_rows = matrix.';
+fwrite(requests, [kind; size(matrix).'; by_rows(:)], 'double');
 if octave
     fflush(requests);  % MATLAB flushes after each write.
 end

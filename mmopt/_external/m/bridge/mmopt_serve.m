@@ -11,7 +11,7 @@ end
 while true
     order = mmopt_exchange(5, [], 2);
     mmopt_seed(order(1));
-    inputs = {@(x) mmopt_evaluate(x), facts.lower, facts.upper, order(2), order(1)};
+    inputs = {@(x) mmopt_evaluate(x, 0), facts.lower, facts.upper, order(2), order(1)};
     mmopt_answer(minimiser(inputs{1:min(count, 5)}), true);
 end
 end
