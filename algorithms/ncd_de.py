@@ -66,7 +66,7 @@ class NCDDE(Optimizer):
     def search(self, objective: Objective, rng: Rng) -> Floats:
         population = new_population(objective, self.population, rng)
         (n, d), columns = population.x.shape, as_columns(population.x)
-        centres = new_centre_search(n)
+        centres = new_centre_search(n, math.hypot(*(objective.upper - objective.lower)))
         state = State(population, columns, centres.moved, np.zeros(n, bool), np.empty(d), np.empty(columns.shape[1]))
         archive = _search(objective.gate, state, centres, new_niches(population.x), self.F, self.CR, rng)
         kept = thinned(archive[:, :-1], archive[:, -1], objective.upper - objective.lower, self.archive)

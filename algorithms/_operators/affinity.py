@@ -3,9 +3,16 @@
 The similarity s(i, k) is the negative squared distance, and each s(k, k) is the median of the others. Points exchange
 responsibilities r(i, k) and availabilities a(i, k) until the set of exemplars has settled.
 
-Nearly all of ANDE's time is spent here. The matrices are therefore stored in strips of rows, shape (strips, N, lanes),
-so that one vector holds a column's entries for all the rows of a strip, and a row's maximum needs no step across
-lanes. The diagonals follow other rules, and are stored apart.
+Nearly all of ANDE's time is spent here, so most messages are never stored. That changes nothing but rounding. As long
+as r(i, k) has not been positive, and k has not been among the two best offers a(i, k) + s(i, k) of row i,
+
+    a(i, k) = column_a[k]    and    r(i, k) = gain · s(i, k) − row_offer[i],
+
+where the three terms on the right are damped like the messages. Such an entry affects no other, and is *implicit*.
+
+The points are put in an order that keeps neighbours together, and the rows are handled in strips of `WIDE`, one row
+in each lane of a vector. A column of a strip becomes explicit as soon as one of its rows needs it. The diagonal
+follows other rules, and is stored apart. Single precision would not do: it cannot tell converged individuals apart.
 """
 
 import math
@@ -13,152 +20,258 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmopt._compiling.arrays import copy_to
 from mmopt._compiling.jit import inner, step
-from mmopt._compiling.lanes import aligned, greatest, if_below, least, load_wide, spread_like, store, sum_of_lanes
-from mmopt._evolution.distances import all_distances, as_columns, set_column
-from mmopt._types import Bools, Floats, Ints
+from mmopt._compiling.lanes import (
+    WIDE,
+    Lanes,
+    aligned,
+    below,
+    greatest,
+    if_below,
+    least,
+    least_lane,
+    load_wide,
+    lowest_bit,
+    spread_wide,
+    store,
+    sum_of_lanes,
+)
+from mmopt._evolution.distances import all_distances, as_columns, nearest_column, set_column
+from mmopt._types import Floats, Ints
+from mmopt.algorithms._operators.median import median_distance
 
 DAMPING = 0.9
 MOST_ITERATIONS = 100
 SETTLED_ITERATIONS = 30
-# Similarities are divided by their median's size, which changes no exemplar and keeps them within single precision.
-# This one stands for no edge: on the diagonal, in the padding, and for anything still farther.
-NO_EDGE = -1e30
-_STRIP_BYTES = 64
+# An explicit column holds three vectors, at these offsets.
+S, R, A = 0, WIDE, 2 * WIDE
+ENTRY = 3 * WIDE
+WORD = 56  # So many columns' bits fit in an integer without reaching its sign.
 
 
 class Messages(NamedTuple):
-    s: Floats  # (strips, N, lanes)
-    r: Floats
-    a: Floats
-    own_r: Floats  # (padded N,) r(k, k)
-    own_a: Floats  # (padded N,) a(k, k)
-    lane_support: Floats  # (N, lanes) the sum over i ≠ k of max(0, r(i, k)), before the lanes are added up to P_k.
-    evidence: Floats  # (N,) r(k, k) + P_k
-    is_exemplar: Bools  # (N,)
+    """Points are numbered by their place in `order`. Arrays with an entry a point are padded like `columns`."""
+
+    order: Ints
     columns: Floats  # (D, padded N)
-    distances: Floats  # (N, padded N) squared.
-    pairs: Floats  # (N (N − 1) / 2,) working memory for the median.
+    distances: Floats  # (N, padded N) squared, and infinite on the diagonal.
+    pairs: Floats  # Working memory for the median.
+    median: Floats  # (1,) the last median, which speeds up the search for the next.
+    entries: Floats  # (strips, N · ENTRY) each strip's explicit columns, in the order in which they became so.
+    listed: Ints  # (strips, N) which columns those are.
+    counts: Ints  # (strips,) how many.
+    gaps: Floats  # (strips, padded N) the least distance from a strip to each column; infinite once it is explicit.
+    support: Floats  # (padded N, WIDE) the sum over i ≠ k of max(0, r(i, k)), lane by lane.
+    evidence: Floats  # r(k, k) + P_k, where P_k is the whole sum.
+    own_r: Floats  # r(k, k)
+    own_a: Floats  # a(k, k)
+    column_a: Floats
+    row_offer: Floats
+    floor: Floats  # -inf for a row, and inf in the padding, so that no offer counts there.
 
 
-def new_messages(x: Floats, precision: type = np.float32) -> Messages:
-    n, columns, lanes = len(x), as_columns(x), _STRIP_BYTES // np.dtype(precision).itemsize
-    strips = -(-n // lanes)
-    s, r, a = aligned((3, strips, n, lanes), 0, precision)
-    own_r, own_a, evidence = aligned((3, strips * lanes), 0, precision)
-    lane_support, distances = aligned((n, lanes), 0, precision), aligned((n, columns.shape[1]), 0)
-    pairs = np.empty(n * (n - 1) // 2)
-    return Messages(s, r, a, own_r, own_a, lane_support, evidence, np.zeros(n, bool), columns, distances, pairs)
+def new_messages(x: Floats) -> Messages:
+    n, columns = len(x), as_columns(x)
+    strips, padded = -(-n // WIDE), columns.shape[1]
+    evidence, own_r, own_a, column_a, row_offer, floor = aligned((6, padded), 0)
+    floor[:n], floor[n:] = -math.inf, math.inf
+    return Messages(
+        order=np.arange(n),
+        columns=columns,
+        distances=aligned((n, padded), 0),
+        pairs=np.empty(n * (n - 1) // 2),
+        median=np.zeros(1),
+        entries=aligned((strips, n * ENTRY), 0),
+        listed=np.empty((strips, n), np.int64),
+        counts=np.empty(strips, np.int64),
+        gaps=aligned((strips, padded), math.inf),
+        support=aligned((padded, WIDE), 0),
+        evidence=evidence,
+        own_r=own_r,
+        own_a=own_a,
+        column_a=column_a,
+        row_offer=row_offer,
+        floor=floor,
+    )
 
 
 @step
 def find_exemplars(messages: Messages, x: Floats, exemplars: Ints) -> int:
-    """List the exemplars among two or more rows, and return how many there are. There may be none."""
-    preference, unchanged, count = _start(messages, x), 0, 0
+    """List the exemplars among two or more rows by index, and return how many there are. There may be none."""
+    _measure(messages, x)
+    messages.median[0] = median_distance(messages.distances, messages.median[0], messages.pairs)
+    _clear(messages)
+    for strip in range(len(messages.counts)):
+        exemplars[strip] = 0
+    preference, gain, unchanged = -messages.median[0], 0.0, 0
     for _ in range(MOST_ITERATIONS):
-        for strip in range(len(messages.s)):
-            _update_strip(messages, strip, preference)
-        count, changed = _update_columns(messages, exemplars)
-        unchanged = 0 if changed or not count else unchanged + 1
+        for strip in range(len(messages.counts)):
+            _update_strip(messages, strip, preference, gain)
+        gain = _damped(gain, 1.0)
+        any_exemplar, changed = _update_columns(messages, exemplars)
+        unchanged = unchanged + 1 if any_exemplar and not changed else 0
         if unchanged == SETTLED_ITERATIONS:
             break
+    for k in range(len(x)):
+        exemplars[messages.order[k]] = messages.own_r[k] + messages.own_a[k] > 0
+    count = 0
+    for i in range(len(x)):
+        if exemplars[i]:
+            exemplars[count] = i
+            count += 1
     return count
 
 
 @inner
-def _start(messages: Messages, x: Floats) -> float:
-    """Set the similarities, clear the messages, and return the preference s(k, k)."""
-    n, lanes, distances = len(x), messages.s.shape[2], messages.distances
-    for i in range(n):
-        set_column(messages.columns, i, x[i])
-    for i in range(n):
-        all_distances(messages.columns, x[i], distances[i])
-        copy_to(messages.pairs[i * (i - 1) // 2 :], distances[i, :i])
-    middle = median_in_place(messages.pairs)
-    # The median is 0 if most points coincide, and infinite if their squared distances overflow.
-    unit = middle if 0 < middle < math.inf else 1.0
-    for k in range(n):
+def _damped(old: Lanes, new: Lanes) -> Lanes:
+    return DAMPING * old + (1 - DAMPING) * new
+
+
+@inner
+def _measure(messages: Messages, x: Floats) -> None:
+    """Order the points by going on to the nearest one not yet visited, and compute their distances."""
+    order, columns, distances = messages.order, messages.columns, messages.distances
+    for i in range(len(x)):
+        set_column(columns, i, x[i])
+        order[i] = i
+    for k in range(len(x) - 1):
+        columns[0, k] = math.inf
+        # A column at or before k can be the nearest only if all the distances overflow.
+        nearest = max(nearest_column(columns, x[order[k]], distances[0]), k + 1)
+        order[k + 1], order[nearest] = order[nearest], order[k + 1]
+        set_column(columns, nearest, x[order[nearest]])
+    for k in range(len(x)):
+        set_column(columns, k, x[order[k]])
+    for k in range(len(x)):
+        all_distances(columns, x[order[k]], distances[k])
         distances[k, k] = math.inf
-        for strip in range(len(messages.s)):
-            at = (strip * n + k) * lanes
-            row, s = distances[k, strip * lanes :], messages.s[strip, k]
-            for lane in range(lanes):
-                s[lane] = max(-row[lane] / unit, NO_EDGE)
-            zero = spread_like(0.0, load_wide(messages.r, at))
-            store(messages.r, at, zero)
-            store(messages.a, at, zero)
-        messages.own_r[k] = messages.own_a[k] = messages.evidence[k] = 0.0
-        messages.is_exemplar[k] = False
-    return max(-middle / unit, NO_EDGE)
 
 
 @inner
-def _update_strip(messages: Messages, strip: int, preference: float) -> None:
+def _clear(messages: Messages) -> None:
+    """Set all the messages to 0. Only the columns of a strip's own points start as explicit."""
+    n = len(messages.order)
+    for k in range(n):
+        messages.evidence[k] = messages.own_r[k] = messages.own_a[k] = 0.0
+        messages.column_a[k] = messages.row_offer[k] = 0.0
+    for strip in range(len(messages.counts)):
+        own = range(strip * WIDE, min((strip + 1) * WIDE, n))
+        for at in range(0, n, WIDE):
+            gap = spread_wide(math.inf)
+            for i in own:
+                gap = least(gap, load_wide(messages.distances[i], at))
+            store(messages.gaps[strip], at, gap)
+        messages.counts[strip] = 0
+        for k in own:
+            _make_explicit(messages, strip, k, spread_wide(0.0))
+
+
+@inner
+def _similarities(messages: Messages, strip: int, k: int) -> Lanes:
+    return 0.0 - load_wide(messages.distances, k * messages.distances.shape[1] + strip * WIDE)
+
+
+@inner
+def _make_explicit(messages: Messages, strip: int, k: int, r: Lanes) -> None:
+    slot, entries = messages.counts[strip], messages.entries[strip]
+    store(entries, slot * ENTRY + S, _similarities(messages, strip, k))
+    store(entries, slot * ENTRY + R, r)
+    store(entries, slot * ENTRY + A, spread_wide(messages.column_a[k]))
+    messages.listed[strip, slot], messages.counts[strip], messages.gaps[strip, k] = k, slot + 1, math.inf
+
+
+@inner
+def _update_strip(messages: Messages, strip: int, preference: float, gain: float) -> None:
     """Bring a strip's availabilities up to date with the last iteration, and then update its responsibilities."""
-    _, n, lanes = messages.s.shape
-    s, r, a = messages.s[strip], messages.r[strip], messages.a[strip]
-    own = load_wide(messages.own_a, strip * lanes) + preference
-    # These become the two largest a(i, k) + s(i, k) of each row.
-    first, second = own, spread_like(NO_EDGE, own)
-    for k in range(n):
-        at = k * lanes
-        new = least(messages.evidence[k] - greatest(load_wide(r, at), 0.0), 0.0)
-        available = DAMPING * load_wide(a, at) + (1 - DAMPING) * new
-        store(a, at, available)
-        offer = available + load_wide(s, at)
+    rows, entries, listed = strip * WIDE, messages.entries[strip], messages.listed[strip]
+    own = load_wide(messages.own_a, rows) + preference
+    # These become the two best offers of each row.
+    second = load_wide(messages.floor, rows)
+    first = greatest(own, second)
+    for slot in range(messages.counts[strip]):
+        at, evidence = slot * ENTRY, messages.evidence[np.uint64(listed[slot])]
+        a = _damped(load_wide(entries, at + A), least(least(evidence - load_wide(entries, at + R), evidence), 0.0))
+        store(entries, at + A, a)
+        offer = a + load_wide(entries, at + S)
         first, second = greatest(first, offer), greatest(second, least(first, offer))
-    for k in range(n):
-        at = k * lanes
-        best_other = if_below(load_wide(a, at) + load_wide(s, at), first, first, second)
-        responsible = DAMPING * load_wide(r, at) + (1 - DAMPING) * (load_wide(s, at) - best_other)
-        store(r, at, responsible)
-        store(messages.lane_support, at, load_wide(messages.lane_support, at) + greatest(responsible, 0.0))
-    new = preference - if_below(own, first, first, second)
-    store(messages.own_r, strip * lanes, DAMPING * load_wide(messages.own_r, strip * lanes) + (1 - DAMPING) * new)
+    first, second = _admit_offers(messages, strip, first, second, gain)
+
+    store(messages.row_offer, rows, _damped(load_wide(messages.row_offer, rows), first))
+    own_r = _damped(load_wide(messages.own_r, rows), preference - if_below(own, first, first, second))
+    store(messages.own_r, rows, own_r)
+    for slot in range(messages.counts[strip]):
+        at = slot * ENTRY
+        s = load_wide(entries, at + S)
+        best_other = if_below(load_wide(entries, at + A) + s, first, first, second)
+        r = _damped(load_wide(entries, at + R), s - best_other)
+        store(entries, at + R, r)
+        _add_support(messages, listed[slot], r)
+    _admit_positive(messages, strip, _damped(gain, 1.0))
 
 
 @inner
-def _update_columns(messages: Messages, exemplars: Ints) -> tuple[int, bool]:
-    """Update each a(k, k) and list the exemplars. Returns their number, and whether the set has changed."""
-    n, lanes = messages.lane_support.shape
-    count, changed = 0, False
-    for k in range(n):
-        by_lane = load_wide(messages.lane_support, k * lanes)
-        store(messages.lane_support, k * lanes, spread_like(0.0, by_lane))
-        support = sum_of_lanes(by_lane)[0]
-        messages.evidence[k] = messages.own_r[k] + support
-        messages.own_a[k] = DAMPING * messages.own_a[k] + (1 - DAMPING) * support
-        is_exemplar = messages.own_r[k] + messages.own_a[k] > 0
-        changed |= is_exemplar != messages.is_exemplar[k]
-        messages.is_exemplar[k], exemplars[count] = is_exemplar, k
-        count += is_exemplar
-    return count, changed
+def _add_support(messages: Messages, k: int, r: Lanes) -> None:
+    store(messages.support, k * WIDE, load_wide(messages.support, k * WIDE) + greatest(r, 0.0))
 
 
-@step
-def median_in_place(values: Floats) -> float:
-    """The median, by quickselect. The values are overwritten."""
-    size, wanted, is_even = len(values), (len(values) - 1) // 2, len(values) % 2 == 0
-    successor = math.inf  # This is the least of the values that were set aside as too large.
-    while True:
-        pivot, smaller, equal = values[size // 2], 0, 0
-        for k in range(size):
-            smaller += values[k] < pivot
-            equal += values[k] == pivot
-        if smaller <= wanted < smaller + equal:
-            break
-        keep_smaller, kept = wanted < smaller, 0
-        for k in range(size):
-            value = values[np.uint64(kept)] = values[k]
-            kept += value < pivot if keep_smaller else value > pivot
-        size = kept
-        if keep_smaller:
-            successor = pivot
-        else:
-            wanted -= smaller + equal
-    if not is_even or wanted + 1 < smaller + equal:
-        return pivot
-    for k in range(size):
-        successor = values[k] if pivot < values[k] < successor else successor
-    return pivot / 2 + successor / 2
+@inner
+def _admit_offers(messages: Messages, strip: int, first: Lanes, second: Lanes, gain: float) -> tuple[Lanes, Lanes]:
+    """Make explicit each column that is among a row's two best offers, and return those offers."""
+    lowest, n = least_lane(second), len(messages.order)
+    for start in range(0, n, WORD):
+        # Gathering a whole word of candidates first spares the processor many wrongly guessed branches.
+        candidates = 0
+        for at in range(start, min(start + WORD, n), WIDE):
+            best_offers = load_wide(messages.column_a, at) - load_wide(messages.gaps[strip], at)
+            candidates |= below(lowest, best_offers) << (at - start)
+        while candidates:
+            k = start + lowest_bit(candidates)
+            candidates &= candidates - 1
+            s = _similarities(messages, strip, k)
+            offer = messages.column_a[np.uint64(k)] + s
+            if below(second, offer):
+                first, second = greatest(first, offer), greatest(second, least(first, offer))
+                # Before the first iteration the gain is 0, which must not multiply an infinite similarity.
+                r = gain * s - load_wide(messages.row_offer, strip * WIDE) if gain else spread_wide(0.0)
+                _make_explicit(messages, strip, k, r)
+    return first, second
+
+
+@inner
+def _admit_positive(messages: Messages, strip: int, gain: float) -> None:
+    """Make explicit each column in which a responsibility has turned positive."""
+    row_offer, n = load_wide(messages.row_offer, strip * WIDE), len(messages.order)
+    reach = (0.0 - least_lane(row_offer)) / gain
+    for start in range(0, n, WORD):
+        candidates = 0
+        for at in range(start, min(start + WORD, n), WIDE):
+            candidates |= below(load_wide(messages.gaps[strip], at), reach) << (at - start)
+        while candidates:
+            k = start + lowest_bit(candidates)
+            candidates &= candidates - 1
+            r = gain * _similarities(messages, strip, k) - row_offer
+            if below(0.0, r):
+                _make_explicit(messages, strip, k, r)
+                _add_support(messages, k, r)
+
+
+@inner
+def _update_columns(messages: Messages, flags: Ints) -> tuple[bool, bool]:
+    """Update each a(k, k). Returns whether there is an exemplar, and whether their set has changed.
+
+    `flags` keeps the set from one iteration to the next, as a bit for each point.
+    """
+    found, changed = 0, 0
+    for k in range(len(messages.support)):
+        messages.evidence[k] = sum_of_lanes(load_wide(messages.support, k * WIDE))[0]
+        store(messages.support, k * WIDE, spread_wide(0.0))
+    for strip in range(len(messages.counts)):
+        at = strip * WIDE
+        support, own_r = load_wide(messages.evidence, at), load_wide(messages.own_r, at)
+        own_a = _damped(load_wide(messages.own_a, at), support)
+        store(messages.own_a, at, own_a)
+        store(messages.evidence, at, own_r + support)
+        store(messages.column_a, at, _damped(load_wide(messages.column_a, at), least(own_r + support, 0.0)))
+        bits = below(0.0, own_r + own_a)
+        found, changed, flags[strip] = found | bits, changed | (bits ^ flags[strip]), bits
+    return found != 0, changed != 0

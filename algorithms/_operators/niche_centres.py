@@ -15,11 +15,10 @@ import numpy as np
 
 from mmopt._compiling.arrays import copy_to, squared_distance
 from mmopt._compiling.jit import inner, step
-from mmopt._compiling.lanes import WIDE, aligned, load_wide, spread_wide, store
+from mmopt._compiling.lanes import WIDE, aligned, load_wide, spread_like, store
 from mmopt._evolution.differential import (
     finite_range,
 )
-from mmopt._evolution.distances import BLOCK
 from mmopt._evolution.sampling import pick
 from mmopt._types import Bools, Floats, Ints, Rng
 
@@ -27,12 +26,16 @@ CHROMOSOMES = 30
 ROUNDS = 5
 CROSSOVER_RATE = 0.9
 MUTATION_RATE = 0.1
+VECTOR_BYTES = 8 * WIDE
+# Up to this distance exp(−d) is well within single precision, which halves the time. Its rounding can only swap two
+# chromosomes whose scores agree to about five digits.
+SINGLE_PRECISION_REACH = 60.0
 
 
 class CentreSearch(NamedTuple):
-    # Entry [b, k, :, j] is exp(−d) and d exp(−d) between individuals k and b · BLOCK + j, or 0 if they are the same.
+    # Entry [b, k, :, j] is exp(−d) and d exp(−d) between individuals k and b · lanes + j, or 0 if they are the same.
     # One block of columns is small enough to stay in the processor's cache while all the chromosomes use it.
-    terms: Floats  # (blocks, N, 2, BLOCK)
+    terms: Floats  # (blocks, N, 2, lanes)
     moved: Bools  # (N,) whose terms are out of date.
     values: Floats  # (N,) f, with unusable values replaced.
     bits: Bools  # (3 · CHROMOSOMES, N) the parents, their children and the survivors.
@@ -42,17 +45,20 @@ class CentreSearch(NamedTuple):
     sums: Floats  # (CHROMOSOMES, 2, padded N) their sums of `terms`.
 
 
-def new_centre_search(n: int) -> CentreSearch:
-    blocks = -(-n // BLOCK)
+def new_centre_search(n: int, diameter: float) -> CentreSearch:
+    """The working memory for n individuals that are never more than `diameter` apart."""
+    precision = np.dtype(np.float32 if diameter <= SINGLE_PRECISION_REACH else np.float64)
+    lanes = VECTOR_BYTES // precision.itemsize
+    blocks = -(-n // lanes)
     return CentreSearch(
-        terms=aligned((blocks, n, 2, BLOCK), 0),
+        terms=aligned((blocks, n, 2, lanes), 0, precision),
         moved=np.ones(n, bool),
         values=np.empty(n),
         bits=np.zeros((3 * CHROMOSOMES, n), bool),
         scores=np.empty(3 * CHROMOSOMES),
         centres=np.empty((CHROMOSOMES, n), np.int64),
         counts=np.empty(CHROMOSOMES, np.int64),
-        sums=aligned((CHROMOSOMES, 2, blocks * BLOCK), 0),
+        sums=aligned((CHROMOSOMES, 2, blocks * lanes), 0, precision),
     )
 
 
@@ -75,6 +81,7 @@ def choose_centres(search: CentreSearch, x: Floats, f: Floats, centres: Ints, rn
 
 @inner
 def update_terms(search: CentreSearch, x: Floats, f: Floats) -> None:
+    lanes = VECTOR_BYTES // search.terms.itemsize
     lowest, _ = finite_range(f)
     for i in range(len(x)):
         search.values[i] = max(f[i], lowest) if math.isfinite(lowest) else 0.0
@@ -87,8 +94,8 @@ def update_terms(search: CentreSearch, x: Floats, f: Floats) -> None:
             distance = math.sqrt(squared_distance(x[i], x[j]))
             weight = math.exp(-distance)
             for part, term in enumerate((weight, distance * weight if weight else 0.0)):
-                search.terms[j // BLOCK, i, part, j % BLOCK] = term
-                search.terms[i // BLOCK, j, part, i % BLOCK] = term
+                search.terms[j // lanes, i, part, j % lanes] = term
+                search.terms[i // lanes, j, part, i % lanes] = term
 
 
 @step
@@ -97,7 +104,12 @@ def score(search: CentreSearch, bits: Bools, scores: Floats) -> None:
         search.counts[c] = _list_set_bits(bits[c], search.centres[c])
     for block in range(len(search.terms)):
         for c in range(len(bits)):
-            _sum_terms(search.terms[block], search.centres[c, : search.counts[c]], search.sums[c], block * BLOCK)
+            _sum_terms(
+                search.terms[block],
+                search.centres[c, : search.counts[c]],
+                search.sums[c],
+                block * search.terms.shape[3],
+            )
     for c in range(len(bits)):
         count, total = search.counts[c], 0.0
         share = 1 / float(count) ** 3
@@ -112,17 +124,20 @@ def score(search: CentreSearch, bits: Bools, scores: Floats) -> None:
 @inner
 def _sum_terms(terms: Floats, centres: Ints, sums: Floats, at: int) -> None:
     """Add up the centres' rows of one block, and write the result to the columns of `sums` from `at` on."""
-    first = second = third = fourth = spread_wide(0.0)
-    for k in range(len(centres)):
-        row = centres[k] * 2 * BLOCK
-        first += load_wide(terms, row)
-        second += load_wide(terms, row + WIDE)
-        third += load_wide(terms, row + BLOCK)
-        fourth += load_wide(terms, row + BLOCK + WIDE)
-    store(sums[0], at, first)
-    store(sums[0], at + WIDE, second)
-    store(sums[1], at, third)
-    store(sums[1], at + WIDE, fourth)
+    lanes = VECTOR_BYTES // terms.itemsize
+    # Two pairs of sums take the rows in turn, so that no addition waits for the one before it.
+    weights = distances = more_weights = more_distances = spread_like(0.0, load_wide(terms, 0))
+    for k in range(len(centres) // 2):
+        row, next_row = centres[2 * k] * 2 * lanes, centres[2 * k + 1] * 2 * lanes
+        weights += load_wide(terms, row)
+        distances += load_wide(terms, row + lanes)
+        more_weights += load_wide(terms, next_row)
+        more_distances += load_wide(terms, next_row + lanes)
+    if len(centres) % 2:
+        weights += load_wide(terms, centres[-1] * 2 * lanes)
+        distances += load_wide(terms, centres[-1] * 2 * lanes + lanes)
+    store(sums[0], at, weights + more_weights)
+    store(sums[1], at, distances + more_distances)
 
 
 @inner

@@ -1,5 +1,7 @@
 """Rules that bring a point back into the box. Each changes the point in place."""
 
+import numpy as np
+
 from mmopt._compiling.arrays import clip
 from mmopt._compiling.jit import inner, kernel
 from mmopt._evolution.sampling import uniform
@@ -24,7 +26,9 @@ def reflected(value: float, low: float, high: float) -> float:
     """One coordinate, mirrored at the bound that it passed. The excess is taken modulo the range."""
     if low <= value <= high:
         return value
-    inside = low + (low - value) % (high - low) if value < low else high - (value - high) % (high - low)
+    excess = low - value if value < low else value - high
+    excess -= np.floor(excess / (high - low)) * (high - low)  # The operator % is many times slower.
+    inside = low + excess if value < low else high - excess
     if low <= inside <= high:
         return inside
     # Rounding, an infinite value or a range of 0 leaves no mirror image, so the bound is taken.

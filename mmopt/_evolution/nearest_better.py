@@ -4,16 +4,15 @@ import math
 
 import numpy as np
 
-from mmopt._compiling.jit import kernel
-from mmopt._compiling.lanes import WIDE, aligned, least, least_lane, load_wide, lowest_bit, spread_wide, store
+from mmopt._compiling.arrays import copy_to
+from mmopt._compiling.jit import inner, kernel
+from mmopt._compiling.lanes import WIDE, if_below, least, least_lane, load_wide, spread_wide, store
 from mmopt._evolution.distances import (
     BLOCK,
     admit_nearer,
     all_distances,
     as_columns,
-    block_at_most,
     block_distances,
-    set_column,
 )
 from mmopt._types import Floats, Ints
 
@@ -28,43 +27,57 @@ def nearest_better(x: Floats) -> tuple[Ints, Floats, Floats]:
 
     The first row is its own nearest better row, at an infinite distance.
     """
-    columns = as_columns(np.full(x.shape, math.inf))
-    to_any = aligned(columns.shape[1:], math.inf)
-    better, to_better = _nearest_earlier(x, columns, to_any)
-    return better, np.sqrt(to_better), np.sqrt(to_any[: len(x)])
+    better, to_better, to_any = _nearest_earlier(x, as_columns(x))
+    return better[: len(x)], np.sqrt(to_better[: len(x)]), np.sqrt(to_any[: len(x)])
 
 
 @kernel
-def _nearest_earlier(x: Floats, earlier: Floats, to_any: Floats) -> tuple[Ints, Floats]:
-    """Each pair is visited once: a row becomes a column of `earlier` after its own turn."""
-    nearest, to_nearest, row = np.empty(len(x), np.int64), np.empty(len(x)), np.empty(len(to_any))
+def _nearest_earlier(x: Floats, columns: Floats) -> tuple[Ints, Floats, Floats]:
+    """Each pair is visited once. A block of rows, one in each lane, meets the earlier rows one after another."""
+    padded = columns.shape[1]
+    nearest, to_nearest, to_any = np.empty(padded, np.int64), np.empty(padded), np.empty(padded)
+    to_later = np.full((len(x), WIDE), math.inf)
+    block, places, found = np.empty((len(columns), BLOCK)), np.arange(float(BLOCK)), np.empty(BLOCK)
+    for at in range(0, padded, BLOCK):
+        for d in range(len(block)):
+            copy_to(block[d], columns[d, at : at + BLOCK])
+        _meet_earlier(x[: at + BLOCK], block, at, places, to_later, found, to_nearest)
+        for k in range(BLOCK):
+            nearest[at + k] = int(found[k])
     for i in range(len(x)):
-        lowest = spread_wide(math.inf)
-        for at in range(0, i, BLOCK):
-            first, second = block_distances(earlier, x[i], at)
-            store(row, at, first)
-            store(row, at + WIDE, second)
-            store(to_any, at, least(first, load_wide(to_any, at)))
-            store(to_any, at + WIDE, least(second, load_wide(to_any, at + WIDE)))
-            lowest = least(least(first, second), lowest)
-        nearest[i] = 0
-        to_nearest[i] = to_any[i] = least_lane(lowest)[0]
-        for at in range(0, i, BLOCK):
-            hits = block_at_most(row, at, to_nearest[i])
-            if hits:
-                nearest[i] = at + lowest_bit(hits)
-                break
-        set_column(earlier, i, x[i])
-    return nearest, to_nearest
+        to_any[i] = min(to_nearest[i], least_lane(load_wide(to_later, i * WIDE))[0])
+    return nearest, to_nearest, to_any
 
 
+@inner
+def _meet_earlier(
+    x: Floats, block: Floats, at: int, places: Floats, to_later: Floats, found: Floats, to_nearest: Floats
+) -> None:
+    """The block holds the rows from `at` on, as two vectors. Indices are kept as floats, so that they fit in lanes."""
+    first_least = second_least = spread_wide(math.inf)
+    first_found = second_found = spread_wide(0.0)
+    for j in range(len(x)):
+        first, second = block_distances(block, x[j], 0)
+        if j >= at:  # Row j is in the block itself, where it counts only for the rows after it.
+            first = if_below(j - at, load_wide(places, 0), first, math.inf)
+            second = if_below(j - at, load_wide(places, WIDE), second, math.inf)
+        store(to_later, j * WIDE, least(least(first, second), load_wide(to_later, j * WIDE)))
+        first_found, first_least = if_below(first, first_least, j, first_found), least(first, first_least)
+        second_found, second_least = if_below(second, second_least, j, second_found), least(second, second_least)
+    store(found, 0, first_found)
+    store(found, WIDE, second_found)
+    store(to_nearest, at, first_least)
+    store(to_nearest, at + WIDE, second_least)
+
+
+@kernel
 def roots(parent: Ints) -> Ints:
     """The root of each node in a forest, where a root is its own parent."""
-    while True:
-        grandparent = parent[parent]
-        if np.array_equal(grandparent, parent):
-            return parent
-        parent = grandparent
+    root = parent.copy()
+    for i in range(len(root)):
+        while root[root[i]] != root[i]:
+            root[i] = root[root[i]]
+    return root
 
 
 @kernel
