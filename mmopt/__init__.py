@@ -24,12 +24,12 @@ _HOMES = {
     "Problem": "_problem",
     "Result": "_result",
     "count_optima": "_scores.counts",
-    "least_squares": "_solving.front",
-    "maximize": "_solving.front",
-    "minimize": "_solving.front",
+    "least_squares": "_solving.api",
+    "maximize": "_solving.api",
+    "minimize": "_solving.api",
     "peak_ratio": "_scores.counts",
     "robust_scores": "_scores.robust",
-    "roots": "_solving.front",
+    "roots": "_solving.api",
     "setting": "_settings",
     "success_rate": "_scores.counts",
 }
@@ -48,10 +48,10 @@ if TYPE_CHECKING:
     from mmopt._scores.counts import success_rate as success_rate
     from mmopt._scores.robust import robust_scores as robust_scores
     from mmopt._settings import setting as setting
-    from mmopt._solving.front import least_squares as least_squares
-    from mmopt._solving.front import maximize as maximize
-    from mmopt._solving.front import minimize as minimize
-    from mmopt._solving.front import roots as roots
+    from mmopt._solving.api import least_squares as least_squares
+    from mmopt._solving.api import maximize as maximize
+    from mmopt._solving.api import minimize as minimize
+    from mmopt._solving.api import roots as roots
 else:
 
     def __getattr__(name: str) -> object:

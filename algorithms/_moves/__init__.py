@@ -1,1 +1,4 @@
-"""MirrorHop's moves. Lengths are deviations in each coordinate of the unit cube; a pair is a log-uniform range."""
+"""MirrorHop's moves. Each starts one local search, or tries a few points.
+
+Lengths are deviations in each coordinate of the unit cube. A pair of lengths is the range of a log-uniform draw.
+"""

@@ -8,66 +8,71 @@ import numpy as np
 from mmopt._compiling.arrays import copy_to, squared_distance
 from mmopt._compiling.gate import evaluate, remaining
 from mmopt._compiling.jit import inner, kernel, step
+from mmopt._evolution.sampling import pick
 from mmopt._types import Floats, Gate, Rng
-from mmopt.algorithms._operators.sampling import pick
 
-_MOST_DRAWS, _MOST_SKIPS = 60, 200
+MAX_DRAWS = 60  # Each try is the best of a log-uniform number of images, up to this.
+MAX_SKIPS = 200  # The walk ends after so many tries in a row that found no new image.
 
 
-class Walk(NamedTuple):
-    size: int  # The most points kept.
-    radius: float  # Closer points are the same one.
-    known: Floats  # (k, D) optima to keep away from.
-    patience: int  # The walk ends after this many tries in a row that do not raise the best by `gain`.
+class WalkRules(NamedTuple):
+    size: int  # The walk keeps at most so many points.
+    radius: float  # Points that are closer than this are the same one.
+    known: Floats  # The optima to keep away from, shape (k, D).
+    patience: int  # The walk ends after this many tries in a row that do not raise the best value by `gain`.
     gain: float
 
 
 @kernel
-def walk(gate: Gate, x: Floats, f: float, steps: Floats, rules: Walk, rng: Rng) -> tuple[Floats, float]:
+def walk(gate: Gate, x: Floats, f: float, steps: Floats, rules: WalkRules, rng: Rng) -> tuple[Floats, float]:
     """The best point found by trying x ± each step, and then mirror images of the best points so far."""
     kept, values = np.empty((rules.size, len(x))), np.full(rules.size, -math.inf)
     trial, scratch = np.empty(len(x)), np.empty(len(x))
     count = _keep(kept, values, 0, 0, x, f)
     for k in range(2 * len(steps)):
         for j in range(len(x)):
-            trial[j] = x[j] + steps[k // 2, j] * (1 - 2 * (k % 2))
+            trial[j] = x[j] - steps[k // 2, j] if k % 2 else x[j] + steps[k // 2, j]
         if _is_allowed(trial, rules) and remaining(gate):
-            count = _keep(kept, values, count, _place(trial, kept[:count], rules.radius), trial, evaluate(gate, trial))
-    mark, idle, skips = values[0], 0, 0
-    while idle < rules.patience and skips < _MOST_SKIPS and remaining(gate):
+            count = _keep(
+                kept, values, count, _row_near(trial, kept[:count], rules.radius), trial, evaluate(gate, trial)
+            )
+    to_beat, idle, skips = values[0], 0, 0
+    while idle < rules.patience and skips < MAX_SKIPS and remaining(gate):
         if _draw_image(trial, kept[:count], rules, scratch, rng):
             count, skips = _keep(kept, values, count, count, trial, evaluate(gate, trial)), 0
-            mark, idle = (values[0], 0) if values[0] > mark + rules.gain else (mark, idle + 1)
+            idle += 1
+            if values[0] > to_beat + rules.gain:
+                to_beat, idle = values[0], 0
         else:
             skips += 1
     return kept[0].copy(), values[0]
 
 
 @step
-def _draw_image(trial: Floats, kept: Floats, rules: Walk, image: Floats, rng: Rng) -> bool:
+def _draw_image(trial: Floats, kept: Floats, rules: WalkRules, image: Floats, rng: Rng) -> bool:
     """Of a few new mirror images, the one nearest to the best point, so that long steps combine into short ones."""
     n, least = len(kept), math.inf
-    for _ in range(int(_MOST_DRAWS ** rng.random())):
+    for _ in range(int(MAX_DRAWS ** rng.random())):
         a, b, c = int(n * rng.random() ** 2), pick(rng, n), pick(rng, n)  # a leans towards the best.
         for j in range(len(image)):
             image[j] = kept[a, j] + kept[b, j] - kept[c, j]
         distance = squared_distance(image, kept[0])
-        if distance < least and _is_allowed(image, rules) and _place(image, kept, rules.radius) == n:
+        if distance < least and _is_allowed(image, rules) and _row_near(image, kept, rules.radius) == n:
             least = distance
             copy_to(trial, image)
     return least < math.inf
 
 
 @inner
-def _is_allowed(x: Floats, rules: Walk) -> bool:
+def _is_allowed(x: Floats, rules: WalkRules) -> bool:
     inside = True
     for j in range(len(x)):
         inside &= 0 <= x[j] <= 1
-    return inside and _place(x, rules.known, rules.radius) == len(rules.known)
+    return inside and _row_near(x, rules.known, rules.radius) == len(rules.known)
 
 
 @inner
-def _place(x: Floats, rows: Floats, radius: float) -> int:
+def _row_near(x: Floats, rows: Floats, radius: float) -> int:
     """The first row within `radius` of x, or else the number of rows."""
     k = 0
     while k < len(rows) and squared_distance(rows[k], x) >= radius**2:
@@ -76,16 +81,16 @@ def _place(x: Floats, rows: Floats, radius: float) -> int:
 
 
 @step
-def _keep(kept: Floats, values: Floats, count: int, place: int, x: Floats, f: float) -> int:
-    """Let x take the row `place`, or the last, if it is better. Keeps the rows best first, and returns their number."""
-    place = min(place, len(values) - 1)
-    if not f > values[place]:
+def _keep(kept: Floats, values: Floats, count: int, row: int, x: Floats, f: float) -> int:
+    """Let x take this row, or the last, if it is better. Keeps the rows best first, and returns their number."""
+    row = min(row, len(values) - 1)
+    if not f > values[row]:
         return count
-    count = max(count, place + 1)
-    while place > 0 and f > values[place - 1]:
-        copy_to(kept[place], kept[place - 1])
-        values[place] = values[place - 1]
-        place -= 1
-    copy_to(kept[place], x)
-    values[place] = f
+    count = max(count, row + 1)
+    while row > 0 and f > values[row - 1]:
+        copy_to(kept[row], kept[row - 1])
+        values[row] = values[row - 1]
+        row -= 1
+    copy_to(kept[row], x)
+    values[row] = f
     return count

@@ -1,34 +1,15 @@
-"""The hill-valley test, and HillVallEA's clustering with it (Maree, Alderliesten and Bosman 2019)."""
+"""HillVallEA's clustering by the hill-valley test (Maree, Alderliesten and Bosman 2019)."""
 
 import math
 
 import numpy as np
 
-from mmopt._compiling.arrays import copy_to, squared_distance
+from mmopt._compiling.arrays import copy_to
 from mmopt._compiling.gate import remaining
-from mmopt._compiling.jit import inner, kernel, routine
+from mmopt._compiling.jit import kernel, routine
+from mmopt._local.hill_valley import evenly_spaced_test
 from mmopt._types import Bools, Floats, Gate, Ints
-from mmopt.algorithms._operators.archive import evaluate_between
 from mmopt.algorithms._operators.kdtree import Tree, nearest_rows
-
-
-@inner
-def hill_valley(gate: Gate, a: Floats, b: Floats, floor: float, k: int, x: Floats, f: Floats) -> tuple[bool, int]:
-    """Whether none of k evenly spaced points from a to b falls below `floor`, the worse of their values.
-
-    Also returns how many points passed; they are left in `x` and `f`. k is cut to the remaining budget.
-    """
-    k = min(k, remaining(gate)) if squared_distance(a, b) > 0 else 0
-    for i in range(k):
-        f[i] = evaluate_between(gate, a, b, (i + 1) / (k + 1), x[i])
-        if f[i] < floor:
-            return False, i
-    return True, k
-
-
-@kernel
-def same_hill(gate: Gate, a: Floats, b: Floats, floor: float, k: int) -> bool:
-    return hill_valley(gate, a, b, floor, k, np.empty((k, len(a))), np.empty(k))[0]
 
 
 @kernel
@@ -58,7 +39,7 @@ def cluster(gate: Gate, x: Floats, f: Floats, elite: Bools, tree: Tree, spacing:
                 points, values, labels = _grown(points, end + k), _grown(values, end + k), _grown(labels, end + k)
             joined, passed = False, 0
             if not (elite[i] and elite[y]):
-                joined, passed = hill_valley(gate, x[i], x[y], f[i], k, points[end:], values[end:])
+                joined, passed = evenly_spaced_test(gate, x[i], x[y], f[i], k, points[end:], values[end:])
             if joined:  # Points set aside from earlier tests are dropped.
                 for t in range(passed):
                     copy_to(points[size + t], points[end + t])

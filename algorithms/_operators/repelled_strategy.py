@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmopt._climbs import covariance
-from mmopt._climbs.covariance import Covariance, squared_gap, whiten
 from mmopt._compiling.arrays import copy_to, extremes, median, rank, sort_best_first
 from mmopt._compiling.gate import evaluate_rows, remaining
 from mmopt._compiling.jit import inner, kernel, routine, step
+from mmopt._evolution.sampling import uniform
+from mmopt._local import covariance
+from mmopt._local.covariance import Covariance, squared_gap, whiten
+from mmopt._local.hill_valley import hill_valley
 from mmopt._types import Floats, Gate, Ints, Rng
-from mmopt.algorithms._operators.archive import evaluate_between
-from mmopt.algorithms._operators.sampling import uniform
 
 TEST_POINTS, TESTED_ENTRIES = 10, 5
 CRITICAL = 0.01
@@ -45,7 +45,7 @@ class Taboo(NamedTuple):
 
 
 class Pool(NamedTuple):
-    """The λ offspring, then the elites, then room for copies of the next elites."""
+    """The λ offspring, then the elites, then space for copies of the next elites."""
 
     x: Floats
     s: Floats  # Each one's own step size.
@@ -56,16 +56,20 @@ class Pool(NamedTuple):
 @kernel
 def restart(gate: Gate, m: Floats, sigma: float, entries: Entries, rules: Rules, rng: Rng) -> tuple[int, Floats, float]:
     """One evolution strategy. Returns its generations, or 0 if the budget cut it short, and x_b and f_b."""
-    lam, history, room = rules.offspring, rules.history, rules.offspring + 2 * rules.elites
+    lam, history, capacity = rules.offspring, rules.history, rules.offspring + 2 * rules.elites
     c = covariance.identity(len(m))
-    pool = Pool(np.empty((room, len(m))), np.empty(room), np.empty(room), np.empty(room, np.int64))
+    pool = Pool(np.empty((capacity, len(m))), np.empty(capacity), np.empty(capacity), np.empty(capacity, np.int64))
     regions = Taboo(np.empty((len(entries.f), len(c.product))), np.empty(len(entries.f)))
-    point, x_b, f_b = np.empty(len(m)), m.copy(), -math.inf
+    x_b, f_b = m.copy(), -math.inf
+    fractions, test_x, test_f = np.empty(TEST_POINTS), np.empty((TEST_POINTS, len(m))), np.empty(TEST_POINTS)
+    batch, strict = np.int64(1), np.bool_(True)
+    for i in range(TEST_POINTS):
+        fractions[i] = (i + 0.5) / TEST_POINTS
     h_best, h_median = np.empty(64), np.empty(64)
     t = elites = generations_near_one = generations_unrepelled = 0
     pause = 0.0
     while remaining(gate) >= lam + TEST_POINTS * (1 + min(len(entries.f), TESTED_ENTRIES)):
-        n_critical, n_near, nearest = survey(m, sigma, c, entries, f_b, regions)
+        n_critical, n_near, nearest = find_critical_entries(m, sigma, c, entries, f_b, regions)
         taboo = Taboo(regions.centres[:n_critical], regions.radii[:n_critical])
         generations_near_one = generations_near_one + 1 if n_near == 1 else 0
         generations_unrepelled = 0 if n_critical else generations_unrepelled + 1
@@ -89,11 +93,9 @@ def restart(gate: Gate, m: Floats, sigma: float, entries: Entries, rules: Rules,
         if has_stagnated(h_best[:t], h_median[:t], 30 * len(m) / lam) or is_flat(h_best[:t], rules):
             return t, x_b, f_b
         if generations_near_one >= math.ceil(history / 10) and t > pause:
-            floor = min(f_b, entries.f[nearest]) - rules.flatness
-            for i in range(TEST_POINTS):
-                if evaluate_between(gate, entries.x[nearest], x_b, (i + 0.5) / TEST_POINTS, point) < floor:
-                    break
-            else:
+            level = min(f_b, entries.f[nearest]) - rules.flatness
+            passed = hill_valley(gate, entries.x[nearest], x_b, level, fractions, batch, strict, test_x, test_f)
+            if passed == TEST_POINTS:
                 return t, entries.x[nearest].copy(), entries.f[nearest]
             pause = t + history / 10
         if is_local_optimum(h_best[:t], f_b, generations_unrepelled, entries, rules):
@@ -102,7 +104,9 @@ def restart(gate: Gate, m: Floats, sigma: float, entries: Entries, rules: Rules,
 
 
 @step
-def survey(m: Floats, sigma: float, c: Covariance, entries: Entries, f_b: float, taboo: Taboo) -> tuple[int, int, int]:
+def find_critical_entries(
+    m: Floats, sigma: float, c: Covariance, entries: Entries, f_b: float, taboo: Taboo
+) -> tuple[int, int, int]:
     """Put the critical entries in `taboo`. Returns their number, how many have M_k > 0.5, and the highest M_k's k."""
     n_critical = n_near = nearest = 0
     highest = -1.0

@@ -1,1 +1,1 @@
-"""`minimize` and its kin: pose the problem, call an optimiser, vouch for the answer."""
+"""`minimize` and its kin. docs/development.md follows one call through these files."""

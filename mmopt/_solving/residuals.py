@@ -1,4 +1,4 @@
-"""A user's residuals, checked, scaled and summed into an objective."""
+"""A user's residuals: checking them, scaling them, and summing their squares."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,77 +7,40 @@ import numpy as np
 
 from mmopt._compiling.jit import kernel
 from mmopt._errors import InputError
+from mmopt._solving.evaluator import Evaluation
 from mmopt._types import Floats
 
-_NEAR_A_ROOT = 1e-10
+# A balanced sum is remembered in the user's units if it is below NEAR_A_ROOT, or within a factor of the least so far.
+NEAR_A_ROOT, NEAR_THE_LEAST = 1e-10, 1e4
 
 
-class SumOfSquares:
-    """A user's residuals as a vectorized function. It keeps those of its last call, for the climb that made it.
+class ResidualReader:
+    """Calls a function that returns residuals, and checks its answers.
 
     Attributes:
-        scales: What each residual is divided by: powers of two, taken from the first usable rows. They keep the
-            squares from overflowing and, if `balance` is set, let no equation drown the others.
+        size: The number of residuals, once some answer has been usable.
     """
 
-    def __init__(self, function: Callable[..., Any], vectorized: bool, balance: bool) -> None:
-        if not callable(function):
-            raise InputError(f"The function must be callable, but got {function!r:.80}.")
-        self.function, self.vectorized, self.balance = function, vectorized, balance
-        self.scales: Floats | None = None
-        self.last = np.empty((0, 0))
+    def __init__(self) -> None:
         self.size: int | None = None
-        self._least = np.inf
-        self._plain_of: dict[float, float] = {}  # Balanced sums cannot be turned back, so they are looked up.
 
-    def __call__(self, rows: Floats) -> Floats:
+    def read(self, function: Callable[..., Any], vectorized: bool, rows: Floats) -> Floats:
+        """The residuals at rows of the box, in a new array of shape (n, m)."""
         if not len(rows):
-            return np.empty(0)
-        residuals = self.residuals(rows)
-        if self.scales is None:
-            self.scales = self._typical_sizes(residuals[np.isfinite(residuals).all(axis=1)])
-        self.last, sums = residuals, np.empty((2, len(rows)))
-        least = _weigh(residuals, np.ones(residuals.shape[1]) if self.scales is None else self.scales, sums)
-        if self.balance and least <= max(_NEAR_A_ROOT, 1e4 * self._least):
-            self._least = min(self._least, least)
-            self._plain_of |= zip(*sums.tolist(), strict=True)
-        return sums[0]
-
-    def _typical_sizes(self, usable: Floats) -> Floats | None:
-        if not len(usable):
-            return None
-        medians = np.median(np.abs(usable), axis=0)
-        sizes = np.where(medians > 0, medians, np.abs(usable).max(axis=0))
-        return np.exp2(np.round(np.log2(np.where((sizes > 0) & self.balance, sizes, sizes.max() or 1.0))))
-
-    def unscaled(self, sums: Floats) -> Floats:
-        """Values that it has returned, in the user's own units."""
-        assert self.scales is not None
-        with np.errstate(over="ignore"):
-            return np.array(
-                [self._plain_of.get(s, s * self.scales.max() * self.scales.max() + 0.0) for s in sums.tolist()]
-            )
-
-    def plain(self, rows: Floats) -> Floats:
-        """The sums of squares in the user's own units."""
-        return np.square(self.residuals(rows)).sum(axis=1)
-
-    def residuals(self, rows: Floats) -> Floats:
-        """Shape (n, m)."""
-        if self.vectorized:
-            return np.ascontiguousarray(self._checked(self.function(rows.copy()), len(rows)))
-        answers = []
-        for point in rows.copy():
-            answer = self.function(point)
-            try:
-                values = np.array(answer)
-            except (TypeError, ValueError):
-                values = np.array(None)
-            is_plain = (
-                values.dtype == float and values.shape == (self.size,) and not isinstance(answer, np.ma.MaskedArray)
-            )
-            answers.append(values if is_plain else self._checked(answer, None))
+            return np.empty((0, self.size or 1))
+        if vectorized:
+            return np.ascontiguousarray(self._checked(function(rows.copy()), len(rows)))
+        answers = [self._one_answer(function(point)) for point in rows.copy()]
         return np.array([r if len(r) == self.size else np.full(self.size or 1, np.nan) for r in answers])
+
+    def _one_answer(self, answer: Any) -> Floats:
+        """A copy, since the function may use the same array again. The usual kind of answer skips the slow checks."""
+        try:
+            values = np.array(answer)
+        except (TypeError, ValueError):
+            return self._checked(answer, None)
+        is_usual = values.dtype == float and values.shape == (self.size,) and not isinstance(answer, np.ma.MaskedArray)
+        return values if is_usual else self._checked(answer, None)
 
     def _checked(self, answer: Any, n: int | None) -> Floats:
         try:
@@ -106,8 +69,52 @@ class SumOfSquares:
         return values
 
 
+class SumOfSquares:
+    """Turns residuals into the value that is minimised.
+
+    Args:
+        balance: Whether each residual gets its own scale, so that no equation drowns the others. That moves every
+            minimum except the roots. Otherwise all share one scale, which only keeps the squares from overflowing.
+
+    Attributes:
+        scales: What each residual is divided by. They are powers of two, taken from the first usable rows.
+    """
+
+    def __init__(self, balance: bool) -> None:
+        self.balance = balance
+        self.scales: Floats | None = None
+        self._least = np.inf
+        self._unscaled: dict[float, float] = {}  # A balanced sum cannot be converted back, so it is looked up.
+
+    def evaluate(self, residuals: Floats) -> Evaluation:
+        """The scaled residuals and the sums of their squares. `residuals` is scaled in place."""
+        if self.scales is None:
+            self.scales = self._typical_sizes(residuals[np.isfinite(residuals).all(axis=1)])
+        sums = np.empty((2, len(residuals)))
+        least = _scale_and_sum(residuals, np.ones(residuals.shape[1]) if self.scales is None else self.scales, sums)
+        if self.balance and least <= max(NEAR_A_ROOT, NEAR_THE_LEAST * self._least):
+            self._least = min(self._least, least)
+            self._unscaled |= zip(*sums.tolist(), strict=True)
+        return Evaluation(sums[0], residuals)
+
+    def unscaled(self, sums: Floats) -> Floats:
+        """Values that `evaluate` has returned, in the user's own units."""
+        assert self.scales is not None
+        scale = self.scales.max()
+        with np.errstate(over="ignore"):
+            return np.array([self._unscaled.get(total, total * scale * scale + 0.0) for total in sums.tolist()])
+
+    def _typical_sizes(self, usable: Floats) -> Floats | None:
+        if not len(usable):
+            return None
+        medians = np.median(np.abs(usable), axis=0)
+        sizes = np.where(medians > 0, medians, np.abs(usable).max(axis=0))
+        sizes = np.where((sizes > 0) & self.balance, sizes, sizes.max() or 1.0)
+        return np.exp2(np.round(np.log2(sizes)))
+
+
 @kernel
-def _weigh(residuals: Floats, scales: Floats, sums: Floats) -> float:
+def _scale_and_sum(residuals: Floats, scales: Floats, sums: Floats) -> float:
     """Scale the residuals in place, and write their sums of squares after and before. Returns the least after."""
     least = np.inf
     for i in range(len(residuals)):

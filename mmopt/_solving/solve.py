@@ -1,6 +1,6 @@
-"""The way from a request to its answer: pose the problem on the unit cube, search it, and list what passed.
+"""One call of `minimize` or its kin, from the request to the result.
 
-A feature's code is imported only if it is used.
+The code for constraints, integers, periodic coordinates and workers is imported only if it is used.
 """
 
 import contextlib
@@ -12,205 +12,209 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mmopt._climbs.scale import first_sample, rescale, value_spread
 from mmopt._errors import whole_number
-from mmopt._objective import Objective
+from mmopt._local.sampling import first_sample, standardising_factor, value_spread
+from mmopt._objective import scale_values
 from mmopt._optima import Optima
 from mmopt._optimizer import Optimizer, checked_search, require_usable_value
 from mmopt._problem import Problem
 from mmopt._registry import build_optimizer, find_optimizer
-from mmopt._solving.answer import Standing, answer
+from mmopt._search.archive import Archive
+from mmopt._search.optimizer import LocalSearchOptimizer
+from mmopt._search.solver import DEFAULT_TOLERANCE, MIN_PROGRESS, Tolerances, value_tolerance
+from mmopt._search.state import Hooks, SearchState
+from mmopt._solving import least_squares_solver
+from mmopt._solving.evaluator import Evaluator
+from mmopt._solving.formulation import Formulation
 from mmopt._solving.model import Model
-from mmopt._solving.request import Goal, Request
-from mmopt._solving.space import Space
-from mmopt._solving.starts import WITNESSES, Starts, climb_from
+from mmopt._solving.request import Goal, Request, space_of
+from mmopt._solving.result import build_result
+from mmopt._solving.starts import FINGERPRINT_POINTS, Starts, search_from
 from mmopt._solving.stopping import INTERRUPTED, TIME_IS_UP, Clock, Stop, attach, reporter
-from mmopt._survey.atlas import Atlas
-from mmopt._survey.survey import Survey, Surveyor
+from mmopt._space import Space
 from mmopt._types import Floats, Rng
 
 if TYPE_CHECKING:
-    from mmopt._solving.posing.posing import Posing
-    from mmopt._solving.workers.turns import Turns
+    from mmopt._solving.workers.scheduler import Scheduler
 
 DEFAULT_ALGORITHM = "mirrorhop"
 BUDGET_PER_COORDINATE = 25_000
 CONSTRAINED_BUDGET_PER_COORDINATE = 5_000  # Each evaluation then brings several calls of the constraints.
-_NAMED_SHARE = 0.6  # Another optimiser's share of the budget. The rest checks what it found, and looks for more.
-_REPORT_EVERY = 100  # Evaluations of another optimiser, which makes no searches after which to call back.
-_FIRST_STEP, _POLISHING_STEP = 1e-2, 1e-4  # From x0, and from another optimiser's solutions.
+NAMED_SHARE = 0.6  # Another optimiser's share of the budget. The rest checks what it found, and looks for more.
+REPORT_EVERY = 100  # Another optimiser makes no local searches, so the callback comes after so many evaluations.
+STEP_FROM_X0, STEP_FROM_SOLUTIONS = 1e-2, 1e-4  # The first steps from guesses, and from another optimiser's solutions.
 
 
 def solve(request: Request) -> Optima:
     with contextlib.ExitStack() as stack:
-        search = Search(request, stack)
+        run = Run(request, stack)
         try:
-            search.run()
+            run.search()
         except Stop as stop:
-            return search.result(str(stop))
+            return run.result(str(stop))
         except BaseException as error:
-            attach(search.result(INTERRUPTED), error)
+            attach(run.result(INTERRUPTED), error)
             raise
-        return search.result()
+        return run.result()
 
 
-class Search:
-    """One call of `minimize`. From its first moment it has a result to give. `stack` closes what it opens."""
+class Run:
+    """The parts of one call. From its first moment it has a result to give. `stack` closes what it opens."""
 
     def __init__(self, request: Request, stack: contextlib.ExitStack) -> None:
-        self.request, self.stack, self.clock = request, stack, Clock(request.time_limit)
-        self.optimizer = _optimizer(request.algorithm)
-        self.space = space = Space(request.bounds, request.integrality, request.periodic)
+        self.request, self.clock = request, Clock(request.time_limit)
+        self.optimizer, space = _optimizer(request.algorithm), space_of(request)
         self.budget, self.starts = _budget(space, request), Starts(request, space)
-        self.rng, self.report = self.starts.generator(request.seed), reporter(request.callback, self.result)
-        self.next_report = math.inf
-        self.turns: Turns | None = None
+        self.rng, self._report = self.starts.generator(request.seed), reporter(request.callback, self.result)
+        self.scheduler: Scheduler | None = None
         if request.is_parallel:
-            from mmopt._solving.workers import turns
+            from mmopt._solving.workers import scheduler
 
-            self.turns = stack.enter_context(turns.opened(request, self.clock, self.budget, space.dimension))
-        is_posed = request.is_constrained or not space.is_plain
-        self.model = Model(request, space, self.clock, self.turns, is_posed)
-        self.posing: Posing | None = None
-        if is_posed:
-            from mmopt._solving.posing import posing
+            self.scheduler = stack.enter_context(scheduler.opened(request, self.clock, self.budget, space.dimension))
+        is_transformed = request.is_constrained or not space.is_plain
+        self.model = Model(request, self.clock, self.scheduler, must_count=is_transformed)
+        self._show_progress = stack.enter_context(_progress_bar(self.budget, request.progress))
+        if is_transformed:
+            from mmopt._solving.transforms.formulation import TransformedFormulation
 
-            self.posing = posing.Posing(self.model, self.clock)
-        self.show_progress = stack.enter_context(_progress_bar(self.budget, request.progress))
-        self.objective = self._objective(self.budget, self._pause)
-        self.atlas = Atlas(space.dimension, local=request.local, ceiling=self.model.kind.ceiling)
-        self.sample, self.witness, self.is_exhaustive = np.empty((0, space.dimension)), np.empty(0), False
-        self.survey = self._survey(self.objective, self.rng, (self.sample, np.empty(0)), self.report)
+            self.formulation: Formulation = TransformedFormulation(self.model, space, self.clock)
+        else:
+            self.formulation = Formulation(self.model, space)
+        self.evaluator = self.formulation.evaluator(self.budget, self.model.sign, self._on_progress)
+        self.archive = Archive(space.dimension, local=request.local, target=self.model.target)
+        # These are provisional until the first sample has been evaluated.
+        self._sample, self._fingerprint, self._spread = np.empty((0, space.dimension)), np.empty(0), 1.0
+        self.state = self._new_state(self.evaluator, self.rng, (self._sample, np.empty(0)), Hooks())
+        self._is_exhaustive = False
 
-    def run(self) -> None:
+    def search(self) -> None:
         try:
-            self._take_first_sample()
+            feasible = self.formulation.prepare(self.starts.points, self.budget, self.rng)
+            self._begin(*self._first_sample(np.vstack([self.starts.points, feasible])))
             self.clock.check()
-            census = self.posing.census if self.posing else None
-            with self.objective.limited_to(census.budget_for_climbs if census else self.budget):
+            enumeration = self.formulation.enumeration
+            with self.evaluator.limited_to(enumeration.budget_for_searches if enumeration else self.budget):
                 self._explore()
-            if census:
-                census.enter_optima(self.survey)
-                self.is_exhaustive = True
+            if enumeration:
+                enumeration.record_optima(self.state, self.evaluator)
+                self._is_exhaustive = True
         finally:
-            self.clock.deadline = math.inf  # The result and its plot may call the constraints again.
+            self.clock.lift_limit()  # The result and its plot may call the constraints again.
 
-    def result(self, ending: str = "") -> Optima:
-        best_point = self.posing.best_point if self.posing else self.objective.best_point
-        return answer(
-            self.survey,
-            self.model,
-            Standing(best_point, ending, self.is_exhaustive),
-            lambda rows: self.starts.new_trail(self.survey, rows, self.sample, self.witness),
-            evaluations=self.clock.points if self.model.is_counted else self.objective.evaluations,
+    def result(self, reason_for_stop: str = "") -> Optima:
+        """What has been found so far. `reason_for_stop` is given if the search was stopped early."""
+        return build_result(
+            self.state,
+            self.evaluator,
+            self.formulation,
+            ending=reason_for_stop,
+            stopped_early=bool(reason_for_stop),
+            is_exhaustive=self._is_exhaustive,
+            trail=lambda rows: self.starts.new_trail(self.state, rows, self._sample, self._fingerprint),
+            evaluations=self.clock.points if self.model.is_counted else self.evaluator.evaluations,
             algorithm=self.optimizer.name,
-            _problem=self._drawn,
+            _problem=self._plotted_problem,
         )
+
+    def evaluate_in_box(self, rows: Floats) -> Floats:
+        """The function's own values or residuals at rows in the user's coordinates. They count against the budget."""
+        assert len(rows) <= self.evaluator.remaining
+        raw = self.model.raw(rows)
+        self.evaluator.spend(len(rows))
+        return raw
 
     @functools.cached_property
-    def _drawn(self) -> Problem:
-        function, space = self.model.plain_function(), self.space
-        function = self.posing.drawn(function) if self.posing else function
-        bounds = np.column_stack([space.lower, space.upper])
-        return Problem(function, bounds, maximize=self.request.goal is Goal.MAXIMA, vectorized=True)
+    def _plotted_problem(self) -> Problem:
+        bounds = np.column_stack([self.formulation.space.lower, self.formulation.space.upper])
+        maximize = self.request.goal is Goal.MAXIMA
+        return Problem(self.formulation.plotted_function(), bounds, maximize=maximize, vectorized=True)
 
-    def _take_first_sample(self) -> None:
-        """It sets the scale of the values. After an earlier result it is that result's sample again."""
-        objective, model, starts = self.objective, self.model, self.starts
-        feasible = self.posing.prepare(starts.points, self.budget, self.rng) if self.posing else self.sample
-        helps = np.vstack([starts.points, feasible])  # In case no other point has a value.
+    def _first_sample(self, fallbacks: Floats) -> tuple[Floats, Floats]:
+        """Points with usable values. `fallbacks` are tried if no random point has one.
+
+        After an earlier result, the sample is that result's again.
+        """
+        evaluator, earlier = self.evaluator, self.starts.trail.get("sample")
         with self.clock.sampling():
-            if starts.trail and len(starts.trail["sample"]) < objective.remaining:
-                x, f = starts.trail["sample"], objective(starts.trail["sample"])
+            if earlier is not None and len(earlier) < evaluator.remaining:
+                x, f = earlier, evaluator(earlier)
             else:
-                with objective.limited_to(min(self.budget - len(helps), self.budget / 2) if len(helps) else math.inf):
-                    x, f = first_sample(objective, self.rng)
-            if objective.best_value == -math.inf and len(helps):
-                x = helps[: objective.remaining]
-                f = objective(x)
-            if objective.best_value == -math.inf:
-                x, f = first_sample(objective, self.rng)
-        if objective.best_value == -math.inf and self.clock.is_up():
+                limit = min(self.budget - len(fallbacks), self.budget / 2) if len(fallbacks) else math.inf
+                with evaluator.limited_to(limit):
+                    x, f = first_sample(evaluator, self.rng)
+            if evaluator.best_value == -math.inf and len(fallbacks):
+                x = fallbacks[: evaluator.remaining]
+                f = evaluator(x)
+            if evaluator.best_value == -math.inf:
+                x, f = first_sample(evaluator, self.rng)
+        if evaluator.best_value == -math.inf and self.clock.is_up():
             raise Stop(TIME_IS_UP)
-        require_usable_value(objective)
-        x, f = x[np.isfinite(f)], f[np.isfinite(f)]
-        telling = self.posing.telling(f) if self.posing else slice(None)
-        if model.squares is None:
-            factor = rescale(objective, value_spread(f[telling]))
-            f, model.gain = f * factor, model.gain * factor
-        model.spread = value_spread(f[telling])
-        if isinstance(self.optimizer, Surveyor):
-            model.tolerance = self.optimizer.settings["tolerance"]
-        self.sample, self.witness = x, f[:WITNESSES] / model.gain
-        self.survey = self._survey(objective, self.rng, (self.posing.placed(x) if self.posing else x, f), self.report)
-        if self.posing:
-            self.witness = np.append(self.witness, self.posing.witness(x[:WITNESSES]))
-        if starts.restore(self.survey, self.witness):
-            self.survey.sample = x[:0], f[:0]  # The earlier search has climbed from it.
+        require_usable_value(evaluator)
+        return x[np.isfinite(f)], f[np.isfinite(f)]
+
+    def _begin(self, x: Floats, f: Floats) -> None:
+        """Fix the scale of the values from the first sample, set up the search, and restore an earlier result."""
+        formulation, typical = self.formulation, self.formulation.values_for_spread(f)
+        if not self.model.squares:  # Residuals have been scaled already.
+            factor = standardising_factor(value_spread(typical))
+            scale_values(self.evaluator, factor)
+            f, typical = f * factor, typical * factor
+        self._sample, self._spread = x, value_spread(typical)
+        sample, kept = (formulation.evaluated_points(x), f), slice(FINGERPRINT_POINTS)
+        self._fingerprint = np.append(f[kept] / self.evaluator.gain, formulation.fingerprint(x[kept]))
+        self.state = self._new_state(self.evaluator, self.rng, sample, Hooks(after_search=self._report))
+        if self.starts.restore(self.state, self._fingerprint):
+            self.state.sample = x[:0], f[:0]  # The earlier search has used it up.
 
     def _explore(self) -> None:
-        """Any optimiser but the default goes first, and its solutions are further starts."""
-        optimizer, starts, first = self.optimizer, self.starts.points, _FIRST_STEP
-        if not (isinstance(optimizer, Surveyor) and type(optimizer).search is Surveyor.search):
-            climb_from(self.survey, starts, first)
-            optimizer, starts, first = _optimizer(None), self._solutions_of(optimizer), _POLISHING_STEP
-        assert isinstance(optimizer, Surveyor)
+        """Spend the budget. Any other optimiser goes first, and MirrorHop then starts from its solutions."""
+        optimizer, starts, step = self.optimizer, self.starts.points, STEP_FROM_X0
+        if not (isinstance(optimizer, LocalSearchOptimizer) and type(optimizer).search is LocalSearchOptimizer.search):
+            search_from(self.state, starts, step)
+            optimizer, starts, step = _optimizer(None), self._solutions_of(optimizer), STEP_FROM_SOLUTIONS
+        assert isinstance(optimizer, LocalSearchOptimizer)
 
-        def explore(survey: Survey, own_starts: Floats) -> None:
-            climb_from(survey, own_starts, first)
-            optimizer.explore(survey)
+        def explore(state: SearchState, own_starts: Floats) -> None:
+            search_from(state, own_starts, step)
+            optimizer.explore(state)
 
-        if not self.turns:
-            return explore(self.survey, starts)
-        from mmopt._solving.workers.crew import explore_together
+        if not self.scheduler:
+            return explore(self.state, starts)
+        from mmopt._solving.workers.parallel_search import ParallelSearches
 
-        def recruit(rng: Rng, sample: tuple[Floats, Floats], on_change: Callable[[], None]) -> Survey:
-            objective = self._objective(self.objective.remaining, None)
-            return self._survey(objective, rng, sample, on_change)
-
-        explore_together(self.survey, starts, recruit, explore, self.turns, self._pause)
+        searches = ParallelSearches(self.state, self.evaluator, self.formulation, self.scheduler, self._new_state)
+        searches.run(explore, starts, self._on_progress, self._report)
 
     def _solutions_of(self, optimizer: Optimizer) -> Floats:
-        """If its share of the time ends first, they are the last that it showed."""
-        objective, found = self.objective, None
-        if self.request.callback is not None:
-            self.next_report = objective.gate["next_pause"] = objective.evaluations + _REPORT_EVERY
-        with objective.limited_to(_NAMED_SHARE * objective.remaining), self.clock.limited_to(_NAMED_SHARE):
-            found = checked_search(optimizer, objective, self.rng)[0] if objective.remaining else self.survey.sample[0]
-        self.next_report = math.inf
-        if found is None:
-            shown = [snapshot.x if self.posing else self.space.from_box(snapshot.x) for snapshot in objective.snapshots]
-            found = np.vstack([objective.best_point, *shown[-1:]])
-        return found[: objective.remaining // 4]
+        """Run another optimiser. If its share of the time ends first, its solutions are the last that it showed."""
+        evaluator, solutions = self.evaluator, None
+        with (
+            evaluator.reporting(self._report, REPORT_EVERY) if self.request.callback else contextlib.nullcontext(),
+            evaluator.limited_to(NAMED_SHARE * evaluator.remaining),
+            self.clock.limited_to(NAMED_SHARE),
+        ):
+            solutions = (
+                checked_search(optimizer, evaluator, self.rng)[0] if evaluator.remaining else self.state.sample[0]
+            )
+        if solutions is None:
+            solutions = np.vstack([evaluator.best_point, *(snapshot.x for snapshot in evaluator.snapshots[-1:])])
+        return solutions[: evaluator.remaining // 4]  # Most of the rest is needed to check them.
 
-    def _objective(self, budget: int, on_progress: Callable[[int], None] | None) -> Objective:
-        """On the unit cube."""
-        if self.posing:
-            return self.posing.objective(budget, on_progress)
-        space, model = self.space, self.model
-        objective = Objective(
-            model.function, space.lower, space.upper, budget, gain=model.gain, on_progress=on_progress
+    def _new_state(self, evaluator: Evaluator, rng: Rng, sample: tuple[Floats, Floats], hooks: Hooks) -> SearchState:
+        is_own = isinstance(self.optimizer, LocalSearchOptimizer)
+        share = self.optimizer.settings["tolerance"] if is_own else DEFAULT_TOLERANCE
+        tolerances = Tolerances(
+            spread=self._spread,
+            value=value_tolerance(share, self._spread, evaluator.best_value),
+            strict=True,
+            min_progress=least_squares_solver.MIN_PROGRESS if self.model.squares else MIN_PROGRESS,
         )
-        self.stack.enter_context(objective.in_unit_cube())
-        return objective
+        solver = self.formulation.solver(evaluator, rng, tolerances)
+        return SearchState(evaluator, solver, self.archive, tolerances, rng, sample, self.formulation.distances, hooks)
 
-    def _survey(
-        self, objective: Objective, rng: Rng, sample: tuple[Floats, Floats], on_change: Callable[[], None]
-    ) -> Survey:
-        if self.posing:
-            return self.posing.survey(objective, rng, self.atlas, sample, on_change)
-        slopes = self.model.slopes(objective, self.space.to_box, np.arange(self.space.dimension))
-        survey = Survey(self.model.terrain(objective, rng, self.space.origin, slopes), self.atlas, sample)
-        survey.on_change = on_change
-        return survey
-
-    def _pause(self, evaluations: int) -> None:
-        self.show_progress(min(evaluations, self.budget))
+    def _on_progress(self, evaluations: int) -> None:
+        self._show_progress(min(evaluations, self.budget))
         self.clock.check()
-        if evaluations >= self.next_report:
-            self.next_report = evaluations + _REPORT_EVERY
-            self.report()
-        self.objective.gate["next_pause"] = min(self.objective.gate["next_pause"], self.next_report)
 
 
 def _optimizer(algorithm: object) -> Optimizer:

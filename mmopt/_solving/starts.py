@@ -1,4 +1,4 @@
-"""`x0`: points to start from, or an earlier result to go on with."""
+"""`x0`: points to start from, or an earlier result to resume."""
 
 import zlib
 from typing import Any
@@ -6,46 +6,47 @@ from typing import Any
 import numpy as np
 
 from mmopt._box import as_rows
-from mmopt._climbs.ends import Peak
-from mmopt._climbs.scale import rounding_error
 from mmopt._errors import InputError, whole_number
+from mmopt._local.records import CheckedPoint
+from mmopt._local.sampling import rounding_error
 from mmopt._optima import Optima, trail_of
+from mmopt._search.state import SearchState
 from mmopt._solving.request import Request
-from mmopt._solving.space import Space
-from mmopt._survey.survey import Survey
+from mmopt._space import Space
 from mmopt._types import Floats, Ints, Rng
 
-WITNESSES = 100  # At most this many points of a first sample are kept, to know the same function by.
+FINGERPRINT_POINTS = 100  # At most this many points of a first sample are kept, to recognise the problem by.
 
 
 class Starts:
-    """A result keeps a trail: its first sample, and its rows in the cube with what their checks found.
+    """The user's starting points, and what an earlier result knew.
 
-    If the same points give the same values again, the problem is the same, so the rows keep their checks and hits at
-    the price of one evaluation each. If not, they are only points to start from.
+    A result keeps a trail: its first sample, a fingerprint of the values there, and its rows with what their checks
+    found. If the sample gives the same fingerprint again, the problem is the same, so the rows keep their checks and
+    hits at the price of one evaluation each. If not, they are only points to start from. Results are pickled with
+    their trails, so the keys of a trail must stay.
 
     Attributes:
-        points: In the cube.
-        trail: The earlier result's, if it was posed in the same way.
+        points: The starting points, in the cube.
+        trail: The earlier result's trail, if it had the same goal and the same space. Otherwise it is empty.
     """
 
     def __init__(self, request: Request, space: Space) -> None:
-        given, d = request.x0, len(space.lower)
-        posing = (space.lower, space.upper, space.columns, space.whole, space.periodic)
-        self._signature = (request.goal.name, bool(request.local), *(part.tolist() for part in posing))
-        self._earlier = given if isinstance(given, Optima) else None
+        self._earlier = earlier = request.x0 if isinstance(request.x0, Optima) else None
+        parts = (space.lower, space.upper, space.columns, space.is_integer, space.is_periodic)
+        self._signature = (request.goal.name, bool(request.local), *(part.tolist() for part in parts))
         self.trail: dict[str, Any] = {}
-        rows = _rows([] if given is None else given.x if self._earlier is not None else given, d)
-        outside = space.is_outside(rows)
-        if self._earlier is not None:
-            rows = rows[~outside.any(axis=1)]  # The bounds may have been narrowed.
-            if trail_of(given).get("signature") == self._signature:
-                self.trail = trail_of(given)
-        elif outside.any():
-            i, j = np.argwhere(outside)[0]
-            raise InputError(
-                f"Coordinate {j} of x0 is {rows[i, j]}, outside the bounds [{space.lower[j]}, {space.upper[j]}]."
-            )
+        if earlier is None:
+            rows = _as_points([] if request.x0 is None else request.x0, len(space.lower))
+            for i, j in np.argwhere(space.is_outside(rows)):
+                raise InputError(
+                    f"Coordinate {j} of x0 is {rows[i, j]}, outside the bounds [{space.lower[j]}, {space.upper[j]}]."
+                )
+        else:
+            rows = _as_points(earlier.x, len(space.lower))
+            rows = rows[~space.is_outside(rows).any(axis=1)]  # The bounds may have been narrowed.
+            if trail_of(earlier).get("signature") == self._signature:
+                self.trail = trail_of(earlier)
         self.points = space.from_box(rows)
 
     def generator(self, seed: int | None) -> Rng:
@@ -58,47 +59,50 @@ class Starts:
         history = [earlier.evaluations, trail_of(earlier).get("searches", 0), zlib.crc32(earlier.x.tobytes())]
         return np.random.default_rng([seed, *history])
 
-    def restore(self, survey: Survey, witness: Floats) -> bool:
-        """Enter the earlier rows, if `witness` shows that the problem is the same."""
-        trail, atlas = self.trail, survey.atlas
-        if not (len(trail.get("x", ())) and np.array_equal(witness, trail["witness"], equal_nan=True)):
+    def restore(self, state: SearchState, fingerprint: Floats) -> bool:
+        """Put the earlier rows in the archive, if the problem is the same. Returns whether it is."""
+        trail, archive = self.trail, state.archive
+        if not (len(trail.get("x", ())) and np.array_equal(fingerprint, trail["witness"], equal_nan=True)):
             return False
-        x, facts = trail["x"][: survey.objective.remaining], trail["facts"]
-        values = survey.objective(x)
-        if any(abs(f - old["f"]) > old["precision"] + rounding_error(f) for f, old in zip(values, facts, strict=False)):
-            return False
-        for point, old in zip(x, facts, strict=False):
-            peak = Peak(point, old["f"], old["precision"], old["radius"], True, old["smooth"], flat=old["flat"])
-            row = atlas.add(peak, True, 0)
-            atlas.facts["hits"][row] = old["hits"] * (len(x) == len(facts))
-            # So that it counts as late if it came in the second half of both runs together.
-            atlas.facts["found_at"][row] = max(0, old["found_at"] - trail["evaluations"] // 2)
-        survey.searches, self.points = trail["searches"], self.points[:0]
+        x = trail["x"][: state.objective.remaining]
+        details, is_whole = trail["facts"][: len(x)], len(x) == len(trail["x"])
+        for f, old in zip(state.objective(x), details, strict=True):
+            if abs(f - old["f"]) > old["precision"] + rounding_error(f):
+                return False
+        for point, old in zip(x, details, strict=True):
+            checked = CheckedPoint(
+                point, old["f"], old["precision"], old["radius"], True, old["smooth"], flat=old["flat"]
+            )
+            # A row counts as found late if it came in the second half of both runs together.
+            found_at = max(0, old["found_at"] - trail["evaluations"] // 2)
+            archive.add(checked, True, found_at, hits=old["hits"] if is_whole else 0)
+        archive.searches, self.points = trail["searches"], self.points[:0]
         return True
 
-    def new_trail(self, survey: Survey, rows: Ints, sample: Floats, witness: Floats) -> dict[str, Any]:
+    def new_trail(self, state: SearchState, rows: Ints, sample: Floats, fingerprint: Floats) -> dict[str, Any]:
+        """The trail for a result that lists these rows of the archive."""
         return {
             "signature": self._signature,
-            "sample": sample[:WITNESSES],
-            "witness": witness,
-            "x": survey.atlas.x[rows],
-            "facts": survey.atlas.facts[rows],
-            "searches": survey.searches,
-            "evaluations": survey.objective.evaluations,
+            "sample": sample[:FINGERPRINT_POINTS],
+            "witness": fingerprint,
+            "x": state.archive.x[rows],
+            "facts": state.archive.details[rows],
+            "searches": state.archive.searches,
+            "evaluations": state.objective.evaluations,
         }
 
 
-def climb_from(survey: Survey, points: Floats, first: float) -> None:
-    """Best first, so that a small budget goes to the best."""
-    points = points[: survey.objective.remaining]
-    values = survey.objective(points)
+def search_from(state: SearchState, points: Floats, step: float) -> None:
+    """Make a gradient search from each point. The best go first, so that a small budget is spent on them."""
+    points = points[: state.objective.remaining]
+    values = state.objective(points)
     for k in np.argsort(-values, kind="stable"):
-        survey.enter(survey.ascend(points[k], first, float(values[k])), independent=False)
+        state.record(state.gradient_search(points[k], step, float(values[k])), independent=False)
 
 
-def _rows(given: Any, d: int) -> Floats:
+def _as_points(given: Any, d: int) -> Floats:
     try:
-        flat = d == 1 and np.ndim(given) == 1
-        return as_rows(np.reshape(given, (-1, 1)) if flat else given, d)[0]
+        is_list_of_scalars = d == 1 and np.ndim(given) == 1
+        return as_rows(np.reshape(given, (-1, 1)) if is_list_of_scalars else given, d)[0]
     except ValueError as error:
         raise InputError(f"x0 must be a point, rows of points or an earlier result. {error}") from None

@@ -14,7 +14,9 @@ from mmopt._errors import InputError
 from mmopt._optima import Optima
 from mmopt._types import Floats
 
-TIME_IS_UP, CALLED_OFF, INTERRUPTED = "The time limit ended it.", "The callback ended it.", "It was interrupted."
+TIME_IS_UP = "The time limit ended it."
+CALLBACK_ENDED_IT = "The callback ended it."
+INTERRUPTED = "It was interrupted."
 
 
 class Stop(BaseException):
@@ -36,7 +38,11 @@ class Clock:
     def is_up(self) -> bool:
         return time.monotonic() > self.deadline
 
+    def lift_limit(self) -> None:
+        self.deadline = math.inf
+
     def check(self) -> None:
+        """Stop the search if its time is up."""
         if time.monotonic() > min(self.deadline, self._end_of_share) and not self.is_sampling:
             raise Stop(TIME_IS_UP)
 
@@ -90,14 +96,14 @@ def reporter(callback: Any, so_far: Callable[[], Optima]) -> Callable[[], None]:
         except StopIteration:
             enough = True
         if enough:
-            raise Stop(CALLED_OFF)
+            raise Stop(CALLBACK_ENDED_IT)
 
     return report
 
 
 def attach(found: Optima, error: BaseException) -> None:
     """Give an exception the result so far. Its note shows the rows, so even a script that dies has printed them."""
-    with contextlib.suppress(AttributeError):  # A frozen one.
+    with contextlib.suppress(AttributeError):  # A frozen exception takes no attribute.
         error.optima = found  # type: ignore[attr-defined]
         if len(found):
             error.add_note(

@@ -2,19 +2,20 @@ import numpy as np
 import pytest
 
 import mmopt
-from mmopt._climbs.ends import Peak
 from mmopt._functions import UserFunction
-from mmopt._survey.atlas import Atlas
-from mmopt._survey.survey import Survey
-from mmopt._survey.terrain import Terrain
+from mmopt._local.records import CheckedPoint
+from mmopt._search.archive import Archive
+from mmopt._search.box_solver import BoxSolver
+from mmopt._search.solver import Tolerances
+from mmopt._search.state import SearchState
 from mmopt.algorithms import RSCMSA, MirrorHop
-from mmopt.algorithms._moves import images as images_module
-from mmopt.algorithms._moves import summits as summits_module
-from mmopt.algorithms._moves.images import parallelograms, symmetries
-from mmopt.algorithms._moves.shares import Shares
-from mmopt.algorithms._moves.starts import Samples, Territories
-from mmopt.algorithms._moves.summits import Summits
-from mmopt.algorithms._moves.walk import Walk, walk
+from mmopt.algorithms._moves import local_optima as local_optima_module
+from mmopt.algorithms._moves import mirrors as mirrors_module
+from mmopt.algorithms._moves.budget import BudgetShares
+from mmopt.algorithms._moves.local_optima import LocalOptima
+from mmopt.algorithms._moves.mirrors import parallelograms, symmetries
+from mmopt.algorithms._moves.starts import BasinBorders, NearestBetterSample
+from mmopt.algorithms._moves.walk import WalkRules, walk
 from mmopt.benchmarks import cec2013, cec2026
 
 
@@ -22,32 +23,38 @@ def on_cube(function, d, budget=20_000):
     return mmopt.Objective(UserFunction(function, True), np.zeros(d), np.ones(d), budget)
 
 
-def test_isolation_and_steps_by_hand():
-    summits = Summits(1)
+def state_of(function, d, seed=0):
+    objective, rng = on_cube(function, d), np.random.default_rng(seed)
+    tolerances = Tolerances(spread=1.0, value=1e-7, strict=False)
+    solver = BoxSolver(objective, rng, tolerances, np.zeros(d))
+    return SearchState(objective, solver, Archive(d), tolerances, rng, (np.empty((0, d)), np.empty(0)))
+
+
+def test_nearest_better_distances_and_steps_by_hand():
+    optima = LocalOptima(1)
     for x, f in [(0.1, 1), (0.9, 3), (0.3, 2), (0.3001, 2.1)]:  # The last is the third again, more precisely.
-        summits.add(np.array([x]), f, 1e-5)
-    assert summits.isolation.tolist() == pytest.approx([0.2, 1, 0.0001, 0.5999])
-    assert summits.steps_near(np.array([0.0]), 9).ravel().tolist() == pytest.approx([0.2, 0.2001, 0.8])
+        optima.add(np.array([x]), f, 1e-5)
+    assert optima.nearest_better.tolist() == pytest.approx([0.2, 1, 0.0001, 0.5999])
+    assert optima.steps_near(np.array([0.0]), 9).ravel().tolist() == pytest.approx([0.2, 0.2001, 0.8])
 
 
-def test_a_full_list_keeps_the_isolated_summits(monkeypatch):
-    monkeypatch.setattr(summits_module, "MOST_SUMMITS", 4)
-    summits = Summits(1)
+def test_a_full_list_keeps_the_isolated_optima(monkeypatch):
+    monkeypatch.setattr(local_optima_module, "MAX_OPTIMA", 4)
+    optima = LocalOptima(1)
     for x, f in [(0.0, 9), (0.01, 8), (0.02, 7), (0.9, 1), (0.5, 0)]:
-        summits.add(np.array([x]), f, 0.0)
-    assert summits.x.ravel().tolist() == [0, 0.9, 0.5]
+        optima.add(np.array([x]), f, 0.0)
+    assert optima.x.ravel().tolist() == [0, 0.9, 0.5]
 
 
-def test_the_most_promising_summit_is_good_isolated_and_seldom_tried():
-    atlas, summits = Atlas(1), Summits(1)
-    survey = Survey(Terrain(on_cube(lambda x: -x[:, 0], 1), None, 1.0, 1e-7), atlas, None)
+def test_the_most_promising_optimum_is_good_isolated_and_seldom_tried():
+    state, optima = state_of(lambda x: -x[:, 0], 1), LocalOptima(1)
     for x in (0.0, 1.0):
-        atlas.add(Peak(np.array([x]), 0.0, 1e-9, 1e-6, True, True), True, 0)
+        state.archive.add(CheckedPoint(np.array([x]), 0.0, 1e-9, 1e-6, True, True), True, 0)
     for x, f in [(0.01, -1), (0.3, -2), (0.6, -4)]:
-        summits.add(np.array([x]), f, 0.0)
-    assert summits.most_promising(survey) == 1  # ln 0.29 − 0.45 ln 2 = −1.55, against −1.83 for the last.
-    summits.visits[1] = 5
-    assert summits.most_promising(survey) == 2
+        optima.add(np.array([x]), f, 0.0)
+    assert optima.most_promising(state) == 1  # ln 0.29 − 0.45 ln 2 = −1.55, against −1.83 for the last.
+    optima.visits[1] = 5
+    assert optima.most_promising(state) == 2
 
 
 def test_mirror_images_by_hand():
@@ -64,32 +71,34 @@ def test_symmetries_exchange_terms_however_their_coordinates_are_listed():
 
 
 def test_the_next_start_is_far_from_better_points_and_earlier_starts():
-    samples = Samples(np.array([[0.0], [0.1], [0.5], [0.9]]), np.array([4.0, 3, 1, 2]))
+    samples = NearestBetterSample(np.array([[0.0], [0.1], [0.5], [0.9]]), np.array([4.0, 3, 1, 2]))
     starts = [samples.take() for _ in range(5)]
     np.testing.assert_allclose(
-        [(x[0], room) for x, _, room in starts[:4]], [(0, 1), (0.9, 0.8), (0.5, 0.4), (0.1, 0.1)]
+        [(x[0], distance) for x, _, distance in starts[:4]], [(0, 1), (0.9, 0.8), (0.5, 0.4), (0.1, 0.1)]
     )
     assert starts[4] is None
 
 
 def test_borders_move_to_where_the_basins_meet():
-    x, rng, territories = np.array([[0.0], [0.5], [1.0]]), np.random.default_rng(0), Territories()
+    x, rng, borders = np.array([[0.0], [0.5], [1.0]]), np.random.default_rng(0), BasinBorders()
     points = []
     for _ in range(400):
-        points.append(territories.border(np.arange(3), x, rng)[0][0])
-        territories.learn(int(np.digitize(points[-1], [0.1, 0.9])))
+        point, expected, _ = borders.draw(np.arange(3), x, rng)
+        points.append(point[0])
+        borders.learn(expected, int(np.digitize(points[-1], [0.1, 0.9])))
     assert np.median(np.abs(np.array(points[:5]) - 0.5)) == pytest.approx(0.25, abs=0.05)
     assert np.median(np.abs(np.array(points[-50:]) - 0.5)) == pytest.approx(0.4, abs=0.04)
 
 
 @pytest.mark.parametrize(("finds", "least", "most"), [(0, 0.24, 0.26), (1, 0.6, 1)])
 def test_the_budget_follows_the_weights_and_the_finds(finds, least, most):
-    shares, spent = Shares(3), np.zeros(3, int)
+    shares, spent = BudgetShares(3), np.zeros(3, int)
     while spent.sum() < 10_000:
         move, start = shares.choose(np.array([1.0, 3.0, 0.0]), np.zeros(3)), spent.sum()
         spent[move] += (50, 7, 1)[move]
         shares.charge(move, start, spent.sum(), finds * (move == 0))
-    assert (least < spent[0] / spent.sum() < most, spent[2]) == (True, 0)
+    assert least < spent[0] / spent.sum() < most
+    assert spent[2] == 0
 
 
 @pytest.mark.parametrize("centre_is_known", [False, True])
@@ -100,7 +109,7 @@ def test_a_walk_combines_long_steps_to_descend_a_lattice(centre_is_known):
 
     objective, start = on_cube(needles, 2), np.array([0.12, 0.84])
     steps = 0.02 * np.array([[3.0, 1], [2, 1], [0.5, 0.3]])  # The first two generate the lattice; the last is junk.
-    rules = Walk(16, 0.005, np.full((int(centre_is_known), 2), 0.5), 100, 0.1)
+    rules = WalkRules(16, 0.005, np.full((int(centre_is_known), 2), 0.5), 100, 0.1)
     _, f = walk(objective.gate, start, objective(start), steps, rules, np.random.default_rng(0))
     assert f == pytest.approx(-1 if centre_is_known else 0, abs=1e-3)
 
@@ -129,7 +138,7 @@ def test_the_units_of_a_problem_do_not_change_the_run():
 
 
 def test_mirrors_stop_before_a_million_optima_swamp_the_run(monkeypatch):
-    monkeypatch.setattr(images_module, "_TOO_MANY", 50)
+    monkeypatch.setattr(mirrors_module, "TOO_MANY_OPTIMA", 50)
     wells = mmopt.Problem(lambda x: np.square(x**2 - 1).sum(axis=1), [(-2, 2)] * 20, vectorized=True)
     result = MirrorHop().run(wells, budget=5000, seed=1)
     assert 50 < len(result.x) < 120

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from mmopt._climbs import covariance
 from mmopt._compiling.arrays import rank
 from mmopt._evolution.distances import nearest_column
 from mmopt._evolution.sampling import latin_hypercube
+from mmopt._local import covariance
 from mmopt.algorithms._operators import gabriel, kdtree, neighbours
 
 shapes = pytest.mark.parametrize(("n", "d"), [(7, 1), (33, 2), (70, 5), (200, 3)])

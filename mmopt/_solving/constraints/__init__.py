@@ -1,1 +1,1 @@
-"""`constraints`: read them, move points onto them, climb within them, and check an optimum on their boundary."""
+"""`constraints`: reading them, repairing points that break them, SLSQP, and coordinates along their boundary."""

@@ -11,6 +11,7 @@ from mmopt._solving.derivatives import as_matrix
 from mmopt._types import Floats
 
 TOLERANCE = 1e-8  # In a constraint's own units. Only the rounding of the point may excuse more.
+ROUNDING_SHARE = 1e-14  # A violation of this share of a slack's usual size is a rounding error.
 _KEYS = ("type", "fun", "jac", "args")
 
 
@@ -31,14 +32,14 @@ class Constraints:
         sizes: The usual size of each slack, in `sample`.
         roundings: The violation of each that is always excused.
         calls: The number of points at which they have been evaluated.
-        slop: The farthest outside, in the unit cube, that a point has been and yet passed.
+        overstep: The farthest that a point has lain outside, in the unit cube, and yet counted as feasible.
     """
 
     def __init__(self, given: Any, sample: Floats, on_call: Callable[[], None]) -> None:
         listed = list(given) if isinstance(given, list | tuple | set | np.ndarray) else [given]
         names = ["The constraint"] if len(listed) == 1 else [f"Constraint {k}" for k in range(len(listed))]
         self._parts = [_part(name, one, sample.shape[1]) for name, one in zip(names, listed, strict=True)]
-        self._on_call, self.calls, self.slop = on_call, 0, 0.0
+        self._on_call, self.calls, self.overstep = on_call, 0, 0.0
         self._counts = [max(len(_answer(p, x)) for x in sample.copy()) if p.fun else len(p.jac) for p in self._parts]  # type: ignore[arg-type]
         lower, upper = np.hstack([_limits(part, m) for part, m in zip(self._parts, self._counts, strict=True)])
         below, above = np.flatnonzero(lower > -np.inf), np.flatnonzero((upper < np.inf) & (upper > lower))
@@ -48,7 +49,7 @@ class Constraints:
         self.has_derivatives = all(part.jac is not None for part in self._parts)
         sizes = np.abs(self.slacks(sample))
         self.sizes = np.array([np.median(s[(s > 0) & (s < np.inf)].tolist() or 1.0) for s in sizes.T])
-        self.roundings = np.minimum(1e-14 * self.sizes, TOLERANCE)
+        self.roundings = np.minimum(ROUNDING_SHARE * self.sizes, TOLERANCE)
 
     def slacks(self, rows: Floats) -> Floats:
         """Shape (n, m). Where a constraint has no value, its slack is -inf."""
@@ -57,6 +58,9 @@ class Constraints:
         blocks = [_values(part, rows, m) for part, m in zip(self._parts, self._counts, strict=True)]
         values = blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
         return np.fmax(self._signs * (values.take(self._rows, axis=1) - self._limits), -np.inf)
+
+    def note_overstep(self, distance: float) -> None:
+        self.overstep = max(self.overstep, distance)
 
     def violations(self, slacks: Floats) -> Floats:
         return np.where(self.is_equality, np.abs(slacks), np.maximum(-slacks, 0))

@@ -1,158 +1,204 @@
-"""A climb within constraints: SciPy's SLSQP (Kraft 1988), scaled, and stopped as soon as its end is plain."""
+"""A local search within constraints: SciPy's SLSQP (Kraft 1988), scaled, and stopped once its outcome is clear."""
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
-from mmopt._climbs.ends import CUT, KNOWN, POOR, ROUGH, TOP, Aims, End
-from mmopt._solving.constraints.fence import Fence, independent
+from mmopt._local.bfgs import MAX_MISLED, STEP_TOLERANCE
+from mmopt._local.records import CONVERGED, INFERIOR, KNOWN, NONSMOOTH, OUT_OF_BUDGET, Cutoffs, LocalResult
+from mmopt._solving.constraints.repair import LocalConstraints, independent_rows
 from mmopt._types import Floats, Ints
 
-_ARRIVED = 1e-7  # A shorter step ends the climb.
-_LEAST_FIRST_STEP, _STRIDE, _LEAST_BEND = 3e-3, 1.5, 10.0
-_WALL = 1e3  # What SLSQP is told where there is no value. Its own values are about 1.
+# SLSQP's first step is the gradient itself, so the function is scaled to give that step the length that is wanted.
+# On a gentle slope it is shorter, as if the curvature were MIN_CURVATURE spreads, or later gradients would seem huge.
+FIRST_STEP_FACTOR, MIN_FIRST_STEP, MIN_CURVATURE = 1.5, 3e-3, 10.0
+PENALTY = 1e3  # What SLSQP is told where there is no value. Its other values are about 1.
+SUCCESS, NO_DESCENT = 0, 8  # Two of SLSQP's exit modes.
+
+# A line search that needs more than so many trials was misled by the gradient, has found a kink, or has failed.
+MISLED_TRIALS, KINK_TRIALS, MAX_TRIALS = 2, 3, 12
+MISLED_STEPS = 2  # A search that ends with more misled steps than good ones, by this many, is on a nonsmooth function.
+# The search is heading for a known optimum if a step cuts the distance to it to the first share, within the second
+# share of `Cutoffs.known_radius`, or if it is at that optimum.
+HEADING_SHARE, RADIUS_SHARE, SAME_POINT = 0.2, 0.05, 1e-6
+ACTIVE_DISTANCE = 1e-9
 
 
 class _EndedError(Exception):
-    """Its argument is the outcome."""
+    """It ends SLSQP from within a callback. Its argument is the outcome."""
 
 
-class Climb:
-    """`value` and `slopes` are the objective's, and also work outside the fence. `can_go_on` minds the budget."""
+class _Trial(NamedTuple):
+    """The last point that SLSQP asked about. If f has no value there, it is extended from a feasible point nearby."""
+
+    x: Floats
+    f: float
+    evaluated_x: Floats
+    evaluated_f: float
+
+
+class Slsqp:
+    """One search.
+
+    Args:
+        constraints: The constraints, in the unit cube.
+        value: Gives the value at a point, which need not be feasible.
+        gradient: Gives the gradient at a point, whose value it is told.
+        has_budget: Says whether the budget allows another step.
+        cutoffs: When to give up.
+    """
 
     def __init__(
         self,
-        fence: Fence,
+        constraints: LocalConstraints,
         value: Callable[[Floats], float],
-        slopes: Callable[[Floats, float], Floats],
-        can_go_on: Callable[[], bool],
-        aims: Aims,
+        gradient: Callable[[Floats, float], Floats],
+        has_budget: Callable[[], bool],
+        cutoffs: Cutoffs,
     ) -> None:
-        self._fence, self._value, self._slopes, self._can_go_on, self._aims = fence, value, slopes, can_go_on, aims
+        self._constraints, self._value_at, self._gradient_at = constraints, value, gradient
+        self._has_budget, self._cutoffs = has_budget, cutoffs
 
-    def run(self, x: Floats, f: float, first: float, spread: float) -> End:
-        """From a feasible point. The end may lie a little outside the fence."""
-        self._x, self._f, self._start = x, f, f
-        self._tried, self._tries = (x, x, f, f), 0  # A point, where it was evaluated, the value there, and its own.
-        self._step, self._gains, self._misled, self._slowest = first, [math.inf] * 2, 0, math.inf
-        if not self._can_go_on():
-            return End(x, f, CUT)
-        self._g = self._slopes(x, f)
+    def run(self, x: Floats, f: float, first_step: float, spread: float) -> LocalResult:
+        """Search from a feasible point. The result may be slightly infeasible."""
+        self._x, self._f, self._first_f = x, f, f
+        self._trial, self._trials = _Trial(x, f, x, f), 0
+        self._last_step, self._gains = first_step, [math.inf] * 2  # The gains are those of the last two steps.
+        self._misled, self._slowest = 0, math.inf
+        if not self._has_budget():
+            return LocalResult(x, f, OUT_OF_BUDGET)
+        self._g = self._gradient_at(x, f)
         if not self._g.any():
-            return End(x, f, TOP)
-        # SLSQP's first step is the gradient itself. On level ground, a long one would make later slopes seem huge.
-        steepness = math.hypot(*self._g)
-        self._scale = steepness / max(min(_STRIDE * first, steepness / (_LEAST_BEND * spread)), _LEAST_FIRST_STEP)
+            return LocalResult(x, f, CONVERGED)
+        norm = math.hypot(*self._g)
+        self._scale = norm / max(min(FIRST_STEP_FACTOR * first_step, norm / (MIN_CURVATURE * spread)), MIN_FIRST_STEP)
         try:
-            ended = minimize(
-                self._cost,
-                x,
-                jac=self._gradient,
-                method="SLSQP",
-                bounds=[(0, 1)] * len(x),
-                constraints=self._constraints(x),
-                options={"ftol": 1e-15, "maxiter": 100 + 10 * len(x)},
-            )
-            outcome = TOP if ended.status in (0, 8) else ROUGH  # 8: its step no longer leads uphill.
-            if outcome == TOP and self._tried[3] > -math.inf and np.array_equal(ended.x, self._tried[0]):
-                self._move()
-            if ended.status == 0:  # At a vertex, even a long last step leaves nothing to gain.
-                self._step, self._gains = min(self._step, _ARRIVED), [0.0, 0.0]
+            outcome = self._run_scipy()
         except _EndedError as end:
             outcome = end.args[0]
-        if outcome in (TOP, POOR) and self._misled > 2:
-            outcome = ROUGH
-        gain = self._gains[-1] if outcome == TOP else max(self._gains[-2:])
-        return End(self._x, self._f, outcome, self._step, gain if gain < math.inf else 0.0, None, self._slowest)
+        if outcome in (CONVERGED, INFERIOR) and self._misled > MISLED_STEPS:
+            outcome = NONSMOOTH
+        gain = self._gains[-1] if outcome == CONVERGED else max(self._gains)
+        gain = gain if gain < math.inf else 0.0
+        return LocalResult(self._x, self._f, outcome, self._last_step, gain, None, self._slowest)
+
+    def _run_scipy(self) -> int:
+        ended = minimize(
+            self._cost,
+            self._x,
+            jac=self._cost_gradient,
+            method="SLSQP",
+            bounds=[(0, 1)] * len(self._x),
+            constraints=self._scipy_constraints(self._x),
+            options={"ftol": 1e-15, "maxiter": 100 + 10 * len(self._x)},  # The tests in `_stop_if_clear` come first.
+        )
+        if ended.status not in (SUCCESS, NO_DESCENT):
+            return NONSMOOTH
+        if self._trial.f > -math.inf and np.array_equal(ended.x, self._trial.x):
+            self._accept_trial()
+        if ended.status == SUCCESS:  # At a vertex, even a long last step leaves nothing to gain.
+            self._last_step, self._gains = min(self._last_step, STEP_TOLERANCE), [0.0, 0.0]
+        return CONVERGED
 
     def _cost(self, x: Floats) -> float:
         x = np.clip(x, 0, 1)
-        if not np.array_equal(x, self._tried[0]):
-            if not self._can_go_on():
-                raise _EndedError(CUT)
-            if not np.isfinite(x).all() or self._tries > 12:
-                raise _EndedError(ROUGH)
-            if np.abs(x - self._x).max() < _ARRIVED / 10:
-                self._step, self._gains = _ARRIVED, [*self._gains, abs(float(self._g @ (x - self._x)))]
-                raise _EndedError(ROUGH if self._tries > 3 else TOP)
-            at, found = x, self._value(x)
-            if found == -math.inf and (repair := self._fence.repair(x)).is_feasible and repair.x is not x:
-                at, found = repair.x, self._value(repair.x)  # The function may end at the fence: extend it.
-            self._tried, self._tries = (x, at, found, found + float(self._g @ (x - at))), self._tries + 1
-        return min((self._start - self._tried[3]) / self._scale, _WALL)
+        if not np.array_equal(x, self._trial.x):
+            self._trial = self._evaluate_trial(x)
+            self._trials += 1
+        return min((self._first_f - self._trial.f) / self._scale, PENALTY)
 
-    def _gradient(self, x: Floats) -> Floats:
-        """SLSQP asks for it once it has accepted a point."""
+    def _evaluate_trial(self, x: Floats) -> _Trial:
+        if not self._has_budget():
+            raise _EndedError(OUT_OF_BUDGET)
+        if not np.isfinite(x).all() or self._trials > MAX_TRIALS:
+            raise _EndedError(NONSMOOTH)
+        if np.abs(x - self._x).max() < STEP_TOLERANCE / 10:
+            self._last_step, self._gains = STEP_TOLERANCE, [self._gains[-1], abs(float(self._g @ (x - self._x)))]
+            raise _EndedError(NONSMOOTH if self._trials > KINK_TRIALS else CONVERGED)
+        at, value = x, self._value_at(x)
+        if value == -math.inf:  # The function's domain may end at the constraints.
+            repair = self._constraints.repair(x)
+            if repair.is_feasible and repair.x is not x:
+                at, value = repair.x, self._value_at(repair.x)
+        return _Trial(x, value + float(self._g @ (x - at)), at, value)
+
+    def _cost_gradient(self, x: Floats) -> Floats:
+        """SLSQP asks for the gradient once it has accepted a point."""
         if not np.array_equal(np.clip(x, 0, 1), self._x):
             self._cost(x)
-            if self._tried[3] == -math.inf:
-                raise _EndedError(ROUGH)
+            if self._trial.f == -math.inf:
+                raise _EndedError(NONSMOOTH)
             before = self._x
-            self._move()
-            self._end_if_plain(before)
-            self._g = self._slopes(self._tried[1], self._tried[2])
+            self._accept_trial()
+            self._stop_if_clear(before)
+            self._g = self._gradient_at(self._trial.evaluated_x, self._trial.evaluated_f)
         return -self._g / self._scale
 
-    def _move(self) -> None:
-        x, f = self._tried[0], self._tried[3]
+    def _accept_trial(self) -> None:
+        x, f = self._trial.x, self._trial.f
         if not np.array_equal(x, self._x):
-            self._step, self._gains = math.dist(x, self._x), [self._gains[-1], abs(f - self._f)]
-            self._misled = self._misled + 1 if self._tries > 2 else max(self._misled - 1, 0)
-            self._x, self._f, self._tries = x, f, 0
+            self._last_step, self._gains = math.dist(x, self._x), [self._gains[-1], abs(f - self._f)]
+            self._misled = self._misled + 1 if self._trials > MISLED_TRIALS else max(self._misled - 1, 0)
+            self._x, self._f, self._trials = x, f, 0
 
-    def _end_if_plain(self, before: Floats) -> None:
-        aims = self._aims
-        if len(aims.known_f):
-            misses = np.linalg.norm(aims.known_x - self._x, axis=1)
-            miss, way = misses.min(), math.dist(aims.known_x[misses.argmin()], before)
-            if miss < 1e-6 or miss < min(0.2 * way, 0.05 * aims.reach):
+    def _stop_if_clear(self, before: Floats) -> None:
+        """End the search if the step from the point `before` has shown its outcome."""
+        cutoffs = self._cutoffs
+        if len(cutoffs.known_f):
+            distances = np.linalg.norm(cutoffs.known_x - self._x, axis=1)
+            now, earlier = distances.min(), math.dist(cutoffs.known_x[distances.argmin()], before)
+            if now < SAME_POINT or now < min(HEADING_SHARE * earlier, RADIUS_SHARE * cutoffs.known_radius):
                 raise _EndedError(KNOWN)
-        if self._step < _ARRIVED:
-            raise _EndedError(TOP)
-        if aims.record > self._f:
-            self._slowest = min(self._slowest, max(self._gains[-2:]) / (aims.record - self._f))
-            if self._slowest < aims.patience:
-                raise _EndedError(POOR)
-        if self._misled > 8 + len(before):
-            raise _EndedError(ROUGH)
-        if not self._can_go_on():
-            raise _EndedError(CUT)
+        if self._last_step < STEP_TOLERANCE:
+            raise _EndedError(CONVERGED)
+        if cutoffs.best > self._f:
+            self._slowest = min(self._slowest, max(self._gains) / (cutoffs.best - self._f))
+            if self._slowest < cutoffs.min_progress:
+                raise _EndedError(INFERIOR)
+        if self._misled > MAX_MISLED + len(before):
+            raise _EndedError(NONSMOOTH)
+        if not self._has_budget():
+            raise _EndedError(OUT_OF_BUDGET)
 
-    def _constraints(self, start: Floats) -> list[dict[str, object]]:
-        """In units of distance. SLSQP fails on equalities that repeat others, and on rounding that no step mends."""
-        fence, slacks = self._fence, self._fence.slacks(start)
-        normals = fence.normals(start, slacks)
+    def _scipy_constraints(self, start: Floats) -> list[dict[str, object]]:
+        """The constraints as SciPy's dicts, in units of distance.
+
+        SLSQP fails on an equality that repeats others, and on a rounding error that no step mends. Both are left out.
+        """
+        constraints, slacks = self._constraints, self._constraints.slacks(start)
+        normals = constraints.normals(start, slacks)
         lengths = np.linalg.norm(normals, axis=1)
-        units = np.where(lengths > 0, lengths, fence.constraints.sizes)
+        units = np.where(lengths > 0, lengths, constraints.constraints.sizes)
         rounding = np.where(lengths > 0, 0.0, np.minimum(slacks, 0))
-        at, normals_at = start, start
+        slacks_at = normals_at = start  # SLSQP asks for each kind separately, so the last answers are kept.
 
         def slacks_of(x: Floats) -> Floats:
-            nonlocal at, slacks
-            if not np.array_equal(x, at):
+            nonlocal slacks_at, slacks
+            if not np.array_equal(x, slacks_at):
                 if not np.isfinite(x).all():
-                    raise _EndedError(ROUGH)
-                at, slacks = x.copy(), fence.slacks(np.clip(x, 0, 1))
+                    raise _EndedError(NONSMOOTH)
+                slacks_at, slacks = x.copy(), constraints.slacks(np.clip(x, 0, 1))
             return slacks
 
         def normals_of(x: Floats) -> Floats:
             nonlocal normals_at, normals
             if not np.array_equal(x, normals_at):
-                normals_at, normals = x.copy(), fence.normals(np.clip(x, 0, 1), slacks_of(x))
+                normals_at, normals = x.copy(), constraints.normals(np.clip(x, 0, 1), slacks_of(x))
             return normals
 
-        def described(kind: str, rows: Ints) -> dict[str, object]:
-            return {
-                "type": kind,
-                "fun": lambda x: np.nan_to_num((slacks_of(x) - rounding) / units, posinf=_WALL, neginf=-_WALL)[rows],
-                "jac": lambda x: (normals_of(x) / units[:, None])[rows],
-            }
+        def as_dict(kind: str, rows: Ints) -> dict[str, object]:
+            def distances(x: Floats) -> Floats:
+                return np.nan_to_num((slacks_of(x) - rounding) / units, posinf=PENALTY, neginf=-PENALTY)[rows]
 
-        equalities = independent(normals, np.flatnonzero(fence.is_equality))
-        others = np.flatnonzero(~fence.is_equality)
+            return {"type": kind, "fun": distances, "jac": lambda x: (normals_of(x) / units[:, None])[rows]}
+
+        equalities = independent_rows(normals, np.flatnonzero(constraints.is_equality))
+        inequalities = np.flatnonzero(~constraints.is_equality)
         if len(equalities):  # An active inequality may repeat them too.
-            is_new = [row in independent(normals, np.append(equalities, row)) for row in others]
-            others = others[np.array(is_new, bool) | (slacks > 1e-9 * units)[others] | (lengths[others] == 0)]
-        return [described(kind, rows) for kind, rows in (("eq", equalities), ("ineq", others)) if len(rows)]
+            is_new = [row in independent_rows(normals, np.append(equalities, row)) for row in inequalities]
+            is_harmless = (slacks > ACTIVE_DISTANCE * units) | (lengths == 0)
+            inequalities = inequalities[np.array(is_new, bool) | is_harmless[inequalities]]
+        return [as_dict(kind, rows) for kind, rows in (("eq", equalities), ("ineq", inequalities)) if len(rows)]

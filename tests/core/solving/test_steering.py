@@ -206,4 +206,4 @@ def test_unused_features_are_not_imported():
     code = "import sys, mmopt; mmopt.minimize; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "mmopt._solving.solve" in loaded
-    assert not {"scipy.optimize", "joblib", "mmopt._solving.posing", "mmopt._solving.workers"} & set(loaded)
+    assert not {"scipy.optimize", "joblib", "mmopt._solving.transforms", "mmopt._solving.workers"} & set(loaded)

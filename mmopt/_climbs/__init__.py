@@ -1,1 +1,0 @@
-"""Local searches, shared by the optimisers and by `minimize`."""

@@ -1,0 +1,105 @@
+"""The archive of the optima that a search has found. Each keeps its row for good."""
+
+import math
+
+import numpy as np
+
+from mmopt._local.records import CheckedPoint
+from mmopt._types import Bools, Floats, Ints
+
+# A saved result holds rows of this type, so the names must stay. Most are explained in `CheckedPoint`.
+DETAILS = np.dtype(
+    [
+        ("f", float),
+        ("precision", float),
+        ("radius", float),
+        ("converged", bool),
+        ("smooth", bool),
+        ("flat", bool),
+        ("trusted", bool),  # Whether the row counts as an optimum. In a study it need not have converged.
+        ("hits", np.int64),  # The independent searches that ended there.
+        ("found_at", np.int64),  # The evaluation count at which it was found.
+    ]
+)
+
+
+class Archive:
+    """Parallel searches share one archive.
+
+    Args:
+        dimension: That of the unit cube.
+        local: Whether local optima are wanted too.
+        target: The value of a global optimum, if that is known. For roots it is 0.
+
+    Attributes:
+        x: The position of each row, shape (k, D).
+        f: Its value, shape (k,).
+        details: What else is known of it. The fields are those of DETAILS.
+        hessians: Its estimate of the Hessian of −f, or None.
+        best: The target, or else the value of the best row.
+        best_precision: The precision of that value.
+        upper_bound: The highest value that any row may prove to have.
+        is_global: Whether each row ties with the best value.
+        wanted: The numbers of the trusted rows that the user asked for: the global ones, or with `local` all.
+        trusted_x: The positions of all the trusted rows.
+        trusted_f: Their values.
+        mirrored: The numbers of the rows whose mirror images some search has already queued.
+        searches: The number of independent searches that have ended.
+        revision: It grows whenever a row is added or replaced.
+    """
+
+    def __init__(self, dimension: int, *, local: bool = False, target: float | None = None) -> None:
+        self.local, self.target = local, target
+        self._x, self._details = np.empty((16, dimension)), np.zeros(16, DETAILS)
+        self.hessians: list[Floats | None] = []
+        self.mirrored: set[int] = set()
+        self.searches = self.revision = 0
+        self._refresh(0)
+
+    def __len__(self) -> int:
+        return len(self.f)
+
+    def add(self, point: CheckedPoint, trusted: bool, evaluations: int, hits: int = 1) -> int:
+        """Add a new optimum, which was found after so many evaluations. Returns its row."""
+        row = len(self)
+        if row == len(self._x):
+            self._x, self._details = np.vstack([self._x, self._x]), np.concatenate([self._details, self._details])
+        self.hessians.append(None)
+        self._write(row, point, trusted, hits, evaluations)
+        self._refresh(row + 1)
+        return row
+
+    def replace(self, row: int, point: CheckedPoint, trusted: bool, evaluations: int) -> None:
+        """Put a better point of the same optimum in a row. It counts as found anew if it is clearly better."""
+        old = self.details[row].copy()
+        is_as_good = point.f - old["f"] <= old["precision"] + point.precision
+        self._write(row, point, trusted, old["hits"], old["found_at"] if is_as_good else evaluations)
+        self._refresh(len(self))
+
+    def count_search(self, hit: int | None) -> None:
+        """Count an independent search. `hit` is the row at which it ended, if that was known before."""
+        self.searches += 1
+        if hit is not None:
+            self.details["hits"][hit] += 1
+
+    def _write(self, row: int, point: CheckedPoint, trusted: bool, hits: int, found_at: int) -> None:
+        self._x[row], self.hessians[row] = point.x, point.hessian
+        checked = (point.f, point.precision, point.radius, point.converged, point.smooth, point.flat)
+        self._details[row] = (*checked, trusted, hits, found_at)
+
+    def _refresh(self, size: int) -> None:
+        self.revision += 1
+        self.x: Floats = self._x[:size]
+        self.details = self._details[:size]
+        self.f: Floats = self.details["f"].copy()
+        precisions, trusted = self.details["precision"], self.details["trusted"]
+        if self.target is not None:
+            self.best, self.best_precision = self.target, 0.0
+        elif size:
+            self.best, self.best_precision = float(self.f.max()), float(precisions[self.f.argmax()])
+        else:
+            self.best, self.best_precision = -math.inf, 0.0
+        self.upper_bound = float((self.f + 2 * precisions).max(initial=self.best))
+        self.trusted_x, self.trusted_f = self.x[trusted], self.f[trusted]
+        self.is_global: Bools = self.best - self.f <= self.best_precision + precisions
+        self.wanted: Ints = np.flatnonzero((self.is_global | self.local) & trusted)

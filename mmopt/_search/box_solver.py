@@ -1,0 +1,117 @@
+"""The local solver for a function of real coordinates that has only bounds."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mmopt._local.bfgs import bfgs
+from mmopt._local.cma import CmaStop, cma_es, population_size
+from mmopt._local.hill_valley import curved_path_exists, straight_path_stays_above
+from mmopt._local.implicit_filtering import implicit_filtering
+from mmopt._local.nonsmooth_check import NonsmoothCheck
+from mmopt._local.quadratic_check import check_smooth_optimum
+from mmopt._local.records import (
+    CONVERGED,
+    INFERIOR,
+    KNOWN,
+    NONSMOOTH,
+    OUT_OF_BUDGET,
+    CheckedPoint,
+    Cutoffs,
+    LocalResult,
+)
+from mmopt._objective import Objective
+from mmopt._search.solver import DEFAULT_TOLERANCE, Method, Start, Tolerances, resolution_of
+from mmopt._types import Floats, Rng
+
+FLAT_OPTIMUM_WIDTH = 1e-2  # Searches that reach one flat optimum may end this far apart.
+FILTER_WIDTHS = (3, 7)  # The range of implicit filtering's difference step, in multiples of its search step.
+# The rounds in a row in which a quadratic model may fail before the function counts as nonsmooth.
+STRICT_TRIES, QUICK_TRIES, REFINING_TRIES = 11, 3, 4
+DROPS_A_PRECISION = 100  # The quadratic check reaches a precision of about this fraction of its largest drop.
+
+
+class BoxSolver:
+    """BFGS, CMA-ES and implicit filtering, and the tests for smooth and nonsmooth optima. It is a `Solver`.
+
+    Args:
+        objective: The function, on the unit cube.
+        rng: The source of random numbers.
+        tolerances: How exactly to solve.
+        offset: How far the user's box lies from 0 along each axis, in widths. The farther, the coarser its points.
+        gradient: The user's gradient at a point of the cube, if there is one.
+        before_nonsmooth_check: It is called with a point that no quadratic fits, before the far more expensive test
+            for a nonsmooth optimum. It may raise an exception to prevent that.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        rng: Rng,
+        tolerances: Tolerances,
+        offset: Floats,
+        gradient: Callable[[Floats], Floats] | None = None,
+        before_nonsmooth_check: Callable[[LocalResult], None] | None = None,
+    ) -> None:
+        self.objective, self.rng, self.tolerances = objective, rng, tolerances
+        self.offset, self.resolution = offset, resolution_of(offset)
+        self._gradient, self._before_nonsmooth_check = gradient, before_nonsmooth_check
+        self._nonsmooth = NonsmoothCheck(objective, rng, tolerances.spread, tolerances.value, self.resolution)
+
+    def search(self, start: Start, cutoffs: Cutoffs) -> LocalResult:
+        if start.method is Method.CMA_ES:
+            return self._cma_es(start, cutoffs)
+        if start.method is Method.IMPLICIT_FILTERING:
+            return self._implicit_filtering(start, cutoffs)
+        spread = self.tolerances.spread
+        return bfgs(self.objective, start.x, start.f, start.step, cutoffs, spread, self.resolution, self._gradient)
+
+    def verify(self, result: LocalResult, rival: float = -np.inf, precision: float | None = None) -> CheckedPoint:
+        if precision is not None:
+            max_drop = DROPS_A_PRECISION * precision
+            return check_smooth_optimum(self.objective, result, max_drop, self.offset, self.rng, REFINING_TRIES)
+        # If one optimum was the tip of a cone, the next is likely to be, and that test is the cheapest.
+        if self._nonsmooth.has_seen_cones and (tip := self._nonsmooth.as_cone(result.x, result.f)):
+            return tip
+        is_strict, max_drop = self.tolerances.strict, DEFAULT_TOLERANCE * self.tolerances.spread
+        tries = STRICT_TRIES if is_strict else QUICK_TRIES
+        point = check_smooth_optimum(self.objective, result, max_drop, self.offset, self.rng, tries, rival)
+        if point.smooth:
+            return point
+        result = result._replace(x=point.x, f=point.f)
+        if self._before_nonsmooth_check:
+            self._before_nonsmooth_check(result)
+        return self._nonsmooth.check(result, rival, is_strict)
+
+    def same_optimum(self, a: Floats, b: Floats, level: float) -> bool:
+        if straight_path_stays_above(self.objective, a, b, level):
+            return True
+        if not self.tolerances.strict or np.linalg.norm(b - a) > FLAT_OPTIMUM_WIDTH:
+            return False
+        return curved_path_exists(self.objective, a, b, self.resolution, lambda x, f: self._is_as_high(x, f, level))
+
+    def _is_as_high(self, x: Floats, f: float, level: float) -> bool:
+        """Whether the point `x`, whose value is `f`, counts as reaching `level`."""
+        return f >= level
+
+    def _cma_es(self, start: Start, cutoffs: Cutoffs) -> LocalResult:
+        tolerance = self.tolerances.search
+        stop = CmaStop(cutoffs.best, cutoffs.min_progress, tolerance, start.max_growth, cutoffs.known_x)
+        offspring = population_size(len(start.x))
+        found = cma_es(self.objective.gate, np.clip(start.x, 0, 1), start.step, offspring, stop, self.rng)
+        if not found.finished:
+            return LocalResult(found.x, found.f, OUT_OF_BUDGET, found.step)
+        if found.f == -np.inf:
+            return LocalResult(found.x, found.f, KNOWN, found.step)
+        has_converged = not cutoffs.min_progress or cutoffs.best - found.f <= self.tolerances.value
+        return LocalResult(found.x, found.f, CONVERGED if has_converged else INFERIOR, found.step, tolerance)
+
+    def _implicit_filtering(self, start: Start, cutoffs: Cutoffs) -> LocalResult:
+        width, tolerance = self.rng.uniform(*FILTER_WIDTHS), self.tolerances.search
+        x, f, outcome, step = implicit_filtering(
+            self.objective.gate, np.clip(start.x, 0, 1), start.step, width, tolerance, cutoffs, self.rng
+        )
+        # A narrow ridge can stall it, so only a result that ties with the best optimum counts as converged.
+        if outcome == CONVERGED and abs(cutoffs.best - f) > tolerance:
+            outcome = NONSMOOTH
+        return LocalResult(x, f, outcome, step, tolerance)

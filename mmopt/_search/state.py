@@ -1,0 +1,280 @@
+"""The state of one search for all optima. It runs local searches, and records their results in the archive.
+
+An optimiser decides where each local search starts. The state decides when it may give up, whether its result is
+worth checking, and whether that is a new optimum.
+"""
+
+import contextlib
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mmopt._local.cma import GAP_SHARE
+from mmopt._local.nonsmooth_check import SEARCH_MARGIN
+from mmopt._local.records import (
+    CONVERGED,
+    GAIN_MARGIN,
+    INFERIOR,
+    KNOWN,
+    NONSMOOTH,
+    OUT_OF_BUDGET,
+    CheckedPoint,
+    Cutoffs,
+    LocalResult,
+)
+from mmopt._objective import Objective
+from mmopt._search.archive import Archive
+from mmopt._search.matching import SAME_POINT, Distances, euclidean_distances, matching_row
+from mmopt._search.solver import MAX_GROWTH, Method, Solver, Start, Tolerances
+from mmopt._types import Floats, Rng
+
+# Every so many gradient searches, one is thorough: it does not give up for slow progress, and goes closer to a known
+# optimum. That shows whether the others give up too soon.
+THOROUGH_EVERY, THOROUGH_EVERY_IF_LOCAL, THOROUGH_EVERY_AT_FIRST = 8, 4, 3
+KNOWN_RADII = (0.02, 0.5)  # The log-uniform range of `Cutoffs.known_radius`, as a deviation in each coordinate.
+THOROUGH_RADIUS_SHARE = 0.1
+# `Cutoffs.min_progress` stays this many times below the slowest progress of any search that reached an optimum.
+PROGRESS_MARGIN, LEAST_MIN_PROGRESS = 10, 1e-12
+
+HANDOVER_GAP = 1e-3  # CMA-ES takes over a failed search that came this near the best value, as a share of the spread.
+# Its first step is within these limits. A gradient search stops farther from a kink than the other searches do.
+MIN_HANDOVER_STEP, MIN_STEP_AFTER_GRADIENT, MAX_HANDOVER_STEP = 1e-9, 1e-5, 0.01
+FOLLOW_UP_STEP = 1e-3
+REFINEMENT = 10  # A doubtful tie is decided by values that are this many times more precise than their gap.
+ROOT_CHECKS = 5  # A point that narrowly fails as a root is checked again, until so many searches have reached it.
+TIES_AT_A_TIME = 16  # So a plateau of integer points does not take the whole budget at once.
+
+
+class Hooks(NamedTuple):
+    """What the owner of a search may add to it.
+
+    Attributes:
+        after_search: It is called after each local search has been recorded.
+        while_recording: It gives a context manager, within which a result is checked and recorded.
+        total_evaluations: It gives the count by which new optima are dated, if that is not the objective's own.
+    """
+
+    after_search: Callable[[], None] = lambda: None
+    while_recording: Callable[[LocalResult], contextlib.AbstractContextManager[None]] = lambda _: _NO_CONTEXT
+    total_evaluations: Callable[[], int] | None = None
+
+
+_NO_CONTEXT = contextlib.nullcontext()
+NO_HOOKS = Hooks()
+
+
+class SearchState:
+    """One search. Parallel searches each have their own state, and share the archive.
+
+    Attributes:
+        objective: The function, on the unit cube.
+        solver: It makes the local searches and the checks.
+        archive: The optima so far.
+        tolerances: How exactly the problem is solved.
+        rng: The source of random numbers.
+        sample: Points that have been evaluated already, and their values.
+        distances: It gives the distance from a point to each of some rows.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        solver: Solver,
+        archive: Archive,
+        tolerances: Tolerances,
+        rng: Rng,
+        sample: tuple[Floats, Floats],
+        distances: Distances = euclidean_distances,
+        hooks: Hooks = NO_HOOKS,
+    ) -> None:
+        self.objective, self.solver, self.archive, self.tolerances = objective, solver, archive, tolerances
+        self.rng, self.sample, self.distances, self._hooks = rng, sample, distances, hooks
+        self._min_progress, self._gradient_searches = tolerances.min_progress, 0
+        self._followed_value, self._ties_revision, self._refined = -math.inf, 0, set[int]()
+        self._tied_neighbours: deque[LocalResult] = deque()
+
+    def gradient_search(self, x: Floats, step: float, f: float | None = None) -> LocalResult:
+        """Follow the gradient from `x`, with a first step of this length. The result is not yet recorded."""
+        archive = self.archive
+        if f is None:
+            f = float(self.objective(x)) if self.objective.remaining else -math.inf
+        if f == -math.inf:
+            return LocalResult(x, f, OUT_OF_BUDGET)
+        self._gradient_searches += 1
+        if archive.local:
+            period = THOROUGH_EVERY_IF_LOCAL
+        else:
+            period = THOROUGH_EVERY if len(archive.wanted) else THOROUGH_EVERY_AT_FIRST
+        is_thorough = self._gradient_searches % period == 0
+        min_progress = 0.0 if is_thorough or archive.local else self._min_progress
+        radius = len(x) ** 0.5 * KNOWN_RADII[0] * (KNOWN_RADII[1] / KNOWN_RADII[0]) ** self.rng.random()
+        if is_thorough:
+            radius *= THOROUGH_RADIUS_SHARE
+        cutoffs = Cutoffs(archive.best, min_progress, archive.trusted_x, archive.trusted_f, radius)
+        result = self.solver.search(Start(Method.GRADIENT, x, step, f), cutoffs)
+        if result.outcome == CONVERGED and self._may_be_global(result) and result.slowest_progress > 0:
+            safe_progress = max(result.slowest_progress / PROGRESS_MARGIN, LEAST_MIN_PROGRESS)
+            self._min_progress = min(self._min_progress, safe_progress)
+        return result
+
+    def cma_search(
+        self, x: Floats, sigma: float, *, also_known: Floats | None = None, max_growth: float = MAX_GROWTH
+    ) -> LocalResult:
+        """Run CMA-ES from `x`. The result is not yet recorded."""
+        known = self.archive.x[self.archive.wanted]
+        if also_known is not None:
+            known = np.vstack([known, also_known])
+        cutoffs = Cutoffs(self.archive.best, GAP_SHARE, known, np.empty(0), 0.0)
+        return self.solver.search(Start(Method.CMA_ES, x, sigma, max_growth=max_growth), cutoffs)
+
+    def filtered_search(self, x: Floats, step: float, known_radius: float) -> LocalResult:
+        """Run implicit filtering from `x`. The result is not yet recorded."""
+        known = self.archive.x[self.archive.wanted]
+        cutoffs = Cutoffs(self.archive.best, GAP_SHARE, known, np.empty(0), known_radius)
+        return self.solver.search(Start(Method.IMPLICIT_FILTERING, x, step), cutoffs)
+
+    def record(self, result: LocalResult, *, independent: bool = True) -> int | None:
+        """Check the result of a search if it is worth that, and put it in the archive. Returns its row, or None.
+
+        A search that began beside a known optimum is not independent, so it adds no hit.
+        """
+        with self._hooks.while_recording(result):
+            row = self._record_and_report(result, independent)
+            self._record_tied_neighbours()
+        return row
+
+    def follow_up(self) -> None:
+        """Search from the best point ever evaluated, if no optimum is as good. Then decide doubtful ties."""
+        archive, value = self.archive, self.objective.best_value
+        if self.has_seen_better() and value > self._followed_value and len(archive):
+            self._followed_value = value
+            self.record(self.gradient_search(self.objective.best_point, FOLLOW_UP_STEP, value), independent=False)
+        if self.tolerances.strict and len(archive.wanted) > 1 and archive.revision != self._ties_revision:
+            self._ties_revision = archive.revision
+            self._refine_ties()
+
+    def has_seen_better(self) -> bool:
+        """Whether some point was evaluated that is better than any optimum in the archive can be."""
+        archive, value = self.archive, self.objective.best_value
+        if value <= archive.upper_bound:
+            return False
+        if value > archive.best + self.tolerances.value:
+            return True
+        # A slightly better value at a known optimum is only luck in rounding.
+        distances = self.distances(archive.x, self.objective.best_point)
+        return not (archive.is_global & (distances < SAME_POINT)).any()
+
+    def _record_and_report(self, result: LocalResult, independent: bool) -> int | None:
+        size = len(self.archive)
+        row = self._row_for(result)
+        if independent and result.outcome != OUT_OF_BUDGET:
+            self.archive.count_search(row if row is not None and row < size else None)
+        self._hooks.after_search()
+        return row
+
+    def _record_tied_neighbours(self) -> None:
+        recorded = 0
+        while self._tied_neighbours and recorded < TIES_AT_A_TIME and self.objective.remaining:
+            result = self._tied_neighbours.popleft()
+            if not (self.archive.local or self._may_be_global(result)):
+                continue
+            if self.distances(self.archive.x, result.x).min(initial=1) > SAME_POINT:
+                with self._hooks.while_recording(result):
+                    self._record_and_report(result, independent=False)
+                recorded += 1
+
+    def _row_for(self, result: LocalResult) -> int | None:
+        archive = self.archive
+        if result.outcome == KNOWN and len(archive):
+            return int(self.distances(archive.x, result.x).argmin())
+        if result.outcome == OUT_OF_BUDGET or result.f == -math.inf:
+            return None
+        if self._needs_handover(result):
+            return self._row_for(self._continued_by_cma(result))
+        if not (self._may_be_global(result) or (archive.local and result.outcome in (CONVERGED, INFERIOR))):
+            return None
+
+        unchecked = CheckedPoint(result.x, result.f, 10 * result.gain, result.step, False, result.hessian is not None)
+        row = self._matching_row(unchecked)
+        if row is not None and self._is_final(row) and result.f <= archive.f[row] + archive.details["precision"][row]:
+            return row
+        return self._store(self._check(result))
+
+    def _store(self, point: CheckedPoint) -> int:
+        """Add a checked point to the archive, or let it replace a worse point of the same optimum."""
+        archive, row = self.archive, self._matching_row(point)
+        trusted = point.converged or (not self.tolerances.strict and point.precision > 0)
+        if row is None:
+            return archive.add(point, trusted, self._now())
+        if not trusted:
+            margin = archive.details["precision"][row]
+        elif self._is_final(row):
+            margin = 0.0
+        else:
+            margin = -point.precision
+        if point.f > archive.f[row] + margin:
+            archive.replace(row, point, trusted, self._now())
+        return row
+
+    def _may_be_global(self, result: LocalResult) -> bool:
+        """Whether the result may prove as good as the best optimum."""
+        has_given_up = result.outcome == INFERIOR and result.hessian is not None
+        possible_gain = 0.0 if has_given_up else self.tolerances.value + GAIN_MARGIN * result.gain
+        return self.archive.best - result.f <= self.archive.best_precision + possible_gain
+
+    def _needs_handover(self, result: LocalResult) -> bool:
+        """Whether a search failed near the best value. If a gradient search reached that value, its check decides."""
+        if result.outcome != NONSMOOTH or (result.hessian is not None and self._may_be_global(result)):
+            return False
+        return self.archive.local or self.archive.best - result.f < HANDOVER_GAP * self.tolerances.spread
+
+    def _continued_by_cma(self, result: LocalResult) -> LocalResult:
+        least = MIN_HANDOVER_STEP if result.hessian is None else MIN_STEP_AFTER_GRADIENT
+        further = self.cma_search(result.x, min(max(3 * result.step, least), MAX_HANDOVER_STEP), max_growth=math.inf)
+        if further.f > result.f or further.outcome == KNOWN:
+            return further
+        return further._replace(x=result.x, f=result.f)
+
+    def _is_final(self, row: int) -> bool:
+        """Whether the row needs no further check."""
+        archive = self.archive
+        misses_target = archive.target is not None and not archive.is_global[row]
+        deserves_another = misses_target and archive.details["hits"][row] < ROOT_CHECKS
+        return bool(archive.details["trusted"][row]) and not deserves_another
+
+    def _check(self, result: LocalResult) -> CheckedPoint:
+        archive, tolerances = self.archive, self.tolerances
+        tie = tolerances.search if result.hessian is not None else min(tolerances.search, archive.best_precision)
+        if not tolerances.strict and abs(archive.best - result.f) <= tie:
+            precision = tolerances.value / (SEARCH_MARGIN / 2)
+            return CheckedPoint(result.x, result.f, precision, result.step, False, False, result.hessian)
+        point = self.solver.verify(result, rival=-math.inf if archive.local else archive.best)
+        self._tied_neighbours.extend(point.ties)
+        return point
+
+    def _refine_ties(self) -> None:
+        """Where two values tie only because one of them is imprecise, compute that one more precisely."""
+        archive = self.archive
+        top, precisions = int(archive.f.argmax()), archive.details["precision"].copy()
+        gaps = archive.best - archive.f
+        is_doubtful = archive.is_global & (gaps > REFINEMENT * np.minimum(precisions, precisions[top]))
+        for row in np.flatnonzero(is_doubtful).tolist():
+            coarse = row if precisions[row] > precisions[top] else top
+            details = archive.details[coarse]
+            if details["smooth"] and details["converged"] and coarse not in self._refined:
+                self._refined.add(coarse)
+                known = LocalResult(
+                    archive.x[coarse].copy(), archive.f[coarse], CONVERGED, hessian=archive.hessians[coarse]
+                )
+                point = self.solver.verify(known, precision=gaps[row] / REFINEMENT)
+                if point.converged:
+                    archive.replace(coarse, point, True, self._now())
+
+    def _matching_row(self, point: CheckedPoint) -> int | None:
+        return matching_row(self.archive, point, self.distances, self.solver, self.objective, self.tolerances.strict)
+
+    def _now(self) -> int:
+        return self._hooks.total_evaluations() if self._hooks.total_evaluations else self.objective.evaluations

@@ -1,1 +1,0 @@
-"""Constraints, integers and periodic coordinates, posed in front of a search that knows only the unit cube."""

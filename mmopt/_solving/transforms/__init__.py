@@ -1,0 +1,1 @@
+"""Constraints, integers and periodic coordinates, for a search that knows only the unit cube."""

@@ -1,0 +1,110 @@
+"""The map between the user's box and the unit cube, in which the search works."""
+
+import numpy as np
+
+from mmopt._errors import InputError
+from mmopt._types import Bools, Floats
+
+MAX_INTEGERS = 1e15  # Doubles in the unit cube cannot tell more values apart.
+
+
+class Space:
+    """The cube has an axis for each coordinate that is not fixed. An integer's axis is cut into equal cells.
+
+    Args:
+        lower: The lower bounds, shape (D,).
+        upper: The upper bounds.
+        integer: For each coordinate, whether it takes only whole values.
+        periodic: For each coordinate, whether its two bounds are one place.
+
+    Attributes:
+        dimension: The number of axes. If every coordinate is fixed, there is one axis with one cell.
+        columns: The coordinate of each axis.
+        is_integer: A flag for each axis.
+        is_periodic: A flag for each axis.
+        real_axes: The numbers of the axes that are not integers.
+        integer_axes: The numbers of the others.
+        wraps: Whether some axis is periodic.
+        is_plain: Whether no coordinate was declared an integer or periodic.
+        widths: The length of each axis in the box. For an integer it is the number of its values.
+        offset: How far each real axis lies from 0, in its own widths. The farther, the coarser its points are.
+    """
+
+    def __init__(
+        self, lower: Floats, upper: Floats, integer: Bools | None = None, periodic: Bools | None = None
+    ) -> None:
+        self.lower, self.upper = lower, upper
+        integer = np.zeros(len(lower), bool) if integer is None else integer
+        periodic = np.zeros(len(lower), bool) if periodic is None else periodic
+        self._integer, self._periodic = integer, periodic & (lower < upper)
+        self._low, self._high = _extreme_values(lower, upper, integer, self._periodic)
+        self._has_integers = bool(integer.any())
+        self.is_plain = not (integer.any() or periodic.any())
+
+        free = self._high > self._low
+        self.columns = np.flatnonzero(free) if free.any() else np.zeros(1, int)
+        self.dimension = len(self.columns)
+        self.is_integer, self.is_periodic = (integer | ~free)[self.columns], (periodic & free)[self.columns]
+        self.real_axes, self.integer_axes = np.flatnonzero(~self.is_integer), np.flatnonzero(self.is_integer)
+        self.wraps = bool(self.is_periodic.any())
+        self.widths = (self._high - self._low)[self.columns] + self.is_integer
+        self.offset = np.where(self.is_integer, 0.0, np.abs(self._low[self.columns]) / self.widths)
+        # Each coordinate is its lowest value plus a span times one axis. Any axis serves a span of 0.
+        self._axis = np.maximum(np.cumsum(free) - 1, 0)
+        self._spans = (self._high - self._low + integer) * free
+
+    def to_box(self, rows: Floats) -> Floats:
+        """The user's coordinates of one point or of rows of the cube."""
+        offsets = self._spans * rows.take(self._axis, axis=-1)
+        if self._has_integers:
+            offsets = np.where(self._integer, np.floor(offsets), offsets)
+        return np.minimum(self._low + offsets, self._high)
+
+    def from_box(self, rows: Floats) -> Floats:
+        """The nearest points of the cube, once periodic coordinates are brought into their range."""
+        shares = ((rows - self._low)[..., self.columns] + 0.5 * self.is_integer) / self.widths
+        return self.snap(np.where(self.is_periodic, shares % 1, np.clip(shares, 0, 1)))
+
+    def jacobian(self, x: Floats) -> Floats:
+        """The derivative of each axis's coordinate along that axis, at a point `x` of the box."""
+        return self.widths
+
+    def snap(self, rows: Floats) -> Floats:
+        """One representative for each point: an integer at the centre of its cell, and 0 for a periodic axis's 1."""
+        if self.wraps:
+            is_last_cell = self.is_integer & (rows == 1)
+            rows = np.where(self.is_periodic & ~is_last_cell, wrapped(rows), rows)
+        if len(self.integer_axes):
+            cells = np.minimum(np.floor(rows * self.widths), self.widths - 1)
+            rows = np.where(self.is_integer, (cells + 0.5) / self.widths, rows)
+        return rows
+
+    def is_outside(self, rows: Floats) -> Bools:
+        """A flag for each coordinate of points in the user's coordinates."""
+        return ~np.isfinite(rows) | (((rows < self.lower) | (rows > self.upper)) & ~self._periodic)
+
+    def differences(self, rows: Floats, x: Floats) -> Floats:
+        """The shortest way from `x` to each row, which may cross the seam of a periodic axis."""
+        differences = self.snap(rows) - self.snap(x)
+        return differences - self.is_periodic * differences.round() if self.wraps else differences
+
+    def stepped(self, x: Floats, steps: Floats) -> Floats:
+        """`x` moved by rows of whole numbers of cells, as far as the bounds allow."""
+        moved = x + steps / self.widths
+        return self.snap(np.where(self.is_periodic, moved, np.clip(moved, 0, 1)))
+
+
+def wrapped(shares: Floats) -> Floats:
+    """Numbers brought into [0, 1). The first remainder of a tiny negative number rounds to 1, so there is a second."""
+    return shares % 1 % 1
+
+
+def _extreme_values(lower: Floats, upper: Floats, integer: Bools, periodic: Bools) -> tuple[Floats, Floats]:
+    """The lowest and the highest value that each coordinate takes."""
+    low = np.where(integer, np.ceil(lower), lower) + 0.0  # Adding 0 turns -0.0 into 0.0.
+    high = np.where(integer, np.floor(upper), upper)
+    high = high - (integer & periodic & (low == lower) & (high == upper))  # Hours in (0, 24) run from 0 to 23.
+    for j in np.flatnonzero(integer & ((low > high) | (high - low > MAX_INTEGERS))):
+        fault = "no integer" if low[j] > high[j] else "more than 1e15 integers"
+        raise InputError(f"The bounds of coordinate {j}, ({lower[j]}, {upper[j]}), hold {fault}.")
+    return low, high
