@@ -16,8 +16,11 @@ __version__ = "0.3.0"
 
 # Names load on first use, which keeps NumPy and Numba out of `mmopt --help`.
 _HOMES = {
+    "CommandProgram": "_external.command",
     "ContractError": "_errors",
     "InputError": "_errors",
+    "MatlabFunction": "_external.matlab",
+    "MatlabProgram": "_external.matlab",
     "Objective": "_objective",
     "Optima": "_optima",
     "Optimizer": "_optimizer",
@@ -38,6 +41,9 @@ __all__ = list(_HOMES)
 if TYPE_CHECKING:
     from mmopt._errors import ContractError as ContractError
     from mmopt._errors import InputError as InputError
+    from mmopt._external.command import CommandProgram as CommandProgram
+    from mmopt._external.matlab import MatlabFunction as MatlabFunction
+    from mmopt._external.matlab import MatlabProgram as MatlabProgram
     from mmopt._objective import Objective as Objective
     from mmopt._optima import Optima as Optima
     from mmopt._optimizer import Optimizer as Optimizer
