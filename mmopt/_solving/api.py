@@ -36,6 +36,9 @@ def minimize(
     workers: Workers = 1,
     callback: Callable[..., Any] | None = None,
     time_limit: float | None = None,
+    log: ArrayLike | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
 ) -> Optima:
     """The distinct global minima of `f` in a box, best first.
 
@@ -69,6 +72,11 @@ def minimize(
         callback: Gets the result so far after each search. It may end the run by returning True or raising
             `StopIteration`.
         time_limit: The seconds after which the run ends and returns what it has.
+        log: For each coordinate, or for all, True to search it on a logarithmic scale and False to forbid that. By
+            default a few evaluations show which coordinates need one.
+        rtol: An optimum counts as global if its value is within `atol + rtol * abs(best)` of the best one. The
+            default is 1e-11. Optima also tie if the precision of their values cannot tell them apart.
+        atol: See `rtol`. The default is 0.
 
     Ctrl-C, or an exception from `f`, reaches the caller with the result so far as its attribute `optima`.
     """
@@ -95,6 +103,9 @@ def maximize(
     workers: Workers = 1,
     callback: Callable[..., Any] | None = None,
     time_limit: float | None = None,
+    log: ArrayLike | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
 ) -> Optima:
     """The distinct global maxima of `f` in a box, best first. The arguments are those of `minimize`."""
     return solve(Request(Goal.MAXIMA, **locals()))
@@ -120,6 +131,9 @@ def roots(
     workers: Workers = 1,
     callback: Callable[..., Any] | None = None,
     time_limit: float | None = None,
+    log: ArrayLike | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
 ) -> Optima:
     """The distinct points of a box at which every residual is zero, to rounding. There may be none.
 
@@ -153,6 +167,9 @@ def least_squares(
     workers: Workers = 1,
     callback: Callable[..., Any] | None = None,
     time_limit: float | None = None,
+    log: ArrayLike | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
 ) -> Optima:
     """The distinct best fits in a box: the global minima of the sum of squared residuals.
 

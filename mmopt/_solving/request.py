@@ -43,6 +43,9 @@ class Request:
     workers: Any
     callback: Any
     time_limit: float | None
+    log: Any
+    rtol: float | None
+    atol: float | None
 
     @property
     def is_constrained(self) -> bool:
