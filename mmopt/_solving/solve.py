@@ -45,9 +45,10 @@ REPORT_EVERY = 100  # Another optimiser makes no local searches, so the callback
 STEP_FROM_X0, STEP_FROM_SOLUTIONS = 1e-2, 1e-4  # The first steps from guesses, and from another optimiser's solutions.
 
 
-def solve(request: Request) -> Optima:
+def solve(request: Request, kind: "type[Run] | None" = None) -> Optima:
+    """Make one run. `kind` is a subclass of `Run`, for a problem that has a method of its own."""
     with contextlib.ExitStack() as stack:
-        run = Run(request, stack)
+        run = (kind or Run)(request, stack)
         try:
             run.search()
         except Stop as stop:
