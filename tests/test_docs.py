@@ -46,7 +46,7 @@ def test_a_pages_code_runs_and_its_commands_and_links_exist(page, tmp_path, monk
         "",
         "._optimizer",
         "._problem",
-        "._solving.front",
+        "._solving.api",
         ".benchmarks._cec2013",
         ".stats._corrections",
         ".experiments._front.study",
