@@ -139,10 +139,10 @@ def _main_file(title: str, body: list[str], floats: dict[str, str], page: Page) 
         r"\maketitle",
         *(f"\n{paragraph}" for paragraph in body),
         "",
-        *(rf"\input{{{name}}}" for name in order),
-        "",
         r"\bibliographystyle{IEEEtran}",
         r"\bibliography{references}",
+        "",
+        *(rf"\input{{{name}}}" for name in order),
         r"\end{document}",
     ]
     return "\n".join(lines) + "\n"

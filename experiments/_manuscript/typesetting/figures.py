@@ -79,8 +79,9 @@ def strips(shown: Sequence["Strip"]) -> Figure:
     between = 0.15 if stages > 1 else 0.08
     strip_width = (width - 2 * _MARGIN + between) / columns - between
     side = (strip_width + gap) / stages - gap
-    titles = [_fitted(strip.title, strip_width / _BOLD_WIDTH, 2 if stages == 1 else 1) for strip in shown]
     has_counts = any(panel.title for strip in shown for panel in strip.panels)
+    title_room = strip_width / _BOLD_WIDTH if has_counts else strip_width
+    titles = [_fitted(strip.title, title_room, 2 if stages == 1 else 1) for strip in shown]
     title_height = _LINE * max(title.count("\n") + 1 for title in titles)
     pitch = title_height + _LINE * has_counts + side + 0.1
     figure = Figure(figsize=(width, math.ceil(len(shown) / columns) * pitch))

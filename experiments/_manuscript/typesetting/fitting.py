@@ -11,7 +11,7 @@ from mmopt.experiments._manuscript.typesetting.wrapping import times_width, wrap
 COLUMN_WIDTH, PAGE_WIDTH, PAGE_HEIGHT = 252.0, 516.0, 696.0
 SIZES = (8, 7)  # Of the type. A line takes one point more.
 _SPARE_WIDTH, _SPARE_HEIGHT = 2.0, 45.0  # For errors of measurement, and for the table's number and its spaces.
-_LEAST_GAP, _USUAL_GAP = 4.0, 11.0  # Between groups.
+_LEAST_GAP, _CLEAR_GAP, _USUAL_GAP = 3.5, 6.0, 11.0  # Between groups.
 _INNER_GAP, _GAP_AFTER_MARK = 0.7, 0.4  # Between the columns of a group, as shares of the gap between groups.
 _LONGEST_WORD, _LONGEST_LABEL = 56.0, 105.0  # Beyond these, a title's word is cut, and a label wraps.
 _SHORT_TITLE = 32.0  # A title up to this width never wraps.
@@ -81,18 +81,25 @@ def text_height(text: str, room: float, size: int, math: bool) -> float:
 
 
 def _block(table: PaperTable, chosen: list[int], room: float, size: int, math: bool) -> Block:
+    """The chosen groups side by side. Titles wrap tightly only if the columns would otherwise be crowded."""
+    loose = _arranged(table, chosen, room, size, math, _LONGEST_WORD)
+    return loose if loose.gap >= _CLEAR_GAP else _arranged(table, chosen, room, size, math, _SHORT_TITLE)
+
+
+def _arranged(table: PaperTable, chosen: list[int], room: float, size: int, math: bool, title_room: float) -> Block:
     groups = [table.groups[k] for k in chosen]
-    body = [[row[k] for k in chosen] for row in (*table.rows, *table.footer)]
+    filled = [row for row in table.footer if any(entry.text for k in chosen[1:] for entry in row[k])]
+    body = [[row[k] for k in chosen] for row in (*table.rows, *filled)]
     shares = [_gap_shares(group, [row[k] for row in body]) for k, group in enumerate(groups)]
     gaps = len(groups) - 1 + sum(map(sum, shares))
 
     def measure(k: int, limit: float) -> _Measured:
-        return _measure(groups[k], [row[k] for row in body], _LEAST_GAP * sum(shares[k]), limit, size, math)
+        return _measure(groups[k], [row[k] for row in body], _LEAST_GAP * sum(shares[k]), limit, title_room, size, math)
 
     measured = [measure(k, _LONGEST_LABEL) for k in range(len(groups))]
     for k in [k for k, group in enumerate(groups) if group.stretch]:
         others = sum(other.width for other in measured) - measured[k].width
-        measured[k] = measure(k, max(room - _SPARE_WIDTH - others - 1.5 * _LEAST_GAP * gaps, _LEAST_STRETCH))
+        measured[k] = measure(k, max(room - _SPARE_WIDTH - others - _CLEAR_GAP * gaps, _LEAST_STRETCH))
     content = sum(group.width for group in measured) + _SPARE_WIDTH
     gap = min(max(_rounded_down((room - content) / max(gaps, 1)), _LEAST_GAP), _USUAL_GAP)
 
@@ -114,8 +121,10 @@ class _Measured(NamedTuple):
     width: float  # Without the gaps between its columns.
 
 
-def _measure(group: Group, rows: list[list[Entry]], gaps: float, limit: float, size: int, math: bool) -> _Measured:
-    """Text wraps at `limit`. The title wraps at the width of the entries, whose `gaps` it may use too."""
+def _measure(
+    group: Group, rows: list[list[Entry]], gaps: float, limit: float, title_room: float, size: int, math: bool
+) -> _Measured:
+    """Text wraps at `limit`. The title wraps at `title_room`, or at the width of the entries and their `gaps`."""
 
     def text_width(text: str) -> float:
         return times_width(text, size, math)
@@ -130,7 +139,7 @@ def _measure(group: Group, rows: list[list[Entry]], gaps: float, limit: float, s
     full = [[Entry(title) for title in group.columns], *(line for line in flat if len(line) == len(group.columns))]
     width = sum(max(map(entry_width, column)) for column in zip(*full, strict=True))
     title = [
-        [Entry(line)] for line in wrap(group.title, max(width + gaps, _SHORT_TITLE), text_width, math, _LONGEST_WORD)
+        [Entry(line)] for line in wrap(group.title, max(width + gaps, title_room), text_width, math, _LONGEST_WORD)
     ]
     spanning = max(entry_width(line[0]) for line in (*title, *flat) if len(line) == 1)
     return _Measured(title, lines, max(width, spanning - gaps))

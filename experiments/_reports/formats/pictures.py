@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.transforms import Bbox
 
 _LETTERS_PER_INCH = 17  # In a footnote.
+_MOST_UNANNOUNCED = 8  # So few figures take only a moment.
 _QUIET_SECONDS = 5  # How long a log goes without a line of progress.
 
 
@@ -60,6 +61,8 @@ def _with_progress(pictures: Sequence[Picture]) -> Iterator[Picture]:
     if console.is_terminal:
         yield from track(pictures, "Drawing figures", console=console, transient=True)
         return
+    if len(pictures) > _MOST_UNANNOUNCED:
+        say(f"Drawing {len(pictures)} figures.")
     last_line = time.monotonic()
     for number, picture in enumerate(pictures, 1):
         if time.monotonic() - last_line > _QUIET_SECONDS:
