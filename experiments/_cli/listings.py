@@ -2,7 +2,6 @@
 
 import inspect
 import statistics
-import textwrap
 import tomllib
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -21,7 +20,6 @@ from mmopt.experiments._planning.study_file import bundled_studies
 from mmopt.experiments._planning.suites import all_suites
 from mmopt.experiments._published.sources import SOURCES, all_quoted
 from mmopt.experiments._reports.formats.terminal import print_prose, standard_output
-from mmopt.testing import CHECKS
 
 
 def print_available() -> None:
@@ -80,14 +78,6 @@ def print_settings(name: str) -> None:
         print_rows(["Setting", "Default", ""], rows)
     else:
         print("It has no settings.")
-
-
-def print_checks(failures: dict[str, str]) -> None:
-    for name, check in CHECKS.items():
-        print(f"{'FAIL' if name in failures else 'ok  '} {name}: {check.__doc__}")
-        if name in failures:
-            print(textwrap.fill(failures[name], 100, initial_indent=" " * 5, subsequent_indent=" " * 5))
-    print(f"{len(CHECKS) - len(failures)} of {len(CHECKS)} checks passed.")
 
 
 def print_rows(header: list[str], rows: Iterable[Sequence[Any]]) -> None:
