@@ -78,8 +78,8 @@ def objective(kind: int, layout: Layout) -> BuiltinFunction:
 
 def _aligned_copy(values: Floats) -> Floats:
     """Eight lanes load quickest from an address that is a multiple of their size."""
-    room = np.empty(len(values) + WIDE)
-    copy = room[-room.ctypes.data // 8 % WIDE :][: len(values)]
+    buffer = np.empty(len(values) + WIDE)
+    copy = buffer[-buffer.ctypes.data // 8 % WIDE :][: len(values)]
     copy[:] = values
     return copy
 

@@ -37,8 +37,8 @@ COLUMNS = (
 NEED_HISTORY = ("dynamic_f1", "convergence")  # These depend on when each solution was found.
 POOLED_RADIUS = 0.01  # Of the box's diagonal, once each side is scaled to 1.
 
-_AVERAGED = ("success", "strict_peak_ratio", "static_f1", "dynamic_f1", "convergence")  # Over the accuracies.
-_AT_ACCURACY = ("peaks_found", "n_optima", *_AVERAGED)
+_AVERAGED = ("success", "static_f1", "dynamic_f1", "convergence")  # Over the accuracies.
+_AT_ACCURACY = ("peaks_found", "strictly_found", "n_optima", *_AVERAGED)
 _COSTS = ("seconds", "cpu_seconds", "convergence", "evaluations")
 
 
@@ -51,7 +51,7 @@ def described(metric: str, accuracies: list[float], problems: Iterable[str] = ()
     """A sentence that says which metric is compared."""
     if found := find_score(metric, problems):
         return f"The metric is {metric}, by the rules of {found[0].title}, which need no accuracy."
-    if metric not in ("peak_ratio", *_AT_ACCURACY):
+    if metric not in ("peak_ratio", "strict_peak_ratio", *_AT_ACCURACY):
         return f"The metric is {metric}."
     limits = ", ".join(f"{limit:g}" for limit in accuracies)
     return f"The metric is {metric}, {'averaged over the accuracies' if accuracies[1:] else 'at accuracy'} {limits}."
@@ -73,11 +73,12 @@ def tidy_table(cells: Sequence[tuple[Cell, CellScores]], accuracies: list[float]
         return pd.DataFrame(columns=columns)
     stacked = np.stack([np.vstack([s.at_accuracy[limit] for _, s in cells]) for limit in accuracies], axis=-1)
     scores = dict(zip(_AT_ACCURACY, stacked.transpose(1, 0, 2), strict=True))  # Each has shape (runs, accuracies).
-    found = scores["peaks_found"]
+    found, n_optima = scores["peaks_found"], scores["n_optima"].sum(axis=1)
     table = pd.DataFrame(rows).assign(
         peaks_found=found.mean(axis=1) if accuracies[1:] else found[:, 0].astype(np.int64),
         # There is one division, so that equal counts give equal ratios.
-        peak_ratio=found.sum(axis=1) / scores["n_optima"].sum(axis=1),
+        peak_ratio=found.sum(axis=1) / n_optima,
+        strict_peak_ratio=scores["strictly_found"].sum(axis=1) / n_optima,
         **{name: scores[name].mean(axis=1) for name in _AVERAGED},
     )
     return table.reindex(columns=columns)
@@ -128,11 +129,11 @@ class Scorer:
         limits, known = np.array(self.accuracies), self.references[0][0]
         strict = np.full(len(limits), np.nan)
         if known.optima is not None:
-            strict = np.mean(strict_gaps(known, record.x, record.f) <= limits[:, None], axis=1)
+            strict = np.sum(strict_gaps(known, record.x, record.f) <= limits[:, None], axis=1)
         if len(record.curve_at):
             complete = record.curve_gaps[:, -1] <= limits[:, None]
             all_found_at = np.minimum(all_found_at, np.where(complete, record.curve_at, np.inf).min(axis=1))
-        return [found, n_optima, found == n_optima, strict, static_f1, dynamic_f1, np.minimum(all_found_at, budget)]
+        return [found, strict, n_optima, found == n_optima, static_f1, dynamic_f1, np.minimum(all_found_at, budget)]
 
     def _pooled(self, records: list[Record]) -> list[tuple[Known, list[float]]]:
         """For each accuracy, the optima are the niche seeds within it of the best value that any run found."""
