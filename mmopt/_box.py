@@ -9,25 +9,6 @@ from mmopt._errors import InputError
 from mmopt._types import Floats
 
 
-class UnitCube:
-    """The map from the unit cube to a box. Coordinates with equal bounds have no axis in the cube."""
-
-    def __init__(self, lower: Floats, upper: Floats) -> None:
-        self.lower, self.upper = lower, upper
-        self.dimension = max(1, int(np.count_nonzero(upper > lower)))
-        self._width = upper - lower
-        self._axis = np.maximum(np.cumsum(upper > lower) - 1, 0)  # Any axis serves a width of 0.
-
-    def to_box(self, rows: Floats) -> Floats:
-        return np.minimum(self.lower + self._width * rows.take(self._axis, axis=-1), self.upper)
-
-    def from_box(self, rows: Floats) -> Floats:
-        free = self._width > 0
-        if not free.any():
-            return 0 * rows[..., :1]
-        return np.clip((rows - self.lower)[..., free] / self._width[free], 0, 1)
-
-
 def parse_bounds(bounds: Any) -> tuple[Floats, Floats]:
     """Lower and upper bounds from one (low, high) pair, a pair a coordinate, or `scipy.optimize.Bounds`."""
     try:

@@ -60,23 +60,23 @@ class UserFunction:
             raise
 
     def addresses(self) -> tuple[int, int]:
-        compiled = _bridge(self.callable) if is_jitted(self.callable) and not self.vectorized else None
+        compiled = _c_wrapper(self.callable) if is_jitted(self.callable) and not self.vectorized else None
         return (compiled.address if compiled else 0), 0
 
 
 @kernel
 def _call(code: int, constants: Floats, rows: Floats, values: Floats) -> None:
-    """A quarter of the cost of a call through ctypes."""
+    """This costs a quarter as much as a call through ctypes."""
     call_native(code, address_of(constants), address_of(rows), len(rows), rows.shape[1], address_of(values))
 
 
-def forget_bridges() -> None:
-    """Call this when a Numba function is compiled again: its bridge holds a copy of the old machine code."""
-    _bridge.cache_clear()
+def forget_c_wrappers() -> None:
+    """Call this when a Numba function is compiled again: its C wrapper holds a copy of the old machine code."""
+    _c_wrapper.cache_clear()
 
 
 @functools.lru_cache(maxsize=32)
-def _bridge(function: Callable[[Floats], float]) -> Any:
+def _c_wrapper(function: Callable[[Floats], float]) -> Any:
     """A C function that calls a user's Numba function, or None if that does not return a plain number."""
 
     def call(_: Pointer, points: Pointer, n: int, d: int, values: Pointer) -> int:
@@ -111,7 +111,8 @@ def _as_values(answer: Any, n: int) -> Floats:
         shown = f"{answer!r:.200}" if values is None else f"shape {values.shape}"
         raise InputError(
             f"A vectorized function takes rows of shape (n, D) and returns n real numbers, "
-            f"but for {n} row{'s' * (n != 1)} it returned {shown}."
+            f"but for {n} row{'s' * (n != 1)} it returned {shown}. Each row is a point, so x[:, 0] is the first "
+            "coordinate. SciPy's vectorized functions take columns instead."
         )
     return values.reshape(n)
 

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmopt._box import UnitCube, as_rows, check_points
+from mmopt._box import as_rows, check_points
 from mmopt._compiling.gate import GATE, MAPPED_ROWS, python_entry
 from mmopt._compiling.pointers import address_in_python, view, view_rows
 from mmopt._errors import ContractError
 from mmopt._functions import Function
 from mmopt._result import Snapshot
+from mmopt._space import Space
 from mmopt._types import Floats, Gate
 
 SNAPSHOT_GROWTH = 10 ** (1 / 20)  # 20 snapshots for each tenfold growth of the evaluations.
@@ -180,7 +181,7 @@ class Objective:
         Yields:
             The function that maps one point or rows from the cube to the box.
         """
-        cube = UnitCube(self._lower, self._upper)
+        cube = Space(self._lower, self._upper)
 
         def to_box(x: ArrayLike) -> Floats:
             rows, single = as_rows(x, cube.dimension, ContractError)
@@ -205,7 +206,7 @@ class Objective:
     def __reduce__(self) -> str:
         raise TypeError("An Objective cannot be copied or sent to another process: it counts one budget.")
 
-    def _set_bounds(self, lower: Floats, upper: Floats, cube: UnitCube | None) -> None:
+    def _set_bounds(self, lower: Floats, upper: Floats, cube: Space | None) -> None:
         # The gate checks its own copies of the bounds, which an optimiser cannot widen by accident.
         self._lower, self._upper, self._cube = np.array(lower, float), np.array(upper, float), cube
         self.lower, self.upper, self.dimension = self._lower.copy(), self._upper.copy(), len(lower)
@@ -257,12 +258,3 @@ def scale_values(objective: Objective, factor: float) -> None:
     """Multiply all of the objective's values by `factor` from now on, and its best value so far."""
     objective.gate["gain"] *= factor
     objective.gate["best_value"] *= factor
-
-
-def sum_up_in(whole: Objective, spent: int, parts: list[Objective]) -> None:
-    """Give `whole`, which has spent so much itself, the counts and the best point of others on the same cube."""
-    whole.gate["used"] = min(spent + sum(part.evaluations for part in parts), whole.budget)
-    best = max(parts, key=lambda part: part.best_value)
-    if best.best_value > whole.best_value:
-        whole.gate["best_value"] = best.best_value
-        view(int(whole.gate["best_point"]), whole.dimension)[:] = best.best_point

@@ -22,11 +22,11 @@ _LIBRARY_FOLDERS = [
     for folder in {*(sysconfig.get_path(key) for key in ("stdlib", "purelib", "platlib")), *site.getsitepackages()}
     | {site.getusersitepackages()}
 ]
-# By module name, each with its path and its source then: the files that were run, the neighbouring modules that they
-# imported, and the user's modules that runs in this process imported. An edit has the last two kinds imported again.
-_files: dict[str, tuple[Path, bytes]] = {}
-_helpers: dict[str, tuple[Path, bytes]] = {}
-_late: dict[str, tuple[Path, bytes]] = {}
+# Each of these maps a module's name to its path and its source at the time. After an edit, the modules of the last
+# two are imported again.
+_files: dict[str, tuple[Path, bytes]] = {}  # The files that were run.
+_helpers: dict[str, tuple[Path, bytes]] = {}  # The modules of their folders that they imported.
+_late: dict[str, tuple[Path, bytes]] = {}  # The user's modules that runs in this process imported.
 _folders: set[str] = set()  # Those that were put on the path here.
 
 
@@ -127,13 +127,13 @@ def _look_in(folder: Path) -> None:
         sys.path.insert(next((i for i, entry in enumerate(sys.path) if entry in _folders), len(sys.path)), str(folder))
     importlib.invalidate_caches()
     tops = {name: folder / name.partition(".")[0] for name in _helpers if name in sys.modules}
-    namesakes = [
+    clashing = [
         name
         for name, top in tops.items()
         if not _lies_in(folder, name, _helpers[name][0]) and (top.with_suffix(".py").is_file() or any(top.glob("*.py")))
     ]
-    _forget(namesakes)
-    for name in namesakes:
+    _forget(clashing)
+    for name in clashing:
         # The files that imported it keep it, so its edits still count. No module can have this name.
         file, text = _helpers.pop(name)
         _helpers[str(file)] = file, text

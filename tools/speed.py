@@ -23,11 +23,11 @@ import mmopt
 from mmopt._problem import function_of
 from mmopt._registry import builtin_optimizers
 from mmopt.benchmarks import cec2013, cec2026
-from mmopt.benchmarks._catalogue import find_problem
 from mmopt.benchmarks._cec2026.cases import COMPETITION_DIMENSIONS, PIDS, Case
 from mmopt.experiments import Study
 from mmopt.experiments._front.study import design_of
 from mmopt.experiments._planning.jobs import prepare
+from mmopt.experiments._planning.suites import find_problem
 
 CHAMPIONS = ["hillvallea", "rs-cmsa", "mirrorhop"]
 

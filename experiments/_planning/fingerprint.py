@@ -1,7 +1,7 @@
 """A digest of what an optimiser or a function will do, so that changed code is never answered with old runs.
 
 - A built-in optimiser is its name and revision.
-- Code in a file is that file and the neighbouring files that it imports, or its whole package.
+- Code in a file is that file and the files of its folder that it imports, or its whole package.
 - Code in a script or notebook is its bytecode, so that adding another class there changes nothing.
 - Either way, the values that the code refers to count too: defaults, closures, globals and attributes.
 - Installed libraries count by name alone, unless the optimiser or function itself comes from one.
@@ -9,16 +9,14 @@
 No reading sees every edit, and reading more would change stored runs' keys. The behaviour check does the rest.
 """
 
-import ast
-import dis
+import contextlib
 import hashlib
 import inspect
 import sys
 import types
-import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import is_jitted
@@ -26,8 +24,11 @@ from numba.extending import is_jitted
 from mmopt import algorithms
 from mmopt._functions import BuiltinFunction
 from mmopt._optimizer import Optimizer
+from mmopt._parallel.imports import files_imported_from_folder
+from mmopt._parallel.source_text import code_only, text_in_use
 from mmopt._problem import Problem, function_of
 from mmopt._user_files import is_library
+from mmopt.experiments._planning.bytecode import all_names, global_names, steps_without_docstrings
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, type(Ellipsis))
 _BOOKKEEPING = {"__dict__", "__weakref__", "__module__", "__doc__", "__firstlineno__", "__slotnames__", "_abc_impl"}
@@ -37,7 +38,15 @@ _FIRST_HOMES = {
     "mmopt._compiling.jit": "mmopt._jit",
     "mmopt._scores.counts": "mmopt._metrics",
 }
-_first_seen: dict[types.ModuleType, tuple[object, bytes]] = {}
+# An installed package with more source than this is not parsed, which would take seconds. Its comments then count.
+_MOST_LIBRARY_BYTES = 1_000_000
+
+
+class Fingerprint(NamedTuple):
+    """Two digests of one object."""
+
+    exact: str  # It covers every byte of the source.
+    code: str  # It leaves out comments and docstrings.
 
 
 def is_builtin(cls: type) -> bool:
@@ -45,7 +54,7 @@ def is_builtin(cls: type) -> bool:
     return getattr(algorithms, cls.__name__, None) is cls
 
 
-def optimizer_fingerprint(optimizer: Optimizer) -> str:
+def optimizer_fingerprint(optimizer: Optimizer) -> Fingerprint:
     cls = type(optimizer)
     # A setting that a built-in optimiser gained after a release must not make that release's runs look stale.
     later = getattr(cls, "_keyed_only_if_changed", ())
@@ -55,7 +64,7 @@ def optimizer_fingerprint(optimizer: Optimizer) -> str:
     return _digest([cls, cls.revision, settings, vars(optimizer)], cls.__module__)
 
 
-def problem_fingerprint(problem: Problem) -> str:
+def problem_fingerprint(problem: Problem) -> Fingerprint:
     function, facts = function_of(problem), [problem.lower, problem.upper, problem.maximize]
     facts += [problem.best, problem.n_optima, problem.radius]  # The stored progress curves depend on these.
     if isinstance(function, BuiltinFunction):
@@ -65,7 +74,7 @@ def problem_fingerprint(problem: Problem) -> str:
 
 
 def code_fingerprint(function: Any) -> str:
-    return _digest(function, None)
+    return _digest(function, None).exact
 
 
 def users_code(value: Any) -> tuple[list[types.FunctionType], list[Any]]:
@@ -75,22 +84,40 @@ def users_code(value: Any) -> tuple[list[types.FunctionType], list[Any]]:
     return walker.functions, walker.compiled
 
 
-def _digest(value: Any, home: str | None) -> str:
+def _digest(value: Any, home: str | None) -> Fingerprint:
     walker = _Walker(home)
     walker.visit(value)
-    return walker.hash.hexdigest()
+    return Fingerprint(walker.exact.hexdigest(), walker.code.hexdigest())
 
 
 class _Walker:
+    """Feeds an object, and all that it refers to, into the two hashes of a `Fingerprint`.
+
+    Stored keys rest on every byte that reaches `exact`, so none of those may ever change.
+    """
+
     def __init__(self, home: str | None) -> None:
-        self.hash, self.home = hashlib.sha256(), home
+        self.home = home  # The module whose source counts even if it is an installed library.
+        self.exact, self.code = hashlib.sha256(), hashlib.sha256()
         self.seen: dict[int, tuple[int, Any]] = {}  # Holding each object keeps its id from being reused.
         self.modules: set[str] = set()
         self.functions: list[types.FunctionType] = []
         self.compiled: list[Any] = []
 
     def add(self, *words: Any) -> None:
-        self.hash.update(repr(words).encode(errors="backslashreplace"))
+        self._add_separately(words, words)
+
+    def _add_separately(self, exact: tuple[Any, ...], code: tuple[Any, ...]) -> None:
+        encoded = repr(exact).encode(errors="backslashreplace")
+        self.exact.update(encoded)
+        self.code.update(encoded if code is exact else repr(code).encode(errors="backslashreplace"))
+
+    @contextlib.contextmanager
+    def _exact_only(self) -> Iterator[None]:
+        """What the block visits is left out of the second hash."""
+        code, self.code = self.code, hashlib.sha256()
+        yield
+        self.code = code
 
     def visit(self, value: Any) -> None:
         if isinstance(value, np.generic):
@@ -100,7 +127,9 @@ class _Walker:
         elif isinstance(value, tuple):  # Equal tuples may or may not be one object.
             self._visit_all("tuple", value)
         elif isinstance(value, set | frozenset):
-            self.add("set", sorted(_digest(item, self.home) for item in value))
+            items = [_digest(item, self.home) for item in value]
+            exact, code = sorted(item.exact for item in items), sorted(item.code for item in items)
+            self._add_separately(("set", exact), ("set", code))
         elif id(value) in self.seen:
             self.add("again", self.seen[id(value)][0])
         else:
@@ -116,13 +145,15 @@ class _Walker:
         if isinstance(value, list):
             self._visit_all("list", value)
         elif isinstance(value, Mapping):
-            self._visit_all("mapping", sorted(value.items(), key=lambda item: str(item[0])))
+            self._visit_mapping(value)
         elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
             self.add(value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest())
         elif isinstance(value, types.ModuleType):
             self._visit_module(value.__name__)
         elif isinstance(value, types.CodeType):
-            self._visit_all("code", (value.co_code, value.co_names, value.co_consts, value.co_exceptiontable))
+            with self._exact_only():
+                self._visit_all("code", (value.co_code, value.co_names, value.co_consts, value.co_exceptiontable))
+            self.code.update(ascii(steps_without_docstrings(value)).encode())
         elif is_jitted(value):
             self.visit(value.py_func)
             if value.py_func in self.functions:
@@ -138,6 +169,14 @@ class _Walker:
         else:
             self._visit_instance(value)
 
+    def _visit_mapping(self, mapping: Mapping[Any, Any]) -> None:
+        self.add("mapping", len(mapping))
+        for key, value in sorted(mapping.items(), key=lambda item: str(item[0])):
+            # A wrapper such as numpy.vectorize keeps a copy of its function's docstring among its attributes.
+            is_docstring = isinstance(key, str) and key == "__doc__" and isinstance(value, str | None)
+            with self._exact_only() if is_docstring else contextlib.nullcontext():
+                self.visit((key, value))
+
     def _visit_module(self, name: str | None) -> bool:
         """Add its source, if that counts, and return whether it does."""
         own = name == self.home or not is_library(name)
@@ -145,7 +184,8 @@ class _Walker:
             self.add(_FIRST_HOMES.get(name or "", name))
         elif name not in self.modules:
             self.modules.add(name)
-            self.add(_source_digest(name))
+            source = _source_digest(name)
+            self._add_separately((source.exact,), (source.code,))
         return own
 
     def _visit_function(self, function: types.FunctionType) -> None:
@@ -153,13 +193,13 @@ class _Walker:
         closure = [cell.cell_contents for cell in function.__closure__ or () if _is_filled(cell)]
         if self._visit_module(function.__module__):
             self.functions.append(function)
-            used = sorted(set(_global_names(function.__code__)) & set(function.__globals__) - {"__file__", "__name__"})
+            used = sorted(set(global_names(function.__code__)) & set(function.__globals__) - {"__file__", "__name__"})
             self.visit((function.__code__, function.__defaults__, function.__kwdefaults__, closure))
             values = [function.__globals__[name] for name in used]
             self.visit(values)
-            # As loaded, which may not be as in their files.
+            # The modules' values count as they are now, which may not be as their files set them.
             modules = [v for v in values if isinstance(v, types.ModuleType) and not is_library(v.__name__)]
-            names = sorted(name for name in set(_all_names(function.__code__)) if not name.startswith("__"))
+            names = sorted(name for name in set(all_names(function.__code__)) if not name.startswith("__"))
             self.visit([vars(module)[name] for module in modules for name in names if name in vars(module)])
         elif "<locals>" in function.__code__.co_qualname:  # A library's wrapper around the user's function.
             self.visit(closure)
@@ -188,60 +228,21 @@ def _is_filled(cell: types.CellType) -> bool:
     return cell != types.CellType()
 
 
-def _global_names(code: types.CodeType) -> Iterator[str]:
-    yield from (step.argval for step in dis.get_instructions(code) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _global_names(constant)
-
-
-def _all_names(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _all_names(constant)
-
-
-def _source_digest(name: str) -> str:
+def _source_digest(name: str) -> Fingerprint:
     if name == "__main__" or not getattr(sys.modules.get(name), "__file__", None):
-        return ""
+        return Fingerprint("", "")
     file = Path(str(sys.modules[name].__file__))
     top = sys.modules.get(name.partition(".")[0])
     if hasattr(top, "__path__") and not name.startswith("mmopt."):
         files = {path for folder in top.__path__ for path in Path(folder).rglob("*.py")}  # type: ignore[union-attr]
     else:
-        files = {file} if is_library(name) else _with_neighbours(file, set())
+        files = {file} if is_library(name) else files_imported_from_folder(file)
     loaded = {vars(m).get("__file__"): m for m in list(sys.modules.values()) if isinstance(m, types.ModuleType)}
     loaded[str(file)] = sys.modules[name]
     texts = [text_in_use(path, loaded.get(str(path))) for path in files if path.is_file()]
+    is_large_library = is_library(name) and sum(map(len, texts)) > _MOST_LIBRARY_BYTES
+    return Fingerprint(_texts_digest(texts), _texts_digest(texts if is_large_library else list(map(code_only, texts))))
+
+
+def _texts_digest(texts: list[bytes]) -> str:
     return hashlib.sha256(b"\0".join(sorted(texts))).hexdigest()
-
-
-def text_in_use(path: Path, module: types.ModuleType | None) -> bytes:
-    """Python goes on running the code that it imported, whatever becomes of the file, until that is reloaded."""
-    text = path.read_bytes().replace(b"\r\n", b"\n")
-    if module is None:
-        return text
-    if module not in _first_seen or _first_seen[module][0] is not module.__spec__:  # Reloading makes a new spec.
-        _first_seen[module] = module.__spec__, text
-    if _first_seen[module][1] != text:
-        message = f"{path} has changed since it was imported, and the old code still runs. Reload it or restart Python."
-        warnings.warn(message, stacklevel=1)
-    return _first_seen[module][1]
-
-
-def _with_neighbours(file: Path, found: set[Path]) -> set[Path]:
-    """The file and all that it imports from its own folder, inside functions too."""
-    found.add(file)
-    try:
-        nodes = list(ast.walk(ast.parse(file.read_bytes())))
-    except (OSError, SyntaxError, ValueError):
-        return found
-    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
-    for top in {name.partition(".")[0] for name in names} - {"mmopt"}:
-        neighbour = file.with_name(f"{top}.py")
-        if neighbour.is_file() and neighbour not in found:
-            _with_neighbours(neighbour, found)
-        found.update(file.with_name(top).rglob("*.py"))
-    return found

@@ -2,19 +2,27 @@
 
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from mmopt._optimizer import Optimizer
 from mmopt._problem import Problem, is_benchmark
 from mmopt._registry import default_settings
 from mmopt._user_files import forget_edited_imports
 from mmopt.experiments._planning.design import Design, named
-from mmopt.experiments._planning.fingerprint import is_builtin, optimizer_fingerprint, problem_fingerprint
-from mmopt.experiments._planning.parcel import Parcel
+from mmopt.experiments._planning.fingerprint import Fingerprint, is_builtin, optimizer_fingerprint, problem_fingerprint
+from mmopt.experiments._planning.payload import Payload
 from mmopt.experiments._planning.plan import Cell, Plan, ProblemFacts, digest
 from mmopt.experiments._planning.problems import Arena
 
-# An optimiser as some problems' settings build it: its parcel, its fingerprint, and what a cell says of it.
-_Entrant = tuple[Parcel[Optimizer], str, tuple[str, dict[str, str], list[str]]]
+
+class _BuiltOptimizer(NamedTuple):
+    """An optimiser as some problems' settings build it."""
+
+    payload: Payload[Optimizer]
+    fingerprint: Fingerprint
+    method: str
+    settings: dict[str, str]
+    changed: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +30,8 @@ class Job:
     """All that a worker needs for any run of one cell."""
 
     cell: Cell
-    optimizer: Parcel[Optimizer]
-    problem: Parcel[Problem]
+    optimizer: Payload[Optimizer]
+    problem: Payload[Problem]
     study_seed: int
     snapshots: list[int]
 
@@ -40,18 +48,21 @@ def prepare(design: Design) -> tuple[Plan, list[Job]]:
     """The study as data, and a job for each of its cells."""
     forget_edited_imports()
     jobs = []
-    entrants: dict[tuple[str, int], _Entrant] = {}  # Problems with the same settings share their optimisers.
+    built_before: dict[tuple[str, int], _BuiltOptimizer] = {}  # Problems with the same settings share their optimisers.
     for arena, optimizers in zip(design.arenas, design.optimizers(), strict=True):
         problem = arena.problem
-        parcel, posed = Parcel(problem.name, problem, is_benchmark(problem)), problem_fingerprint(problem)
+        payload, of_problem = Payload(problem.name, problem, is_benchmark(problem)), problem_fingerprint(problem)
         budget = design.budget or arena.budget or problem.budget or 0
         for competitor, built in zip(design.competitors, optimizers, strict=True):
-            if (competitor.label, id(built)) not in entrants:
-                entrants[competitor.label, id(built)] = _entrant(competitor.label, built)
-            optimizer, fingerprint, description = entrants[competitor.label, id(built)]
-            key = digest(optimizer.name, fingerprint, problem.name, posed, budget, design.seed, design.snapshots)
-            cell = Cell(optimizer.name, problem.name, key[:32], *description, budget)
-            jobs.append(Job(cell, optimizer, parcel, design.seed, design.snapshots))
+            label = competitor.label
+            if (label, id(built)) not in built_before:
+                built_before[label, id(built)] = _built_optimizer(label, built)
+            optimizer, of_optimizer, method, settings, changed = built_before[label, id(built)]
+            conditions = budget, design.seed, design.snapshots
+            key = digest(label, of_optimizer.exact, problem.name, of_problem.exact, *conditions)[:32]
+            code_key = digest(label, of_optimizer.code, problem.name, of_problem.code, *conditions)[:32]
+            cell = Cell(label, problem.name, key, method, settings, changed, budget, code_key=code_key)
+            jobs.append(Job(cell, optimizer, payload, design.seed, design.snapshots))
     plan = Plan(
         title=design.title,
         runs=design.runs,
@@ -68,9 +79,9 @@ def prepare(design: Design) -> tuple[Plan, list[Job]]:
     return plan, jobs
 
 
-def _entrant(label: str, optimizer: Optimizer) -> _Entrant:
-    parcel = Parcel(label, optimizer, is_builtin(type(optimizer)))
-    return parcel, optimizer_fingerprint(optimizer), (optimizer.name, *_described(optimizer))
+def _built_optimizer(label: str, optimizer: Optimizer) -> _BuiltOptimizer:
+    payload = Payload(label, optimizer, is_builtin(type(optimizer)))
+    return _BuiltOptimizer(payload, optimizer_fingerprint(optimizer), optimizer.name, *_described(optimizer))
 
 
 def _described(optimizer: Optimizer) -> tuple[dict[str, str], list[str]]:

@@ -12,7 +12,7 @@ from numba.core.caching import NullCache
 from numba.core.dispatcher import Dispatcher
 from numba.core.errors import NumbaError
 
-from mmopt._functions import forget_bridges
+from mmopt._functions import forget_c_wrappers
 from mmopt._user_files import is_library
 from mmopt.experiments._planning.fingerprint import code_fingerprint
 
@@ -24,16 +24,15 @@ def refresh(dispatchers: list[Any]) -> None:
     for dispatcher in dispatchers:
         now = code_fingerprint(dispatcher)
         if _compiled_from.get(dispatcher) != now:
-            forget_bridges()
+            forget_c_wrappers()
             vars(dispatcher)["_cache"] = NullCache()  # What `cache=True` has kept may be as old.
             with contextlib.suppress(NumbaError):  # It is left uncompiled, so its first call shows the error.
                 dispatcher.recompile()
             _compiled_from[dispatcher] = now
 
 
-@contextlib.contextmanager
-def without_users_caches() -> Iterator[None]:
-    """Ignore `cache=True` in users' modules that are imported meanwhile: Numba misses edits to a callee's file."""
+def ignore_users_caches() -> None:
+    """Ignore `cache=True` in the user's modules that are imported from now on: Numba misses edits to a callee."""
     enable = Dispatcher.enable_caching
 
     def enable_for_libraries(dispatcher: Any) -> None:
@@ -41,6 +40,13 @@ def without_users_caches() -> Iterator[None]:
             enable(dispatcher)
 
     Dispatcher.enable_caching = enable_for_libraries
+
+
+@contextlib.contextmanager
+def without_users_caches() -> Iterator[None]:
+    """`ignore_users_caches` for the length of a block."""
+    enable = Dispatcher.enable_caching
+    ignore_users_caches()
     try:
         yield
     finally:

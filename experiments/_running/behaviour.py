@@ -13,18 +13,19 @@ from typing import Any
 
 import numpy as np
 
+from mmopt._parallel.pool import Task
+from mmopt._parallel.protocol import Failure
 from mmopt._types import Floats
 from mmopt.experiments._io.messages import listed, say
 from mmopt.experiments._planning.jobs import Job
 from mmopt.experiments._running import trials
-from mmopt.experiments._running.pool import Pool, Task, outcomes_of
-from mmopt.experiments._running.process import Failure
-from mmopt.experiments._running.worker import make_run
+from mmopt.experiments._running.dispatch import Pool, outcomes_of
+from mmopt.experiments._running.runs import make_run
 from mmopt.experiments._store.database import Store
-from mmopt.experiments._store.origins import Agreement, Origin, Witness, rounding_floor, source_of, unused_key
+from mmopt.experiments._store.origins import Agreement, Origin, ReferenceRun, rounding_floor, source_of, unused_key
 from mmopt.experiments._store.record import Record
 
-_WITNESS_BUDGET = 1000
+_REFERENCE_RUN_BUDGET = 1000
 _NOISY = "{} gives different values for one point, so its stored runs cannot be checked. They go by its source."
 _UNREPEATABLE = (
     "{} gives different solutions for one seed, so its stored runs cannot be checked. They go by its source."
@@ -50,20 +51,20 @@ class Check:
         self._confirmed: dict[tuple[str, str], bool] = {}  # By optimiser and batch; False if it could not be checked.
         self._repeated: set[tuple[Job, int]] = set()
         self._probes: dict[str, Floats] = {}
-        self._witnesses: dict[str, Witness] = {}
+        self._reference_runs: dict[str, ReferenceRun] = {}
         self._noisy: set[str] = set()
         self._rounded: set[str] = set()
         self._notes: dict[str, list[str]] = {}
-        self._changes: dict[Job, tuple[str, str]] = {}  # For a cell that loses its key: what changed, and how.
+        self._changes: dict[Job, tuple[str, str]] = {}  # What changed and how, for each cell that loses its key.
 
-    def make(self, witnessed: bool) -> None:
+    def make(self, with_reference_runs: bool) -> None:
         self._check_problems()
         replays: dict[tuple[Job, int], Record | Failure | None] = {}
         while batches := self._unchecked_batches():
             self._check_optimizers(batches, replays)
-        if witnessed:
-            self._make_witnesses()
-        self._tell()
+        if with_reference_runs:
+            self._make_reference_runs()
+        self._report()
 
     def current(self) -> tuple[list[Job], dict[str, Origin]]:
         """The jobs under the keys that hold now, and those keys' origins."""
@@ -77,7 +78,7 @@ class Check:
                 origins[key] = Origin(
                     self._new_batch if as_now else old.batch,
                     self._probes.get(job.cell.problem) if old.probe is None else old.probe,
-                    self._witnesses.get(job.cell.algorithm, old.witness),
+                    self._reference_runs.get(job.cell.algorithm, old.reference_run),
                 )
                 job = replace(job, cell=replace(job.cell, key=key))
             jobs.append(job)
@@ -149,8 +150,8 @@ class Check:
         """Replay one run of each batch. `replays` keeps the outcomes for older batches, with None if they vary."""
         stored: dict[tuple[str, str], tuple[Job, Record]] = {}
         for batch, jobs in batches.items():
-            if steady := [job for job in jobs if job.cell.problem not in self._noisy]:
-                stored[batch] = self._run_to_replay(steady, replays)
+            if repeatable := [job for job in jobs if job.cell.problem not in self._noisy]:
+                stored[batch] = self._run_to_replay(repeatable, replays)
             else:
                 self._confirmed[batch] = False
         replays |= self._outcomes(
@@ -158,15 +159,15 @@ class Check:
             for job, record in stored.values()
             if (job, record.run) not in replays
         )
-        doubts = [
+        mismatches = [
             (job, record)
             for job, record in stored.values()
             if isinstance(now := replays[job, record.run], Record)
             and trials.compare_runs(record, now).agreement is Agreement.NONE
             and (job, record.run) not in self._repeated
         ]
-        self._repeated |= {(job, record.run) for job, record in doubts}
-        repeats = self._outcomes(self._replay_task(*doubt, trials.make_twice, fresh=True) for doubt in doubts)
+        self._repeated |= {(job, record.run) for job, record in mismatches}
+        repeats = self._outcomes(self._replay_task(*mismatch, trials.make_twice, fresh=True) for mismatch in mismatches)
         for place, again in repeats.items():
             if isinstance(again, Failure) or not trials.all_alike([replays[place], *again]):
                 replays[place] = None
@@ -194,37 +195,41 @@ class Check:
                 return job, self._record(self._keys[job][0], run)
         cheapest = {job: self._store.cheapest(self._keys[job][0]) for job in jobs}
         ordered = sorted(jobs, key=lambda job: (job.cell.problem in self._rounded, cheapest[job]))
-        job = next((job for job in ordered if self._is_telling(job, cheapest[job][1])), ordered[0])
+        job = next((job for job in ordered if self._depends_on_the_search(job, cheapest[job][1])), ordered[0])
         return job, self._record(self._keys[job][0], cheapest[job][1])
 
-    def _is_telling(self, job: Job, run: int) -> bool:
+    def _depends_on_the_search(self, job: Job, run: int) -> bool:
         """On an easy problem, any seed ends on the very same points, and so may any version of the optimiser."""
-        key, problem = self._keys[job][0], job.problem.open(fresh=False)
+        key, problem = self._keys[job][0], job.problem.load(fresh=False)
         others = [self._record(key, other).x for other in sorted(self._finished[key] - {run})[:1]]
-        return trials.is_particular(self._record(key, run).x, np.vstack([problem.lower, problem.upper, *others]))
+        return trials.has_new_coordinate(self._record(key, run).x, np.vstack([problem.lower, problem.upper, *others]))
 
     def _record(self, key: str, run: int) -> Record:
         return self._store.records(key, run, run)[0]
 
-    def _make_witnesses(self) -> None:
-        tasks, jobs = [], (j for j in self._keys if not j.optimizer.builtin and j.cell.problem not in self._noisy)
+    def _make_reference_runs(self) -> None:
+        """Give each of the user's optimisers a short run that every shard makes alike, unless it has one."""
+        jobs = (job for job in self._keys if not job.optimizer.builtin and job.cell.problem not in self._noisy)
+        tasks, code_keys = [], {}
         for name, own in _grouped(jobs, lambda job: job.cell.algorithm).items():
-            known = [self._origin(self._keys[job][0]).witness for job in own if self._keys[job]]
-            job = max(own, key=lambda j: (j.problem.builtin, j.problem.open(fresh=False).dimension, j.cell.problem))
-            if self._keys[job] and all(known):
-                self._witnesses[name] = self._origin(self._keys[job][0]).witness  # type: ignore[assignment]
+            job = max(own, key=lambda j: (j.problem.builtin, j.problem.load(fresh=False).dimension, j.cell.problem))
+            stored = {one: self._origin(self._keys[one][0]).reference_run for one in own if self._keys[one]}
+            if (known := stored.get(job)) and all(stored.values()):
+                self._reference_runs[name] = known
                 continue
-            brief = replace(job, cell=replace(job.cell, budget=min(job.cell.budget, _WITNESS_BUDGET)))
+            code_keys[name] = job.cell.code_key
+            brief = replace(job, cell=replace(job.cell, budget=min(job.cell.budget, _REFERENCE_RUN_BUDGET)))
             call, title = functools.partial(make_run, brief, 1), f"The check of {job.describe(1)}"
+            # It is made twice, once in a new process, because a run that varies cannot serve as a reference.
             tasks += [Task(title, call, (name, fresh), self._time_limit, False, fresh) for fresh in (False, True)]
         made = self._outcomes(tasks)
-        for name in {name for name, _ in made}:
+        for name, code_key in code_keys.items():
             pair = [made[name, False], made[name, True]]
             if all(isinstance(one, Record) for one in pair) and trials.all_alike(pair):
                 outcome = hashlib.sha256(pair[1].x.tobytes() + pair[1].reported_at.tobytes()).hexdigest()[:16]
-                self._witnesses[name] = Witness(pair[1].key, outcome, pair[1].versions)
+                self._reference_runs[name] = ReferenceRun(code_key, outcome, pair[1].versions)
 
-    def _tell(self) -> None:
+    def _report(self) -> None:
         for note, names in self._notes.items():
             say(f"Note: {note.format(names[0] if len(names) == 1 else f'Each of {listed(names)}')}")
         for again, jobs in _grouped(self._changes, lambda job: not self._keys[job]).items():

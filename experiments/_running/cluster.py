@@ -10,14 +10,15 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from mmopt._errors import InputError
+from mmopt._parallel.pool import WAIT_SECONDS, Done, Task, unpickled
+from mmopt._parallel.protocol import Failure
 from mmopt.experiments._io.messages import say
 from mmopt.experiments._running import remote
-from mmopt.experiments._running.pool import WAIT_SECONDS, Done, Task, unpacked
-from mmopt.experiments._running.process import Failure
+from mmopt.experiments._running.runs import set_up_worker
 
 _CONNECT_SECONDS = 10
 _ANSWER_SECONDS = 60  # A scheduler that is silent for this long counts as gone.
-_CENSUS_SECONDS = 0.5
+_REFRESH_SECONDS = 0.5  # The list of workers is fetched this often.
 
 
 class DaskWorkers:
@@ -31,9 +32,10 @@ class DaskWorkers:
         self._sent: dict[Any, tuple[Task, set[str]]] = {}  # By future, with the workers that it is limited to.
         self._started: dict[str, float] = {}  # By a future's key.
         self._threads: dict[str, int] = {}  # By a worker's address.
-        self._faults: dict[str, str] = {}  # What each worker that was asked has in place of our software, or "".
-        self._complaints: set[str] = set()
-        self._counted_at, self._waiting, self._served = 0.0, False, False
+        # For each worker that was asked, the software that it has in place of ours, or "".
+        self._mismatches: dict[str, str] = {}
+        self._reported: set[str] = set()
+        self._refreshed_at, self._waiting, self._served = 0.0, False, False
 
     def capacity(self) -> int:
         # Some tasks always queue, which is what makes an adaptive cluster grow.
@@ -45,9 +47,9 @@ class DaskWorkers:
     def wait(self) -> list[Done]:
         if self._client is None:
             self._connect()
-        with self._minding_the_scheduler():
-            if time.monotonic() - self._counted_at > _CENSUS_SECONDS:
-                self._census()
+        with self._reporting_a_lost_scheduler():
+            if time.monotonic() - self._refreshed_at > _REFRESH_SECONDS:
+                self._refresh_workers()
             self._send()
             deadline = time.monotonic() + WAIT_SECONDS
             while not self._ended.has_ready() and time.monotonic() < deadline:
@@ -83,10 +85,10 @@ class DaskWorkers:
         self._cleanup.callback(client.close, timeout=2)
         self._client, self._software = client, remote.software()
         self._ended = as_completed(loop=client.loop, with_results=True, raise_errors=False)
-        client.subscribe_topic(remote.TOPIC, self._hear)
+        client.subscribe_topic(remote.TOPIC, self._on_progress_event)
 
     @contextlib.contextmanager
-    def _minding_the_scheduler(self) -> Iterator[None]:
+    def _reporting_a_lost_scheduler(self) -> Iterator[None]:
         try:
             yield
         except (Exception, CancelledError) as error:
@@ -97,22 +99,22 @@ class DaskWorkers:
                 "again, and the same command resumes."
             ) from None
 
-    def _hear(self, event: tuple[float, Any]) -> None:
+    def _on_progress_event(self, event: tuple[float, Any]) -> None:
         key, seconds = event[1]
         if key.startswith(f"mmopt-{self._study}"):
             self._started[key] = time.monotonic() - seconds
 
     def _usable(self) -> set[str]:
-        return {worker for worker in self._threads if not self._faults.get(worker)}
+        return {worker for worker in self._threads if not self._mismatches.get(worker)}
 
-    def _census(self, suspicious: bool = False) -> None:
+    def _refresh_workers(self, after_error: bool = False) -> None:
         if self._client.status != "running":
             raise ConnectionError
         self._threads = self._client.sync(self._client.nthreads, callback_timeout=_ANSWER_SECONDS)
-        self._counted_at = time.monotonic()
-        if suspicious or any(self._faults.values()):
-            self._vet()
-            self._complain()
+        self._refreshed_at = time.monotonic()
+        if after_error or any(self._mismatches.values()):
+            self._check_new_workers()
+            self._report_mismatches()
         usable = self._usable()
         if not usable and not self._waiting:
             say(f"Waiting for a worker to join {self._address}...")
@@ -123,38 +125,44 @@ class DaskWorkers:
                 future.cancel()
                 self._unsent.append(task)
 
-    def _vet(self) -> None:
+    def _check_new_workers(self) -> None:
         """Ask new workers for their software. Each task checks it too, so this is needed only once one has failed."""
-        if new := [worker for worker in self._threads if worker not in self._faults]:
+        if new := [worker for worker in self._threads if worker not in self._mismatches]:
             answers = self._on_workers(new, _ANSWER_SECONDS, remote.software)
-            self._judge({worker: answer for worker, answer in answers.items() if not isinstance(answer, OSError)})
+            self._note_software(
+                {worker: answer for worker, answer in answers.items() if not isinstance(answer, OSError)}
+            )
 
-    def _judge(self, answers: dict[str, Any]) -> None:
-        self._faults |= {worker: "" if has == self._software else _in_words(has) for worker, has in answers.items()}
+    def _note_software(self, answers: dict[str, Any]) -> None:
+        self._mismatches |= {worker: "" if has == self._software else _in_words(has) for worker, has in answers.items()}
 
-    def _complain(self) -> None:
-        """Once for each kind of unfit worker. With no other worker in sight, it is an error."""
-        for worker, fault in self._faults.items():
-            if fault and fault not in self._complaints:
-                self._complaints.add(fault)
-                complaint = f"The Dask worker {worker} has {fault}, but this machine has {self._software}."
-                if all(self._faults.values()) and not self._served:
-                    raise InputError(f"{complaint} Install the same on both, and start the workers again.")
-                say(f"{complaint} Such workers get no runs.")
+    def _report_mismatches(self) -> None:
+        """Name each kind of wrong software once. If no worker has the right software, that is an error."""
+        for worker, mismatch in self._mismatches.items():
+            if mismatch and mismatch not in self._reported:
+                self._reported.add(mismatch)
+                message = f"The Dask worker {worker} has {mismatch}, but this machine has {self._software}."
+                if all(self._mismatches.values()) and not self._served:
+                    raise InputError(f"{message} Install the same on both, and start the workers again.")
+                say(f"{message} Such workers get no runs.")
 
     def _on_workers(self, workers: list[str] | None, seconds: float, *call: Any) -> dict[str, Any]:
         return self._client.sync(
-            self._client.run, pickle.loads, _sealed(*call), workers=workers, on_error="return", callback_timeout=seconds
+            self._client.run,
+            pickle.loads,
+            _pickled_call(*call),
+            workers=workers,
+            on_error="return",
+            callback_timeout=seconds,
         )
 
     def _send(self) -> None:
-        choosy = any(self._faults.get(worker) for worker in self._threads)
-        allowed = {worker for worker in self._threads if self._faults.get(worker) == ""} if choosy else set()
-        while self._unsent and (allowed or not choosy):
+        is_restricted = any(self._mismatches.get(worker) for worker in self._threads)
+        allowed = {worker for worker in self._threads if self._mismatches.get(worker) == ""} if is_restricted else set()
+        while self._unsent and (allowed or not is_restricted):
             task = self._unsent.pop(0)
-            call = _sealed(
-                remote.make, self._study, self._software, pickle.dumps(task.call), task.time_limit, task.fresh
-            )
+            setup, request = pickle.dumps(set_up_worker), pickle.dumps(task.call)
+            call = _pickled_call(remote.make, self._study, self._software, setup, request, task.time_limit, task.fresh)
             key = f"mmopt-{self._study}{uuid.uuid4().hex[:8]}"
             future = self._client.submit(pickle.loads, call, key=key, workers=sorted(allowed) or None)
             self._sent[future] = task, allowed
@@ -167,12 +175,16 @@ class DaskWorkers:
         self._started.pop(future.key, None)
         if isinstance(answer, bytes | Failure):
             self._served = True
-            return [(task, unpacked(answer))]
+            return [(task, unpickled(answer))]
         error = answer[1] if future.status == "error" else None
-        if isinstance(answer, remote.Unfit):
-            self._judge({answer.address: answer.software})
-        self._census(suspicious=error is not None)  # A worker with no mmopt, or an older one, cannot say so itself.
-        if isinstance(answer, remote.Unfit) or (error and not allowed and any(map(self._faults.get, self._threads))):
+        if isinstance(answer, remote.WrongSoftware):
+            self._note_software({answer.address: answer.software})
+        self._refresh_workers(
+            after_error=error is not None
+        )  # A worker with no mmopt, or an older one, cannot say so itself.
+        if isinstance(answer, remote.WrongSoftware) or (
+            error and not allowed and any(map(self._mismatches.get, self._threads))
+        ):
             self._unsent.append(task)
             return []
         # Dask gives the runs of a lost worker to another by itself, and fails one only after several such losses.
@@ -183,7 +195,7 @@ def _in_words(answer: Any) -> str:
     return str(answer) if isinstance(answer, remote.Software) else f"another version of mmopt, or none ({answer})"
 
 
-def _sealed(function: Callable[..., Any], *arguments: Any) -> bytes:
+def _pickled_call(function: Callable[..., Any], *arguments: Any) -> bytes:
     """Bytes whose unpickling makes the call. The scheduler only passes them on, so it needs no mmopt."""
 
     class Call:

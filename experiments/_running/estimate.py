@@ -9,10 +9,10 @@ from collections.abc import Mapping
 
 from mmopt.experiments._planning.jobs import Job
 
-SAMPLE = 200  # Of a study with more cells, these many stand for the rest.
+SAMPLE = 200  # In a study with more cells, this many stand for the rest.
 _LEAST_RUNS, _LEAST_SECONDS = 5, 10
-_MEMORY_SECONDS = 600  # The pace is that of late, since a cluster may grow.
-_OVERHEAD_SECONDS = 0.002  # Of any run: sending, scoring and storing it.
+_MEMORY_SECONDS = 600  # Only the recent pace counts, since a cluster may grow.
+_OVERHEAD_SECONDS = 0.002  # Sending, scoring and storing any run takes about this long.
 
 
 class Estimate:

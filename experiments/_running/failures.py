@@ -3,10 +3,10 @@
 from collections import Counter
 from pathlib import Path
 
+from mmopt._parallel.protocol import Failure
 from mmopt.experiments._io.messages import counted, listed
 from mmopt.experiments._planning.jobs import Job
 from mmopt.experiments._planning.plan import run_seed
-from mmopt.experiments._running.process import Failure
 
 # Each such run costs a new worker or a whole time limit, so a cell that has nothing else to show is given up.
 MOST_FATAL = 3

@@ -8,21 +8,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import joblib
-
 from mmopt._errors import InputError, whole_number
+from mmopt._parallel.pool import ProcessPool, Task, core_count
+from mmopt._parallel.protocol import Failure
 from mmopt.experiments._io.messages import counted
 from mmopt.experiments._planning.jobs import Job
 from mmopt.experiments._planning.limits import check_limit
 from mmopt.experiments._planning.plan import Plan
 from mmopt.experiments._running.behaviour import Check
 from mmopt.experiments._running.cluster import DaskWorkers
+from mmopt.experiments._running.dispatch import InThisProcess, Pool, dispatch
 from mmopt.experiments._running.estimate import SAMPLE
 from mmopt.experiments._running.failures import MOST_FATAL, Failures
-from mmopt.experiments._running.pool import InThisProcess, LocalWorkers, Pool, Task, dispatch
-from mmopt.experiments._running.process import Failure
 from mmopt.experiments._running.progress import Display, announce, under_way
-from mmopt.experiments._running.worker import make_run
+from mmopt.experiments._running.runs import make_run, set_up_worker
+from mmopt.experiments._running.stored_keys import with_stored_keys
 from mmopt.experiments._store.backlog import Backlog
 from mmopt.experiments._store.database import Store, open_store
 
@@ -48,7 +48,7 @@ class Execution:
 
     @property
     def workers(self) -> int:
-        return joblib.cpu_count() if self.jobs in (None, -1) else whole_number("jobs", self.jobs)
+        return core_count() if self.jobs in (None, -1) else whole_number("jobs", self.jobs)
 
     def in_process(self, jobs: list[Job]) -> bool:
         isolated = self.isolate and not all(job.builtin for job in jobs)
@@ -59,21 +59,27 @@ class Execution:
         if self.shard is not None and not 1 <= self.shard[0] <= self.shard[1]:
             index, count = self.shard
             raise InputError(f"There is no shard {index}/{count}. Shards count from 1: 1/4, 2/4, 3/4 and 4/4.")
-        check_limit("workers on one machine", self.workers)
-        here = self.in_process(jobs)
-        for parcel in dict.fromkeys(p for job in jobs for p in (job.optimizer, job.problem) if not p.builtin):
-            parcel.keep_here() if here else parcel.pack()
+        if self.jobs not in (None, -1):
+            check_limit("workers on one machine", self.workers)
+        payloads = [payload for job in jobs for payload in (job.optimizer, job.problem) if not payload.builtin]
+        in_process = bool(payloads) and self.in_process(jobs)
+        for payload in dict.fromkeys(payloads):
+            if in_process:
+                payload.prepare_in_this_process()
+            else:
+                payload.pickled()
 
 
 def make_runs(plan: Plan, jobs: list[Job], folder: Path, how: Execution) -> Failures:
     """Store the plan and each run of it that the folder lacks. The caller holds the folder's lock."""
     with open_store(folder, create=True) as store:
         finished = store.finished()
+        jobs = with_stored_keys(jobs, store, finished)
         expected = _missing(_share(jobs, plan.runs, how.shard), finished)
         with _pool(jobs, expected, how) as pool, Display(pool, how.progress) as display:
             check = Check(jobs, store, finished, pool, how.time_limit)
             if how.check:
-                check.make(witnessed=how.shard is not None and how.shard[1] > 1)
+                check.make(with_reference_runs=how.shard is not None and how.shard[1] > 1)
             jobs, origins = check.current()
             plan, wanted = replace(plan, cells=[job.cell for job in jobs]), _share(jobs, plan.runs, how.shard)
             missing = _missing(wanted, finished)
@@ -94,7 +100,7 @@ def _pool(jobs: list[Job], missing: dict[Job, int], how: Execution) -> Iterator[
     if how.scheduler:
         pool = DaskWorkers(how.scheduler)
     else:
-        pool = InThisProcess() if brief or how.in_process(jobs) else LocalWorkers(how.workers)
+        pool = InThisProcess() if brief or how.in_process(jobs) else ProcessPool(how.workers, set_up_worker)
     with contextlib.closing(pool):
         try:
             yield pool
@@ -105,7 +111,7 @@ def _pool(jobs: list[Job], missing: dict[Job, int], how: Execution) -> Iterator[
 
 
 def _share(jobs: list[Job], runs: int, shard: tuple[int, int] | None) -> dict[Job, range]:
-    """The run numbers of each job that fall to this shard, dealt round like cards, whatever the study's order."""
+    """The run numbers of each job that fall to this shard, dealt out in turn, whatever the study's order."""
     index, count = shard or (1, 1)
     ordered = sorted(jobs, key=lambda job: (job.cell.problem, job.cell.algorithm))
     place = {job: position for position, job in enumerate(ordered)}
@@ -116,14 +122,14 @@ def _missing(wanted: dict[Job, range], finished: dict[str, set[int]]) -> dict[Jo
     return {job: len(runs) - sum(r in runs for r in finished.get(job.cell.key, ())) for job, runs in wanted.items()}
 
 
-def _in_turns(wanted: dict[Job, range], finished: dict[str, set[int]]) -> Iterator[tuple[Job, int]]:
+def _round_robin(wanted: dict[Job, range], finished: dict[str, set[int]]) -> Iterator[tuple[Job, int]]:
     """One run of every cell comes first, so that failures show early and the time left can be judged."""
 
-    def lacking(job: Job) -> Iterator[tuple[Job, int]]:
+    def missing_runs(job: Job) -> Iterator[tuple[Job, int]]:
         stored = finished.get(job.cell.key, ())
         return ((job, run) for run in wanted[job] if run not in stored)
 
-    cells = deque(map(lacking, wanted))
+    cells = deque(map(missing_runs, wanted))
     if len(cells) > SAMPLE:
         random.Random(0).shuffle(cells)  # Suites put their cheap problems first.
     while cells:
@@ -142,11 +148,11 @@ def _collect(
     display: Display,
     time_limit: float | None,
 ) -> Failures:
-    failures, backlog, fruitful = Failures(), Backlog(store), set(finished)
+    failures, backlog, succeeded = Failures(), Backlog(store), set(finished)
 
     def tasks() -> Iterator[Task]:
-        for job, run in _in_turns(wanted, finished):
-            if failures.fatal[job] >= MOST_FATAL and job.cell.key not in fruitful:
+        for job, run in _round_robin(wanted, finished):
+            if failures.fatal[job] >= MOST_FATAL and job.cell.key not in succeeded:
                 failures.skipped[job] += 1
                 display.advance(job, None)
             else:
@@ -164,7 +170,7 @@ def _collect(
                     failures.add(job, run, outcome)
                     display.advance(job, None)
                 else:
-                    fruitful.add(job.cell.key)
+                    succeeded.add(job.cell.key)
                     display.advance(job, outcome.seconds)
         backlog.wait()
     except KeyboardInterrupt as interruption:

@@ -4,15 +4,12 @@ import threading
 import time
 from collections.abc import Mapping
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
-from rich.table import Column
-
+from mmopt._progress import ProgressBar
 from mmopt.experiments._io.messages import counted, listed, say
 from mmopt.experiments._planning.jobs import Job
 from mmopt.experiments._planning.plan import Plan
+from mmopt.experiments._running.dispatch import Pool
 from mmopt.experiments._running.estimate import Estimate
-from mmopt.experiments._running.pool import Pool
 from mmopt.experiments._store.origins import source_of
 
 LINE_SECONDS = 15
@@ -49,13 +46,13 @@ def under_way(pool: Pool, at_least: float) -> str:
 
 
 class Display:
-    """A bar on a terminal, and a line now and then in a log. A thread keeps both going while no run ends."""
+    """A bar on a terminal or in a notebook, or a line now and then in a log. A thread keeps it going."""
 
     def __init__(self, pool: Pool, enabled: bool) -> None:
         self._pool, self._enabled = pool, enabled
         self._runs = self._done = self._evaluations = 0
         self._estimate = Estimate({})
-        self._bar: Progress | None = None
+        self._bar: ProgressBar | None = None
         self._over, self._thread = threading.Event(), threading.Thread(target=self._keep_going, daemon=True)
 
     def __enter__(self) -> "Display":
@@ -69,17 +66,15 @@ class Display:
             self._thread.join()
         if self._bar:
             self._draw(self._bar, "")
-            self._bar.stop()
+            self._bar.close()
 
     def begin(self, runs: Mapping[Job, int]) -> None:
-        self._runs, self._estimate, console = sum(runs.values()), Estimate(runs), Console(stderr=True)
-        if self._enabled and self._runs and (console.is_terminal or console.is_jupyter):
-            outlook = TextColumn("{task.fields[outlook]}", markup=False, table_column=Column(overflow="fold"))
-            columns = TextColumn("{task.description}"), BarColumn(20), TimeElapsedColumn(), outlook
-            bar = Progress(*columns, console=console, redirect_stdout=False, auto_refresh=False)
-            bar.add_task(self._count(), total=sum(job.cell.budget * n for job, n in runs.items()), outlook="")
-            bar.start()
-            self._bar = bar
+        self._runs, self._estimate = sum(runs.values()), Estimate(runs)
+        if self._enabled and self._runs:
+            bar = ProgressBar(total=sum(job.cell.budget * count for job, count in runs.items()))
+            if bar.is_live:
+                self._draw(bar, "")
+                self._bar = bar  # From now on, the thread draws it.
 
     def advance(self, job: Job, seconds: float | None) -> None:
         """One run is over. It has no seconds if it failed or was skipped."""
@@ -93,25 +88,24 @@ class Display:
     def _count(self) -> str:
         return f"{self._done}/{self._runs} runs"
 
-    def _outlook(self) -> str:
+    def _status(self) -> str:
         left = self._estimate.seconds_left(time.monotonic())
         parts = [left and f"about {_duration(left)} left", under_way(self._pool, LONG_SECONDS)]
         return "; ".join(part for part in parts if part)
 
-    def _draw(self, bar: Progress, outlook: str) -> None:
-        bar.update(bar.task_ids[0], completed=self._evaluations, description=self._count(), outlook=outlook)
-        bar.refresh()
+    def _draw(self, bar: ProgressBar, status: str) -> None:
+        bar.update(self._evaluations, self._count(), status)
 
     def _keep_going(self) -> None:
         last_line, pause, done = time.monotonic(), LINE_SECONDS, 0
         while not self._over.wait(0.25):
             if self._bar:
-                self._draw(self._bar, self._outlook())
+                self._draw(self._bar, self._status())
             elif time.monotonic() - last_line > (pause if self._done == done else LINE_SECONDS):
                 # While nothing ends, lines grow rarer, so that a run that hangs overnight does not fill a log.
                 pause = min(2 * pause, 600) if self._done == done else LINE_SECONDS
                 last_line, done = time.monotonic(), self._done
-                if line := ", ".join(filter(None, [self._runs and self._count(), self._outlook()])):  # type: ignore[list-item]
+                if line := ", ".join(filter(None, [self._count() if self._runs else "", self._status()])):
                     say(line)
 
 

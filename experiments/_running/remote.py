@@ -13,9 +13,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import mmopt
-from mmopt.experiments._running.process import Failure, Worker
+from mmopt._parallel.protocol import Failure
+from mmopt._parallel.worker import Worker
 
-TOPIC = "mmopt"  # Of the events that tell the driver how long a run has been going.
+TOPIC = "mmopt"  # The events under this topic tell the driver how long a run has been going.
 _IDLE_SECONDS = 30  # A driver that was killed cannot say that its study is over.
 
 
@@ -28,7 +29,7 @@ class Software(NamedTuple):
         return f"Python {self.python} and mmopt {self.mmopt} (source {self.source})"
 
 
-class Unfit(NamedTuple):
+class WrongSoftware(NamedTuple):
     """The answer of a worker whose software is not the driver's."""
 
     address: str
@@ -38,12 +39,12 @@ class Unfit(NamedTuple):
 @dataclass
 class _Study:
     software: Software
-    idle: dict[Worker, float] = field(default_factory=dict)  # Since when.
+    idle: dict[Worker, float] = field(default_factory=dict)  # Each with the time since which it is idle.
     busy: int = 0
     over: bool = False
 
 
-_studies: dict[tuple[str, str], _Study] = {}  # By study and Dask worker, of which one process may have several.
+_studies: dict[tuple[str, str], _Study] = {}  # By study and Dask worker. One process may hold several of those.
 _lock = threading.Lock()
 
 
@@ -56,8 +57,9 @@ def software() -> Software:
 
 
 def make(
-    study_name: str, needed: Software, request: bytes, time_limit: float | None, fresh: bool
-) -> bytes | Failure | Unfit:
+    study_name: str, needed: Software, setup: bytes, request: bytes, time_limit: float | None, fresh: bool
+) -> bytes | Failure | WrongSoftware:
+    """Pass one call to a process of this study's, and return its answer. The last four arguments are `Worker`'s."""
     from distributed import get_worker
 
     host = get_worker()
@@ -68,8 +70,8 @@ def make(
             threading.Thread(target=_close_idle_workers, args=[name], daemon=True).start()
         study = _studies[name]
         if study.software != needed:
-            return Unfit(host.address, study.software)
-        worker = study.idle.popitem()[0] if study.idle else Worker()
+            return WrongSoftware(host.address, study.software)
+        worker = study.idle.popitem()[0] if study.idle else Worker(setup)
         study.busy += 1
 
     def wanted() -> bool:

@@ -5,19 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mmopt._parallel.protocol import Failure
 from mmopt._problem import Problem, function_of
 from mmopt._types import Floats
 from mmopt.experiments._planning.jobs import Job
-from mmopt.experiments._planning.parcel import Parcel
+from mmopt.experiments._planning.payload import Payload
 from mmopt.experiments._planning.plan import digest
-from mmopt.experiments._running.process import Failure
-from mmopt.experiments._running.worker import VERSIONS, make_run, opened
+from mmopt.experiments._running.runs import VERSIONS, loaded, make_run
 from mmopt.experiments._store.origins import Agreement, agreement, rounding_floor
 from mmopt.experiments._store.record import Record
 
 PROBE_POINTS = 12
 TRIES = 3  # Values that differ from the stored ones count as changed only if so many evaluations give them.
-_SOLUTIONS = 8  # Of each sampled run.
+_SOLUTIONS = 8  # So many solutions of each sampled run are evaluated again.
 
 
 class Finding(NamedTuple):
@@ -31,16 +31,16 @@ class Sample(NamedTuple):
     versions: str
 
 
-def sample(problem: Parcel[Problem], record: Record) -> Sample:
+def sample(problem: Payload[Problem], record: Record) -> Sample:
     # A vectorised function's rounding may depend on the shape of its batch, so it gets the whole of it again.
-    whole = getattr(function_of(problem.open(fresh=False)), "vectorized", False) or len(record.f) <= _SOLUTIONS
+    whole = getattr(function_of(problem.load(fresh=False)), "vectorized", False) or len(record.f) <= _SOLUTIONS
     rows = slice(None) if whole else np.linspace(0, len(record.f) - 1, _SOLUTIONS).astype(int)
     return Sample(record.x[rows], record.f[rows], record.versions)
 
 
-def probe(parcel: Parcel[Problem]) -> Floats | None:
+def probe(payload: Payload[Problem]) -> Floats | None:
     """The values at fixed points all over the box, with NaN where the function raises, or None if they are noisy."""
-    problem = opened(parcel, fresh=False)
+    problem = loaded(payload, fresh=False)
     # Stored probes rest on these points for ever, so they are hashed: NumPy's generators may change.
     unit = [[int(digest(i, j)[:12], 16) / 16**12 for j in range(problem.dimension)] for i in range(PROBE_POINTS)]
     points = np.minimum(problem.lower + np.array(unit) * (problem.upper - problem.lower), problem.upper)
@@ -52,10 +52,10 @@ def probe(parcel: Parcel[Problem]) -> Floats | None:
 
 
 def evaluate_again(
-    samples: dict[str, list[Sample]], floor: float, parcel: Parcel[Problem]
+    samples: dict[str, list[Sample]], floor: float, payload: Payload[Problem]
 ) -> dict[str, Finding] | None:
     """For each key, how its stored values agree with today's. None if the function is noisy."""
-    function, findings = function_of(opened(parcel, fresh=False)), {}
+    function, findings = function_of(loaded(payload, fresh=False)), {}
     for key, some in samples.items():
         findings[key] = Finding(Agreement.EXACT)
         for x, then, versions in some:
@@ -64,7 +64,7 @@ def evaluate_again(
             if finding.agreement is Agreement.NONE:
                 if any(agreement(now, function(x.copy()), floor) is Agreement.NONE for _ in range(TRIES - 1)):
                     return None
-                findings[key] = Finding(Agreement.NONE, finding.words + _elsewhere(versions, VERSIONS))
+                findings[key] = Finding(Agreement.NONE, finding.words + _note_on_versions(versions, VERSIONS))
                 break
             findings[key] = max(findings[key], finding)
     return findings
@@ -91,10 +91,10 @@ def compare_runs(then: Record, now: Record) -> Finding:
     if result is not Agreement.NONE:
         return Finding(result)
     what = "takes another way to its solutions" if np.array_equal(then.x, now.x) else "gives other solutions"
-    return Finding(result, f"the same seed {what}.{_elsewhere(then.versions, now.versions)}")
+    return Finding(result, f"the same seed {what}.{_note_on_versions(then.versions, now.versions)}")
 
 
-def is_particular(x: Floats, usual: Floats) -> bool:
+def has_new_coordinate(x: Floats, usual: Floats) -> bool:
     """Whether some coordinate of the rows `x` has a value that it has in none of the `usual` rows."""
     steps = 1e-9 * np.where(np.ptp(usual, axis=0) > 0, np.ptp(usual, axis=0), 1)
     return any(
@@ -111,7 +111,7 @@ def failed(failure: Failure) -> Finding:
     return Finding(Agreement.NONE, f"it now fails. {failure.reason.splitlines()[0]}")
 
 
-def _elsewhere(then: str, now: str) -> str:
+def _note_on_versions(then: str, now: str) -> str:
     if then == now:
         return ""
     return f" It ran on ({then}) and was checked on ({now}), and their rounding may be all the cause."

@@ -15,7 +15,7 @@ from mmopt._errors import InputError
 from mmopt.experiments._io.files import writing_to
 from mmopt.experiments._io.messages import say
 from mmopt.experiments._planning.plan import Plan, digest
-from mmopt.experiments._store.origins import Origin, Witness
+from mmopt.experiments._store.origins import Origin, ReferenceRun
 from mmopt.experiments._store.record import ARRAYS, Record
 
 FILE_NAME = "results.sqlite"
@@ -87,16 +87,14 @@ class Store:
         if self._format < 2:
             return self._origins_by_plan()
         return {
-            key: Origin(batch, probe and np.frombuffer(probe, "<f8"), witness and Witness(*json.loads(witness)))
-            for key, batch, probe, witness in self._rows(
-                "SELECT key, batch, probe, witness FROM origins ORDER BY id DESC"
-            )
+            key: Origin(batch, probe and np.frombuffer(probe, "<f8"), run and ReferenceRun(*json.loads(run)))
+            for key, batch, probe, run in self._rows("SELECT key, batch, probe, witness FROM origins ORDER BY id DESC")
         }
 
     def set_origins(self, origins: Mapping[str, Origin]) -> None:
-        for key, (batch, probe, witness) in origins.items():
+        for key, (batch, probe, reference_run) in origins.items():
             values = None if probe is None else np.asarray(probe, "<f8").tobytes()
-            row = [key, batch, values, witness and json.dumps(witness)]
+            row = [key, batch, values, reference_run and json.dumps(reference_run)]
             self._rows("INSERT OR REPLACE INTO origins (key, batch, probe, witness) VALUES (?, ?, ?, ?)", row)
 
     def finished(self) -> dict[str, set[int]]:

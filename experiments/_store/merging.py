@@ -11,7 +11,7 @@ from mmopt.experiments._store.database import Store, open_store
 from mmopt.experiments._store.origins import (
     Agreement,
     Origin,
-    Witness,
+    ReferenceRun,
     agreement,
     rounding_floor,
     source_of,
@@ -109,19 +109,25 @@ def _refuse_other_problems(seen: list[tuple[Path, Cell, Origin]]) -> None:
 
 
 def _refuse_other_optimizers(seen: list[tuple[Path, Cell, Origin]]) -> None:
-    witnesses: dict[tuple[str, str], tuple[Path, Witness]] = {}
+    reference_runs: dict[tuple[str, str], tuple[Path, ReferenceRun]] = {}
     outcomes: dict[str, set[str]] = {}
-    for folder, cell, (_, _, witness) in seen:
-        if witness:
-            first, other = witnesses.setdefault((witness.source, witness.versions), (folder, witness))
-            if other.outcome != witness.outcome:
+    for folder, cell, (_, _, reference_run) in seen:
+        if reference_run:
+            first, other = reference_runs.setdefault(
+                (reference_run.source, reference_run.versions), (folder, reference_run)
+            )
+            if other.outcome != reference_run.outcome:
                 raise InputError(
                     f"{first} and {folder} conflict: {cell.algorithm} gave other solutions for one seed when each "
                     f"was run. {_REMEDY}"
                 )
-            outcomes.setdefault(witness.source, set()).add(witness.outcome)
+            outcomes.setdefault(reference_run.source, set()).add(reference_run.outcome)
     # Between two kinds of machine, a last digit may be all the cause.
-    if unlike := {cell.algorithm for _, cell, (_, _, witness) in seen if witness and len(outcomes[witness.source]) > 1}:
+    if unlike := {
+        cell.algorithm
+        for _, cell, (_, _, reference_run) in seen
+        if reference_run and len(outcomes[reference_run.source]) > 1
+    }:
         say(
             f"Note: the folders were run on different processors or versions, where {listed(sorted(unlike))} gave "
             "different solutions for one seed. They are merged, since the source is the same."

@@ -16,10 +16,10 @@ from mmopt._types import Floats
 ROUNDING = 1e-12  # Values that differ by less than this share of their size differ in their last digits only.
 
 
-class Witness(NamedTuple):
+class ReferenceRun(NamedTuple):
     """One short run that every shard makes, so that a merge can see that they ran the same optimiser."""
 
-    source: str  # The source key of the cell that it was made on.
+    source: str  # The code key of the cell that it was made on. Earlier releases stored the key itself.
     outcome: str
     versions: str
 
@@ -27,7 +27,7 @@ class Witness(NamedTuple):
 class Origin(NamedTuple):
     batch: str = ""  # An optimiser behaved alike under all its keys of one batch, so one replay vouches for them all.
     probe: Floats | None = None  # The problem's values at fixed points, if they are known and free of noise.
-    witness: Witness | None = None
+    reference_run: ReferenceRun | None = None
 
 
 class Agreement(enum.IntEnum):

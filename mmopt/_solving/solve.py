@@ -7,7 +7,6 @@ import contextlib
 import functools
 import math
 import warnings
-from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +17,7 @@ from mmopt._objective import scale_values
 from mmopt._optima import Optima
 from mmopt._optimizer import Optimizer, checked_search, require_usable_value
 from mmopt._problem import Problem
+from mmopt._progress import evaluation_bar
 from mmopt._registry import build_optimizer, find_optimizer
 from mmopt._search.archive import Archive
 from mmopt._search.optimizer import LocalSearchOptimizer
@@ -74,7 +74,7 @@ class Run:
             self.scheduler = stack.enter_context(scheduler.opened(request, self.clock, self.budget, space.dimension))
         is_transformed = request.is_constrained or not space.is_plain
         self.model = Model(request, self.clock, self.scheduler, must_count=is_transformed)
-        self._show_progress = stack.enter_context(_progress_bar(self.budget, request.progress))
+        self._show_progress = stack.enter_context(evaluation_bar(self.budget, request.progress))
         if is_transformed:
             from mmopt._solving.transforms.formulation import TransformedFormulation
 
@@ -230,18 +230,3 @@ def _budget(space: Space, request: Request) -> int:
         message = "The bounds fix every coordinate. They are (low, high) pairs, not a list of lows and one of highs."
         warnings.warn(message, stacklevel=6)
     return budget if free else 1
-
-
-@contextlib.contextmanager
-def _progress_bar(budget: int, enabled: bool) -> Iterator[Callable[[int], None]]:
-    if not enabled:
-        yield lambda _: None
-        return
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    columns = [*Progress.get_default_columns(), MofNCompleteColumn()]
-    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
-        task = bar.add_task("Evaluations", total=budget)
-        yield lambda evaluations: bar.update(task, completed=evaluations)
-        bar.update(task, completed=budget)

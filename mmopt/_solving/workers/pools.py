@@ -1,82 +1,104 @@
 """Where points are evaluated: in processes of our own, or by a user's map."""
 
-import concurrent.futures
-import contextlib
-import multiprocessing
+import functools
 import numbers
-import os
-import queue
+import time
+import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
 from mmopt._errors import InputError, whole_number
-from mmopt._solving.stopping import Clock
-from mmopt._solving.workers.signals import uninterrupted
-from mmopt._solving.workers.task import VALUE, Task, install, owned, run_installed
+from mmopt._parallel import pool
+from mmopt._parallel.pickling import pickle_by_value, unpickle_reply
+from mmopt._parallel.protocol import Failure
+from mmopt._solving.stopping import TIME_IS_UP, Clock, Stop
+from mmopt._solving.workers import task as in_worker
+from mmopt._solving.workers.task import VALUE, CallersSettings, RemoteError, Reply, Task, cannot_be_sent, owned
 from mmopt._types import Floats
 
 USUAL_SIZE = 8  # A map may not say how many workers it has.
-_WORTH_A_MESSAGE = 2e-3  # Seconds of work. Quicker points travel together.
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+_CHUNK_SECONDS = 2e-3  # A message costs a tenth of this, so quicker points are sent together.
+_POLL_SECONDS = 0.05  # The time limit is checked this often.
+# A result needs at least one value. So after the time limit, the first evaluation may go on until it has run for
+# this long, and a worker that has not begun it may take this long to start.
+_FIRST_VALUE_SECONDS, _START_SECONDS = 3.0, 60.0
 
 
 class Processes:
-    """They are forked where that is Python's own default, since it takes no time. Elsewhere loky starts them."""
+    """Worker processes of our own. The function is sent to each once, by value."""
 
     def __init__(self, workers: Any, tasks: list[Task], clock: Clock) -> None:
-        from joblib import cpu_count
-        from joblib.externals import loky
-
         if isinstance(workers, bool) or not isinstance(workers, numbers.Real):
             raise InputError(
                 f"workers must be a number of processes, or a map such as an executor's .map, not {workers!r:.80}."
             )
-        self.size = cpu_count() if workers == -1 else whole_number("workers, unless it is -1 for all cores,", workers)
-        self._clock, self._seconds = clock, _WORTH_A_MESSAGE
-        method = multiprocessing.get_start_method(allow_none=True) or multiprocessing.get_all_start_methods()[0]
-        threads = str(max(1, cpu_count() // self.size))
-        self._executor = loky.ProcessPoolExecutor(
-            self.size,
-            context=multiprocessing.get_context("fork") if method == "fork" else None,
-            initializer=install,
-            initargs=(tasks, os.getpid()),
-            env={name: os.environ.get(name, threads) for name in _THREAD_LIMITS},
-        )
+        cores = pool.core_count()
+        self.size = cores if workers == -1 else whole_number("workers, unless it is -1 for all cores,", workers)
+        self._clock, self._seconds_each = clock, _CHUNK_SECONDS
+        self._outcomes: dict[pool.Task, bytes | Failure] = {}
+        self._time_was_up_at: float | None = None
+        self._pool: pool.ProcessPool | None = None
+        self._in_this_process = Mapped(map, tasks, clock)
+        try:
+            pickled, self._classes = pickle_by_value(([task.arguments for task in tasks], CallersSettings.now()))
+        except Exception as error:
+            # The answer does not depend on where the points are evaluated, so it need not be an error.
+            warnings.warn(f"{cannot_be_sent(error)} For now, it is evaluated in this process alone.", stacklevel=1)
+        else:
+            setup = functools.partial(in_worker.set_up, pickled)
+            self._pool = pool.ProcessPool(self.size, setup, threads=max(1, cores // self.size))
 
     def start(self) -> None:
-        """Call this before there is a progress bar's thread to fork."""
-        with uninterrupted():
-            self._executor.submit(int)
+        """Start all the workers, so that they import while the search gets ready."""
+        if self._pool:
+            for _ in range(self.size):
+                self._pool.submit(pool.Task("Loading the function", in_worker.load))
 
     def submit(self, task: int, points: list[Floats]) -> Iterator[Any]:
         """The work begins at once. Its answers end early if the time is up."""
-        size = max(1, int(_WORTH_A_MESSAGE / max(self._seconds, 1e-9)))
-        chunks = [points[k : k + size] for k in range(0, len(points), size)]
-        with uninterrupted():
-            return self._answers(task, [self._executor.submit(run_installed, task, chunk) for chunk in chunks])
-
-    def _answers(self, task: int, futures: list[concurrent.futures.Future[Any]]) -> Iterator[Any]:
-        for future in futures:
-            while (outcome := _outcome_soon(future)) is None:
-                if self._clock.points and self._clock.is_up():
-                    return  # Cancelling the rest would keep loky from ending its workers.
-            answers, self._seconds = outcome
-            self._clock.points += len(answers) * (task == VALUE)
-            yield from answers
+        if self._pool is None:
+            return self._in_this_process.submit(task, points)
+        size = max(1, int(_CHUNK_SECONDS / max(self._seconds_each, 1e-9)))
+        chunks = [
+            pool.Task("Evaluating", functools.partial(in_worker.evaluate, task, points[k : k + size]))
+            for k in range(0, len(points), size)
+        ]
+        for chunk in chunks:
+            self._pool.submit(chunk)
+        return self._answers(self._pool, task, chunks)
 
     def close(self) -> None:
-        # loky 3.6 fails in its own thread if it is told to kill its workers while some work has not been handed out.
-        with uninterrupted():
-            with contextlib.suppress(queue.Empty, AttributeError):
-                while True:
-                    self._executor._work_ids.get_nowait()  # noqa: SLF001
-            self._executor.shutdown(kill_workers=True)
+        if self._pool:
+            self._pool.close()
 
+    def _answers(self, workers: pool.ProcessPool, task: int, chunks: list[pool.Task]) -> Iterator[Any]:
+        for chunk in chunks:
+            while chunk not in self._outcomes:
+                self._outcomes.update(workers.wait(_POLL_SECONDS))
+                if chunk not in self._outcomes and self._clock.is_up():
+                    if self._clock.points:
+                        return
+                    if self._first_value_is_overdue(workers):
+                        raise Stop(TIME_IS_UP)
+            reply = self._reply(self._outcomes.pop(chunk))
+            self._seconds_each = reply.seconds_each
+            if task == VALUE:
+                self._clock.points += len(reply.answers)
+            yield from reply.answers
 
-def _outcome_soon(future: concurrent.futures.Future[Any]) -> Any:
-    """None if it is not yet done."""
-    with uninterrupted():
-        return future.result() if concurrent.futures.wait([future], 0.05).done else None
+    def _reply(self, outcome: bytes | Failure) -> Reply:
+        if isinstance(outcome, Failure):
+            raise BrokenProcessPool(f"An evaluation was unexpectedly terminated. {outcome.reason}")
+        reply = unpickle_reply(outcome, self._classes)
+        if reply.error is not None:
+            raise reply.error from (RemoteError(reply.traceback) if reply.traceback else None)
+        return reply
+
+    def _first_value_is_overdue(self, workers: pool.ProcessPool) -> bool:
+        self._time_was_up_at = self._time_was_up_at or time.monotonic()
+        seconds_running, _ = workers.longest()
+        return seconds_running > _FIRST_VALUE_SECONDS or time.monotonic() - self._time_was_up_at > _START_SECONDS
 
 
 class Mapped:
@@ -84,9 +106,10 @@ class Mapped:
 
     def __init__(self, workers: Callable[..., Any], tasks: list[Task], clock: Clock) -> None:
         self._map, self._tasks, self._clock = workers, tasks, clock
-        self._waiting: list[list[tuple[Floats, list[Any]]]] = [[] for _ in tasks]  # With where each answer goes.
+        # For each task, the points that wait, each with the list that its answer goes to.
+        self._waiting: list[list[tuple[Floats, list[Any]]]] = [[] for _ in tasks]
         owner = getattr(workers, "__self__", None)
-        sizes = [getattr(owner, name, None) for name in ("_max_workers", "_processes")]  # An executor's; a Pool's.
+        sizes = [getattr(owner, name, None) for name in ("_max_workers", "_processes")]  # Executor and Pool.
         self.size = next((size for size in sizes if isinstance(size, int)), USUAL_SIZE)
         if hasattr(owner, "nthreads"):  # Dask's client.
             self.size = sum(owner.nthreads().values())  # type: ignore[union-attr]
@@ -101,7 +124,8 @@ class Mapped:
                 self._waiting[kind] = []
                 for k, answer in enumerate(self._mapped(kind, [x for x, _ in batch]) if batch else ()):
                     batch[k][1].append(answer)
-                    self._clock.points += kind == VALUE
+                    if kind == VALUE:
+                        self._clock.points += 1
             yield from mine
 
         return answers()

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mmopt._parallel.signals import uninterrupted
 from mmopt._solving.derivatives import is_paired
 from mmopt._solving.request import Request
 from mmopt._solving.stopping import TIME_IS_UP, Clock, Stop
 from mmopt._solving.workers.pools import USUAL_SIZE, Mapped, Processes
-from mmopt._solving.workers.signals import uninterrupted
 from mmopt._solving.workers.task import DERIVATIVE, VALUE, Task
 from mmopt._types import Floats
 

@@ -1,3 +1,4 @@
+import math
 import multiprocessing
 import os
 import re
@@ -5,16 +6,21 @@ import signal
 import subprocess
 import sys
 import threading
-import time
+import types
 from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 
 import numpy as np
 import psutil
 import pytest
+import threadpoolctl
 from scipy.optimize import LinearConstraint
 from scipy.spatial.distance import cdist
 
 import mmopt
+from mmopt._parallel import pool
+from mmopt._solving import stopping
+from mmopt._solving.workers import pools
 
 HIMMELBLAU = np.array([(3, 2), (-2.805118, 3.131312), (-3.779310, -3.283186), (3.584428, -1.848126)])
 SQUARE = [(-6, 6), (-6, 6)]
@@ -49,11 +55,7 @@ def nothing_outlives_the_call():
 
     before = alive()
     yield
-    deadline = time.monotonic() + 10  # A pool's own threads end a moment after it.
-    while (left := alive() - before) and time.monotonic() < deadline:
-        assert not any(isinstance(one, psutil.Process) for one in left)
-        time.sleep(0.01)
-    assert not left
+    assert not alive() - before
 
 
 @pytest.mark.parametrize(
@@ -109,8 +111,8 @@ def test_processes_threads_and_pools_give_one_answer_for_a_closure():
         return repr(mmopt.minimize(lambda x: himmelblau(x) + shift, SQUARE, budget=500, seed=1, workers=workers))
 
     shift = 3
-    with multiprocessing.Pool(2) as pool:
-        by_pool = run(pool.map)
+    with multiprocessing.Pool(2) as processes:
+        by_pool = run(processes.map)
     with ThreadPoolExecutor(3) as threads:
         by_threads, by_futures = run(threads.map), run(lambda f, xs: [threads.submit(f, x) for x in xs])
     assert run(2) == by_pool == by_threads == by_futures == run(map)
@@ -126,7 +128,8 @@ def test_a_callback_runs_in_the_callers_thread_and_stops():
         callback=lambda so_far: threads.add(threading.current_thread()) or len(so_far) == 4,
     )
     assert_these(found.x, HIMMELBLAU)
-    assert (threads, found.evaluations < 5000) == ({threading.current_thread()}, True)
+    assert threads == {threading.current_thread()}
+    assert found.evaluations < 5000
 
 
 def test_a_workers_exception_arrives_with_the_optima():
@@ -142,49 +145,99 @@ def test_a_workers_exception_arrives_with_the_optima():
     assert cdist(caught.value.optima.x, HIMMELBLAU).min(axis=1).max() < 1e-4
 
 
+@pytest.mark.parametrize("holds_a_lock", [False, True])
+def test_an_exception_of_the_users_own_class_arrives_as_that_class(holds_a_lock):
+    class SimulationError(Exception):
+        def __init__(self, step, cause):
+            super().__init__(f"step {step}: {cause}")
+            self.lock = threading.Lock() if holds_a_lock else None
+
+    def failing(x):
+        raise SimulationError(7, "diverged")
+
+    constructor = SimulationError.__init__
+    with pytest.raises(SimulationError, match="step 7: diverged") as caught:
+        mmopt.minimize(failing, SQUARE, workers=2)
+    assert 'raise SimulationError(7, "diverged")' in str(caught.value.__cause__)
+    assert SimulationError.__init__ is constructor
+
+
 def test_a_worker_that_dies_is_an_error():
-    with pytest.raises(Exception, match="unexpectedly terminated"):
-        mmopt.minimize(lambda x: os._exit(1), SQUARE, workers=2)
+    with pytest.raises(BrokenProcessPool, match=r"unexpectedly terminated.*exit status 7"):
+        mmopt.minimize(lambda x: os._exit(7), SQUARE, workers=2)
+
+
+def test_workers_are_new_processes_that_share_the_cores_and_take_over_the_callers_settings(monkeypatch, capsys):
+    def describe(x):
+        is_forked = "numba" in sys.modules
+        blas_threads = {library["num_threads"] for library in threadpoolctl.threadpool_info()}
+        print("σ", is_forked, blas_threads, os.environ["OMP_NUM_THREADS"], np.geterr()["divide"])
+        return 0.0
+
+    monkeypatch.setattr(pool, "core_count", lambda: 7)
+    monkeypatch.setenv("OMP_NUM_THREADS", "64")
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
+    with np.errstate(divide="raise"):
+        mmopt.minimize(describe, SQUARE, budget=1, workers=2)
+    assert capsys.readouterr().out == "σ False {1} 3 raise\n"
+
+
+def test_what_cannot_be_sent_is_evaluated_here_with_a_warning():
+    lock = threading.Lock()
+    with pytest.warns(UserWarning, match="cannot be sent to a worker.*in this process alone"):
+        found = mmopt.minimize(lambda x: himmelblau(x) + lock.locked(), SQUARE, budget=300, seed=1, workers=2)
+    assert repr(found) == repr(mmopt.minimize(himmelblau, SQUARE, budget=300, seed=1, workers=map))
 
 
 @pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
-def test_the_time_limit_ends_a_worker_that_hangs():
-    calls = []
-    found = mmopt.minimize(
-        lambda x: calls.append(x) or time.sleep(1e4 * (len(calls) > 2)) or himmelblau(x),
-        SQUARE,
-        workers=2,
-        time_limit=0.5,
-    )
-    assert (len(found), found.evaluations <= 4) == (1, True)
+@pytest.mark.parametrize(("answers_first", "rows"), [(0, 0), (2, 1)])
+def test_the_time_limit_ends_a_worker_that_hangs(tmp_path, monkeypatch, answers_first, rows):
+    hung, calls = tmp_path / "hung", []
+
+    def hanging(x):
+        calls.append(x)
+        if len(calls) > answers_first:
+            hung.touch()
+            threading.Event().wait()
+        return himmelblau(x)
+
+    # The search's clock stands still until a worker hangs, and then the time is up.
+    monkeypatch.setattr(stopping, "time", types.SimpleNamespace(monotonic=lambda: 1000.0 * hung.exists()))
+    monkeypatch.setattr(pools, "_FIRST_VALUE_SECONDS", math.inf if answers_first else 0)
+    found = mmopt.minimize(hanging, SQUARE, workers=2, time_limit=10, seed=1)
+    assert len(found) == rows
+    assert found.evaluations <= 2 * answers_first
+    assert "time limit" in repr(found)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="It signals a group of processes.")
-@pytest.mark.parametrize("moment", ["starting", "searching"])
-def test_ctrl_c_in_a_script_whose_workers_are_not_forked(start_python, moment):
+def test_ctrl_c_in_a_script_with_no_main_guard(start_python, tmp_path):
     script = """if True:
-        import multiprocessing, os, signal, sys, time, mmopt
-        multiprocessing.set_start_method("spawn")
+        import os, signal, threading, mmopt
 
-        def ctrl_c_when_started(frame, event, _):
-            if frame.f_code.co_name == "_take_first_sample":
-                try:
-                    time.sleep(0.15)  # They are importing, and Ctrl-C still kills them.
-                    os.killpg(0, signal.SIGINT)
-                finally:
-                    time.sleep(0.15)
+        def interrupt_once_and_hang(group):
+            try:
+                os.mkdir("interrupted")
+                os.killpg(group, signal.SIGINT)
+            finally:
+                threading.Event().wait()
 
-        sys.setprofile(ctrl_c_when_started if sys.argv[1] == "starting" else None)
-        try:
-            mmopt.minimize(lambda x: (x[0] ** 2 - 1) ** 2, (-2, 2), workers=2, budget=1e9, seed=1,
-                           callback=lambda so_far: len(so_far) == 2 and os.killpg(0, signal.SIGINT))
-        except KeyboardInterrupt as stop:
-            print("found", len(stop.optima))
+        class InterruptsWhenUnpickled:
+            def __reduce__(self):
+                return interrupt_once_and_hang, (os.getpgrp(),)
+
+        while_starting = {"args": (InterruptsWhenUnpickled(),)}
+        while_searching = {"callback": lambda so_far: len(so_far) == 2 and os.killpg(0, signal.SIGINT)}
+        for options in (while_starting, while_searching):
+            try:
+                mmopt.minimize(lambda x, *_: (x[0] ** 2 - 1) ** 2, (-2, 2), workers=2, budget=1e9, seed=1, **options)
+            except KeyboardInterrupt as stop:
+                print("found", len(getattr(stop, "optima", ())))
     """
-    run = start_python("-c", script, moment, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
-    out, errors = run.communicate(timeout=120)  # The pipes close only when every worker has ended.
-    assert out == ("found 0\n" if moment == "starting" else "found 2\n")
-    assert moment == "starting" or "Traceback" not in errors
+    run = start_python("-c", script, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    out, errors = run.communicate(timeout=120)
+    assert out == "found 0\nfound 2\n"
+    assert "Traceback" not in errors
 
 
 @pytest.mark.usefixtures("ctrl_c_raises")
@@ -193,29 +246,28 @@ def test_ctrl_c_as_any_lock_is_taken_or_given_back_ends_the_search():
 
     def ctrl_c_at_a_new_lock(frame, event, _):
         code, caller = frame.f_code, frame.f_back.f_code
-        is_lock = re.fullmatch(r"(Condition|SemLock|_AcquireFutures)\.__(enter|exit)__", code.co_qualname)
+        is_lock = re.fullmatch(r"Condition\.__(enter|exit)__", code.co_qualname)
         if is_lock and event in ("call", "c_return") and (code, caller, event) not in tried:
             tried.add((code, caller, event))
             sys.setprofile(None)
             signal.raise_signal(signal.SIGINT)
 
-    def watch_locks(_):
-        if len(tried) == interruptions:
-            sys.setprofile(ctrl_c_at_a_new_lock)
-
+    mmopt.minimize(himmelblau, SQUARE, budget=150, workers=map, seed=1)  # It imports and compiles.
     while True:
         try:
-            mmopt.minimize(himmelblau, SQUARE, budget=150, workers=2, seed=1, callback=watch_locks)
+            sys.setprofile(ctrl_c_at_a_new_lock)
+            mmopt.minimize(himmelblau, SQUARE, budget=150, workers=2, seed=1)
             break
         except KeyboardInterrupt:
             interruptions += 1
         finally:
             sys.setprofile(None)
-    assert interruptions == len(tried) > 5
+    assert interruptions == len(tried)
+    assert interruptions >= 4  # Starting a thread enters and leaves a condition, and each has a start and an end.
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
-@pytest.mark.skipif(multiprocessing.get_all_start_methods()[0] != "fork", reason="Only a fork inherits handlers.")
+@pytest.mark.skipif(not hasattr(signal, "SIGALRM"), reason="Windows has no such timer.")
 def test_a_scripts_own_timer_works_in_a_worker():
     def too_slow(*_):
         raise TimeoutError

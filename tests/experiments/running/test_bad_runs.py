@@ -9,12 +9,12 @@ from pathlib import Path
 import psutil
 import pytest
 
+from mmopt._parallel.pool import Task
 from mmopt.experiments import Results, RunsFailedError, Study
 from mmopt.experiments._front.study import design_of
 from mmopt.experiments._planning.jobs import prepare
 from mmopt.experiments._running import failures, harness, progress
 from mmopt.experiments._running.estimate import Estimate
-from mmopt.experiments._running.pool import Task
 from mmopt.experiments._store import database
 
 # A loop in C that holds Python's lock: no signal handler and no thread of that process runs again.

@@ -64,7 +64,10 @@ def sql(statement, folder="out"):
 
 
 def as_format_1(folder="out"):
-    sql("DROP TABLE origins", folder), sql("PRAGMA user_version = 1", folder)
+    sql("DROP TABLE origins", folder)
+    sql("ALTER TABLE runs DROP COLUMN cpu_seconds", folder)
+    sql("ALTER TABLE runs DROP COLUMN snapshot_taken_at", folder)
+    sql("PRAGMA user_version = 1", folder)
 
 
 def test_an_unchanged_study_replays_one_run_and_says_nothing_of_it(go):

@@ -13,7 +13,7 @@ import pytest
 import mmopt
 from mmopt.algorithms import R2PSO
 from mmopt.benchmarks import cec2013
-from mmopt.experiments import Study, merge
+from mmopt.experiments import RunsFailedError, Study, merge
 from mmopt.experiments._front.study import design_of
 from mmopt.experiments._planning.jobs import prepare
 from mmopt.experiments._store import database
@@ -168,13 +168,13 @@ def test_an_interrupted_study_resumes_to_the_same_records(tmp_path, plugin, outc
 def test_a_full_disk_leaves_a_sound_store(tmp_path, monkeypatch):
     connect = sqlite3.connect
 
-    def with_little_room(*arguments, **options):
+    def with_little_space(*arguments, **options):
         connection = connect(*arguments, **options)
         connection.execute("PRAGMA max_page_count = 9")
         return connection
 
     with monkeypatch.context() as patch:
-        patch.setattr(database.sqlite3, "connect", with_little_room)
+        patch.setattr(database.sqlite3, "connect", with_little_space)
         with pytest.raises(mmopt.InputError, match="disk is full"):
             run(small("r2pso", runs=10), tmp_path)
     assert 0 < stored(tmp_path) < 20
@@ -202,7 +202,7 @@ def test_merging_refuses_conflicts_and_copies_nothing(tmp_path):
     assert stored(tmp_path / "out") == 0
 
 
-def test_unknown_optima_arepooled_and_the_report_says_so(tmp_path):
+def test_unknown_optima_are_pooled_and_the_report_says_so(tmp_path):
     def answering(*points):
         return type("Fixed", (mmopt.Optimizer,), {"search": lambda *_: [[x] for x in points]})
 
@@ -231,3 +231,11 @@ def test_a_scripts_own_classes_and_lambdas_reach_workers_with_an_empty_cache(tmp
     done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.stdout == "0.5\n", done.stderr
     assert done.stderr.count("Compiling") == 1
+
+
+@pytest.mark.parametrize(("jobs", "slip"), [(1, "objective(objective.upper + 1)"), (2, "objective([[0.5]] * 501)")])
+def test_an_error_about_bounds_or_the_budget_shows_the_authors_line(tmp_path, plugin, jobs, slip):
+    with pytest.raises(RunsFailedError) as error:
+        run(Study([plugin(slip)], "cec2013-2", runs=1, budget=500), tmp_path / "out", jobs=jobs)
+    assert f'mine.py", line 10, in search\n    {slip}\n' in str(error.value)
+    assert "_objective.py" not in str(error.value)

@@ -12,7 +12,7 @@ from typing import Any
 
 from mmopt._user_files import is_library
 
-_MOST_OBJECTS = 200_000  # Looked at in one search.
+_MOST_OBJECTS = 200_000  # One search through the user's modules looks at no more than these.
 
 
 def from_iohs_catalogue(value: Any) -> tuple[Callable[..., Any], tuple[Any, ...]] | None:
@@ -31,7 +31,10 @@ def from_iohs_catalogue(value: Any) -> tuple[Callable[..., Any], tuple[Any, ...]
 
 
 def from_its_file(value: Any) -> tuple[Callable[..., Any], tuple[Any, ...]] | None:
-    """A recipe that runs the user's file that made the object, and takes it from the same place. Its name is first."""
+    """A recipe that runs the user's file that made the object, and takes it from the same place there.
+
+    The recipe's arguments are the module's name, and then the steps from its globals to the object.
+    """
     # A script is left out: running it again would start its study again.
     modules = [name for name in list(sys.modules) if name != "__main__" and not is_library(name)]
     waiting = deque[tuple[Any, tuple[Any, ...]]]((_globals(sys.modules[name]), (name,)) for name in modules)

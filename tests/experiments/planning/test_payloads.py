@@ -12,7 +12,6 @@ import pytest
 import mmopt
 from mmopt.experiments import Study
 from mmopt.experiments._front.study import design_of
-from mmopt.experiments._planning import neighbours
 from mmopt.experiments._planning.jobs import prepare
 
 SEARCH = """
@@ -57,7 +56,7 @@ def test_late_imports_and_what_cannot_be_pickled_reach_a_worker_with_none_of_the
     code = """if True:
         import pickle
         from mmopt.experiments._planning.machine_code import without_users_caches
-        from mmopt.experiments._running.worker import make_run
+        from mmopt.experiments._running.runs import make_run
         with without_users_caches():
             print([make_run(job, 1).f.tolist() for job in pickle.load(open("jobs", "rb"))])
         """
@@ -66,11 +65,10 @@ def test_late_imports_and_what_cannot_be_pickled_reach_a_worker_with_none_of_the
 
 
 @pytest.mark.parametrize(("number", "instance"), [(21, 3), (1104, 1)])
-def test_an_ioh_problem_travels_from_anywhere(number, instance, monkeypatch):
-    monkeypatch.setattr(neighbours, "install", lambda _: None)  # It is opened here, and this process is no worker.
+def test_an_ioh_problem_travels_from_anywhere(number, instance):
     f = ioh.get_problem(number, instance, 2)
     [job] = prepare(design_of(Study("r2pso", [mmopt.Problem(lambda x: f(x), [(-5, 5)] * 2)], budget=5)))[1]
-    assert pickle.loads(pickle.dumps(job.problem)).open(fresh=False)(np.ones(2)) == f(np.ones(2))
+    assert pickle.loads(pickle.dumps(job.problem)).load(fresh=False)(np.ones(2)) == f(np.ones(2))
 
 
 def test_what_no_file_makes_is_refused_before_the_folder_is_touched(tmp_path):

@@ -1,37 +1,24 @@
-"""The user's own modules that code may import while it runs: finding them, and importing them in a worker."""
+"""Finding the user's own modules that some code may import while it runs, and reading their source."""
 
-import ast
 import contextlib
 import dis
-import functools
-import importlib.abc
 import importlib.util
-import linecache
 import sys
 import types
 from collections.abc import Iterable, Iterator
-from importlib.machinery import ModuleSpec
 from pathlib import Path
-from typing import Any, NamedTuple
 
 from mmopt._errors import InputError
+from mmopt._parallel.importer import Source
+from mmopt._parallel.source_text import IMPORT_FUNCTIONS, imports_in, text_in_use, top_level_names
 from mmopt._user_files import FILE_MODULE_PREFIX, is_library, is_library_path, source_of_file
-from mmopt.experiments._planning.fingerprint import text_in_use
-
-_IMPORT_BY_NAME = {"import_module", "__import__"}
-
-
-class Source(NamedTuple):
-    file: str | None  # None for a folder that has no __init__.py.
-    text: bytes
-    folders: list[str] | None  # A package's.
 
 
 def sources_for(functions: Iterable[types.FunctionType], modules: Iterable[str] = ()) -> dict[str, Source]:
-    """By name: the functions' own modules, the further `modules`, and all of the user's that any of these imports."""
+    """The source of the functions' modules, of `modules`, and of all the user's modules that these import."""
     waiting = set(modules)
     for function in functions:
-        refuse_namesakes(function)
+        refuse_name_clashes(function)
         waiting |= {function.__module__ or "", *_imports_of_code(function.__code__)}
     found: dict[str, Source] = {}
     seen = {"", "__main__", "mmopt"}
@@ -41,45 +28,26 @@ def sources_for(functions: Iterable[types.FunctionType], modules: Iterable[str] 
             seen.add(top)
             for name, source in _sources_under(top):
                 found[name] = source
-                imported, mentioned = _imports_of_text(source.text)
-                waiting |= {*imported, *filter(_is_more_than_a_folder, set(mentioned) - seen)}
+                imports = imports_in(source.text)
+                waiting |= {*imports.absolute, *filter(_is_more_than_a_folder, set(imports.possible) - seen)}
     return found
 
 
-def install(sources: dict[str, Source]) -> None:
-    """Have this process import these modules from the given text, whatever its own disk holds."""
-    if _finder not in sys.meta_path:
-        sys.meta_path.insert(0, _finder)
-    for name, source in sources.items():
-        if name not in _finder.sources:
-            _finder.sources[name] = source
-            if source.file:  # For tracebacks. An entry with no time of change is never read again from the disk.
-                lines = source.text.decode(errors="replace").splitlines(keepends=True)
-                linecache.cache[source.file] = len(source.text), None, lines, source.file
-
-
-def has_travelled(name: str) -> bool:
-    return name in _finder.sources
-
-
-class _Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    def __init__(self) -> None:
-        self.sources: dict[str, Source] = {}
-
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if name not in self.sources:
-            return None
-        file, _, folders = self.sources[name]
-        spec = ModuleSpec(name, self, origin=file)
-        spec.has_location, spec.submodule_search_locations = file is not None, folders
-        return spec
-
-    def exec_module(self, module: types.ModuleType) -> None:
-        file, text, _ = self.sources[module.__name__]
-        exec(compile(text, file or module.__name__, "exec", dont_inherit=True), vars(module))
-
-
-_finder = _Finder()
+def files_imported_from_folder(file: Path) -> set[Path]:
+    """The file, and all the files of its own folder that it imports, directly or not. Stored keys cover these."""
+    found, waiting = {file}, [file]
+    while waiting:
+        try:
+            imports = imports_in(waiting.pop().read_bytes())
+        except OSError:
+            continue
+        for name in {*imports.absolute, *imports.relative} - {"mmopt"}:
+            sibling = file.with_name(f"{name}.py")
+            if sibling.is_file() and sibling not in found:
+                found.add(sibling)
+                waiting.append(sibling)
+            found.update(file.with_name(name).rglob("*.py"))
+    return found
 
 
 def _sources_under(top: str) -> Iterator[tuple[str, Source]]:
@@ -120,7 +88,7 @@ def _read(name: str, path: Path, folders: list[str] | None) -> Iterator[tuple[st
         yield name, Source(str(path), text_in_use(path, sys.modules.get(name)), folders)
 
 
-def refuse_namesakes(function: types.FunctionType) -> None:
+def refuse_name_clashes(function: types.FunctionType) -> None:
     """Python has one module of each name, so a file in one folder would silently get the other folder's."""
     if not str(function.__module__).startswith(FILE_MODULE_PREFIX):
         return
@@ -137,25 +105,12 @@ def refuse_namesakes(function: types.FunctionType) -> None:
 
 def _imports_of_code(code: types.CodeType) -> Iterator[str]:
     names = [step.argval for step in dis.get_instructions(code) if step.opname == "IMPORT_NAME"]
-    yield from _tops(names)
-    if _IMPORT_BY_NAME & set(code.co_names):
-        yield from filter(_is_more_than_a_folder, _tops(code.co_consts))
+    yield from top_level_names(names)
+    if IMPORT_FUNCTIONS & set(code.co_names):
+        yield from filter(_is_more_than_a_folder, top_level_names(code.co_consts))
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
             yield from _imports_of_code(constant)
-
-
-@functools.lru_cache(maxsize=4096)
-def _imports_of_text(text: bytes) -> tuple[list[str], list[str]]:
-    """The modules that it imports; and if it imports any by name, all the strings that may be one."""
-    try:
-        nodes = list(ast.walk(ast.parse(text)))
-    except (SyntaxError, ValueError):
-        return [], []
-    names: list[Any] = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and not node.level]
-    by_name = any(word.encode() in text for word in _IMPORT_BY_NAME)
-    return _tops(names), _tops(node.value for node in nodes if by_name and isinstance(node, ast.Constant))
 
 
 def _is_more_than_a_folder(name: str) -> bool:
@@ -163,7 +118,3 @@ def _is_more_than_a_folder(name: str) -> bool:
     with contextlib.suppress(ImportError, ValueError):
         return getattr(importlib.util.find_spec(name), "origin", None) is not None
     return False
-
-
-def _tops(names: Iterable[Any]) -> list[str]:
-    return [top for name in names if isinstance(name, str) and (top := name.partition(".")[0]).isidentifier()]

@@ -1,26 +1,23 @@
 """Making one run, in whichever process it lands. Nothing here touches the store."""
 
 import platform
-import traceback
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import llvmlite.binding
 import numba
 import numpy as np
+from numba.core import event
 
 import mmopt
-from mmopt._errors import ContractError, InputError
+from mmopt._parallel import clock
 from mmopt._problem import Problem, function_of
 from mmopt._result import Result
 from mmopt._scores.counts import known_optima, peak_gaps
 from mmopt._types import Floats, Ints
 from mmopt.experiments._planning.jobs import Job
-from mmopt.experiments._planning.parcel import Content, Parcel
+from mmopt.experiments._planning.machine_code import ignore_users_caches
+from mmopt.experiments._planning.payload import Content, Payload
 from mmopt.experiments._planning.plan import run_seed
-from mmopt.experiments._running.clock import off_the_clock
-from mmopt.experiments._running.process import Failure
 from mmopt.experiments._store.record import Record
 
 VERSIONS = (
@@ -29,25 +26,33 @@ VERSIONS = (
 )
 
 
-def attempt(call: Callable[[], Any], caught: type[BaseException] | tuple[type[BaseException], ...]) -> Any:
-    """What the call returns, or a Failure."""
-    try:
-        return call()
-    except (ContractError, InputError) as error:
-        return Failure(str(error) or repr(error))
-    except caught as error:
-        return Failure(_users_traceback(error))
+class _CompilingIsOffTheClock(event.Listener):
+    """Numba holds its compiler lock while any code compiles or loads."""
+
+    def on_start(self, _: Any) -> None:
+        clock.pause()
+
+    def on_end(self, _: Any) -> None:
+        clock.resume()
 
 
-def opened(parcel: Parcel[Content], *, fresh: bool) -> Content:
-    with off_the_clock():
-        return parcel.open(fresh=fresh)
+event.register("numba:compiler_lock", _CompilingIsOffTheClock())
+
+
+def set_up_worker() -> None:
+    """Each worker of a study calls this first, and so imports this module before any run is timed."""
+    ignore_users_caches()
+
+
+def loaded(payload: Payload[Content], *, fresh: bool) -> Content:
+    with clock.off_the_clock():
+        return payload.load(fresh=fresh)
 
 
 def make_run(job: Job, run: int) -> Record:
-    cell, problem = job.cell, opened(job.problem, fresh=False)
+    cell, problem = job.cell, loaded(job.problem, fresh=False)
     seed = run_seed(job.study_seed, cell.algorithm, cell.problem, run)
-    result = opened(job.optimizer, fresh=True).run(problem, seed=seed, budget=cell.budget, snapshots=job.snapshots)
+    result = loaded(job.optimizer, fresh=True).run(problem, seed=seed, budget=cell.budget, snapshots=job.snapshots)
     snapshot_at, snapshot_x, snapshot_taken_at = _wanted_snapshots(result, job.snapshots)
     return Record(
         cell.key,
@@ -88,11 +93,3 @@ def _wanted_snapshots(result: Result, wanted: list[int]) -> tuple[Ints, Floats, 
             taken_at += [snapshot.evaluations] * len(snapshot.x)
             rows.append(snapshot.x)
     return np.array(wanted_at, np.int64), np.vstack(rows), np.array(taken_at, np.int64)
-
-
-def _users_traceback(error: BaseException) -> str:
-    frames = traceback.extract_tb(error.__traceback__)
-    own = (Path(__file__).parents[1], Path(mmopt.__file__).parent)
-    frames[:] = [frame for frame in frames if not frame.filename.startswith("<frozen importlib")]
-    theirs = [frame for frame in frames if not any(Path(frame.filename).is_relative_to(folder) for folder in own)]
-    return "".join([*traceback.format_exception_only(error), *traceback.format_list(theirs or frames)]).rstrip()

@@ -1,0 +1,118 @@
+"""The child's side of a worker. It answers the calls that come down one pipe, until that closes."""
+
+import contextlib
+import functools
+import gc
+import importlib
+import io
+import os
+import pickle
+import signal
+import sys
+from collections.abc import Callable
+from typing import IO, Any
+
+from mmopt._parallel.clock import off_the_clock, timed
+from mmopt._parallel.importer import was_sent
+from mmopt._parallel.protocol import GREETING, Failure, Kind, receive, send
+from mmopt._parallel.tracebacks import describe
+from mmopt._streams import send_notices_to
+
+_to_parent: tuple[int, IO[bytes]] | None = None  # In a worker: its process id, and the pipe for its messages.
+
+
+def serve(calls: int, answers: int) -> None:
+    """Run the worker, on these two file descriptors."""
+    global _to_parent
+    # Ctrl-C is the parent's to handle. A process outside the terminal's group must not stop when it writes there.
+    for name in ("SIGINT", "SIGTTOU"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(encoding="utf-8", errors="backslashreplace", line_buffering=True)  # type: ignore[union-attr]
+    with open(calls, "rb") as incoming, open(answers, "wb") as outgoing:
+        outgoing.write(GREETING)
+        _to_parent = os.getpid(), outgoing
+        send_notices_to(functools.partial(_send_text, Kind.NOTICE))
+        while message := receive(incoming):
+            kind, request = message
+            if kind == Kind.SETUP:
+                _set_up(request)
+            else:
+                send(outgoing, Kind.ANSWER, _answer(request))
+        _to_parent = None
+    gc.freeze()  # Python then ends sooner.
+
+
+def attempt(call: Callable[[], Any], caught: type[BaseException] | tuple[type[BaseException], ...]) -> Any:
+    """What the call returns, or a `Failure` that shows the user's own lines."""
+    try:
+        return call()
+    except caught as error:
+        return Failure(describe(error))
+
+
+def set_failure_note(text: str) -> None:
+    """Give text to add to the failure, should this worker die or pass its time limit. Elsewhere it does nothing."""
+    _send_text(Kind.FAILURE_NOTE, text)
+
+
+def print_to_parents_output() -> None:
+    """From now on, send what this worker prints to its parent's standard output instead of standard error."""
+    buffer = io.BufferedWriter(_ParentsOutput())
+    sys.stdout = io.TextIOWrapper(buffer, "utf-8", "backslashreplace", newline="\n", line_buffering=True)
+
+
+class _ParentsOutput(io.RawIOBase):
+    def writable(self) -> bool:
+        return True
+
+    def fileno(self) -> int:
+        return 1
+
+    def write(self, content: Any) -> int:
+        return len(content) if _send(Kind.OUTPUT, bytes(content)) else os.write(1, content)
+
+
+def _set_up(request: bytes) -> None:
+    gc.disable()  # The libraries that it imports create a million lasting objects.
+    pickle.loads(request)()
+    gc.freeze()
+    gc.enable()
+    _import_off_the_clock()
+
+
+def _answer(request: bytes) -> bytes:
+    with timed(lambda running: _send(Kind.CLOCK_ON if running else Kind.CLOCK_OFF)):
+        outcome = attempt(lambda: pickle.loads(request)(), BaseException)
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(Exception):  # Users' code may have closed or replaced it.
+            stream.flush()
+    return pickle.dumps(outcome)
+
+
+def _send(kind: Kind, content: bytes = b"") -> bool:
+    """Returns False if this is no worker. A process that users' code has forked from one must not use its pipe."""
+    if _to_parent is None or _to_parent[0] != os.getpid():
+        return False
+    send(_to_parent[1], kind, content)
+    return True
+
+
+def _send_text(kind: Kind, text: str) -> None:
+    _send(kind, text.encode(errors="replace"))
+
+
+def _import_off_the_clock() -> None:
+    """A library that is imported inside a function may take seconds, but only in each worker's first call."""
+    # Every first import passes through this function. Should Python rename it, imports merely count as running.
+    machinery = vars(importlib.import_module("importlib._bootstrap"))
+    load = machinery.get("_find_and_load", importlib.import_module)
+
+    def load_off_the_clock(name: str, *arguments: Any) -> Any:
+        if name in sys.modules or was_sent(name):
+            return load(name, *arguments)
+        with off_the_clock():
+            return load(name, *arguments)
+
+    machinery["_find_and_load"] = load_off_the_clock
