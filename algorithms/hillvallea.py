@@ -19,6 +19,7 @@ import numpy as np
 from mmopt._compiling.arrays import copy_to, extremes
 from mmopt._compiling.gate import remaining
 from mmopt._compiling.jit import inner, kernel, routine
+from mmopt._evolution.archive import Archive, nearest_as_good
 from mmopt._evolution.sampling import fill_uniform
 from mmopt._local.hill_valley import same_hill
 from mmopt._objective import Objective
@@ -26,7 +27,6 @@ from mmopt._optimizer import Optimizer
 from mmopt._settings import setting
 from mmopt._types import Floats, Gate, Ints, Rng
 from mmopt.algorithms._operators import amalgam
-from mmopt.algorithms._operators.archive import Archive, nearest_as_good
 from mmopt.algorithms._operators.hill_valley import cluster
 from mmopt.algorithms._operators.kdtree import Tree, build_tree, nearest_rows, scattered_subset
 

@@ -18,12 +18,12 @@ import numpy as np
 
 from mmopt._compiling.arrays import rank, squared_distance
 from mmopt._compiling.jit import inner, kernel
+from mmopt._evolution.archive import Archive, evaluate_between
 from mmopt._evolution.sampling import uniform
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._settings import setting
 from mmopt._types import Floats, Gate, Ints, Rng
-from mmopt.algorithms._operators.archive import Archive, evaluate_between
 from mmopt.algorithms._operators.repelled_strategy import TEST_POINTS, TESTED_ENTRIES, Entries, Rules, restart
 
 
