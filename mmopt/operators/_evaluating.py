@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmopt._box import UnitCube, check_points
+from mmopt._box import check_points
 from mmopt._compiling.jit import kernel
 from mmopt._errors import InputError, whole_number
 from mmopt._local import bfgs as quasi_newton
@@ -17,6 +17,7 @@ from mmopt._local.hill_valley import hill_valley as points_above
 from mmopt._local.records import EPSILON, no_cutoffs
 from mmopt._local.sampling import rounding_error
 from mmopt._objective import Objective
+from mmopt._space import Space
 from mmopt._types import Floats, Gate, Rng
 from mmopt.operators._checks import (
     as_floats,
@@ -172,8 +173,7 @@ def bfgs(
     step = checked_number("step, a share of the range,", step, SHORTEST_STEP, LONGEST_STEP)
     check_objective(objective)
     # Far from 0, a box's points are coarser than the unit cube's, and a finite difference must still move them.
-    sides = objective.upper - objective.lower
-    resolution = EPSILON * (1 + float((np.abs(objective.lower)[sides > 0] / sides[sides > 0]).max(initial=0)))
+    resolution = EPSILON * (1 + float(Space(objective.lower, objective.upper).offset.max()))
 
     def search(start: Floats, value: float, scale: float) -> tuple[Floats, float]:
         if value == -math.inf:
@@ -188,7 +188,7 @@ def _search_from(
     objective: Objective, x: ArrayLike, f: float | None, step: float, budget: int | None, search: _CubeSearch
 ) -> tuple[Floats, float]:
     check_objective(objective)
-    point, cube = checked_point("x", x, objective), UnitCube(objective.lower, objective.upper)
+    point, cube = checked_point("x", x, objective), Space(objective.lower, objective.upper)
     allowed = objective.remaining if budget is None else whole_number("budget", budget, at_least=0)
     with objective.limited_to(allowed):
         value = float(evaluate(objective, point[None])[0]) if f is None else checked_value("f", f)
