@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mmopt._errors import InputError
-from mmopt.experiments._cli.options import Accuracy, Against, parse_accuracy
+from mmopt.experiments._cli.options import Accuracy, Against, Control, parse_accuracy
 from mmopt.experiments._io.messages import say
 
 if TYPE_CHECKING:
@@ -51,6 +51,7 @@ def reproduce(
     no_check: NoCheck = False,
     against: Against = None,
     accuracy: Accuracy = None,
+    control: Control = None,
 ) -> None:
     """Run the DNPSO paper's study, and check its claims.
 
@@ -75,6 +76,7 @@ def reproduce(
         no_check=no_check,
         against=against,
         accuracy=accuracy,
+        control=control,
     )
 
 
@@ -96,6 +98,7 @@ def run(
     no_check: NoCheck = False,
     against: Against = None,
     accuracy: Accuracy = None,
+    control: Control = None,
 ) -> None:
     """Run a study, or finish an interrupted one, and report on it.
 
@@ -118,6 +121,7 @@ def run(
         raise InputError("Name a study (a TOML file, or one from `mmopt list`), or give --algorithms and --problems.")
     for further in add or []:
         chosen = chosen.add(further)
+    chosen = chosen.replace(control=control)  # It may be one of those just added.
     folder = out or Path("results", Path(study or "study").stem + ("-shard-{}-of-{}".format(*share) if share else ""))
     how = Execution(jobs, share, scheduler, isolate=True, check=not no_check)
     try:
@@ -130,6 +134,8 @@ def run(
         say(f"Interrupted. {notes}Finished runs are stored in {folder}, and the same command resumes.")
         raise typer.Exit(130) from None
     _show(document, folder, f"Shard {shard} is stored in {folder}. Join the shards with: mmopt merge DIR... --out DIR")
+    if add and control is None and document is not None:
+        say(f'To test the others against your algorithm, add: --control "{design_of(chosen).competitors[-1].label}"')
     for hint in direction_hints(design_of(chosen), folder):
         say(hint)
 

@@ -115,6 +115,7 @@ class Study:
         time_limit: float | None = None,
         against: str | Sequence[str] | None = None,
         accuracy: float | Sequence[float] | None = None,
+        control: str | None = None,
     ) -> "Study":
         """Make a copy with some parts changed. An argument that is left out stays as it is.
 
@@ -127,6 +128,7 @@ class Study:
             time_limit: The seconds after which a run is ended.
             against: The published results to quote. An empty list quotes none.
             accuracy: The accuracy, or several to average over. Stored runs stay valid, and are only scored again.
+            control: The algorithm that the others are tested against.
 
         Returns:
             The new study. This one is unchanged.
@@ -148,6 +150,8 @@ class Study:
                 changes[key] = whole_number(key, value, least)
         if time_limit is not None:
             changes["time_limit"] = checked_time_limit(time_limit)
+        if control is not None:
+            changes["control"] = control
         if accuracy is not None:
             changes["accuracy"] = checked_accuracies(accuracy)
         if against is not None:

@@ -91,3 +91,13 @@ def test_run_refuses_what_a_quoted_source_lacks_before_any_run_and_its_advice_wo
     status, output, _ = cli(*command, "--against", "ande", "--accuracy", "1e-4")
     assert status == 0
     assert "ANDE (quoted)" in output
+
+
+def test_an_added_algorithm_can_be_the_control_and_run_says_how(cli, plugin, no_figures):
+    command = ["run", "--algorithms", "r2pso", "--add", plugin(), "--problems", "cec2013-2", "--budget", 200]
+    _, output, message = cli(*command, "--runs", 2, "--jobs", 1)
+    assert "R2PSO wins" in output
+    assert '--control "Mine"' in message
+    _, output, message = cli(*command, "--runs", 2, "--jobs", 1, "--control", "mine")
+    assert "Mine wins" in output
+    assert " 0 runs to make" in message
