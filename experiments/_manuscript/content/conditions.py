@@ -1,5 +1,6 @@
 """The tables of problems, settings and running times."""
 
+import math
 import string
 from collections import defaultdict
 
@@ -11,6 +12,7 @@ from mmopt.experiments._manuscript.table import Entry, Group, PaperTable, number
 from mmopt.experiments._planning.plan import ProblemFacts
 from mmopt.experiments._planning.suites import suite_of
 
+_SHORTEST_TIME = 1e-4  # In seconds. Shorter times get no further decimals.
 _MOST_DIMENSIONS = 6  # With more, the times are not given for each.
 
 
@@ -70,18 +72,18 @@ def settings_table(part: Part, grids: list[Grid]) -> PaperTable:
 
 def times_table(part: Part) -> PaperTable:
     means = part.runs.groupby(["problem", "algorithm"])[part.view.time_metric].mean().unstack()
-    columns = {"All": means.mean()}
+    overall = means.mean()
     if 1 < len(part.dimensions) <= _MOST_DIMENSIONS:
         by_dimension = {str(d): means.loc[[p.name for p in ps]].mean() for d, ps in part.dimensions.items()}
         groups = [Group("Dimension", tuple(by_dimension), "r"), Group("", ("All",), "r")]
     else:
         by_dimension, groups = {}, [Group("Seconds", align="r")]
-    form = ".3f" if columns["All"].min() < 1 else ".1f"
-    form = ".4f" if columns["All"].min() < 0.01 else form
+    shortest = max(min(column.min() for column in (overall, *by_dimension.values())), _SHORTEST_TIME)
+    form = f".{max(0, 1 - math.floor(math.log10(shortest)))}f"  # Two significant digits for the shortest time.
     rows = []
     for name in part.own:
         within = [number(column[name], form) for column in by_dimension.values()]
-        rows.append([[Entry(name)], *([within] if within else []), [number(columns["All"][name], form)]])
+        rows.append([[Entry(name)], *([within] if within else []), [number(overall[name], form)]])
     caption, _, note = part.view.time_caption.partition(". ")
     scope = f" of {part.view.suite.title}" if part.view.suite else ""
     note = sentences(note, f"Each entry is a mean over problems{scope}.", part.conditions)

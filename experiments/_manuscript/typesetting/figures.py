@@ -43,7 +43,7 @@ def convergence(panels: Sequence["Curves"], algorithms: Sequence[str]) -> Figure
         width, columns = COLUMN, min(len(panels), 2)
     else:
         width, columns = PAGE, min((5, 4), key=lambda count: (math.ceil(len(panels) / count), count))
-    rows, left, gap = math.ceil(len(panels) / columns), 0.4, 0.22
+    rows, left, gap = math.ceil(len(panels) / columns), 0.4, 0.2
     panel_width = (width - left - 0.12 + gap) / columns - gap
     panel_height, above, below = (1.6 if columns == 1 else 0.78), 0.17, 0.2
     legend = _Legend(algorithms, width)
@@ -57,7 +57,7 @@ def convergence(panels: Sequence["Curves"], algorithms: Sequence[str]) -> Figure
             if name in peak_ratios:
                 look = line_style(k) | {"linewidth": 0.7 if k else 1.1}
                 axes.plot(evaluations, peak_ratios[name], drawstyle="steps-post", **look)
-        axes.set(xscale="log", xlim=evaluations[[0, -1]], ylim=(-0.04, 1.04))
+        axes.set(xscale="log", xlim=(evaluations[0], 1.15 * evaluations[-1]), ylim=(-0.04, 1.04))
         axes.set_title(_fitted(title, panel_width, 1), pad=2)
         axes.set_yticks([0, 0.5, 1], ["", "", ""] if column else ["0", "0.5", "1"])
         axes.xaxis.set_major_locator(LogLocator(numticks=5))

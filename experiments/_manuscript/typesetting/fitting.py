@@ -130,7 +130,8 @@ def _measure(
         return times_width(text, size, math)
 
     def entry_width(entry: Entry) -> float:
-        return text_width(entry.text) + _MARK_WIDTH * size * bool(entry.mark)
+        text = entry.text.replace("-", "−", 1) if entry.value is not None and entry.value < 0 else entry.text
+        return text_width(text) + _MARK_WIDTH * size * bool(entry.mark)
 
     lines = [[row] for row in rows]
     if group.align == "l":

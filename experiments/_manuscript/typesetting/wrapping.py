@@ -11,6 +11,7 @@ from mmopt.experiments._reports.formats.formulas import as_unicode, convert, wor
 from mmopt.experiments._reports.formats.tex_text import SUPERSCRIPTS, is_printable, substitute
 
 _SYMBOL_WIDTH = 0.9  # In ems. TeX takes symbols and Greek letters from its maths fonts, whose small sizes are wide.
+_SPACE_WIDTH = 0.35  # In ems. IEEEtran sets wider spaces than Times has.
 _FORMULA_WIDTH = 0.7  # In ems, for each character of a formula, with the spaces around operators.
 
 
@@ -66,6 +67,8 @@ def _ems(letter: str) -> float:
     widths = _ascii_widths()
     if letter in "<>|\\{}":  # These come from other fonts than Times.
         return _SYMBOL_WIDTH
+    if letter == " ":
+        return _SPACE_WIDTH
     if letter in widths:
         return widths[letter]
     if letter in SUPERSCRIPTS or (is_printable(letter) and substitute(letter).startswith("(U+")):
