@@ -68,14 +68,15 @@ def niche_ga(f, lower, upper, seed, budget, population=100, niche_size=0.05):
     from pymoo.core.problem import Problem
     from pymoo.optimize import minimize
 
-    class Posed(Problem):
+    class PymooProblem(Problem):
         def _evaluate(self, x, out):
             out["F"] = f(x)
 
     # Of a call that is stopped, only one point counts. pymoo's own limit on evaluations overshoots: count generations.
     algorithm = NicheGA(pop_size=population, norm_niche_size=niche_size)
     generations = max(budget // population, 1)
-    return minimize(Posed(len(lower), xl=lower, xu=upper), algorithm, ("n_gen", generations), seed=seed).X
+    problem = PymooProblem(len(lower), xl=lower, xu=upper)
+    return minimize(problem, algorithm, ("n_gen", generations), seed=seed).X
 
 
 def nevergrad(f, lower, upper, seed, budget, method="TwoPointsDE", evaluations=1000):

@@ -2,13 +2,10 @@
 
 import contextlib
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextvars import ContextVar
 
 _notes: ContextVar[dict[str, str] | None] = ContextVar("notes", default=None)
-
-# A worker sets this, so that it can show an external program's last output even if it is killed in mid-run.
-output_listener: ContextVar[Callable[[str], None] | None] = ContextVar("output_listener", default=None)
 
 
 def note(topic: str, text: str) -> None:

@@ -14,6 +14,7 @@ from mmopt._compiling.gate import GATE, MAPPED_ROWS, python_entry
 from mmopt._compiling.pointers import address_in_python, view, view_rows
 from mmopt._errors import ContractError
 from mmopt._functions import Function
+from mmopt._overshoot import POOR_VALUE, is_called_from_ctypes
 from mmopt._result import Snapshot
 from mmopt._space import Space
 from mmopt._types import Floats, Gate
@@ -57,6 +58,7 @@ class Objective:
         self._function = function
         self._snapshots: list[Snapshot] = []
         self._wanted = sorted(snapshots)
+        self._excess = 0
         self._on_progress = on_progress
         self._stride, self._paused_at = 1, time.perf_counter()
 
@@ -130,6 +132,10 @@ class Objective:
                 return _ONE * value  # type: ignore[return-value]
         rows, single = as_rows(point if point.dtype is _FLOAT64 else x, self._size, ContractError)
         values = np.empty(len(rows))
+        if len(rows) > self.remaining and (self._excess or is_called_from_ctypes(self)):
+            # No exception can stop C code. It may finish, and learns nothing.
+            self._excess += len(rows) - self.remaining
+            rows, values[self.remaining :] = rows[: self.remaining], -POOR_VALUE
         if len(rows):
             self._evaluate_at(self._address, rows.ravel(), address_in_python(values))
         return values[0] if single else values
@@ -244,6 +250,11 @@ class Objective:
 def gate_address(objective: Objective) -> int:
     """Where the objective's gate lies, for compiled code that Python calls with no dispatcher."""
     return objective._address  # noqa: SLF001
+
+
+def excess_of(objective: Objective) -> int:
+    """The evaluations that C code asked for past the budget, through a ctypes callback."""
+    return objective._excess  # noqa: SLF001
 
 
 def as_array(x: ArrayLike) -> np.ndarray:

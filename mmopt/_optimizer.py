@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from mmopt._box import as_rows, check_points
 from mmopt._compiling.jit import kernel
 from mmopt._errors import ContractError, InputError, nearest_spelling, spell_checked, whole_number
-from mmopt._objective import Objective
+from mmopt._objective import Objective, excess_of
+from mmopt._overshoot import note_overshoot
 from mmopt._problem import Problem, function_of
 from mmopt._result import Result, shown_since
 from mmopt._settings import Setting
@@ -163,8 +164,10 @@ def checked_search(optimizer: Optimizer, objective: Objective, rng: Rng) -> tupl
     built_in = str(type(optimizer).__module__).startswith("mmopt.")
     with contextlib.nullcontext() if built_in else _seeded_global_generators(rng):
         answer: Any = optimizer.search(objective, rng)
-    stamped = isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[0]) == 2
-    solutions, counts = answer if stamped else (answer, None)
+    if excess := excess_of(objective):
+        note_overshoot(optimizer.name, excess, objective.budget)
+    has_counts = isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[0]) == 2
+    solutions, counts = answer if has_counts else (answer, None)
     try:
         x, _ = as_rows(solutions, objective.dimension, ContractError)
         check_points(x, lower, upper, ContractError)

@@ -1,6 +1,7 @@
 """A digest of what an optimiser or a function will do, so that changed code is never answered with old runs.
 
 - A built-in optimiser is its name and revision.
+- An external program is its settings and its files.
 - Code in a file is that file and the files of its folder that it imports, or its whole package.
 - Code in a script or notebook is its bytecode, so that adding another class there changes nothing.
 - Either way, the values that the code refers to count too: defaults, closures, globals and attributes.
@@ -22,6 +23,7 @@ import numpy as np
 from numba.extending import is_jitted
 
 from mmopt import algorithms
+from mmopt._external.program import ExternalProgram
 from mmopt._functions import BuiltinFunction
 from mmopt._optimizer import Optimizer
 from mmopt._parallel.imports import files_imported_from_folder
@@ -55,6 +57,8 @@ def is_builtin(cls: type) -> bool:
 
 
 def optimizer_fingerprint(optimizer: Optimizer) -> Fingerprint:
+    if isinstance(optimizer, ExternalProgram):
+        return _digest(optimizer.identity(), None)
     cls = type(optimizer)
     # A setting that a built-in optimiser gained after a release must not make that release's runs look stale.
     later = getattr(cls, "_keyed_only_if_changed", ())

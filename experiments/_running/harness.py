@@ -11,7 +11,7 @@ from pathlib import Path
 from mmopt._errors import InputError, whole_number
 from mmopt._parallel.pool import ProcessPool, Task, core_count
 from mmopt._parallel.protocol import Failure
-from mmopt.experiments._io.messages import counted
+from mmopt.experiments._io.messages import counted, say
 from mmopt.experiments._planning.jobs import Job
 from mmopt.experiments._planning.limits import check_limit
 from mmopt.experiments._planning.plan import Plan
@@ -21,7 +21,7 @@ from mmopt.experiments._running.dispatch import InThisProcess, Pool, dispatch
 from mmopt.experiments._running.estimate import SAMPLE
 from mmopt.experiments._running.failures import MOST_FATAL, Failures
 from mmopt.experiments._running.progress import Display, announce, under_way
-from mmopt.experiments._running.runs import make_run, set_up_worker
+from mmopt.experiments._running.runs import make_run_with_notes, set_up_worker
 from mmopt.experiments._running.stored_keys import with_stored_keys
 from mmopt.experiments._store.backlog import Backlog
 from mmopt.experiments._store.database import Store, open_store
@@ -149,6 +149,7 @@ def _collect(
     time_limit: float | None,
 ) -> Failures:
     failures, backlog, succeeded = Failures(), Backlog(store), set(finished)
+    noted: set[tuple[str, str]] = set()  # Each algorithm's note on a topic is given once.
 
     def tasks() -> Iterator[Task]:
         for job, run in _round_robin(wanted, finished):
@@ -156,12 +157,12 @@ def _collect(
                 failures.skipped[job] += 1
                 display.advance(job, None)
             else:
-                call = functools.partial(make_run, job, run)
+                call = functools.partial(make_run_with_notes, job, run)
                 yield Task(job.describe(run), call, (job, run), time_limit, retry=not failures.fatal[job])
 
     try:
         for batch in dispatch(pool, tasks()):
-            backlog.add([outcome for _, outcome in batch if not isinstance(outcome, Failure)])
+            backlog.add([outcome[0] for _, outcome in batch if not isinstance(outcome, Failure)])
             for task, outcome in batch:
                 job, run = task.about
                 if isinstance(outcome, Failure):
@@ -171,7 +172,12 @@ def _collect(
                     display.advance(job, None)
                 else:
                     succeeded.add(job.cell.key)
-                    display.advance(job, outcome.seconds)
+                    record, notes = outcome
+                    display.advance(job, record.seconds)
+                    for topic, text in notes.items():
+                        if (job.cell.algorithm, topic) not in noted:
+                            noted.add((job.cell.algorithm, topic))
+                            say(f"Note on {task.name}: {text} This is not repeated for its other runs.")
         backlog.wait()
     except KeyboardInterrupt as interruption:
         if lost := backlog.last_try():

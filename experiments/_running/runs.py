@@ -9,6 +9,7 @@ import numpy as np
 from numba.core import event
 
 import mmopt
+from mmopt._notes import collected_notes
 from mmopt._parallel import clock
 from mmopt._problem import Problem, function_of
 from mmopt._result import Result
@@ -50,6 +51,16 @@ def loaded(payload: Payload[Content], *, fresh: bool) -> Content:
 
 
 def make_run(job: Job, run: int) -> Record:
+    return make_run_with_notes(job, run)[0]
+
+
+def make_run_with_notes(job: Job, run: int) -> tuple[Record, dict[str, str]]:
+    """The run's record, and what it has to tell the user, by topic."""
+    with collected_notes() as notes:
+        return _record_of_run(job, run), notes
+
+
+def _record_of_run(job: Job, run: int) -> Record:
     cell, problem = job.cell, loaded(job.problem, fresh=False)
     seed = run_seed(job.study_seed, cell.algorithm, cell.problem, run)
     result = loaded(job.optimizer, fresh=True).run(problem, seed=seed, budget=cell.budget, snapshots=job.snapshots)

@@ -53,7 +53,7 @@ class CommandProgram(ExternalProgram):
         folder: The folder in which it starts, and to which paths are relative.
         files: The files and folders, besides the executable, of which an edit makes new runs. The default is the
             files that the arguments name, with the scripts and libraries beside them that they use.
-        **settings: `hang_limit`, the seconds without a request after which the program is ended. The default is 300.
+        **settings: `hang_limit`, the seconds without an evaluation after which the program is ended (300).
     """
 
     def __init__(
@@ -173,7 +173,7 @@ class _Conversation:
         while True:
             self._process.start_waiting()
             kind, rows = self._read_request()
-            self._process.stop_waiting()
+            self._process.stop_waiting(evaluates=kind == b"evaluate" and len(rows) > 0)
             if kind == b"solutions":
                 return rows
             if kind == b"show":

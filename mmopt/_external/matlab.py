@@ -89,11 +89,7 @@ class MatlabProgram(_MatlabCode):
 
     def check_problem(self, problem: Problem) -> None:
         """Raise InputError if `call` uses `k`, and the problem is not one of CEC 2013."""
-        if not _number_of(problem) and "k" in matlab_call.names_in(self._call):
-            raise InputError(
-                f"The call of {self.name} uses k, the number of a CEC 2013 problem, and {problem.name} has none. "
-                "If the program takes its box and budget from get_lb, get_ub and get_maxfes, write 0 in place of k."
-            )
+        self._check_number(_number_of(problem), problem.name)
 
     def run(self, problem: Problem, **options: Any) -> Result:  # type: ignore[override]
         """Make one run. It takes the arguments of `Optimizer.run`."""
@@ -106,6 +102,7 @@ class MatlabProgram(_MatlabCode):
     def search(self, objective: Objective, rng: Rng) -> Floats:
         """Run the program once, and return its solutions as rows."""
         files, number, budget = self._current_files(), self._problem_number, objective.remaining
+        self._check_number(number, "this problem")
         seed, lower, upper = int(rng.integers(1, 2**31 - 1)), objective.lower.tolist(), objective.upper.tolist()
         given = dict(zip(matlab_call.GIVEN_VARIABLES, [number, seed, budget, lower, upper], strict=True))
         script = matlab_call.call_script(self._call, given | self._variables, files)
@@ -114,6 +111,13 @@ class MatlabProgram(_MatlabCode):
         with matlab_session(self.name, files, script, facts, self.hang_limit, benchmark=True) as session:
             rows = _ProgramRun(session, evaluations, objective).solutions()
         return final_solutions(rows, evaluations, objective)
+
+    def _check_number(self, number: int, problem: str) -> None:
+        if not number and "k" in matlab_call.names_in(self._call):
+            raise InputError(
+                f"The call of {self.name} uses k, the number of a CEC 2013 problem, and {problem} has none. "
+                "If the program takes its box and budget from get_lb, get_ub and get_maxfes, write 0 in place of k."
+            )
 
     def _apply(self, settings: Mapping[str, Any]) -> None:
         own = declared_settings(type(self))

@@ -85,7 +85,7 @@ class MatlabSession:
         kind, height, width = map(int, _HEADER.unpack(header))
         if (data := self._read(8 * height * width)) is None:
             return None
-        self.process.stop_waiting()
+        self.process.stop_waiting(evaluates=kind == Message.EVALUATE and height > 0)
         matrix = np.frombuffer(data).reshape(height, width)
         if kind == Message.FAILED:
             raise self._error(matrix.astype(np.uint8).tobytes().decode(errors="replace"))

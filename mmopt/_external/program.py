@@ -17,9 +17,7 @@ class ExternalProgram(Optimizer):
     Raise a subclass's `revision` when a change to this package alters its results.
     """
 
-    hang_limit: float = setting(
-        300.0, "Seconds without a request after which the program counts as hung.", at_least=0.1
-    )
+    hang_limit: float = setting(300.0, "Seconds without an evaluation after which it counts as hung.", at_least=0.1)
 
     def __init__(self, name: str, settings: Mapping[str, Any]) -> None:
         vars(self)["name"] = name

@@ -15,8 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import mmopt
-from mmopt._external.command import CommandProgram
-from mmopt._external.matlab import MatlabProgram
+from mmopt import CommandProgram, MatlabProgram
 from mmopt._notes import collected_notes
 from mmopt.benchmarks import cec2013
 from mmopt.benchmarks._placements import official_centres, official_matrices

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 import mmopt
-from mmopt._external.command import CommandProgram
+from mmopt import CommandProgram
 from mmopt._notes import collected_notes
 from mmopt._registry import find_optimizer
 from mmopt.benchmarks import cec2013
@@ -94,7 +94,7 @@ def test_free_printing_disturbs_nothing(run):
         ("print('mmopt evaluate'); input()", "number of rows"),
         ("send('solutions', [[1, 1]])", "without asking for any evaluation"),
         ("evaluate([[1, 1]]); send('solutions', [[50, 60]])", "all lie outside the box"),
-        ("time.sleep(60)", "sent nothing for 0.5 s"),
+        ("while True: evaluate([]); time.sleep(0.01)", "asked for no evaluation in 0.5 s"),
     ],
 )
 def test_a_failure_shows_the_last_output_and_leaves_nothing_running(run, tmp_path, has_ended, body, message):

@@ -46,3 +46,19 @@ def test_python_code_beside_a_callback_is_still_stopped():
         raise AssertionError
 
     assert find_optimizer(rival)().run(PARABOLA, budget=2).x.tolist() == [[0]]
+
+
+def test_a_class_finishes_too():
+    values = []
+
+    class Rival(mmopt.Optimizer):
+        def search(self, objective, rng):
+            through_c = CALLBACK(lambda x: objective([x]))
+            values.extend(through_c(x) for x in (3, 2, 1, 0))
+            return [[2]]
+
+    with pytest.warns(UserWarning, match="Rival asked for 2 evaluations beyond its budget of 2") as warned:
+        result = Rival().run(PARABOLA, budget=2)
+    assert len(warned) == 1
+    assert values == [-9, -4, -1e100, -1e100]
+    assert result.x.tolist() == [[2]]

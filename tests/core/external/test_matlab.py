@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 
 import mmopt
-from mmopt._external.matlab import MatlabFunction, MatlabProgram
+from mmopt import MatlabFunction, MatlabProgram
 from mmopt._notes import collected_notes
 from mmopt.benchmarks import cec2013
 

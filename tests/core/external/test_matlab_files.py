@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 import mmopt
-from mmopt._external.matlab import MatlabFunction, MatlabProgram
+from mmopt import MatlabFunction, MatlabProgram
 from mmopt._external.matlab_call import call_script
 from mmopt._external.matlab_copy import is_script, rewritten
 from mmopt._external.matlab_files import MatlabFiles
