@@ -1,11 +1,35 @@
 """The map between the user's box and the unit cube, in which the search works."""
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 
 from mmopt._errors import InputError
 from mmopt._types import Bools, Floats
 
 MAX_INTEGERS = 1e15  # Doubles in the unit cube cannot tell more values apart.
+
+
+class LogScale(NamedTuple):
+    """A scale that is logarithmic for sizes between `small` and `large`, and linear below and above them.
+
+    The coordinate is x = large · asinh(small / large · sinh t), where t runs evenly along the axis. That is smooth, and
+    it is odd in t, so the bounds may include zero or be negative. The fields may be arrays, for several coordinates.
+    """
+
+    small: Floats | float
+    large: Floats | float
+
+    def to_box(self, t: Floats) -> Floats:
+        return self.large * np.arcsinh(self.small / self.large * np.sinh(t))
+
+    def from_box(self, x: Floats) -> Floats:
+        return np.arcsinh(np.sinh(x / self.large) * (self.large / self.small))
+
+    def derivative(self, x: Floats) -> Floats:
+        """dx / dt at the point x."""
+        return np.hypot(self.small, self.large * np.sinh(x / self.large)) / np.cosh(x / self.large)
 
 
 class Space:
@@ -16,6 +40,7 @@ class Space:
         upper: The upper bounds.
         integer: For each coordinate, whether it takes only whole values.
         periodic: For each coordinate, whether its two bounds are one place.
+        log_scales: The scale of each real coordinate that has no linear one.
 
     Attributes:
         dimension: The number of axes. If every coordinate is fixed, there is one axis with one cell.
@@ -26,12 +51,18 @@ class Space:
         integer_axes: The numbers of the others.
         wraps: Whether some axis is periodic.
         is_plain: Whether no coordinate was declared an integer or periodic.
-        widths: The length of each axis in the box. For an integer it is the number of its values.
+        is_log: For each coordinate, whether it has one of the `log_scales`.
+        widths: The length of each axis in the box, or in t on a `LogScale`. For an integer it counts the values.
         offset: How far each real axis lies from 0, in its own widths. The farther, the coarser its points are.
     """
 
     def __init__(
-        self, lower: Floats, upper: Floats, integer: Bools | None = None, periodic: Bools | None = None
+        self,
+        lower: Floats,
+        upper: Floats,
+        integer: Bools | None = None,
+        periodic: Bools | None = None,
+        log_scales: Mapping[int, LogScale] | None = None,
     ) -> None:
         self.lower, self.upper = lower, upper
         integer = np.zeros(len(lower), bool) if integer is None else integer
@@ -40,6 +71,14 @@ class Space:
         self._low, self._high = _extreme_values(lower, upper, integer, self._periodic)
         self._has_integers = bool(integer.any())
         self.is_plain = not (integer.any() or periodic.any())
+
+        self.log_scales = dict(sorted((log_scales or {}).items()))
+        self._logs = np.array(list(self.log_scales), int)
+        self.is_log = np.zeros(len(lower), bool)
+        self.is_log[self._logs] = True
+        if self.log_scales:
+            self._log_scale = LogScale(*np.array(list(self.log_scales.values())).T)
+            self._low, self._high = self._straightened(self._low), self._straightened(self._high)
 
         free = self._high > self._low
         self.columns = np.flatnonzero(free) if free.any() else np.zeros(1, int)
@@ -53,21 +92,35 @@ class Space:
         self._axis = np.maximum(np.cumsum(free) - 1, 0)
         self._spans = (self._high - self._low + integer) * free
 
+    def with_scales(self, log_scales: Mapping[int, LogScale]) -> "Space":
+        """The same box with other scales."""
+        return Space(self.lower, self.upper, self._integer, self._periodic, log_scales)
+
     def to_box(self, rows: Floats) -> Floats:
         """The user's coordinates of one point or of rows of the cube."""
         offsets = self._spans * rows.take(self._axis, axis=-1)
         if self._has_integers:
             offsets = np.where(self._integer, np.floor(offsets), offsets)
-        return np.minimum(self._low + offsets, self._high)
+        points = np.minimum(self._low + offsets, self._high)
+        if self.log_scales:
+            logs = self._logs
+            lower, upper, shares = self.lower[logs], self.upper[logs], rows.take(self._axis[logs], axis=-1)
+            inside = np.minimum(np.maximum(self._log_scale.to_box(points[..., logs]), lower), upper)
+            points[..., logs] = np.where(shares <= 0, lower, np.where(shares >= 1, upper, inside))  # Bounds are exact.
+        return points
 
     def from_box(self, rows: Floats) -> Floats:
         """The nearest points of the cube, once periodic coordinates are brought into their range."""
-        shares = ((rows - self._low)[..., self.columns] + 0.5 * self.is_integer) / self.widths
+        shares = ((self._straightened(rows) - self._low)[..., self.columns] + 0.5 * self.is_integer) / self.widths
         return self.snap(np.where(self.is_periodic, shares % 1, np.clip(shares, 0, 1)))
 
     def jacobian(self, x: Floats) -> Floats:
         """The derivative of each axis's coordinate along that axis, at a point `x` of the box."""
-        return self.widths
+        if not self.log_scales:
+            return self.widths
+        derivatives = np.ones(len(x))
+        derivatives[self._logs] = self._log_scale.derivative(x[self._logs])
+        return self.widths * derivatives[self.columns]
 
     def snap(self, rows: Floats) -> Floats:
         """One representative for each point: an integer at the centre of its cell, and 0 for a periodic axis's 1."""
@@ -92,6 +145,14 @@ class Space:
         """`x` moved by rows of whole numbers of cells, as far as the bounds allow."""
         moved = x + steps / self.widths
         return self.snap(np.where(self.is_periodic, moved, np.clip(moved, 0, 1)))
+
+    def _straightened(self, rows: Floats) -> Floats:
+        """Points of the box, with t in place of each coordinate that has a `LogScale`."""
+        if not self.log_scales:
+            return rows
+        logs, rows = self._logs, rows.copy()
+        rows[..., logs] = self._log_scale.from_box(np.clip(rows[..., logs], self.lower[logs], self.upper[logs]))
+        return rows
 
 
 def wrapped(shares: Floats) -> Floats:

@@ -48,7 +48,7 @@ class Formulation:
         evaluator = Evaluator(
             lambda rows: model.evaluate(space.to_box(rows)), space.dimension, budget, gain, on_progress
         )
-        if address := model.compiled_address():
+        if not space.log_scales and (address := model.compiled_address()):
             evaluator.use_compiled(address, space)
         return evaluator
 

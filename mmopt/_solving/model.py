@@ -48,9 +48,8 @@ class Model:
         self.request, self._scheduler, self._reader = request, scheduler, ResidualReader()
         self.sign = 1.0 if request.goal is Goal.MAXIMA else -1.0
         self.target = 0.0 if request.goal is Goal.ROOTS else None
-        self.squares = None
-        if request.goal in (Goal.ROOTS, Goal.FITS):
-            self.squares = SumOfSquares(balance=request.goal is Goal.ROOTS and not request.local)
+        self.squares: SumOfSquares | None = None
+        self.reset_residual_scales()
 
         jac = with_args(request.jac, request.args)
         if scheduler:
@@ -63,6 +62,11 @@ class Model:
         self.is_counted = bool(scheduler) or must_count or (request.time_limit is not None and not is_compiled)
         if self.is_counted and not scheduler:
             self._f = clock.watching(self._f, request.vectorized)
+
+    def reset_residual_scales(self) -> None:
+        """Let the next points that are evaluated set the scales of the residuals."""
+        if self.request.goal in (Goal.ROOTS, Goal.FITS):
+            self.squares = SumOfSquares(balance=self.request.goal is Goal.ROOTS and not self.request.local)
 
     def compiled_address(self) -> int:
         """The address of a C version of the function, or 0 if it has to be called from Python."""

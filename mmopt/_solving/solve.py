@@ -29,6 +29,7 @@ from mmopt._solving.formulation import Formulation
 from mmopt._solving.model import Model
 from mmopt._solving.request import Goal, Request, space_of
 from mmopt._solving.result import build_result
+from mmopt._solving.scales import ScaleChooser
 from mmopt._solving.starts import FINGERPRINT_POINTS, Starts, search_from
 from mmopt._solving.stopping import INTERRUPTED, TIME_IS_UP, Clock, Stop, attach, reporter
 from mmopt._space import Space
@@ -65,33 +66,26 @@ class Run:
     def __init__(self, request: Request, stack: contextlib.ExitStack) -> None:
         self.request, self.clock = request, Clock(request.time_limit)
         self.optimizer, space = _optimizer(request.algorithm), space_of(request)
-        self.budget, self.starts = _budget(space, request), Starts(request, space)
+        self.budget, self._scale_chooser = _budget(space, request), ScaleChooser(space, request.log)
+        self.starts = Starts(request, space, self._scale_chooser.flags)
         self.rng, self._report = self.starts.generator(request.seed), reporter(request.callback, self.result)
         self.scheduler: Scheduler | None = None
         if request.is_parallel:
             from mmopt._solving.workers import scheduler
 
             self.scheduler = stack.enter_context(scheduler.opened(request, self.clock, self.budget, space.dimension))
-        is_transformed = request.is_constrained or not space.is_plain
-        self.model = Model(request, self.clock, self.scheduler, must_count=is_transformed)
+        self._is_transformed = request.is_constrained or not space.is_plain
+        self.model = Model(request, self.clock, self.scheduler, must_count=self._is_transformed)
         self._show_progress = stack.enter_context(evaluation_bar(self.budget, request.progress))
-        if is_transformed:
-            from mmopt._solving.transforms.formulation import TransformedFormulation
-
-            self.formulation: Formulation = TransformedFormulation(self.model, space, self.clock)
-        else:
-            self.formulation = Formulation(self.model, space)
-        self.evaluator = self.formulation.evaluator(self.budget, self.model.sign, self._on_progress)
-        self.archive = Archive(space.dimension, local=request.local, target=self.model.target)
-        # These are provisional until the first sample has been evaluated.
-        self._sample, self._fingerprint, self._spread = np.empty((0, space.dimension)), np.empty(0), 1.0
-        self.state = self._new_state(self.evaluator, self.rng, (self._sample, np.empty(0)), Hooks())
-        self._is_exhaustive = False
+        scales = self.starts.earlier_scales() if self.starts.trail else self._scale_chooser.from_bounds()
+        self._set_up(space.with_scales(scales))
+        self._ending, self._is_exhaustive = "", False
 
     def search(self) -> None:
         try:
-            feasible = self.formulation.prepare(self.starts.points, self.budget, self.rng)
-            self._begin(*self._first_sample(np.vstack([self.starts.points, feasible])))
+            is_resumed = self._begin(self.starts.points)
+            if not is_resumed:
+                self._choose_scales()
             self.clock.check()
             enumeration = self.formulation.enumeration
             with self.evaluator.limited_to(enumeration.budget_for_searches if enumeration else self.budget):
@@ -104,6 +98,7 @@ class Run:
 
     def result(self, reason_for_stop: str = "") -> Optima:
         """What has been found so far. `reason_for_stop` is given if the search was stopped early."""
+        space = self.formulation.space
         return build_result(
             self.state,
             self.evaluator,
@@ -111,10 +106,11 @@ class Run:
             ending=reason_for_stop,
             stopped_early=bool(reason_for_stop),
             is_exhaustive=self._is_exhaustive,
-            trail=lambda rows: self.starts.new_trail(self.state, rows, self._sample, self._fingerprint),
+            trail=lambda rows: self.starts.new_trail(self.state, space, rows, self._sample, self._fingerprint),
             evaluations=self.clock.points if self.model.is_counted else self.evaluator.evaluations,
             algorithm=self.optimizer.name,
             _problem=self._plotted_problem,
+            _log=space.is_log,
         )
 
     def evaluate_in_box(self, rows: Floats) -> Floats:
@@ -130,6 +126,43 @@ class Run:
         maximize = self.request.goal is Goal.MAXIMA
         return Problem(self.formulation.plotted_function(), bounds, maximize=maximize, vectorized=True)
 
+    def _set_up(self, space: Space) -> None:
+        """Create the parts that depend on the space. Their scale is provisional until `_begin` has fixed it."""
+        if self._is_transformed:
+            from mmopt._solving.transforms.formulation import TransformedFormulation
+
+            self.formulation: Formulation = TransformedFormulation(self.model, space, self.clock)
+        else:
+            self.formulation = Formulation(self.model, space)
+        self.evaluator = self.formulation.evaluator(self.budget, self.model.sign, self._on_progress)
+        self.archive = Archive(space.dimension, local=self.request.local, target=self.model.target)
+        self._sample, self._fingerprint, self._spread = np.empty((0, space.dimension)), np.empty(0), 1.0
+        self.state = self._new_state(self.evaluator, self.rng, (self._sample, np.empty(0)), Hooks())
+
+    def _choose_scales(self) -> None:
+        """Scan the function for features near zero. If they need other scales, begin again with those."""
+        space, has_residuals, wants_roots = self.formulation.space, self.model.squares, self.model.target is not None
+
+        def watched(rows: Floats) -> Floats:
+            raw = self.evaluate_in_box(rows).reshape(len(rows), -1)
+            return np.hypot.reduce(np.abs(raw), axis=1, keepdims=True) if has_residuals and not wants_roots else raw
+
+        def merit(values: Floats) -> Floats:
+            return -np.hypot.reduce(np.abs(values), axis=1) if has_residuals else self.model.sign * values[:, 0]
+
+        best = space.to_box(self.formulation.best_point(self.evaluator))
+        with np.errstate(all="ignore"):  # The user did not choose these extreme points, so they must not warn.
+            scales, better = self._scale_chooser.from_function(watched, merit, best, self.evaluator.remaining)
+        if scales != space.log_scales:
+            spent, self.starts.trail = self.evaluator.evaluations, {}
+            self.model.reset_residual_scales()
+            self._set_up(space.with_scales(scales))
+            self.evaluator.spend(spent)
+            self._begin(np.vstack([self.starts.points, best]))
+            better = best if better is None else better
+        if better is not None and self.evaluator.remaining:
+            self.evaluator(self.formulation.space.from_box(better))  # The search follows up the best point seen.
+
     def _first_sample(self, fallbacks: Floats) -> tuple[Floats, Floats]:
         """Points with usable values. `fallbacks` are tried if no random point has one.
 
@@ -140,7 +173,9 @@ class Run:
             if earlier is not None and len(earlier) < evaluator.remaining:
                 x, f = earlier, evaluator(earlier)
             else:
-                limit = min(self.budget - len(fallbacks), self.budget / 2) if len(fallbacks) else math.inf
+                limit = (
+                    min(evaluator.remaining - len(fallbacks), evaluator.remaining / 2) if len(fallbacks) else math.inf
+                )
                 with evaluator.limited_to(limit):
                     x, f = first_sample(evaluator, self.rng)
             if evaluator.best_value == -math.inf and len(fallbacks):
@@ -153,9 +188,15 @@ class Run:
         require_usable_value(evaluator)
         return x[np.isfinite(f)], f[np.isfinite(f)]
 
-    def _begin(self, x: Floats, f: Floats) -> None:
-        """Fix the scale of the values from the first sample, set up the search, and restore an earlier result."""
-        formulation, typical = self.formulation, self.formulation.values_for_spread(f)
+    def _begin(self, guesses: Floats) -> bool:
+        """Take the first sample, and fix the scale of the values by it. Returns whether an earlier result goes on.
+
+        `guesses` are points in the user's coordinates that are likely to be feasible and to have a value.
+        """
+        formulation, guesses = self.formulation, self.formulation.space.from_box(guesses)
+        feasible = formulation.prepare(guesses, self.budget, self.rng)
+        x, f = self._first_sample(np.vstack([guesses, feasible]))
+        typical = formulation.values_for_spread(f)
         if not self.model.squares:  # Residuals have been scaled already.
             factor = standardising_factor(value_spread(typical))
             scale_values(self.evaluator, factor)
@@ -164,12 +205,14 @@ class Run:
         sample, kept = (formulation.evaluated_points(x), f), slice(FINGERPRINT_POINTS)
         self._fingerprint = np.append(f[kept] / self.evaluator.gain, formulation.fingerprint(x[kept]))
         self.state = self._new_state(self.evaluator, self.rng, sample, Hooks(after_search=self._report))
-        if self.starts.restore(self.state, self._fingerprint):
+        is_resumed = self.starts.restore(self.state, self._fingerprint)
+        if is_resumed:
             self.state.sample = x[:0], f[:0]  # The earlier search has used it up.
+        return is_resumed
 
     def _explore(self) -> None:
         """Spend the budget. Any other optimiser goes first, and MirrorHop then starts from its solutions."""
-        optimizer, starts, step = self.optimizer, self.starts.points, STEP_FROM_X0
+        optimizer, starts, step = self.optimizer, self.formulation.space.from_box(self.starts.points), STEP_FROM_X0
         if not (isinstance(optimizer, LocalSearchOptimizer) and type(optimizer).search is LocalSearchOptimizer.search):
             search_from(self.state, starts, step)
             optimizer, starts, step = _optimizer(None), self._solutions_of(optimizer), STEP_FROM_SOLUTIONS

@@ -12,7 +12,7 @@ from mmopt._local.sampling import rounding_error
 from mmopt._optima import Optima, trail_of
 from mmopt._search.state import SearchState
 from mmopt._solving.request import Request
-from mmopt._space import Space
+from mmopt._space import LogScale, Space
 from mmopt._types import Floats, Ints, Rng
 
 FINGERPRINT_POINTS = 100  # At most this many points of a first sample are kept, to recognise the problem by.
@@ -27,14 +27,15 @@ class Starts:
     their trails, so the keys of a trail must stay.
 
     Attributes:
-        points: The starting points, in the cube.
-        trail: The earlier result's trail, if it had the same goal and the same space. Otherwise it is empty.
+        points: The starting points, in the user's coordinates.
+        trail: The earlier result's trail, if it had the same goal, space and `log`. Otherwise it is empty.
     """
 
-    def __init__(self, request: Request, space: Space) -> None:
+    def __init__(self, request: Request, space: Space, log: list[bool | None]) -> None:
         self._earlier = earlier = request.x0 if isinstance(request.x0, Optima) else None
         parts = (space.lower, space.upper, space.columns, space.is_integer, space.is_periodic)
         self._signature = (request.goal.name, bool(request.local), *(part.tolist() for part in parts))
+        self._log = log
         self.trail: dict[str, Any] = {}
         if earlier is None:
             rows = _as_points([] if request.x0 is None else request.x0, len(space.lower))
@@ -45,9 +46,14 @@ class Starts:
         else:
             rows = _as_points(earlier.x, len(space.lower))
             rows = rows[~space.is_outside(rows).any(axis=1)]  # The bounds may have been narrowed.
-            if trail_of(earlier).get("signature") == self._signature:
-                self.trail = trail_of(earlier)
-        self.points = space.from_box(rows)
+            trail = trail_of(earlier)
+            if trail.get("signature") == self._signature and trail.get("log", [None] * len(log)) == log:
+                self.trail = trail
+        self.points = rows
+
+    def earlier_scales(self) -> dict[int, LogScale]:
+        """The logarithmic scales of the space that the trail's points are in."""
+        return {j: LogScale(*sizes) for j, sizes in self.trail.get("log_scales", {}).items()}
 
     def generator(self, seed: int | None) -> Rng:
         """After an earlier result the same seed gives other searches, since a repeated one would be no further hit."""
@@ -79,10 +85,14 @@ class Starts:
         archive.searches, self.points = trail["searches"], self.points[:0]
         return True
 
-    def new_trail(self, state: SearchState, rows: Ints, sample: Floats, fingerprint: Floats) -> dict[str, Any]:
+    def new_trail(
+        self, state: SearchState, space: Space, rows: Ints, sample: Floats, fingerprint: Floats
+    ) -> dict[str, Any]:
         """The trail for a result that lists these rows of the archive."""
         return {
             "signature": self._signature,
+            "log": self._log,
+            "log_scales": {j: tuple(scale) for j, scale in space.log_scales.items()},
             "sample": sample[:FINGERPRINT_POINTS],
             "witness": fingerprint,
             "x": state.archive.x[rows],
