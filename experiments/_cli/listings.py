@@ -11,21 +11,23 @@ from rich.table import Table
 from rich.text import Text
 
 from mmopt._optimizer import declared_settings
-from mmopt._registry import build_optimizer, builtin_optimizers, find_optimizer, plugin_names
+from mmopt._registry import build_optimizer, builtin_optimizers, find_optimizer, plain_name, plugin_names
 from mmopt._scores.counts import shown_accuracy
 from mmopt._settings import Setting
 from mmopt.experiments._io.messages import listed
 from mmopt.experiments._manuscript.references import citation
 from mmopt.experiments._planning.study_file import bundled_studies
 from mmopt.experiments._planning.suites import all_suites
-from mmopt.experiments._published.sources import SOURCES, all_quoted
+from mmopt.experiments._published.sources import Quoted, all_quoted
 from mmopt.experiments._reports.formats.terminal import print_prose, standard_output
+
+_PROBLEM_HEADER = ["Problem", "", "D", "Optima", "Budget"]
 
 
 def print_available() -> None:
     algorithms = [(name, (inspect.getdoc(cls) or "").partition("\n")[0]) for name, cls in builtin_optimizers().items()]
     print_rows(["Algorithm", ""], [*algorithms, *((name, "From an installed package.") for name in plugin_names())])
-    print_rows(["Problem", "", "D", "Optima", "Budget"], [row for suite in all_suites() for row in suite.listing()])
+    print_rows(_PROBLEM_HEADER, [row for suite in all_suites() for row in suite.listing()])
     studies = [(name, tomllib.loads(path.read_text("utf-8"))["title"]) for name, path in bundled_studies().items()]
     print_rows(["Study", ""], studies)
     console = standard_output()
@@ -37,10 +39,10 @@ def print_available() -> None:
             print_prose(console, suite.naming_help)
 
 
-def print_published() -> None:
+def print_published(columns: Sequence[Quoted]) -> None:
     console = standard_output()
     print_prose(console, "Mean peak ratios and success rates on the 20 problems of CEC 2013, at the official budgets.")
-    for source in SOURCES:
+    for source in dict.fromkeys(quoted.source for quoted in columns):
         console.print()
         print_prose(console, source.reference, "bold")
         print_prose(console, f"{source.runs} runs. {source.conditions}")
@@ -52,7 +54,7 @@ def print_published() -> None:
                 ", ".join(map(shown_accuracy, quoted.accuracies)),
                 f"{statistics.fmean(quoted.mean('peak_ratio', name, [1e-4]) for name in quoted.problems):.3f}",
             )
-            for quoted in all_quoted()
+            for quoted in columns
             if quoted.source is source
         ]
         print_rows(["Name", "Algorithm", "Accuracies", "Mean PR at 1e-4"], rows)
@@ -60,10 +62,23 @@ def print_published() -> None:
 
 
 def print_settings(name: str) -> None:
-    """What `mmopt list NAME` prints."""
-    if name.strip().lower() == "published":
-        print_published()
-        return
+    """What `mmopt list NAME` prints, for "published", a suite, an optimiser, or an algorithm that is only quoted."""
+    key = plain_name(name)
+    suites = {plain_name(suite.name): suite for suite in all_suites()}
+    quoted = [column for column in all_quoted() if plain_name(column.name) == key]
+    if key == "published":
+        print_published(all_quoted())
+    elif key in suites:
+        print_rows(_PROBLEM_HEADER, suites[key].listing())
+        print_prose(standard_output(), suites[key].naming_help)
+    elif quoted and key not in map(plain_name, [*builtin_optimizers(), *plugin_names()]):
+        print_prose(standard_output(), f"{quoted[0].name} is not built in, but its published results can be quoted.")
+        print_published(quoted)
+    else:
+        _print_optimizer(name)
+
+
+def _print_optimizer(name: str) -> None:
     optimizer = build_optimizer(find_optimizer(name))
     declared, rows = declared_settings(type(optimizer)), []
     for key, value in optimizer.settings.items():

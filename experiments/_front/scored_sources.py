@@ -97,24 +97,16 @@ def with_suite_names(table: pd.DataFrame, suite_name: str | None, quoting: bool)
 
     Without a suite, such labels are refused if they stand beside a suite's own names, or if results are quoted.
     """
-    problems = list(table.problem.unique())
-    others = [problem for problem in problems if suite_containing(problem) is None]
-    numbered = {problem: number for problem in others if (number := _number_and_dimension(problem))}
+    others = [problem for problem in table.problem.unique() if suite_containing(problem) is None]
     if suite_name is None:
-        named = set(table.algorithm[~table.problem.isin(others)])
-        apart = table[table.problem.isin(list(numbered)) & ~table.algorithm.isin(named)]
-        if len(apart) and (named or quoting):
-            raise InputError(
-                f"{apart.algorithm.iloc[0]!r} has results on {listed(list(apart.problem.unique()), 4)}, which do not "
-                "match names such as 'cec2013-1', and papers number their problems in different ways. If they are the "
-                "problems of CEC 2013, give --suite cec2013 (suite='cec2013')."
-            )
+        _refuse_bare_numbers(table, others, quoting)
         return table, []
 
     suite = find_suite(suite_name)
     if suite.numbered is None:
         able = " or ".join(suite.name for suite in all_suites() if suite.numbered)
         raise InputError(f"A number alone does not name a problem of {suite.title}. --suite takes {able}.")
+    numbered = {label: number for label in others if (number := _number_and_dimension(label, suite.name))}
     found = dict(zip(numbered, suite.numbered(list(numbered.values())), strict=True))
     names: dict[str, str] = {}
     for label in others:
@@ -134,8 +126,25 @@ def with_suite_names(table: pd.DataFrame, suite_name: str | None, quoting: bool)
     return renamed, [f"Read {listed([f'{label} as {name}' for label, name in names.items()], 20)}."]
 
 
-def _number_and_dimension(label: str) -> tuple[int, int | None] | None:
-    match = _NUMBERED.fullmatch(unicodedata.normalize("NFKC", label).strip().lower())
+def _refuse_bare_numbers(table: pd.DataFrame, others: list[str], quoting: bool) -> None:
+    """Name the option if some algorithm's problems are numbered, and could match nothing as they are."""
+    with_suite = set(table.algorithm[~table.problem.isin(others)])
+    matched = set(table.problem[table.algorithm.isin(with_suite)])
+    unmatched = [label for label in others if label not in matched and _number_and_dimension(label, "cec2013")]
+    if unmatched and (with_suite or quoting):
+        algorithm = table.algorithm[table.problem == unmatched[0]].iloc[0]
+        raise InputError(
+            f"{algorithm!r} has results on {listed(unmatched, 4)}, which do not match names such as 'cec2013-1', and "
+            "papers number their problems in different ways. If they are the problems of CEC 2013, give "
+            "--suite cec2013 (suite='cec2013')."
+        )
+
+
+def _number_and_dimension(label: str, suite_name: str) -> tuple[int, int | None] | None:
+    """The label may start with the suite's name, as in "CEC 2013 F6"."""
+    prefix = "^" + r"[\W_]*".join(map(re.escape, suite_name))
+    text = re.sub(prefix + r"[\W_]*", "", unicodedata.normalize("NFKC", label).strip().lower())
+    match = _NUMBERED.fullmatch(text)
     if match is None:
         return None
     dimension = _DIMENSION.search(match[2].replace("_", " "))

@@ -35,6 +35,13 @@ def test_the_list_gives_names_sources_and_conditions(cli):
     assert "51 runs. The populations were 80" in printed
 
 
+def test_an_algorithm_that_is_only_quoted_is_listed_with_its_source(cli):
+    printed = flat(cli("list", "MOMMOP")[1])
+    assert printed.startswith("MOMMOP is not built in")
+    assert "Q. Yang" in printed
+    assert "Jiang" not in printed
+
+
 def test_a_quoted_column_stands_beside_our_runs_of_the_same_algorithm(results, cli):
     printed = flat(cli("report", results.folder, "--no-figures", "--out", "out")[1])
     table = pd.read_csv("out/tables/peak_ratio.csv").set_index(["statistic", "problem"])

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from mmopt.benchmarks._cec2013 import facts
+from mmopt.experiments import Study
 from mmopt.experiments._reports.paper import judgements, verdict
 from mmopt.stats import compare
 
@@ -99,3 +100,12 @@ def test_min_pts_is_set_beside_the_papers_next_if_a_particle_is_its_own_neighbou
     cells = section_for("table-3-self", ours)[1]["paper_peak_ratio"]
     assert cells[cells.problem == "cec2013-8"].paper.tolist() == [0.15, 0.69, 0.55, 0.41]
     assert set(cells.verdict) == {"agrees"}
+
+
+def test_a_renamed_algorithm_is_still_set_beside_its_own_column_of_the_paper(tmp_path):
+    study = Study.load("paper").replace(algorithms="dnpso,lips,ncde", problems="cec2013-7+8", runs=2, budget=400)
+    results = study.run(tmp_path, jobs=1, report=False)
+    results.report(rename={"DNPSO": "Ours", "LIPS": "NCDE", "NCDE": "LIPS"}, figures=False)
+    cells = pd.read_csv(tmp_path / "tables/paper_peak_ratio.csv").set_index(["problem", "algorithm"])
+    assert cells.paper["cec2013-8"][["Ours", "LIPS"]].tolist() == [0.69, 0.68]
+    assert (tmp_path / "tables/paper_ranks.csv").exists()
