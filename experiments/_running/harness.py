@@ -177,7 +177,7 @@ def _collect(
                     for topic, text in notes.items():
                         if (job.cell.algorithm, topic) not in noted:
                             noted.add((job.cell.algorithm, topic))
-                            say(f"Note on {task.name}: {text} This is not repeated for its other runs.")
+                            say(f"Note: {text} ({task.name}. Its other runs are not reported.)")
         backlog.wait()
     except KeyboardInterrupt as interruption:
         if lost := backlog.last_try():

@@ -39,14 +39,14 @@ def test_shards_give_the_runs_of_the_whole_study(client, tmp_path):
     study = Study({"command": client(SAMPLING)}, "cec2013-4", runs=2, budget=20)
     whole = study.run(tmp_path / "whole", jobs=1, report=False)
     study.run(tmp_path / "shard", jobs=1, shard=(2, 2), check=False)
-    assert Results(tmp_path / "shard").solutions("rival", "cec2013-4", 2).tolist() == (
-        whole.solutions("rival", "cec2013-4", 2).tolist()
-    )
+    from_shard = Results(tmp_path / "shard").solutions("rival", "cec2013-4", 2)
+    assert from_shard.equals(whole.solutions("rival", "cec2013-4", 2))
 
 
 def test_the_time_limit_ends_a_program_and_shows_its_output(client, has_ended, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "temporary").mkdir()
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "temporary"))
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "temporary"))
     study = Study({"command": client(HANGING)}, "cec2013-4", runs=1, time_limit=2)
     with pytest.raises(RunsFailedError, match=r"(?s)passed the time limit.*generation 7"):
