@@ -28,40 +28,47 @@ _CELL = re.compile(
     re.VERBOSE | re.IGNORECASE,
 )
 _POWER = re.compile(r"(?<=\d)\s*[×x*·⋅]\s*10\s*(?:\^\s*([-+]?\s?\d+)|([-+]\d+))|(?<=\d)\s?[eE]\s?([-+]\s?\d+)")
+_NUMERIC = re.compile(
+    r"[-−+<>≈~*]*\s?(\d+[.,]\d|\d+\s?/\s?\d|\d[eE][-+]\d)"
+    r"|(#[A-ZÄÖÜÉ¡¿/0]+[!?]|Err:\d+|#{3,})$"  # A spreadsheet's errors, such as #DIV/0!, stand where a number should.
+)
 _DIVISORS = {"%": 100, "ms": 1000, "μs": 10**6, "us": 10**6}  # Times are read in seconds.
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
 
 
 def as_name(cell: Value) -> str:
+    """The cell as a label, in which 3.0 is "3"."""
     return str(cell) if isinstance(cell, str) else str(int(cell)) if cell.is_integer() else repr(cell)
 
 
 def is_number(cell: Value) -> bool:
+    """Whether the cell is a number, with or without a deviation and marks."""
     return isinstance(cell, float) or bool(_PLAIN.fullmatch(cell) or _match(cell))
 
 
 def is_blank(cell: Value) -> bool:
-    """Empty, or a sign that there is no value, such as "n/a" and "nan ± nan"."""
+    """Whether the cell is empty, or a sign that there is no value, such as "n/a" and "nan ± nan"."""
     match = isinstance(cell, str) and _BLANK.fullmatch(cell)
     return bool(match and (match[1] or not cell))
 
 
 def is_whole(cell: Value) -> bool:
+    """Whether the cell is a whole number, and written as one."""
     return cell.is_integer() if isinstance(cell, float) else bool(re.fullmatch(r"\d+(\.0)?", cell, re.ASCII))
 
 
 def is_deviation(cell: Value) -> bool:
-    """ "±0.1" or "(0.1)", alone in its cell."""
+    """Whether the cell holds only a deviation, such as "±0.1" or "(0.1)"."""
     return isinstance(cell, str) and cell.startswith(("±", "(", "+/-")) and is_number(f"0 {cell}")
 
 
 def is_numeric(cell: Value) -> bool:
     """Whether the cell is meant as a value, even if it cannot be read as one."""
-    return is_number(cell) or bool(re.match(r"[-−+<>≈~*]*\s?(\d+[.,]\d|\d+\s?/\s?\d|\d[eE][-+]\d)", str(cell)))
+    return is_number(cell) or bool(_NUMERIC.match(str(cell)))
 
 
-def halves(cell: Value, brackets: bool) -> tuple[str, str] | None:
+def two_numbers(cell: Value, brackets: bool) -> tuple[str, str] | None:
     """The numbers of "0.9/0.6" and, with `brackets`, of "0.9 (0.6)"."""
     if isinstance(cell, str) and ("/" in cell or brackets):
         match = re.fullmatch(r"(.+?)\s?(?<!\+)/\s?(.+)", cell) or (brackets and re.fullmatch(r"(.+?)\s?\((.+)\)", cell))
@@ -70,7 +77,7 @@ def halves(cell: Value, brackets: bool) -> tuple[str, str] | None:
     return None
 
 
-def roughly(cell: Value) -> float:
+def number_or_nan(cell: Value) -> float:
     """The value, or NaN, for judging a layout. It never asks."""
     try:
         return parse_numbers([cell], str, "." if "." in str(cell) else ",")[0]
@@ -83,37 +90,43 @@ def parse_numbers(cells: Sequence[Value], place: Callable[[int], str], decimal: 
 
     Each cell is read on its own where it can be. One such as 1,234 follows the decimal mark of the others.
     """
-    values, marks, doubtful = [], set(), []
+    values, marks, ambiguous = [], set(), {}
     for position, cell in enumerate(cells):
         if isinstance(cell, float):
             values.append(cell)
         elif _PLAIN.fullmatch(cell):
             values.append(float(cell))
-            if "." in cell:
-                marks.add(".")
-        elif match := _match(cell):
-            mark = _decimal_mark(match["digits"] or "")
-            if mark == "?":
-                doubtful.append(position)
-            marks.add(mark)
-            values.append(math.nan if mark == "?" else _value(match, mark or ".", functools.partial(place, position)))
-        elif is_blank(cell):
+            marks.add("." if "." in cell else "")
+        elif not (match := _match(cell)):
+            values.append(_missing(cell, functools.partial(place, position)))
+        elif (mark := _decimal_mark(match["digits"] or "")) == "?":
             values.append(math.nan)
+            ambiguous[position] = match
         else:
-            raise InputError(f"{place(position)} holds {cell!r:.60}, which is not a finite number. Correct that cell.")
-    marks -= {"", "?"}
-    for position in doubtful:
-        match = _match(str(cells[position]))
-        assert match
-        digits = match["digits"]
-        own = "." if "." in digits else ","
-        if not (decimal or match["exponent"] or marks == {own} or (own == "." and not marks)):
-            raise InputError(
-                f"{place(position)} holds {match[0]!r}, which could be {digits.replace(',', '.')} or "
-                f"{digits.replace(own, '')}. Give the decimal mark with --decimal . or --decimal ,"
-            )
-        values[position] = _value(match, decimal or own, functools.partial(place, position))
+            values.append(_value(match, mark or ".", functools.partial(place, position)))
+            marks.add(mark)
+    for position, match in ambiguous.items():
+        own_place = functools.partial(place, position)
+        values[position] = _value(match, decimal or _mark_like(match, marks - {""}, own_place), own_place)
     return values
+
+
+def _missing(cell: str, place: Callable[[], str]) -> float:
+    if not is_blank(cell):
+        raise InputError(f"{place()} holds {cell!r:.60}, which is not a finite number. Correct that cell.")
+    return math.nan
+
+
+def _mark_like(match: re.Match[str], others: set[str], place: Callable[[], str]) -> str:
+    """The decimal mark of a number such as 1,234, if its exponent or the marks of the other numbers settle it."""
+    digits = match["digits"]
+    own = "." if "." in digits else ","
+    if match["exponent"] or others == {own} or (own == "." and not others):
+        return own
+    raise InputError(
+        f"{place()} holds {match[0]!r}, which could be {digits.replace(',', '.')} or {digits.replace(own, '')}. "
+        "Give the decimal mark with --decimal . or --decimal ,"
+    )
 
 
 def _match(cell: str) -> re.Match[str] | None:

@@ -1,1 +1,1 @@
-"""From a file to its tables, as cells whose meaning is not yet known."""
+"""From a file to grids of cells, whose meaning is not yet known."""

@@ -8,7 +8,7 @@ import pytest
 from mmopt import InputError
 from mmopt.experiments import Study, compare
 from mmopt.experiments._io import decoding as text
-from mmopt.experiments._tables.files import grids
+from mmopt.experiments._tables.files import grid
 
 WIDE = "problem,Müller,B\nF1,0.69,0.5\nF2,0.25,0.125\nF3,1,0\n"
 MEANS = {"Müller": {"F1": 0.69, "F2": 0.25, "F3": 1}, "B": {"F1": 0.5, "F2": 0.125, "F3": 0}}
@@ -118,7 +118,7 @@ def test_what_is_no_table_gets_one_message(cli, tmp_path, content):
     assert (status, output, message.count("\n"), "t.csv" in message) == (2, "", 1, True)
 
 
-@pytest.mark.parametrize(("module", "limit"), [(text, "MOST_BYTES"), (grids, "MOST_ROWS"), (grids, "MOST_COLUMNS")])
+@pytest.mark.parametrize(("module", "limit"), [(text, "MOST_BYTES"), (grid, "MOST_ROWS"), (grid, "MOST_COLUMNS")])
 def test_size_limits(tmp_path, monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 3)
     with pytest.raises(InputError, match="over the limit"):

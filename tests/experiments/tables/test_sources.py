@@ -13,8 +13,7 @@ from mmopt.experiments._reports.formats.latex import to_latex
 from mmopt.experiments._reports.formats.markdown import to_markdown
 from mmopt.experiments._reports.formats.spreadsheet import to_csv
 from mmopt.experiments._reports.statistics import values_table
-from mmopt.experiments._scoring.rows import COLUMNS
-from mmopt.experiments._scoring.scored_study import LOWER_IS_BETTER
+from mmopt.experiments._scoring.rows import COLUMNS, is_lower_better
 
 FIRST = "Function,Ant,Bee\nF1,0.9,0.7\nF2,0.9,0.7\n"
 SECOND = "Function,Ant,Bee\nF1,0.8,0.6\nF2,0.5,0.6\n"
@@ -249,7 +248,7 @@ def test_a_name_that_comes_twice_is_a_repeat_only_with_the_same_values(files):
 def test_each_column_of_runs_csv_has_its_own_direction(files, metric):
     rows = [f"{name},P,1,7,{','.join([value] * len(COLUMNS[4:]))}\n" for name, value in (("Ant", "2"), ("Bee", "3"))]
     result = compare(files(runs=",".join(COLUMNS) + "\n" + "".join(rows)), metric=metric)
-    assert (result.quantity, result.lower_is_better) == (metric, metric in LOWER_IS_BETTER)
+    assert (result.quantity, result.lower_is_better) == (metric, is_lower_better(metric, []))
 
 
 def test_a_file_for_each_algorithm_and_problem(files):

@@ -1,0 +1,144 @@
+"""When a table raises questions: trying the advice, and drafting a layout from the likeliest answers."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from mmopt._errors import InputError
+from mmopt.experiments._tables.detection.headers import filled, is_word
+from mmopt.experiments._tables.files.grid import Grid
+from mmopt.experiments._tables.layout.addresses import Range, column_letters, format_spans
+from mmopt.experiments._tables.layout.comments import comments_on
+from mmopt.experiments._tables.layout.layout import Layout, settings_of
+from mmopt.experiments._tables.layout.printing import layout_text
+from mmopt.experiments._tables.layout.schema import Spec
+from mmopt.experiments._tables.numbers import is_numeric
+from mmopt.experiments._tables.options import Advice, Choice, OptionError, Options, Question
+from mmopt.experiments._tables.paths import TableFile
+from mmopt.experiments._tables.reader import Reading
+
+SHOW_LAYOUT = "--show-layout prints a layout to edit, and --layout FILE reads the table by that."
+_CELLS_TO_TRY = 400_000  # In all attempts together, which bounds the time that a message takes.
+_MOST_ATTEMPTS = 40
+_CHECKED_CHOICES = 8
+_LONGEST_SHOWN = 40  # Lines of a draft within a message.
+
+
+class Draft(NamedTuple):
+    """A reading, and the questions that it rests on, each with the answer that was guessed."""
+
+    reading: Reading
+    guesses: list[tuple[Question, Choice]]
+
+    def layout(self) -> Layout:
+        """The reading's layout, with the questions."""
+        questions = [
+            f"{question.doubt[0].upper()}{question.doubt[1:]} Guessed: {f'{advice} {case}'.strip()}."
+            for question, (advice, case) in self.guesses
+        ]
+        return replace(self.reading.layout(), questions=questions)
+
+
+class Adviser:
+    """Tries the advice that questions give. `read` reads all the sources with some options."""
+
+    def __init__(self, read: Callable[[Options], Reading], files: list[TableFile], least_attempts: int = 0) -> None:
+        cells = sum(len(cells) for file in files for grid in file.grids for _, cells in grid.rows)
+        self.read, self.outcomes = read, dict[str, Reading | InputError]()
+        self.attempts = max(least_attempts, min(_MOST_ATTEMPTS, _CELLS_TO_TRY // (cells + 200 * len(files) + 1)))
+
+    def _outcome(self, options: Options, advice: Advice) -> Reading | InputError | None:
+        """What comes of following the advice. It is None once the attempts are used up."""
+        followed = options.following(advice)
+        name = repr(followed)
+        if name not in self.outcomes and len(self.outcomes) < self.attempts:
+            try:
+                self.outcomes[name] = self.read(followed)
+            except InputError as error:
+                self.outcomes[name] = error
+        return self.outcomes.get(name)
+
+    def _is_dead_end(self, question: Question, options: Options, choice: Choice) -> bool:
+        """Whether the advice is refused, or only brings the same question again."""
+        outcome = self._outcome(options, choice[0]) if isinstance(choice[0], Advice) else None
+        again = isinstance(outcome, Question) and (outcome.where, outcome.doubt) == (question.where, question.doubt)
+        return again or isinstance(outcome, OptionError)
+
+    def draft(self, question: Question, options: Options, depth: int = 6) -> Draft | None:
+        """The reading after the likeliest answers that lead to one."""
+        for choice in question.choices if depth else ():
+            advice = choice[0]
+            if not isinstance(advice, Advice) or self._is_dead_end(question, options, choice):
+                continue
+            outcome = self._outcome(options, advice)
+            if isinstance(outcome, Reading):
+                return Draft(outcome, [(question, choice)])
+            if isinstance(outcome, Question) and (rest := self.draft(outcome, options.following(advice), depth - 1)):
+                return Draft(rest.reading, [(question, choice), *rest.guesses])
+        return None
+
+    def message(self, question: Question, options: Options) -> InputError:
+        """The question without advice that leads nowhere, and with a draft if more questions follow."""
+        checked, others = question.choices[:_CHECKED_CHOICES], question.choices[_CHECKED_CHOICES:]
+        useful = [choice for choice in checked if not self._is_dead_end(question, options, choice)]
+        text = str(Question(question.where, question.doubt, *useful, *others))
+        draft = self.draft(question, options)
+        if draft is None:
+            hopeless = question.choices and len(self.outcomes) < self.attempts
+            return InputError(f"{text} Otherwise, {SHOW_LAYOUT}" if hopeless else text)
+        if len(draft.guesses) < 2:
+            return InputError(text)
+        return InputError(f"{text}\n\n{_offer(draft)}")
+
+
+def _offer(draft: Draft) -> str:
+    layout = draft.layout()
+    text = layout_text(settings_of(layout), layout.tables, layout.questions, layout.comments, brief=True)
+    offer = f"That is the first of {len(draft.guesses)} questions. A layout file answers them all at once. "
+    if text.count("\n") > _LONGEST_SHOWN:
+        return (
+            offer
+            + "Add `--show-layout > layout.toml` for a draft, check it, and then add `--layout layout.toml` instead."
+        )
+    return (
+        f"{offer}Save this draft as layout.toml (--show-layout prints it with explanations), check it, and add "
+        f"`--layout layout.toml`:\n\n{text.rstrip()}"
+    )
+
+
+def rough_draft(files: list[TableFile], error: InputError) -> Layout:
+    """A layout to start from, for files whose layout could not be inferred."""
+    places = [(file, grid) for file in files for grid in file.grids if _numeric_rows(grid)]
+    if not places:
+        raise error
+    shared: dict[str, tuple[Spec, Grid]] = {}
+    for file, grid in places:
+        spec = _rough_table(grid)
+        shared.setdefault(repr(spec), ({"file": [], **spec}, grid))[0]["file"].append(file.key)
+    tables = [spec | {"file": spec["file"] if spec["file"][1:] else spec["file"][0]} for spec, _ in shared.values()]
+    questions = [f"{error} So this draft is only a start: check every line."]
+    return Layout(
+        tables, questions=questions, comments=comments_on(tables, [grid for _, grid in shared.values()], None)
+    )
+
+
+def _numeric_rows(grid: Grid) -> list[int]:
+    """The places of the first rows that have mostly numbers after their first cell."""
+    rows = enumerate(cells[1:] or cells for _, cells in grid.rows[:200])
+    return [k for k, cells in rows if any(map(is_numeric, cells)) and (k or not any(map(is_word, cells)))]
+
+
+def _rough_table(grid: Grid) -> Spec:
+    """The first row of numbers says which columns hold values, and the row above it is the header."""
+    first = _numeric_rows(grid)[0]
+    (number, cells), width = grid.rows[first], max(len(cells) for _, cells in grid.rows)
+    values = [c for c, cell in enumerate(cells) if is_numeric(cell)]
+    labels = [f"column {column_letters(c)}" for c, cell in enumerate(cells) if is_word(cell)]
+    header = grid.rows[first - 1][0] if first and filled(grid.rows[first - 1][1]) >= len(values) - 1 else None
+    spec: Spec = {"sheet": grid.sheet or grid.number} if grid.sheet or grid.number else {}
+    spec["range"] = str(Range(header or number, 0, grid.rows[-1][0], width - 1))
+    spec["value_columns"] = format_spans(values, of_columns=True)
+    spec["problem"] = labels[0] if len(labels) == 1 else labels or "row number"
+    if header:
+        return spec | {"header_rows": str(header), "algorithm": f"row {header}"}
+    return spec | {"algorithm": "file", "run": "column number"}

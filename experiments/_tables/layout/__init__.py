@@ -1,0 +1,1 @@
+"""A layout says where a table has its values and their labels. Nothing in this package guesses."""

@@ -1,1 +1,0 @@
-"""Working out what each row and column of a table is, or asking."""
