@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING
 # Names load on first use, which keeps pandas out of the workers and of `mmopt --help`.
 _HOMES = {
     "EntryScore": "_competitions.entry_scores",
+    "Layout": "_tables.layout.layout",
     "Results": "_front.results",
     "RunsFailedError": "_running.harness",
     "Study": "_front.study",
     "compare": "_front.compare",
+    "infer_layout": "_front.compare",
     "merge": "_front.merge",
     "score": "_competitions.entry_scores",
 }
@@ -22,10 +24,12 @@ if TYPE_CHECKING:
     from mmopt.experiments._competitions.entry_scores import EntryScore as EntryScore
     from mmopt.experiments._competitions.entry_scores import score as score
     from mmopt.experiments._front.compare import compare as compare
+    from mmopt.experiments._front.compare import infer_layout as infer_layout
     from mmopt.experiments._front.merge import merge as merge
     from mmopt.experiments._front.results import Results as Results
     from mmopt.experiments._front.study import Study as Study
     from mmopt.experiments._running.harness import RunsFailedError as RunsFailedError
+    from mmopt.experiments._tables.layout.layout import Layout as Layout
 else:
 
     def __getattr__(name: str) -> object:

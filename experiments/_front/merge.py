@@ -17,9 +17,17 @@ from mmopt.experiments._store.stored_study import StoredStudy
 def merge(folders: Iterable[PathLike], out: PathLike, *, report: bool = True, check: bool = True) -> Results:
     """Copy the runs of each folder's study into `out`, and report on them there if none is missing.
 
-    The folders may hold shards of a study, or different algorithms or problems run with one seed. If two
-    records conflict, or users' code behaved differently in two folders, nothing is copied. `check=False` goes by
-    that code's source alone.
+    If two runs conflict, or your code behaved differently in two folders, nothing is copied.
+
+    Args:
+        folders: Results folders. They may hold shards of a study, or different algorithms or problems that were run
+            with one seed.
+        out: The folder to join them in.
+        report: Whether to write the report.
+        check: Whether to compare how your code behaved in each folder. Otherwise only its source is compared.
+
+    Returns:
+        The joined results.
     """
     merge_folders(folders, Path(out), report, check)
     return Results(out)
