@@ -12,6 +12,7 @@ import sys
 from collections.abc import Callable
 from typing import IO, Any
 
+from mmopt._errors import ContractError
 from mmopt._parallel.clock import off_the_clock, timed
 from mmopt._parallel.importer import was_sent
 from mmopt._parallel.protocol import GREETING, Failure, Kind, receive, send
@@ -49,7 +50,7 @@ def attempt(call: Callable[[], Any], caught: type[BaseException] | tuple[type[Ba
     try:
         return call()
     except caught as error:
-        return Failure(describe(error))
+        return Failure(describe(error), timed_out=isinstance(error, ContractError) and isinstance(error, TimeoutError))
 
 
 def set_failure_note(text: str) -> None:

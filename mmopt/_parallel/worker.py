@@ -9,11 +9,14 @@ import json
 import math
 import os
 import queue
+import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
+import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
@@ -143,13 +146,16 @@ class _Child:
     """One process, and the two threads that read its messages and what it prints."""
 
     def __init__(self, threads: int) -> None:
+        # A run makes this folder if it needs temporary files. It is removed here, since the process may be killed.
+        self._folder = os.path.join(tempfile.gettempdir(), f"mmopt-{uuid.uuid4().hex}")
+        limits = {name: _thread_limit(name, threads) for name in _THREAD_VARIABLES}
         # All three streams are pipes, because this process may have no console whose streams it could hand down.
         self.tree = ProcessTree(
             [_python(), "-P", "-c", _START, json.dumps([sys.path, sys.argv], default=str)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
-            env=os.environ | {name: _thread_limit(name, threads) for name in _THREAD_VARIABLES},
+            env=os.environ | limits | {"MMOPT_WORKER_FOLDER": self._folder},
         )
         self.process = self.tree.process
         self.calls: Any = self.process.stdin
@@ -182,6 +188,7 @@ class _Child:
             self.calls.close()
             self.process.wait(grace)
         self.tree.close()
+        shutil.rmtree(self._folder, ignore_errors=True)
         for reader in self._readers:
             reader.join(1)  # Its last words may explain a crash.
 
