@@ -10,7 +10,7 @@ import typer.main
 
 import mmopt
 
-MODULES = ["", ".algorithms", ".benchmarks", ".compiled", ".experiments", ".stats", ".testing"]
+MODULES = ["", ".algorithms", ".benchmarks", ".compiled", ".experiments", ".operators", ".stats", ".testing"]
 
 
 def arguments(function):
