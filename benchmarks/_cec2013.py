@@ -57,7 +57,7 @@ def cec2013(number: int, *, instance: int = 0) -> Problem:
         The problem, with its optima, niche radius and official budget.
     """
     number, instance = whole_number("The problem's number", number), whole_number("instance", instance, 0)
-    name = f"cec2013-{number}" + f"-i{instance}" * bool(instance)
+    name = f"cec2013-{number}-i{instance}" if instance else f"cec2013-{number}"
     if number in _SIMPLE:
         if instance:
             raise InputError(f"Only the compositions, 11 to 20, have instances; problem {number} has none.")

@@ -65,7 +65,9 @@ class ProblemTests:
             test = signed_rank([ours[run] for run in shared], [theirs[run] for run in shared], alpha=self.alpha)
             tests.append({"problem": problem, "algorithm": rival, "pairs": len(shared)} | vars(test))
         if unpaired:
-            fault = f"{unpaired[0]} has no partner{f' (and {len(unpaired) - 1} more)' * bool(unpaired[1:])}"
+            fault = f"{unpaired[0]} has no partner"
+            if len(unpaired) > 1:
+                fault += f" (and {len(unpaired) - 1} more)"
             if not drop_missing:
                 raise InputError(f"{fault}. Add it, or test the whole pairs with --drop-missing (drop_missing=True).")
             self.notes.append(f"{fault}: counted in the means, but not in the paired test.")

@@ -88,18 +88,20 @@ class Comparison:
         """What was compared, such as "7 algorithms x 12 problems x 25 runs of HV; higher is better"."""
         problems, algorithms = self.means.shape
         data = self.data[~self.data.algorithm.isin(list(self.quoted))]
-        size = f"{algorithms:,} algorithm{'s' * (algorithms > 1)}"
+        size = _counted(algorithms, "algorithm")
         if self.quoted:
             size += f" ({len(self.quoted)} quoted)"
-        size += f" x {problems:,} problem{'s' * (problems > 1)}"
+        size += f" x {_counted(problems, 'problem')}"
         if data.run.notna().any():
             counts = data.groupby(["problem", "algorithm"]).size()
-            span = " to ".join(f"{count:,}" for count in sorted({counts.min(), counts.max()}))
-            size += f" x {span} {'paired ' * self.paired}run{'s' * (span != '1')}"
+            runs = _counted(counts.max(), "paired run" if self.paired else "run")
+            size += f" x {runs}" if counts.min() == counts.max() else f" x {counts.min():,} to {runs}"
         else:
-            size += ", one value each" + "," * bool(self.quantity)
-        direction = f"{'lower' if self.lower_is_better else 'higher'} is {'assumed to be ' * self.direction_assumed}"
-        return f"{size}{self.quantity and f' of {self.quantity}'}; {direction}better"
+            size += ", one value each," if self.quantity else ", one value each"
+        if self.quantity:
+            size += f" of {self.quantity}"
+        direction = "lower" if self.lower_is_better else "higher"
+        return f"{size}; {direction} is {'assumed to be better' if self.direction_assumed else 'better'}"
 
     @property
     def marks(self) -> pd.DataFrame | None:
@@ -224,7 +226,9 @@ def compare(
             f"Quoted means have {min(quoted.values())} decimals, so all means are ranked at that precision. "
             "A quoted algorithm has no runs, and therefore no marks on single problems."
         )
-    shares = not lower_is_better and ((means >= 0) & (means <= 1)).all(axis=None)
+    are_shares = not lower_is_better and ((means >= 0) & (means <= 1)).all(axis=None)
+    if rope is None:
+        rope = _ROPE_OF_SHARES if are_shares else 0.0
 
     rankable = len(algorithms) > 1 and len(problems) > 1
     if len(algorithms) < 2:
@@ -250,10 +254,14 @@ def compare(
         notes=tuple(notes),
         paired=paired,
         paired_signed_rank=tests if paired else None,
-        rope=_ROPE_OF_SHARES * bool(shares) if rope is None else checked_rope(rope),
+        rope=checked_rope(rope),
         quoted=quoted,
         higher_equal_lower=count_higher_equal_lower(means, control, quoted),
     )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def _means_and_deviations(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -32,7 +32,7 @@ def tidy(data: pd.DataFrame, drop_missing: bool, lower_is_better: bool = False) 
             f"If it stands for the worst, give {other}; or else correct it."
         )
     if len(failed := table[table.value == worst]):
-        more = f" (and {len(failed) - 1} more)" * (len(failed) > 1)
+        more = f" (and {len(failed) - 1} more)" if len(failed) > 1 else ""
         notes.append(f"The value for {_name(failed.iloc[0])} is {worst}{more}: it and its mean rank worst.")
     empty = table[table.value.isna() | (table.value == -worst)]
     if len(empty):

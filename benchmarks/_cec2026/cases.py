@@ -35,7 +35,8 @@ class Case(NamedTuple):
 
     @property
     def name(self) -> str:
-        return f"cec2026-{self.pid}-i{self.instance}-d{self.dimension}" + f"-v{self.variant}" * bool(self.variant)
+        official = f"cec2026-{self.pid}-i{self.instance}-d{self.dimension}"
+        return f"{official}-v{self.variant}" if self.variant else official
 
     @property
     def family(self) -> str:
@@ -79,7 +80,7 @@ def coverage_notes(cases: list[Case]) -> list[str]:
     official = sum(case.official for case in cases)
     if official == len(cases) == N_OFFICIAL:
         return []
-    others = f" and {len(cases) - official:,} besides" * (official < len(cases))
+    others = f" and {len(cases) - official:,} besides" if official < len(cases) else ""
     covered = f"{official} of the competition's {N_OFFICIAL} cases{others}"
     return [f"The means cover {covered}, and cannot be compared with official scores."]
 

@@ -45,7 +45,9 @@ def test_the_random_numbers_are_the_organisers():
 def test_values_and_scores_are_the_organisers(data):
     for known in json.loads((data / "cec2026_values.json").read_text()):
         problem = cec2026(known["pid"], known["pin"], known["dim"])
-        assert (problem.best, problem.budget, problem.maximize) == (known["f_min"], known["budget"], False)
+        assert problem.best == known["f_min"]
+        assert problem.budget == known["budget"]
+        assert not problem.maximize
         assert problem.optima[0] == agreeing(known["first_minimum"])
         assert problem(known["x"]) == agreeing(known["f"])
         assert robust_scores(problem, known["x"]).robust_peak_ratio == agreeing(known["rpr_of_x"])
@@ -56,7 +58,8 @@ def test_every_step_agrees_with_the_full_table(reference, plain):
         case = Case(known["pid"], known["pin"], known["dim"])
         uniform, normal = official_streams(15 * (case.pid - 1) + case.instance - 1)
         layout = drawn_layout(case, uniform, normal)
-        assert (uniform.used, normal.used) == (known["uniforms_used"], known["normals_used"])
+        assert uniform.used == known["uniforms_used"]
+        assert normal.used == known["normals_used"]
         assert len(layout.lengths) == known["blocks"]
         assert known["block_sizes"] in (None, layout.lengths)
         assert layout.minima[-1] == agreeing(known["last_minimum"])
@@ -111,7 +114,9 @@ def test_variants_are_fresh_and_frozen():
     official, first, second = (cec2026(3, 7, 10, variant=variant) for variant in range(3))
     assert [problem.name for problem in (official, second)] == ["cec2026-3-i7-d10", "cec2026-3-i7-d10-v2"]
     assert len({problem.optima[0, 0] for problem in (official, first, second)}) == 3
-    assert (second.n_optima, second.best, second.budget) == (20, 209.1, 200_000)
+    assert second.n_optima == 20
+    assert second.best == 209.1
+    assert second.budget == 200_000
     assert second(np.ones(10)) == agreeing(68367.48719338914)
 
 
@@ -131,7 +136,8 @@ def test_the_competition_has_960_cases_that_are_found_by_name():
     cases = [
         case for case in itertools.starmap(Case, itertools.product(PIDS, range(1, 16), range(2, 81))) if case.official
     ]
-    assert (len(set(cases)), sum(case.budget for case in cases)) == (960, 177_600_000)
+    assert len(set(cases)) == 960
+    assert sum(case.budget for case in cases) == 177_600_000
     assert [case_named(case.name) for case in cases] == cases
     assert [case_named(name) for name in ("cec2026-17-i1-d2", "cec2026-1-i1-d2-v0", "cec2026-1")] == [None] * 3
 

@@ -25,10 +25,14 @@ def tools():
 def test_recall_and_false_rows(tools):
     branin, powell = tools.tuning.CASES["branin"], tools.tuning.CASES["powell"]
     rows = branin.optima + np.array([[0.014, -0.014], [0.016, 0], [0, 0.16]])  # Both ranges are 15.
-    assert (branin.recall(rows), branin.false_rows(rows)) == (1 / 3, 1)
+    assert branin.recall(rows) == 1 / 3
+    assert branin.false_rows(rows) == 1
     rows = powell.optima * [[1.009, 1], [1, 1.11]]
-    assert (powell.recall(rows), powell.false_rows(rows)) == (1 / 2, 1)
-    assert (branin.recall([]), branin.false_rows([]), branin.false_rows([np.nan, 0])) == (0, 0, 1)
+    assert powell.recall(rows) == 1 / 2
+    assert powell.false_rows(rows) == 1
+    assert branin.recall([]) == 0
+    assert branin.false_rows([]) == 0
+    assert branin.false_rows([np.nan, 0]) == 1
 
 
 def test_the_stored_optima_tie_and_no_row_can_find_two(tools):
@@ -73,8 +77,11 @@ def test_the_benchmark_counts_each_kind_of_mistake_and_reuses_its_cache(tools, m
     recall, false, no_optimum, _, wrongly_true, wrongly_false = (
         line.split("` | ")[1] for line in first if "`mmopt" in line
     )
-    assert (recall, false, no_optimum) == ("0.333 | 1.000 |", "3 | 0 |", "3 | 0 |")
-    assert (wrongly_true, wrongly_false) == ("3 of 3 | 0 of 0 |", "0 of 0 | 3 of 3 |")
+    assert recall == "0.333 | 1.000 |"
+    assert false == "3 | 0 |"
+    assert no_optimum == "3 | 0 |"
+    assert wrongly_true == "3 of 3 | 0 of 0 |"
+    assert wrongly_false == "0 of 0 | 3 of 3 |"
 
     monkeypatch.setitem(tools.benchmark.PEERS, "lbfgsb", None)
     tools.benchmark.main(arguments)

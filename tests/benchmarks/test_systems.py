@@ -50,7 +50,9 @@ def test_every_system_is_listed_and_the_example_runs():
 @each_system
 def test_the_roots_are_roots(name):
     problem = equations(name)
-    assert (problem.name, problem.best, problem.maximize) == (f"equations-{name}", 0, False)
+    assert problem.name == f"equations-{name}"
+    assert problem.best == 0
+    assert not problem.maximize
     assert facts(problem.name) == (problem.dimension, COUNTS[name], problem.budget)
     assert np.abs(problem.residuals(problem.optima)).max() < 1e-11
     assert mmopt.count_optima(problem, problem.optima, 1e-20) == COUNTS[name]

@@ -27,7 +27,8 @@ def test_wilcoxon_agrees_with_scipy(n, tied):
 
 def test_rounding_breaks_no_tie_among_the_differences():
     test = signed_rank([0.3, 0.1, 1, 1 / 3], [0.2, 0.2, 2 / 3, 2 / 3])
-    assert (test.r_plus, test.r_minus) == (5, 5)
+    assert test.r_plus == 5
+    assert test.r_minus == 5
 
 
 def test_equal_pairs_are_no_evidence():
@@ -37,7 +38,8 @@ def test_equal_pairs_are_no_evidence():
 
 def test_an_infinite_error_is_the_largest_difference():
     test = signed_rank([1, 2, np.inf, np.inf], [2, 4, 3, np.inf], lower_is_better=True)
-    assert (test.r_plus, test.r_minus) == (3, 3)
+    assert test.r_plus == 3
+    assert test.r_minus == 3
 
 
 @pytest.mark.parametrize(
@@ -82,7 +84,8 @@ def test_pairs_show_a_small_steady_gain_that_unpaired_runs_hide():
     table = long({"a": OURS, "b": OURS - np.linspace(0.001, 0.002, 10)}, "pq").sample(frac=1, random_state=0)
     assert compare(table, control="a").win_tie_lose.loc["b"].tolist() == [0, 2, 0]
     result = compare(table, control="a", paired=True)
-    assert (result.win_tie_lose.loc["b"].tolist(), result.mann_whitney) == ([2, 0, 0], None)
+    assert result.win_tie_lose.loc["b"].tolist() == [2, 0, 0]
+    assert result.mann_whitney is None
     assert result.marks.p.tolist() == [2 / 2**10] * 2
     assert result.reading == "2 algorithms x 2 problems x 10 paired runs; higher is better"
     assert compare(table, control="a", paired=True, lower_is_better=True).marks.mark.tolist() == ["-", "-"]

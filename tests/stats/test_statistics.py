@@ -34,13 +34,17 @@ def test_the_papers_table_5_gives_its_ranks_and_table_6(data):
 
 def test_identical_and_separate_samples():
     tie, win = mann_whitney([1] * 30, [1] * 30), mann_whitney([1] * 30, [0.5] * 30)
-    assert (tie.mark, tie.p, tie.a12) == ("=", 1, 0.5)
-    assert (win.mark, win.a12) == ("+", 1)
+    assert tie.mark == "="
+    assert tie.p == 1
+    assert tie.a12 == 0.5
+    assert win.mark == "+"
+    assert win.a12 == 1
     assert win.p == pytest.approx(1.7e-14, rel=0.02, abs=0)
 
 
 def test_three_runs_each_are_never_significant():
-    assert (mann_whitney([1] * 3, [0] * 3).p, mann_whitney([1] * 3, [0] * 3).mark) == (0.1, "=")
+    assert mann_whitney([1] * 3, [0] * 3).p == 0.1
+    assert mann_whitney([1] * 3, [0] * 3).mark == "="
 
 
 def test_the_direction_comes_from_u_when_medians_are_equal():
@@ -83,7 +87,8 @@ def test_all_equal():
 
 def test_one_strict_order_everywhere():
     test = compare(long({"a": [3], "b": [2], "c": [1]}, "pqrs")).friedman
-    assert (test.chi2, test.iman_davenport) == (8, np.inf)
+    assert test.chi2 == 8
+    assert test.iman_davenport == np.inf
     assert test.p_iman_davenport == pytest.approx(1 / 6**3)
 
 
@@ -99,7 +104,8 @@ def test_one_strict_order_everywhere():
 )
 def test_small_designs_give_what_they_can_and_say_why_not_more(runs, problems, has_ranks_test, has_marks, note):
     result = compare(long(runs, problems))
-    assert (result.friedman is not None, result.win_tie_lose is not None) == (has_ranks_test, has_marks)
+    assert (result.friedman is not None) == has_ranks_test
+    assert (result.win_tie_lose is not None) == has_marks
     assert note in repr(result)
 
 

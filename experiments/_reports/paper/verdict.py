@@ -240,7 +240,7 @@ def _gap_table(ours: pd.DataFrame, paper: pd.DataFrame, labels: Mapping[str, str
         caption += " A swap cannot change it where both of ours lie above, or below, both of the paper's."
     return Table(
         "paper_squared_gaps" if squared else "paper_gaps",
-        "Distance from the paper" + ", by squared gaps" * squared,
+        "Distance from the paper, by squared gaps" if squared else "Distance from the paper",
         caption,
         ["Algorithm", *data.columns],
         body,

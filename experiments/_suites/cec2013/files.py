@@ -13,7 +13,7 @@ import numpy as np
 from mmopt._errors import InputError
 from mmopt._types import Floats, Ints
 from mmopt.experiments._competitions.entry_files import EntryFile, check_sizes
-from mmopt.experiments._io.messages import listed
+from mmopt.experiments._io.messages import counted, listed
 from mmopt.experiments._store.record import Record
 
 _FILE_NAME = re.compile(r"problem(\d{3})run(\d{3})\.dat", re.IGNORECASE)
@@ -78,7 +78,7 @@ def parse_lines(text: str, dimension: int, name: str) -> Lines:
 
 def _parse_fields(fields: list[str], d: int) -> list[float]:
     if "=" in fields and fields.index("=") != d:
-        raise ValueError(f"this problem has {d} coordinate{'s' * (d > 1)}, but the line has {fields.index('=')}")
+        raise ValueError(f"this problem has {counted(d, 'coordinate')}, but the line has {fields.index('=')}")
     if len(fields) not in (d + 5, d + 6) or fields[d] != "=" or fields[d + 2] != "@":
         raise ValueError("expected 'x1 ... xD = fitness @ evaluations time action'")
     x, evaluations = [float(field) for field in fields[:d]], float(fields[d + 3])

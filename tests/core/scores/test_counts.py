@@ -50,7 +50,9 @@ def test_three_scores_by_hand():
     x, f = np.array([[1.0], [0.5], [0.0]]), np.array([0.0, -1.0, 0.0])
     history = History(x, f, np.array([60, 20, 10]), np.full(3, ADD))
     scores = score_history(Known(1.0, 0.0, 2, 0.01, None), history, 100, [1e-3])
-    assert (scores.found[0], scores.static_f1[0], scores.all_found_at[0]) == (2, 0.8, 60)
+    assert scores.found[0] == 2
+    assert scores.static_f1[0] == 0.8
+    assert scores.all_found_at[0] == 60
     assert scores.dynamic_f1[0] == pytest.approx((10 * 2 / 3 + 40 / 2 + 40 * 4 / 5) / 100)
 
 

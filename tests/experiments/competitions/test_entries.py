@@ -50,7 +50,8 @@ def test_a_zip_with_stray_files_scores_like_its_folder(tmp_path):
 
 def test_a_missing_or_empty_run_scores_zero_and_is_reported(cli, tmp_path):
     answer = json.loads(cli("score", entry(tmp_path, run001=RUN, run003="", run004=RUN), "--format", "json")[1])
-    assert (answer["peak_ratio"], answer["missing"]) == (0.5, ["problem001run002.dat"])
+    assert answer["peak_ratio"] == 0.5
+    assert answer["missing"] == ["problem001run002.dat"]
     assert "problem001run003.dat" in cli("score", "team")[1]
 
 

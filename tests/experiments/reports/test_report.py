@@ -60,7 +60,8 @@ def test_the_latex_compiles_and_fits_the_page(folder, tmp_path):
     preamble = r"\documentclass{article}\usepackage{booktabs}\textwidth=6.5in\begin{document}"
     (tmp_path / "paper.tex").write_text(preamble + tables + r"\end{document}", "utf-8")
     done = subprocess.run(["pdflatex", "-halt-on-error", "paper.tex"], cwd=tmp_path, capture_output=True, text=True)
-    assert (done.returncode, "Overfull" in done.stdout) == (0, False), done.stdout
+    assert done.returncode == 0, done.stdout
+    assert "Overfull" not in done.stdout, done.stdout
 
 
 def test_control_level_and_accuracy_are_chosen_afterwards(folder, cli, no_figures):

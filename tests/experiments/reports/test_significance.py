@@ -21,8 +21,10 @@ def test_every_output_names_the_test_behind_the_marks(cli, tmp_path):
     assert "signed-rank test on paired runs), Ant wins 2, ties 0" in printed
     assert "Mann-Whitney" not in printed
     paired, plain = (json.loads(cli("compare", "t.csv", "--format", "json", *more)[1]) for more in (["--paired"], []))
-    assert (paired["test"], paired["win_tie_lose"]) == ("paired_signed_rank", {"Bee": [2, 0, 0]})
-    assert (plain["test"], plain["win_tie_lose"]) == ("mann_whitney", {"Bee": [0, 2, 0]})
+    assert paired["test"] == "paired_signed_rank"
+    assert paired["win_tie_lose"] == {"Bee": [2, 0, 0]}
+    assert plain["test"] == "mann_whitney"
+    assert plain["win_tie_lose"] == {"Bee": [0, 2, 0]}
     assert next(iter(plain)) == "reading"
 
 
@@ -44,7 +46,8 @@ def test_infinite_runs_are_drawn_at_the_end_of_the_axis():
     runs = pd.DataFrame({"algorithm": list("aabb"), "problem": "p", "value": [2, 3, 1, float("inf")]})
     with report_style():
         axes = figures.spread(stats.compare(runs, lower_is_better=True), "error", {}).axes[0]
-    assert (axes.get_xticklabels()[-1].get_text(), axes.get_xticks()[-1] > 3) == ("∞", True)
+    assert axes.get_xticklabels()[-1].get_text() == "∞"
+    assert axes.get_xticks()[-1] > 3
 
 
 def test_a_lone_algorithms_caption_promises_no_bold_type(cli, tmp_path):
@@ -52,7 +55,8 @@ def test_a_lone_algorithms_caption_promises_no_bold_type(cli, tmp_path):
     assert "the best is in bold" in " ".join(cli("compare", "t.csv")[1].split())
     (tmp_path / "t.csv").write_text(RUNS.partition("Bee")[0])
     status, printed, _ = cli("compare", "t.csv")
-    assert (status, "bold" in printed) == (0, False)
+    assert status == 0
+    assert "bold" not in printed
 
 
 def test_only_long_headers_may_wrap_on_the_page(cli, tmp_path, no_figures):

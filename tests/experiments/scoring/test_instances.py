@@ -27,7 +27,9 @@ def test_instances_and_variants_become_paired_repeats_of_their_runs_means():
 @pytest.mark.parametrize("problems", [["cec2026-1-i3-d2", "cec2026-2-i4-d2"], ["cec2013-11-i1", "cec2013-11-i2"]])
 def test_a_table_with_no_second_instance_keeps_its_runs(problems):
     pooled, paired, notes = pool_instances(table(problems, 3), False)
-    assert (pooled.equals(table(problems, 3)), paired, notes) == (True, False, [])
+    assert pooled.equals(table(problems, 3))
+    assert not paired
+    assert notes == []
 
 
 def test_other_problems_keep_their_runs_and_nothing_is_paired():
