@@ -43,8 +43,8 @@ def test_the_tables_are_what_pandas_and_scipy_make_of_the_runs(folder):
 
 def test_the_page_has_few_figures_and_says_what_it_covers(folder):
     figures = {path.stem for path in folder.glob("figures/*.png")}
-    assert {"score_by_dimension", "heat_map", "progress"} < figures
-    assert len(figures) <= 6
+    assert {"score_by_dimension", "heat_map", "progress", "critical_difference", "against_control"} < figures
+    assert len(figures) == 7  # The other two show the solutions on the first and the last 2-D case.
     page = (folder / "report.html").read_text("utf-8")
     assert "<b>" not in page
     assert all(words in page for words in ("cover 28 of the", "budget is not", "signed-rank test on paired runs"))
