@@ -220,10 +220,9 @@ def draw_solutions(grid: list[Axes], problem: ProblemFacts, shown: list[Panel], 
 
 
 def _copy_image(image: AxesImage, axes: Axes) -> None:
-    shade: Any = image.get_array()
-    axes.imshow(
-        shade, image.cmap, image.norm, origin="lower", extent=image.get_extent(), aspect="auto", interpolation="none"
-    )
+    (low, high), extent = image.get_clim(), image.get_extent()
+    look: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "none"}
+    axes.imshow(np.asanyarray(image.get_array()), image.cmap, vmin=low, vmax=high, extent=extent, **look)
 
 
 def _title(problem: str, labels: Mapping[str, str]) -> str:

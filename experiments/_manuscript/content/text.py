@@ -53,7 +53,7 @@ class Text:
         """The findings on one part. `tables` and `figures` are the names of its floats."""
         pointers = []
         for noun, kind, names in (("Table", "tab", tables), ("Fig.", "fig", figures)):
-            clauses = []
+            clauses: list[str] = []
             for pattern, content in _CONTENTS[kind].items():
                 if matching := [name for name in names if re.match(pattern, name.removeprefix(part.prefix))]:
                     verb = "" if clauses else " show" if matching[1:] else " shows"

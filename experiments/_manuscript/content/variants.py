@@ -37,31 +37,37 @@ class Grid(NamedTuple):
 def find_grids(part: Part) -> list[Grid]:
     """A study's grid labels its variants "DNPSO sigma=0.1", and the store keeps nothing else of it."""
     candidates = defaultdict[tuple[str, ...], list[str]](list)
-    for label in part.own:
-        stored = part.view.study.stored_name(label)
-        named = sorted((stored.find(f" {name}="), name) for name in settings_of(part, label) if f" {name}=" in stored)
-        method = part.cells[label][0].method
-        title = stored[: named[0][0]] if named else method
-        candidates[method, title, *(name for _, name in named)].append(label)
+    for label in [label for label in part.view.study.plan.algorithms if label in part.own]:
+        stored, method = part.view.study.stored_name(label), part.cells[label][0].method
+        places = {name: stored.find(f" {name}=") for name in settings_of(part, label) if f" {name}=" in stored}
+        title = stored[: min(places.values())] if places else method
+        candidates[method, title, *sorted(places, key=places.__getitem__)].append(label)
+    grids = (_as_grid(part, title, named, labels) for (_, title, *named), labels in candidates.items())
+    return [grid for grid in grids if grid]
 
-    grids = []
-    for (_, title, *named), labels in candidates.items():
-        settings = {
-            label: settings_of(part, label) for label in sorted(labels, key=part.view.study.plan.algorithms.index)
-        }
-        changed = {name for own in settings.values() for name in differences(own, settings[labels[0]])}
-        varied = [name for name in named if name in changed] or sorted(changed)
-        if set(varied) != changed or any(
-            len(set(own.get(name, ()))) != 1 for own in settings.values() for name in varied
-        ):
-            continue
-        points = {label: tuple(value_text(own[name][0]) for name in varied) for label, own in settings.items()}
-        one_number = len(varied) == 1 and all(math.isfinite(_numeric_order(value)) for (value,) in points.values())
-        distinct = len(set(points.values())) == len(points) > 1
-        if distinct and (named or (one_number and len(points) >= _LEAST_VALUES)):
-            points = dict(sorted(points.items(), key=lambda item: _places(item[1], list(points.values()))))
-            grids.append(Grid(title, varied, points, part.narrowed(list(points)).compare(part.view.metric)))
-    return grids
+
+def _as_grid(part: Part, title: str, named: list[str], labels: list[str]) -> Grid | None:
+    """The variants as a grid, if they form one. `named` holds the settings that their labels name."""
+    settings = {label: settings_of(part, label) for label in labels}
+    changed = {name for own in settings.values() for name in differences(own, settings[labels[0]])}
+    varied = [name for name in named if name in changed] or sorted(changed)
+    alike_on_all_problems = all(len(set(own.get(name, ()))) == 1 for own in settings.values() for name in varied)
+    if set(varied) != changed or not alike_on_all_problems:
+        return None
+    points = {label: tuple(value_text(own[name][0]) for name in varied) for label, own in settings.items()}
+    if len(points) < 2 or len(set(points.values())) < len(points):
+        return None
+    if not named and (len(varied) > 1 or len(points) < _LEAST_VALUES or not _has_numbers(points)):
+        return None
+    order = sorted(points, key=lambda label: _places(points[label], list(points.values())))
+    comparison = part.narrowed(order).compare(part.view.metric)
+    return Grid(title, varied, {label: points[label] for label in order}, comparison)
+
+
+def _has_numbers(points: dict[str, tuple[str, ...]]) -> bool:
+    """Whether some setting has a number at every point."""
+    columns = zip(*points.values(), strict=True)
+    return any(all(math.isfinite(_numeric_order(value)) for value in column) for column in columns)
 
 
 def sensitivity_table(part: Part, grid: Grid, name: str) -> PaperTable:
@@ -98,7 +104,7 @@ def sensitivity_table(part: Part, grid: Grid, name: str) -> PaperTable:
 
 
 def ablation_table(part: Part, grids: list[Grid]) -> PaperTable | None:
-    """Each variant against the first of its family. The points of a grid have their own table."""
+    """Each variant against the first of its family. The points of a grid of numbers are left to its own table."""
     comparisons = [part.narrowed(labels).compare(part.view.metric) for labels in _families(part, grids)]
     if not comparisons:
         return None
@@ -120,7 +126,7 @@ def ablation_table(part: Part, grids: list[Grid]) -> PaperTable | None:
 
 def _families(part: Part, grids: list[Grid]) -> list[list[str]]:
     """Variants are one class with other settings, or a user's own classes named like "Mine" and "Mine-noLS"."""
-    in_grids = {label for grid in grids for label in grid.points} - {part.own[0]}
+    in_grids = {label for grid in grids if _has_numbers(grid.points) for label in grid.points} - {part.own[0]}
     methods = {label: part.cells[label][0].method for label in part.own if label not in in_grids}
     stored = {label: part.view.study.stored_name(label) for label in methods}
     users = [label for label, method in methods.items() if optimizer_key(method) is None]

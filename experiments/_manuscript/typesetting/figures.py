@@ -30,6 +30,7 @@ _LINE = 0.12  # The height of a line of text.
 _MARGIN = 0.04
 _LEGEND_KEY = 0.42  # The width of a legend's sample line, with the spaces around it.
 _BOLD_WIDTH = 1.16  # Of bold type, against plain.
+_LIGHT_SHADE = 0.55  # From here up the colour scale, black text is easier to read than white.
 _MARKERS = "osD^v<>"
 
 
@@ -55,8 +56,8 @@ def convergence(panels: Sequence["Curves"], algorithms: Sequence[str]) -> Figure
         axes = _axes(figure, left + column * (panel_width + gap), top, panel_width, panel_height)
         for k, name in reversed(list(enumerate(algorithms))):  # The control is drawn last, on top.
             if name in peak_ratios:
-                look = line_style(k) | {"linewidth": 0.7 if k else 1.1}
-                axes.plot(evaluations, peak_ratios[name], drawstyle="steps-post", **look)
+                thickness = 0.7 if k else 1.1
+                axes.plot(evaluations, peak_ratios[name], drawstyle="steps-post", lw=thickness, **line_style(k))
         axes.set(xscale="log", xlim=(evaluations[0], 1.15 * evaluations[-1]), ylim=(-0.04, 1.04))
         axes.set_title(_fitted(title, panel_width, 1), pad=2)
         axes.set_yticks([0, 0.5, 1], ["", "", ""] if column else ["0", "0.5", "1"])
@@ -107,8 +108,8 @@ def line_plot(means: pd.DataFrame, setting: str, measure: str) -> Figure:
     axes = _axes(figure, 0.48, legend.height + 0.06, COLUMN - 0.55, 1.55)
     places, handles = np.arange(means.shape[1]), []
     for k, values in enumerate(means.to_numpy()):
-        look = {"color": COLOURS[k], "marker": _MARKERS[k], "markersize": 3} if named else {"color": "#aaaaaa"}
-        handles += axes.plot(places, values, linewidth=0.7, **look)
+        colour, marker = (COLOURS[k], _MARKERS[k]) if named else ("#aaaaaa", "")
+        handles += axes.plot(places, values, linewidth=0.7, color=colour, marker=marker, markersize=3)
     handles += axes.plot(places, means.mean(), "ko-", linewidth=1.8, markersize=3.5)
     legend.draw(figure, handles)
     _label_ticks(axes, list(means.columns), COLUMN - 0.55)
@@ -125,8 +126,9 @@ def heat_map(table: pd.DataFrame, settings: list[str], measure: str) -> Figure:
     axes = _axes(figure, left, 0.08, width - left - 0.75, height)
     mesh = axes.pcolormesh(np.arange(columns + 1) - 0.5, np.arange(rows + 1) - 0.5, values, cmap="cividis")
     if (width - left - 0.75) / columns > inches(["0.000"]) and height / rows > _LINE:
+        shades = np.asarray(mesh.norm(np.ma.masked_invalid(values)))
         for i, j in np.argwhere(np.isfinite(values)):
-            colour = "w" if mesh.norm(values[i, j]) < 0.55 else "k"
+            colour = "w" if shades[i, j] < _LIGHT_SHADE else "k"
             axes.text(j, i, f"{values[i, j]:.3f}", ha="center", va="center", color=colour)
     step = math.ceil(rows * _LINE / height)
     axes.set_yticks(range(0, rows, step), labels[::step])

@@ -112,9 +112,10 @@ def _command(letter: str) -> str | None:
         return _LATIN_LOOKING[letter]
     if symbol := _symbol(letter):
         return f"${symbol}$"
-    base, *accents = unicodedata.normalize("NFD", letter)
-    if base.isascii() and base.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
-        return f"{{\\{_ACCENTS[accents[0]]}{{{base}}}}}"
+    decomposed = unicodedata.normalize("NFD", letter)
+    base, accent = decomposed[0], decomposed[1:]
+    if base.isascii() and base.isalpha() and accent in _ACCENTS:
+        return f"{{\\{_ACCENTS[accent]}{{{base}}}}}"
     return None
 
 

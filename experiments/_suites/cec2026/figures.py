@@ -65,7 +65,8 @@ def progress(spent: Floats, curves: Mapping[tuple[str, int], Floats], algorithms
     figure, grid = _beside_legend(len(dimensions), (1.6, 1.5), shown, algorithms)
     for axes, d in zip(grid, dimensions, strict=True):
         for name in shown:
-            axes.plot(spent, curves[name, d], linewidth=1.1, clip_on=False, **line_style(algorithms.index(name)))
+            look = line_style(algorithms.index(name))
+            axes.plot(spent, curves[name, d], drawstyle="steps-post", linewidth=1.1, clip_on=False, **look)
         axes.set(title=f"D = {d}", xlim=(0, 1), ylim=(0, 1), xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
         axes.xaxis.set_major_formatter(PercentFormatter(1))
     figure.supxlabel("budget spent", y=0.05 / figure.get_figheight(), size="medium")
