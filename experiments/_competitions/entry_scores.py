@@ -116,18 +116,3 @@ def entry_suite(entry: Path) -> Suite | None:
 def _file_counts(entry: Path, files: list[EntryFile]) -> dict[Suite, int]:
     counts = {suite: len(entry_format.find_files(entry, files)) for suite, entry_format in entry_formats().items()}
     return {suite: count for suite, count in counts.items() if count}
-
-
-def default_metric(entry: Path) -> str:  # Temporary.
-    suite = entry_suite(entry)
-    return suite.metric if suite else "peak_ratio"
-
-
-def entry_values(
-    entry: Path, metric: str, accuracies: list[float], drop_missing: bool
-) -> tuple[pd.DataFrame, list[str]]:
-    import importlib  # Temporary.
-
-    return importlib.import_module("mmopt.experiments._front.scored_sources")._entry_values(
-        entry, metric, accuracies, drop_missing
-    )[:2]

@@ -30,7 +30,6 @@ from mmopt.experiments._store.stored_study import StoredStudy
 if TYPE_CHECKING:
     from mmopt.stats import Comparison
 
-LOWER_IS_BETTER = {"seconds", "cpu_seconds", "convergence", "evaluations"}
 _FIRST_METRIC = COLUMNS.index("evaluations")  # The columns before it name the run.
 
 

@@ -1,10 +1,11 @@
+import json
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from mmopt import InputError, Problem
-from mmopt.experiments import Study
+from mmopt.experiments import Study, compare
 from mmopt.experiments._published.sources import all_quoted, find_quoted
 
 PROBLEMS = "cec2013-1..3"
@@ -115,3 +116,70 @@ def test_a_study_on_other_problems_is_refused_before_any_run(tmp_path, problem):
 def test_other_metrics_are_not_published(results):
     with pytest.raises(InputError, match="peak ratios and success rates, but not static_f1"):
         results.compare("static_f1", against="mommop")
+
+
+def typed(labels, values):
+    return pd.DataFrame({"Function": labels, "Mine": values, "Other": [0.5] * len(labels)})
+
+
+def test_a_typed_table_is_declared_with_one_option(cli):
+    typed(["F1", "F7", "F20"], [1, 0.933, 0.3]).to_csv("mine.csv", index=False)
+    status, _, message = cli("compare", "mine.csv", "--against", "ande")
+    assert status == 2
+    assert "--suite cec2013" in message
+    assert "--accuracy 1e-4" in cli("compare", "mine.csv", "--against", "ande", "--suite", "cec2013")[2]
+    options = ["--against", "ande", "--suite", "cec2013", "--accuracy", "1e-4", "--format", "json"]
+    answer = json.loads(cli("compare", "mine.csv", *options)[1])
+    assert answer["means"]["ANDE (quoted)"] == {"cec2013-1": 1, "cec2013-7": 0.933, "cec2013-20": 0.248}
+    assert answer["higher_equal_lower"] == {"ANDE (quoted)": [1, 2, 0]}
+
+
+def test_a_typed_table_beside_a_results_folder_is_told_of_the_option(results):
+    table = typed(["F1", "F2", "F3"], [1, 1, 0.5])
+    with pytest.raises(InputError, match="--suite cec2013"):
+        compare([results, table])
+    assert list(compare([results, table], suite="cec2013").ranks.index) == ["LIPS", "R2PSO", "Mine", "Other"]
+
+
+@pytest.mark.parametrize(
+    ("labels", "numbers"),
+    [
+        (["f_01", "F 8", "CEC2013_F9", "Problem 20"], [1, 8, 9, 20]),
+        (["F6 (2D)", "F8 (3D)", "F20 (20D)"], [6, 8, 20]),
+        (["F6 (2D)", "F6 (3D)", "F8 (2D)", "F12 (20D)"], [6, 8, 10, 20]),  # The technical report's twelve functions.
+    ],
+)
+def test_numbered_labels_are_read_with_their_dimensions(labels, numbers):
+    means = compare(typed(labels, 1.0), suite="cec2013").means
+    assert list(means.index) == [f"cec2013-{number}" for number in numbers]
+
+
+@pytest.mark.parametrize(
+    ("labels", "values", "words"),
+    [
+        (["F1", "F21"], 1.0, "'F21' is not a problem of CEC 2013"),
+        (["F1 (1D)", "F4 (30D)"], 1.0, r"'F4 \(30D\)' is not a problem"),
+        (["F1", "F2"], [100, 93.3], "Divide percentages by 100"),
+    ],
+)
+def test_a_table_that_cannot_be_the_suites_is_refused(labels, values, words):
+    with pytest.raises(InputError, match=words):
+        compare(typed(labels, values), suite="cec2013", against="ande", accuracy=1e-4)
+
+
+def test_an_entry_beside_runs_with_another_budget_is_flagged(results, tmp_path):
+    entry = results.export(tmp_path / "Entry", algorithm="r2pso")
+    (caveat,) = compare([results, entry]).caveats
+    assert "2,000 for the runs in" in caveat
+    assert "50,000 for the entry Entry" in caveat
+
+
+def test_an_entry_that_reports_after_the_budget_is_flagged(tmp_path):
+    (tmp_path / "problem002run001.dat").write_text("0.1 = 1 @ 90000 1 1\n")
+    assert "90,000 for the entry" in compare(tmp_path, against="mommop").caveats[1]
+
+
+def test_a_real_entry_equals_its_published_row(reference):
+    result = compare(reference("competition/HillVallEA19.zip"), against="hillvallea19")
+    assert result.higher_equal_lower.to_numpy().tolist() == [[0, 20, 0]]
+    assert len(result.caveats) == 1

@@ -74,3 +74,8 @@ def test_its_entries_are_written_scored_and_compared(folder, cli):
     assert json.loads(cli("score", "Theirs.zip", "--format", "json")[1])["distance"] == pytest.approx(
         np.mean(list(COARSE.values()))
     )
+    answer = json.loads(cli("compare", folder, "Theirs.zip", "--format", "json")[1])
+    assert answer["quantity"] == "distance"
+    assert answer["lower_is_better"]
+    assert answer["means"]["Theirs"] == pytest.approx(COARSE)
+    assert answer["win_tie_lose"] == {"Fine": [0, 0, 2], "Theirs": [0, 2, 0]}
