@@ -165,7 +165,7 @@ class _ProgramRun:
             advice = "A program that evaluates with code of its own must be made to call niching_func(x, k) instead."
             raise process.failure("never called niching_func or fast_niching_func", advice)
         rows = None if matrix is None else evaluations.as_rows(matrix)
-        if self._counted is not None and kind is not Message.NAMED and not self._are_points(rows):
+        if self._counted is not None and not self._are_points(rows, named=kind is Message.NAMED):
             return self._counted
         if rows is not None:
             return rows
@@ -200,10 +200,12 @@ class _ProgramRun:
             return  # It has moved on without values, or begun another run.
         self._counted = rows
 
-    def _are_points(self, rows: Floats | None) -> bool:
+    def _are_points(self, rows: Floats | None, *, named: bool) -> bool:
         """Whether the rows returned are solutions. Its counts, which are all 0 here, may have their shape."""
         if rows is None or not np.nan_to_num(rows).any():
             return False
+        if named:
+            return True
         known = self._evaluations.were_evaluated(rows) | self._evaluations.were_refused(rows)
         return bool(known[rows.any(axis=1) & ~self._evaluations.lie_outside(rows)].any())
 
@@ -231,11 +233,12 @@ class MatlabFunction(_MatlabCode):
         self._file = Path(file).expanduser().resolve()
         if not self._file.is_file():
             raise InputError(f"There is no file {self._file}.{_nearest_path(self._file)}")
-        if is_script(read(self._file)):
-            raise InputError(
-                f"{self._file} is a script. Make it a function {FUNCTION_FORM}. If it calls niching_func, enter it in "
-                f'a study file as {{ matlab = "its folder", call = "{self._file.stem}" }}.'
-            )
+        code = read(self._file)
+        entry = f'{{ matlab = "its folder", call = "{self._file.stem}(...)" }}'
+        if re.search(rb"(?m)^[^%\n]*niching_func\s*\(", code):
+            raise InputError(f"{self._file} calls niching_func, so enter it in a study file as {entry}.")
+        if is_script(code):
+            raise InputError(f"{self._file} is a script. Make it a function {FUNCTION_FORM}, or enter it as {entry}.")
         super().__init__(self._file.stem, settings)
 
     def search(self, objective: Objective, rng: Rng) -> tuple[Floats, Ints]:

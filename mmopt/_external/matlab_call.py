@@ -30,7 +30,9 @@ def call_script(call: str, variables: Mapping[str, Any], program: MatlabFiles) -
     scripts = {PurePosixPath(name).stem for name, code in program.contents.items() if _is_script_file(name, code)}
     if assignment := re.match(r"(\[[\w\s,~]*\]|\w+)\s*=(?!=)", last):
         outputs = re.findall(r"\w+", assignment[1]) or ["[]"]
-        lines += [f"{last};", f"mmopt_answer({'X' if 'X' in outputs else outputs[0]}, true);"]
+        # In "result = main(k)", the user has not chosen the solutions from among several things.
+        named = literal("named", assignment[1].startswith("["))
+        lines += [f"{last};", f"mmopt_answer({'X' if 'X' in outputs else outputs[0]}, {named});"]
     elif head in scripts | {"run", "end"}:
         lines.append(f"{last.removesuffix('.m')};")
     else:

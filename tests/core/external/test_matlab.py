@@ -62,7 +62,7 @@ def test_the_studys_seed_holds_and_files_give_what_pipes_give(data, monkeypatch)
     ],
 )
 def test_counts_that_have_the_shape_of_a_point_are_not_taken_for_one(folder, problem, body):
-    result, _ = run(MatlabProgram(folder(main(body)), "main(k)"), problem)
+    result, _ = run(MatlabProgram(folder(main(body)), "result = main(k)"), problem)
     assert len(result.x) == 10
 
 
@@ -107,7 +107,7 @@ def test_the_interface_and_the_toolbox_functions_agree_with_python(folder):
         [labels, centres] = kmeans([0; 0.2; 9; 9.4], 2); assert(centres(labels), [0.1; 0.1; 9.2; 9.2], 1e-14);
         assert(sort(randsample(5, 5)), (1:5)'); assert(randsample(3, 4, true, [0 1 0]), [2; 2; 2; 2]);
         assert([normpdf(1, 1, 2), normcdf(1.959964)], [0.1994711 0.975], 1e-7);
-        n = 40000; z = normrnd(3, 2, n, 1); assert([mean(z) std(z)], [3 2], 0.05);
+        n = 40000; z = [normrnd(3, 2, n, 1); random('Normal', 3, 2, n, 1)]; assert([mean(z) std(z)], [3 2], 0.05);
         assert(mean([unifrnd(1, 3, n, 1), unidrnd(3, n, 1), exprnd(2, n, 1)]), [2 2 2], 0.05);
         assert(mean(abs([trnd(1, n, 1), trnd(5, n, 1)]) < [1 2.015]), [0.5 0.9], 0.01);
         assert(cov(mvnrnd([0 0], [2 1; 1 1], n)), [2 1; 1 1], 0.05);

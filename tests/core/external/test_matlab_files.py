@@ -107,11 +107,12 @@ def test_the_calls_last_statement_gives_the_answer(call, last_line):
         ({"matlab": ".", "cal": "main(k)"}, "Did you mean 'call'"),
         ("mian.m", "Did you mean 'main.m'"),
         ("main.m", "is a script"),
+        ("theirs.m", "calls niching_func"),
     ],
 )
 def test_mistakes_in_an_entry_are_explained(folder, entry, message):
     with pytest.raises(mmopt.InputError, match=message):
-        find_optimizer(entry, folder({"main.m": "x = 1;"}))
+        find_optimizer(entry, folder({"main.m": "x = 1;", "theirs.m": "function y = f(x)\ny = niching_func(x, 1);"}))
 
 
 def test_k_needs_a_problem_of_the_suite(folder):
