@@ -176,7 +176,7 @@ def _prefers_poor_points(optimizer: Optimizer, seed: int) -> bool:
 
     result = _run(optimizer, f"With seed {seed}", recorded, seed=seed)
     late = np.concatenate(seen)[result.evaluations // 2 : result.evaluations]
-    return np.median(result.f) < _POOR_VALUE or (len(late) > 0 and np.median(late) < _POOR_VALUE)
+    return bool(np.median(result.f) < _POOR_VALUE or (len(late) > 0 and np.median(late) < _POOR_VALUE))
 
 
 def _budget(optimizer: Optimizer) -> None:

@@ -88,7 +88,7 @@ class Evaluations:
 
     def lie_outside(self, rows: Floats) -> NDArray[np.bool_]:
         """For each row, whether it lies outside the box."""
-        return ((rows < self._lower) | (rows > self._upper)).any(axis=1)
+        return np.logical_or.reduce((rows < self._lower) | (rows > self._upper), axis=1)
 
     def as_rows(self, matrix: Floats) -> Floats | None:
         """The matrix with one point in each row, transposed if it holds them in columns. None if neither fits."""
