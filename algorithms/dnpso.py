@@ -40,7 +40,7 @@ from mmopt.algorithms._operators.neighbours import (
     distance_table,
     fill,
     find_nearest,
-    is_settled,
+    is_current,
     move,
 )
 from mmopt.algorithms._operators.swarm import (
@@ -54,7 +54,7 @@ from mmopt.algorithms._operators.swarm import (
     set_position,
 )
 
-QU_SPEED = 0.5  # The limit on velocities in Qu's programs, as a share of the range.
+QU_SPEED = 0.5  # Qu's programs limit velocities to this share of the range.
 
 
 class DNPSO(Optimizer):
@@ -92,7 +92,7 @@ class DNPSO(Optimizer):
         lower, upper = objective.lower, objective.upper
         x = to_box(latin_hypercube((self.population, objective.dimension), rng), lower, upper)
         qu = self.bound_rule == "qu"
-        swarm = new_swarm(objective, x, self.initial_speed or qu * QU_SPEED, rng)
+        swarm = new_swarm(objective, x, self.initial_speed or (QU_SPEED if qu else 0.0), rng)
         sigma = self.sigma * (upper - lower if self.sigma_unit == "range" else np.ones_like(lower))
         readings = self.attractor == "printed", qu, self.nsize == "schedule", self.case_1 == "strict"
         rules = Rules(self.min_pts, sigma, self.w, self.c1, self.c2, self.phi, *readings)
@@ -109,7 +109,7 @@ class DNPSO(Optimizer):
 
 class Rules(NamedTuple):
     min_pts: int
-    sigma: Floats  # (D,)
+    sigma: Floats  # There is one for each coordinate.
     w: float
     c1: float
     c2: float
@@ -121,13 +121,20 @@ class Rules(NamedTuple):
 
 
 class Choices(NamedTuple):
-    """Each particle's case and guides, which hold until a personal best near it moves."""
+    """Each particle's case and guides, which hold until a personal best near it moves.
 
-    nbest: Ints  # (N, N); row i starts with its size[i] guides.
+    Attributes:
+        nbest: The guides, shape (N, N). Row i starts with the `size[i]` guides of particle i.
+        case: Each particle's case of section 3.2, from 1 to 4.
+        nr: Working memory for the far neighbourhood Nr.
+        distances: Working memory for sorting the guides.
+    """
+
+    nbest: Ints
     size: Ints
     case: Ints
-    nr: Ints  # Scratch.
-    distances: Floats  # Scratch.
+    nr: Ints
+    distances: Floats
 
 
 @kernel
@@ -148,7 +155,7 @@ def _search(gate: Gate, swarm: Swarm, table: Table, choices: Choices, rules: Rul
 @inner
 def _iteration(gate: Gate, swarm: Swarm, table: Table, choices: Choices, nsize: int, rules: Rules, rng: Rng) -> None:
     for i in range(min(len(swarm.x), remaining(gate))):
-        if not is_settled(table, i):
+        if not is_current(table, i):
             _choose(table, swarm.f, i, choices, rules)
         nbest = choices.nbest[i, : min(choices.size[i], nsize)]
         if choices.case[i] == 1:
@@ -167,10 +174,10 @@ def _iteration(gate: Gate, swarm: Swarm, table: Table, choices: Choices, nsize: 
 def _choose(table: Table, f: Floats, i: int, choices: Choices, rules: Rules) -> None:
     find_nearest(table, i, rules.min_pts)
     ndr, nbest = table.lists[i], choices.nbest[i]
-    halfway = 0 < _better(f, i, ndr, rules.strict, nbest) < len(ndr)  # This is case 3, whatever Nr holds.
-    nr = choices.nr[: 0 if halfway else far_neighbourhood(table, i, choices.nr)]
+    is_case_3 = 0 < _better(f, i, ndr, rules.strict, nbest) < len(ndr)  # Nr cannot change this case.
+    nr = choices.nr[: 0 if is_case_3 else far_neighbourhood(table, i, choices.nr)]
     choices.case[i], choices.size[i] = classify(f, i, ndr, nr, rules.strict, nbest)
-    if rules.scheduled and choices.case[i] == 2:  # Nearest first, as Ndr is already.
+    if rules.scheduled and choices.case[i] == 2:  # The schedule wants the nearest first, as in Ndr.
         for k in range(choices.size[i]):
             insert_nearer(nbest, choices.distances, k, nbest[k], table.d2[i, nbest[k]])
 

@@ -82,8 +82,8 @@ def _map_landscape(
     """Phase 1: NSGA-II on value and crowdedness. Returns every point that ever survived, and its value."""
     n, d = population.x.shape
     x, f, order = np.empty((2 * n, d)), np.empty(2 * n), np.arange(n)
-    room = n * max(int(generations), 1)
-    archive, size = Population(np.empty((room, d)), np.empty(room), population.lower, population.upper), 0
+    capacity = n * max(int(generations), 1)
+    archive, size = Population(np.empty((capacity, d)), np.empty(capacity), population.lower, population.upper), 0
     show(gate, population.x)
     for t in range(1, int(generations) + 1):
         if remaining(gate) < n:
@@ -177,7 +177,7 @@ def _refine_all(
         v, moved, moved_f = np.zeros(x.shape), np.empty(x.shape), np.empty(size)
         for left in range(allowance - (size - 1), 0, -(size // 2)):
             compete(gate, swarm, v, order, moved[: min(size // 2, left)], moved_f, rng)
-        copy_to(seeds[k], x[fittest(order, f)])  # Winners stay put, so the best point seen is still there.
+        copy_to(seeds[k], x[fittest(order, f)])  # Winners do not move, so the best point seen is still there.
         show(gate, solutions)
 
 

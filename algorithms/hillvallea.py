@@ -1,11 +1,11 @@
-"""HillVallEA19: sample, cluster by hill, climb each hill, and start again with more points.
+"""HillVallEA19: sample, cluster by hill, search each hill, and start again with more points.
 
 Maree, Alderliesten and Bosman (2019), winner of the GECCO 2019 niching competition, following the authors'
-program. That minimises; here every comparison is turned round.
+program. The program minimises, so every comparison is reversed here.
 
 Departures from the program:
 - It recognises the CEC 2013 problems and stops at their number of optima. That uses the answer, and is left out.
-- Its climbs overwrite some of the labelled sample, evidently by accident. Here the sample stays where drawn.
+- Its core searches overwrite some of the labelled sample, evidently by accident. Here the sample stays where drawn.
 - Its neighbour searches are quadratic. Here a k-d tree finds the same neighbours.
 - Points with no usable value are never selected, and a first sample with no other is drawn again.
 - Coordinates with equal bounds add no volume.
@@ -31,7 +31,13 @@ from mmopt.algorithms._operators.hill_valley import cluster
 from mmopt.algorithms._operators.kdtree import Tree, build_tree, nearest_rows, scattered_subset
 
 UNLABELLED = -1
-TEST_POINTS = 5  # Between a candidate and an elite.
+# These constants are the program's.
+TEST_POINTS = 5  # The hill-valley test between a candidate and an elite has this many points.
+MOST_EMPTY_ROUNDS = 3  # The run ends after this many rounds in a row with no new cluster.
+LONE_VARIANCE_SHARE = 0.01  # A selection of one point gets this share of the sample's spacing as its variance.
+WINDOW = 5  # A core search judges its progress over this many generations, and tests for a known optimum as often.
+PATIENCE = 50  # It gives up if it would need this many times the generations of the longest success.
+TARGET_GAP = 1e-12  # That forecast is for reaching this gap to the best value.
 
 
 class HillVallEA(Optimizer):
@@ -47,10 +53,10 @@ class HillVallEA(Optimizer):
     def search(self, objective: Objective, rng: Rng) -> tuple[Floats, Ints]:
         d, lower, upper = objective.dimension, objective.lower, objective.upper
         n, nu = self.sample, self.core_size * math.floor(10 * math.sqrt(d))
-        elites = Archive(d)  # Each entry's note is the number of generations that its climb took.
+        elites = Archive(d)  # Each entry's note is the number of generations that its core search took.
         sample, labels = np.empty((0, d)), np.empty(0, np.int64)
         empty_rounds, out_of_budget = 0, False
-        while n <= objective.remaining and empty_rounds < 3 and not out_of_budget:
+        while n <= objective.remaining and empty_rounds < MOST_EMPTY_ROUNDS and not out_of_budget:
             drawn = draw_with_rejection(2 * n, build_tree(sample), labels, self.rejection, lower, upper, rng)
             sample = drawn[scattered_subset(drawn, n, int(drawn[:, rng.integers(d)].argmax()))]
             labels, clusters, spacing = self._find_hills(objective, sample, elites)
@@ -58,8 +64,8 @@ class HillVallEA(Optimizer):
             if not clusters:
                 n = 4 * n if len(elites) else n
                 continue
-            rules = Rules(nu, self.truncation, self.tolerance, 0.01 * spacing, lower, upper)
-            candidates, out_of_budget = _climb_all(objective, clusters, elites, rules, rng)
+            rules = Rules(nu, self.truncation, self.tolerance, LONE_VARIANCE_SHARE * spacing, lower, upper)
+            candidates, out_of_budget = _search_clusters(objective, clusters, elites, rules, rng)
             if not merge(objective, elites, candidates, self.tolerance):
                 n, nu = 2 * n, nu * self.core_growth
             objective.show(elites.x)
@@ -90,7 +96,7 @@ class Rules(NamedTuple):
     nu: float
     truncation: float
     tolerance: float
-    lone_variance: float  # For a selection of one point.
+    lone_variance: float
     lower: Floats
     upper: Floats
 
@@ -113,7 +119,7 @@ def even_spacing(widths: Floats, k: int) -> float:
 def draw_with_rejection(
     n: int, previous: Tree, labels: Ints, rejection: float, lower: Floats, upper: Floats, rng: Rng
 ) -> Floats:
-    """Uniform points, less most of those whose D + 1 nearest in the last sample all lay on one hill."""
+    """Draw uniform points, but reject most of those whose D + 1 nearest in the last sample all lay on one hill."""
     d = len(lower)
     drawn, neighbours, distances = np.empty((n, d)), np.empty(d + 1, np.int64), np.empty(d + 1)
     kept = 0
@@ -122,8 +128,9 @@ def draw_with_rejection(
         if len(labels) > d and rng.random() < rejection:
             # A few of the nearest are quicker to find than all, and usually differ already.
             few = neighbours[: 1 + d // 8]
-            if _one_hill(previous, labels, drawn[kept], few, distances):
-                kept -= _one_hill(previous, labels, drawn[kept], neighbours, distances)
+            may_be_known = _one_hill(previous, labels, drawn[kept], few, distances)
+            if may_be_known and _one_hill(previous, labels, drawn[kept], neighbours, distances):
+                continue
         kept += 1
     return drawn
 
@@ -137,7 +144,7 @@ def _one_hill(previous: Tree, labels: Ints, point: Floats, neighbours: Ints, dis
     return same
 
 
-def _climb_all(
+def _search_clusters(
     objective: Objective, clusters: list[tuple[Floats, Floats]], elites: Archive, rules: Rules, rng: Rng
 ) -> tuple[Found, bool]:
     """The candidates from the clusters, and whether the budget ran out."""
@@ -145,10 +152,11 @@ def _climb_all(
     known, count, outcome = Found(elites.x, elites.f, elites.note), 0, DROPPED
     for members, values in clusters:
         candidates = Found(x[:count], f[:count], generations[:count])
-        outcome, x[count], f[count], generations[count] = climb(
+        outcome, x[count], f[count], generations[count] = core_search(
             objective.gate, members, values, known, candidates, rules, rng
         )
-        count += outcome != DROPPED
+        if outcome != DROPPED:
+            count += 1
     return Found(x[:count], f[:count], generations[:count]), outcome == OUT_OF_BUDGET
 
 
@@ -156,7 +164,7 @@ DROPPED, CONVERGED, OUT_OF_BUDGET = range(3)
 
 
 @kernel
-def climb(
+def core_search(
     gate: Gate, members: Floats, values: Floats, elites: Found, candidates: Found, rules: Rules, rng: Rng
 ) -> tuple[int, Floats, float, int]:
     """One core search from a cluster, sorted best first. Returns its outcome, best point, value and generations."""
@@ -164,16 +172,18 @@ def climb(
     model = amalgam.new_model(members, values, n, rules.lower, rules.upper)
     best, size = model.x[0], max(1, int(rules.truncation * n))
     selection, selected_f = np.empty((size, len(best))), np.empty(size)
-    history = np.full(5, amalgam.mean_of(values))  # The latest means of the selection, oldest first.
-    record = max(extremes(elites.f)[1], extremes(candidates.f)[1])
+    history = np.full(WINDOW, amalgam.mean_of(values))  # It holds the selection's last means, oldest first.
+    best_value = max(extremes(elites.f)[1], extremes(candidates.f)[1])
     longest = max(extremes(elites.generations)[1], extremes(candidates.generations)[1])
     # Merging the candidates may need a hill-valley test for each.
     reserve = 1 + int(TEST_POINTS * len(candidates.f) * (len(elites.f) + len(candidates.f) / 2)) + rules.nu
     c, stall, g = 1.0, 0, 0
     while remaining(gate) > reserve:
-        if g % 5 == 4 and heads_for_known_optimum(gate, best, model.f[0], elites, candidates, rules.tolerance):
+        tests_now = g % WINDOW == WINDOW - 1
+        if tests_now and heads_for_known_optimum(gate, best, model.f[0], elites, candidates, rules.tolerance):
             return DROPPED, best, model.f[0], g
-        if g >= 4 and record - model.f[0] > rules.tolerance and g + generations_needed(history, record) > 50 * longest:
+        is_behind = g >= WINDOW - 1 and best_value - model.f[0] > rules.tolerance
+        if is_behind and g + generations_needed(history, best_value) > PATIENCE * longest:
             return DROPPED, best, model.f[0], g
         if g >= 1 and amalgam.has_converged(model, selection, selected_f, c):
             good = len(elites.f) == 0 or elites.f[0] - model.f[0] < rules.tolerance
@@ -204,23 +214,23 @@ def heads_for_known_optimum(
 
 
 @inner
-def generations_needed(history: Floats, record: float) -> float:
-    """How long the gap to the record would take to reach 1e-12 at its recent rate; -inf if there is no trend."""
+def generations_needed(history: Floats, best_value: float) -> float:
+    """The generations needed to shrink the gap to TARGET_GAP at its recent rate, or -inf if there is no trend."""
     for k in range(1, len(history)):
         if history[k] < history[k - 1]:
             return -math.inf
-    gap, earlier = record - history[-1], record - history[0]
-    return 5 * math.log(1e-12 / gap) / math.log(gap / earlier) if 0 < gap < earlier else -math.inf
+    gap, earlier = best_value - history[-1], best_value - history[0]
+    return WINDOW * math.log(TARGET_GAP / gap) / math.log(gap / earlier) if 0 < gap < earlier else -math.inf
 
 
 def merge(objective: Objective, elites: Archive, candidates: Found, tolerance: float) -> bool:
     """Add the candidates that are global optima on hills of their own. Returns whether there was any."""
-    old_record, new_record = elites.f.max(initial=-np.inf), candidates.f.max(initial=-np.inf)
-    if new_record > old_record + tolerance:
+    old_best, new_best = elites.f.max(initial=-np.inf), candidates.f.max(initial=-np.inf)
+    if new_best > old_best + tolerance:
         elites.keep(np.zeros(len(elites), bool))
     before = len(elites)
     for x, f, generations in zip(*candidates, strict=True):
-        if max(old_record, new_record) - f >= tolerance:
+        if max(old_best, new_best) - f >= tolerance:
             continue
         z = int(np.square(elites.x - x).sum(axis=1).argmin()) if len(elites) else None
         if z is None or not same_hill(objective.gate, elites.x[z], x, min(elites.f[z], f), TEST_POINTS):

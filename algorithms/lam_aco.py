@@ -100,7 +100,7 @@ def _search(gate: Gate, archive: Population, niches: Niches, rules: Rules, rng: 
             sort_best_first(order, f)
         else:
             order_from_random_point(order, niches, x, lower, upper, rng)
-        count = niches_of_size(niches, x, f, order, size, np.int64(1))
+        count = niches_of_size(niches, x, f, order, size, 1)
         worst, best = finite_range(f)
         for k in range(count):
             members = niches.members[span(niches, k)]

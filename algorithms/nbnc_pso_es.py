@@ -72,9 +72,17 @@ class NBNCPSOES(Optimizer):
 
 
 class Clusters(NamedTuple):
-    leaders: Ints  # (N,) each particle's nearest better one if that is within `radius`, or else itself.
-    seeds: Ints  # (N,) the seed of each particle's species, after merging.
-    listed: Ints  # The seeds of all the species, worst first.
+    """The species of N particles.
+
+    Attributes:
+        leaders: Each particle's nearest better one if that is closer than `radius`, or else the particle itself.
+        seeds: The seed of each particle's species, after merging.
+        listed: The seeds of all the species, worst first.
+    """
+
+    leaders: Ints
+    seeds: Ints
+    listed: Ints
     radius: float
 
 

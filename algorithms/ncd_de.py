@@ -81,10 +81,18 @@ def thinned(x: Floats, f: Floats, sides: Floats, most: int) -> Floats:
 
 
 class State(NamedTuple):
+    """The population, and what is kept about each individual.
+
+    Attributes:
+        columns: The population as columns, for finding the nearest individual.
+        moved: Whether each individual has changed since the centres were last chosen.
+        archived: Whether each is in the archive as it is now.
+    """
+
     population: Population
-    columns: Floats  # The population again, for finding the nearest individual.
-    moved: Bools  # Who has changed since the centres were last chosen.
-    archived: Bools  # Who is in the archive as it is now.
+    columns: Floats
+    moved: Bools
+    archived: Bools
     trial: Floats
     scratch: Floats
 

@@ -1,7 +1,7 @@
 """NMMSO: the niching migratory multi-swarm optimiser, winner of the CEC 2015 niching competition.
 
 Fieldsend (2014), following the author's program as it stood before that competition, with the settings of his
-competition script. The paper itself was not consulted. Each swarm climbs one peak. A generation merges swarms
+competition script. The paper itself was not consulted. Each swarm refines one peak. A generation merges swarms
 that share a peak, advances each by one evaluation, lets one particle migrate to a peak of its own, and seeds a swarm.
 
 `variant="corrected"` takes the later changes of the author's program and of the Python package pynmmso. Chiefly,
@@ -35,10 +35,10 @@ from mmopt.algorithms._operators.multiswarm import (
     Swarms,
     V,
     X,
+    add_swarm,
     copy_particle,
     delete,
     enlarged,
-    found,
     move_peak,
     nearest_swarm,
     new_particle,
@@ -47,7 +47,7 @@ from mmopt.algorithms._operators.multiswarm import (
 )
 
 INERTIA, ACCELERATION = 0.1, 2.0
-POSITION_DRAWS, VELOCITY_DRAWS = 100, 22  # Tries to land inside the box.
+POSITION_DRAWS, VELOCITY_DRAWS = 100, 22  # A point or a move outside the box is drawn this often at most.
 
 
 class NMMSO(Optimizer):
@@ -89,7 +89,7 @@ def _search(gate: Gate, rules: Rules, rng: Rng) -> Floats:
     while remaining(gate):
         if len(swarms.particles) + 2 > len(swarms.f):
             swarms = enlarged(swarms)
-        _seed(gate, swarms, rules, rng)  # The program's first step, and the last of each generation.
+        _seed(gate, swarms, rules, rng)  # The program does this first, and again after each generation.
         _merge(gate, swarms, rules, rng)
         _advance(gate, swarms, rules, rng)
         _split(gate, swarms, rules, rng)
@@ -145,7 +145,7 @@ def _share_a_peak(gate: Gate, swarms: Swarms, a: int, b: int, rules: Rules, midp
         move_peak(swarms, b, midpoint, y)
         swarms.flagged[b] = True
         return True
-    return y > swarms.f[a] or (rules.corrected and y == swarms.f[a])  # Corrected, plateaus merge.
+    return y > swarms.f[a] or (rules.corrected and y == swarms.f[a])  # The corrected variant merges plateaus.
 
 
 @routine
@@ -222,7 +222,7 @@ def _fly(gate: Gate, particle: Floats, g: Floats, trial: Floats, rules: Rules, r
 
 @routine
 def _split(gate: Gate, swarms: Swarms, rules: Rules, rng: Rng) -> None:
-    """A random particle of a full swarm founds its own, if a valley lies between it and the peak."""
+    """A random particle of a full swarm starts a swarm of its own if a valley lies between it and the peak."""
     full = [i for i in _active(swarms, 0.0, rules, rng) if swarms.size[i] == rules.swarm_size]
     if not len(full) or not remaining(gate):
         return
@@ -232,7 +232,7 @@ def _split(gate: Gate, swarms: Swarms, rules: Rules, rng: Rng) -> None:
     if r > rules.tol:
         y = _evaluate_midpoint(gate, swarms.g[i], particle[X], midpoint)
         if y < particle[X, -1]:
-            found(swarms, particle[X, :-1], particle[X, -1])
+            add_swarm(swarms, particle[X, :-1], particle[X, -1])
             place(particle, midpoint, y)
             _ball(particle[V], r / 2, rules, rng)
         elif y > swarms.f[i]:
@@ -241,7 +241,7 @@ def _split(gate: Gate, swarms: Swarms, rules: Rules, rng: Rng) -> None:
 
 @routine
 def _seed(gate: Gate, swarms: Swarms, rules: Rules, rng: Rng) -> None:
-    """Found a swarm at a uniform point or, as often, at the uniform crossover of two peaks."""
+    """Start a swarm at a uniform point or, as often, at the uniform crossover of two peaks."""
     x, n = np.empty(len(rules.lower)), len(swarms.particles)
     if len(x) == 1 or min(n, rules.max_evol) < 2 or rng.random() < 0.5:
         fill_uniform(rng, x, rules.lower, rules.upper)
@@ -249,7 +249,7 @@ def _seed(gate: Gate, swarms: Swarms, rules: Rules, rng: Rng) -> None:
         pool = _active(swarms, 0.5, rules, rng)
         a, b = pick(rng, len(pool)), pick(rng, len(pool) - 1)
         _cross(x, swarms.g[pool[a]], swarms.g[pool[b + (b >= a)]], rules.corrected, rng)
-    found(swarms, x, evaluate(gate, x))
+    add_swarm(swarms, x, evaluate(gate, x))
 
 
 @inner

@@ -1,8 +1,9 @@
 """RS-CMSA-ESII: one small evolution strategy at a time, repelled by the optima already found.
 
 Ahrari, Elsayed, Sarker, Essam and Coello, winner of the 2020 niching competitions. This follows the static
-core of the authors' 2022 program, which is later than their entries. That minimises; here every comparison
-is turned round. This file has the restarts and the archive; `_operators/repelled_strategy.py` has one restart.
+core of the authors' 2022 program, which is later than their entries. The program minimises, so every
+comparison is reversed here. This file has the restarts and the archive, and `_operators/repelled_strategy.py` has the
+evolution strategy.
 
 Departures from the program:
 - A run ends while enough evaluations remain for its tests, so that it never passes the budget.
@@ -26,6 +27,12 @@ from mmopt._settings import setting
 from mmopt._types import Floats, Gate, Ints, Rng
 from mmopt.algorithms._operators.repelled_strategy import TEST_POINTS, TESTED_ENTRIES, Entries, Rules, restart
 
+# These constants are the program's.
+LEAST_STEP = 1e-12  # This holds both in the problem's own unit and as a share of the range.
+RADIUS_GROWTH = 1.04  # The distance R that a start keeps from the entries grows by this factor after each restart.
+START_DRAWS = 101  # R shrinks after this many starts in a row were too close.
+DEFAULT_QUANTILE = 0.1  # A new entry gets this quantile of the others' taboo distances.
+
 
 class RSCMSA(Optimizer):
     """Evolution strategy with repelling restarts, RS-CMSA-ESII, the 2020 winner (Ahrari et al.)."""
@@ -40,9 +47,9 @@ class RSCMSA(Optimizer):
     flatness: float = setting(1e-6, "ε, the span of values below which a restart has converged.", at_least=0)
 
     def search(self, objective: Objective, rng: Rng) -> tuple[Floats, Ints]:
-        least_step = 1e-12 / ((objective.upper - objective.lower).max() or 1.0)
+        least_step = LEAST_STEP / ((objective.upper - objective.lower).max() or 1.0)
         with objective.in_unit_cube() as to_box:
-            restarts = Restarts(objective, self, min(least_step, 1e-12))
+            restarts = Restarts(objective, self, min(least_step, LEAST_STEP))
             while restarts.make_one(rng):
                 objective.show(restarts.archive.x)
             x, reported_at = restarts.archive.answer(objective, rng)
@@ -50,7 +57,7 @@ class RSCMSA(Optimizer):
 
 
 class Restarts:
-    """What lasts from one restart to the next. The objective must be posed on the unit cube."""
+    """What lasts from one restart to the next. The objective must take points of the unit cube."""
 
     def __init__(self, objective: Objective, settings: RSCMSA, least_step: float) -> None:
         d = objective.dimension
@@ -72,10 +79,10 @@ class Restarts:
         )
         self.objective, self.largest_step = objective, settings.largest_step
         self.archive = Archive(d)  # Each entry's note is its taboo distance d_k.
-        self.radius, self.default_distance, self.record = math.sqrt(d) / 2, 1.0, -math.inf
+        self.radius, self.default_distance, self.best_value = math.sqrt(d) / 2, 1.0, -math.inf
 
     def make_one(self, rng: Rng) -> bool:
-        """Make a restart and archive it. False if the budget is spent."""
+        """Make a restart and archive it. Returns False if the budget is spent."""
         archive, d = self.archive, self.objective.dimension
         generations, x, f = self.evolve(Entries(archive.x, archive.f, archive.note), rng)
         if not generations:
@@ -90,17 +97,17 @@ class Restarts:
         return True
 
     def evolve(self, entries: Entries, rng: Rng) -> tuple[int, Floats, float]:
-        """One evolution strategy, begun clear of the entries. Returns its generations, and where it ended."""
+        """One evolution strategy, started away from the entries. Returns its generations, and where it ended."""
         centre, radius = pick_start(entries.x, entries.distance, self.radius, self.rules.kappa, rng)
         sigma = min(self.largest_step, 2 * radius)
-        self.radius = min(1.04 * radius, math.sqrt(self.objective.dimension) / 2)
+        self.radius = min(RADIUS_GROWTH * radius, math.sqrt(self.objective.dimension) / 2)
         return restart(self.objective.gate, centre, sigma, entries, self.rules, rng)
 
     def is_global(self, f: float) -> bool:
-        """Note a value, drop the entries that it outclasses, and say whether it is as good as the best."""
-        self.record = max(self.record, f)
-        self.archive.keep(self.record - self.archive.f < self.rules.tolerance)
-        return self.record - f <= self.rules.tolerance
+        """Take note of a value, drop the entries that are clearly worse, and say whether it is as good as the best."""
+        self.best_value = max(self.best_value, f)
+        self.archive.keep(self.best_value - self.archive.f < self.rules.tolerance)
+        return self.best_value - f <= self.rules.tolerance
 
     def enter(self, x: Floats, f: float, rng: Rng) -> int:
         """Archive a global optimum. Returns the entry that it matches, or -1 if it is new."""
@@ -114,8 +121,8 @@ class Restarts:
 
 
 def default_taboo_distance(distances: Floats) -> float:
-    """A new entry's d_k: the 10th percentile of the others'."""
-    return float(np.interp(0.1 * (len(distances) - 1), range(len(distances)), np.sort(distances)))
+    """The taboo distance d_k of a new entry."""
+    return float(np.interp(DEFAULT_QUANTILE * (len(distances) - 1), range(len(distances)), np.sort(distances)))
 
 
 def adapt_taboo_distances(distances: Floats, match: int | None, dimension: int) -> None:
@@ -129,7 +136,7 @@ def pick_start(entries: Floats, distances: Floats, radius: float, kappa: float, 
     """A point of the unit cube farther than d_k · R from each entry, and R, which shrinks until there is one."""
     point = np.empty(entries.shape[1])
     while True:
-        for _ in range(101):
+        for _ in range(START_DRAWS):
             for j in range(len(point)):
                 point[j] = rng.random()
             if _clear_of(entries, distances, radius, point):

@@ -80,7 +80,7 @@ class Archive(NamedTuple):
     x: Floats
     f: Floats
     columns: Floats
-    fresh: Bools  # Still the random point that it began as, and not yet used for a restart.
+    fresh: Bools  # An entry is fresh while it is its first random point, and no restart has used it.
     scratch: Floats
 
 
@@ -91,7 +91,7 @@ class State(NamedTuple):
     table: Table
     graph: Graph
     types: Ints
-    fitter: Ints  # (N, N); row i starts with the n_fitter[i] members of G_i.
+    fitter: Ints  # Row i starts with the n_fitter[i] members of G_i.
     n_fitter: Ints
     start_f: Floats
     stalls: Ints

@@ -50,24 +50,43 @@ WORD = 56  # So many columns' bits fit in an integer without reaching its sign.
 
 
 class Messages(NamedTuple):
-    """Points are numbered by their place in `order`. Arrays with an entry a point are padded like `columns`."""
+    """Points are numbered by their place in `order`. An array with an entry for each is padded like `columns`.
+
+    Attributes:
+        order: The row of `x` that each point is.
+        columns: The points as columns, shape (D, padded N).
+        distances: The squared distances, shape (N, padded N). They are infinite on the diagonal.
+        pairs: Working memory for the median.
+        median: The last median, which speeds up the search for the next, shape (1,).
+        entries: Each strip's explicit columns in the order in which they became so, shape (strips, N · ENTRY).
+        listed: Which columns those are, shape (strips, N).
+        counts: How many each strip has.
+        gaps: The least squared distance from each strip to each column. It is infinite once the column is explicit.
+        support: The sum over i ≠ k of max(0, r(i, k)), lane by lane, shape (padded N, WIDE).
+        evidence: r(k, k) plus that sum.
+        own_r: r(k, k).
+        own_a: a(k, k).
+        column_a: The availability of a column's implicit entries.
+        row_offer: Each row's best offer, damped.
+        floor: It is -inf for a row and inf in the padding, so that no offer counts there.
+    """
 
     order: Ints
-    columns: Floats  # (D, padded N)
-    distances: Floats  # (N, padded N) squared, and infinite on the diagonal.
-    pairs: Floats  # Working memory for the median.
-    median: Floats  # (1,) the last median, which speeds up the search for the next.
-    entries: Floats  # (strips, N · ENTRY) each strip's explicit columns, in the order in which they became so.
-    listed: Ints  # (strips, N) which columns those are.
-    counts: Ints  # (strips,) how many.
-    gaps: Floats  # (strips, padded N) the least distance from a strip to each column; infinite once it is explicit.
-    support: Floats  # (padded N, WIDE) the sum over i ≠ k of max(0, r(i, k)), lane by lane.
-    evidence: Floats  # r(k, k) + P_k, where P_k is the whole sum.
-    own_r: Floats  # r(k, k)
-    own_a: Floats  # a(k, k)
+    columns: Floats
+    distances: Floats
+    pairs: Floats
+    median: Floats
+    entries: Floats
+    listed: Ints
+    counts: Ints
+    gaps: Floats
+    support: Floats
+    evidence: Floats
+    own_r: Floats
+    own_a: Floats
     column_a: Floats
     row_offer: Floats
-    floor: Floats  # -inf for a row, and inf in the padding, so that no offer counts there.
+    floor: Floats
 
 
 def new_messages(x: Floats) -> Messages:

@@ -1,4 +1,4 @@
-"""Univariate AMaLGaM, the Gaussian model that climbs one hill for HillVallEA, as in its authors' program."""
+"""Univariate AMaLGaM, the Gaussian model of HillVallEA's core search, as in its authors' program."""
 
 import math
 from typing import NamedTuple
@@ -10,14 +10,32 @@ from mmopt._compiling.gate import evaluate_rows
 from mmopt._compiling.jit import inner, routine, step
 from mmopt._types import Floats, Gate, Ints, Rng
 
+# These constants are the program's.
+DECAY = 0.9  # The multiplier c shrinks by this factor, and grows by its inverse.
+STALL_GENERATIONS = 25  # c stays at 1 or more until this many generations, and D more, have brought no improvement.
+MOST_HALVINGS = 100  # A generation halves shifts that leave the box at most this often.
+# A search has converged when its relative deviation in place or in value, or c itself, falls below these.
+LEAST_DEVIATION, LEAST_VALUE_DEVIATION, LEAST_MULTIPLIER = 1e-15, 1e-12, 1e-10
+
 
 class Model(NamedTuple):
-    x: Floats  # (n, D) the population; row 0 is the best point b.
-    f: Floats  # (n,)
-    order: Ints  # (n,) the population, best first
-    mean: Floats  # μ
-    shift: Floats  # δ
-    sigma: Floats  # σ, without the multiplier c
+    """A population of n points, and the normal distribution that it was drawn from.
+
+    Attributes:
+        x: The points, shape (n, D). Row 0 is the best point b.
+        f: Their values.
+        order: Their indices, best first.
+        mean: The mean μ.
+        shift: The last move δ of the mean.
+        sigma: The deviations σ, without the multiplier c.
+    """
+
+    x: Floats
+    f: Floats
+    order: Ints
+    mean: Floats
+    shift: Floats
+    sigma: Floats
     lower: Floats
     upper: Floats
 
@@ -66,9 +84,9 @@ def sample(gate: Gate, model: Model, c: float, shifted: int, rng: Rng) -> None:
     halvings = 0
     for i in range(1, 1 + shifted):
         factor = 4 * c
-        while halvings < 100 and not _stays_inside(model, i, factor):
+        while halvings < MOST_HALVINGS and not _stays_inside(model, i, factor):
             factor, halvings = factor / 2, halvings + 1
-        if halvings < 100:
+        if halvings < MOST_HALVINGS:
             for j in range(len(lower)):
                 x[i, j] += factor * model.shift[j]
     evaluate_rows(gate, x[1:], model.f[1:])
@@ -96,11 +114,12 @@ def adapt(model: Model, c: float, stall: int) -> tuple[float, int]:
             for i in range(1, len(f)):
                 total += x[i, j] if f[i] > f[0] else 0.0
             far_out |= abs(total / improved - model.mean[j]) > math.sqrt(c) * model.sigma[j] > 0
-        return (max(c, 1.0) / 0.9 if far_out else max(c, 1.0)), 0
-    stall += c <= 1
-    if c > 1 or stall >= 25 + d:
-        c *= 0.9
-    return (1.0 if c < 1 and stall < 25 + d else c), stall
+        return (max(c, 1.0) / DECAY if far_out else max(c, 1.0)), 0
+    if c <= 1:
+        stall += 1
+    if c > 1 or stall >= STALL_GENERATIONS + d:
+        c *= DECAY
+    return (1.0 if c < 1 and stall < STALL_GENERATIONS + d else c), stall
 
 
 @step
@@ -122,8 +141,8 @@ def has_converged(model: Model, selection: Floats, values: Floats, c: float) -> 
     mean, squares = mean_of(values), 0.0
     for k in range(len(values)):
         squares += (values[k] - mean) ** 2
-    level = len(values) > 1 and (mean == 0 or math.sqrt(squares / len(values)) < 1e-12 * abs(mean))
-    return widest < 1e-15 * (size or 1.0) or level or c < 1e-10
+    level = len(values) > 1 and (mean == 0 or math.sqrt(squares / len(values)) < LEAST_VALUE_DEVIATION * abs(mean))
+    return widest < LEAST_DEVIATION * (size or 1.0) or level or c < LEAST_MULTIPLIER
 
 
 @inner

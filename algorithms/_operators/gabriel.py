@@ -14,33 +14,50 @@ from mmopt._types import Bools, Floats, Ints
 
 # asin(c) lies above the line from (−1, −π/2) to (1, 1), which is positive from c = 0.2221 on.
 _SURELY_ACUTE = 0.223
-_BITS = 64  # Points that one integer tells about.
-_SHIELDS = 5
+_ASIN_BOUND = 1.6  # This exceeds π/2, the largest ratio of asin(c) to c.
+_BITS = 64  # One integer holds a bit for each of this many points.
+_LIKELY_BLOCKERS = 5
 
 
 class Graph(NamedTuple):
-    neighbours: Ints  # (N, N); row i starts with its degree[i] neighbours, in rising order.
-    degree: Ints  # (N,)
-    moved: Bools  # (N,) whether a point moved since the last update; the optimiser sets it.
-    joined: Ints  # (N, N/_BITS) a bit for each edge to a later point.
-    shields: Ints  # (N, _SHIELDS) some of each point's last neighbours.
-    blockers: NDArray[np.uint32]  # (N, N) for i < j: a point that once kept them apart.
-    movers: Ints  # (N,) scratch
-    to_movers: Floats  # (N, about N/8) scratch: each point's squared distances to the movers, side by side.
+    """The graph of N points, and what speeds up its next update.
+
+    Attributes:
+        neighbours: Row i starts with the `degree[i]` neighbours of point i, in rising order. The shape is (N, N).
+        moved: Whether each point has moved since the last update. The optimiser sets it.
+        joined: A bit for each edge to a later point, shape (N, N / _BITS).
+        likely_blockers: A few of each point's last neighbours, which probably block most of its other edges.
+        blockers: For i < j, a point that once lay between them, shape (N, N).
+        movers: Working memory for the points that moved.
+        to_movers: Working memory for each point's squared distances to those, shape (N, about N / 8).
+    """
+
+    neighbours: Ints
+    degree: Ints
+    moved: Bools
+    joined: Ints
+    likely_blockers: Ints
+    blockers: NDArray[np.uint32]
+    movers: Ints
+    to_movers: Floats
 
 
 def empty_graph(n: int) -> Graph:
-    neighbours, joined, shields = (np.zeros((n, width), np.int64) for width in (n, -(-n // _BITS), _SHIELDS))
+    neighbours, joined, likely_blockers = (
+        np.zeros((n, width), np.int64) for width in (n, -(-n // _BITS), _LIKELY_BLOCKERS)
+    )
     degree, movers = np.zeros((2, n), np.int64)
     to_movers = aligned((n, (n // (8 * BLOCK) + 1) * BLOCK), np.inf)
-    return Graph(neighbours, degree, np.ones(n, bool), joined, shields, np.zeros((n, n), np.uint32), movers, to_movers)
+    return Graph(
+        neighbours, degree, np.ones(n, bool), joined, likely_blockers, np.zeros((n, n), np.uint32), movers, to_movers
+    )
 
 
 @step
 def update_graph(graph: Graph, d2: Floats) -> None:
     """Join i and j unless some k has d²(i, k) + d²(j, k) < d²(i, j). `d2` is a `Table`'s.
 
-    Searching for a k takes N steps. But a few of i's last neighbours shield it from most points, and of the
+    Searching for a k takes N steps. But a few of i's last neighbours block most of its edges, and of the
     other pairs nearly all still have their last blocker.
     """
     neighbours, degree, moved = graph.neighbours, graph.degree, graph.moved
@@ -48,10 +65,10 @@ def update_graph(graph: Graph, d2: Floats) -> None:
     for i in range(n):
         last = graph.blockers[i]
         for word in range(i // _BITS, graph.joined.shape[1]):
-            exposed, joined = _exposed(d2, i, graph.shields[i], word * _BITS), 0
-            while exposed:
-                bit = lowest_bit(exposed)
-                exposed &= exposed - 1
+            candidates, joined = _candidate_edges(d2, i, graph.likely_blockers[i], word * _BITS), 0
+            while candidates:
+                bit = lowest_bit(candidates)
+                candidates &= candidates - 1
                 j = np.uint64(word * _BITS + bit)  # Unsigned indices need no check for wrapping.
                 if d2[i, last[j]] + d2[last[j], j] < d2[i, j]:
                     continue
@@ -71,11 +88,11 @@ def update_graph(graph: Graph, d2: Floats) -> None:
 
 @inner
 def _prepare(graph: Graph, d2: Floats) -> int:
-    """Choose shields and fill `to_movers`. Returns the number of movers, or N if there are too many."""
+    """Choose the likely blockers and fill `to_movers`. Returns the number of movers, or N if there are too many."""
     n, count = len(graph.degree), 0
     for i in range(n):
-        for k in range(_SHIELDS):
-            graph.shields[i, k] = graph.neighbours[i, min(k, max(graph.degree[i] - 1, 0))]
+        for k in range(_LIKELY_BLOCKERS):
+            graph.likely_blockers[i, k] = graph.neighbours[i, min(k, max(graph.degree[i] - 1, 0))]
         graph.degree[i], graph.movers[count] = 0, i
         count += graph.moved[i]
     if count > graph.to_movers.shape[1]:
@@ -89,24 +106,24 @@ def _prepare(graph: Graph, d2: Floats) -> int:
 
 
 @inner
-def _exposed(d2: Floats, i: int, shields: Ints, start: int) -> int:
-    """An integer whose bit j − start is set if j > i, and none of the shields lies between i and j."""
+def _candidate_edges(d2: Floats, i: int, likely_blockers: Ints, start: int) -> int:
+    """An integer whose bit j − start is set if j > i, and none of the likely blockers lies between i and j."""
     width, end, bits = d2.shape[1], min(start + _BITS, len(d2)), 0
     for at in range(max(start, i - i % WIDE), end, WIDE):
         detour = spread_wide(math.inf)
-        for k in range(_SHIELDS):
-            detour = least(d2[i, shields[k]] + load_wide(d2, shields[k] * width + at), detour)
+        for k in range(_LIKELY_BLOCKERS):
+            detour = least(d2[i, likely_blockers[k]] + load_wide(d2, likely_blockers[k] * width + at), detour)
         bits |= at_most(load_wide(d2, i * width + at), detour) << (at - start)
     bits &= -2 << (i - start) if i >= start else -1
     return bits & ~(-2 << (end - 1 - start))
 
 
 @inner
-def _blocker(graph: Graph, d2: Floats, i: int, j: np.uint64, suspects: int) -> int:
+def _blocker(graph: Graph, d2: Floats, i: int, j: np.uint64, searched: int) -> int:
     """A point between i and j, or -1. An edge between two points that stayed can only be cut by one that moved."""
-    if suspects == len(d2):
-        return _first_below(d2[i], d2[j], suspects, d2[i, j])
-    k = _first_below(graph.to_movers[i], graph.to_movers[j], suspects, d2[i, j])
+    if searched == len(d2):
+        return _first_below(d2[i], d2[j], searched, d2[i, j])
+    k = _first_below(graph.to_movers[i], graph.to_movers[j], searched, d2[i, j])
     return k if k < 0 else graph.movers[k]
 
 
@@ -141,7 +158,7 @@ def mean_angle_is_acute(x: Floats, d2: Floats, i: int, others: Ints, scratch: Fl
             total += cosine
             size += abs(cosine)
     positive, negative = size + total, size - total
-    if max(positive, negative) > 1.6 * min(positive, negative):
+    if max(positive, negative) > _ASIN_BOUND * min(positive, negative):
         return total > 0
     total = 0.0
     for a in range(len(others)):
@@ -152,7 +169,7 @@ def mean_angle_is_acute(x: Floats, d2: Floats, i: int, others: Ints, scratch: Fl
 
 @inner
 def _mean_cosine(x: Floats, i: int, others: Ints, inverse_lengths: Floats) -> float:
-    """Over all pairs, from the length of the unit vectors' sum: k·D steps, not k². Less if a point lies on i."""
+    """The mean over all pairs, in k·D steps from the sum of the unit vectors. It is too low if a point lies on i."""
     k, squared = len(others), 0.0
     for d in range(x.shape[1]):
         total = 0.0

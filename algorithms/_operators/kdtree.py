@@ -29,16 +29,27 @@ from mmopt._compiling.lanes import (
 from mmopt._evolution.distances import BLOCK, block_distances, insert_nearer, precedes
 from mmopt._types import Floats, Ints
 
-QUEUE = 48  # Chosen points that a leaf takes in together, so that it is read from memory once for them all.
+QUEUE = 48  # A leaf takes in this many chosen points together, so that it is read from memory once for them all.
 
 
 class Tree(NamedTuple):
-    columns: Floats  # (leaves, places / BLOCK, D, BLOCK), so that a scan reads memory in order.
-    rows: Ints  # (leaves, places) the row of the original array in each place; n or more for padding.
-    low: Floats  # (2 · leaves, padded D) each node's bounding box
+    """The points of each leaf, and the bounding box of each node.
+
+    Attributes:
+        columns: The points, shape (leaves, places / BLOCK, D, BLOCK), so that a scan reads memory in order.
+        rows: The row of the original array in each place, shape (leaves, places). It is n or more for padding.
+        low: The lower corner of each node's box, shape (2 · leaves, padded D).
+        high: The upper corner.
+        point: The query point of the current search, padded with zeros.
+        stack: Working memory for the nodes that are still to be visited.
+    """
+
+    columns: Floats
+    rows: Ints
+    low: Floats
     high: Floats
-    point: Floats  # (padded D,) the point that a walk is about.
-    stack: Ints  # Scratch for walking the tree.
+    point: Floats
+    stack: Ints
 
 
 def build_tree(x: Floats) -> Tree:
@@ -68,7 +79,7 @@ def build_tree(x: Floats) -> Tree:
 
 @inner
 def _box_distance(tree: Tree, node: int) -> float:
-    """The squared distance to a node's box, a hair short, so that rounding never prunes a tie."""
+    """The squared distance to a node's box, made slightly too small, so that rounding never prunes a tie."""
     total, width = spread_wide(0.0), len(tree.point)
     for d in range(0, width, WIDE):
         point, at = load_wide(tree.point, d), node * width + d
@@ -108,16 +119,23 @@ def nearest_rows(tree: Tree, point: Floats, before: int, rows: Ints, distances: 
 
 
 class Gaps(NamedTuple):
-    """Squared distances to the nearest chosen point. They are too large while chosen points wait at a leaf."""
+    """Squared distances to the nearest chosen point. They are too large while chosen points wait at a leaf.
 
-    of_places: Floats  # (leaves, places); -1 for padding.
-    widest: Floats  # (2 · leaves,) each node's largest
-    queues: Ints  # (leaves, QUEUE) the rows that wait
-    waiting: Ints  # (leaves,) how many they are
+    Attributes:
+        of_places: The gap of each place, shape (leaves, places). It is -1 for padding.
+        widest: The largest gap under each node.
+        queues: The chosen rows that wait at each leaf, shape (leaves, QUEUE).
+        waiting: How many wait at each leaf.
+    """
+
+    of_places: Floats
+    widest: Floats
+    queues: Ints
+    waiting: Ints
 
 
 def scattered_subset(x: Floats, n: int, first: int) -> Ints:
-    """n rows: `first`, and then again and again the row farthest from all those chosen."""
+    """Farthest-point sampling of n rows: `first`, and then each time the row farthest from all those chosen."""
     tree, chosen = build_tree(x), np.full(n, first)
     leaves, of_places = len(tree.rows), aligned(tree.rows.shape, np.inf)
     of_places[tree.rows >= len(x)] = -1
@@ -130,7 +148,7 @@ def scattered_subset(x: Floats, n: int, first: int) -> Ints:
 def _scatter(tree: Tree, x: Floats, gaps: Gaps, chosen: Ints) -> None:
     for k in range(1, len(chosen)):
         chosen[k] = _widest_row(tree, x, gaps)
-        _announce(tree, x, gaps, chosen[k])
+        _enqueue(tree, x, gaps, chosen[k])
 
 
 @inner
@@ -148,7 +166,7 @@ def _widest_row(tree: Tree, x: Floats, gaps: Gaps) -> int:
 
 
 @inner
-def _announce(tree: Tree, x: Floats, gaps: Gaps, row: int) -> None:
+def _enqueue(tree: Tree, x: Floats, gaps: Gaps, row: int) -> None:
     """Queue a chosen row at each leaf where it may narrow a gap."""
     leaves, stack, depth = len(tree.rows), tree.stack, 1
     copy_to(tree.point, x[row])

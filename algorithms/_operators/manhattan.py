@@ -101,7 +101,7 @@ def chain_clusters(y: Floats, floor: float) -> Ints:
     # A cluster takes each member's nearest neighbour too, so these never change as points are taken.
     reach = _reaches(y, columns, keys, floor)
     labels = np.empty(len(y), np.int64)
-    labels[order] = _flood(y, columns, keys, reach, np.lexsort((order, -reach)))
+    labels[order] = _grow_clusters(y, columns, keys, reach, np.lexsort((order, -reach)))
     return labels
 
 
@@ -126,12 +126,12 @@ def _reaches(y: Floats, columns: Floats, keys: Floats, floor: float) -> Floats:
 
 
 @kernel
-def _flood(y: Floats, columns: Floats, keys: Floats, reach: Floats, starts: Ints) -> Ints:
+def _grow_clusters(y: Floats, columns: Floats, keys: Floats, reach: Floats, starts: Ints) -> Ints:
     n, blocks = len(y), columns.shape[1] // BLOCK
     labels, waiting, clusters = np.full(n, -1), np.empty(n, np.int64), 0
-    free = np.full(blocks, (1 << BLOCK) - 1)  # A bit for each column of a block that no cluster has taken.
+    free = np.full(blocks, (1 << BLOCK) - 1)  # A set bit marks a column that no cluster has taken.
     free[-1] >>= blocks * BLOCK - n
-    skip = np.arange(blocks + 1)  # Leads from any block to the next with a free column.
+    skip = np.arange(blocks + 1)  # This leads from any block to the next with a free column.
     for start in starts:
         if labels[start] >= 0:
             continue

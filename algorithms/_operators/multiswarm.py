@@ -16,33 +16,43 @@ X, P, V = 0, 1, 2
 
 
 class Swarms(NamedTuple):
-    """There are `len(particles)` swarms. The arrays have room for more."""
+    """There are `len(particles)` swarms. The arrays have a larger capacity, so that more can be added.
 
-    particles: list[Floats]  # Of each swarm, shape (room, 3, D + 1); the first `size` are in use.
+    Attributes:
+        particles: Each swarm's particles, shape (its capacity, 3, D + 1).
+        size: How many of each swarm's particles are in use.
+        g: The peaks, shape (capacity, D).
+        f: The peaks' values.
+        d: The distance from each peak to the nearest other one, when it was last measured.
+        flagged: Whether each peak is new or has moved, so that its swarm may have to merge.
+        columns: The peaks as columns, for finding the nearest one.
+    """
+
+    particles: list[Floats]
     size: Ints
-    g: Floats  # (room, D) peaks
-    f: Floats  # the peaks' values
-    d: Floats  # the distance to the nearest other peak, when it was last measured
-    flagged: Bools  # whether the peak is new or has moved, so that the swarm may have to merge
-    columns: Floats  # g as columns, for the search of the nearest peak
+    g: Floats
+    f: Floats
+    d: Floats
+    flagged: Bools
+    columns: Floats
     scratch: Floats
 
 
 @routine
 def no_swarms(dimension: int) -> Swarms:
-    return _with_room([np.empty((0, 0, 0)) for _ in range(0)], dimension)
+    return _with_capacity([np.empty((0, 0, 0)) for _ in range(0)], dimension)
 
 
 @routine
 def enlarged(swarms: Swarms) -> Swarms:
-    larger = _with_room(swarms.particles, swarms.g.shape[1])
+    larger = _with_capacity(swarms.particles, swarms.g.shape[1])
     for i in range(len(swarms.particles)):
         _copy_swarm(larger, i, swarms, i)
     return larger
 
 
 @routine
-def found(swarms: Swarms, x: Floats, value: float) -> None:
+def add_swarm(swarms: Swarms, x: Floats, value: float) -> None:
     """Append a flagged swarm of one resting particle."""
     i, particles = len(swarms.particles), np.zeros((1, 3, len(x) + 1))
     place(particles[0], x, value)
@@ -65,16 +75,16 @@ def new_particle(swarms: Swarms, i: int) -> Floats:
 
 
 @routine
-def delete(swarms: Swarms, doomed: Bools) -> None:
+def delete(swarms: Swarms, unwanted: Bools) -> None:
     """Remove swarms, and keep the order of the others."""
     kept = 0
-    for i in range(len(doomed)):
-        if not doomed[i]:
+    for i in range(len(unwanted)):
+        if not unwanted[i]:
             if kept < i:
                 swarms.particles[kept] = swarms.particles[i]
                 _copy_swarm(swarms, kept, swarms, i)
             kept += 1
-    for i in range(kept, len(doomed)):
+    for i in range(kept, len(unwanted)):
         swarms.particles.pop()
         swarms.columns[0, i] = math.inf
 
@@ -110,18 +120,18 @@ def copy_particle(target: Floats, source: Floats) -> None:
 
 
 @routine
-def _with_room(particles: list[Floats], dimension: int) -> Swarms:
+def _with_capacity(particles: list[Floats], dimension: int) -> Swarms:
     """Blank arrays for these swarms and a quarter more, in whole blocks."""
-    room = (5 * len(particles) // (4 * BLOCK) + 2) * BLOCK
+    capacity = (5 * len(particles) // (4 * BLOCK) + 2) * BLOCK
     return Swarms(
         particles,
-        np.empty(room, np.int64),
-        np.empty((room, dimension)),
-        np.empty(room),
-        np.empty(room),
-        np.empty(room, np.bool_),
-        np.full((dimension, room), math.inf),
-        np.empty(room),
+        np.empty(capacity, np.int64),
+        np.empty((capacity, dimension)),
+        np.empty(capacity),
+        np.empty(capacity),
+        np.empty(capacity, np.bool_),
+        np.full((dimension, capacity), math.inf),
+        np.empty(capacity),
     )
 
 

@@ -19,11 +19,22 @@ from mmopt._types import Floats, Ints
 
 
 class Table(NamedTuple):
-    columns: Floats  # (D, padded N)
-    d2: Floats  # (N, padded N) squared distances; inf on the diagonal and in the padding.
-    lists: Ints  # (N + 1, k) each point's neighbours when last asked for, and a spare row.
-    reach: Floats  # (padded N,) a move within this squared distance unsettles a point; -1 once one has.
-    scratch: Floats  # (2k,)
+    """The distances within a population of N points.
+
+    Attributes:
+        columns: The points as columns, shape (D, padded N).
+        d2: The squared distances, shape (N, padded N). They are infinite on the diagonal and in the padding.
+        lists: Each point's k neighbours when they were last asked for, shape (N + 1, k). The last row is spare.
+        reach: For each point, the squared distance within which a move makes its list out of date. It is -1 once that
+            has happened.
+        scratch: Working memory, shape (2k,).
+    """
+
+    columns: Floats
+    d2: Floats
+    lists: Ints
+    reach: Floats
+    scratch: Floats
 
 
 def distance_table(x: Floats, k: int = 0) -> Table:
@@ -46,9 +57,9 @@ def fill(table: Table, x: Floats) -> None:
 def move(table: Table, i: int, point: Floats) -> None:
     d2 = table.d2
     set_column(table.columns, i, point)
-    _unsettle(table.reach, d2[i])
+    _invalidate_near(table.reach, d2[i])
     all_distances(table.columns, point, d2[i])
-    _unsettle(table.reach, d2[i])
+    _invalidate_near(table.reach, d2[i])
     table.reach[i] = -1.0
     d2[i, i] = math.inf
     for j in range(len(d2)):
@@ -56,14 +67,14 @@ def move(table: Table, i: int, point: Floats) -> None:
 
 
 @inner
-def _unsettle(reach: Floats, row: Floats) -> None:
+def _invalidate_near(reach: Floats, row: Floats) -> None:
     for at in range(0, len(row), WIDE):
         limit = load_wide(reach, at)
         store(reach, at, if_below(limit, load_wide(row, at), limit, -1.0))
 
 
 @inner
-def is_settled(table: Table, i: int) -> bool:
+def is_current(table: Table, i: int) -> bool:
     """Whether nothing has moved within point i's reach since `find_nearest` last set it."""
     return table.reach[i] >= 0
 
@@ -71,7 +82,7 @@ def is_settled(table: Table, i: int) -> bool:
 @inner
 def find_nearest(table: Table, i: int, k: int) -> None:
     """Put the k points nearest to point i, nearest first, in `table.lists[i, :k]`. k must never grow."""
-    if is_settled(table, i):
+    if is_current(table, i):
         return
     row, indices, distances = table.d2[i], table.lists[i], table.scratch
     for at in range(k):

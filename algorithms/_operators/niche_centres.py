@@ -33,16 +33,28 @@ SINGLE_PRECISION_REACH = 60.0
 
 
 class CentreSearch(NamedTuple):
-    # Entry [b, k, :, j] is exp(−d) and d exp(−d) between individuals k and b · lanes + j, or 0 if they are the same.
-    # One block of columns is small enough to stay in the processor's cache while all the chromosomes use it.
-    terms: Floats  # (blocks, N, 2, lanes)
-    moved: Bools  # (N,) whose terms are out of date.
-    values: Floats  # (N,) f, with unusable values replaced.
-    bits: Bools  # (3 · CHROMOSOMES, N) the parents, their children and the survivors.
-    scores: Floats  # (3 · CHROMOSOMES,)
-    centres: Ints  # (CHROMOSOMES, N) the set bits of the chromosomes being scored.
-    counts: Ints  # (CHROMOSOMES,) their K.
-    sums: Floats  # (CHROMOSOMES, 2, padded N) their sums of `terms`.
+    """The working memory of the genetic algorithm.
+
+    Attributes:
+        terms: exp(−d) and d exp(−d) for each pair, or 0 for an individual and itself, shape (blocks, N, 2, lanes). One
+            block of columns stays in the processor's cache while all the chromosomes use it.
+        moved: Whether each individual's terms are out of date.
+        values: The individuals' values. An unusable one counts as the lowest usable one.
+        bits: The parents, their children and the survivors, shape (3 · CHROMOSOMES, N).
+        scores: Their scores.
+        centres: The set bits of each chromosome that is being scored, shape (CHROMOSOMES, N).
+        counts: The number K of those bits.
+        sums: Each of those chromosomes' sums of `terms`, shape (CHROMOSOMES, 2, padded N).
+    """
+
+    terms: Floats
+    moved: Bools
+    values: Floats
+    bits: Bools
+    scores: Floats
+    centres: Ints
+    counts: Ints
+    sums: Floats
 
 
 def new_centre_search(n: int, diameter: float) -> CentreSearch:

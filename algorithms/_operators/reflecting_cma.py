@@ -75,7 +75,7 @@ def _run(gate: Gate, elite: Population, now: Distribution, sigma: float, constan
         batch = u[: remaining(gate)]
         for j in range(len(batch)):
             _draw(y[j], turned[j], eigenvalues, axes, rng)
-            for d in range(u.shape[1]):
+            for d in range(len(now.m)):
                 u[j, d] = reflected(now.m[d] + sigma * y[j, d], elite.lower[d], elite.upper[d])
         evaluate_rows(gate, batch, values)
         for j in range(len(batch)):

@@ -11,17 +11,26 @@ from mmopt._objective import Objective
 from mmopt._settings import setting
 from mmopt._types import Floats, Ints, Rng
 
-# How the pull a enters the velocity: v ← χ(v + a), or v ← χv + a.
+# The pull a enters the velocity either as v ← χ(v + a) or as v ← χv + a.
 VELOCITY_FORMS = ("constricted", "inertia")
-# Equation 4 of the DNPSO paper: the φ-weighted mean, or that divided again by the number of neighbours.
+# Equation 4 of the DNPSO paper is read as the φ-weighted mean, or as that divided again by the number of neighbours.
 ATTRACTORS = ("weighted-mean", "printed")
 
 
 class Swarm(NamedTuple):
-    x: Floats  # (N, D) positions
-    v: Floats  # (N, D) velocities
-    p: Floats  # (N, D) personal bests
-    f: Floats  # (N,) the personal bests' values
+    """A swarm of N particles in a box.
+
+    Attributes:
+        x: The positions, shape (N, D).
+        v: The velocities, shape (N, D).
+        p: The personal bests, shape (N, D).
+        f: The values of the personal bests, shape (N,).
+    """
+
+    x: Floats
+    v: Floats
+    p: Floats
+    f: Floats
     lower: Floats
     upper: Floats
 

@@ -1,4 +1,4 @@
-"""The distinct optima that a restarting method has found, and the test that tells them apart."""
+"""The distinct optima that a restarting method has found."""
 
 import math
 

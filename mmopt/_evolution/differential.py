@@ -15,8 +15,15 @@ from mmopt._types import Floats, Ints, Rng
 
 
 class Population(NamedTuple):
-    x: Floats  # (N, D)
-    f: Floats  # (N,)
+    """N individuals in a box.
+
+    Attributes:
+        x: The points, shape (N, D).
+        f: Their values, shape (N,).
+    """
+
+    x: Floats
+    f: Floats
     lower: Floats
     upper: Floats
 

@@ -23,15 +23,21 @@ from mmopt._types import Floats, Ints, Rng
 
 
 class Niches(NamedTuple):
-    """A division of N individuals. The functions that fill it return the number of niches."""
+    """A division of N individuals. The functions that fill it return the number of niches.
 
-    labels: Ints  # (N,) the niche of each individual.
-    members: Ints  # (N,) the individuals, niche after niche.
-    starts: Ints  # (N + 1,) where each niche begins in `members`.
-    # The rest is working memory.
-    columns: Floats  # (D, padded N)
-    distances: Floats  # (padded N,)
-    nearest_distances: Floats  # (N,)
+    Attributes:
+        labels: The niche of each individual, shape (N,).
+        members: The individuals, niche after niche, shape (N,).
+        starts: Where each niche begins in `members`, shape (N + 1,).
+        columns: Working memory, like the two arrays after it.
+    """
+
+    labels: Ints
+    members: Ints
+    starts: Ints
+    columns: Floats
+    distances: Floats
+    nearest_distances: Floats
 
 
 def new_niches(x: Floats) -> Niches:

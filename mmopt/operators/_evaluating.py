@@ -94,7 +94,9 @@ def hill_valley(
 @kernel
 def _count_passed(gate: Gate, ends: Floats, level: float, fractions: Floats) -> int:
     x, f = np.empty((len(fractions), ends.shape[1])), np.empty(len(fractions))
-    return points_above(gate, ends[0], ends[1], level, fractions, np.int64(1), np.bool_(True), x, f)
+    # Literals have types of their own, for which the test would compile a second time.
+    batch, strict = np.int64(1), np.bool_(True)
+    return points_above(gate, ends[0], ends[1], level, fractions, batch, strict, x, f)  # type: ignore[arg-type]
 
 
 def _test_fractions(tests: int | ArrayLike | None) -> Floats:
@@ -204,9 +206,8 @@ def _value_scale(objective: Objective, start: Floats, value: float, step: float)
     offset = step * direction / np.linalg.norm(direction)
     probes = evaluate(objective, np.clip([start + offset, start - offset], 0, 1)).tolist()
     slopes = [abs(probe - value) / step for probe in probes]
-    return max(
-        (slope for slope in slopes if 0 < slope < math.inf), default=abs(value) if 0 < abs(value) < math.inf else 1.0
-    )
+    fallback = abs(value) if 0 < abs(value) < math.inf else 1.0
+    return max((slope for slope in slopes if 0 < slope < math.inf), default=fallback)
 
 
 def checked_point(name: str, given: ArrayLike, objective: Objective) -> Floats:

@@ -21,16 +21,17 @@ def population(x, f):
 
 def test_species_by_hand():
     # The best, at 10, takes 11 and 8. The best left, at 0, takes the rest: four are too few for two species.
-    people = population([0, 1, 2, 8, 10, 11, 30], [6, 1, 2, 7, 9, 3, 5])
-    species = new_niches(people.x)
-    assert niches_of_size(species, people.x, people.f, np.argsort(-people.f), 3, 3) == 2
+    individuals = population([0, 1, 2, 8, 10, 11, 30], [6, 1, 2, 7, 9, 3, 5])
+    species = new_niches(individuals.x)
+    assert niches_of_size(species, individuals.x, individuals.f, np.argsort(-individuals.f), 3, 3) == 2
     assert species.members.tolist() == [4, 3, 5, 0, 6, 2, 1]
 
 
 def test_the_best_n_survive_and_a_parent_wins_a_tie():
-    people = population([0, 1, 2], [5, 1, 3])
-    nsde.keep_best(people, np.array([[10.0], [11.0], [12.0]]), np.array([3.0, 9.0, 0.0]))
-    assert (people.x.ravel().tolist(), people.f.tolist()) == ([11, 0, 2], [9, 5, 3])
+    individuals = population([0, 1, 2], [5, 1, 3])
+    nsde.keep_best(individuals, np.array([[10.0], [11.0], [12.0]]), np.array([3.0, 9.0, 0.0]))
+    assert individuals.x.ravel().tolist() == [11, 0, 2]
+    assert individuals.f.tolist() == [9, 5, 3]
 
 
 def test_ncdes_neighbourhood_shrinks_from_10_to_5():
@@ -147,5 +148,6 @@ def test_a_stalled_dominator_is_archived_and_its_neighbourhood_refilled():
     gate = np.zeros(1, GATE)[0]
     gate["budget"] = 10
     vncde.restart_stalled(gate, state, archive, rules, np.random.default_rng(0))
-    assert (archive.x[:, 0].tolist(), archive.f.tolist()) == ([-50, 50, 4], [0.1, 0.2, 7])
+    assert archive.x[:, 0].tolist() == [-50, 50, 4]
+    assert archive.f.tolist() == [0.1, 0.2, 7]
     assert state.population.x[:, 0].tolist() == [0, 1, 50, -50]

@@ -18,7 +18,7 @@ def waves(x):
     return np.cos(3 * x).sum(axis=1)
 
 
-def posed(function, bounds=((-2, 3), (-2, 3))):
+def as_problem(function, bounds=((-2, 3), (-2, 3))):
     return mmopt.Problem(function, bounds, maximize=True, vectorized=True)
 
 
@@ -39,7 +39,9 @@ class TestEach:
     def test_reports_the_true_number_of_calls(self, cls):
         for budget in (1, 5, 101, 1050):
             calls = []
-            result = cls().run(posed(lambda x, calls=calls: calls.append(len(x)) or waves(x)), budget=budget, seed=1)
+            result = cls().run(
+                as_problem(lambda x, calls=calls: calls.append(len(x)) or waves(x)), budget=budget, seed=1
+            )
             assert sum(calls[:-1]) == result.evaluations <= budget  # The last call scores the answer.
             assert len(result.x) == calls[-1] > 0
 
@@ -49,19 +51,19 @@ class TestEach:
     def test_a_python_function_and_snapshots_change_nothing(self, cls):
         problem = cec2013(4)
         compiled = cls().run(problem, budget=3000, seed=2)
-        through_python = cls().run(posed(problem, [(-6, 6)] * 2), budget=3000, seed=2, snapshots=[150, 151, 2000])
+        through_python = cls().run(as_problem(problem, [(-6, 6)] * 2), budget=3000, seed=2, snapshots=[150, 151, 2000])
         np.testing.assert_array_equal(compiled.x, through_python.x)
 
     def test_nan_everywhere_is_an_error(self, cls):
         with pytest.raises(mmopt.InputError, match="No value was usable"):
-            cls().run(posed(lambda x: np.full(len(x), np.nan)), budget=2000, seed=1)
+            cls().run(as_problem(lambda x: np.full(len(x), np.nan)), budget=2000, seed=1)
 
     @pytest.mark.parametrize(
         "problem",
         [
-            posed(lambda x: np.where(np.abs(x).max(axis=1) < 0.2, waves(x), np.nan)),
-            posed(lambda x: 8e307 * waves(x)),
-            posed(lambda x: waves(x / [1e-9, 1e9]), [(-2e-9, 3e-9), (-2e9, 3e9)]),
+            as_problem(lambda x: np.where(np.abs(x).max(axis=1) < 0.2, waves(x), np.nan)),
+            as_problem(lambda x: 8e307 * waves(x)),
+            as_problem(lambda x: waves(x / [1e-9, 1e9]), [(-2e-9, 3e-9), (-2e9, 3e9)]),
         ],
         ids=["tiny usable region", "huge values", "uneven box"],
     )
@@ -78,7 +80,7 @@ class TestEach:
                 except mmopt.InputError as error:
                     assert "at least" in str(error)  # noqa: PT017
                 else:
-                    assert len(optimizer.run(posed(waves), budget=600, seed=1).x)
+                    assert len(optimizer.run(as_problem(waves), budget=600, seed=1).x)
 
 
 def test_a_constant_function_gives_the_same_points_in_a_fresh_process(capsys):

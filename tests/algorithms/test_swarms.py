@@ -23,7 +23,8 @@ def test_dnpsos_neighbourhoods_by_hand():
     x, nr = np.array([[0.0], [3.0], [-2.0], [2.5], [1.0], [-3.9], [9.0]]), np.empty(7, np.int64)
     table = distance_table(x, 2)
     size = neighbourhood(table, x, nr)
-    assert (table.lists[0].tolist(), nr[:size].tolist()) == ([4, 2], [3, 5])
+    assert table.lists[0].tolist() == [4, 2]
+    assert nr[:size].tolist() == [3, 5]
 
 
 @pytest.mark.parametrize(
@@ -41,7 +42,8 @@ def test_dnpsos_neighbourhoods_by_hand():
 def test_dnpsos_four_cases_by_hand(f, far, case, guides):
     nbest = np.empty(5, np.int64)
     found, size = dnpso.classify(np.array(f, float), 0, np.array([1, 2]), np.array(far, np.int64), False, nbest)
-    assert (found, nbest[:size].tolist()) == (case, guides)
+    assert found == case
+    assert nbest[:size].tolist() == guides
 
 
 def attraction(p, x, guides, rng):
