@@ -59,7 +59,7 @@ class Optima:
         evaluations: The number of points at which the function was evaluated.
         algorithm: The name of the optimiser.
         names: The names of the coordinates: the keys of `bounds` if that was a dict, and otherwise x1, x2, ...
-        residuals: For `least_squares`, the m residuals at each row, shape (k, m). Otherwise None.
+        residuals: For `roots` and `least_squares`, the m residuals at each row, shape (k, m). Otherwise None.
         jac: For `least_squares`, their derivatives at each row, shape (k, m, D). Otherwise None.
         stderr: For `least_squares`, the standard error of each parameter, shape (k, D), as from SciPy's `curve_fit`.
             It is infinite for a parameter that the data do not determine. Otherwise None.

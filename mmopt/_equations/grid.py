@@ -55,6 +55,11 @@ class Grid:
         self.x, first = np.unique(np.concatenate([self.x, x]), return_index=True)
         self.f = np.concatenate([self.f, f])[first]
 
+    def typical_size(self) -> float:
+        """The median of |f| over the interval, in which each sample counts by the width that it stands for."""
+        sizes = abs(np.interp(np.linspace(self.low, self.high, _FIRST_CELLS), self.x, self.f))
+        return float(np.median(sizes[np.isfinite(sizes)])) if np.isfinite(sizes).any() else 0.0
+
     def sign_changes(self) -> Ints:
         """The cells whose ends have opposite signs."""
         signs = np.sign(self.f)

@@ -67,6 +67,16 @@ class ScalarRootFinder:
         for points in (guesses, *self.grid.first_points(rng, self.budget // 4)):
             self._sample(np.setdiff1d(points, self.grid.x))
 
+    def resume(self, x: Floats, f: Floats, features: list[Feature], checks: int) -> bool:
+        """Take over an earlier search, if the function still has the same values at some of its samples."""
+        chosen = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], checks + 2)[1:-1]))
+        self._sample(x[chosen])
+        if not np.array_equal(self.grid.f, f[chosen], equal_nan=True):
+            return False
+        self.grid.add(x, f)
+        self.features = Features(features)
+        return True
+
     def run(self, tolerance: float = 0.0, *, stop_when_done: bool = False) -> None:
         """Search until the budget is spent. A minimum of |f| or a jump is a root too if |f| ≤ `tolerance` there."""
         self.tolerance = tolerance
@@ -82,10 +92,17 @@ class ScalarRootFinder:
 
     def is_complete(self, widest: float = COMPLETE_WIDTH) -> bool:
         """Whether the grid is fine, and has shown no new root for a long time."""
-        is_quiet = self.last_found <= (1 - _QUIET_SHARE) * self.evaluations
-        if not is_quiet or len(self.grid.x) < 2 or self.grid.widths()[0].max() > widest:
-            return False
-        return not self._is_examining or not any(True for _ in self._bracket_tasks())
+        return not self.reason_for_doubt(widest)
+
+    def reason_for_doubt(self, widest: float = COMPLETE_WIDTH) -> str:
+        """Why there may be more roots, as a clause, or ''."""
+        if self._is_examining and any(True for _ in self._bracket_tasks()):
+            return "some sign changes have not been examined"
+        if self.last_found > (1 - _QUIET_SHARE) * self.evaluations:
+            return f"the latest was found only after {self.last_found:,} evaluations"
+        if len(self.grid.x) < 2 or self.grid.widths()[0].max() > widest:
+            return f"a grid of {len(self.grid.x):,} points may miss two roots that are close together"
+        return ""
 
     def _is_coarse(self) -> bool:
         cells = len(self.grid.x) - 1

@@ -37,6 +37,7 @@ class Checked(NamedTuple):
     Attributes:
         levels: For a root, the size up to which each residual cannot be told from zero.
         is_simple: Whether all residuals cross zero smoothly. If not, the root may be one of a line or region.
+        is_minimum: For a point that is no root, whether the residuals are least there, rather than still decaying.
     """
 
     verdict: Verdict
@@ -44,6 +45,7 @@ class Checked(NamedTuple):
     residuals: Floats
     levels: Floats
     is_simple: bool = False
+    is_minimum: bool = False
 
 
 class SystemCheck:
@@ -55,15 +57,23 @@ class SystemCheck:
         free: The coordinates that may be moved.
         sample: Some points of the box, and their residuals.
         tolerances: For each residual, a size that the user accepts as zero.
+        reach: The share of each range by which polishing may move a point.
     """
 
     def __init__(
-        self, evaluate: Residuals, bounds: Floats, free: Bools, sample: tuple[Floats, Floats], tolerances: Floats
+        self,
+        evaluate: Residuals,
+        bounds: Floats,
+        free: Bools,
+        sample: tuple[Floats, Floats],
+        tolerances: Floats,
+        reach: float = 1.0,
     ) -> None:
         self._evaluate, self._bounds, self._free, self._sample = evaluate, bounds, free, sample
         self._low, self._high = bounds.T
         self._widths = (self._high - self._low) * free
-        self._tolerances = tolerances
+        self._tolerances, self._reach = tolerances, min(reach, 1.0)
+        self.typical_sizes = np.median(np.abs(sample[1]), axis=0)
         # A fixed direction of no special kind, so that no equation is likely to be constant along it.
         self._direction = np.random.default_rng(0).uniform(0.5, 1, len(free)) * (-1.0) ** np.arange(len(free))
         self._verdicts_on_zeros: dict[int, list[Verdict]] = {}
@@ -87,7 +97,7 @@ class SystemCheck:
             for i in np.flatnonzero(~passed & (r != 0)).tolist():
                 zero = self._judge_residual(at, x, i, float(r[i]))
                 if zero.verdict in (Verdict.NOT_ZERO, Verdict.VANISHED):
-                    return Checked(zero.verdict, *nearest_miss, levels)
+                    return Checked(zero.verdict, *nearest_miss, levels, is_minimum=has_settled)
                 levels[i] = zero.level if zero.level < np.inf else 10 * abs(r[i])
         for i in np.flatnonzero(~passed & (r == 0)).tolist():
             if self._verdict_on_zero(x, i) is Verdict.VANISHED:
@@ -125,7 +135,9 @@ class SystemCheck:
         """A search only comes near a coordinate of 0, where no relative change is small enough to test it."""
         tried = np.zeros(len(x), bool)
         for share in _NEGLIGIBLE:
-            tiny = (np.abs(x) < share * self._widths) & (x != 0) & (self._low <= 0) & (self._high >= 0)
+            tiny = (
+                (np.abs(x) < min(share, self._reach) * self._widths) & (x != 0) & (self._low <= 0) & (self._high >= 0)
+            )
             if tiny.any() and (tiny != tried).any():
                 tried, rounded = tiny, np.where(tiny, 0.0, x)
                 found = self._at(rounded)
@@ -135,6 +147,8 @@ class SystemCheck:
 
     def _polished(self, x: Floats, r: Floats) -> tuple[Floats, Floats, bool]:
         """Gauss-Newton steps, and whether they came to rest at a minimum rather than ran down a decaying tail."""
+        low = np.maximum(self._low, x - self._reach * self._widths)
+        high = np.minimum(self._high, x + self._reach * self._widths)
         for _ in range(_POLISHING_STEPS):
             if not r.any():
                 return x, r, False
@@ -151,7 +165,7 @@ class SystemCheck:
             size = np.abs(r / scales).max()
             for share in _STEP_SHARES:
                 trial = x + share * step
-                trial = np.where(np.abs(trial) < _COLLAPSE * np.abs(x), 0.0, trial).clip(self._low, self._high)
+                trial = np.where(np.abs(trial) < _COLLAPSE * np.abs(x), 0.0, trial).clip(low, high)
                 found = self._at(trial)
                 if np.abs(found / scales).max() < _PROGRESS * size:
                     x, r = trial, found

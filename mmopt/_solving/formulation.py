@@ -94,8 +94,10 @@ def box_solver(
 ) -> BoxSolver:
     """The solver for the model's kind of function, on an evaluator that has only real coordinates and bounds."""
     if model.squares:
-        wants_roots = model.target is not None
-        return LeastSquaresSolver(evaluator, rng, tolerances, offset, wants_roots, jacobian, before_nonsmooth_check)
+        wants_roots, tolerated = model.target is not None, model.squares.tolerated_sum
+        return LeastSquaresSolver(
+            evaluator, rng, tolerances, offset, wants_roots, jacobian, before_nonsmooth_check, tolerated
+        )
     gradient = (lambda x: jacobian(x)[0]) if jacobian else None
     return BoxSolver(evaluator, rng, tolerances, offset, gradient, before_nonsmooth_check)
 

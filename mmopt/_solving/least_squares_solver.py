@@ -6,7 +6,7 @@ import numpy as np
 
 from mmopt._local.gauss_newton import gauss_newton
 from mmopt._local.multiple_roots import NEAR_ROOT_COST, find_multiple_root
-from mmopt._local.records import OUT_OF_BUDGET, CheckedPoint, Cutoffs, LocalResult, no_cutoffs
+from mmopt._local.records import CONVERGED, OUT_OF_BUDGET, CheckedPoint, Cutoffs, LocalResult, no_cutoffs
 from mmopt._local.system import System
 from mmopt._search.box_solver import FLAT_OPTIMUM_WIDTH, BoxSolver
 from mmopt._search.solver import Method, Start, Tolerances
@@ -16,6 +16,7 @@ from mmopt._types import Floats, Rng
 MIN_PROGRESS = 0.03  # Gauss-Newton gains more in a step than BFGS does, so it may give up sooner.
 POLISHING_RADIUS, VALLEY_STEP = 2e-3, 1e-4
 ROUNDING_COST = 1e-24  # Residuals are of order 1, so a lower cost may be rounding alone.
+TOLERATED_PRECISION = 1.01  # As a multiple of the cost of a tolerated root, so that it just ties with zero.
 BETWEEN_ROOTS = (0.47, 0.21)  # The shares of the way between two close roots at which the residuals must be zero too.
 
 # The noise of a residual is measured at so many evenly spaced points on each side. The spacing grows from a few
@@ -34,6 +35,7 @@ class LeastSquaresSolver(BoxSolver):
     Args:
         wants_roots: Whether only roots count as global optima.
         jacobian: The user's Jacobian at a point of the cube, if there is one.
+        tolerated_cost: A minimum of at most this cost may be a root within the user's tolerance.
     """
 
     def __init__(
@@ -45,13 +47,19 @@ class LeastSquaresSolver(BoxSolver):
         wants_roots: bool,
         jacobian: Callable[[Floats], Floats] | None = None,
         before_nonsmooth_check: Callable[[LocalResult], None] | None = None,
+        tolerated_cost: float = 0.0,
     ) -> None:
+        self._tolerated_cost = tolerated_cost
         super().__init__(evaluator, rng, tolerances, offset, None, before_nonsmooth_check)
         self._system, self._wants_roots = System(evaluator, evaluator.residuals, jacobian, self.resolution), wants_roots
 
     def search(self, start: Start, cutoffs: Cutoffs) -> LocalResult:
         if start.method is Method.GRADIENT:
-            return gauss_newton(self._system, start.x, 2 * start.step, cutoffs)
+            best = cutoffs.best - self._tolerated_cost  # A search that is good enough must not give up.
+            result = gauss_newton(self._system, start.x, 2 * start.step, cutoffs._replace(best=best))
+            if result.outcome == CONVERGED and 0 < -result.f <= self._tolerated_cost:
+                return result._replace(gain=-result.f)  # So that it is checked as if it could reach zero.
+            return result
         return super().search(start, cutoffs)
 
     def verify(self, result: LocalResult, rival: float = -np.inf, precision: float | None = None) -> CheckedPoint:
@@ -65,6 +73,8 @@ class LeastSquaresSolver(BoxSolver):
             result = find_multiple_root(self._system, result.x, -result.f, VALLEY_STEP) or result
         if result.is_root or self._is_zero_within_noise(result.x):
             return self._as_root(result)
+        if -result.f <= self._tolerated_cost and result.outcome != OUT_OF_BUDGET:
+            return self._as_root(result)._replace(precision=-TOLERATED_PRECISION * result.f)
         point = super().verify(result, rival)
         if not self._wants_roots:
             return point

@@ -1,5 +1,6 @@
 """The user's function, in the user's coordinates, with its arguments, derivatives, time limit and workers."""
 
+import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -66,7 +67,7 @@ class Model:
     def reset_residual_scales(self) -> None:
         """Let the next points that are evaluated set the scales of the residuals."""
         if self.request.goal in (Goal.ROOTS, Goal.FITS):
-            self.squares = SumOfSquares(balance=self.request.goal is Goal.ROOTS and not self.request.local)
+            self.squares = SumOfSquares(self.request)
 
     def compiled_address(self) -> int:
         """The address of a C version of the function, or 0 if it has to be called from Python."""
@@ -77,7 +78,7 @@ class Model:
     def evaluate(self, rows: Floats) -> Evaluation:
         """The values at rows of the box, in the user's sign. Residuals are scaled, and their squares are summed."""
         raw = self.raw(rows)
-        return self.squares.evaluate(raw) if self.squares else Evaluation(raw)
+        return self.squares.evaluate(rows, raw) if self.squares else Evaluation(raw)
 
     def raw(self, rows: Floats) -> Floats:
         """What the function returns at rows of the box: values, shape (n,), or residuals, shape (n, m)."""
@@ -96,12 +97,23 @@ class Model:
 
     def plain_function(self) -> Callable[[Floats], Floats]:
         """A function from rows of the box to the user's values, with no count, time limit or workers."""
-        request = self.request
-        f = Derivatives(request.jac).values_of(with_args(request.f, request.args), request.vectorized)
         if not self.squares:
-            return UserFunction(f, request.vectorized)
-        reader = ResidualReader()
-        return lambda rows: np.square(reader.read(f, request.vectorized, rows)).sum(axis=1)
+            return UserFunction(self._plain_f(), self.request.vectorized)
+        residuals = self.plain_residuals()
+        return lambda rows: np.square(residuals(rows)).sum(axis=1)
+
+    def plain_residuals(self) -> Callable[[Floats], Floats]:
+        """The like for the residuals, shape (n, m)."""
+        return functools.partial(ResidualReader().read, self._plain_f(), self.request.vectorized)
+
+    @property
+    def residual_count(self) -> int:
+        """It is 0 until some answer has been usable."""
+        return self._reader.size or 0
+
+    def _plain_f(self) -> Callable[[Floats], Any]:
+        request = self.request
+        return Derivatives(request.jac).values_of(with_args(request.f, request.args), request.vectorized)
 
     def _read(self, f: Callable[[Floats], Any], vectorized: bool, rows: Floats) -> Floats:
         return self._reader.read(f, vectorized, rows) if self.squares else UserFunction(f, vectorized)(rows)

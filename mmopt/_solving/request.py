@@ -23,7 +23,7 @@ class Goal(enum.Enum):
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments of `minimize`."""
+    """The arguments of `minimize`, once `api.py` has brought them into one form. `bounds` has shape (D, 2)."""
 
     goal: Goal
     f: Callable[..., Any]
@@ -46,6 +46,8 @@ class Request:
     log: Any
     rtol: float | None
     atol: float | None
+    names: tuple[str, ...]
+    repeated_calls: Callable[[], int] = lambda: 0  # See `OneUnknown`.
 
     @property
     def is_constrained(self) -> bool:

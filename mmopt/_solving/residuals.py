@@ -8,10 +8,12 @@ import numpy as np
 from mmopt._compiling.jit import kernel
 from mmopt._errors import InputError
 from mmopt._solving.evaluator import Evaluation
+from mmopt._solving.request import Goal, Request, space_of
 from mmopt._types import Floats
 
 # A balanced sum is remembered in the user's units if it is below NEAR_A_ROOT, or within a factor of the least so far.
 NEAR_A_ROOT, NEAR_THE_LEAST = 1e-10, 1e4
+MAX_EXPONENT = 1023  # Of a double.
 
 
 class ResidualReader:
@@ -56,7 +58,8 @@ class ResidualReader:
         if n is not None and (values.ndim not in (1, 2) or len(values) != n):
             raise InputError(
                 f"A vectorized function takes rows of shape (n, D) and returns residuals of shape (n, m), but for "
-                f"{n} row{'s' * (n != 1)} it returned shape {values.shape}. Stack them with numpy.column_stack."
+                f"{n} row{'s' * (n != 1)} it returned shape {values.shape}. Each row is a point, so x[:, 0] is "
+                "the first coordinate, unlike in SciPy. Stack the residuals with numpy.column_stack."
             )
         values = np.ma.filled(values.astype(float), np.nan).reshape(-1 if n is None else (n, -1))
         if not np.isfinite(values).any() and values.shape[-1] == 1 and self.size:  # One NaN stands for all.
@@ -72,30 +75,54 @@ class ResidualReader:
 class SumOfSquares:
     """Turns residuals into the value that is minimised.
 
-    Args:
-        balance: Whether each residual gets its own scale, so that no equation drowns the others. That moves every
-            minimum except the roots. Otherwise all share one scale, which only keeps the squares from overflowing.
+    For roots each residual gets its own scale, so that no equation drowns the others. That moves every minimum except
+    the roots. So for fits, and with `local`, all share one scale, which only keeps the squares from overflowing.
 
     Attributes:
         scales: What each residual is divided by. They are powers of two, taken from the first usable rows.
+        sample: Those rows, and their residuals.
+        tolerances: For roots, the size up to which the user accepts each residual as zero.
+        least: The point with the least sum so far, and its residuals.
+        remembered: If all coordinates are integers, the residuals of the best points, by the bytes of the point.
     """
 
-    def __init__(self, balance: bool) -> None:
-        self.balance = balance
+    def __init__(self, request: Request) -> None:
+        self._wants_roots = request.goal is Goal.ROOTS
+        self._balance = self._wants_roots and not request.local
+        self._atol, self._rtol = (request.atol or 0.0, request.rtol or 0.0) if self._wants_roots else (0.0, 0.0)
+        self._is_discrete = not len(space_of(request).real_axes)
         self.scales: Floats | None = None
-        self._least = np.inf
+        self.sample, self.tolerances = (np.empty((0, 0)), np.empty((0, 0))), np.empty(0)
+        self.least: tuple[Floats, Floats] | None = None
+        self.remembered: dict[bytes, Floats] = {}
+        self._least_sum = np.inf
         self._unscaled: dict[float, float] = {}  # A balanced sum cannot be converted back, so it is looked up.
 
-    def evaluate(self, residuals: Floats) -> Evaluation:
-        """The scaled residuals and the sums of their squares. `residuals` is scaled in place."""
-        if self.scales is None:
-            self.scales = self._typical_sizes(residuals[np.isfinite(residuals).all(axis=1)])
-        sums = np.empty((2, len(residuals)))
-        least = _scale_and_sum(residuals, np.ones(residuals.shape[1]) if self.scales is None else self.scales, sums)
-        if self.balance and least <= max(NEAR_A_ROOT, NEAR_THE_LEAST * self._least):
-            self._least = min(self._least, least)
+    @property
+    def tolerated_sum(self) -> float:
+        """No point whose residuals are all within their tolerances has a greater sum."""
+        if self.scales is None or not self.tolerances.any():
+            return 0.0
+        with np.errstate(over="ignore"):
+            return float(np.square(self.tolerances / self.scales).sum())
+
+    def evaluate(self, rows: Floats, residuals: Floats) -> Evaluation:
+        """The scaled residuals at these rows of the box, and the sums of their squares."""
+        if self.scales is None and (is_usable := np.isfinite(residuals).all(axis=1)).any():
+            self._take_scales_from(rows[is_usable], residuals[is_usable])
+        scaled, sums = residuals.copy(), np.empty((2, len(residuals)))
+        least = _scale_and_sum(scaled, np.ones(residuals.shape[1]) if self.scales is None else self.scales, sums)
+        if least < self._least_sum:
+            best = int(np.flatnonzero(sums[0] == least)[0])
+            self._least_sum, self.least = least, (rows[best].copy(), residuals[best])
+        if self._is_discrete and self.scales is not None:
+            if self._wants_roots:  # No solver tests such a point, so its value must say that it is a root.
+                sums[:, (np.abs(residuals) <= self.tolerances).all(axis=1)] = 0.0
+            for k in np.flatnonzero(sums[0] <= max(NEAR_A_ROOT, 2 * self._least_sum)):
+                self.remembered[rows[k].tobytes()] = residuals[k]
+        if self._balance and least <= max(NEAR_A_ROOT, NEAR_THE_LEAST * self._least_sum):
             self._unscaled |= zip(*sums.tolist(), strict=True)
-        return Evaluation(sums[0], residuals)
+        return Evaluation(sums[0], scaled)
 
     def unscaled(self, sums: Floats) -> Floats:
         """Values that `evaluate` has returned, in the user's own units."""
@@ -104,13 +131,12 @@ class SumOfSquares:
         with np.errstate(over="ignore"):
             return np.array([self._unscaled.get(total, total * scale * scale + 0.0) for total in sums.tolist()])
 
-    def _typical_sizes(self, usable: Floats) -> Floats | None:
-        if not len(usable):
-            return None
-        medians = np.median(np.abs(usable), axis=0)
-        sizes = np.where(medians > 0, medians, np.abs(usable).max(axis=0))
-        sizes = np.where((sizes > 0) & self.balance, sizes, sizes.max() or 1.0)
-        return np.exp2(np.round(np.log2(sizes)))
+    def _take_scales_from(self, rows: Floats, residuals: Floats) -> None:
+        medians = np.median(np.abs(residuals), axis=0)
+        sizes = np.where(medians > 0, medians, np.abs(residuals).max(axis=0))
+        self.sample, self.tolerances = (rows, residuals), self._atol + self._rtol * sizes
+        sizes = np.where((sizes > 0) & self._balance, sizes, sizes.max() or 1.0)
+        self.scales = np.exp2(np.round(np.log2(sizes)).clip(max=MAX_EXPONENT))
 
 
 @kernel

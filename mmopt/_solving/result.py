@@ -1,6 +1,7 @@
 """From the state of a search to its result: the rows that passed their check, and how far they can be trusted."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,13 @@ from mmopt._search.completeness import reason_for_doubt
 from mmopt._search.state import SearchState
 from mmopt._solving.evaluator import Evaluator
 from mmopt._solving.formulation import Formulation
-from mmopt._types import Ints
+from mmopt._types import Floats, Ints
+
+FLAT = "The function is flat in some direction at these points, so they stand for lines or regions."
+# A runner-up is named if it is within this share of the best value. If that is near 0, the second share applies.
+CLOSE_SHARE, CLOSE_SHARE_OF_SPREAD = 1e-2, 1e-6
+TOLERANCE_MARGIN = 1.5
+NAMED_COORDINATES = 8
 
 
 def build_result(
@@ -38,11 +45,10 @@ def build_result(
     """
     archive, wants_roots = state.archive, state.archive.target is not None
     is_global = archive.is_global & (not state.has_seen_better())
-    rows = np.flatnonzero((is_global | archive.local) & archive.details["converged"])
-    rows = rows[np.argsort(-archive.f[rows], kind="stable")]
+    rows = listed_rows(state)
     x, f, hits, is_global = archive.x[rows], archive.f[rows], archive.details["hits"][rows], is_global[rows]
     doubt = "" if is_exhaustive else reason_for_doubt(archive, rows, evaluator.evaluations)
-    advice = "Pass this result as x0 to go on." if stopped_early else "Raise the budget, or narrow the bounds."
+    advice = advice_for(stopped_early)
     remarks = [f"{doubt} {advice}"] if doubt else []
 
     converged = wants_roots or len(rows) > 0
@@ -56,7 +62,9 @@ def build_result(
     elif not is_global.any() and not wants_roots:
         remarks.insert(0, "A better point was seen, but its search had not yet converged.")
     if archive.details["flat"][rows].any():
-        remarks.append("The function is flat in some direction at these points, so they stand for lines or regions.")
+        remarks.append(FLAT)
+    if len(rows) and not (wants_roots or archive.local):
+        remarks += _runner_up(state, evaluator, formulation, rows[0])
 
     values = formulation.model.in_users_units(f, evaluator.gain)
     # The search ranks roots by a sum in which each residual has its own scale, so the user's order may differ.
@@ -72,5 +80,58 @@ def build_result(
         _ending=ending,
         _remarks=tuple(remarks),
         _trail=trail(rows) if len(rows) else {},
+        **common_fields(formulation),
         **fields,
     )
+
+
+def listed_rows(state: SearchState) -> Ints:
+    """The rows of the archive that a result lists, best first."""
+    archive = state.archive
+    is_global = archive.is_global & (not state.has_seen_better())
+    rows = np.flatnonzero((is_global | archive.local) & archive.details["converged"])
+    return rows[np.argsort(-archive.f[rows], kind="stable")]
+
+
+def common_fields(formulation: Formulation) -> dict[str, Any]:
+    """The fields of a result that describe its coordinates."""
+    space = formulation.space
+    return {
+        "names": formulation.model.request.names,
+        "_bounds": np.column_stack([space.lower, space.upper]),
+        "_log": space.is_log,
+    }
+
+
+def advice_for(stopped_early: bool) -> str:
+    return "Pass this result as x0 to go on." if stopped_early else "Raise the budget, or narrow the bounds."
+
+
+def described(x: Floats, names: Sequence[str]) -> str:
+    """A point, for a sentence."""
+    shown = ", ".join(f"{name} = {value:.6g}" for name, value in zip(names[:NAMED_COORDINATES], x, strict=False))
+    return f"{shown}, ..." if len(x) > NAMED_COORDINATES else shown
+
+
+def next_power_of_ten(size: float) -> float:
+    """A round tolerance that is safely above a positive size."""
+    return float(f"1e{math.ceil(math.log10(size) + math.log10(TOLERANCE_MARGIN))}")
+
+
+def _runner_up(state: SearchState, evaluator: Evaluator, formulation: Formulation, best_row: int) -> list[str]:
+    """A remark on the best optimum that is not listed, if the function's own errors could account for the gap."""
+    archive, model = state.archive, formulation.model
+    others = np.flatnonzero(~archive.is_global & archive.details["converged"])
+    if not len(others):
+        return []
+    row = others[archive.f[others].argmax()]
+    best, value = model.in_users_units(archive.f[[best_row, row]], evaluator.gain).tolist()
+    gap = abs(value - best)
+    if 0 < gap <= CLOSE_SHARE * abs(best):
+        by, option = f"{100 * gap / abs(best):.2g}%", f"rtol={next_power_of_ten(gap / abs(best)):g}"
+    elif gap > 0 and archive.f[best_row] - archive.f[row] <= CLOSE_SHARE_OF_SPREAD * state.tolerances.spread:
+        by, option = f"{gap:.2g}", f"atol={next_power_of_ten(gap):g}"
+    else:
+        return []
+    place = described(formulation.space.to_box(archive.x[row]), model.request.names)
+    return [f"A runner-up at {place} has f = {value:.8g}, which is worse by {by}. To list it too, give {option}."]

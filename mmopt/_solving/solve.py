@@ -110,7 +110,6 @@ class Run:
             evaluations=self.clock.points if self.model.is_counted else self.evaluator.evaluations,
             algorithm=self.optimizer.name,
             _problem=self._plotted_problem,
-            _log=space.is_log,
         )
 
     def evaluate_in_box(self, rows: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """SciPy's kinds of constraint, read into one vector of slacks."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -98,9 +99,24 @@ def _part(name: str, given: Any, d: int) -> _Part:
     kind, fun, jac, args = str(given.get("type")).lower(), given.get("fun"), given.get("jac"), given.get("args", ())
     if kind not in ("eq", "ineq") or not callable(fun):
         raise InputError(f"{name} needs a function as its 'fun', and the 'type' 'eq' for = 0 or 'ineq' for >= 0.")
-    args = args if isinstance(args, tuple | list) else (args,)
+    args = args if isinstance(args, tuple | list) or _is_to_be_unpacked(args, fun) else (args,)
     slopes = (lambda x: jac(x, *args)) if callable(jac) else None
-    return _Part(name, (lambda x: fun(x, *args)) if args else fun, slopes, 0.0, 0.0 if kind == "eq" else np.inf)
+    return _Part(name, (lambda x: fun(x, *args)) if len(args) else fun, slopes, 0.0, 0.0 if kind == "eq" else np.inf)
+
+
+def _is_to_be_unpacked(args: Any, fun: Callable[..., Any]) -> bool:
+    """SciPy unpacks an array of arguments. It is passed whole only to a function that has a parameter for just that."""
+    if not (isinstance(args, np.ndarray) and args.ndim):
+        return False
+    try:
+        signature = inspect.signature(fun)
+    except (TypeError, ValueError):  # Some built-in functions have none.
+        return False
+    try:
+        bound = signature.bind(None, args)
+    except TypeError:
+        return True
+    return any(signature.parameters[name].kind is inspect.Parameter.VAR_POSITIONAL for name in bound.arguments)
 
 
 def _limits(part: _Part, m: int) -> Floats:

@@ -1,0 +1,210 @@
+"""The confirmed roots of a system, and a search for them where the residuals span many orders of magnitude."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmopt._equations.newton import NewtonResult, newton, search_from
+from mmopt._equations.scalar_check import Verdict
+from mmopt._equations.sign_search import near_sign_changes
+from mmopt._equations.system_check import Checked, SystemCheck
+from mmopt._equations.uncertainty import Residuals
+from mmopt._space import Space
+from mmopt._types import Floats, Rng
+
+_NEAR_UNDERFLOW = -10.0  # A residual that is sometimes 0 and sometimes below this power of ten is decaying.
+_SAME_DIGITS = 1e-9  # Points whose coordinates agree to this relative precision are one root.
+_CLOSE = 1e-2  # Nearer roots than this, in the unit cube, are one if the point between them is a root too.
+_BLURRED = 1e-3  # Rounding can move a multiple root this far.
+_BETWEEN = 0.47  # Not a half, at which evenly spaced roots would have another.
+_NEIGHBOUR_STEP, _NEIGHBOUR_DISTANCE = 1e-2, 1e-3
+_HOMING_STEP, _HOMING_SHARE = 1e-4, 0.02  # A search ends if so short a step lands this near a root, in step lengths.
+_MOST_UNKNOWNS_BY_SIGNS = 4
+_ENOUGH_HITS, _ENOUGH_SEARCHES, _ENOUGH_FAILURES = 3, 40, 200
+_USUAL_COST = 500  # Each way of starting is at first taken to reach a root in so many evaluations.
+_LEAST_SHARE = 0.25  # The worse way still gets this share of what the better one gets.
+_UNSEEN_SHARE = 5e-3
+
+
+@dataclass
+class Root:
+    x: Floats
+    residuals: Floats
+    levels: Floats  # The size up to which each residual cannot be told from zero.
+    is_simple: bool
+    is_flat: bool = False  # Whether it is one of a line or region of roots.
+    hits: int = 0  # By the searches that this module makes.
+
+
+def orders_spanned(residuals: Floats) -> float:
+    """The most orders of magnitude between the first and last deciles of a residual, in a sample of shape (n, m)."""
+    if not residuals.any():
+        return np.inf  # All have underflowed.
+    spans = [0.0]
+    for sizes in np.abs(residuals.T):
+        if sizes.any():
+            low, high = np.quantile(np.log10(sizes[sizes > 0]), [0.1, 0.9])
+            is_underflowing = low < _NEAR_UNDERFLOW and (sizes == 0).any()
+            spans.append(np.inf if is_underflowing else high - low)
+    return max(spans)
+
+
+class SystemRoots:
+    """Candidates from any search are tested here, and each root is listed once.
+
+    Attributes:
+        roots: In the order in which they were found.
+        nearest_miss: The candidate that was no root but had the smallest residuals, or None.
+        vanished_at: A point at which residuals were zero only through underflow or rounding, or None.
+    """
+
+    def __init__(self, evaluate: Residuals, space: Space, check: SystemCheck) -> None:
+        self._evaluate, self._space, self._check = evaluate, space, check
+        self.roots: list[Root] = []
+        self.nearest_miss: Checked | None = None
+        self.vanished_at: Floats | None = None
+        self._in_cube = np.empty((0, space.dimension))
+        self._searches = self._evaluations = 0
+
+    def submit(self, x: Floats, *, is_flat: bool = False, may_be_flat: bool = False) -> Root | None:
+        """The root at or next to a point of the box, whether it is new or known. None if there is none."""
+        if known := self._same_digits(x):
+            return known
+        checked = self._check(x)
+        if checked.verdict is Verdict.VANISHED:
+            self.vanished_at = checked.x
+        if checked.verdict is Verdict.NOT_ZERO and np.isfinite(checked.residuals).all():
+            misses = [checked] if self.nearest_miss is None else [self.nearest_miss, checked]
+            self.nearest_miss = min(misses, key=lambda miss: (not miss.is_minimum, np.abs(miss.residuals).max()))
+        if checked.verdict is not Verdict.ROOT:
+            return None
+        if known := self._same_digits(checked.x) or self._same_root(checked):
+            return known
+        root = Root(checked.x, checked.residuals, checked.levels, checked.is_simple, is_flat)
+        self.adopt(root)
+        if not is_flat and (may_be_flat or not root.is_simple) and not self._space.is_integer.any():
+            root.is_flat = self._has_neighbours(self._in_cube[-1])
+        return root
+
+    def searches(self, guesses: Floats, rng: Rng) -> Iterator[None]:
+        """Make a search for each item that is taken, first from the guesses, which are rows of the cube.
+
+        Newton's method starts from a random point or from one that was found by signs. The two ways share the
+        evaluations according to their successes.
+        """
+        for guess in guesses:
+            self._search(search_from, guess, is_independent=False)
+            yield
+        dimension = self._space.dimension
+        spent, successes = np.zeros(2), np.ones(2)  # From random points, and by signs.
+        while True:
+            rates = successes / (spent + _USUAL_COST)
+            shares = rates.clip(min=_LEAST_SHARE * rates.max())
+            way = int((spent / shares).argmin()) if dimension <= _MOST_UNKNOWNS_BY_SIGNS else 0
+            before, start = self._evaluations, rng.random(dimension)
+            if way == 0:
+                successes[way] += self._search(search_from, start)
+            elif (near := near_sign_changes(self._evaluate_in_cube, start, rng)) is not None:
+                successes[way] += self._search(newton, near)
+            spent[way] += self._evaluations - before
+            yield
+
+    def adopt(self, root: Root) -> None:
+        """List a root that has been tested."""
+        self.roots.append(root)
+        self._in_cube = np.vstack([self._in_cube, self._space.from_box(root.x)])
+
+    def reason_for_doubt(self, hits: list[int], other_searches: int = 0) -> str:
+        """Why there may be more roots, or '', given how often each has been reached.
+
+        After n searches have ended at k roots, the expected share of further ones that end at a new root is
+        k (k + 1) / (n (n − 1)), by Boender and Rinnooy Kan's rule. Searches that fail say little, so they count only
+        if there are very many.
+        """
+        k, n, searches = len(hits), sum(hits), self._searches + other_searches
+        if rare := sum(count < _ENOUGH_HITS for count in hits):
+            which = "this one was" if k == 1 else f"{rare:,} of these {'was' if rare == 1 else 'were'}"
+            return f"There may be more: {which} reached by fewer than {_ENOUGH_HITS} searches."
+        if k * (k + 1) < _UNSEEN_SHARE * n * (n - 1) and searches >= _ENOUGH_SEARCHES:
+            return ""
+        if searches >= _ENOUGH_FAILURES and not k:
+            return ""
+        if not k:
+            return f"There may be some: the budget allowed only {searches:,} searches."
+        return f"There may be more: only {n:,} searches ended at a root."
+
+    def _search(self, method: Callable[..., NewtonResult], start: Floats, *, is_independent: bool = True) -> bool:
+        """Whether the search ended at a root."""
+        homed: list[Root] = []
+
+        def is_known(target: Floats, step: float) -> bool:
+            if step < _HOMING_STEP and len(self.roots):
+                distances = self._distances(target)
+                if distances.min() < _HOMING_SHARE * step:
+                    homed.append(self.roots[distances.argmin()])
+            return bool(homed)
+
+        result = method(self._evaluate_in_cube, start, is_known)
+        if result.is_near_root and not homed:
+            root = self.submit(self._space.to_box(result.x), may_be_flat=not result.has_full_rank)
+            homed += [root] if root else []
+        for root in homed:
+            root.hits += is_independent
+        self._searches += is_independent
+        return bool(homed)
+
+    def _evaluate_in_cube(self, rows: Floats) -> Floats:
+        self._evaluations += len(rows)
+        return self._evaluate(self._space.to_box(rows))
+
+    def _distances(self, point: Floats) -> Floats:
+        return np.abs(self._space.differences(self._in_cube, point)).max(axis=1)
+
+    def _nearest(self, x: Floats) -> tuple[Root | None, float]:
+        if not self.roots:
+            return None, np.inf
+        distances = self._distances(self._space.from_box(x))
+        return self.roots[distances.argmin()], float(distances.min())
+
+    def _same_digits(self, x: Floats) -> Root | None:
+        root, distance = self._nearest(x)
+        if root is None or distance > _BLURRED:
+            return None
+        is_across_seam = self._space.wraps and distance < _SAME_DIGITS
+        sizes = np.minimum(np.abs(x), self._space.upper - self._space.lower)
+        return root if is_across_seam or (np.abs(x - root.x) <= _SAME_DIGITS * sizes).all() else None
+
+    def _same_root(self, new: Checked) -> Root | None:
+        """The known root from which no ridge of the residuals separates a new one."""
+        root, distance = self._nearest(new.x)
+        if root is None or (distance > _CLOSE and not root.is_flat):
+            return None
+        integers = self._space.columns[self._space.is_integer]
+        if (root.x[integers] != new.x[integers]).any():
+            return None
+        between = self._evaluate((root.x + _BETWEEN * (new.x - root.x))[None])[0]
+        levels = np.max([root.levels, new.levels, 4 * np.abs(root.residuals), 4 * np.abs(new.residuals)], axis=0)
+        if (np.abs(between) <= levels).all():
+            return root
+        # Where curves touch, the way between two copies of the root is curved.
+        is_blurred = distance < _BLURRED and not (root.is_simple or new.is_simple or root.is_flat)
+        return root if is_blurred and (np.abs(between) <= distance**2 * self._check.typical_sizes).all() else None
+
+    def _has_neighbours(self, point: Floats) -> bool:
+        """Whether searches that start ever nearer to a root end at other roots that are ever nearer to it."""
+        direction = np.random.default_rng(len(self.roots)).normal(size=len(point))
+        direction *= _NEIGHBOUR_STEP / np.abs(direction).max()
+        for offset in (direction, -direction):
+            first = self._distance_to_root_from(point, offset)
+            is_nearby = _NEIGHBOUR_DISTANCE / 10 < first < 3 * _NEIGHBOUR_STEP
+            if is_nearby and 0.2 < self._distance_to_root_from(point, offset / 3) / first < 0.5:
+                return True
+        return False
+
+    def _distance_to_root_from(self, point: Floats, offset: Floats) -> float:
+        result = newton(self._evaluate_in_cube, (point + offset).clip(0, 1), lambda *_: False)
+        distance = float(np.abs(result.x - point).max())
+        if distance < _NEIGHBOUR_DISTANCE / 100 or not result.is_near_root:
+            return 0.0
+        return distance if self._check(self._space.to_box(result.x)).verdict is Verdict.ROOT else 0.0

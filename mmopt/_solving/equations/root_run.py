@@ -1,0 +1,221 @@
+"""A call of `roots`. One equation in one unknown is solved by bracketing, and a system by the general search."""
+
+import contextlib
+import dataclasses
+import math
+from collections import Counter
+
+import numpy as np
+
+from mmopt._equations.system_check import SystemCheck
+from mmopt._equations.system_roots import Root, SystemRoots, orders_spanned
+from mmopt._optima import Optima, trail_of
+from mmopt._optimizer import require_usable_value
+from mmopt._problem import Problem
+from mmopt._solving.derivatives import is_paired
+from mmopt._solving.equations import wording
+from mmopt._solving.equations.examining import ExaminingRun
+from mmopt._solving.equations.one_unknown import OneUnknownSearch, SeveralEquationsError, forgiving
+from mmopt._solving.request import Request, space_of
+from mmopt._solving.result import FLAT, advice_for, common_fields, described, listed_rows
+from mmopt._types import Floats
+
+# Where the residuals span many orders of magnitude, a scale-free search gets a share of the budget first.
+_MANY_ORDERS, _NEWTON_SHARE = 6, 0.5
+_VERY_MANY_ORDERS, _LARGE_NEWTON_SHARE = 16, 0.8
+_LEAST_LATER_BUDGET = 2000  # With no budget given, the general search then gets as many evaluations, or these.
+_CANDIDATE_COST = 1e-6  # A minimum of the scaled sum of squares below this is tested, since it may be a root.
+_CONSTRAINED_REACH = 1e-10  # Polishing ignores constraints, so it may move only this share of each range.
+
+
+class RootRun(ExaminingRun):
+    """Every root that the general search claims must also pass `SystemCheck`."""
+
+    def __init__(self, request: Request, stack: contextlib.ExitStack) -> None:
+        space = space_of(request)
+        is_real = not (space.is_integer.any() or request.is_constrained)
+        self._may_bracket = is_real and space.dimension == 1 and request.algorithm is None
+        if self._may_bracket and callable(request.f) and not request.vectorized:
+            missing = (math.nan, math.nan) if is_paired(request.jac) else math.nan
+            request = dataclasses.replace(request, f=forgiving(request.f, request.bounds, missing))
+        super().__init__(request, stack)
+        self._is_real = is_real
+        self._bracketing: OneUnknownSearch | None = None
+        self._system: SystemRoots | None = None
+        self._roots_of_rows: dict[int, Root | None] = {}
+        self._local_residuals: dict[int, Floats] = {}
+        self._has_finished = self._has_wide_range = False
+        self._own_ending = ""
+
+    def search(self) -> None:
+        if not (self._may_bracket and self._bracket()):
+            super().search()
+        self._has_finished = True
+
+    def result(self, reason_for_stop: str = "") -> Optima:
+        if self._bracketing:
+            return self._bracketing.result(
+                reason_for_stop,
+                self._has_finished,
+                evaluations=self.clock.points if self.model.is_counted else self.evaluator.evaluations,
+                _problem=self._signed_problem(),
+                **common_fields(self.formulation),
+            )
+        found = super().result(reason_for_stop)
+        if not self.free.any():
+            return self._result_on_integers(found)
+        return self._result_for_system(found, stopped_early=bool(reason_for_stop))
+
+    def _bracket(self) -> bool:
+        """Search by sign changes. False if the function turns out to have several residuals."""
+        self._bracketing = search = OneUnknownSearch(
+            self.request, self.space, self.residuals_at, self.budget, self._report
+        )
+        try:
+            with self._within_budget():
+                search.run(self.starts.points, self.rng)
+        except SeveralEquationsError:
+            self._bracketing = None
+            return not self.evaluator.remaining
+        finally:
+            if self._bracketing:
+                self.clock.lift_limit()
+        if np.isnan(search.finder.grid.f).all():
+            require_usable_value(self.evaluator)
+        return True
+
+    def _signed_problem(self) -> Problem:
+        """A plot of one equation shows its sign."""
+        if len(self.bounds) > 1:
+            return self._plotted_problem
+        residuals = self.model.plain_residuals()
+        return Problem(lambda rows: residuals(rows)[:, 0], self.bounds, vectorized=True)
+
+    def _explore(self) -> None:
+        squares = self.model.squares
+        assert squares is not None
+        if not self.free.any():
+            return super()._explore()
+        reach = _CONSTRAINED_REACH if self.request.is_constrained else math.inf
+        check = SystemCheck(self.residuals_at, self.bounds, self.free, squares.sample, squares.tolerances, reach)
+        self._system = system = SystemRoots(self.residuals_at, self.space, check)
+        self._restore(system)
+        orders = orders_spanned(squares.sample[1])
+        self._has_wide_range = self._is_real and orders > _MANY_ORDERS
+        if not self._has_wide_range:
+            return super()._explore()
+
+        self._examine_new_rows(self.evaluator)
+        share = _NEWTON_SHARE if orders < _VERY_MANY_ORDERS else _LARGE_NEWTON_SHARE
+        with self.evaluator.limited_to(share * self.evaluator.remaining), self._within_budget():
+            for _ in system.searches(self.space.from_box(self.starts.points), self.rng):
+                self._report()
+                if not system.reason_for_doubt(self._hits()):
+                    break
+        is_done = self.request.budget is None and not system.reason_for_doubt(self._hits())
+        limit = max(self.evaluator.evaluations, _LEAST_LATER_BUDGET) if is_done else math.inf
+        with self.evaluator.limited_to(limit):
+            super()._explore()
+        if is_done and not system.reason_for_doubt(self._hits()):
+            self._own_ending = "It stopped because further searches are very unlikely to find another root."
+
+    def _restore(self, system: SystemRoots) -> None:
+        """If the archive has been restored from an earlier result, that result's tests hold too."""
+        trail = self.starts.trail
+        if len(self.archive) and "roots" in trail:
+            for fields in trail["roots"]:
+                system.adopt(Root(*fields))
+            for row, index in enumerate(trail["root_of_row"][: len(self.archive)]):
+                if index is not None:
+                    self._roots_of_rows[row] = system.roots[index]
+                    self._mark_as_examined(row)
+
+    def _rows_to_examine(self) -> list[int]:
+        if self._system is None:
+            return []
+        archive = self.archive
+        is_local = archive.local & archive.details["converged"]
+        return np.flatnonzero(archive.is_global | is_local | (-archive.f < _CANDIDATE_COST)).tolist()
+
+    def _examine(self, row: int, x: Floats) -> None:
+        assert self._system is not None
+        if self.archive.is_global[row] or -self.archive.f[row] < _CANDIDATE_COST:
+            is_flat = bool(self.archive.details["flat"][row] and self.archive.is_global[row])
+            self._roots_of_rows[row] = self._system.submit(x, is_flat=is_flat)
+        if self.request.local and not self._roots_of_rows.get(row):
+            self._local_residuals[row] = self.residuals_at(x[None])[0]
+
+    def _hits(self) -> list[int]:
+        """For each root, the searches of either kind that ended there."""
+        hits: Counter[int] = Counter()
+        for row, root in self._roots_of_rows.items():
+            hits[id(root)] += int(self.archive.details["hits"][row])
+        return [root.hits + hits[id(root)] for root in (self._system.roots if self._system else [])]
+
+    def _result_for_system(self, found: Optima, *, stopped_early: bool) -> Optima:
+        """The general search's result, with the tested roots in place of its own."""
+        archive, system = self.archive, self._system
+        roots, listed = system.roots if system else [], listed_rows(self.state).tolist()
+        minima = [row for row in listed if row in self._local_residuals and not archive.is_global[row]]
+        minima = [row for row in minima if not self._roots_of_rows.get(row)]
+        x = np.array([*(root.x for root in roots), *self.space.to_box(archive.x[minima])]).reshape(-1, len(self.free))
+        residuals = np.array([*(root.residuals for root in roots), *(self._local_residuals[row] for row in minima)])
+        residuals = residuals.reshape(len(x), self.model.residual_count)
+        f, is_root = wording.sums_of_squares(residuals), np.arange(len(x)) < len(roots)
+        hits = np.array([*self._hits(), *archive.details["hits"][minima]], np.int64)
+        is_on_a_line = is_root & (self.space.dimension == 1)
+        order = np.lexsort((np.where(is_on_a_line, x[:, self.free.argmax()], f), ~is_root))
+
+        is_complete, remarks = found.looks_complete, [r for r in found._remarks if r != FLAT]  # noqa: SLF001
+        claimed = {id(self._roots_of_rows.get(row)) for row in listed if archive.is_global[row]}
+        if system and (self._has_wide_range or claimed != set(map(id, roots))):
+            # The general search's own counts are about other rows than these.
+            doubt = system.reason_for_doubt(self._hits(), 0 if self._has_wide_range else archive.searches)
+            is_complete, remarks = not doubt, [f"{doubt} {advice_for(stopped_early)}"] if doubt else []
+        if any(root.is_flat for root in roots):
+            remarks.append(FLAT)
+        if trail := trail_of(found):
+            indices = {id(root): index for index, root in enumerate(roots)}
+            root_of_row = [indices.get(id(self._roots_of_rows.get(row))) for row in listed]
+            trail = trail | {"roots": [tuple(vars(root).values()) for root in roots], "root_of_row": root_of_row}
+        return dataclasses.replace(
+            found,
+            x=x[order],
+            f=f[order],
+            residuals=residuals[order],
+            is_global=is_root[order],
+            converged=np.ones(len(x), bool),
+            hits=hits[order],
+            looks_complete=is_complete,
+            _trail=trail,
+            _ending=self._own_ending or found._ending,  # noqa: SLF001
+            _remarks=(*remarks, *self._remarks_on_misses(has_roots=bool(roots))),
+        )
+
+    def _result_on_integers(self, found: Optima) -> Optima:
+        """No point may be evaluated twice, so the residuals are those that were remembered."""
+        squares = self.model.squares
+        assert squares is not None
+        residuals = np.full((len(found), self.model.residual_count), np.nan)
+        for k, x in enumerate(found.x):
+            residuals[k] = squares.remembered.get(x.tobytes(), np.nan)
+        f = np.where(found.is_global & ~np.isnan(residuals).any(axis=1), wording.sums_of_squares(residuals), found.f)
+        order = np.lexsort((found.x[:, self.space.columns[0]], ~found.is_global))
+        if self.space.dimension > 1 or self.request.local:
+            order = np.arange(len(found))
+        remarks = (*found._remarks, *self._remarks_on_misses(has_roots=found.success))  # noqa: SLF001
+        rows = {"x": found.x[order], "f": f[order], "residuals": residuals[order], "hits": found.hits[order]}
+        return dataclasses.replace(found, **rows, _remarks=remarks)  # type: ignore[arg-type]
+
+    def _remarks_on_misses(self, *, has_roots: bool) -> list[str]:
+        system, squares, names = self._system, self.model.squares, self.request.names
+        assert squares is not None
+        remarks = []
+        if system and system.vanished_at is not None:
+            remarks.append(wording.vanishing(f"around {described(system.vanished_at, names)}"))
+        miss = system.nearest_miss if system else None
+        if miss and miss.is_minimum and not (has_roots and self.request.local):
+            remarks.append(wording.nearest_miss(miss.x, miss.residuals, names, is_minimum=True))
+        elif not has_roots and not remarks and squares.least is not None and squares.least[1].any():
+            remarks.append(wording.nearest_miss(*squares.least, names, is_minimum=not self._has_wide_range))
+        return remarks

@@ -1,0 +1,137 @@
+"""Ordinary scientific input that `roots` and `least_squares` could get wrong without any sign of it."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+from numpy import exp
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
+from scipy.spatial.distance import cdist
+
+import mmopt
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
+
+def system(equations):
+    return lambda point: equations(*point)
+
+
+def assert_rows(found, expected, within=1e-9):
+    assert len(found) == len(expected)
+    assert cdist(found.x, expected).min(axis=0).max() < within
+
+
+def test_the_acidity_of_a_strong_base():
+    def charge(h):
+        return h + 0.55 - 1e-14 / h - 9e-7 / (h + 1.8e-5)
+
+    found = mmopt.roots(charge, (1e-16, 10), budget=2000, seed=1)
+    assert found.x[:, 0] == pytest.approx([brentq(charge, 1e-16, 10, xtol=1e-30)], rel=1e-12, abs=0)
+
+
+def test_underflow_is_no_root_and_is_named():
+    found = mmopt.roots(lambda x: (x**2 - 1) * exp(-(x**2)), (-50, 50), seed=1)
+    assert found.x[:, 0] == pytest.approx([-1, 1])
+    assert "underflow" in found.message
+    assert "27.3" in found.message
+
+
+def test_the_modes_of_a_beam_although_the_values_reach_1e216():
+    found = mmopt.roots(lambda x: np.cos(x) * np.cosh(x) - 1, (0, 500), seed=1)
+    assert found.x[:, 0] == pytest.approx([0, *(np.pi * np.arange(1.5, 159))], abs=0.02)
+    assert np.isfinite(found.f).all()
+    assert found.looks_complete
+
+
+def test_a_function_written_for_a_number_gives_roots_in_rising_order():
+    calls = []
+    found = mmopt.roots(lambda x: calls.append(x) or math.tan(x) - x, (0, 20), budget=600, seed=1)
+    assert found.x[:, 0] == pytest.approx([0, 4.4934095, 7.7252518, 10.9041217, 14.0661939, 17.2207553])
+    assert len(calls) <= 600
+    assert "6 poles" in found.message
+
+
+def test_a_shooting_method_written_for_a_number():
+    def miss(k):
+        return solve_ivp(lambda _, y: [y[1], -k * k * y[0]], (0, 1), [0, k], rtol=1e-6).y[0, -1]
+
+    assert mmopt.roots(miss, (1, 7), budget=100, seed=1).x[:, 0] == pytest.approx([np.pi, 2 * np.pi], rel=1e-4)
+
+
+@pytest.mark.parametrize("f", [lambda x: math.log(x) - 1, lambda x: 1 / float(x) - 1 / math.e])
+def test_math_may_fail_at_the_bound_zero(f):
+    assert mmopt.roots(f, (0, 10), budget=300, seed=1).x[:, 0] == pytest.approx([math.e])
+
+
+HALF = 0.5**0.5
+WIDE_RANGES = {
+    "decay": (lambda x, y: np.array([1 - 2 * x * x, -2 * x * y]) * exp(-x * x - y * y), 10, [(HALF, 0), (-HALF, 0)]),
+    "underflow": (lambda x, y: [(x * x - 1) * exp(-x * x), y - x], 50, [(1, 1), (-1, -1)]),
+    "growth": (
+        lambda x, y: [exp(x + y) * (x * x + y * y - 2500), exp(x - y) * (x * y - 1200)],
+        60,
+        [(30, 40), (40, 30), (-30, -40), (-40, -30)],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", WIDE_RANGES)
+def test_values_over_many_orders_hide_no_root_of_a_system_and_add_none(name):
+    equations, side, expected = WIDE_RANGES[name]
+    assert_rows(mmopt.roots(system(equations), [(-side, side)] * 2, budget=9000, seed=1), expected)
+
+
+def test_a_solubility_product():
+    found = mmopt.roots(system(lambda x, y: [x * y * y - 6e-36, 2 * x - y]), [(0, 1)] * 2, budget=2000, seed=1)
+    assert found.x == pytest.approx(np.array([[1, 2]]) * 1.5e-36 ** (1 / 3), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("first", [lambda x: exp(-x * x), lambda x: 1 - np.tanh(x), lambda x: max(x * x, 1e-9)])
+def test_decay_and_plateaus_of_a_system_are_no_roots(first):
+    assert not len(mmopt.roots(system(lambda x, y: [first(x), y - 1]), [(-50, 50)] * 2, budget=1500, seed=1))
+
+
+def test_typed_constants_give_a_nearest_miss_and_atol_admits_it():
+    def miss(angles):
+        hand = np.array([np.cos(angles).sum(), np.sin(angles).sum()])
+        return [*(hand - [1.317408, 1.192769]), hand @ hand - 3.158262]
+
+    box = [(-3, 3)] * 2
+    strict = mmopt.roots(miss, box, budget=1000, seed=1)
+    assert not strict.success
+    assert "nearest miss" in strict.message
+    assert "atol=" in strict.message
+    loose = mmopt.roots(miss, box, budget=1000, seed=1, atol=1e-5)
+    assert_rows(loose, [loose.x[0], loose.x[0, ::-1]], 1e-5)
+    assert np.abs(loose.residuals).max() <= 1e-5
+
+
+@pytest.mark.parametrize("tolerance", [{"atol": 0.02}, {"rtol": 0.02}])
+def test_a_large_tolerance_lists_each_near_root_once(tolerance):
+    equations = system(lambda x, y: [x * x - 1, y - 1, y - 1.02])
+    found = mmopt.roots(equations, [(-3, 3.3)] * 2, budget=1000, seed=1, **tolerance)
+    assert_rows(found, [(1, 1.01), (-1, 1.01)], 0.011)
+
+
+@pytest.mark.parametrize(
+    "equations", [lambda x, y: [x + y - 1, max(abs(x) - 0.5, 0)], lambda x, y: [x - y, max(x - 1, 0), max(-x, 0)]]
+)
+def test_a_segment_of_roots_is_named(equations):
+    assert "lines or regions" in mmopt.roots(system(equations), [(-3, 3)] * 2, budget=1500, seed=1).message
+
+
+def test_an_inequality_that_holds_leaves_a_root_isolated():
+    found = mmopt.roots(system(lambda x, y: [x * x - 2, y - 1, max(-x, 0)]), [(-3, 3)] * 2, budget=1500, seed=1)
+    assert_rows(found, [(2**0.5, 1)])
+    assert "lines or regions" not in found.message
+
+
+def test_a_search_in_one_unknown_can_be_stopped_and_resumed():
+    some = mmopt.roots(np.sin, (1, 400), seed=1, budget=300)
+    more = mmopt.roots(np.sin, (1, 400), seed=1, budget=900, x0=pickle.loads(pickle.dumps(some)))
+    assert 0 < len(some) < 127
+    assert more.x[:, 0] == pytest.approx(np.pi * np.arange(1, 128))
+    assert mmopt.roots(np.cos, (1, 400), seed=1, x0=more).x[:, 0] == pytest.approx(np.pi * np.arange(0.5, 127))
