@@ -256,6 +256,13 @@ def optimizer_key(name: str) -> str | None:
     return next((key for known, key in OPTIMIZERS.items() if plain_name(known) == plain_name(name)), None)
 
 
+def quoted_key(name: str) -> str | None:
+    """The key of the reference for a quoted algorithm itself, if we have one."""
+    # Our RS-CMSA is the later RS-CMSA-ESII, and not the competitions' entry of that name.
+    built_in = {"HillVallEA19": "hillvallea", "RS-CMSA-ESII": "rs-cmsa", "RS-CMSA": ""}
+    return optimizer_key(built_in.get(name, name))
+
+
 def citation(optimizer: type) -> str:
     """The reference for a built-in optimiser's class as text, or "" for any other class."""
     key = optimizer_key(getattr(optimizer, "name", "")) if optimizer.__module__.startswith("mmopt.algorithms") else None

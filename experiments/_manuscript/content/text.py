@@ -8,12 +8,13 @@ from mmopt._optimizer import declared_settings
 from mmopt._registry import builtin_optimizers
 from mmopt.experiments._io.messages import counted, listed
 from mmopt.experiments._manuscript.content.part import Part
-from mmopt.experiments._manuscript.references import SOURCES, SUITES, optimizer_key
+from mmopt.experiments._manuscript.references import SOURCES, SUITES, optimizer_key, quoted_key
 from mmopt.experiments._manuscript.table import accuracy_text, sentences
 from mmopt.experiments._manuscript.typesetting.fitting import Page
 from mmopt.experiments._manuscript.typesetting.floats import label, prose
 from mmopt.experiments._planning.plan import Cell
 from mmopt.experiments._planning.suites import suite_of
+from mmopt.experiments._published.sources import all_quoted
 from mmopt.experiments._reports.findings import findings
 from mmopt.experiments._reports.warnings import study_warnings
 
@@ -23,7 +24,7 @@ _CONTENTS = {
     "tab": {
         "pr_sr|scores_d": "the results on each problem",
         "scores$": "the mean scores",
-        "control": "those of the control",
+        "control": "the results of {control}",
         "ranks": "the ranks and their tests",
         "sensitivity": "the sensitivity to settings",
         "ablation": "the variants",
@@ -57,7 +58,8 @@ class Text:
             for pattern, content in _CONTENTS[kind].items():
                 if matching := [name for name in names if re.match(pattern, name.removeprefix(part.prefix))]:
                     verb = "" if clauses else " show" if matching[1:] else " shows"
-                    clauses.append(f"{self._refer(noun, kind, matching)}{verb} {content}")
+                    what = content.format(control=self._plain(part.own[0]))
+                    clauses.append(f"{self._refer(noun, kind, matching)}{verb} {what}")
             pointers += [f"{listed(clauses)}."] if clauses else []
         basis = f"The {'rankings and tests here are' if part.main.ranks.size > 1 else 'mean here is'} on "
         summary = sentences(f"{basis}{part.measure_in_full}.", *findings(part.main))
@@ -86,7 +88,8 @@ class Text:
 
         by_source = defaultdict(list)
         for quoted in self.parts[0].view.quoted:
-            by_source[quoted.source].append(self._plain(quoted.name))
+            published = next(each.name for each in all_quoted() if each.means is quoted.means)  # Before any renaming.
+            by_source[quoted.source].append(self._plain(quoted.name) + self._cite(quoted_key(published)))
         for source, quoted_names in by_source.items():
             origin = self._plain(source.short) + self._cite(SOURCES.get(source.key))
             text.append(
@@ -114,6 +117,8 @@ class Text:
             f"Each algorithm had {part.run_count} on each, with a budget of {budget} evaluations.",
             part.conditions,
         ]
+        if part.view.study.missing():
+            facts.append("The study is unfinished, and any problem on which an algorithm has no runs is left out.")
         if part.view.suite:
             facts += [f"{score.title}: {score.caption}" for score in part.view.suite.scores]
         else:

@@ -98,6 +98,7 @@ def test_quoted_columns_have_counts_and_caveats_but_no_marks(drawn):
     assert len(rows["+/approx/-"]) == 2
     assert "Yang et al. (2017)" in caption
     assert "budgets differ" in caption
+    assert r"MOMMOP and LIPS~\cite{qu2013lips}" in " ".join((drawn[0] / "a/manuscript.tex").read_text("utf-8").split())
 
 
 def test_the_control_is_given_at_five_accuracies(results, drawn):
@@ -130,7 +131,7 @@ def test_a_renamed_grid_is_still_a_grid(grids, tmp_path):
 
 
 def test_cec_2026_gets_its_own_scores(tmp_path_factory, tmp_path):
-    results = run(tmp_path_factory, "suite", {"A": "nsde", "B": "lips"}, "cec2026-1-i1..2-d2", runs=1, accuracy=0.1)
+    results = run(tmp_path_factory, "suite", {"A": "nsde", "B": Sampler()}, "cec2026-1-i1..2-d2", runs=1, accuracy=0.1)
     results.manuscript(tmp_path, figures=False)
     means = results.runs().groupby("algorithm")[["score", "robust_peak_ratio", "f1"]].mean()
     row = [cell.removesuffix("approx") for cell in table(tmp_path / "tables/scores_d2.tex")["P1"]]
