@@ -24,21 +24,9 @@ from mmopt._compiling.arrays import fittest, rank, sort_best_first, squared_dist
 from mmopt._compiling.gate import evaluate, evaluate_rows, remaining, show
 from mmopt._compiling.jit import inner, kernel
 from mmopt._evolution.bounds import clip_to_box
-from mmopt._evolution.differential import (
-    Population,
-    challenge,
-    clipped_trial,
-    gaussian_point,
-    new_population,
-)
+from mmopt._evolution.differential import Population, challenge, clipped_trial, gaussian_point, new_population
 from mmopt._evolution.distances import insert_nearer
-from mmopt._evolution.niches import (
-    Niches,
-    nearest_member,
-    new_niches,
-    niches_around_centres,
-    span,
-)
+from mmopt._evolution.niches import Niches, nearest_member, new_niches, niches_around_centres, span
 from mmopt._evolution.sampling import pick_three_others
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer

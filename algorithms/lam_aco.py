@@ -33,14 +33,7 @@ from mmopt._evolution.differential import (
     new_population,
 )
 from mmopt._evolution.distances import set_column
-from mmopt._evolution.niches import (
-    Niches,
-    nearest_member,
-    new_niches,
-    niches_of_size,
-    order_from_random_point,
-    span,
-)
+from mmopt._evolution.niches import Niches, nearest_member, new_niches, niches_of_size, order_from_random_point, span
 from mmopt._evolution.sampling import pick
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer

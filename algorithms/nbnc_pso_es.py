@@ -20,9 +20,7 @@ import numpy as np
 from mmopt._compiling.gate import evaluate_rows, show
 from mmopt._compiling.jit import kernel
 from mmopt._evolution.bounds import reflect_rows, reflected
-from mmopt._evolution.differential import (
-    Population,
-)
+from mmopt._evolution.differential import Population
 from mmopt._evolution.distances import as_columns
 from mmopt._evolution.nearest_better import best_first, nearest_better, nearest_columns, roots
 from mmopt._evolution.sampling import uniform_points

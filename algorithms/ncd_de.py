@@ -31,13 +31,7 @@ from mmopt._evolution.differential import (
     three_of,
 )
 from mmopt._evolution.distances import as_columns, nearest_column, set_column
-from mmopt._evolution.niches import (
-    Niches,
-    new_niches,
-    niches_around_centres,
-    span,
-    species_seeds,
-)
+from mmopt._evolution.niches import Niches, new_niches, niches_around_centres, span, species_seeds
 from mmopt._evolution.sampling import pick_three_others
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer

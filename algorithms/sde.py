@@ -20,20 +20,8 @@ from mmopt._compiling.arrays import rank
 from mmopt._compiling.gate import evaluate, remaining, show
 from mmopt._compiling.jit import inner, kernel
 from mmopt._evolution.bounds import redraw_outside
-from mmopt._evolution.differential import (
-    Population,
-    challenge,
-    neighbourhood_trial,
-    new_population,
-    replace,
-)
-from mmopt._evolution.niches import (
-    Niches,
-    list_members,
-    new_niches,
-    niches_within_radius,
-    span,
-)
+from mmopt._evolution.differential import Population, challenge, neighbourhood_trial, new_population, replace
+from mmopt._evolution.niches import Niches, list_members, new_niches, niches_within_radius, span
 from mmopt._evolution.sampling import fill_uniform
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer

@@ -33,14 +33,7 @@ from mmopt._evolution.differential import (
     three_of,
 )
 from mmopt._evolution.distances import as_columns
-from mmopt._evolution.niches import (
-    Niches,
-    nearest_member,
-    new_niches,
-    niches_of_size,
-    order_from_random_point,
-    span,
-)
+from mmopt._evolution.niches import Niches, nearest_member, new_niches, niches_of_size, order_from_random_point, span
 from mmopt._objective import Objective
 from mmopt._optimizer import Optimizer
 from mmopt._settings import setting

@@ -16,9 +16,7 @@ import numpy as np
 from mmopt._compiling.arrays import copy_to, squared_distance
 from mmopt._compiling.jit import inner, step
 from mmopt._compiling.lanes import WIDE, aligned, load_wide, spread_like, store
-from mmopt._evolution.differential import (
-    finite_range,
-)
+from mmopt._evolution.differential import finite_range
 from mmopt._evolution.sampling import pick
 from mmopt._types import Bools, Floats, Ints, Rng
 

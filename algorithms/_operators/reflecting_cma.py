@@ -13,10 +13,7 @@ from mmopt._compiling.arrays import extremes, rank
 from mmopt._compiling.gate import evaluate_rows, remaining
 from mmopt._compiling.jit import inner, kernel
 from mmopt._evolution.bounds import reflected
-from mmopt._evolution.differential import (
-    Population,
-    challenge,
-)
+from mmopt._evolution.differential import Population, challenge
 from mmopt._types import Floats, Gate, Ints, Rng
 
 LEVEL = 1e-7  # A run ends when a generation's values differ by less than this.

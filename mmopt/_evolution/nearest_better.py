@@ -7,13 +7,7 @@ import numpy as np
 from mmopt._compiling.arrays import copy_to
 from mmopt._compiling.jit import inner, kernel
 from mmopt._compiling.lanes import WIDE, if_below, least, least_lane, load_wide, spread_wide, store
-from mmopt._evolution.distances import (
-    BLOCK,
-    admit_nearer,
-    all_distances,
-    as_columns,
-    block_distances,
-)
+from mmopt._evolution.distances import BLOCK, admit_nearer, all_distances, as_columns, block_distances
 from mmopt._types import Floats, Ints
 
 

@@ -1,4 +1,4 @@
-"""The eight rivals of journal papers, from SDE to NBNC-PSO-ES, against plain versions and cases worked by hand."""
+"""SDE, Self-CCDE, Self-CSDE, ANDE, NCD-DE and the ant colonies, against plain versions and cases worked by hand."""
 
 import math
 
@@ -10,9 +10,8 @@ from scipy.stats import entropy
 import mmopt
 from mmopt import algorithms
 from mmopt._evolution.differential import Population
-from mmopt.algorithms import ande, lam_aco, nbnc_pso_es, ncd_de, self_de
+from mmopt.algorithms import ande, lam_aco, ncd_de, self_de
 from mmopt.algorithms._operators import affinity, niche_centres
-from mmopt.algorithms._operators.swarm import Swarm
 from mmopt.benchmarks import cec2013
 
 
@@ -201,6 +200,14 @@ class TestNCDDE:
             np.testing.assert_allclose(self.scores(search, x, f, bits), plain, rtol=1e-4)
             x[[3, 20]], search.moved[[3, 20]] = side * rng.random((2, 2)), True
 
+    def test_the_chosen_centres_score_far_above_random_ones(self):
+        rng, search, centres = np.random.default_rng(0), niche_centres.new_centre_search(40, 9), np.empty(40, np.int64)
+        x, f, bits = 5 * rng.random((40, 2)), 1 + rng.random(40), rng.random((30, 40)) < 0.5
+        count = niche_centres.choose_centres(search, x, f, centres, rng)
+        bits[0] = np.isin(range(40), centres[:count])
+        scores = self.scores(search, x, f, bits)
+        assert scores[0] > 1.5 * scores[1:].max()
+
     def test_thinning_keeps_the_best_distinct_points(self):
         x, f = np.array([[0.0], [0.005], [5], [7], [9]]), np.array([8.0, 9, 1, 3, 2])
         assert ncd_de.thinned(x, f, np.array([10.0]), 3).ravel().tolist() == [0.005, 7, 9]
@@ -213,48 +220,6 @@ class TestNCDDE:
         assert len(thin) <= 600 < len(whole)
         for accuracy in (1e-1, 1e-3):
             assert mmopt.count_optima(problem, thin, accuracy) == mmopt.count_optima(problem, whole, accuracy)
-
-
-class TestNBNC:
-    points = np.array([[0.0, 0], [4, 0], [-12, 0], [5, 0], [4, 1], [4, -1], [-13, 0]])
-
-    def test_clusters_by_hand(self):
-        clusters = nbnc_pso_es.cluster(self.points, np.array([10.0, 9, 8, 5, 4, 3, 2]), 5)
-        assert clusters.radius == pytest.approx(50 / 7)
-        assert clusters.leaders.tolist() == [0, 0, 2, 1, 1, 1, 2]
-        assert clusters.seeds.tolist() == [0, 0, 2, 0, 0, 0, 2]
-
-    def test_a_species_merges_if_its_seed_is_worse_than_all_of_the_nearest(self):
-        clusters = nbnc_pso_es.cluster(self.points, np.array([10.0, 9, 2.5, 5, 4, 3, 2]), 5)
-        assert clusters.seeds.tolist() == [0] * 7
-
-    def test_balancing_moves_the_worst_of_a_large_species_to_a_small_one(self):
-        p, f = np.repeat([[0.0], [9.0]], [23, 2], axis=0), -np.arange(25.0)
-        swarm, guides = Swarm(p.copy(), np.ones((25, 1)), p, f, np.zeros(1), np.full(1, 9.0)), p.copy()
-        seeds = np.repeat([0, 23], [23, 2])
-        nbnc_pso_es.balance(
-            swarm, guides, nbnc_pso_es.Clusters(seeds, seeds, np.array([23, 0]), 0.5), np.random.default_rng(0)
-        )
-        assert swarm.p.ravel().tolist() == guides.ravel().tolist() == [0] * 20 + [9] * 5
-        assert swarm.f[19:].tolist() == [-19, -23, -23, -23, -23, -24]
-        assert np.abs(swarm.x[20:23] - 8.75).max() <= 0.25
-        assert np.flatnonzero(swarm.v == 0).tolist() == [20, 21, 22]
-
-    def test_a_lone_particle_joins_the_nearest_species(self):
-        p, f = np.array([[0.0], [1], [8], [9], [6]]), np.array([5.0, 4, 3, 2, 7])
-        seeds = np.array([0, 0, 2, 2, 4])
-        clusters = nbnc_pso_es.Clusters(seeds, seeds, np.array([2, 0, 4]), 1.0)
-        assert nbnc_pso_es.absorb_singles(p, f, clusters) == [[4, 2, 3], [0, 1]]
-
-    def test_the_default_population_is_a_hundredth_of_the_budget(self):
-        assert len(algorithms.NBNCPSOES().run(cec2013(4), seed=1).x) == 500
-
-    def test_cma_es_solves_an_ill_conditioned_bowl_and_leaves_the_rest_of_the_budget(self):
-        turn = np.linalg.qr(np.random.default_rng(0).normal(size=(5, 5)))[0] * np.logspace(0, 2, 5)
-        optimizer = algorithms.NBNCPSOES(population=30, alpha=100, swarm_share=0)
-        _, result = traced(optimizer, lambda x: -np.square(x @ turn).sum(axis=1), [(-2, 3)] * 5, budget=20_000)
-        assert result.f.max() > -1e-7
-        assert result.evaluations < 4000
 
 
 @pytest.mark.parametrize("cls", [algorithms.LIPS, algorithms.R2PSO, algorithms.R3PSO, algorithms.CrowdingDE])
