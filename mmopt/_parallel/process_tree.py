@@ -40,6 +40,10 @@ class ProcessTree:
         self._group.kill()
         self.process.kill()
         for descendant in descendants:  # Some may have left the group.
+            if sys.platform != "win32":
+                # It may lead a group of its own, with members whose parents have ended.
+                with contextlib.suppress(OSError):
+                    os.killpg(descendant.pid, signal.SIGKILL)
             with contextlib.suppress(psutil.Error):
                 descendant.kill()
 

@@ -48,6 +48,7 @@ def install_python(python: Path) -> None:
                     (home / Path(name).name).write_bytes(wheel.read(name))
         # This file makes Python ignore its environment and the script's folder, as no ordinary installation does.
         next(home.glob("*._pth")).unlink()
+        (home / "_wmi.pyd").unlink()  # It aborts under Wine 8, and Python's `platform` module can do without it.
         shutil.copytree(home, python)
 
 
@@ -86,7 +87,8 @@ def main() -> None:
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHON", "NUMBA"))} | {
         "WINEPREFIX": str(folder / "prefix"),
         "WINEDEBUG": "-all",
-        "WINEDLLOVERRIDES": "ucrtbase,msvcp140=n,b;mscoree,mshtml=",  # The last two would offer to download more.
+        # The last three are turned off. They would open a window, and wait for someone to answer it.
+        "WINEDLLOVERRIDES": "ucrtbase,msvcp140=n,b;mscoree,mshtml,winedbg.exe=",
     }
     command = ["wine", python / "python.exe", Path(__file__).with_name("checks.py"), *options.checks]
     # Python under Wine cannot use a Linux file or terminal as its streams, so it gets pipes.

@@ -9,7 +9,13 @@ from mmopt import InputError
 from mmopt.experiments import Results, RunsFailedError, Study
 
 SAMPLING = 'rows = sample(budget + 3); evaluate(rows); send("solutions", rows[:5])'
-HANGING = 'open("pid", "w").write(str(os.getpid())); print("generation 7"); time.sleep(60)'
+# It leaves a process whose parent has ended, as a shell's `&` does, and so is nobody's descendant.
+HANGING = """
+    start = "import subprocess, sys; print(subprocess.Popen([sys.executable, '-c', 'import time; time.sleep(60)']).pid)"
+    subprocess.run([sys.executable, "-S", "-c", start], stdout=open("pid", "w"))
+    print("generation 7")
+    time.sleep(60)
+"""
 
 
 def test_a_study_file_runs_all_three_kinds_on_workers_and_resumes(client, folder, octave, root, tmp_path, capfd):
