@@ -11,7 +11,8 @@ import mmopt
 from mmopt.experiments._reports.formats.formulas import as_unicode, convert
 from mmopt.experiments._reports.formats.pictures import Drawing
 
-IMAGE_BYTES = 4_500_000  # For all images. Base64 makes that 6 MB, which leaves 2 MB of 8 for the tables.
+_PAGE_BYTES = 7_200_000  # The images get what the text leaves of this,
+_LEAST_IMAGE_BYTES = 1_000_000  # but no less than this.
 _SCALES = (1.0, 0.75, 0.55, 0.4, 0.28, 0.2)
 _LONGEST_WEBP_SIDE = 16_383
 
@@ -25,14 +26,22 @@ def to_html(document: object, drawings: Mapping[str, Drawing], math: bool) -> st
     import jinja2
     from markupsafe import Markup
 
-    images = {}
-    for name, (kind, content) in _within_limit({name: drawing.png for name, drawing in drawings.items()}).items():
-        source = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
-        images[name] = Image(source, round(100 * drawings[name].inches))
     environment = jinja2.Environment(autoescape=True, trim_blocks=True)
     environment.filters["shown"] = lambda text: Markup(convert(text, True, html.escape, _formula)) if math else text
     template = environment.from_string((Path(__file__).parents[1] / "page.html").read_text("utf-8"))
-    return template.render(document=document, images=images, version=mmopt.__version__)
+
+    def page(sources: Mapping[str, str]) -> str:
+        images = {name: Image(sources.get(name, ""), round(100 * each.inches)) for name, each in drawings.items()}
+        return template.render(document=document, images=images, version=mmopt.__version__)
+
+    text = page({})
+    if not drawings:
+        return text
+    limit = max((_PAGE_BYTES - len(text.encode())) * 3 // 4, _LEAST_IMAGE_BYTES)  # Base64 turns 3 bytes into 4.
+    sources = {}
+    for name, (kind, content) in _within_limit({name: each.png for name, each in drawings.items()}, limit).items():
+        sources[name] = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+    return page(sources)
 
 
 def _formula(formula: str) -> str:
@@ -42,12 +51,14 @@ def _formula(formula: str) -> str:
     return f"<i>{as_unicode(html.escape(formula, quote=False), script)}</i>"
 
 
-def _within_limit(pngs: Mapping[str, bytes]) -> dict[str, tuple[str, bytes]]:
+def _within_limit(pngs: Mapping[str, bytes], limit: int) -> dict[str, tuple[str, bytes]]:
     """Each image's format and content. While they are too large together, the largest is compressed further."""
     images = {name: ("png", png) for name, png in pngs.items()}
     scales = {name: list(_SCALES) for name in pngs}
-    while sum(len(content) for _, content in images.values()) > IMAGE_BYTES and any(scales.values()):
-        largest = max((name for name in images if scales[name]), key=lambda name: len(images[name][1]))
+    while sum(len(content) for _, content in images.values()) > limit and any(scales.values()):
+        # A reduced image counts for less, so that none becomes unreadable while others are whole.
+        weights = {name: len(images[name][1]) * left[0] ** 3 for name, left in scales.items() if left}
+        largest = max(weights, key=weights.__getitem__)
         images[largest] = ("webp", _as_webp(pngs[largest], scales[largest].pop(0)))
     return images
 
