@@ -96,11 +96,6 @@ def _identity(settings: Mapping[str, Any]) -> object:
     return tuple((key, id(value)) for key, value in settings.items())
 
 
-def settings_identity(arena: Arena) -> object:
-    """Equal for the problems of one entry, which share their settings: a suite may have a thousand."""
-    return tuple((key, id(value)) for key, value in arena.settings.items())
-
-
 def named(entered: list[Competitor], name: Any) -> list[Competitor]:
     """The competitor with that label, or else all variants of the method of that name."""
     if not isinstance(name, str):

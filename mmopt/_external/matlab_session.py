@@ -6,7 +6,6 @@ and there two ordinary files take their place: each side appends to one and watc
 
 import contextlib
 import enum
-import functools
 import os
 import shutil
 import struct
@@ -24,7 +23,7 @@ from mmopt._external.process import ProgramProcess
 from mmopt._types import Floats
 
 _HEADER = struct.Struct("=3d")  # A message's kind, and the rows and columns of its matrix.
-_QUICK_POLLS = 2000  # After so many looks at a file that has not grown, each further look waits a millisecond.
+_POLL_SECONDS = 0.001  # A file is watched without a break for this long, and then at intervals of this length.
 
 
 class Message(enum.IntEnum):
@@ -114,14 +113,13 @@ class MatlabSession:
             self._replies.close()
 
     def _read(self, size: int) -> bytes | None:
-        data, polls = self._requests.read(size), 0
+        data, start = self._requests.read(size), time.perf_counter()
         while len(data) < size:
             ended = self.uses_pipes or self.process.ended.is_set()
             data += self._requests.read(size - len(data))
             if ended and len(data) < size:
                 return None
-            polls += 1
-            _pause(polls)
+            time.sleep(0 if time.perf_counter() - start < _POLL_SECONDS else _POLL_SECONDS)
         return data
 
     def _error(self, message: str) -> ContractError:
@@ -183,13 +181,3 @@ def _make_pipes(*paths: Path) -> bool:
     except OSError:  # Some file systems have no pipes.
         return False
     return True
-
-
-_give_way = getattr(os, "sched_yield", functools.partial(time.sleep, 0))
-
-
-def _pause(polls: int) -> None:
-    if polls < _QUICK_POLLS:
-        _give_way()
-    else:
-        time.sleep(0.001)

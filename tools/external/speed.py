@@ -1,6 +1,6 @@
 """What the bridge to an external program costs. It needs Octave or MATLAB, and a C compiler.
 
-    python tools/external/speed.py [--budget 200000] [--repeats 3]
+    python tools/external/speed.py [requests] [swarm] [crowding] [--budget 200000] [--repeats 3]
 
 It prints the cost of one request, and then whole runs on problem 13 beside the same programs with the function in
 plain Octave. Processor time is that of both processes together. Each figure is the least of the repeats.
@@ -67,27 +67,31 @@ def with_plain_function(source: Path, folder: Path) -> Path:
     return copy
 
 
-def print_whole_runs(folder: Path, budget: int, repeats: int) -> None:
-    print("\n| Each request | Through mmopt, s | Plain Octave, s | Ratio | Ratio of processor time |")
+def print_whole_runs(folder: Path, names: list[str], budget: int, repeats: int) -> None:
+    print("\n| Each request | Through mmopt, s | Plain Octave, s | Ratio | Ratio by the wall clock |")
     print("|---|--:|--:|--:|--:|")
-    for name, (requests, call) in PROGRAMS.items():
+    for name in names:
+        requests, call = PROGRAMS[name]
         source = ROOT / "tests" / "data" / "matlab" / name
         # Its last statements check the plain function against mmopt's, and give an answer.
         check = "X = 10 * rand(100, 2) - 5; assert(max(abs(plain_13(X) - niching_func(X, k))) < 1e-6); X"
         plain = seconds(MatlabProgram(with_plain_function(source, folder), f"{call}; {check}"), 13, budget, repeats)
         bridged = seconds(MatlabProgram(source, call), 13, budget, repeats)
         wall, processor = bridged / plain
-        print(f"| {requests} | {bridged[0]:.1f} | {plain[0]:.1f} | {wall:.2f} | {processor:.2f} |", flush=True)
+        print(f"| {requests} | {bridged[1]:.1f} | {plain[1]:.1f} | {processor:.2f} | {wall:.2f} |", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["requests", *PROGRAMS])
     parser.add_argument("--budget", type=int, default=200_000)
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, collected_notes():
-        print_requests(Path(folder), options.repeats)
-        print_whole_runs(Path(folder), options.budget, options.repeats)
+        if "requests" in options.parts:
+            print_requests(Path(folder), options.repeats)
+        if names := [part for part in options.parts if part != "requests"]:
+            print_whole_runs(Path(folder), names, options.budget, options.repeats)
 
 
 if __name__ == "__main__":

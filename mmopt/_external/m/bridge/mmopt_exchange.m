@@ -36,11 +36,10 @@ end
 
 function wait_for_bytes(file, count)
 start = ftell(file);
-polls = 0;
+clock_start = tic();
 fseek(file, 0, 'eof');
 while ftell(file) < start + count
-    polls = polls + 1;
-    if polls > 200
+    if toc(clock_start) > 0.0005  % Most replies come sooner, and a pause is far longer than it is asked to be.
         pause('on');
         pause(0.001);
         pause('off');
