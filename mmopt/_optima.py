@@ -223,7 +223,8 @@ class Optima:
         return bool(self.converged.all()) or not self._remarks
 
     def _title(self) -> str:
-        return f"{self._counts()} found by {self.algorithm} in {self.evaluations:,} evaluations"
+        noun = "evaluation" if self.evaluations == 1 else "evaluations"
+        return f"{self._counts()} found by {self.algorithm} in {self.evaluations:,} {noun}"
 
     def _counts(self) -> str:
         best, others = int(self.is_global.sum()), int((~self.is_global).sum())

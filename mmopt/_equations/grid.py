@@ -18,6 +18,7 @@ _POWER_LAW_WEIGHT = 0.1  # Few samples are needed in the decades where the funct
 _POWER_LAW_AGREEMENT = 1e-3
 _WIDE_SPAN = 100.0  # The least ratio of the bounds at which decades are sampled.
 _MARKED_TURN = 0.1  # A smaller turn, as a share of the value there, may be noise.
+_SAME_VALUE = 1e-9  # Relative.
 _NARROWEST_CELL = 1e-11  # Relative to its position.
 
 
@@ -66,11 +67,18 @@ class Grid:
         return np.flatnonzero(signs[:-1] * signs[1:] < 0)
 
     def dips(self) -> tuple[Ints, Floats]:
-        """The samples nearer to zero than both neighbours of the same sign, and their depths relative to |f|."""
+        """Triples of samples of one sign whose middle one is nearest to zero, and their depths relative to its |f|.
+
+        Neighbours with all but equal values, such as those that crowd around x = 0, count as one sample.
+        """
         with np.errstate(all="ignore"):
-            before, after = self.f[:-2] / self.f[1:-1], self.f[2:] / self.f[1:-1]
-        dips = np.flatnonzero((before > 1) & (after >= 1) & (self.f[1:-1] != 0))
-        return dips + 1, np.maximum(before, after)[dips] - 1
+            runs = np.append(0, np.cumsum(~(abs(np.diff(self.f)) <= _SAME_VALUE * abs(self.f[1:]))))
+            order = np.lexsort((abs(self.x), abs(self.f), runs))
+            kept = order[np.unique(runs[order], return_index=True)[1]]
+            f = self.f[kept]
+            before, after = f[:-2] / f[1:-1], f[2:] / f[1:-1]
+        dips = np.flatnonzero((before > 1) & (after > 1) & (f[1:-1] != 0))
+        return kept[dips[:, None] + np.arange(3)], np.maximum(before, after)[dips] - 1
 
     def domain_edges(self) -> Ints:
         """The cells that have a value at only one end."""

@@ -37,7 +37,6 @@ class NewtonResult(NamedTuple):
     x: Floats
     is_near_root: bool
     has_full_rank: bool = True
-    has_vanished: bool = False  # Whether the residuals underflowed.
     was_decaying: bool = False
 
 
@@ -45,7 +44,7 @@ def search_from(evaluate: Residuals, start: Floats, is_known: Callable[[Floats, 
     """Newton's method, and Branin's if that runs away. `is_known(x, step)` may end it at a root that is known."""
     result = newton(evaluate, start, is_known)
     if result.was_decaying and not result.is_near_root and (turn := _reverse(evaluate, start)) is not None:
-        return newton(evaluate, turn, is_known)._replace(has_vanished=result.has_vanished)
+        return newton(evaluate, turn, is_known)
     return result
 
 
@@ -56,7 +55,7 @@ def newton(evaluate: Residuals, x: Floats, is_known: Callable[[Floats, float], b
     distance, has_full_rank = math.inf, True
     for _ in range(_MOST_STEPS):
         if np.abs(r).max() < _UNDERFLOW and length > _NEAR_A_ROOT:
-            return NewtonResult(x, not r.any() and not boosted_steps, False, True, boosted_steps > 0)
+            return NewtonResult(x, not r.any() and not boosted_steps, False, boosted_steps > 0)
         jacobian, slopes = _scaled_jacobian(evaluate, x, r, length)
         if jacobian is None:
             break
@@ -97,7 +96,7 @@ def newton(evaluate: Residuals, x: Floats, is_known: Callable[[Floats, float], b
         x, r = trial, found
         if slow_steps == _SLOW_STEPS:
             break
-    return NewtonResult(x, distance < _NEAR_A_ROOT, bool(has_full_rank), False, boosted_steps >= _TAIL_STEPS)
+    return NewtonResult(x, distance < _NEAR_A_ROOT, bool(has_full_rank), boosted_steps >= _TAIL_STEPS)
 
 
 def _reverse(evaluate: Residuals, x: Floats) -> Floats | None:

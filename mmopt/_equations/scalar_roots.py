@@ -22,7 +22,7 @@ _COARSE_SHARE = 0.2  # While more of the cells than this are unresolved, the fir
 _FIRST_SHARE, _MOST_FIRST_SAMPLES = 0.12, 500  # up to this share of the budget and this size.
 _GROWTH = 0.5  # Each round adds this share to the samples.
 _EVALUATIONS_PER_TASK = 20  # No more tasks are begun at once than the budget can finish.
-_LEAST_DEPTH, _LEAST_LOCAL_DEPTH = 1e-3, 1e-12  # Shallower dips are left alone, relative to |f|.
+_LEAST_DEPTH = 1e-3  # A shallower dip, relative to |f|, is not descended in search of a root.
 _DIPS_PER_SAMPLE = 0.25  # The most that a round descends, since noise makes a dip of every third sample.
 _NEAR_ZERO = 1e-3  # An end of the domain is tested if |f| falls by this factor towards it.
 _LADDER_RATIO, _LADDER_STEPS = 2.5, 24  # Samples at this ratio of distances show a pair of roots as a dip.
@@ -207,13 +207,12 @@ class ScalarRootFinder:
                 yield self._test_end(bound, inner)
 
     def _dip_tasks(self) -> Iterator[Steps[None]]:
-        dips, depths = self.grid.dips()
-        is_known = self._cells_with(*ZEROS, Kind.MINIMUM, Kind.DIP, Kind.JUMP)
-        is_new = (
-            ~is_known[dips - 1] & ~is_known[dips] & (depths > (_LEAST_LOCAL_DEPTH if self._local else _LEAST_DEPTH))
-        )
-        for i in dips[is_new][np.argsort(-depths[is_new])].tolist():
-            yield self._descend(self._point(i - 1), self._point(i), self._point(i + 1))
+        triples, depths = self.grid.dips()
+        x, sizes = self.grid.x[triples], abs(self.grid.f[triples[:, 1]])
+        is_new = ~self.features.meet(x[:, 0], x[:, 2], *ZEROS, Kind.MINIMUM, Kind.DIP, Kind.JUMP)
+        is_new &= self._local | (depths > _LEAST_DEPTH) | (sizes <= 2 * self.tolerance)
+        for triple in triples[is_new][np.argsort(-depths[is_new])].tolist():
+            yield self._descend(*map(self._point, triple))
 
     # The tasks.
 
@@ -271,7 +270,7 @@ class ScalarRootFinder:
         """Enter a zero, or else a feature of the kind `otherwise`. `depth` is that of the dip around a minimum."""
         zero = yield from judge(point, self._line(), at_sign_change=otherwise is Kind.JUMP)
         if zero.verdict is Verdict.NOT_ZERO:
-            if depth <= max(zero.level, _LEAST_LOCAL_DEPTH * abs(point.f)):
+            if depth <= zero.level:
                 self._note(Kind.DIP, point)
             else:
                 self._note(Kind.ROOT if may_tolerate and abs(point.f) <= self.tolerance else otherwise, point)

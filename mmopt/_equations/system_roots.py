@@ -1,6 +1,6 @@
 """The confirmed roots of a system, and a search for them where the residuals span many orders of magnitude."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,7 @@ from mmopt._types import Floats, Rng
 _NEAR_UNDERFLOW = -10.0  # A residual that is sometimes 0 and sometimes below this power of ten is decaying.
 _SAME_DIGITS = 1e-9  # Points whose coordinates agree to this relative precision are one root.
 _CLOSE = 1e-2  # Nearer roots than this, in the unit cube, are one if the point between them is a root too.
+_SAME_MISS, _TESTS_OF_A_MISS = 1e-6, 2  # A minimum that has failed so often is not tested again.
 _BLURRED = 1e-3  # Rounding can move a multiple root this far.
 _BETWEEN = 0.47  # Not a half, at which evenly spaced roots would have another.
 _NEIGHBOUR_STEP, _NEIGHBOUR_DISTANCE = 1e-2, 1e-3
@@ -65,13 +66,20 @@ class SystemRoots:
         self.nearest_miss: Checked | None = None
         self.vanished_at: Floats | None = None
         self._in_cube = np.empty((0, space.dimension))
-        self._searches = self._evaluations = 0
+        self._misses: list[Floats] = []
+        self._searches = 0
+        self._spent, self._successes = np.zeros(2), np.ones(2)  # From random points, and by signs.
 
     def submit(self, x: Floats, *, is_flat: bool = False, may_be_flat: bool = False) -> Root | None:
         """The root at or next to a point of the box, whether it is new or known. None if there is none."""
         if known := self._same_digits(x):
             return known
+        point = self._space.from_box(x)
+        if sum(np.abs(point - miss).max() < _SAME_MISS for miss in self._misses) >= _TESTS_OF_A_MISS:
+            return None
         checked = self._check(x)
+        if checked.is_minimum:
+            self._misses.append(point)
         if checked.verdict is Verdict.VANISHED:
             self.vanished_at = checked.x
         if checked.verdict is Verdict.NOT_ZERO and np.isfinite(checked.residuals).all():
@@ -87,28 +95,36 @@ class SystemRoots:
             root.is_flat = self._has_neighbours(self._in_cube[-1])
         return root
 
-    def searches(self, guesses: Floats, rng: Rng) -> Iterator[None]:
-        """Make a search for each item that is taken, first from the guesses, which are rows of the cube.
+    def search(self, rng: Rng) -> None:
+        """Make one search by Newton's method, from a random point or from one that was found by signs.
 
-        Newton's method starts from a random point or from one that was found by signs. The two ways share the
-        evaluations according to their successes.
+        The two ways of starting share the evaluations according to their successes.
         """
-        for guess in guesses:
-            self._search(search_from, guess, is_independent=False)
-            yield
-        dimension = self._space.dimension
-        spent, successes = np.zeros(2), np.ones(2)  # From random points, and by signs.
-        while True:
-            rates = successes / (spent + _USUAL_COST)
-            shares = rates.clip(min=_LEAST_SHARE * rates.max())
-            way = int((spent / shares).argmin()) if dimension <= _MOST_UNKNOWNS_BY_SIGNS else 0
-            before, start = self._evaluations, rng.random(dimension)
-            if way == 0:
-                successes[way] += self._search(search_from, start)
-            elif (near := near_sign_changes(self._evaluate_in_cube, start, rng)) is not None:
-                successes[way] += self._search(newton, near)
-            spent[way] += self._evaluations - before
-            yield
+        rates = self._successes / (self._spent + _USUAL_COST)
+        shares = rates.clip(min=_LEAST_SHARE * rates.max())
+        by_signs = self._space.dimension <= _MOST_UNKNOWNS_BY_SIGNS and bool((self._spent / shares).argmin())
+        way, start = int(by_signs), rng.random(self._space.dimension)
+
+        def evaluate(rows: Floats) -> Floats:
+            self._spent[way] += len(rows)
+            return self._evaluate_in_cube(rows)
+
+        near = near_sign_changes(evaluate, start, rng) if by_signs else start
+        if near is not None:
+            root = self._root_from(near, evaluate, newton if by_signs else search_from)
+            self._searches += 1
+            if root:
+                root.hits += 1
+                self._successes[way] += 1
+
+    def search_from(self, guess: Floats) -> None:
+        """Make one search from a point of the cube. It is not independent, so it adds no hit."""
+        self._root_from(guess, self._evaluate_in_cube, search_from)
+
+    @property
+    def evaluations(self) -> int:
+        """Those that `search` has spent, without the tests of its results."""
+        return int(self._spent.sum())
 
     def adopt(self, root: Root) -> None:
         """List a root that has been tested."""
@@ -134,8 +150,7 @@ class SystemRoots:
             return f"There may be some: the budget allowed only {searches:,} searches."
         return f"There may be more: only {n:,} searches ended at a root."
 
-    def _search(self, method: Callable[..., NewtonResult], start: Floats, *, is_independent: bool = True) -> bool:
-        """Whether the search ended at a root."""
+    def _root_from(self, start: Floats, evaluate: Residuals, method: Callable[..., NewtonResult]) -> Root | None:
         homed: list[Root] = []
 
         def is_known(target: Floats, step: float) -> bool:
@@ -145,17 +160,14 @@ class SystemRoots:
                     homed.append(self.roots[distances.argmin()])
             return bool(homed)
 
-        result = method(self._evaluate_in_cube, start, is_known)
-        if result.is_near_root and not homed:
-            root = self.submit(self._space.to_box(result.x), may_be_flat=not result.has_full_rank)
-            homed += [root] if root else []
-        for root in homed:
-            root.hits += is_independent
-        self._searches += is_independent
-        return bool(homed)
+        result = method(evaluate, start, is_known)
+        if homed:
+            return homed[0]
+        if result.is_near_root:
+            return self.submit(self._space.to_box(result.x), may_be_flat=not result.has_full_rank)
+        return None
 
     def _evaluate_in_cube(self, rows: Floats) -> Floats:
-        self._evaluations += len(rows)
         return self._evaluate(self._space.to_box(rows))
 
     def _distances(self, point: Floats) -> Floats:

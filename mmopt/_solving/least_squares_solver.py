@@ -69,12 +69,12 @@ class LeastSquaresSolver(BoxSolver):
             polished = gauss_newton(self._system, result.x, POLISHING_RADIUS, no_cutoffs(len(result.x)))
             if polished.outcome != OUT_OF_BUDGET and polished.f >= result.f:
                 result, rival = polished, -np.inf
+        if not result.is_root and 0 < -result.f <= self._tolerated_cost and result.outcome != OUT_OF_BUDGET:
+            return self._as_root(result)._replace(precision=-TOLERATED_PRECISION * result.f)
         if not result.is_root:
             result = find_multiple_root(self._system, result.x, -result.f, VALLEY_STEP) or result
         if result.is_root or self._is_zero_within_noise(result.x):
             return self._as_root(result)
-        if -result.f <= self._tolerated_cost and result.outcome != OUT_OF_BUDGET:
-            return self._as_root(result)._replace(precision=-TOLERATED_PRECISION * result.f)
         point = super().verify(result, rival)
         if not self._wants_roots:
             return point

@@ -54,7 +54,7 @@ class ExaminingRun(Run, abc.ABC):
 
     def search(self) -> None:
         super().search()
-        self._examine_new_rows(self.evaluator)  # Rows that were restored from an earlier result need no search.
+        self._examine_new_rows()  # Rows that were restored from an earlier result need no search.
 
     def residuals_at(self, rows: Floats) -> Floats:
         """The user's residuals at rows of the box, shape (n, m)."""
@@ -74,22 +74,27 @@ class ExaminingRun(Run, abc.ABC):
 
     def _new_state(self, evaluator: Evaluator, rng: Rng, sample: tuple[Floats, Floats], hooks: Hooks) -> SearchState:
         def after_search() -> None:
-            self._examine_new_rows(evaluator)
+            self._after_search(evaluator, rng)
             hooks.after_search()
 
         return super()._new_state(evaluator, rng, sample, hooks._replace(after_search=after_search))
 
+    def _after_search(self, evaluator: Evaluator, rng: Rng) -> None:
+        """It runs in the thread of the search that has this evaluator and generator."""
+        self._current.evaluator = evaluator
+        self._examine_new_rows()
+
     def _explore(self) -> None:
-        self._examine_new_rows(self.evaluator)
+        self._examine_new_rows()
         super()._explore()
 
     def _mark_as_examined(self, row: int) -> None:
         self._examined[row] = self.archive.x[row].tobytes()
 
-    def _examine_new_rows(self, evaluator: Evaluator) -> None:
+    def _examine_new_rows(self) -> None:
         if self.archive.revision == self._revision or not self.free.any():
             return
-        self._revision, self._current.evaluator = self.archive.revision, evaluator
+        self._revision = self.archive.revision
         for row in self._rows_to_examine():
             if self._examined.get(row) != self.archive.x[row].tobytes():
                 self._mark_as_examined(row)

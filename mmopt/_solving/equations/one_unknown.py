@@ -20,7 +20,8 @@ NAME = "bracketing"
 _CHECKED_SAMPLES = 8  # An earlier grid is used again if so many of its values are unchanged.
 _NEAR_ZERO = 0.01  # As a share of the largest bound.
 _SEAM = 1e-9  # Roots this near both ends of a periodic range are one, as a share of the range.
-_CLOSE_MISS = 1e-5  # A minimum is named beside the roots if |f| is below this share of its typical size.
+# A minimum is named beside the roots if |f| is below this share of its values at this relative distance.
+_CLOSE_MISS, _NEARBY = 1e-3, 0.1
 _NAMED_REGIONS = 3
 _WORTH_NAMING = 1e-9  # A narrower region of underflow, as a share of the range, is not named if there are roots.
 
@@ -163,21 +164,27 @@ class OneUnknownSearch:
                 remarks.append(f"The sign also changes at {count} at {name} = {places[0].x:.6g}.")
 
         misses = features.of(Kind.MINIMUM, Kind.DIP, Kind.JUMP)
+        grid = self.finder.grid
+        if not has_roots and (sizes := np.nan_to_num(abs(grid.f), nan=np.inf)).min(initial=np.inf) < np.inf:
+            i = np.lexsort((abs(grid.x), sizes))[0]  # A shallow dip has not been descended.
+            misses.append(Feature(Kind.DIP, grid.x[i], grid.f[i], grid.x[i], grid.x[i]))
+        misses = [miss for miss in misses if miss.f]
         if misses and not vanished:
             miss = min(misses, key=lambda feature: abs(feature.f))
             is_inside = self._bounds[0] < miss.x < self._bounds[1]
             is_close = is_inside and miss.kind is not Kind.JUMP and self._is_deep(miss)
             if not has_roots or (is_close and not self._request.local):
                 x, residuals = np.array([miss.x]), np.array([miss.f])
-                remarks.append(wording.nearest_miss(x, residuals, [name], is_minimum=is_inside))
+                is_small = abs(miss.f) < wording.SMALL_MISS * self._typical_size
+                remarks.append(wording.nearest_miss(x, residuals, [name], offers_atol=is_inside and is_small))
         return remarks
 
     def _is_deep(self, miss: Feature) -> bool:
         """Whether |f| is far smaller there than it is nearby."""
         grid = self.finder.grid
-        reach = _NEAR_ZERO * min(self._bounds[1] - self._bounds[0], abs(miss.x) or math.inf)
-        sides = np.interp([miss.x - 10 * reach, miss.x + 10 * reach], grid.x, np.abs(grid.f))
-        return bool((abs(miss.f) < 100 * _CLOSE_MISS * sides).all())
+        reach = _NEARBY * min(self._bounds[1] - self._bounds[0], abs(miss.x) or math.inf)
+        sides = np.interp([miss.x - reach, miss.x + reach], grid.x, np.abs(grid.f))
+        return bool((abs(miss.f) < _CLOSE_MISS * sides).all())
 
 
 def _regions(regions: list[Feature], name: str) -> str:

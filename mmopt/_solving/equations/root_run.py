@@ -16,13 +16,17 @@ from mmopt._solving.derivatives import is_paired
 from mmopt._solving.equations import wording
 from mmopt._solving.equations.examining import ExaminingRun
 from mmopt._solving.equations.one_unknown import OneUnknownSearch, SeveralEquationsError, forgiving
+from mmopt._solving.evaluator import Evaluator
 from mmopt._solving.request import Request, space_of
 from mmopt._solving.result import FLAT, advice_for, common_fields, described, listed_rows
-from mmopt._types import Floats
+from mmopt._types import Floats, Rng
 
 # Where the residuals span many orders of magnitude, a scale-free search gets a share of the budget first.
 _MANY_ORDERS, _NEWTON_SHARE = 6, 0.5
 _VERY_MANY_ORDERS, _LARGE_NEWTON_SHARE = 16, 0.8
+# It also gets a share once fewer than a tenth of at least so many general searches have ended at a root.
+_SELDOM, _TELLING_SEARCHES, _HELPING_SHARE = 0.1, 10, 0.4
+_HEAD_START = 1000  # For each unknown, the evaluations before that if the general search has found some root.
 _LEAST_LATER_BUDGET = 2000  # With no budget given, the general search then gets as many evaluations, or these.
 _CANDIDATE_COST = 1e-6  # A minimum of the scaled sum of squares below this is tested, since it may be a root.
 _CONSTRAINED_REACH = 1e-10  # Polishing ignores constraints, so it may move only this share of each range.
@@ -45,7 +49,6 @@ class RootRun(ExaminingRun):
         self._roots_of_rows: dict[int, Root | None] = {}
         self._local_residuals: dict[int, Floats] = {}
         self._has_finished = self._has_wide_range = False
-        self._own_ending = ""
 
     def search(self) -> None:
         if not (self._may_bracket and self._bracket()):
@@ -102,22 +105,48 @@ class RootRun(ExaminingRun):
         self._restore(system)
         orders = orders_spanned(squares.sample[1])
         self._has_wide_range = self._is_real and orders > _MANY_ORDERS
-        if not self._has_wide_range:
-            return super()._explore()
-
-        self._examine_new_rows(self.evaluator)
-        share = _NEWTON_SHARE if orders < _VERY_MANY_ORDERS else _LARGE_NEWTON_SHARE
-        with self.evaluator.limited_to(share * self.evaluator.remaining), self._within_budget():
-            for _ in system.searches(self.space.from_box(self.starts.points), self.rng):
-                self._report()
-                if not system.reason_for_doubt(self._hits()):
-                    break
-        is_done = self.request.budget is None and not system.reason_for_doubt(self._hits())
-        limit = max(self.evaluator.evaluations, _LEAST_LATER_BUDGET) if is_done else math.inf
+        limit = math.inf
+        if self._has_wide_range:
+            self._examine_new_rows()
+            share = _NEWTON_SHARE if orders < _VERY_MANY_ORDERS else _LARGE_NEWTON_SHARE
+            with self.evaluator.limited_to(share * self.evaluator.remaining), self._within_budget():
+                for guess in self.space.from_box(self.starts.points):
+                    system.search_from(guess)
+                self._search_until_sure(system)
+            if self.request.budget is None and not self._doubt(system):
+                limit = max(self.evaluator.evaluations, _LEAST_LATER_BUDGET)
         with self.evaluator.limited_to(limit):
             super()._explore()
-        if is_done and not system.reason_for_doubt(self._hits()):
-            self._own_ending = "It stopped because further searches are very unlikely to find another root."
+        if self.request.budget is None and self._is_real and (self._has_wide_range or self._mostly_fails()):
+            with self._within_budget():
+                self._search_until_sure(system)
+            is_sure = not self._doubt(system)
+            self._ending = "It stopped because a further root is very unlikely." if is_sure else "The budget was spent."
+
+    def _search_until_sure(self, system: SystemRoots) -> None:
+        while self._doubt(system):
+            system.search(self.rng)
+            self._report()
+
+    def _after_search(self, evaluator: Evaluator, rng: Rng) -> None:
+        """Residuals that decay slowly draw the general search away too, though their range is narrow."""
+        super()._after_search(evaluator, rng)
+        system = self._system
+        if system and self._is_real and not self._has_wide_range and self._mostly_fails():
+            head_start = _HEAD_START * self.space.dimension if any(self._roots_of_rows.values()) else 0
+            allowance = _HELPING_SHARE * (self.evaluator.evaluations - head_start)
+            with self._within_budget():
+                while system.evaluations < allowance and self._doubt(system):
+                    system.search(rng)
+
+    def _mostly_fails(self) -> bool:
+        """Whether the general search seldom ends at a root."""
+        archive = self.archive
+        successes = sum(archive.details["hits"][row] for row, root in self._roots_of_rows.items() if root)
+        return archive.searches >= _TELLING_SEARCHES and successes < _SELDOM * archive.searches
+
+    def _doubt(self, system: SystemRoots) -> str:
+        return system.reason_for_doubt(self._hits())
 
     def _restore(self, system: SystemRoots) -> None:
         """If the archive has been restored from an earlier result, that result's tests hold too."""
@@ -188,7 +217,6 @@ class RootRun(ExaminingRun):
             hits=hits[order],
             looks_complete=is_complete,
             _trail=trail,
-            _ending=self._own_ending or found._ending,  # noqa: SLF001
             _remarks=(*remarks, *self._remarks_on_misses(has_roots=bool(roots))),
         )
 
@@ -214,8 +242,18 @@ class RootRun(ExaminingRun):
         if system and system.vanished_at is not None:
             remarks.append(wording.vanishing(f"around {described(system.vanished_at, names)}"))
         miss = system.nearest_miss if system else None
-        if miss and miss.is_minimum and not (has_roots and self.request.local):
-            remarks.append(wording.nearest_miss(miss.x, miss.residuals, names, is_minimum=True))
+        if miss and miss.is_minimum and not (has_roots and (self.request.local or self._has_wide_range)):
+            x, residuals = miss.x, miss.residuals
         elif not has_roots and not remarks and squares.least is not None and squares.least[1].any():
-            remarks.append(wording.nearest_miss(*squares.least, names, is_minimum=not self._has_wide_range))
-        return remarks
+            x, residuals = squares.least
+        else:
+            return remarks
+        # A tolerance would not admit a tail, whose least residuals lie on a bound or anywhere in a wide range.
+        is_on_bound = (self.bounds[self.free] == x[self.free, None]).any()
+        is_confirmed = miss is not None and miss.is_minimum
+        if self._has_wide_range:
+            is_minimum = is_confirmed and not is_on_bound
+        else:
+            is_minimum = is_confirmed or not is_on_bound
+        is_small = np.abs(residuals).max() < wording.SMALL_MISS * np.median(np.abs(squares.sample[1]), axis=0).max()
+        return [*remarks, wording.nearest_miss(x, residuals, names, offers_atol=bool(is_minimum and is_small))]

@@ -135,3 +135,19 @@ def test_a_search_in_one_unknown_can_be_stopped_and_resumed():
     assert 0 < len(some) < 127
     assert more.x[:, 0] == pytest.approx(np.pi * np.arange(1, 128))
     assert mmopt.roots(np.cos, (1, 400), seed=1, x0=more).x[:, 0] == pytest.approx(np.pi * np.arange(0.5, 127))
+
+
+def test_residuals_that_decay_slowly_hide_no_root():
+    def equations(x, y):
+        return np.array([x * x - 1, y]) / (1 + x * x + y * y) ** 6
+
+    assert_rows(mmopt.roots(system(equations), [(-100, 120)] * 2, budget=5000, seed=1), [(1, 0), (-1, 0)])
+
+
+def test_a_minimum_at_zero_is_the_nearest_miss_a_local_row_or_a_tolerated_root():
+    def lifted(x):
+        return x * x + 1e-7
+
+    assert "x1 = 0, where the residual is 1.0e-07" in mmopt.roots(lifted, (-3, 4), budget=300, seed=1).message
+    assert mmopt.roots(lifted, (-3, 4), budget=300, seed=1, local=True).is_global.tolist() == [False]
+    assert mmopt.roots(lifted, (-3, 4), budget=300, seed=1, atol=1e-6).x.tolist() == [[0]]
