@@ -1,6 +1,7 @@
 """External programs in studies and on the command line."""
 
 import json
+import os
 import time
 
 import pytest
@@ -69,7 +70,7 @@ def test_a_study_gives_up_on_a_program_that_always_hangs(client, tmp_path):
 
 def test_a_program_ends_when_python_is_killed(client, start_python, has_ended, tmp_path):
     code = f"import mmopt; mmopt.CommandProgram({client(HANGING)}).run(mmopt.Problem(sum, (0, 1)), budget=1)"
-    python = start_python("-c", code, cwd=tmp_path)
+    python = start_python("-c", code, cwd=tmp_path, env=os.environ | {"TMPDIR": str(tmp_path)})
     while python.poll() is None and not ((tmp_path / "pid").exists() and (tmp_path / "pid").read_text()):
         time.sleep(0.05)
     python.kill()
