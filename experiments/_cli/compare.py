@@ -122,12 +122,8 @@ def compare(
         if out is not None or output is Format.JSON:
             say("--out and --format have no effect with --show-layout.")
         return
-    if out is not None and (out / "results.sqlite").exists():
-        raise InputError(f"{out} holds a study's own report. Give --out another folder.")
-    if out is not None and (out / _TIDY_FILE).resolve() in [
-        Path(file.rpartition("=")[2]).resolve() for file in files or []
-    ]:
-        raise InputError(f"--out would replace {out / _TIDY_FILE}, which is being read. Give --out another folder.")
+    if out is not None:
+        _check_nothing_is_replaced(out, files or [])
     comparison = compare_sources(files or [], **options)
     if output is Format.JSON:
         print_json(as_json(comparison))
@@ -137,6 +133,13 @@ def compare(
         page = comparison_document(comparison).write(out)
         _write_tidy_table(comparison, out / _TIDY_FILE)
         say(f"Report: {page}")
+
+
+def _check_nothing_is_replaced(out: Path, files: list[str]) -> None:
+    if (out / "results.sqlite").exists():
+        raise InputError(f"{out} holds a study's own report. Give --out another folder.")
+    if (out / _TIDY_FILE).resolve() in [Path(file.rpartition("=")[2]).resolve() for file in files]:
+        raise InputError(f"--out would replace {out / _TIDY_FILE}, which is being read. Give --out another folder.")
 
 
 def _print_layout(layout: "Layout") -> None:

@@ -13,12 +13,13 @@ from mmopt._errors import InputError
 from mmopt.experiments._competitions.entry_scores import entry_suite
 from mmopt.experiments._competitions.table_2013 import is_2013_table
 from mmopt.experiments._front.results import Results, study_of
+from mmopt.experiments._io.messages import listed
 from mmopt.experiments._scoring.scored_study import ScoredStudy
 from mmopt.experiments._store.database import FILE_NAME
 from mmopt.experiments._tables.files.readers import frame_grid, read_grids
 from mmopt.experiments._tables.layout.layout import Layout
 from mmopt.experiments._tables.layout.schema import as_list
-from mmopt.experiments._tables.paths import TableFile, expanded, table_files_in, with_path_labels
+from mmopt.experiments._tables.paths import TableFile, expanded, other_statistics, table_files_in, with_path_labels
 
 
 @dataclass(frozen=True)
@@ -77,18 +78,23 @@ class _Opener:
             paths = [Path(source)] if os.path.exists(source) else expanded(os.fspath(source))
             if not paths:
                 raise InputError(f"There is no file or folder {Path(source)}. Check the path.")
-            for path in paths:
+            for path in self._without_other_statistics(paths):
                 self._add(opened, path, in_folder=False)
         else:
             raise InputError(f"Cannot compare {source!r:.80}. Give a path, a DataFrame or Results.")
         return opened
+
+    def _without_other_statistics(self, paths: list[Path]) -> list[Path]:
+        if others := other_statistics(paths):
+            self.notes.append(f"Passed over {listed(list(map(str, others)))}, and read the files of means beside them.")
+        return [path for path in paths if path not in others]
 
     def _add(self, opened: Opened, path: Path, in_folder: bool) -> None:
         folder = path.parent if path.name == FILE_NAME else path
         if (folder / FILE_NAME).exists():
             opened.scored.append(ScoredStudy(folder))
         elif path.is_dir() and entry_suite(path) is None:
-            for file in _tables_in(path):
+            for file in self._without_other_statistics(_tables_in(path)):
                 self._add(opened, file, in_folder=True)
         elif path.is_dir() or path.suffix.lower() == ".zip" or is_2013_table(path):
             opened.scored.append(path)

@@ -134,11 +134,25 @@ def _rough_table(grid: Grid) -> Spec:
     (number, cells), width = grid.rows[first], max(len(cells) for _, cells in grid.rows)
     values = [c for c, cell in enumerate(cells) if is_numeric(cell)]
     labels = [f"column {column_letters(c)}" for c, cell in enumerate(cells) if is_word(cell)]
-    header = grid.rows[first - 1][0] if first and filled(grid.rows[first - 1][1]) >= len(values) - 1 else None
     spec: Spec = {"sheet": grid.sheet or grid.number} if grid.sheet or grid.number else {}
-    spec["range"] = str(Range(header or number, 0, grid.rows[-1][0], width - 1))
     spec["value_columns"] = format_spans(values, of_columns=True)
-    spec["problem"] = labels[0] if len(labels) == 1 else labels or "row number"
-    if header:
-        return spec | {"header_rows": str(header), "algorithm": f"row {header}"}
-    return spec | {"algorithm": "file", "run": "column number"}
+    if not first or filled(grid.rows[first - 1][1]) < len(values) - 1:
+        return spec | {"range": f"A{number}:"} | _roles_without_header(grid, labels, values)
+    header = grid.rows[first - 1][0]
+    spec["range"] = str(Range(header, 0, grid.rows[-1][0], width - 1))
+    problem = labels[0] if len(labels) == 1 else labels or "row number"
+    return spec | {"header_rows": str(header), "algorithm": f"row {header}", "problem": problem}
+
+
+def _roles_without_header(grid: Grid, labels: list[str], values: list[int]) -> Spec:
+    if len(labels) > 1:
+        last = column_letters(values[-1])
+        return {"algorithm": labels[0], "problem": labels[1], "run": "row number", "value_columns": last}
+    name = "sheet" if grid.sheet and not grid.sheet.startswith("Sheet") else "file"
+    if len(values) > 1 or labels:
+        return {"algorithm": name, "problem": labels[0] if labels else "row number", "run": "column number"}
+    if "_" not in grid.stem:
+        return {"algorithm": name, "problem": {"text": "the problem"}, "run": "row number"}
+    # One column in a file such as Ant_F1.txt holds runs.
+    algorithm, problem = ({"from": "file", "pattern": pattern} for pattern in ("^(.*?)_", "_(.*)$"))
+    return {"algorithm": algorithm, "problem": problem, "run": "row number"}

@@ -44,8 +44,8 @@ def _common_quantity(tables: list[Values]) -> str:
     for other in named:
         if not is_one_quantity(named[0].quantity, other.quantity):
             raise Question(
-                f"{named[0].name} holds {named[0].quantity} and {other.name} holds {other.quantity}, which cannot be "
-                "ranked together",
+                f"{named[0].name} holds {named[0].quantity or 'values'} and {other.name} holds "
+                f"{other.quantity or 'values'}, which cannot be ranked together",
                 "pick a quantity that both have with --metric; or, if the two are one, give them one name.",
             )
     return next((values.quantity for values in named if values.quantity), "")
@@ -97,6 +97,6 @@ def _refuse_overlap(tables: list[Values], table: pd.DataFrame, drop_missing: boo
             raise Question(
                 f"{first.name} and {later.name}",
                 f"both hold {row.algorithm!r} on {row.problem!r}.",
-                *later.overlap_choices,
+                *later.overlap_choices.get("folder" if first.stem == later.stem else "file", ()),
                 ("NAME=FILE", "for each file, if they hold different algorithms"),
             )

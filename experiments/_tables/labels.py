@@ -36,7 +36,7 @@ DIMENSION_TEXT = re.compile(
 )
 _UNITS = re.compile(r"[(\[](s|sec|seconds|ms|min|h|%|[↑↓])[)\]]|[↑↓]")
 _SEPARATOR = re.compile(r"[\s_.:/@,()\[\]-]+")
-_NUMBERED = re.compile(r"(r|exp|experiment|test|sample|result|value|acc|accuracy|eps|ε|level)[ _#.-]?\d+")
+_NUMBERED = re.compile(r"(r|exp|experiment|test|sample|result|value|acc|accuracy|eps|ε|level|var|col)[ _#.-]?\d+")
 _TWO = re.compile(r"(?<!\w)(?=(\w+) ?(?:/ ?|\()(\w+))")
 _PAIR = re.compile(r"(?P<first>[^/()±]+?)\s*(?:[/±]\s*|\(\s*±?)(?P<second>[^/()±]+)\)?")
 _LONGEST_COMPOUND = 120  # Characters. A longer label is only a name.
@@ -87,6 +87,8 @@ def quantity_key(metric: str) -> str:
 
 def is_one_quantity(first: str, second: str) -> bool:
     """Whether values under these two names may be compared."""
+    if len({name.partition(" of ")[0] in DISPERSIONS for name in (first, second)}) > 1:
+        return False  # "std of the values" is not those values.
     keys = {quantity_key(first), quantity_key(second)}
     return len(keys - {"", "score"}) < 2
 

@@ -5,6 +5,7 @@ come on the same test functions, so values that look like shares outweigh all bu
 """
 
 import re
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from mmopt.experiments._tables.vocabulary import is_test_function, quantities_in
 _OBJECTIVE_VALUES = word_set("quantity_words", "objective_values")
 _MINIMISATION = word_set("quantity_words", "minimisation")
 _SAYS_NOTHING = word_set("quantity_words", "incidental") | {"rank"}
+_NUMBERED_FUNCTION = re.compile(r"f(n|un|unc|unction)?[ _.-]?\d", re.IGNORECASE)
+_USUAL_PERCENTAGE = 50  # At least half of the percentages reach this, unless they are marked or some reach 100.
 _WIDE_RATIO = 100  # Of the largest magnitude to the smallest.
 _SMALLEST_SHARE = 5e-5  # One of 216 peaks in one of 50 runs is still a little more.
 _USUAL_SHARE = 0.1  # At least half of the shares that are not 0 reach this, unless some reach 1.
@@ -38,14 +41,29 @@ def sign_of_minimisation(values: Values) -> str:
     found = [word for text in values.texts for word in _words(text)]
     for word in filter(_OBJECTIVE_VALUES.__contains__, found):
         return f"the word {word!r} suggests minimisation"
-    if _look_like_shares(numbers) or _look_like_percentages(numbers, "%" in found):
+    shares = _look_like_shares(numbers)
+    percentages = _look_like_shares(numbers / 100) and not shares
+    if shares or (percentages and ("%" in found or numbers.max() == 100)):
         return ""
-    lower = sorted(own.name for text in values.texts for own in quantities_in(text) if own.better == "lower")
-    for word in [*filter(_MINIMISATION.__contains__, found), *(name for name in lower if name not in _SAYS_NOTHING)]:
+    problems = values.table.problem.unique()[:200]
+    if sign := _sign_in_names(found, values.texts, problems):
+        return sign
+    if percentages and np.median(numbers) >= _USUAL_PERCENTAGE:
+        return ""
+    with_exponents = any(re.match(r"-?\d\.\d+[eE][-+]\d", text) for text in values.texts)
+    return _sign_in_numbers(numbers, with_exponents, problems)
+
+
+def _sign_in_names(found: list[str], texts: Sequence[str], problems: Iterable[str]) -> str:
+    lower = sorted({own.name for text in texts for own in quantities_in(text) if own.better == "lower"} - _SAYS_NOTHING)
+    for word in [*filter(_MINIMISATION.__contains__, found), *lower]:
         return f"the word {word!r} suggests minimisation"
-    for problem in filter(is_test_function, values.table.problem.unique()[:200]):
-        return f"test functions such as {problem!r} are usually minimised"
-    return _sign_in_numbers(numbers, any(re.match(r"-?\d\.\d+[eE][-+]\d", text) for text in values.texts))
+    return _as_test_functions(filter(is_test_function, problems))
+
+
+def _as_test_functions(problems: Iterator[str]) -> str:
+    first = next(problems, "")
+    return first and f"test problems such as {first!r} are usually minimised"
 
 
 def _words(text: str) -> tuple[str, ...]:
@@ -60,11 +78,7 @@ def _look_like_shares(numbers: Floats) -> bool:
     return bool(numbers.min() >= 0 and positive.max() <= 1 and positive.min() >= _SMALLEST_SHARE and usual)
 
 
-def _look_like_percentages(numbers: Floats, marked: bool) -> bool:
-    return _look_like_shares(numbers / 100) and bool(marked or numbers.max() == 100 or np.median(numbers) >= 50)
-
-
-def _sign_in_numbers(numbers: Floats, with_exponents: bool) -> str:
+def _sign_in_numbers(numbers: Floats, with_exponents: bool, problems: Iterable[str]) -> str:
     sizes = np.abs(numbers[numbers != 0])
     if sizes.max() / _WIDE_RATIO >= sizes.min():
         return f"the values span orders of magnitude ({sizes.min():.3g} to {sizes.max():.3g}), as errors do"
@@ -72,4 +86,5 @@ def _sign_in_numbers(numbers: Floats, with_exponents: bool) -> str:
         return "some values are negative, as those of minimised functions often are"
     if with_exponents or sizes.max() < _USUAL_SHARE / 10:
         return f"values such as {sizes.min():.2e} look like errors"
-    return ""
+    # F1 and F2 could be anything, but the functions of the CEC suites have their minima at 100, 200 and so on.
+    return _as_test_functions(filter(_NUMBERED_FUNCTION.match, problems)) if sizes.max() > 100 else ""

@@ -32,6 +32,8 @@ _NUMERIC = re.compile(
     r"[-−+<>≈~*]*\s?(\d+[.,]\d|\d+\s?/\s?\d|\d[eE][-+]\d)"
     r"|(#[A-ZÄÖÜÉ¡¿/0]+[!?]|Err:\d+|#{3,})$"  # A spreadsheet's errors, such as #DIV/0!, stand where a number should.
 )
+# This is how Python prints NumPy's numbers and arrays of one. A whole number in brackets may be a citation.
+_WRAPPED = re.compile(r"(?:np\.float\d+|tensor|array)\(\[?([-+.\de]+)\]?\)|\[ ?(-?\d+[.e][-+.\de]*) ?\]")
 _DIVISORS = {"%": 100, "ms": 1000, "μs": 10**6, "us": 10**6}  # Times are read in seconds.
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
@@ -132,6 +134,8 @@ def _mark_like(match: re.Match[str], others: set[str], place: Callable[[], str])
 def _match(cell: str) -> re.Match[str] | None:
     if len(cell) >= 100:
         return None
+    if wrapped := _WRAPPED.fullmatch(cell):
+        cell = wrapped[1] or wrapped[2]
     if not cell.isascii():  # Full-width digits are digits, but a raised one is a footnote or a power.
         cell = re.sub(r"(?<=10)[⁺⁻]?[⁰¹²³⁴-⁹]+", lambda power: "^" + power[0].translate(_RAISED), cell)
         if any(unicodedata.category(letter) == "No" for letter in cell):

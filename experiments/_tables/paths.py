@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from mmopt.experiments._tables.files.grid import Grid
-from mmopt.experiments._tables.labels import DIMENSION_TEXT, Label, dimension_in, parse_measure
+from mmopt.experiments._tables.labels import DIMENSION_TEXT, Label, dimension_in, parse_labels, parse_measure, shape
 from mmopt.experiments._tables.vocabulary import Role, role_of_names
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".md", ".tex")
@@ -28,7 +28,6 @@ class PathLabels:
         problem, dimension: What the others among them say.
         run: The number of a run in its path, if another file differs only in that.
         stem: The file's name without that run.
-        apart: Whether a file in another folder has the same name.
     """
 
     folder: str = ""
@@ -37,7 +36,6 @@ class PathLabels:
     dimension: str = ""
     run: str = ""
     stem: str = ""
-    apart: bool = False
 
 
 @dataclass(frozen=True)
@@ -85,6 +83,19 @@ def _natural(path: Path) -> list[str | int]:
     return [int(piece) if k % 2 else piece for k, piece in enumerate(re.split(r"(\d+)", path.as_posix().casefold()))]
 
 
+def other_statistics(paths: list[Path]) -> list[Path]:
+    """Files such as Ant_std.csv and best.csv, if each has a file of the means beside it."""
+    found = []
+    for folder in dict.fromkeys(path.parent for path in paths):
+        own = [path for path in paths if path.parent == folder]
+        stems = [path.stem for path in own]
+        labels = [parse_measure(stem) or label for stem, label in zip(stems, parse_labels(stems), strict=True)]
+        for path, label in zip(own, labels, strict=True):
+            if label.statistic not in ("", "mean") and label._replace(statistic="mean") in labels:
+                found.append(path)
+    return found
+
+
 def problem_in_stem(stem: str) -> tuple[str, str]:
     """The pieces of a name such as "Ant_F1" that name a problem, and the others."""
     pieces = re.split("[_ ]", stem)
@@ -103,8 +114,6 @@ def with_path_labels(files: Sequence[TableFile]) -> list[TableFile]:
     shared = set.intersection(*(set(path.parent.parts) for path in paths.values())) if paths else set()
     labels = {k: _own_labels(path, shared) for k, path in paths.items()}
     labels = _with_confirmed_runs(labels, paths, [file.name for file in files])
-    stems = Counter(path.stem for path in set(paths.values()))
-    labels = {k: replace(own, apart=stems[paths[k].stem] > 1) for k, own in labels.items()}
     if not _folders_name_algorithms(list(labels.values())):
         labels = {k: replace(own, algorithm="") for k, own in labels.items()}
     return [replace(file, labels=labels.get(k, PathLabels(stem=file.grids[0].stem))) for k, file in enumerate(files)]
@@ -138,10 +147,12 @@ def _with_confirmed_runs(
 
 
 def _folders_name_algorithms(labels: list[PathLabels]) -> bool:
-    """They do if the files' own names cannot: each folder has files of one name, and several have the same."""
-    pairs = {(own.algorithm, without_dimension(problem_in_stem(own.stem)[1]).casefold()) for own in labels}
-    folders, stems = Counter(folder for folder, _ in pairs), Counter(stem for _, stem in pairs)
-    if not pairs or max(folders.values()) > 1 or max(stems.values()) < 2:
+    """They do if several have a file of one name, and within each the files' names are alike."""
+    if len({(own.algorithm, own.stem) for own in labels}) == len({own.stem for own in labels}):
+        return False
+    pairs = {(own.algorithm, shape(without_dimension(problem_in_stem(own.stem)[1]))) for own in labels}
+    folders = Counter(folder for folder, _ in pairs)
+    if max(folders.values()) > 1:
         return False
     named = role_of_names(own.stem for own in labels) is Role.ALGORITHM and role_of_names(folders) is None
     return not named and not any(map(str.isdigit, folders))

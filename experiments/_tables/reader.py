@@ -66,25 +66,34 @@ def read_sources(sources: list[Source], options: Options, layout: Layout | None)
     files, notes = [file for source in sources for file in source.files], list[str]()
     tables: Sequence[Table]
     if layout is None:
-        tables, ignore = _inferred(files, options, notes), options.ignore
+        tables, ignore, better = _inferred(files, options, notes), options.ignore, options.better
     else:
         options = replace(options, decimal=options.decimal or layout.decimal)
-        tables, ignore = _by_layout(files, layout, options), [*layout.ignore, *options.ignore]
-    stated = layout.better if layout and not any(getattr(table, "repicked", False) for table in tables) else None
-    better = options.better or stated
-
-    parts, ignored = list[Values](), {name for table in tables for name in table.ignored}
-    for source in sources:
-        own = [table.values for table in tables if any(table.file is file for file in source.files)]
-        parts += _without(_renamed(_without(own + source.scored, ignore, ignored), source.name), ignore, ignored)
-    if not parts:
-        raise OptionError("Nothing is left to compare. Leave out less, or give other files.")
+        tables = written = _by_layout(files, layout, options)
+        ignore, better = [*layout.ignore, *options.ignore], options.better or _stated_direction(layout, written)
+    parts, ignored = _named_results(sources, tables, ignore)
     options.matched.update(ignored)
     _check_layout_ignore(layout, ignored)
     joined = join([replace(own, direction=Direction()) for own in parts] if better else parts, options.drop_missing)
     better = _settled_direction(joined, better, options, layout is not None, notes)
-    used = [name for name in ignore if name in ignored]
-    return Reading(joined, better, [*joined.notes, *notes], tables, list(dict.fromkeys(used)), options.decimal)
+    return Reading(joined, better, [*joined.notes, *notes], tables, ignored, options.decimal)
+
+
+def _stated_direction(layout: Layout, tables: list[WrittenTable]) -> str:
+    """The layout's direction does not hold for another quantity that an option picks."""
+    return "" if any(table.repicked for table in tables) else layout.better or ""
+
+
+def _named_results(sources: list[Source], tables: Sequence[Table], ignore: list[str]) -> tuple[list[Values], list[str]]:
+    """Each table's results under their final names, less what is ignored; and the ignored names that were found."""
+    parts, found = list[Values](), {name for table in tables for name in table.ignored}
+    for source in sources:
+        files = set(map(id, source.files))
+        own = [table.values for table in tables if id(table.file) in files] + source.scored
+        parts += _without(_renamed(_without(own, ignore, found), source.name), ignore, found)
+    if not parts:
+        raise OptionError("Nothing is left to compare. Leave out less, or give other files.")
+    return parts, [name for name in dict.fromkeys(ignore) if name in found]
 
 
 def _inferred(files: list[TableFile], options: Options, notes: list[str]) -> list[Proposal]:
@@ -131,7 +140,7 @@ def _by_layout(files: list[TableFile], layout: Layout, options: Options) -> list
     return tables
 
 
-def _check_layout_ignore(layout: Layout | None, ignored: set[str]) -> None:
+def _check_layout_ignore(layout: Layout | None, ignored: list[str]) -> None:
     for name in layout.ignore if layout else ():
         if name not in ignored:
             raise InputError(
@@ -165,7 +174,7 @@ def _without(tables: list[Values], ignore: list[str], ignored: set[str]) -> list
     return kept
 
 
-def _settled_direction(joined: Values, given: str | None, options: Options, written: bool, notes: list[str]) -> str:
+def _settled_direction(joined: Values, given: str, options: Options, written: bool, notes: list[str]) -> str:
     """The direction that was given or found; or else a question, or the assumption that higher is better."""
     better, reason = joined.direction
     if not given and better and reason and not reason.startswith("the name"):
@@ -185,22 +194,25 @@ def _settled_direction(joined: Values, given: str | None, options: Options, writ
 def check_options_used(sources: list[Source], options: Options, reading: Reading) -> list[str]:
     """Raise an error if an option names what no table has. Returns notes on the options that had no effect."""
     grids = [grid for source in sources for file in source.files for grid in file.grids]
-    notes = []
-    for option in ("ignore", "keep", "only"):
-        for name in [name for name in getattr(options, option) if name not in options.matched]:
-            if not _stands_in(name.partition("=")[0] if option == "only" else name, grids):
-                raise OptionError(f"No table has a column or a label for {flag(option, name)}. Check its spelling.")
-            if option != "ignore":
-                raise OptionError(
-                    f"{flag(option, name)} names a cell that was not taken for a header or a label of the values. "
-                    "Edit the layout that --show-layout prints instead."
-                )
-            notes.append(f"{flag(option, name)} has no effect, since nothing of that name is compared.")
+    named = [(option, name) for option in ("ignore", "keep", "only") for name in getattr(options, option)]
+    notes = [_unmatched(option, name, grids) for option, name in named if name not in options.matched]
     if options.checkpoint and not any("checkpoint" in table.spec for table in reading.tables):
         raise OptionError("No checkpoints were found for --checkpoint. Name their column with --checkpoint-column.")
-    if options.sheet is not None and {table.values.name for table in reading.tables} <= {grid.file for grid in grids}:
+    if options.sheet is not None and all(table.values.name == table.grid.file for table in reading.tables):
         notes.append("--sheet has no effect on a file with one table.")
     return notes
+
+
+def _unmatched(option: str, name: str, grids: list[Grid]) -> str:
+    """The note on a name that an option has, and that nothing was found for; or else the error."""
+    if not _stands_in(name.partition("=")[0] if option == "only" else name, grids):
+        raise OptionError(f"No table has a column or a label for {flag(option, name)}. Check its spelling.")
+    if option != "ignore":
+        raise OptionError(
+            f"{flag(option, name)} names a cell that was not taken for a header or a label of the values. "
+            "Edit the layout that --show-layout prints instead."
+        )
+    return f"{flag(option, name)} has no effect, since nothing of that name is compared."
 
 
 def _stands_in(name: str, grids: list[Grid]) -> bool:

@@ -1,6 +1,6 @@
 """The results that one table or one other source holds."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -24,7 +24,9 @@ class Values:
         name: What messages call the source.
         table: algorithm, problem, run (None for a mean), value, and a source for messages.
         texts: The header, the titles and a few cells, which may hint at the direction.
-        overlap_choices: What to advise if another file has the same algorithms and problems.
+        overlap_choices: What to advise if another source has the same algorithms and problems: under "folder" if
+            that has the same `stem`, and else under "file".
+        stem: The file's name without its folder and its suffix.
     """
 
     name: str
@@ -34,4 +36,5 @@ class Values:
     accuracies: Sequence[float] = ()
     notes: Sequence[str] = ()
     texts: Sequence[str] = ()
-    overlap_choices: Sequence[Choice] = ()
+    overlap_choices: Mapping[str, Sequence[Choice]] = field(default_factory=dict)
+    stem: str = ""

@@ -177,7 +177,7 @@ def role_of_names(names: Iterable[str]) -> Role | None:
 
 
 def is_test_function(name: str) -> bool:
-    """Whether a problem is a standard test function, such as Sphere or ZDT1. A bare F1 could be anything."""
+    """Whether a problem is a standard test function, such as Sphere or ZDT1."""
     return bool(_ANY_TEST_FUNCTION.fullmatch(name[:100].casefold().replace("_", " ")))
 
 

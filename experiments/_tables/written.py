@@ -108,7 +108,7 @@ def _read(file: TableFile, grid: Grid, given: Spec, layout: Layout, options: Opt
 
     repicked = _is_repicked(given, spec, applied, options)
     quantity, direction = _quantity(applied, "" if repicked else layout.quantity, options, notes)
-    choices = [(_OVERLAP_ADVICE, "if they are different tables")]
+    choices = dict.fromkeys(("file", "folder"), ((_OVERLAP_ADVICE, "if they are different tables"),))
     values = Values(grid.name, applied.table, quantity, direction, applied.accuracies, notes, overlap_choices=choices)
     return WrittenTable(file, grid, spec, values, applied.selection.ignored, repicked)
 

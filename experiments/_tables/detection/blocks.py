@@ -123,9 +123,7 @@ def _without_preamble(blocks: list[Block]) -> list[Block]:
 
 def _block(grid: Grid, offset: int, titles: list[str], head: list[Row], body: Body) -> Block:
     header, shifted = _header_texts(grid, head, body)
-    width = max(map(len, header))
-    if "" in header[0][1:] and not grid.header_rows:  # Its last cell may be merged, too.
-        width = max(width, Counter(len(cells) for _, cells in body.rows).most_common(1)[0][0])
+    width = _width(grid, header, body.rows)
     if grid.sheet:
         _remove_asides(body, width)
     columns = _columns(grid, body.rows, width)
@@ -145,6 +143,13 @@ def _block(grid: Grid, offset: int, titles: list[str], head: list[Row], body: Bo
         body.stacked,
         notes=body.notes,
     )
+
+
+def _width(grid: Grid, header: list[list[str]], rows: list[Row]) -> int:
+    width = max(map(len, header))
+    if "" in header[0][1:] and not grid.header_rows:  # Its last cell may be merged, too.
+        return max(width, Counter(len(cells) for _, cells in rows).most_common(1)[0][0])
+    return width
 
 
 def _header_texts(grid: Grid, head: list[Row], body: Body) -> tuple[list[list[str]], bool]:

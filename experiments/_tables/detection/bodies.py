@@ -73,6 +73,9 @@ def find_body(grid: Grid, rows: list[Row], header: list[Row], titles: list[str])
         before, after = body.rows[-1][1] if body.rows else [], rows[k + 1][1] if k + 1 < end else []
         if cells in repeats:
             body.stacked = True
+        elif _has_another_corner(cells, repeats):
+            body.sections = body.sections if section else [as_name(repeats[0][0])] * len(body.rows)
+            body.stacked, section = True, as_name(cells[0])
         elif heading := _heading(cells, before, after, width, after in repeats, bool(section)):
             if titles and body.rows and not section:
                 body.sections = [titles.pop()] * len(body.rows)
@@ -81,6 +84,11 @@ def find_body(grid: Grid, rows: list[Row], header: list[Row], titles: list[str])
             body.rows.append((number, cells))
             body.sections.append(section)
     return body
+
+
+def _has_another_corner(cells: Cells, header: list[Cells]) -> bool:
+    """Whether it is the header again, with the name of another function or dimension in its first cell."""
+    return cells[1:] == header[0][1:] and cells[0] != "" != header[0][0] and sum(map(is_word, cells[1:])) > 1
 
 
 def _heading(cells: Cells, before: Cells, after: Cells, width: int, above_header: bool, in_section: bool) -> str:

@@ -99,7 +99,7 @@ def _start_of_body(head: list[Cells], body: _Body) -> tuple[int, bool] | None:
     """The first row of values, and whether any row above it could be the header."""
     headed = False
     for k, cells in enumerate(head):
-        if headed and _has_one_bad_cell(cells, head[k - 1], body):
+        if headed and _has_bad_cells(cells, head[k - 1], body):
             return k, True
         if body.is_worded(cells) or _is_header_of_numbers(head, k, headed):
             headed |= body.is_headed_by(cells)
@@ -112,10 +112,12 @@ def _has_values(cells: Cells) -> bool:
     return any(is_numeric(cell) or (cell != "" and is_blank(cell)) for cell in cells)
 
 
-def _has_one_bad_cell(cells: Cells, above: Cells, body: _Body) -> bool:
-    """Whether it is a row of values with a word such as "failed" in place of one number."""
+def _has_bad_cells(cells: Cells, above: Cells, body: _Body) -> bool:
+    """Whether it is a row of values with a word such as "failed" in place of one number, or of several."""
     found, numbers = body.words_and_numbers(cells)
-    if len(found) != 1 or parse_measure(str(found[0])) or filled(cells) < max(2, body.fullness):
+    if len(set(found)) != 1 or parse_measure(str(found[0])) or filled(cells) < max(2, body.fullness):
+        return False
+    if len(found) > 1 and cells[0] in ("", found[0]):
         return False
     below_header = filled(above) >= body.width - 1 and (numbers > 0 or any(map(heads_labels, above)))
     return below_header and not any(map(heads_labels, cells))

@@ -34,11 +34,11 @@ def _caption(lines: list[str]) -> str:
     heading = paragraph = previous = ""
     for line in lines:
         if line.startswith("#"):
-            heading, paragraph = line.lstrip("# ") + ".", ""
+            heading, paragraph = line.lstrip("# "), ""
         elif line.strip():
             paragraph = f"{paragraph[:LONGEST]} {line}" if previous.strip() else line
         previous = line
-    return str(plain_cell(f"{heading} {paragraph}"))
+    return str(plain_cell(". ".join(filter(None, [heading, paragraph]))))
 
 
 def _is_rule(line: str) -> bool:

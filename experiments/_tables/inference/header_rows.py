@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 
+from mmopt.experiments._io.messages import listed
 from mmopt.experiments._tables.detection.blocks import Block
 from mmopt.experiments._tables.files.grid import Cells
 from mmopt.experiments._tables.inference.axes import Axis
@@ -77,6 +78,7 @@ def parse_names(
     lines = Lines(block.name, labels, role, cells, options).without(row.recurring | row.compound | row.extras)
     summaries = row.extras | find_summaries(lines)
     row.check_measures(block, summaries)
+    row.check_mean(lines, summaries)
     if set(options.across) <= {role}:
         check_ends(lines.without(summaries | set(row.measures)), _problem_columns(rows, role))
     parsed = row.parse_names(summaries, role)
@@ -131,6 +133,24 @@ class _RowOfNames:
                 (flag("value-column", text), "if it alone holds the values"),
                 (flag("ignore", *self.options.ignore, text), "if the others hold them"),
                 (flag("keep", *self.options.keep, text), "if it is one more algorithm or problem"),
+            )
+
+    def check_mean(self, lines: Lines, summaries: set[str]) -> None:
+        """Raise a question if a closing mean, with its deviation, does not lie among the columns before it."""
+        places = {self.measures[text].statistic: self.labels.index(text) for text in summaries if text in self.measures}
+        others = [k for k, label in enumerate(lines.labels) if label and label not in summaries]
+        if not others or not {"mean", "std"} <= set(places):
+            return
+        numbers = lines.numbers([places["mean"], *others])
+        mean, least, most = numbers[0], numbers[1:].min(axis=0), numbers[1:].max(axis=0)
+        outside = (mean < least - 0.01 * abs(least)) | (mean > most + 0.01 * abs(most))
+        if 2 * outside.sum() > len(mean):
+            title, names = self.labels[places["mean"]], [self.labels[k] for k in others]
+            raise Question(
+                lines.where,
+                f"the column {title!r} is not the mean of {listed(list(map(repr, names)), 4)}.",
+                (flag("value-column", title), "if it holds the results"),
+                (flag("ignore", title), "if those do"),
             )
 
     def parse_names(self, summaries: set[str], role: Role) -> dict[str, Label]:

@@ -7,10 +7,20 @@ import numpy as np
 from mmopt._types import Floats
 from mmopt.experiments._tables.files.grid import Cells
 from mmopt.experiments._tables.inference.columns import Columns, Use
-from mmopt.experiments._tables.labels import Label, parse_measure
+from mmopt.experiments._tables.labels import Label, parse_labels, parse_measure
 from mmopt.experiments._tables.numbers import is_whole, number_or_nan
 from mmopt.experiments._tables.options import Choice, Question, flag
-from mmopt.experiments._tables.vocabulary import EFFORT, SERIAL, Role, any_of, is_among, is_metadata, key, summary_kind
+from mmopt.experiments._tables.vocabulary import (
+    EFFORT,
+    SERIAL,
+    Role,
+    any_of,
+    is_among,
+    is_metadata,
+    key,
+    known_quantity,
+    summary_kind,
+)
 
 _SYMBOL = re.compile(rf"[a-zα-κν-ρτ-ω]|{any_of('headers', 'parameters')}")
 _DERIVED = re.compile(rf"{any_of('headers', 'derived')}%?")
@@ -27,9 +37,43 @@ def remove_non_results(columns: Columns) -> None:
     while len(columns.values) > 1 and _numbers_the_rows(columns, columns.values[0]):
         columns.uses[Use.METADATA].append(columns.values.pop(0))
     if 2 < len(columns.values) <= 50:
-        for c in columns.values:
-            if _may_be_asked_about(columns, c) and _is_counter(columns, c):
-                raise _results_or_not(columns, c, likely_a_label=False)
+        _check_no_counter(columns)
+    if len(columns.values) == 1:
+        _check_last_one(columns, columns.values[0])
+
+
+def _check_no_counter(columns: Columns) -> None:
+    titles = [columns.titles[c] for c in columns.values]
+    for c, label in zip(columns.values, parse_labels(titles), strict=True):
+        if label.name == columns.titles[c] and _may_be_asked_about(columns, c) and _is_counter(columns, c):
+            raise _results_or_not(columns, c, likely_a_label=False)
+
+
+def _check_last_one(columns: Columns, c: int) -> None:
+    """A column does not hold results merely because no other does."""
+    options, title = columns.options, columns.titles[c]
+    if options.lists([*options.values, *options.keep], title):
+        return
+    if _is_comparison(title) and not columns.is_long:
+        doubt = f"{title!r} compares two algorithms, as a p-value does, and no column holds the results of one."
+        raise Question(columns.block.name, doubt, (flag("value-column", title), "to read it all the same"))
+    named = [columns.titles[k] for k in columns.uses[Use.LABELS] if known_quantity(_metric_in(columns.titles[k]))]
+    if named and is_metadata(title) and not options.metric:
+        doubt = f"the cells under {named[0]!r} are not plain numbers, and {title!r} looks like a setting."
+        raise Question(
+            columns.block.name,
+            doubt,
+            (flag("value-column", named[0]), "to have the first such cell named"),
+            (flag("value-column", title), "if that holds the results"),
+        )
+
+
+def _metric_in(title: str) -> str:
+    return (parse_measure(title) or Label()).metric
+
+
+def _is_comparison(title: str) -> bool:
+    return bool(re.search(r"\bvs\b", title.casefold()))
 
 
 def _use_by_header(columns: Columns, c: int) -> Use:
@@ -59,7 +103,7 @@ def _use_by_words(columns: Columns, c: int) -> Use:
     serial = is_among(columns.block.heading(c), SERIAL) and c == values[0]
     if is_metadata(title) or ((a_count or serial) and columns.are_whole(c)):
         return Use.METADATA
-    derived = _DERIVED.fullmatch(key(title)) or re.search(r"\bvs\b", title.casefold())
+    derived = _DERIVED.fullmatch(key(title)) or _is_comparison(title)
     return Use.UNUSED if derived and not columns.is_long else Use.VALUES
 
 

@@ -45,9 +45,15 @@ def check_ends(lines: Lines, problem_columns: Sequence[str] = ()) -> None:
     numbered = lines.role is not Role.ALGORITHM and _are_numbered(names, lines.role)
     unusual = _at_ends(names, lambda name: is_open(name) and _has_unusual_name(name, names, lines.role, numbered))
     if not unusual and lines.role is Role.ALGORITHM and len(names) <= _MOST_COMPARED:
-        unusual = [name for name in (names[0], names[-1]) if is_open(name) and _has_unusual_numbers(name, lines)]
+        unusual = _unusual_algorithms(list(filter(is_open, names)), (names[0], names[-1]), lines)
     if 0 < len(unusual) < len(names):
         raise _question(lines, unusual, next(name for name in names if name not in unusual), problem_columns)
+
+
+def _unusual_algorithms(names: list[str], ends: tuple[str, str], lines: Lines) -> list[str]:
+    """Columns such as p1 and p2, which may be p-values, or else those at the `ends` that have unusual numbers."""
+    p_values = [name for name in names if re.fullmatch(r"p[ _-]?(val|value)?[ _-]?\d", name)]
+    return p_values or [name for name in ends if name in names and _has_unusual_numbers(name, lines)]
 
 
 def _question(lines: Lines, unusual: list[str], usual: str, problem_columns: Sequence[str]) -> Question:
@@ -75,7 +81,7 @@ def _has_unusual_name(name: str, names: list[str], role: Role | None, numbered: 
     if role_of_names([name]):
         return False
     if re.search(r"\d", name):
-        return is_description(name)
+        return is_description(name) or bool(re.fullmatch(r"(?i)(score|rank) ?\d", name))
     a_term = (is_metadata(name) or parse_measure(name)) and len(name) > 1 and key(name) not in AMBIGUOUS
     return is_description(name) or numbered or bool(role is Role.PROBLEM and a_term)
 

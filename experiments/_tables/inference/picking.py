@@ -9,7 +9,7 @@ import pandas as pd
 from mmopt._errors import nearest_spelling
 from mmopt.experiments._io.messages import listed
 from mmopt.experiments._tables.detection.blocks import Block
-from mmopt.experiments._tables.inference.axes import HEADER, Axis, Factor
+from mmopt.experiments._tables.inference.axes import HEADER, Axis
 from mmopt.experiments._tables.layout.filters import LAST, checkpoint_number, last_checkpoints, matching
 from mmopt.experiments._tables.numbers import number_or_nan
 from mmopt.experiments._tables.options import OptionError, Options, Question, ask_which, flag, is_same
@@ -17,6 +17,7 @@ from mmopt.experiments._tables.vocabulary import LOCATIONS, STATISTIC_OF, Role, 
 
 STATISTIC, ACCURACY, CHECKPOINT = Role.STATISTIC, Role.ACCURACY, Role.CHECKPOINT
 _SURE_CHECKPOINT = word_set("headers", "sure_checkpoint")
+_STRAY_STEPS = 0.1  # The share of steps between checkpoints that may go against the others.
 _MOST_CHECKED = 5000  # Rows or columns by which progress is judged.
 
 
@@ -55,7 +56,7 @@ def _statistics(axis: Axis) -> Sequence[str]:
 
 def _default_statistic(block: Block, present: list[str], has_runs: bool) -> str:
     locations = [label for label in present if label in LOCATIONS] or present
-    choices = [label for label in ("", "mean", "median") if label in present]
+    choices: list[str] = [label for label in ("", "mean", "median") if label in present]
     if not choices and len(locations) == 1:
         choices = locations
     # In a row for each run, a mean beside a best is that of the population.
@@ -102,20 +103,29 @@ def check_none_lost(block: Block, before: Axis, after: Axis, options: Options) -
                 raise Question(block.name, doubt, (flag("ignore", *options.ignore, *lost), "to leave it out"))
 
 
-def pick_checkpoint(block: Block, axis: Axis, other: Axis, options: Options) -> Axis:
-    """The members at the checkpoint asked for, or else at the last one of each run. `other` is the other axis."""
+def pick_checkpoint(block: Block, down: Axis, across: Axis, options: Options) -> tuple[Axis, Axis, bool]:
+    """The rows and columns at the checkpoint asked for, or else at the last one of each run.
+
+    It also returns whether the values fall over the checkpoints.
+    """
+    axes, falling = [down, across], False
+    for side, axis in enumerate((down, across)):
+        if any(axis.labels(CHECKPOINT)):
+            up, fall = _steps(block, down, across, in_header=bool(side))
+            if min(up, fall) > _STRAY_STEPS * max(up, fall) and not options.checkpoint:
+                _check_not_runs(block, axis)
+            axes[side], falling = _at_checkpoint(block, axis, options), up < _STRAY_STEPS * fall
+    return axes[0], axes[1], falling
+
+
+def _at_checkpoint(block: Block, axis: Axis, options: Options) -> Axis:
     labels = axis.labels(CHECKPOINT)
-    if not any(labels):
-        return axis
     if options.checkpoint and not is_same(options.checkpoint, LAST):
         kept = matching(block.name, CHECKPOINT, [options.checkpoint], labels)
         picked = axis.where(label in kept for label in labels)
         check_none_lost(block, axis, picked, options)
     else:
-        groups = axis.groups(axis.known(but=CHECKPOINT))
-        picked = axis.where(last_checkpoints(groups, labels))
-        if not options.checkpoint and len(picked.members) < len(axis.members):
-            _check_progress(block, axis, other, groups)
+        picked = axis.where(last_checkpoints(axis.groups(axis.known(but=CHECKPOINT)), labels))
     block.notes.append(checkpoints_note(picked.distinct(CHECKPOINT), options.checkpoint))
     return picked
 
@@ -131,10 +141,10 @@ def checkpoints_note(labels: list[str], asked: str | None) -> str:
     return f"took the last checkpoint, {labels[0]} (--checkpoint picks another)"
 
 
-def _check_progress(block: Block, axis: Axis, other: Axis, groups: list[int]) -> None:
-    """People also say "iteration" for a run. If the values do not move one way, the user is asked."""
+def _check_not_runs(block: Block, axis: Axis) -> None:
+    """People also say "iteration" for a run. So if the values go up and down, the user is asked."""
     factor = axis.of(CHECKPOINT)[0]
-    if factor.given or is_among(factor.name, _SURE_CHECKPOINT) or _moves_one_way(block, axis, other, groups, factor):
+    if factor.given or is_among(factor.name, _SURE_CHECKPOINT):
         return
     if factor.name == HEADER:
         earlier = [own.role for own in axis.names() if own.role]
@@ -150,11 +160,15 @@ def _check_progress(block: Block, axis: Axis, other: Axis, groups: list[int]) ->
     )
 
 
-def _moves_one_way(block: Block, axis: Axis, other: Axis, groups: list[int], factor: Factor) -> bool:
-    members, sample = axis.members[:_MOST_CHECKED], other.members[:10]
-    lines = [block.cells(sample, [m]) if factor.name == HEADER else block.cells([m], sample) for m in members]
-    values = pd.DataFrame([list(map(number_or_nan, cells)) for cells in lines])
-    order = np.argsort(list(map(checkpoint_number, factor.labels[: len(members)])), kind="stable")
-    steps = values.iloc[order].groupby(np.array(groups)[order]).diff().to_numpy()
-    up, down = np.sum(steps > 0), np.sum(steps < 0)
-    return bool(min(up, down) <= 0.1 * max(up, down))
+def _steps(block: Block, down: Axis, across: Axis, in_header: bool) -> tuple[int, int]:
+    """How often the values rise from one checkpoint to the next, and how often they fall."""
+    axis = across if in_header else down
+    rows, columns = (
+        (down.members[:10], across.members) if in_header else (down.members[:_MOST_CHECKED], across.members[:10])
+    )
+    values = np.reshape(list(map(number_or_nan, block.cells(rows, columns))), (len(rows), len(columns)))
+    values = values.T if in_header else values
+    order = np.argsort(list(map(checkpoint_number, axis.labels(CHECKPOINT)[: len(values)])), kind="stable")
+    groups = np.array(axis.groups(axis.known(but=CHECKPOINT)))
+    steps = pd.DataFrame(values[order]).groupby(groups[order]).diff().to_numpy()
+    return int(np.sum(steps > 0)), int(np.sum(steps < 0))

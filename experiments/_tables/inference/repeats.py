@@ -37,17 +37,22 @@ _SHORTEST_CURVE = 8  # Rows. Fewer may fall steadily by chance.
 _INSTANCE = word_set("headers", "instance")
 
 
-def check_columns_differ(block: Block, across: Axis, titles: dict[int, str]) -> None:
+def check_columns_differ(block: Block, across: Axis, titles: dict[int, str], options: Options) -> None:
     """Raise a question if several columns have the same labels."""
     groups = across.groups(across.factors)
-    if len(set(groups)) < len(groups):
-        title = titles[across.members[groups.index(Counter(groups).most_common(1)[0][0])]]
-        raise Question(
-            block.name,
-            f"several columns stand under {title!r}, and nothing tells them apart.",
-            (flag("only", "column=1"), "to use the first of each, such as a mean beside its deviation"),
-            (flag("run-column", "column"), "if they are runs"),
-        )
+    largest, count = Counter(groups).most_common(1)[0]
+    if count == 1:
+        return
+    places = [k for k, group in enumerate(groups) if group == largest]
+    title = titles[across.members[places[0]]]
+    choices: list[Choice] = [
+        (flag("only", "column=1"), "to use the first of each, such as a mean beside its deviation"),
+        (flag("run-column", "column"), "if they are runs"),
+    ]
+    # In "Ant, R, Bee, R" one header follows each of the others, and so names no algorithm.
+    if len(set(groups)) == len(groups) - count + 1 and (np.diff(places) > 1).all():
+        choices = [(flag("ignore", *options.ignore, title), "if they hold ranks, deviations or the like")]
+    raise Question(block.name, f"several columns stand under {title!r}, and nothing tells them apart.", *choices)
 
 
 def tell_rows_apart(

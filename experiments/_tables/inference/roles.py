@@ -35,7 +35,14 @@ def assign_roles(block: Block, down: Axis, across: Axis) -> tuple[Axis, Axis]:
             across = across.without(name).having(*factors_of(HEADER, as_measures(list(name.labels))))
         else:
             across = across.with_role(name, role)
-    return _with_first_labels(block, down, across), across
+    return _with_problems_in_headings(_with_first_labels(block, down, across), across), across
+
+
+def _with_problems_in_headings(down: Axis, across: Axis) -> Axis:
+    for factor in [] if has(PROBLEM, down, across) else down.of(None):
+        if factor.name == "section" and all(factor.labels) and role_of_names(factor.labels) is PROBLEM:
+            return down.with_role(factor, PROBLEM)
+    return down
 
 
 def _free(axis: Axis) -> list[Factor]:

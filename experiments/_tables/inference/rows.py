@@ -79,8 +79,10 @@ def _with_virtual_factors(block: Block, axis: Axis, options: Options) -> Axis:
     if block.sections:
         headings = [block.sections[row] for row in axis.members]
         axis = axis.having(_parsed_headings(virtual_factor("section", headings, options)))
+    elif wants_virtual("section", block, options) and block.titles:
+        axis = axis.having(virtual_factor("section", block.titles[-1:] * len(axis.members), options))
     elif wants_virtual("section", block, options):
-        raise OptionError(f"{block.name} has no column 'section', and no headings between its rows.")
+        raise OptionError(f"{block.name} has no column 'section', no title, and no headings between its rows.")
     names = {"sheet": block.sheet or block.grid.sheet, "folder": block.folder, "file": block.grid.stem}
     for name, label in names.items():
         if wants_virtual(name, block, options):
@@ -115,7 +117,9 @@ def _has_mean_and_deviation(known: dict[str, Label]) -> bool:
 def _names_among(labels: list[str], known: dict[str, Label]) -> list[str]:
     names = [label for label in labels if label not in known and not summary_kind(label)]
     if _has_mean_and_deviation(known):
-        return [label for label in names if not re.fullmatch(r"[\d.]+%", label)]  # These are pandas's percentiles.
+        return [
+            label for label in names if not re.fullmatch(r"[\d.]+%|\d+(st|nd|rd|th)\b.*", label)
+        ]  # These are quantiles.
     return names
 
 

@@ -60,6 +60,7 @@ class ParsedTable:
         statistics: The rows and columns before a statistic was picked.
         quantity: What the labels call the values, if anything.
         context: The texts around the table, nearest first.
+        falling: Whether the values fall from checkpoint to checkpoint.
     """
 
     block: Block
@@ -72,6 +73,7 @@ class ParsedTable:
     quantity: str
     number_in_cell: int | None
     context: list[str]
+    falling: bool
 
     def factors(self, role: Role) -> list[Factor]:
         """Those of both axes that have a role."""
@@ -119,10 +121,9 @@ def parse_block(block: Block, options: Options) -> ParsedTable:
     check_none_lost(block, whole.down, down, options)
     check_none_lost(block, whole.across, across, options)
 
-    check_columns_differ(block, across, header.titles)
+    check_columns_differ(block, across, header.titles, options)
     down = tell_rows_apart(block, down, across, _numbers_beside(columns, header, down, across), rows, options)
-    across = pick_checkpoint(block, across, down, options)
-    down = pick_checkpoint(block, down, across, options)
+    down, across, falling = pick_checkpoint(block, down, across, options)
     _note_unused(columns, down)
     return ParsedTable(
         block=block,
@@ -135,6 +136,7 @@ def parse_block(block: Block, options: Options) -> ParsedTable:
         quantity=number.quantity if number.asked else _quantity(block, down, across) or number.quantity,
         number_in_cell=number.place,
         context=context,
+        falling=falling,
     )
 
 

@@ -191,11 +191,15 @@ class _Editor:
             return
         region = Region(self.grid, parse_table(self.result()))
         sides = [labelled_side(region, across).of(role) for across in (False, True)]
-        present = list(dict.fromkeys(sides[0] + sides[1]))
-        found = [label for label in present if is_same(wanted, label)]
-        found = found or [label for label in present if meaning(wanted) and meaning(wanted) == meaning(label)]
+        picked = _labels_for(wanted, list(dict.fromkeys(sides[0] + sides[1])), meaning)
         # If both the rows and the columns have labels in this role, the other side's choice stays.
-        others = [labels for labels in sides if found and found[0] not in labels]
-        kept = [old for old in as_list(self.only.get(role)) if any(old in labels for labels in others)]
-        picked = (found or [wanted]) + kept
+        for labels in sides:
+            if picked[0] not in labels and any(picked[0] in other for other in sides):
+                picked += [old for old in as_list(self.only.get(role)) if old in labels]
         self.only[str(role)] = picked if picked[1:] else picked[0]
+
+
+def _labels_for(wanted: str, present: list[str], meaning: Callable[[str], str]) -> list[str]:
+    same = [label for label in present if is_same(wanted, label)]
+    synonyms = [label for label in present if meaning(wanted) and meaning(wanted) == meaning(label)]
+    return same or synonyms or [wanted]

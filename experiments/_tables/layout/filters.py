@@ -153,8 +153,8 @@ def matching(where: str, kind: str, wanted: Sequence[str], labels: Sequence[str]
         if not found and kind == Role.CHECKPOINT:
             found = [label for label in present if checkpoint_number(label) == checkpoint_number(choice)]
         if not found:
-            shown = list(map(repr, present))
-            shown = ", ".join([*shown[:6], "...", shown[-1]]) if len(shown) > 8 else listed(shown)
+            names = list(map(repr, present))
+            shown = ", ".join([*names[:6], "...", names[-1]]) if len(names) > 8 else listed(names)
             raise OptionError(f"{where} has no {kind} {choice!r}. It has {shown}.")
         kept.update(found)
     return kept

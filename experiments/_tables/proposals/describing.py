@@ -216,7 +216,11 @@ def _changes(pairs: list[tuple[str, str]], role: Role | None) -> Spec | None:
     rename = {text: label for text, label in pairs if not same(text, label)}
     if not rename:
         return {}
-    prefix = pairs[0][1].removesuffix(pairs[0][0])
-    if role is not Role.ACCURACY and all(text and label == prefix + text for text, label in pairs):
+    if prefix := _common_prefix(pairs):
         return {"prefix": prefix}
     return {"rename": rename} if len(rename) <= _MOST_RENAMED and "" not in rename else None
+
+
+def _common_prefix(pairs: list[tuple[str, str]]) -> str:
+    prefix = pairs[0][1].removesuffix(pairs[0][0])
+    return prefix if all(text and label == prefix + text for text, label in pairs) and prefix.endswith("=") else ""

@@ -14,7 +14,7 @@ from mmopt.experiments._tables.minimisation import which_way
 from mmopt.experiments._tables.numbers import number_or_nan
 from mmopt.experiments._tables.proposals.quantity import Named, better_by_name
 from mmopt.experiments._tables.values import Direction
-from mmopt.experiments._tables.vocabulary import Role, key
+from mmopt.experiments._tables.vocabulary import AMBIGUOUS, STATISTIC_OF, Role, key
 from mmopt.stats._friedman import rank_rows
 
 _MOST_CELLS = 20_000  # Larger tables are logs, which have no bold cells and no ranks.
@@ -43,7 +43,7 @@ def _by_values(table: ParsedTable, named: Named, cells: pd.DataFrame) -> Directi
     """The values must not contradict a name in a title."""
     by_name, source = better_by_name(named.quantity), f"{named.quantity!r} in the {named.place}"
     small = len(table.down.members) * len(table.across.members) == len(cells) <= _MOST_CELLS
-    shown = _shown(table, cells) if small else Direction()
+    shown = _shown(table, cells) if small or table.falling else Direction()
     if by_name and shown.better not in ("", by_name):
         raise which_way(table.block.name, f"{source} says that {by_name} is better, but {shown.reason} disagree.")
     if by_name:
@@ -57,7 +57,8 @@ def _holds_p_values(table: ParsedTable, values: pd.Series) -> bool:
     if table.quantity or table.factors(Role.RUN) or set_aside:
         return False
     text = " ".join([*table.context, table.block.grid.stem]).replace("_", " ").casefold()
-    worded = _P_VALUES.search(text) and not re.search("mean|median|average|results", text)
+    a_test = STATISTIC_OF.get(key(table.block.grid.stem)) == "test" and key(table.block.grid.stem) not in AMBIGUOUS
+    worded = (a_test or _P_VALUES.search(text)) and not re.search("mean|median|average|results", text)
     return bool(worded and values.dropna().between(0, 1).all())
 
 
@@ -68,7 +69,9 @@ def _stated(texts: list[str]) -> str:
 
 
 def _shown(table: ParsedTable, cells: pd.DataFrame) -> Direction:
-    """What the table's own best and worst, marks, bold cells or ranks show."""
+    """What the table's own progress, best and worst, marks, bold cells or ranks show."""
+    if table.falling:
+        return Direction("lower", "the values at earlier checkpoints")
     if better := _best_and_worst(table):
         return Direction(better, "the best and worst values")
     written = table.block.cells(table.down.members, table.across.members)

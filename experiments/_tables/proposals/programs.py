@@ -3,20 +3,18 @@
 import re
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from mmopt._types import Floats
 from mmopt.experiments._tables.files.grid import Grid
 from mmopt.experiments._tables.layout.addresses import Range, column_letters, format_spans
 from mmopt.experiments._tables.layout.apply import apply_layout
 from mmopt.experiments._tables.layout.edits import edited
 from mmopt.experiments._tables.layout.schema import Spec
-from mmopt.experiments._tables.numbers import as_name, is_numeric, number_or_nan
-from mmopt.experiments._tables.options import Options, UnreadableTable, find
+from mmopt.experiments._tables.numbers import as_name
+from mmopt.experiments._tables.options import Options, find
 from mmopt.experiments._tables.paths import TableFile
+from mmopt.experiments._tables.proposals.cec_matrices import find_matrix
 from mmopt.experiments._tables.proposals.describing import add_source
-from mmopt.experiments._tables.proposals.naming import implied_names, name_source
-from mmopt.experiments._tables.proposals.proposal import Proposal, dimension_source, separating_choices
+from mmopt.experiments._tables.proposals.naming import NamingColumns, implied_names, name_source
+from mmopt.experiments._tables.proposals.proposal import Proposal, dimension_source
 from mmopt.experiments._tables.proposals.quantity import Named, better_by_name, named_by_option
 from mmopt.experiments._tables.values import Direction, Values
 from mmopt.experiments._tables.vocabulary import Role, key
@@ -29,22 +27,29 @@ class _Format(NamedTuple):
     Attributes:
         spec: Its layout, which may lack the algorithm.
         dimension: The source of a dimension that is not part of the problem's name.
-        problem_columns: The headers that name the problem, for advice.
+        columns: What names the algorithms and the problems, for advice.
     """
 
     title: str
     spec: Spec
     quantity: str
     dimension: Any = None
-    problem_columns: tuple[str, ...] = ()
+    columns: NamingColumns | None = None
 
 
 def propose_for_program(file: TableFile, grids: list[Grid], options: Options) -> list[Proposal]:
     """A proposal for each grid, if a known program wrote them all. Otherwise the list is empty."""
-    found = [_cec_matrix(grid) or _with_header(grid, options) for grid in grids]
+    found = [_cec_matrix(grid, file) or _with_header(grid, options) for grid in grids]
     if not all(found):
         return []
     return [_proposal(file, grid, own, len(grids) > 1, options) for grid, own in zip(grids, found, strict=True) if own]
+
+
+def _cec_matrix(grid: Grid, file: TableFile) -> _Format | None:
+    matrix = find_matrix(grid, named_by_folder=bool(file.labels.algorithm))
+    return matrix and _Format(
+        f"a matrix of the CEC competitions, with {matrix.shape}", matrix.spec, "error", matrix.dimension
+    )
 
 
 def _with_header(grid: Grid, options: Options) -> _Format | None:
@@ -66,7 +71,7 @@ def _proposal(file: TableFile, grid: Grid, found: _Format, several: bool, option
         has_problem=True,
         by_sheet=several,
     )
-    for role, name in ((Role.ALGORITHM, names.algorithm), (Role.PROBLEM, names.problem)):
+    for role, name in {Role.ALGORITHM: names.algorithm, Role.PROBLEM: names.problem, Role.RUN: file.labels.run}.items():
         spec = add_source(spec, role, name_source(name, grid)) if name else spec
     if "checkpoint" not in spec:
         del spec["only"]
@@ -77,15 +82,8 @@ def _proposal(file: TableFile, grid: Grid, found: _Format, several: bool, option
     notes = [f"{said}.", *names.notes]
     quantity = named_by_option(grid.name, Named(found.quantity, "format"), options.metric, notes).quantity
     direction = Direction(better_by_name(quantity) or "lower", "" if better_by_name(quantity) else "the format")
-    choices = separating_choices(found.problem_columns, "folder" if file.labels.apart else "file")
-    values = Values(
-        grid.name,
-        applied.table,
-        quantity,
-        direction,
-        notes=notes,
-        overlap_choices=choices if found.problem_columns else (),
-    )
+    choices = found.columns.overlap_choices() if found.columns else {}
+    values = Values(grid.name, applied.table, quantity, direction, notes=notes, overlap_choices=choices, stem=grid.stem)
     dimension = found.dimension or dimension_source([grid.sheet, grid.stem], file)
     return Proposal(file, grid, spec, values, applied.selection.ignored, names.algorithm, dimension)
 
@@ -124,7 +122,8 @@ def _taco(grid: Grid, header: list[str]) -> _Format | None:
     dimension = {"from": _column(others["dimension"]), "prefix": "D="} if "dimension" in others else None
     if dimension and len(_distinct(grid, [others["dimension"]])) > 1:
         spec, dimension = add_source(spec, Role.PROBLEM, dimension), None
-    return _Format("TACO's format", spec, "error", dimension)
+    columns = NamingColumns(("alg",) if "alg" in others else (), across=(Role.PROBLEM,))
+    return _Format("TACO's format", spec, "error", dimension, columns)
 
 
 def _evolopy(grid: Grid, header: list[str]) -> _Format | None:
@@ -140,73 +139,4 @@ def _evolopy(grid: Grid, header: list[str]) -> _Format | None:
         spec["run"] = "row number"
     if repeats := [number for number, cells in grid.rows[1:] if cells == grid.rows[0][1]]:
         spec["skip_rows"] = format_spans(repeats, of_columns=False)
-    return _Format("EvoloPy's format", spec, "fitness", problem_columns=("objfname",))
-
-
-_CEC_ALGORITHM = r"^(.+)_[Ff]?\d+_[Dd]?\d+[Dd]?$"
-_CEC_FUNCTION = r"_[Ff]?0*(\d+)_[Dd]?\d+[Dd]?$"
-_CEC_DIMENSION = r"_[Dd]?(\d+)[Dd]?$"
-_CEC_RUNS, _CEC_CHECKPOINTS = (25, 30, 51), (11, 14, 16, 17)  # The sizes that the competitions have asked for.
-_CEC_ZERO = 1e-8  # The competitions count a smaller error as 0.
-
-
-def _cec_matrix(grid: Grid) -> _Format | None:
-    """Name_function_dimension.txt has no header, a row for each checkpoint, and a column for each run."""
-    if not re.search(_CEC_ALGORITHM, grid.stem) or not all(map(is_numeric, grid.rows[0][1])):
-        return None
-    width = len(grid.rows[0][1])
-    for number, cells in grid.rows:
-        if len(cells) != width:
-            raise UnreadableTable(
-                f"{grid.name}, {grid.unit} {grid.line(number)}, has {len(cells)} numbers, but the first has {width}. "
-                "A matrix of the CEC competitions has one for each run in every row."
-            )
-    errors = np.array([list(map(number_or_nan, cells)) for _, cells in grid.rows])
-    spec = {
-        "algorithm": {"from": "file", "pattern": _CEC_ALGORITHM},
-        "problem": {"from": "file", "pattern": _CEC_FUNCTION, "prefix": "F"},
-    }
-    dimension = {"from": "file", "pattern": _CEC_DIMENSION, "prefix": "D="}
-    title, roles = _matrix_roles(grid, errors)
-    return _Format(f"a matrix of the CEC competitions, with {title}", spec | roles, "error", dimension)
-
-
-def _matrix_roles(grid: Grid, errors: Floats) -> tuple[str, Spec]:
-    """Errors never rise within a run, which shows the way that the runs lie."""
-    rows, columns = errors.shape
-    if min(rows, columns) == 1:
-        if errors.size < 5 or not _falls(errors.reshape(-1, 1)) or np.ptp(errors) == 0:
-            return "each run's final error", {"run": "column number" if rows == 1 else "row number"}
-    else:
-        down, across = _runs_down(errors), _runs_down(errors.T)
-        if down and not (across and rows in _CEC_RUNS and columns in _CEC_CHECKPOINTS):
-            return "a column for each run", _spec_of_matrix(grid, *down, transposed=False)
-        if across:
-            return "a row for each run", _spec_of_matrix(grid, *across, transposed=True)
-    raise UnreadableTable(
-        f"{grid.name} is named like a matrix of the CEC competitions, but its numbers do not show which are "
-        "checkpoints and which are runs."
-    )
-
-
-def _falls(errors: Floats) -> bool:
-    return not (errors[1:] > errors[:-1] + np.abs(errors[:-1]) / 1000 + _CEC_ZERO).any()
-
-
-def _runs_down(errors: Floats) -> tuple[bool, bool] | None:
-    """If each column is a run: whether the first counts evaluations instead, and whether the last row does."""
-    counts_first = errors.shape[1] > 2 and len(errors) > 2 and bool((errors[1:, 0] > errors[:-1, 0]).all())
-    errors = errors[:, 1:] if counts_first else errors
-    # CEC 2022 adds a 17th row, with the evaluations that each run took.
-    counts_last = len(errors) > 2 and bool((np.floor(errors[-1]) == errors[-1]).all() and errors[-1].min() >= 100)
-    counts_last &= len(errors) == 17 or not _falls(errors)
-    return (counts_first, counts_last) if _falls(errors[:-1] if counts_last else errors) else None
-
-
-def _spec_of_matrix(grid: Grid, counts_first: bool, counts_last: bool, transposed: bool) -> Spec:
-    (top, first), (bottom, _) = grid.rows[0], grid.rows[-1]
-    if transposed:
-        spec = {"run": "row number", "checkpoint": f"row {top}" if counts_first else "column number"}
-        return spec | ({"value_columns": f"A:{column_letters(len(first) - 2)}"} if counts_last else {})
-    spec = {"run": "column number", "checkpoint": "column A" if counts_first else "row number"}
-    return spec | ({"skip_rows": str(bottom)} if counts_last else {})
+    return _Format("EvoloPy's format", spec, "fitness", columns=NamingColumns(("Optimizer",), ("objfname",)))

@@ -1,7 +1,7 @@
 """A proposed layout for one table, with the results that it gives."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mmopt.experiments._tables.detection.blocks import Block
@@ -11,11 +11,11 @@ from mmopt.experiments._tables.inference.table import ParsedTable, parse_block
 from mmopt.experiments._tables.labels import dimension_in
 from mmopt.experiments._tables.layout.apply import apply_layout, read_selection
 from mmopt.experiments._tables.layout.schema import Spec
-from mmopt.experiments._tables.options import Choice, Options, Question, flag
+from mmopt.experiments._tables.options import Options, Question, flag
 from mmopt.experiments._tables.paths import TableFile, without_dimension
 from mmopt.experiments._tables.proposals.describing import SourceWriter, add_source, describe
 from mmopt.experiments._tables.proposals.direction import find_direction
-from mmopt.experiments._tables.proposals.naming import ImpliedNames, implied_names, name_source
+from mmopt.experiments._tables.proposals.naming import ImpliedNames, NamingColumns, implied_names, name_source
 from mmopt.experiments._tables.proposals.quantity import dispersion, find_quantity
 from mmopt.experiments._tables.values import Direction, Values
 from mmopt.experiments._tables.vocabulary import DIMENSION, Role, is_among
@@ -29,7 +29,7 @@ class Proposal:
         ignored: The names in --ignore that are labels in it.
         implied_algorithm: The algorithm's name, if it comes from outside the table.
         dimension: The source of a dimension that the problems' names lack. It may tell them from another table's.
-        problem_columns: The headers that name the problem, for advice.
+        columns: What names the algorithms and the problems, for advice.
     """
 
     file: TableFile
@@ -39,7 +39,7 @@ class Proposal:
     ignored: set[str]
     implied_algorithm: str = ""
     dimension: Any = None
-    problem_columns: tuple[str, ...] = ()
+    columns: NamingColumns = field(default_factory=NamingColumns)
 
 
 def propose(block: Block, file: TableFile, options: Options) -> Proposal:
@@ -59,9 +59,19 @@ def propose(block: Block, file: TableFile, options: Options) -> Proposal:
         )
     elif not options.better:
         direction = find_direction(table, named, applied.cells)
-    columns = tuple(table.down.column_names(Role.PROBLEM))
-    choices = _overlap_choices(table, file, columns)
-    values = Values(block.name, applied.table, quantity, direction, applied.accuracies, notes, _texts(table), choices)
+    columns = _columns(table)
+    choices = columns.overlap_choices() if file.path else {}
+    values = Values(
+        block.name,
+        applied.table,
+        quantity,
+        direction,
+        applied.accuracies,
+        notes,
+        _texts(table),
+        choices,
+        block.grid.stem,
+    )
     return Proposal(
         file, block.grid, spec, values, selection.ignored, names.algorithm, _dimension(table, file), columns
     )
@@ -108,30 +118,12 @@ def _texts(table: ParsedTable) -> list[str]:
     ]
 
 
-def _overlap_choices(table: ParsedTable, file: TableFile, problem_columns: tuple[str, ...]) -> list[Choice]:
-    """What to advise if this table has the algorithms and problems of another file."""
-    choices: list[Choice] = []
-    if file.labels.apart:
-        as_algorithm = flag("algorithm-column", *table.down.column_names(Role.ALGORITHM), "folder")
-        if not table.across.of(Role.ALGORITHM):
-            choices.append((as_algorithm, "if each folder has other algorithms"))
-        choices += separating_choices(problem_columns, "folder")
-    elif file.path:
-        choices += separating_choices(problem_columns, "file")
-    if len(table.across.distinct(Role.ALGORITHM)) > 1:
-        choices.append((flag("across", Role.PROBLEM), "if each is an algorithm, with the problems in its header"))
-    return choices
-
-
-def separating_choices(problem_columns: tuple[str, ...], source: str) -> list[Choice]:
-    """The advice if each file, folder or sheet has its own problems, or is a run."""
-    as_problem = flag("problem-column", *(name for name in problem_columns if name != "row"), source)
-    if "row" in problem_columns:  # Rows without labels are then its runs.
-        as_problem += flag("run-column", "row")
-    return [
-        (as_problem, f"if each {source} has other problems"),
-        (flag("run-column", source), f"if each {source} is a run"),
-    ]
+def _columns(table: ParsedTable) -> NamingColumns:
+    return NamingColumns(
+        tuple(table.down.column_names(Role.ALGORITHM)),
+        tuple(table.down.column_names(Role.PROBLEM)),
+        tuple(factor.role for factor in table.across.names() if factor.role),
+    )
 
 
 def _dimension(table: ParsedTable, file: TableFile) -> Any:
@@ -185,12 +177,12 @@ def _with_dimension(proposal: Proposal, options: Options) -> Proposal:
 def check_numbered_files(proposals: list[Proposal]) -> None:
     """Ant_10, Ant_30, Bee_10 and Bee_30 are seldom four algorithms."""
     names = dict.fromkeys(own.implied_algorithm for own in proposals if own.file.name is None)
-    found = [match for name in names if (match := re.fullmatch(r"(.+)[_ -](\d+)", name))]
+    found = [match for name in names if (match := re.fullmatch(r"(.+)[_ /-](\d+)", name))]
     stems, numbers = {match[1] for match in found}, {match[2] for match in found}
     if min(len(stems), len(numbers)) > 1 and len(found) == len(stems) * len(numbers):
         first = found[0][0]
         raise Question(
             proposals[0].file.key,
             f"what is the number in names such as {first!r}? If it is a dimension, write it as in {first + 'D'!r}.",
-            (flag("algorithm-column", "file"), "if it is a setting, and so a part of the algorithm's name"),
+            (flag("algorithm-column", "folder" if "/" in first else "file"), "if it is a setting of the algorithm"),
         )

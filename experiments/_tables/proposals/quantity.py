@@ -105,7 +105,12 @@ def dispersion(table: ParsedTable) -> str:
 
 def _statistics_in_names(table: ParsedTable) -> set[str]:
     block = table.block
-    found = {word for name in (block.grid.sheet, block.grid.stem) if parse_measure(name) for word in words(name)}
+    found = {
+        word
+        for name in (*block.titles[-1:], block.grid.sheet, block.grid.stem)
+        if parse_measure(name)
+        for word in words(name)
+    }
     # The "dev" of "accuracy_dev" is a part of the data.
     labels = {STATISTIC_OF[word] for word in found - AMBIGUOUS if word in STATISTIC_OF}
     first = block.cells(table.down.members[:1], table.across.members[:1])[0]

@@ -1,5 +1,6 @@
 """Proposing layouts for a whole file: for its one table, for the one chosen, or for all if they are parts of one."""
 
+import itertools
 from collections import Counter
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ from mmopt.experiments._tables.detection.blocks import Block, find_blocks
 from mmopt.experiments._tables.files.grid import Grid
 from mmopt.experiments._tables.inference.requests import NothingLeft
 from mmopt.experiments._tables.joining import KEYS, stacked
-from mmopt.experiments._tables.labels import is_one_quantity, quantity_key
+from mmopt.experiments._tables.labels import is_one_quantity, quantity_key, statistic_in
 from mmopt.experiments._tables.layout.addresses import Range
 from mmopt.experiments._tables.options import (
     Choice,
@@ -22,8 +23,8 @@ from mmopt.experiments._tables.options import (
 )
 from mmopt.experiments._tables.paths import TableFile
 from mmopt.experiments._tables.proposals.programs import propose_for_program
-from mmopt.experiments._tables.proposals.proposal import Proposal, propose, separating_choices, with_dimensions
-from mmopt.experiments._tables.vocabulary import quantities_in
+from mmopt.experiments._tables.proposals.proposal import Proposal, propose, with_dimensions
+from mmopt.experiments._tables.vocabulary import Role, quantities_in
 
 
 class NoTable(UnreadableTable):
@@ -32,23 +33,29 @@ class NoTable(UnreadableTable):
 
 def propose_for_file(file: TableFile, options: Options) -> list[Proposal]:
     """The proposals for the tables that are to be read."""
-    name = file.grids[0].file if file.grids else file.key
-    grids = [grid for grid in file.grids if grid.rows]
-    named = [grid for grid in grids if options.sheet is None or not grid.sheet or is_same(options.sheet, grid.sheet)]
-    if found := propose_for_program(file, named, options):
+    if found := propose_for_program(file, _grids_wanted(file, options.sheet), options):
         return found
-    blocks = _chosen(name, _blocks(name, grids), options)
+    name = file.grids[0].file if file.grids else file.key
+    blocks = _chosen(name, _blocks(name, file.grids), options)
     blocks = [replace(block, folder=file.labels.folder) for block in blocks if not _is_ignored(block, options)]
     proposals, errors = _propose_each(name, blocks, file, options)
-    if len(proposals) + len(errors) == 1 or options.mentions("sheet"):
-        for error in errors:
-            raise error
-        return proposals
-    if not proposals and len({str(error).partition(": ")[2] for error in errors}) == 1:
+    if len(proposals) + len(errors) > 1 and not (options.mentions("sheet") or options.mentions("section")):
+        _check_parts_of_one(name, blocks, with_dimensions(proposals, options) or proposals, errors)
+    if errors:
         raise errors[0]
-    if errors or not _fit_together(with_dimensions(proposals, options) or proposals):
-        raise _which_table(name, blocks, [] if errors else proposals)
     return proposals
+
+
+def _grids_wanted(file: TableFile, sheet: str | None) -> list[Grid]:
+    return [grid for grid in file.grids if grid.rows and (not (sheet and grid.sheet) or is_same(sheet, grid.sheet))]
+
+
+def _check_parts_of_one(name: str, blocks: list[Block], proposals: list[Proposal], errors: list[InputError]) -> None:
+    """Ask which table is meant, unless they fit together or all raise one and the same question."""
+    if not proposals and len({str(error).partition(": ")[2] for error in errors}) == 1:
+        return
+    if errors or not _fit_together(proposals):
+        raise _which_table(name, blocks, [] if errors else proposals)
 
 
 def _propose_each(
@@ -70,7 +77,7 @@ def _propose_each(
 
 def _blocks(name: str, grids: list[Grid]) -> list[Block]:
     blocks, errors = [], []
-    for grid in grids:
+    for grid in [grid for grid in grids if grid.rows]:
         try:
             blocks += find_blocks(grid)
         except InputError as error:
@@ -93,8 +100,9 @@ def _chosen(name: str, blocks: list[Block], options: Options) -> list[Block]:
     """The tables that --sheet names, or else those whose titles name the metric."""
     if options.sheet is not None and (blocks[1:] or blocks[0].grid.sheet):
         return _on_sheet(name, blocks, options.sheet)
-    metric = options.metric
-    return [block for block in blocks if metric and (is_same(metric, block.sheet) or _holds(block, metric))] or blocks
+    if metric := options.metric:
+        blocks = [block for block in blocks if is_same(metric, block.sheet) or _holds(block, metric)] or blocks
+    return blocks
 
 
 def _on_sheet(name: str, blocks: list[Block], sheet: str) -> list[Block]:
@@ -121,7 +129,8 @@ def _is_ignored(block: Block, options: Options) -> bool:
     if not found:
         return False
     # A name that is also a label means that label.
-    labels = {plain(cell) for cells in (*block.header, *block.columns) for cell in cells if isinstance(cell, str)}
+    cells = itertools.chain(*block.header, *block.columns)
+    labels = {plain(cell) for cell in cells if isinstance(cell, str)}
     return options.ignores(*(name for name in found if plain(name) not in labels))
 
 
@@ -137,10 +146,29 @@ def _fit_together(proposals: list[Proposal]) -> bool:
 
 def _which_table(name: str, blocks: list[Block], proposals: list[Proposal]) -> Question:
     """With `proposals`, each table can be read alone."""
-    choices: list[Choice] = [(flag("sheet", block.sheet), _description(block)) for block in blocks[:18]]
+    choices: list[Choice] = [(flag("sheet", block.sheet), _description(block)) for block in blocks[:16]]
+    # A draft takes the first choice, and deviations are seldom what is wanted.
+    choices.sort(key=lambda choice: "mean" not in str(choice).casefold())
     if proposals and all(is_one_quantity(proposals[0].values.quantity, own.values.quantity) for own in proposals):
-        choices += separating_choices(proposals[0].problem_columns, "sheet")
+        joining = _joining_choices(blocks, proposals)
+        # Tables that name no algorithm or no problem are likelier to be parts than alternatives.
+        columns = proposals[0].columns
+        complete = not proposals[0].implied_algorithm and (columns.problem or Role.PROBLEM in columns.across)
+        choices = [*choices, *joining] if complete else [*joining, *choices]
     return Question(name, f"there are {len(blocks)} tables, which are not parts of one.", *choices)
+
+
+def _joining_choices(blocks: list[Block], proposals: list[Proposal]) -> list[Choice]:
+    """The advice for reading all the tables, which their sheets or their titles tell apart."""
+    titles = {block.titles[-1] for block in blocks if block.titles and not block.sections}
+    if any(statistic_in(text) for text in [*titles, *(block.sheet for block in blocks)]):
+        return []
+    if len(titles) < len(blocks) or all(block.sheet == block.grid.sheet for block in blocks):
+        return proposals[0].columns.separating_choices("sheet", "table")
+    choices = proposals[0].columns.separating_choices("section", "table")
+    if all(own.implied_algorithm for own in proposals):
+        choices.insert(0, (flag("algorithm-column", "section"), "if each title names an algorithm"))
+    return choices
 
 
 def _description(block: Block) -> str:

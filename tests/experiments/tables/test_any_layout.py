@@ -1,138 +1,46 @@
-"""One tidy table, written in layouts drawn at random, gives its own ranks or a question, and never other ranks."""
+"""Properties of tables in layouts drawn at random. MMOPT_LAYOUT_SCALE=20 tries twenty times as many."""
 
-import csv
-import io
 import itertools
 import os
 import random
 import re
 
-import openpyxl
-import pandas as pd
 import pytest
 
 from mmopt import InputError
+from mmopt.experiments import Layout
 
-HEADERS = {
-    "algorithm": ["Algorithm", "method", "optimizer_name", "Solver"],
-    "problem": ["Problem", "Func.", "func_id", "Instance", "Dataset"],
-    "dimension": ["D", "Dim", "dimension"],
-    "run": ["run", "ExecutionId", "Trial", "seed"],
-    "quantity": ["Metric", "IndicatorName", "", "what"],
-    "statistic": ["Stat", "", "Measure"],
-    "accuracy": ["accuracy", "ε"],
-}
-ALGORITHMS = [["Ant", "Bee", "Cod"], ["NSGA-II", "MOEA/D", "SPEA2", "IBEA"], ["DE/best/1", "SD-PSO"], ["A", "B", "C"]]
-PROBLEMS = [["F1", "F2", "F3", "F4"], ["ZDT1", "ZDT2", "DTLZ1"], ["Bowl", "Egg box", "Sum Squares"], ["1", "2", "3"]]
+SCALE = int(os.environ.get("MMOPT_LAYOUT_SCALE", 1))
+UNKNOWN_WORDS = ["uno", "dos", "tres", "vier", "fem", "sei"]
+BAD_CELLS = ["#DIV/0!", "#VALUE!", "failed", "timeout", "Err:502", "0.5x"]
 
 
-class Drawn:
-    """A table and its true ranks. Each thing that varies goes down or across, in one of its usual forms."""
+@pytest.fixture
+def attempt(compare_as_typed):
+    """Gives the result, or else the message."""
 
-    def __init__(self, seed):
-        self.rng = rng = random.Random(seed)
-        self.levels = {"algorithm": rng.choice(ALGORITHMS), "problem": rng.choice(PROBLEMS)}
-        self.quantities = rng.choice([[], [], ["error"], ["PR", "SR"], ["IGD", "HV"], ["HV", "Time"]])
-        extras = {
-            "dimension": ["10", "30"],
-            "accuracy": ["1e-3", "1e-4"],
-            rng.choice(["run", "statistic"]): None,
-            "quantity": self.quantities,
-        }
-        forms = {"run": ["1", "2", "3"], "statistic": rng.choice([["Mean", "Std"], ["Median", "Mean", "Variance"]])}
-        for name, labels in extras.items():
-            if rng.random() < {"dimension": 0.3, "accuracy": 0.15, "quantity": bool(labels)}.get(name, 0.65):
-                self.levels[name] = labels or forms[name]
-        self.lower = self.quantities[:1] in (["error"], ["IGD"])
-        self.values = {key: rng.randrange(100, 999) / 1000 for key in itertools.product(*self.levels.values())}
-        self.across = rng.sample(list(self.levels), min(rng.choice([0, 1, 1, 2, 2, 3]), len(self.levels) - 1))
-        self.down = [name for name in self.levels if name not in self.across]
-        if rng.random() < 0.3:
-            rng.shuffle(self.down)
-        # Nothing could tell which of two unheaded sets of made-up names are the algorithms.
-        if {"algorithm", "problem"} <= set(self.across):
-            self.levels["problem"] = ["F1", "F2", "F3", "F4"][: len(self.levels["problem"])]
-            self.values = dict(zip(itertools.product(*self.levels.values()), self.values.values(), strict=True))
+    def call(path, typed, **more):
+        try:
+            return compare_as_typed(path, typed, **more)
+        except InputError as error:
+            return str(error)
 
-    def ranks(self):
-        table = pd.DataFrame([(*key, value) for key, value in self.values.items()], columns=[*self.levels, "value"])
-        for name, wanted in (("quantity", self.quantities[:1]), ("statistic", ["Mean"])):
-            table = table[table[name].isin(wanted)] if name in table else table
-        means = table.groupby([*{"problem", "dimension"} & set(table), "algorithm"]).value.mean().round(9).unstack()
-        return means.rank(axis=1, ascending=self.lower).mean().to_dict(), len(means)
-
-    def rows(self):
-        rng, levels = self.rng, self.levels
-        columns = list(itertools.product(*(levels[name] for name in self.across)))
-        prefixes = {
-            "dimension": rng.choice(["{}D", "D={}"]),
-            "run": rng.choice(["Run {}", "run{}"]),
-            "accuracy": "ε={}",
-        }
-        header = [
-            [prefixes.get(name, "{}").format(column[k]) for column in columns] for k, name in enumerate(self.across)
-        ]
-        flat = header[1:] and rng.random() < 0.4 and not {"algorithm", "problem"} <= set(self.across)
-        if flat and not ("problem" in self.across and levels["problem"][0] == "1"):
-            header = [list(map(rng.choice([" ", "_"]).join, zip(*header, strict=True)))]
-        header = header or [["value"]]
-        if rng.random() < 0.6:
-            header = [*map(self.merged, header[:-1]), header[-1]]
-        keys = list(itertools.product(*(levels[name] for name in self.down)))
-        labels = [list(column) for column in zip(*keys, strict=True)]
-        if rng.random() < 0.4:
-            labels = [*map(self.merged, labels[:-1]), labels[-1]]
-        titles = [rng.choice(HEADERS[name]) for name in self.down]
-        if rng.random() < 0.25:
-            fact = rng.choice(["N", "FE", "No. of optima"])
-            titles, labels = [*titles, fact], [*labels, ["50"] * len(keys)]
-        corner = rng.choice([0, len(header) - 1])
-        head = [[*(titles if k == corner else [""] * len(titles)), *level] for k, level in enumerate(header)]
-        style = rng.choice(["{:.3f}", "{:.2E}", *["{:.3f} ± 0.05", "{:.4e} (1.00e-2) +"] * ("statistic" not in levels)])
-        body = []
-        for row, key in enumerate(keys):
-            places = [dict(zip(self.down + self.across, key + column, strict=True)) for column in columns]
-            cells = [style.format(self.values[tuple(place[name] for name in levels)]) for place in places]
-            body.append([*(column[row] for column in labels), *cells])
-        if self.down[0] == "problem" and rng.random() < 0.4:
-            for label, cell in rng.sample(
-                [("Average", "0.5"), ("w/t/l", "1/2/0"), ("#Best", "2"), ("Total", "7.5")], 2
-            ):
-                body.append([label, *[""] * (len(titles) - 1), *[cell] * len(columns)])
-        if self.across == ["problem"] and rng.random() < 0.4:
-            head, body = [[*head[0], "Mean"]], [[*row, "0.5"] for row in body]
-        return head, body
-
-    @staticmethod
-    def merged(labels):
-        return ["" if k and label == labels[k - 1] else label for k, label in enumerate(labels)]
-
-    def write(self, folder):
-        (head, body), kind = self.rows(), self.rng.choice(["csv", "csv", "tsv", "md", "tex", "xlsx"])
-        path, title = folder / f"t.{kind}", [["Table 3: all results"]] * (self.rng.random() < 0.2)
-        if kind == "xlsx":
-            book = openpyxl.Workbook()
-            for row in title + head + body:
-                book.active.append([float(c) if re.fullmatch(r"[\d.]+(E.*)?", c) else c or None for c in row])
-            book.save(path)
-        elif kind == "md":
-            rows = [head[0], ["---"] * len(head[0]), *head[1:], *body]
-            path.write_text("".join(f"| {' | '.join(row)} |\n" for row in rows), "utf-8")
-        elif kind == "tex":
-            lines = "".join(" & ".join(row) + " \\\\\n" for row in head + body)
-            lines = lines.replace("_", r"\_").replace("#", r"\#").replace("±", r"$\pm$").replace("ε", r"$\epsilon$")
-            path.write_text(f"\\begin{{tabular}}{{l}}\n\\hline\n{lines}\\end{{tabular}}\n", "utf-8")
-        else:
-            text = io.StringIO()
-            csv.writer(text, delimiter="," if kind == "csv" else "\t").writerows(title + head + body)
-            path.write_text(text.getvalue(), "utf-8")
-        return path
+    return call
 
 
-def offered(message):
-    """Each choice in a message, as the options to type."""
-    option = r"--(?:\w+-is-better|[a-z-]+[ =](?:'[^']*'|[^\s;']*[^\s;.']))"
-    return re.findall(rf"(?:Give|;|or) ({option}(?: {option})*)", message)
+@pytest.fixture
+def answers(attempt, offered):
+    """Gives the results to which the advice in the messages leads, each with the options typed."""
+
+    def call(path, typed, depth=3):
+        outcome = attempt(path, typed)
+        if not isinstance(outcome, str):
+            yield typed, outcome
+        elif depth:
+            for advice in offered(outcome):
+                yield from call(path, f"{typed} {advice}", depth - 1)
+
+    return call
 
 
 def is_right(result, drawn):
@@ -140,30 +48,143 @@ def is_right(result, drawn):
     return len(result.means) == problems and result.ranks.to_dict() == pytest.approx(ranks)
 
 
-def advice_leads_home(compare, path, typed, message, drawn, depth=3):
-    for advice in offered(message) if depth else []:
-        try:
-            if is_right(compare(path, f"{typed} {advice}"), drawn):
-                return True
-        except InputError as error:
-            if advice_leads_home(compare, path, f"{typed} {advice}", str(error), drawn, depth - 1):
-                return True
-    return False
-
-
-@pytest.mark.parametrize("batch", range(int(os.environ.get("MMOPT_LAYOUT_BATCHES", 3))))
-def test_the_same_ranks_or_a_question_whose_advice_gives_them(batch, tmp_path, compare_as_typed):
-    faults, questions = [], 0
+@pytest.mark.parametrize("batch", range(3 * SCALE))
+def test_the_true_ranks_or_a_question_whose_advice_gives_them(batch, tmp_path, draw, answers):
+    questions = 0
     for seed in range(50 * batch, 50 * batch + 50):
-        drawn = Drawn(seed)
-        path = drawn.write(tmp_path)
-        typed = f"--metric {drawn.quantities[0]}" if drawn.quantities[:1] in (["IGD"], ["HV"]) else ""
-        try:
-            if not is_right(compare_as_typed(path, typed), drawn):
-                faults.append(f"seed {seed}: other ranks")
-        except InputError as error:
-            questions += 1
-            if not advice_leads_home(compare_as_typed, path, typed, str(error), drawn):
-                faults.append(f"seed {seed}: {error}")
-    assert not faults, "\n".join(faults)
+        drawn = draw(seed)
+        found = (typed for typed, result in answers(drawn.write(tmp_path), drawn.options) if is_right(result, drawn))
+        typed = next(found, None)
+        assert typed is not None, f"seed {seed}"
+        questions += typed != drawn.options
     assert questions <= 10
+
+
+@pytest.mark.parametrize("batch", range(SCALE))
+def test_the_printed_layout_gives_the_true_ranks_too(batch, tmp_path, draw, infer_as_typed, compare_as_typed):
+    checked = 0
+    for seed in range(1000 + 25 * batch, 1025 + 25 * batch):
+        drawn = draw(seed)
+        layout = infer_as_typed(path := drawn.write(tmp_path), drawn.options)
+        if not layout.questions:
+            assert is_right(compare_as_typed(path, layout=Layout.from_toml(layout.to_toml())), drawn), f"seed {seed}"
+            checked += 1
+    assert checked > 15
+
+
+@pytest.mark.parametrize("batch", range(SCALE))
+def test_what_is_ignored_is_never_in_the_result(batch, tmp_path, draw, answers):
+    checked = 0
+    for seed in range(2000 + 20 * batch, 2020 + 20 * batch):
+        drawn = draw(seed)
+        path = drawn.write(tmp_path)
+        for typed, whole in itertools.islice(answers(path, drawn.options), 1):
+            name = drawn.rng.choice([*whole.means.index, *whole.means.columns])
+            for _, result in itertools.islice(answers(path, f"{typed} --ignore '{name}'"), 3):
+                assert name not in {*result.data.algorithm, *result.data.problem, *result.data.run}, f"seed {seed}"
+                checked += 1
+    assert checked > 15
+
+
+@pytest.mark.parametrize("batch", range(SCALE))
+def test_rows_are_runs_only_if_a_label_or_the_user_says_so(batch, write, answers):
+    for seed in range(12 * batch, 12 * batch + 12):
+        rng = random.Random(seed)
+        count, header = rng.choice([2, 3, 5, 8]), rng.choice(["Problem,Ant,Bee", ",Ant,Bee", "Function,Ant,Bee,Cod"])
+        blocks = rng.random() < 0.4
+
+        def row(label, rng=rng, header=header):
+            return ",".join([label, *(f"0.{rng.randrange(300, 999)}" for _ in range(header.count(",")))])
+
+        if blocks:  # The whole table comes again, with its header.
+            lines = [line for _ in range(count) for line in (header, row("P1"), row("P2"), row("P3"))]
+        else:  # Rows without a label follow each problem's.
+            lines = [header, *(row("" if k else name) for name in ("P1", "P2", "P3") for k in range(count))]
+        found = list(answers(write(rng.choice(["t.csv", "t.xlsx"]), "\n".join(lines)), "", depth=1))
+        assert found, f"seed {seed}"
+        for typed, result in found:
+            assert result.data.run.notna().any() == ("--run-column" in typed), f"seed {seed}"
+
+
+def test_rows_that_spell_out_their_labels_are_runs(write, compare_as_typed):
+    path = write("t.csv", "algorithm,problem,error\n" + "Ant,P1,0.1\nBee,P1,0.3\nAnt,P1,0.2\nBee,P1,0.4\n")
+    assert "x 2 runs" in compare_as_typed(path).reading
+
+
+def unheaded(drawn, folder):
+    """A drawn table whose columns of labels have headers that say nothing, so that it raises questions."""
+    rows = drawn.rows
+
+    def with_other_headers():
+        head, body = rows()
+        for level in head:
+            count = len(drawn.down)
+            level[:count] = [title and word for title, word in zip(level[:count], UNKNOWN_WORDS, strict=False)]
+        return head, body
+
+    drawn.rows = with_other_headers
+    return drawn.write(folder)
+
+
+@pytest.mark.parametrize("batch", range(SCALE))
+def test_all_advice_is_accepted_and_leads_nearer_to_an_answer(batch, tmp_path, draw, attempt, offered):
+    followed = 0
+    for seed in range(3000 + 8 * batch, 3008 + 8 * batch):
+        drawn = draw(seed)
+        path = unheaded(drawn, tmp_path)
+        question = attempt(path, "")
+        for advice in offered(question) if isinstance(question, str) else []:
+            outcome = attempt(path, advice)
+            followed += 1
+            if isinstance(outcome, str):  # It must be a further question, or the fault of some cell.
+                assert outcome.partition(" Give ")[0] != question.partition(" Give ")[0], f"seed {seed}: {advice}"
+                assert not re.search(r"has no col|No table has|cannot name both|takes one role|leaves? no", outcome), (
+                    seed
+                )
+    assert followed > 4
+
+
+@pytest.mark.parametrize("batch", range(SCALE))
+def test_no_message_denies_a_header_or_a_column_that_is_there(batch, tmp_path, draw, attempt):
+    options = ["algorithm-column", "problem-column", "run-column", "value-column", "ignore", "keep"]
+    for seed in range(4000 + 15 * batch, 4015 + 15 * batch):
+        drawn = draw(seed)
+        path = drawn.write(tmp_path)
+        name = drawn.rng.choice([cell for level in drawn.head for cell in level if re.search("[a-zA-Z]", cell)])
+        outcome = attempt(path, f"{drawn.options} --{drawn.rng.choice(options)} '{name}'")
+        denial = rf"no column( of values)? '{re.escape(name)}'|No table has|Add a header|no header|holds no table"
+        assert not re.search(denial, outcome if isinstance(outcome, str) else ""), f"seed {seed}"
+
+
+@pytest.mark.parametrize("batch", range(SCALE))
+def test_one_bad_cell_is_named_or_not_needed(batch, tmp_path, draw, attempt):
+    named = 0
+    for seed in range(5000 + 30 * batch, 5030 + 30 * batch):
+        drawn, rng = draw(seed), random.Random(seed)
+        clean, bad = attempt(drawn.write(tmp_path), drawn.options), rng.choice(BAD_CELLS)
+        if isinstance(clean, str):
+            continue
+
+        def spoil(body, rng=rng, bad=bad):
+            row = body[rng.choice([0, 0, -1, rng.randrange(len(body))])]
+            row[rng.choice([k for k, cell in enumerate(row) if re.match(r"\d\.\d\d", cell)] or [-1])] = bad
+
+        outcome = attempt(draw(seed).write(tmp_path, spoil), drawn.options)
+        if isinstance(outcome, str):
+            assert re.search(rf"(line|row) \d+, column .* holds '{re.escape(bad)}'", outcome), f"seed {seed}"
+            named += 1
+        else:
+            assert outcome.data.equals(clean.data), f"seed {seed}"
+    assert named > 5
+
+
+@pytest.mark.parametrize("bad", BAD_CELLS)
+def test_a_bad_first_row_is_not_taken_for_a_header(bad, write, attempt):
+    path = write("t.csv", f"Function,Ant,Bee\nSphere,{bad},{bad}\nLevy,0.1,0.2\nStep,0.3,0.4\n")
+    assert f"line 2, column 'Ant' holds '{bad}'" in attempt(path, "")
+
+
+@pytest.mark.parametrize("bad", BAD_CELLS)
+def test_a_bad_first_cell_is_not_taken_for_a_header(bad, write, attempt):
+    path = write("t.csv", f"Algorithm,Function,Run,Error\nAnt,F1,1,{bad}\nAnt,F1,2,0.2\nBee,F1,1,0.3\nBee,F1,2,0.4\n")
+    assert f"line 2, column 'Error' holds '{bad}'" in attempt(path, "")

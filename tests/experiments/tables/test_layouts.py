@@ -30,6 +30,17 @@ def test_each_layout_is_read_rightly_or_the_advice_leads_there(line, text, tmp_p
     assert outcome(compare_as_typed(tmp_path / name, typed)) == (expected or "Ant 1.33 Bee 1.67 on 3")
 
 
+@pytest.mark.parametrize(("line", "text"), CASES[::4], ids=[line.split()[0] for line, _ in CASES[::4]])
+def test_the_printed_layout_reads_the_same_with_no_options(line, text, tmp_path, compare_as_typed, infer_as_typed):
+    name, options, expected = (field.strip() for field in [*line.split("|"), "", ""][:3])
+    (tmp_path / name).write_text(text.replace("⇥", "\t"), "utf-8")
+    infer_as_typed(tmp_path / name, options.replace("?", "")).save(tmp_path / "layout.toml")
+    result = compare_as_typed(
+        tmp_path / name, layout=tmp_path / "layout.toml", drop_missing="--drop-missing" in options
+    )
+    assert outcome(result) == (expected or "Ant 1.33 Bee 1.67 on 3")
+
+
 def test_a_sheet_of_runs_for_each_function_is_advised_rightly(tmp_path, compare_as_typed):
     path, advice = tmp_path / "error.xlsx", "--problem-column sheet --run-column row"
     with pd.ExcelWriter(path) as book:
