@@ -18,6 +18,8 @@ from mmopt.experiments import Results, Study
 
 HERE = Path(__file__).parent
 SURFACE = runpy.run_path(str(HERE / "surface.py"))
+# 40578f8's surface lists this base class, but no public module exported it, so no program could name it.
+PRIVATE_BASES = {"mmopt.algorithms.MirrorHop(Surveyor)"}
 BUILT_IN = {"a75f353": "dnpso,r2pso,rs-cmsa", "40578f8": "lips,r3pso,hillvallea,mirrorhop"}
 EVALUATIONS_OF_OPTIMA = {"a75f353": "24,416", "40578f8": "1,999"}
 
@@ -42,6 +44,8 @@ def stored_solutions(folder):
 def test_every_released_name_takes_its_released_arguments(release):
     now = SURFACE["python_surface"]()
     for name, then in json.loads((release / "surface.json").read_text())["python"].items():
+        if name in PRIVATE_BASES:
+            continue
         assert name in now
         positional = [argument for argument in then if argument[0] != "*"]
         assert now[name][: len(positional)] == positional, name
