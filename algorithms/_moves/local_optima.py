@@ -72,6 +72,6 @@ class LocalOptima:
 def gap_to_best(state: SearchState, f: Floats | float) -> Floats:
     """How far values lie below the best optimum's. It is 0 for one that ties, if at least two optima do."""
     archive, tolerances = state.archive, state.tolerances
-    gaps = archive.best - np.asarray(f)
+    gaps = archive.threshold - np.asarray(f)
     gap_of_a_tie = 0.0 if archive.is_global.sum() > 1 else LONE_BEST_GAP * tolerances.spread
     return np.where(gaps > tolerances.value + archive.best_precision, gaps, gap_of_a_tie)

@@ -76,7 +76,7 @@ class Mirrors:
     def _try(self, image: _Image, distance_to_known: float) -> None:
         state, archive, size = self._state, self._archive, len(self._archive)
         f, hessian = float(state.objective(image.x)), archive.hessians[image.source]
-        gap = archive.best - f
+        gap = archive.threshold - f
         if gap <= 10 * archive.details["precision"][image.source] + archive.best_precision:
             # The image is as good as its source, so it needs no search. Its check can use the mirrored Hessian.
             if image.symmetry is not None and hessian is not None:

@@ -6,6 +6,7 @@ Hessian of −f is scaled down whenever it proves too large (Al-Baali 1998), whi
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from mmopt._compiling.arrays import clip, copy_to, squared_distance
 from mmopt._compiling.gate import evaluate, evaluate_rows, remaining
 from mmopt._compiling.jit import inner, kernel, step
 from mmopt._compiling.pointers import address_of, call_python, view
+from mmopt._local.noise import NO_NOISE, Noise
 from mmopt._local.records import CONVERGED, EPSILON, INFERIOR, KNOWN, NONSMOOTH, OUT_OF_BUDGET, Cutoffs, LocalResult
 from mmopt._objective import Objective
 from mmopt._types import Floats, Gate
@@ -21,6 +23,7 @@ from mmopt._types import Floats, Gate
 STEP_TOLERANCE = 1e-7
 TRUSTED_LAST_STEP, TRUSTED_GAIN_SHARE = 1e3 * STEP_TOLERANCE, 1e-3
 FAILED_STEP_TOLERANCE = 1e2 * STEP_TOLERANCE  # A line search may fail on a step this short from rounding alone.
+LOST_IN_NOISE = 100  # It may also fail from noise alone, if it was to gain less than this many times the noise.
 MAX_GROWTH = 3.0  # No step is longer than this multiple of the longest before it, which keeps the search in its basin.
 SHORT_STEP = 0.05  # A line search that accepts less than this share of the step counts as misled by the gradient.
 MAX_MISLED = 8  # After this many of them, and one more for each coordinate, the function is taken to be nonsmooth.
@@ -40,6 +43,16 @@ MIN_SLOPE_RATIO, MAX_SLOPE_RATIO = 0.7, 2.3
 ENOUGH_EVIDENCE = 4
 
 
+class _Limits(NamedTuple):
+    """What the precision of the function allows. The last three describe its noise, and are 0 without any."""
+
+    spread: float
+    min_step: float
+    noisy_step: float
+    noise: float
+    relative_noise: float
+
+
 def bfgs(
     objective: Objective,
     x: Floats,
@@ -49,6 +62,7 @@ def bfgs(
     spread: float,
     resolution: float,
     gradient: Callable[[Floats], Floats] | None = None,
+    noise: Noise = NO_NOISE,
 ) -> LocalResult:
     """Search from `x`, whose value is `f`.
 
@@ -61,6 +75,7 @@ def bfgs(
         spread: The scale of the values.
         resolution: The smallest step in the cube that moves a point of the user's box.
         gradient: Gives the gradient at a point. Without it, finite differences are used.
+        noise: The noise in the values. It widens the differences, and ends the search where it hides any gain.
     """
 
     def write_gradient(point: int, out: int, d: int) -> None:
@@ -70,11 +85,13 @@ def bfgs(
     d, x = len(x), x.copy()
     b, rows, work = np.zeros((d, d)), np.empty((d, d)), np.zeros((7, d))
     min_step = max(MIN_DIFFERENCE_STEP, MIN_DIFFERENCE_ROUNDINGS * resolution)
+    relative_noise = noise.level / noise.value if noise.value else 0.0
+    limits = _Limits(spread, min_step, noise.step, noise.level, relative_noise)
     callback = id(write_gradient) if gradient else 0
     f, outcome, last_step, gain, slowest = _bfgs(
-        objective.gate, x, f, first_step, cutoffs, spread, min_step, callback, b, rows, work
+        objective.gate, x, f, first_step, cutoffs, limits, callback, b, rows, work
     )
-    return LocalResult(x, f, outcome, last_step, gain, b * spread, slowest)
+    return LocalResult(x, f, outcome, last_step, max(gain, noise.at(f)), b * spread, slowest)
 
 
 @kernel
@@ -84,8 +101,7 @@ def _bfgs(
     f: float,
     first_step: float,
     cutoffs: Cutoffs,
-    spread: float,
-    min_step: float,
+    limits: _Limits,
     callback: int,
     b: Floats,
     rows: Floats,
@@ -93,6 +109,7 @@ def _bfgs(
 ) -> tuple[float, int, float, float, float]:
     """Moves `x`. The gradient g and B are in units of `spread`, so that their products cannot overflow."""
     d, g, old_g, p, s, trial = len(x), work[0], work[1], work[2], work[3], work[4]
+    spread, min_step = limits.spread, limits.min_step
     longest_step, last_step = first_step / MAX_GROWTH, first_step
     gain = earlier_gain = slowest = math.inf
     updates = misled = evidence = 0
@@ -101,7 +118,7 @@ def _bfgs(
         if callback:
             call_python(callback, address_of(x), address_of(g), d)
         else:
-            _differences(gate, x, f, b, spread, min_step, central, rows, work[5], work[6], g)
+            _differences(gate, x, f, b, limits, central, rows, work[5], work[6], g)
         squared_norm = 0.0
         for j in range(d):
             g[j] = g[j] / spread if math.isfinite(g[j] / spread) else 0.0
@@ -116,8 +133,9 @@ def _bfgs(
             _solve(b, x, g, rows, p)
 
         predicted_gain, length = spread * dot(g, p) / 2, math.sqrt(dot(p, p))
-        is_negligible = length < STEP_TOLERANCE or predicted_gain < 8 * EPSILON * abs(f)
-        is_trusted = last_step < TRUSTED_LAST_STEP or predicted_gain < TRUSTED_GAIN_SHARE * gain
+        noise = clip(limits.relative_noise * abs(f), 0.0, limits.noise)
+        is_negligible = length < STEP_TOLERANCE or predicted_gain < 8 * EPSILON * abs(f) + noise
+        is_trusted = last_step < TRUSTED_LAST_STEP + limits.noisy_step or predicted_gain < TRUSTED_GAIN_SHARE * gain
         if updates and is_negligible and is_trusted:
             return f, NONSMOOTH if hit_undefined else CONVERGED, length, predicted_gain, slowest
         new_evidence = _evidence_of_known_basin(x, f, g, p, spread, cutoffs) if updates else 0
@@ -130,8 +148,8 @@ def _bfgs(
                 outcome = NONSMOOTH if misled > 1 or hit_undefined else INFERIOR
                 return f, outcome, last_step, max(predicted_gain, gain), slowest
 
-        max_t = MAX_GROWTH * longest_step / length
-        t, value, hit_undefined = _line_search(gate, x, f, p, 2 * predicted_gain, max_t, min_step / length, trial)
+        min_t, max_t = (min_step + limits.noisy_step) / length, MAX_GROWTH * longest_step / length
+        t, value, hit_undefined = _line_search(gate, x, f, p, 2 * predicted_gain, max_t, min_t, trial)
         moved = t > 0
         misled = misled + 1 if t < SHORT_STEP * min(1.0, max_t) else max(misled - 1, 0)
         if moved:
@@ -144,7 +162,8 @@ def _bfgs(
             longest_step = max(longest_step, last_step)
         if not remaining(gate):
             break
-        if not moved and length < FAILED_STEP_TOLERANCE:
+        is_lost_in_noise = predicted_gain < LOST_IN_NOISE * limits.noise and (central or callback != 0)
+        if not moved and (length < FAILED_STEP_TOLERANCE or is_lost_in_noise):
             return f, NONSMOOTH if hit_undefined else CONVERGED, length, predicted_gain, slowest
         if (not moved and (central or callback)) or misled > MAX_MISLED + d:
             return f, NONSMOOTH, last_step, min(max(gain, earlier_gain), predicted_gain), slowest
@@ -158,8 +177,7 @@ def _differences(
     x: Floats,
     f: float,
     b: Floats,
-    spread: float,
-    min_step: float,
+    limits: _Limits,
     central: bool,
     rows: Floats,
     values: Floats,
@@ -169,8 +187,8 @@ def _differences(
     """Write forward or central differences to `g`. Each step balances the rounding of f against the curvature."""
     d = len(x)
     for j in range(d):
-        balanced = 2 * math.sqrt(EPSILON * abs(f) / spread / (b[j, j] or USUAL_CURVATURE))
-        size = clip(balanced, min_step, MAX_DIFFERENCE_STEP)
+        balanced = 2 * math.sqrt(EPSILON * abs(f) / limits.spread / (b[j, j] or USUAL_CURVATURE))
+        size = limits.noisy_step or clip(balanced, limits.min_step, MAX_DIFFERENCE_STEP)
         h[j], g[j] = (size if x[j] + size <= 1 else -size), math.nan
     for side in range(2):
         for i in range(d):

@@ -9,7 +9,7 @@ import numpy as np
 
 from mmopt._compiling.arrays import squared_distance
 from mmopt._compiling.jit import kernel
-from mmopt._local.bfgs import dot
+from mmopt._local.bfgs import LOST_IN_NOISE, dot
 from mmopt._local.differences import MAX_SLOPE
 from mmopt._local.multiple_roots import NEAR_ROOT_COST, find_multiple_root
 from mmopt._local.records import CONVERGED, INFERIOR, KNOWN, NONSMOOTH, OUT_OF_BUDGET, Cutoffs, LocalResult
@@ -47,7 +47,7 @@ def gauss_newton(system: System, x: Floats, radius: float, cutoffs: Cutoffs) -> 
 
     def result(outcome: int, gain: float = 0.0, is_root: bool = False) -> LocalResult:
         hessian = None if jacobian is None or outcome == KNOWN else 2 * jacobian.T @ jacobian
-        return LocalResult(x, -cost, outcome, last_step, gain, hessian, slowest, is_root)
+        return LocalResult(x, -cost, outcome, last_step, max(gain, system.noise.at(cost)), hessian, slowest, is_root)
 
     while objective.remaining > (d + 1 if jacobian is None else 1) and cost < math.inf:
         if jacobian is None:
@@ -73,13 +73,16 @@ def gauss_newton(system: System, x: Floats, radius: float, cutoffs: Cutoffs) -> 
             x = trial
             return result(KNOWN)
         progress = max(predicted_gain, last_gain) / (cutoffs.best + cost) if cutoffs.best > -cost else math.inf
-        has_stalled = (is_full_step and abs(predicted_gain) <= COST_TOLERANCE * cost) or not step >= system.resolution
+        negligible = COST_TOLERANCE * cost + system.noise.at(cost)
+        is_lost_in_noise = failures > 1 and predicted_gain < LOST_IN_NOISE * system.noise.level
+        has_stalled = (is_full_step and abs(predicted_gain) <= negligible) or not step >= system.resolution
+        has_stalled |= is_lost_in_noise
         if has_stalled or progress < cutoffs.min_progress:
             if not is_fresh:  # Only a measured Jacobian may end the search.
                 jacobian, radius = None, max(radius, last_step)
                 continue
             slowest, last_step = min(slowest, progress), max(system.resolution, step)
-            if failures > MAX_FAILURES and not is_full_step:
+            if failures > MAX_FAILURES and not (is_full_step or is_lost_in_noise):
                 return result(NONSMOOTH, max(0.0, predicted_gain))
             return result(CONVERGED if has_stalled else INFERIOR, max(0.0, predicted_gain))
 

@@ -26,7 +26,7 @@ STALL_GAIN, STALL_GROWTH = 30, 900
 # The model is tested at points this many times closer to the centre than the stencil's. It may miss by the given
 # share of the fall that a well-shaped stencil has there.
 TEST_SHRINKAGE, MAX_MISFIT = 12, 0.3
-TEST_ROUNDINGS = 4
+TEST_ROUNDINGS = 4  # It may also miss by so many roundings of the value, or standard deviations of its noise.
 # No quadratic fits a flat optimum, such as that of x⁴ + y⁴. It passes after so many rounds in a row that gain nothing,
 # and in which the function falls by at least so many drops along every axis.
 QUIET_ROUNDS, MIN_FALL = 3, 1e-3
@@ -49,6 +49,7 @@ def check_smooth_optimum(
     rng: Rng,
     tries: int,
     rival: float = -np.inf,
+    noise: float = 0.0,
 ) -> CheckedPoint:
     """Polish the result of a local search, and test it.
 
@@ -60,17 +61,18 @@ def check_smooth_optimum(
         rng: Chooses the directions in which the model is tested.
         tries: The point is not `smooth` if no model fits in this many rounds in a row.
         rival: Polishing gives up if it levels off far below this value.
+        noise: The standard deviation of the noise in the values.
     """
     hessian = result.hessian
     if hessian is None or not (np.isfinite(hessian).all() and hessian.any()):
         hessian = FIRST_HESSIAN * max_drop * np.eye(len(result.x))
-    check = _Check(Stencil(objective, result.x, result.f, hessian, max_drop, offset), rng)
+    check = _Check(Stencil(objective, result.x, result.f, hessian, max_drop, offset, noise), rng)
     point = check.run(result.gain, tries, rival)
     if not (point.converged and check.weakly_active.any() and objective.remaining):
         return point
     # A ridge may lead inwards from a bound, although the way along any one coordinate does not.
     inside = np.where(check.weakly_active, np.abs(point.x.round() - OFF_THE_BOUND), point.x)
-    stencil = Stencil(objective, inside, float(objective(inside)), hessian, max_drop, offset)
+    stencil = Stencil(objective, inside, float(objective(inside)), hessian, max_drop, offset, noise)
     other = _Check(stencil, rng).run(0.0, tries, rival)
     return other if other.f > point.f + min(point.precision, other.precision or np.inf) else point
 
@@ -146,7 +148,7 @@ class _Check:
         predicted_gain = min(float(model.gradient @ model.newton), 1.0) if is_quadratic else 1.0
         precision = stencil.drop * (predicted_gain + PRECISION_MARGIN)
         is_flat = model.is_flat or self._has_level_direction
-        radius = MAX_AXIS if is_flat else float(np.linalg.norm(model.axes, axis=1).max(initial=0)) + TARGET_AXIS
+        radius = stencil.max_axis if is_flat else float(np.linalg.norm(model.axes, axis=1).max(initial=0)) + TARGET_AXIS
         return CheckedPoint(stencil.x, stencil.f, precision, radius, True, True, stencil.hessian, is_flat)
 
     def _predicts_well(self, x: Floats, f: float, model: QuadraticModel) -> bool:
@@ -157,7 +159,7 @@ class _Check:
             return True
         predicted = near @ model.gradient - near**2 @ model.curvatures / 2
         misses = (stencil.evaluate(x + near @ model.axes) - f) / stencil.drop - predicted
-        allowed = MAX_MISFIT / TEST_SHRINKAGE**2 + TEST_ROUNDINGS * EPSILON * abs(f) / stencil.drop
+        allowed = MAX_MISFIT / TEST_SHRINKAGE**2 + self._value_error(f) / stencil.drop
         return bool((np.abs(misses) <= allowed).all())
 
     def _is_flat_optimum(self, x: Floats, f: float, model: QuadraticModel) -> bool:
@@ -165,9 +167,12 @@ class _Check:
         distances = [1 / TEST_SHRINKAGE, -1 / TEST_SHRINKAGE, 1, -1]
         for _ in range(2):
             falls = f - self._stencil.evaluate(x + np.outer(distances, self._random_direction(model) @ model.axes))
-            if not np.abs(falls[:2]).max() <= falls[2:].sum() / TEST_SHRINKAGE**2 + TEST_ROUNDINGS * EPSILON * abs(f):
+            if not np.abs(falls[:2]).max() <= falls[2:].sum() / TEST_SHRINKAGE**2 + self._value_error(f):
                 return False
         return True
+
+    def _value_error(self, f: float) -> float:
+        return TEST_ROUNDINGS * (EPSILON * abs(f) + self._stencil.noise)
 
     def _random_direction(self, model: QuadraticModel) -> Floats:
         """A combination of the axes, to which each adds a similar fall."""
@@ -184,7 +189,7 @@ class _Check:
                 stencil.evaluate(stencil.x - inwards)
             x, f = stencil.x, stencil.f
             least_distance = 1e-9 + 1e3 * EPSILON * stencil.offset[j]
-            for distance in (least_distance, 1e-6, MAX_AXIS):
+            for distance in (least_distance, 1e-6, stencil.max_axis):
                 falls = f - stencil.evaluate(x + np.outer([distance, distance / 4], inwards))
                 if stencil.f > f + stencil.drop:
                     self._line_search(x, f, 1e3 * distance * inwards, stencil.axes[:0])

@@ -14,11 +14,13 @@ from mmopt._objective import Objective
 from mmopt._types import Floats
 
 MAX_AXIS = 1e-3  # If the function does not fall along an axis this long, it is flat.
-LONG_AXIS = 0.3 * MAX_AXIS  # An axis this long has nearly reached that limit.
+MAX_NOISY_AXIS = 3e-2  # The same for a noisy function.
+LONG_SHARE = 0.3  # An axis with this share of that length has nearly reached the limit.
 TARGET_AXIS = 3e-7  # The drop is chosen to make the longest axis this long, unless rounding needs more.
 # The drop is at least this many rounding errors of the value, and each axis this many of the point.
 MIN_ROUNDINGS = 2e3
 MAX_ROUNDINGS = 2e6  # The drop may always grow to this many rounding errors of the value.
+NOISE_DROP = 300  # The drop is at least this many times the noise. A kink then still shows above the noise.
 MIN_DROP = 1e-290  # Dividing by a smaller one could overflow.
 # At first, the drop is at most this share of the largest allowed, which leaves room to grow.
 FIRST_DROP_DIVISOR = 1e3
@@ -42,7 +44,7 @@ class QuadraticModel(NamedTuple):
         gradient: The slope along each.
         curvatures: The second derivative of −f along each.
         newton: Newton's step, in multiples of the axes.
-        least_fall: The least fall along any of the stencil's axes that is shorter than MAX_AXIS.
+        least_fall: The least fall along any of the stencil's axes that has not reached its limit.
         is_flat: Whether the function is flat along some axis.
         is_reliable: Whether the stencil was shaped well enough to measure every curvature.
     """
@@ -79,15 +81,18 @@ class Stencil:
         drop: The fall that is aimed for along each axis, in the function's own units.
         min_drop: A lower limit for the drop, for a function that is less exact than the size of its values suggests.
         max_drop: An upper limit. A check that needs more has failed.
+        noise: The standard deviation of the noise in the values, or 0.
+        max_axis: The longest that an axis may be.
     """
 
     def __init__(
-        self, objective: Objective, x: Floats, f: float, hessian: Floats, max_drop: float, offset: Floats
+        self, objective: Objective, x: Floats, f: float, hessian: Floats, max_drop: float, offset: Floats, noise: float
     ) -> None:
         self.objective, self.x, self.f, self.hessian, self.offset = objective, x, f, hessian, offset
         self.free, self.axes = np.ones(len(x), bool), np.empty((0, len(x)))
         self.drop, self.min_drop = 0.0, 0.0
-        self.max_drop = max(max_drop, MAX_ROUNDINGS * EPSILON * abs(f))
+        self.max_drop = max(max_drop, MAX_ROUNDINGS * EPSILON * abs(f), NOISE_DROP * noise)
+        self.noise, self.max_axis = noise, MAX_NOISY_AXIS if noise else MAX_AXIS
 
     def evaluate(self, points: Floats) -> Floats:
         """The values of as many of the points as the budget allows."""
@@ -140,7 +145,7 @@ class Stencil:
                 return
             lengths = np.linalg.norm(self.axes, axis=1)
             least = self._least_visible_drop(self.drop / lengths**2, self.axes / lengths[:, None])
-            if lengths.max() < LONG_AXIS and self.drop * share**2 > least:
+            if lengths.max() < LONG_SHARE * self.max_axis and self.drop * share**2 > least:
                 self.axes, self.drop = self.axes * share, self.drop * share**2
                 return
             self.free[j] = False
@@ -158,11 +163,11 @@ class Stencil:
         gradient, falls = (ahead - behind) / 2, -(ahead + behind)
         hessian = np.diag(falls)
         hessian[i, j] = hessian[j, i] = 2**0.5 * (gradient[i] + gradient[j]) - 2 * between - (falls[i] + falls[j]) / 2
-        least_fall = falls.min(where=np.linalg.norm(axes, axis=1) < 0.9 * MAX_AXIS, initial=np.inf)
+        least_fall = falls.min(where=np.linalg.norm(axes, axis=1) < 0.9 * self.max_axis, initial=np.inf)
 
         curvatures, rotation = np.linalg.eigh(hessian)
         axes, gradient, largest = rotation.T @ axes, gradient @ rotation, curvatures.max(initial=0)
-        flat = (np.linalg.norm(axes, axis=1) > LONG_AXIS) & (np.abs(curvatures) < FLAT_CURVATURE)
+        flat = (np.linalg.norm(axes, axis=1) > LONG_SHARE * self.max_axis) & (np.abs(curvatures) < FLAT_CURVATURE)
         measured = curvatures > max(MIN_CURVATURE, MIN_CURVATURE_SHARE * largest)
         is_reliable = bool((flat | measured).all() and largest < MAX_CURVATURE)
         least_divisor = np.where(flat, 1.0, TINY_CURVATURE * max(largest, TINY_CURVATURE))
@@ -170,10 +175,10 @@ class Stencil:
         return QuadraticModel(axes, gradient, curvatures, newton, least_fall, bool(flat.any()), is_reliable)
 
     def _axes_for(self, curvatures: Floats, directions: Floats) -> Floats:
-        return directions * np.minimum(np.sqrt(self.drop / curvatures), MAX_AXIS)[:, None]
+        return directions * np.minimum(np.sqrt(self.drop / curvatures), self.max_axis)[:, None]
 
     def _least_visible_drop(self, curvatures: Floats, directions: Floats) -> float:
-        """The least drop that shows above the rounding of the values and of the points."""
+        """The least drop that shows above the noise, and the rounding of the values and of the points."""
         point_errors = np.abs(directions) @ (EPSILON * (self.offset + self.x))
         for_points = (curvatures * (MIN_ROUNDINGS * point_errors) ** 2).max(initial=0)
-        return max(MIN_ROUNDINGS * EPSILON * abs(self.f), for_points, self.min_drop, MIN_DROP)
+        return max(MIN_ROUNDINGS * EPSILON * abs(self.f), for_points, NOISE_DROP * self.noise, self.min_drop, MIN_DROP)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmopt._local.differences import MAX_SLOPE, finite_differences
+from mmopt._local.noise import NO_NOISE, Noise
 from mmopt._local.records import EPSILON
 from mmopt._objective import Objective
 from mmopt._types import Floats
@@ -27,12 +28,14 @@ class System(NamedTuple):
         residuals: Evaluates rows, shape (n, D), within the objective's budget. Returns shape (n, m).
         jacobian: The user's Jacobian at one point, shape (m, D), if there is one.
         resolution: The smallest step in the cube that moves a point of the user's box.
+        noise: The noise in the sum of squares.
     """
 
     objective: Objective
     residuals: Callable[[Floats], Floats]
     jacobian: Callable[[Floats], Floats] | None
     resolution: float
+    noise: Noise = NO_NOISE
 
 
 def cost_of(r: Floats) -> float:
@@ -57,6 +60,7 @@ def jacobian_at(system: System, x: Floats, r: Floats, last_step: float) -> Float
     else:
         longest = MAX_DIFFERENCE_STEP * (system.resolution / EPSILON) ** 0.5
         step = max(min(DIFFERENCE_SHARE * last_step, longest), MIN_DIFFERENCE_ROUNDINGS * system.resolution)
+        step = max(step, system.noise.step)
         jacobian = finite_differences(
             system.residuals, x, r, step, insist=True, remaining=lambda: system.objective.remaining
         ).T

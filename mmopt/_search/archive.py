@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mmopt._local.records import CheckedPoint
+from mmopt._search.ties import Ties
 from mmopt._types import Bools, Floats, Ints
 
 # A saved result holds rows of this type, so the names must stay. Most are explained in `CheckedPoint`.
@@ -38,6 +39,8 @@ class Archive:
         hessians: Its estimate of the Hessian of −f, or None.
         best: The target, or else the value of the best row.
         best_precision: The precision of that value.
+        ties: The rule by which values tie with the best. `set_ties` changes it.
+        tie_margin: How far below `best` a value may lie and count as global, besides the precisions.
         upper_bound: The highest value that any row may prove to have.
         is_global: Whether each row ties with the best value.
         wanted: The numbers of the trusted rows that the user asked for: the global ones, or with `local` all.
@@ -54,10 +57,20 @@ class Archive:
         self.hessians: list[Floats | None] = []
         self.mirrored: set[int] = set()
         self.searches = self.revision = 0
+        self.ties = Ties()
         self._refresh(0)
 
     def __len__(self) -> int:
         return len(self.f)
+
+    def set_ties(self, ties: Ties) -> None:
+        self.ties = ties
+        self._refresh(len(self))
+
+    @property
+    def threshold(self) -> float:
+        """The lowest value that is sure to count as global."""
+        return self.best - self.tie_margin
 
     def add(self, point: CheckedPoint, trusted: bool, evaluations: int, hits: int = 1) -> int:
         """Add a new optimum, which was found after so many evaluations. Returns its row."""
@@ -99,7 +112,8 @@ class Archive:
             self.best, self.best_precision = float(self.f.max()), float(precisions[self.f.argmax()])
         else:
             self.best, self.best_precision = -math.inf, 0.0
+        self.tie_margin = self.ties.margin(self.best) if size else 0.0
         self.upper_bound = float((self.f + 2 * precisions).max(initial=self.best))
         self.trusted_x, self.trusted_f = self.x[trusted], self.f[trusted]
-        self.is_global: Bools = self.best - self.f <= self.best_precision + precisions
+        self.is_global: Bools = self.threshold - self.f <= self.best_precision + precisions
         self.wanted: Ints = np.flatnonzero((self.is_global | self.local) & trusted)

@@ -8,6 +8,7 @@ from mmopt._local.bfgs import bfgs
 from mmopt._local.cma import CmaStop, cma_es, population_size
 from mmopt._local.hill_valley import curved_path_exists, straight_path_stays_above
 from mmopt._local.implicit_filtering import implicit_filtering
+from mmopt._local.noise import MAX_EVALUATIONS, NoiseProbe
 from mmopt._local.nonsmooth_check import NonsmoothCheck
 from mmopt._local.quadratic_check import check_smooth_optimum
 from mmopt._local.records import (
@@ -20,6 +21,7 @@ from mmopt._local.records import (
     Cutoffs,
     LocalResult,
 )
+from mmopt._local.stencil import NOISE_DROP
 from mmopt._objective import Objective
 from mmopt._search.solver import DEFAULT_TOLERANCE, Method, Start, Tolerances, resolution_of
 from mmopt._types import Floats, Rng
@@ -27,7 +29,9 @@ from mmopt._types import Floats, Rng
 FLAT_OPTIMUM_WIDTH = 1e-2  # Searches that reach one flat optimum may end this far apart.
 FILTER_WIDTHS = (3, 7)  # The range of implicit filtering's difference step, in multiples of its search step.
 # The rounds in a row in which a quadratic model may fail before the function counts as nonsmooth.
-STRICT_TRIES, QUICK_TRIES, REFINING_TRIES = 11, 3, 4
+STRICT_TRIES, QUICK_TRIES, REFINING_TRIES, NOISY_TRIES = 11, 3, 4, 7
+NOISE_FACTORS = (1, 100)  # A few points may miss the worst of the noise, so a failed check is repeated for more.
+MAX_SAFE_DROP = 1e-3  # With a larger drop, as a share of the spread, almost any point would pass as flat.
 DROPS_A_PRECISION = 100  # The quadratic check reaches a precision of about this fraction of its largest drop.
 
 
@@ -63,8 +67,10 @@ class BoxSolver:
             return self._cma_es(start, cutoffs)
         if start.method is Method.IMPLICIT_FILTERING:
             return self._implicit_filtering(start, cutoffs)
-        spread = self.tolerances.spread
-        return bfgs(self.objective, start.x, start.f, start.step, cutoffs, spread, self.resolution, self._gradient)
+        spread, noise = self.tolerances.spread, self.tolerances.noise
+        return bfgs(
+            self.objective, start.x, start.f, start.step, cutoffs, spread, self.resolution, self._gradient, noise
+        )
 
     def verify(self, result: LocalResult, rival: float = -np.inf, precision: float | None = None) -> CheckedPoint:
         if precision is not None:
@@ -75,12 +81,18 @@ class BoxSolver:
             return tip
         is_strict, max_drop = self.tolerances.strict, DEFAULT_TOLERANCE * self.tolerances.spread
         tries = STRICT_TRIES if is_strict else QUICK_TRIES
+        is_noisy = self.tolerances.noise.level > 0
+        if is_noisy and (in_noise := self._verify_in_noise(result, max_drop, rival)):
+            return in_noise
         point = check_smooth_optimum(self.objective, result, max_drop, self.offset, self.rng, tries, rival)
         if point.smooth:
             return point
         result = result._replace(x=point.x, f=point.f)
         if self._before_nonsmooth_check:
             self._before_nonsmooth_check(result)
+        # The function may be noisy only here.
+        if is_strict and not is_noisy and (in_noise := self._verify_in_noise(result, max_drop, rival)):
+            return in_noise
         return self._nonsmooth.check(result, rival, is_strict)
 
     def same_optimum(self, a: Floats, b: Floats, level: float) -> bool:
@@ -89,6 +101,23 @@ class BoxSolver:
         if not self.tolerances.strict or np.linalg.norm(b - a) > FLAT_OPTIMUM_WIDTH:
             return False
         return curved_path_exists(self.objective, a, b, self.resolution, lambda x, f: self._is_as_high(x, f, level))
+
+    def _verify_in_noise(self, result: LocalResult, max_drop: float, rival: float) -> CheckedPoint | None:
+        """The quadratic check, with a stencil that is large enough for the noise at this point. None if it fails."""
+        if self.objective.remaining < MAX_EVALUATIONS:
+            return None
+        probe = NoiseProbe(self.objective, result.x, result.f, self.tolerances.spread, self.resolution, self.rng)
+        level = probe.local_level(self.tolerances.noise)
+        for factor in NOISE_FACTORS if level else ():
+            drop_share = NOISE_DROP * factor * level / self.tolerances.spread
+            if factor > 1 and drop_share > MAX_SAFE_DROP:
+                break
+            point = check_smooth_optimum(
+                self.objective, result, max_drop, self.offset, self.rng, NOISY_TRIES, rival, factor * level
+            )
+            if point.smooth and not (point.flat and drop_share > MAX_SAFE_DROP):
+                return point
+        return None
 
     def _is_as_high(self, x: Floats, f: float, level: float) -> bool:
         """Whether the point `x`, whose value is `f`, counts as reaching `level`."""

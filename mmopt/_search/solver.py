@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from mmopt._local.noise import NO_NOISE, Noise
 from mmopt._local.nonsmooth_check import SEARCH_MARGIN
 from mmopt._local.records import EPSILON, CheckedPoint, Cutoffs, LocalResult
 from mmopt._local.sampling import rounding_error
@@ -68,12 +69,14 @@ class Tolerances:
         strict: Whether every optimum must pass a test, as in `minimize`. In a study, a point that is as good as the
             best optimum is accepted without one, since the test of a nonsmooth optimum is expensive.
         min_progress: The first value of `Cutoffs.min_progress` for searches that follow the gradient.
+        noise: The noise in the function's values, if some was found.
     """
 
     spread: float
     value: float
     strict: bool
     min_progress: float = MIN_PROGRESS
+    noise: Noise = NO_NOISE
 
     @property
     def search(self) -> float:

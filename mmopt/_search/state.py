@@ -29,6 +29,8 @@ from mmopt._objective import Objective
 from mmopt._search.archive import Archive
 from mmopt._search.matching import SAME_POINT, Distances, euclidean_distances, matching_row
 from mmopt._search.solver import MAX_GROWTH, Method, Solver, Start, Tolerances
+from mmopt._search.tie_judge import TieJudge
+from mmopt._search.ties import runner_up_margin
 from mmopt._types import Floats, Rng
 
 # Every so many gradient searches, one is thorough: it does not give up for slow progress, and goes closer to a known
@@ -43,7 +45,6 @@ HANDOVER_GAP = 1e-3  # CMA-ES takes over a failed search that came this near the
 # Its first step is within these limits. A gradient search stops farther from a kink than the other searches do.
 MIN_HANDOVER_STEP, MIN_STEP_AFTER_GRADIENT, MAX_HANDOVER_STEP = 1e-9, 1e-5, 0.01
 FOLLOW_UP_STEP = 1e-3
-REFINEMENT = 10  # A doubtful tie is decided by values that are this many times more precise than their gap.
 ROOT_CHECKS = 5  # A point that narrowly fails as a root is checked again, until so many searches have reached it.
 TIES_AT_A_TIME = 16  # So a plateau of integer points does not take the whole budget at once.
 
@@ -55,11 +56,13 @@ class Hooks(NamedTuple):
         after_search: It is called after each local search has been recorded.
         while_recording: It gives a context manager, within which a result is checked and recorded.
         total_evaluations: It gives the count by which new optima are dated, if that is not the objective's own.
+        is_inexact: It tests whether the function's values are inexact near a point, whose value it is told.
     """
 
     after_search: Callable[[], None] = lambda: None
     while_recording: Callable[[LocalResult], contextlib.AbstractContextManager[None]] = lambda _: _NO_CONTEXT
     total_evaluations: Callable[[], int] | None = None
+    is_inexact: Callable[[Floats, float], bool] = lambda x, f: False
 
 
 _NO_CONTEXT = contextlib.nullcontext()
@@ -93,7 +96,8 @@ class SearchState:
         self.objective, self.solver, self.archive, self.tolerances = objective, solver, archive, tolerances
         self.rng, self.sample, self.distances, self._hooks = rng, sample, distances, hooks
         self._min_progress, self._gradient_searches = tolerances.min_progress, 0
-        self._followed_value, self._ties_revision, self._refined = -math.inf, 0, set[int]()
+        self._followed_value = -math.inf
+        self._tie_judge = TieJudge(archive, solver, objective, tolerances, hooks.is_inexact, self._now)
         self._tied_neighbours: deque[LocalResult] = deque()
 
     def gradient_search(self, x: Floats, step: float, f: float | None = None) -> LocalResult:
@@ -113,7 +117,7 @@ class SearchState:
         radius = len(x) ** 0.5 * KNOWN_RADII[0] * (KNOWN_RADII[1] / KNOWN_RADII[0]) ** self.rng.random()
         if is_thorough:
             radius *= THOROUGH_RADIUS_SHARE
-        cutoffs = Cutoffs(archive.best, min_progress, archive.trusted_x, archive.trusted_f, radius)
+        cutoffs = Cutoffs(archive.threshold, min_progress, archive.trusted_x, archive.trusted_f, radius)
         result = self.solver.search(Start(Method.GRADIENT, x, step, f), cutoffs)
         if result.outcome == CONVERGED and self._may_be_global(result) and result.slowest_progress > 0:
             safe_progress = max(result.slowest_progress / PROGRESS_MARGIN, LEAST_MIN_PROGRESS)
@@ -127,13 +131,13 @@ class SearchState:
         known = self.archive.x[self.archive.wanted]
         if also_known is not None:
             known = np.vstack([known, also_known])
-        cutoffs = Cutoffs(self.archive.best, GAP_SHARE, known, np.empty(0), 0.0)
+        cutoffs = Cutoffs(self.archive.threshold, GAP_SHARE, known, np.empty(0), 0.0)
         return self.solver.search(Start(Method.CMA_ES, x, sigma, max_growth=max_growth), cutoffs)
 
     def filtered_search(self, x: Floats, step: float, known_radius: float) -> LocalResult:
         """Run implicit filtering from `x`. The result is not yet recorded."""
         known = self.archive.x[self.archive.wanted]
-        cutoffs = Cutoffs(self.archive.best, GAP_SHARE, known, np.empty(0), known_radius)
+        cutoffs = Cutoffs(self.archive.threshold, GAP_SHARE, known, np.empty(0), known_radius)
         return self.solver.search(Start(Method.IMPLICIT_FILTERING, x, step), cutoffs)
 
     def record(self, result: LocalResult, *, independent: bool = True) -> int | None:
@@ -152,14 +156,13 @@ class SearchState:
         if self.has_seen_better() and value > self._followed_value and len(archive):
             self._followed_value = value
             self.record(self.gradient_search(self.objective.best_point, FOLLOW_UP_STEP, value), independent=False)
-        if self.tolerances.strict and len(archive.wanted) > 1 and archive.revision != self._ties_revision:
-            self._ties_revision = archive.revision
-            self._refine_ties()
+        if self.tolerances.strict:
+            self._tie_judge.review()
 
     def has_seen_better(self) -> bool:
         """Whether some point was evaluated that is better than any optimum in the archive can be."""
         archive, value = self.archive, self.objective.best_value
-        if value <= archive.upper_bound:
+        if value <= archive.upper_bound + archive.tie_margin:
             return False
         if value > archive.best + self.tolerances.value:
             return True
@@ -194,14 +197,16 @@ class SearchState:
             return None
         if self._needs_handover(result):
             return self._row_for(self._continued_by_cma(result))
-        if not (self._may_be_global(result) or (archive.local and result.outcome in (CONVERGED, INFERIOR))):
+        is_wanted = self._may_be_global(result) or (archive.local and result.outcome in (CONVERGED, INFERIOR))
+        is_runner_up = not is_wanted and self._is_new_runner_up(result)
+        if not (is_wanted or is_runner_up):
             return None
 
         unchecked = CheckedPoint(result.x, result.f, 10 * result.gain, result.step, False, result.hessian is not None)
         row = self._matching_row(unchecked)
         if row is not None and self._is_final(row) and result.f <= archive.f[row] + archive.details["precision"][row]:
             return row
-        return self._store(self._check(result))
+        return self._store(self._check(result, is_runner_up))
 
     def _store(self, point: CheckedPoint) -> int:
         """Add a checked point to the archive, or let it replace a worse point of the same optimum."""
@@ -223,13 +228,22 @@ class SearchState:
         """Whether the result may prove as good as the best optimum."""
         has_given_up = result.outcome == INFERIOR and result.hessian is not None
         possible_gain = 0.0 if has_given_up else self.tolerances.value + GAIN_MARGIN * result.gain
-        return self.archive.best - result.f <= self.archive.best_precision + possible_gain
+        return self.archive.threshold - result.f <= self.archive.best_precision + possible_gain
+
+    def _is_new_runner_up(self, result: LocalResult) -> bool:
+        """Whether it is the best near miss so far. The function's errors may be all that keeps it from a tie."""
+        archive = self.archive
+        if not self.tolerances.strict or archive.target is not None or result.outcome not in (CONVERGED, INFERIOR):
+            return False
+        close = runner_up_margin(archive.best, self.tolerances.spread)
+        earlier = archive.f[~archive.is_global].max(initial=-math.inf)
+        return bool(archive.best - result.f <= close and result.f > earlier)
 
     def _needs_handover(self, result: LocalResult) -> bool:
         """Whether a search failed near the best value. If a gradient search reached that value, its check decides."""
         if result.outcome != NONSMOOTH or (result.hessian is not None and self._may_be_global(result)):
             return False
-        return self.archive.local or self.archive.best - result.f < HANDOVER_GAP * self.tolerances.spread
+        return self.archive.local or self.archive.threshold - result.f < HANDOVER_GAP * self.tolerances.spread
 
     def _continued_by_cma(self, result: LocalResult) -> LocalResult:
         least = MIN_HANDOVER_STEP if result.hessian is None else MIN_STEP_AFTER_GRADIENT
@@ -245,33 +259,15 @@ class SearchState:
         deserves_another = misses_target and archive.details["hits"][row] < ROOT_CHECKS
         return bool(archive.details["trusted"][row]) and not deserves_another
 
-    def _check(self, result: LocalResult) -> CheckedPoint:
+    def _check(self, result: LocalResult, is_runner_up: bool) -> CheckedPoint:
         archive, tolerances = self.archive, self.tolerances
         tie = tolerances.search if result.hessian is not None else min(tolerances.search, archive.best_precision)
         if not tolerances.strict and abs(archive.best - result.f) <= tie:
             precision = tolerances.value / (SEARCH_MARGIN / 2)
             return CheckedPoint(result.x, result.f, precision, result.step, False, False, result.hessian)
-        point = self.solver.verify(result, rival=-math.inf if archive.local else archive.best)
+        point = self.solver.verify(result, rival=-math.inf if archive.local or is_runner_up else archive.threshold)
         self._tied_neighbours.extend(point.ties)
         return point
-
-    def _refine_ties(self) -> None:
-        """Where two values tie only because one of them is imprecise, compute that one more precisely."""
-        archive = self.archive
-        top, precisions = int(archive.f.argmax()), archive.details["precision"].copy()
-        gaps = archive.best - archive.f
-        is_doubtful = archive.is_global & (gaps > REFINEMENT * np.minimum(precisions, precisions[top]))
-        for row in np.flatnonzero(is_doubtful).tolist():
-            coarse = row if precisions[row] > precisions[top] else top
-            details = archive.details[coarse]
-            if details["smooth"] and details["converged"] and coarse not in self._refined:
-                self._refined.add(coarse)
-                known = LocalResult(
-                    archive.x[coarse].copy(), archive.f[coarse], CONVERGED, hessian=archive.hessians[coarse]
-                )
-                point = self.solver.verify(known, precision=gaps[row] / REFINEMENT)
-                if point.converged:
-                    archive.replace(coarse, point, True, self._now())
 
     def _matching_row(self, point: CheckedPoint) -> int | None:
         return matching_row(self.archive, point, self.distances, self.solver, self.objective, self.tolerances.strict)

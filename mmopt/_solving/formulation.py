@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mmopt._local.noise import NoiseProbe
 from mmopt._local.records import LocalResult
 from mmopt._search.box_solver import BoxSolver
 from mmopt._search.matching import euclidean_distances
-from mmopt._search.solver import Solver, Tolerances
+from mmopt._search.solver import Solver, Tolerances, resolution_of
 from mmopt._solving.evaluator import Evaluator
 from mmopt._solving.least_squares_solver import LeastSquaresSolver
 from mmopt._solving.model import Model
@@ -65,6 +66,10 @@ class Formulation:
     def evaluated_points(self, rows: Floats) -> Floats:
         """The points at which an evaluator really evaluates the function when it is given these rows."""
         return rows
+
+    def noise_probe(self, evaluator: Evaluator, x: Floats, f: float, spread: float, rng: Rng) -> NoiseProbe:
+        """What measures the noise at an allowed point `x`, whose value is `f`. The space must have a real axis."""
+        return NoiseProbe(evaluator, x, f, spread, resolution_of(self.space.offset), rng)
 
     def best_point(self, evaluator: Evaluator) -> Floats:
         """The point at which the evaluator's best value was really found."""

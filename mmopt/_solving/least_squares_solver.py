@@ -51,7 +51,10 @@ class LeastSquaresSolver(BoxSolver):
     ) -> None:
         self._tolerated_cost = tolerated_cost
         super().__init__(evaluator, rng, tolerances, offset, None, before_nonsmooth_check)
-        self._system, self._wants_roots = System(evaluator, evaluator.residuals, jacobian, self.resolution), wants_roots
+        self._system, self._wants_roots = (
+            System(evaluator, evaluator.residuals, jacobian, self.resolution, tolerances.noise),
+            wants_roots,
+        )
 
     def search(self, start: Start, cutoffs: Cutoffs) -> LocalResult:
         if start.method is Method.GRADIENT:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mmopt._errors import whole_number
+from mmopt._local.noise import NO_NOISE
 from mmopt._local.sampling import first_sample, standardising_factor, value_spread
 from mmopt._objective import scale_values
 from mmopt._optima import Optima
@@ -23,6 +24,7 @@ from mmopt._search.archive import Archive
 from mmopt._search.optimizer import LocalSearchOptimizer
 from mmopt._search.solver import DEFAULT_TOLERANCE, MIN_PROGRESS, Tolerances, value_tolerance
 from mmopt._search.state import Hooks, SearchState
+from mmopt._search.ties import Ties, default_ties
 from mmopt._solving import least_squares_solver
 from mmopt._solving.evaluator import Evaluator
 from mmopt._solving.formulation import Formulation
@@ -42,6 +44,7 @@ DEFAULT_ALGORITHM = "mirrorhop"
 BUDGET_PER_COORDINATE = 25_000
 CONSTRAINED_BUDGET_PER_COORDINATE = 5_000  # Each evaluation then brings several calls of the constraints.
 NAMED_SHARE = 0.6  # Another optimiser's share of the budget. The rest checks what it found, and looks for more.
+MIN_BUDGET_FOR_NOISE = 150  # A smaller budget cannot spare the evaluations that measure the noise.
 REPORT_EVERY = 100  # Another optimiser makes no local searches, so the callback comes after so many evaluations.
 STEP_FROM_X0, STEP_FROM_SOLUTIONS = 1e-2, 1e-4  # The first steps from guesses, and from another optimiser's solutions.
 
@@ -69,6 +72,7 @@ class Run:
         self.budget, self._scale_chooser = _budget(space, request), ScaleChooser(space, request.log)
         self.starts = Starts(request, space, self._scale_chooser.flags)
         self.rng, self._report = self.starts.generator(request.seed), reporter(request.callback, self.result)
+        self._hooks = Hooks(after_search=self._after_search)
         self.scheduler: Scheduler | None = None
         if request.is_parallel:
             from mmopt._solving.workers import scheduler
@@ -86,6 +90,7 @@ class Run:
             is_resumed = self._begin(self.starts.points)
             if not is_resumed:
                 self._choose_scales()
+            self._estimate_noise()
             self.clock.check()
             enumeration = self.formulation.enumeration
             with self.evaluator.limited_to(enumeration.budget_for_searches if enumeration else self.budget):
@@ -136,6 +141,7 @@ class Run:
         self.evaluator = self.formulation.evaluator(self.budget, self.model.sign, self._on_progress)
         self.archive = Archive(space.dimension, local=self.request.local, target=self.model.target)
         self._sample, self._fingerprint, self._spread = np.empty((0, space.dimension)), np.empty(0), 1.0
+        self._noise = NO_NOISE
         self.state = self._new_state(self.evaluator, self.rng, (self._sample, np.empty(0)), Hooks())
 
     def _choose_scales(self) -> None:
@@ -161,6 +167,16 @@ class Run:
             better = best if better is None else better
         if better is not None and self.evaluator.remaining:
             self.evaluator(self.formulation.space.from_box(better))  # The search follows up the best point seen.
+
+    def _estimate_noise(self) -> None:
+        """If the function is noisy, go on with a solver that allows for that."""
+        formulation, evaluator = self.formulation, self.evaluator
+        if evaluator.remaining < MIN_BUDGET_FOR_NOISE or not len(formulation.space.real_axes):
+            return
+        x, f = formulation.best_point(evaluator), evaluator.best_value
+        self._noise = formulation.noise_probe(evaluator, x, f, self._spread, self.rng.spawn(1)[0]).estimate()
+        if self._noise.level:
+            self.state = self._new_state(self.evaluator, self.rng, self.state.sample, self._hooks)
 
     def _first_sample(self, fallbacks: Floats) -> tuple[Floats, Floats]:
         """Points with usable values. `fallbacks` are tried if no random point has one.
@@ -201,9 +217,11 @@ class Run:
             scale_values(self.evaluator, factor)
             f, typical = f * factor, typical * factor
         self._sample, self._spread = x, value_spread(typical)
+        if self.model.target is None:
+            self.archive.set_ties(self._requested_ties())
         sample, kept = (formulation.evaluated_points(x), f), slice(FINGERPRINT_POINTS)
         self._fingerprint = np.append(f[kept] / self.evaluator.gain, formulation.fingerprint(x[kept]))
-        self.state = self._new_state(self.evaluator, self.rng, sample, Hooks(after_search=self._report))
+        self.state = self._new_state(self.evaluator, self.rng, sample, self._hooks)
         is_resumed = self.starts.restore(self.state, self._fingerprint)
         if is_resumed:
             self.state.sample = x[:0], f[:0]  # The earlier search has used it up.
@@ -226,7 +244,7 @@ class Run:
         from mmopt._solving.workers.parallel_search import ParallelSearches
 
         searches = ParallelSearches(self.state, self.evaluator, self.formulation, self.scheduler, self._new_state)
-        searches.run(explore, starts, self._on_progress, self._report)
+        searches.run(explore, starts, self._on_progress, self._after_search)
 
     def _solutions_of(self, optimizer: Optimizer) -> Floats:
         """Run another optimiser. If its share of the time ends first, its solutions are the last that it showed."""
@@ -243,6 +261,17 @@ class Run:
             solutions = np.vstack([evaluator.best_point, *(snapshot.x for snapshot in evaluator.snapshots[-1:])])
         return solutions[: evaluator.remaining // 4]  # Most of the rest is needed to check them.
 
+    def _requested_ties(self) -> Ties:
+        """The user's `rtol` and `atol`, in the units of the search's values."""
+        rtol, atol, squares = self.request.rtol, self.request.atol or 0.0, self.model.squares
+        if squares and squares.scales is not None:
+            atol = atol / float(squares.scales.max()) / float(squares.scales.max())
+        else:
+            atol *= abs(self.evaluator.gain)
+        if rtol is None and len(self.formulation.space.real_axes):  # Values at integer points are often exact.
+            return default_ties(atol, self._spread)
+        return Ties(rtol or 0.0, atol)
+
     def _new_state(self, evaluator: Evaluator, rng: Rng, sample: tuple[Floats, Floats], hooks: Hooks) -> SearchState:
         is_own = isinstance(self.optimizer, LocalSearchOptimizer)
         share = self.optimizer.settings["tolerance"] if is_own else DEFAULT_TOLERANCE
@@ -251,9 +280,17 @@ class Run:
             value=value_tolerance(share, self._spread, evaluator.best_value),
             strict=True,
             min_progress=least_squares_solver.MIN_PROGRESS if self.model.squares else MIN_PROGRESS,
+            noise=self._noise,
         )
-        solver = self.formulation.solver(evaluator, rng, tolerances)
+
+        def is_inexact(x: Floats, f: float) -> bool:
+            return self.formulation.noise_probe(evaluator, x, f, self._spread, rng).sees_jumps()
+
+        solver, hooks = self.formulation.solver(evaluator, rng, tolerances), hooks._replace(is_inexact=is_inexact)
         return SearchState(evaluator, solver, self.archive, tolerances, rng, sample, self.formulation.distances, hooks)
+
+    def _after_search(self) -> None:
+        self._report()
 
     def _on_progress(self, evaluations: int) -> None:
         self._show_progress(min(evaluations, self.budget))

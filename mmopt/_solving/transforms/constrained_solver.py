@@ -223,4 +223,5 @@ class ConstrainedSolver:
         """The step balances the rounding of f against a curvature of a few spreads, as in BFGS."""
         balanced = math.sqrt(EPSILON * abs(f) / self._tolerances.spread / 3)
         step = max(balanced, MIN_DIFFERENCE_ROUNDINGS * self._local.resolution, MIN_DIFFERENCE_STEP)
-        return finite_differences(lambda rows: self._evaluate(rows).values, x, f, min(step, MAX_DIFFERENCE_STEP))
+        step = self._tolerances.noise.step or min(step, MAX_DIFFERENCE_STEP)
+        return finite_differences(lambda rows: self._evaluate(rows).values, x, f, step)

@@ -6,8 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from mmopt._errors import InputError
+from mmopt._local.noise import NoiseProbe
 from mmopt._local.sampling import latin_hypercube
 from mmopt._search.solver import Solver, Tolerances
+from mmopt._solving.coordinates import LocalCoordinates
 from mmopt._solving.evaluator import Evaluator
 from mmopt._solving.formulation import Formulation
 from mmopt._solving.model import Model
@@ -62,6 +64,13 @@ class TransformedFormulation(Formulation):
 
     def evaluated_points(self, rows: Floats) -> Floats:
         return self._feasible_set.project(rows)
+
+    def noise_probe(self, evaluator: Evaluator, x: Floats, f: float, spread: float, rng: Rng) -> NoiseProbe:
+        """The constraints are left out, because repairs would bend the line along which the noise is measured."""
+        assert isinstance(evaluator, RepairingEvaluator)
+        local = LocalCoordinates(self.space, x)
+        function = evaluator.through(local.to_cube, len(local.axes), self._feasible_set.constraints is None)
+        return NoiseProbe(function, local.from_cube(x), f, spread, local.resolution, rng)
 
     def best_point(self, evaluator: Evaluator) -> Floats:
         return self._feasible_set.best_point
