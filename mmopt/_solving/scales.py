@@ -18,6 +18,8 @@ from mmopt._types import Floats
 
 # Sizes are shares of a coordinate's largest absolute bound, unless a comment says otherwise.
 MANY_DECADES = 1e-3  # A smaller bound than this spans many decades, and a smaller feature needs a logarithmic scale.
+# A product of ordinary coordinates can cross zero or level off at a small size, so that counts only below this.
+SMALL_CROSSING = 1e-5
 FIRST_SIZE = 0.37  # A scan starts here. Round numbers are avoided, because functions are often special at them.
 # If the bounds include zero, a scan has these powers of ten. The deeper ones could make a singular function overflow,
 # so they are used only if the values still change without growing much.
@@ -25,7 +27,10 @@ DECADES = np.array([0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 18, 20])
 DEEP_DECADES = np.array([23, 26, 29, 32, 35, 38, 41, 44, 47, 50])
 CHUNK = 5  # Such a scan is evaluated so many points at a time, until its values have settled.
 POINTS_A_DECADE, MAX_POINTS = 2, 30  # These apply to a scan between two bounds of one sign.
-QUICK_SIZE, QUICK_CHANGE = 1e-4, 0.02  # The quick test passes if the function changes by less than this below this.
+# The quick test passes if, below QUICK_SIZE, the function makes less than QUICK_SHARE of its whole change, and changes
+# by less than QUICK_FACTOR times its value at zero.
+QUICK_SIZE, QUICK_SHARE, QUICK_FACTOR = 1e-4, 0.02, 3
+VANISHING = 1e-12  # A value that falls by this factor between two sizes follows a power of the size.
 
 # These are shares of the values' own size, or of their range along the scan if that is smaller.
 SETTLED, SIGNIFICANT, LARGE = 1e-3, 1e-2, 0.3
@@ -155,8 +160,16 @@ class ScaleChooser:
         small, tiny = probe.evaluate(self._moved(probe.base, coordinates, sizes))
         if np.array_equal(tiny, probe.at_base) and not any(map(self._spans_zero, coordinates)):
             return True  # The function is flat here, which says nothing about its scale.
-        allowed = QUICK_CHANGE * np.minimum(np.abs(tiny), np.abs(probe.at_base - tiny))
-        return not (np.abs(small - tiny) <= allowed).all() and bool(np.isfinite(small).any())
+        change = np.abs(small - tiny)
+        is_small = change <= QUICK_FACTOR * np.abs(tiny)
+        vanishes = (np.abs(tiny) <= VANISHING * np.abs(small)) & (np.sign(tiny) != -np.sign(small))
+        if (vanishes & (tiny != 0)).any():  # A value that goes all the way to zero has no scale of its own.
+            (deepest,) = probe.evaluate(self._moved(probe.base, coordinates, FIRST_SIZE * 10.0 ** -DEEP_DECADES[-1:]))
+            fall_a_decade = np.abs(tiny / small) ** (1 / (DECADES[-1] + math.log10(QUICK_SIZE)))
+            expected = np.abs(tiny) * fall_a_decade ** (DEEP_DECADES[-1] - DECADES[-1])
+            vanishes &= np.abs(deepest) <= MARGIN * expected
+        passes = (change <= QUICK_SHARE * np.abs(probe.at_base - tiny)) & (is_small | vanishes)
+        return not passes.all() and bool(np.isfinite(small).any())
 
     def _scan(self, probe: "_Probe", base: Floats, coordinates: list[int]) -> tuple[Findings, Floats]:
         """Move the coordinates towards zero together. Returns the findings, and a better base if there is one."""
@@ -279,7 +292,8 @@ def read_scan(sizes: Floats, values: Floats) -> Findings:
     steps, heights = np.diff(values), np.maximum(np.abs(values[1:]), np.abs(values[:-1]))
     is_significant = np.abs(steps) > np.maximum(SIGNIFICANT * np.minimum(heights, spread), rounding)
 
-    features = [sizes[1:][is_significant & (np.sign(values[1:]) * np.sign(values[:-1]) < 0)]]  # It crosses zero.
+    crosses_zero = is_significant & (np.sign(values[1:]) * np.sign(values[:-1]) < 0)
+    features = [sizes[1:][crosses_zero & (sizes[1:] < SMALL_CROSSING)]]
     moving = np.flatnonzero(is_significant)
     turns_or_resumes = (np.sign(steps[moving[1:]]) != np.sign(steps[moving[:-1]])) | (np.diff(moving) > 1)
     features.append(sizes[moving[1:][turns_or_resumes]])
@@ -287,7 +301,8 @@ def read_scan(sizes: Floats, values: Floats) -> Findings:
     k = int(np.flatnonzero(to_last > LARGE * min(last, spread))[-1])
     has_levelled_off = last > 0 and k < len(values) - 2 and to_last[-2] <= SIGNIFICANT * min(last, spread)
     is_gradual = ((to_last > 0) & (to_last < SETTLED * last)).any()  # Rounding would end the changes at a stroke.
-    if has_levelled_off and (last > rounding or is_gradual):
+    is_small = sizes[k] < SMALL_CROSSING or to_last[k] > LARGE * spread
+    if has_levelled_off and is_small and (last > rounding or is_gradual):
         features.append(sizes[k : k + 1])
 
     visible = sizes[to_last > VISIBLE * min(last, spread)].min()

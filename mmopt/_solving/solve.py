@@ -72,7 +72,7 @@ class Run:
         self.budget, self._scale_chooser = _budget(space, request), ScaleChooser(space, request.log)
         self.starts = Starts(request, space, self._scale_chooser.flags)
         self.rng, self._report = self.starts.generator(request.seed), reporter(request.callback, self.result)
-        self._hooks = Hooks(after_search=self._after_search)
+        self._hooks = Hooks(after_search=self._on_search_ended)
         self.scheduler: Scheduler | None = None
         if request.is_parallel:
             from mmopt._solving.workers import scheduler
@@ -244,7 +244,7 @@ class Run:
         from mmopt._solving.workers.parallel_search import ParallelSearches
 
         searches = ParallelSearches(self.state, self.evaluator, self.formulation, self.scheduler, self._new_state)
-        searches.run(explore, starts, self._on_progress, self._after_search)
+        searches.run(explore, starts, self._on_progress, self._on_search_ended)
 
     def _solutions_of(self, optimizer: Optimizer) -> Floats:
         """Run another optimiser. If its share of the time ends first, its solutions are the last that it showed."""
@@ -289,7 +289,7 @@ class Run:
         solver, hooks = self.formulation.solver(evaluator, rng, tolerances), hooks._replace(is_inexact=is_inexact)
         return SearchState(evaluator, solver, self.archive, tolerances, rng, sample, self.formulation.distances, hooks)
 
-    def _after_search(self) -> None:
+    def _on_search_ended(self) -> None:
         self._report()
 
     def _on_progress(self, evaluations: int) -> None:
@@ -307,5 +307,5 @@ def _budget(space: Space, request: Request) -> int:
     budget = whole_number("budget", usual if request.budget is None else request.budget)
     if not free:
         message = "The bounds fix every coordinate. They are (low, high) pairs, not a list of lows and one of highs."
-        warnings.warn(message, stacklevel=6)
+        warnings.warn(message, stacklevel=7)
     return budget if free else 1
