@@ -24,6 +24,12 @@ _PROGRAM_KEYS = {"matlab": ["call"], "command": ["files"]}
 _ENTRY_KEYS = ["label", "settings", "grid", "per_problem"]
 
 
+class UnknownAlgorithmError(InputError):
+    """No optimiser has this name. A caller that knows other kinds of name can give better advice."""
+
+    name: str
+
+
 @functools.cache
 def builtin_optimizers() -> dict[str, type[Optimizer]]:
     """Every optimiser that a file of `mmopt.algorithms` defines, by its name in lower case."""
@@ -156,7 +162,11 @@ def _look_up(name: str, folder: Path) -> Any:
             except Exception as error:
                 raise InputError(f"The plug-in {name!r} ({entry.value}) failed to load: {error!r}.") from error
     hint = nearest_spelling(name, [*builtin_optimizers(), *plugin_names()])
-    raise InputError(f"Unknown algorithm {name!r}.{hint} Your own goes in as path/to/file.py:name, or mine.m.")
+    unknown = UnknownAlgorithmError(
+        f"Unknown algorithm {name!r}.{hint} Your own goes in as path/to/file.py:name, or mine.m."
+    )
+    unknown.name = name
+    raise unknown
 
 
 def _is_optimizer_class(value: Any) -> bool:

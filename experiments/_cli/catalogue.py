@@ -35,7 +35,13 @@ def check(
 
 
 def list_(
-    name: Annotated[str | None, typer.Argument(metavar="ALGORITHM", help="Show this one's settings.")] = None,
+    name: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="NAME",
+            help="An algorithm, for its settings and citation; a suite; or `published`, for the results to quote.",
+        ),
+    ] = None,
 ) -> None:
     """Show the algorithms, problems and bundled studies."""
     from mmopt.experiments._cli import listings

@@ -1,14 +1,16 @@
 """A study: algorithms, problems and how often to run each pair."""
 
+import contextlib
 import copy
 import dataclasses
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mmopt._compiling.jit import require_compiler
 from mmopt._errors import InputError, spell_checked, whole_number
+from mmopt._registry import UnknownAlgorithmError, plain_name
 from mmopt._scores.counts import checked_accuracies
 from mmopt.experiments._front.hints import direction_hints
 from mmopt.experiments._io.files import PathLike
@@ -21,13 +23,27 @@ from mmopt.experiments._planning.problems import arenas
 from mmopt.experiments._planning.shared_settings import describe_shared_settings, warn_about_settings
 from mmopt.experiments._planning.spelling import as_list, check_keys, checked_name
 from mmopt.experiments._planning.study_file import locate, read_study
-from mmopt.experiments._published.sources import checked_against, find_quoted
+from mmopt.experiments._published.sources import all_quoted, checked_against, find_quoted
 from mmopt.experiments._running.harness import Execution, RunsFailedError, make_runs
 from mmopt.experiments._store.database import exclusive
 
 if TYPE_CHECKING:
     from mmopt.experiments._front.results import Results
     from mmopt.experiments._reports.document import Document
+
+
+@contextlib.contextmanager
+def _advice_on_published_names() -> Iterator[None]:
+    """Explain that a rival such as MOMMOP can be quoted, although it cannot be run."""
+    try:
+        yield
+    except UnknownAlgorithmError as error:
+        if plain_name(error.name) not in {plain_name(quoted.name) for quoted in all_quoted()}:
+            raise
+        raise InputError(
+            f"mmopt cannot run {error.name}, but it has its published results. Quote them with --against {error.name}, "
+            f'or with against = ["{error.name}"] in a study file or in Python.'
+        ) from None
 
 
 class Study:
@@ -52,6 +68,7 @@ class Study:
     """
 
     @spell_checked
+    @_advice_on_published_names()
     def __init__(
         self,
         algorithms: Any,
@@ -97,13 +114,15 @@ class Study:
         """
         path = locate(source)
         try:
-            keys = read_study(path)
+            with _advice_on_published_names():
+                keys = read_study(path)
             published = keys.pop("published")
             return cls._changed(cls(**keys), published=published)
         except InputError as error:
             raise InputError(f"{path}: {error}") from error.__cause__
 
     @spell_checked
+    @_advice_on_published_names()
     def replace(
         self,
         *,
@@ -162,6 +181,7 @@ class Study:
         changed.check_names([new for new in changed.competitors if id(new) not in already_checked])
         return study
 
+    @_advice_on_published_names()
     def add(self, algorithms: Any) -> "Study":
         """Make a copy with further algorithms. If you run it into the same folder, only their runs are made.
 

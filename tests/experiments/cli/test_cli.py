@@ -32,6 +32,8 @@ def test_check_passes_a_sound_plugin_and_explains_a_broken_one(cli, plugin):
     ("arguments", "words"),
     [
         ("run papr", "Did you mean 'paper'"),
+        ("run --algorithms mommop", "--against mommop"),
+        ("reproduce --add GaMeDE", "--against GaMeDE"),
         ("run", "Name a study"),
         ("reproduce --algorithms dnspo", "Did you mean 'dnpso'"),
         ("reproduce --problems F4", "cec2013-6"),
