@@ -60,12 +60,13 @@ class MirrorHop(LocalSearchOptimizer):
                 "MirrorHop needs a weight above 0 for at least one of climbs, sweeps, restarts, scouts and hops."
             )
 
-    def explore(self, state: SearchState) -> None:
-        """Make one move after another, until the budget is spent.
+    def explore(self, survey: SearchState) -> None:
+        """Make one move after another, until the budget is spent. mmopt itself calls this.
 
         Args:
-            state: The search to carry on. `search` and `mmopt.minimize` create it.
+            survey: The state of the search, which `search` or `mmopt.minimize` has created.
         """
+        state = survey  # The argument keeps its released name.
         objective, archive, d = state.objective, state.archive, state.objective.dimension
         borders, local_optima, mirrors = BasinBorders(), LocalOptima(d), Mirrors(state)
         smooth = SmoothMoves(state, borders, local_optima)

@@ -25,7 +25,7 @@ class LocalSearchOptimizer(Optimizer):
     """
 
     @abc.abstractmethod
-    def explore(self, state: SearchState) -> None:
+    def explore(self, state: SearchState, /) -> None:
         """Start local searches until the budget of `state.objective` is spent."""
 
     def search(self, objective: Objective, rng: Rng) -> tuple[Floats, Ints]:

@@ -44,6 +44,8 @@ LONG_LINEAR_PART, SHORT_LINEAR_PART, NO_LINEAR_PART = 40.0, 12.0, 1e-2
 DEFAULT_DEPTH = 1e-12  # With `log=True` and a bound of zero, the scale reaches this far unless a scan shows better.
 MAX_DEPTH = 1e-280  # The map would overflow on a deeper scale.
 QUICK_BUDGET_SHARE, BUDGET_SHARE = 0.05, 0.2  # The most that the quick test, and all the scans, may spend.
+SPANNING_BUDGET_SHARE = 0.005
+SIMILAR = 3  # Scales whose sizes differ by less than this factor are not worth a new first sample.
 
 Scales = dict[int, LogScale]
 
@@ -108,17 +110,29 @@ class ScaleChooser:
             base: The point, at which the function has a value.
             budget: The budget of the whole search.
         """
-        scanned = [j for j in self._candidates if not (self._forced[j] and self._smallest[j] > 0)]
-        if not scanned or 2 * len(scanned) + 3 > QUICK_BUDGET_SHARE * budget:
+        # Where the bounds span many decades, a scan only refines the scale, so a small budget does without it.
+        wide = [j for j in self._candidates if self._smallest[j] > 0 and not self._forced[j]]
+        if sum(_points_to_bound(self._smallest[j]) for j in wide) > QUICK_BUDGET_SHARE * budget:
+            wide = []
+        at_zero = [j for j in self._candidates if self._smallest[j] == 0]
+        if 2 * sum(not self._spans_zero(j) for j in at_zero) + 3 > QUICK_BUDGET_SHARE * budget:
+            at_zero = []
+        scanned = sorted(wide + at_zero)
+        if not scanned:
             return self.from_bounds(), None
         probe = _Probe(evaluate, merit, base, int(BUDGET_SHARE * budget))
+        # Bounds on both sides of zero seldom hide a small scale, so a small budget tests them only all together.
+        can_test_each = 2 * len(scanned) <= SPANNING_BUDGET_SHARE * budget or len(scanned) == 1
+        tested = [j for j in scanned if can_test_each or not self._spans_zero(j) or self._forced[j]]
         findings: dict[int, Findings] = {}
         with contextlib.suppress(_OutOfBudgetError):
-            self._investigate(probe, scanned, findings)
+            self._investigate(probe, scanned, tested, findings)
         return self._scales(findings), probe.better_point
 
-    def _investigate(self, probe: "_Probe", coordinates: list[int], findings: dict[int, Findings]) -> None:
-        """Scan the coordinates that need it, and add to `findings`."""
+    def _investigate(
+        self, probe: "_Probe", coordinates: list[int], tested: list[int], findings: dict[int, Findings]
+    ) -> None:
+        """Scan the coordinates that need it, and add to `findings`. Those in `tested` get a quick test of their own."""
 
         def sweep(base: Floats, chosen: list[int]) -> Floats:
             for j in chosen:
@@ -127,7 +141,7 @@ class ScaleChooser:
             return base
 
         base = probe.base
-        suspects = [j for j in coordinates if self._is_wide(j) or self._fails_quick_test(probe, [j])]
+        suspects = [j for j in tested if self._is_wide(j) or self._fails_quick_test(probe, [j])]
         # One coordinate's large term can hide another's small one, so all are also moved together.
         if len(coordinates) > 1 and self._fails_quick_test(probe, coordinates):
             found, moved = self._scan(probe, base, coordinates)
@@ -248,6 +262,11 @@ class _Probe:
         return values
 
 
+def are_similar(a: Scales, b: Scales) -> bool:
+    ratios = np.array([np.divide(a[j], b[j]) for j in a if j in b])
+    return a.keys() == b.keys() and bool(((ratios > 1 / SIMILAR) & (ratios < SIMILAR)).all())
+
+
 def _parse_log(given: Any, count: int) -> list[bool | None]:
     with contextlib.suppress(ValueError, TypeError):
         flags = np.broadcast_to(np.array(given, object), count).tolist()
@@ -258,10 +277,13 @@ def _parse_log(given: Any, count: int) -> list[bool | None]:
     )
 
 
+def _points_to_bound(smallest: float) -> int:
+    return min(math.ceil(-POINTS_A_DECADE * math.log10(smallest)), MAX_POINTS)
+
+
 def _scan_to_bound(evaluate: Callable[[Floats], Floats], smallest: float) -> tuple[Floats, Floats]:
     """Sizes that fall evenly from the top to the bound `smallest`, and the values there."""
-    count = min(math.ceil(-POINTS_A_DECADE * math.log10(smallest)), MAX_POINTS)
-    sizes = np.geomspace(FIRST_SIZE, smallest, count)
+    sizes = np.geomspace(FIRST_SIZE, smallest, _points_to_bound(smallest))
     return sizes, evaluate(sizes)
 
 

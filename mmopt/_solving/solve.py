@@ -31,7 +31,7 @@ from mmopt._solving.formulation import Formulation
 from mmopt._solving.model import Model
 from mmopt._solving.request import Goal, Request, space_of
 from mmopt._solving.result import build_result
-from mmopt._solving.scales import ScaleChooser
+from mmopt._solving.scales import ScaleChooser, are_similar
 from mmopt._solving.starts import FINGERPRINT_POINTS, Starts, search_from
 from mmopt._solving.stopping import INTERRUPTED, TIME_IS_UP, Clock, Stop, attach, reporter
 from mmopt._space import Space
@@ -158,7 +158,7 @@ class Run:
         best = space.to_box(self.formulation.best_point(self.evaluator))
         with np.errstate(all="ignore"):  # The user did not choose these extreme points, so they must not warn.
             scales, better = self._scale_chooser.from_function(watched, merit, best, self.evaluator.remaining)
-        if scales != space.log_scales:
+        if not are_similar(scales, space.log_scales):
             spent, self.starts.trail = self.evaluator.evaluations, {}
             self.model.reset_residual_scales()
             self._set_up(space.with_scales(scales))
