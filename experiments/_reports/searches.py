@@ -96,16 +96,14 @@ def stages(record: Record, wanted: list[int]) -> list[Stage]:
 
 
 def stage_panels(record: Record, wanted: list[int]) -> list[Panel]:
-    """A panel for each count, titled with the true count. A snapshot that serves several counts is drawn once."""
+    """A panel for each count, titled with the true count. It stays empty if its snapshot belongs to the next count."""
     found, panels = stages(record, wanted), []
     for k, stage in enumerate(found):
-        nothing = stage.x[:0]
         if k + 1 < len(found) and stage.exact and stage.evaluations >= found[k + 1].wanted:
             times = np.concatenate([record.curve_at, record.reported_at])
             none_yet = len(record.curve_at) > 0 and times.min() > stage.wanted
-            panels.append(Panel(f"{stage.wanted:,}", nothing, remark="none reported" if none_yet else "not recorded"))
-        elif k and stage.wanted > record.evaluations == found[k - 1].evaluations:
-            panels.append(Panel(f"{stage.wanted:,}", nothing, remark="run ended"))
+            remark = "none reported" if none_yet else "not recorded"
+            panels.append(Panel(f"{stage.wanted:,}", stage.x[:0], remark=remark))
         else:
             title = f"{stage.evaluations:,}" if stage.exact else f"≥ {stage.evaluations:,}"
             values = record.f if stage.x is record.x else None
@@ -134,7 +132,10 @@ def solution_legend(problems: list[ProblemFacts]) -> str:
 
 
 def stage_legend(panels: list[Panel]) -> str:
-    legend = "A panel shows the first recorded state from a chosen number of evaluations on, with its true number."
+    legend = (
+        "Above each panel is the true number of evaluations: that of the first recorded state at or after a chosen "
+        "number, or of the run's end."
+    )
     if any("≥" in panel.title for panel in panels):
         legend += " After ≥, the stored run does not say how much later the state was recorded."
     return legend

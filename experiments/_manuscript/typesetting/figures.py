@@ -46,7 +46,8 @@ def convergence(panels: Sequence["Curves"], algorithms: Sequence[str]) -> Figure
         width, columns = PAGE, min((5, 4), key=lambda count: (math.ceil(len(panels) / count), count))
     rows, left, gap = math.ceil(len(panels) / columns), 0.4, 0.2
     panel_width = (width - left - 0.12 + gap) / columns - gap
-    panel_height, above, below = (1.6 if columns == 1 else 0.78), 0.17, 0.2
+    # Twenty panels take less than half a page, so that they can share it with a table of results.
+    panel_height, above, below = (1.6 if columns == 1 else 0.8 if rows < 4 else 0.58), 0.15, 0.17
     legend = _Legend(algorithms, width)
     figure = Figure(figsize=(width, legend.height + rows * (above + panel_height + below) + _LINE + _MARGIN))
     legend.draw(figure, [Line2D([], [], linewidth=1.2, **line_style(k)) for k in range(len(algorithms))])
@@ -84,13 +85,13 @@ def strips(shown: Sequence["Strip"]) -> Figure:
     title_room = strip_width / _BOLD_WIDTH if has_counts else strip_width
     titles = [_fitted(strip.title, title_room, 2 if stages == 1 else 1) for strip in shown]
     title_height = _LINE * max(title.count("\n") + 1 for title in titles)
-    pitch = title_height + _LINE * has_counts + side + 0.1
-    figure = Figure(figsize=(width, math.ceil(len(shown) / columns) * pitch))
+    pitch = title_height + _LINE * has_counts + side + 0.06
+    figure = Figure(figsize=(width, math.ceil(len(shown) / columns) * pitch + _MARGIN))
     for place, (title, (_, problem, panels)) in enumerate(zip(titles, shown, strict=True)):
         row, column = divmod(place, columns)
         in_row = min(columns, len(shown) - row * columns)
         left = _MARGIN + (column + (columns - in_row) / 2) * (strip_width + between)
-        top = row * pitch + title_height
+        top = _MARGIN / 2 + row * pitch + title_height
         middle, weight = left + strip_width / 2, "bold" if has_counts else "normal"
         figure.text(middle / width, 1 - top / figure.get_figheight(), title, ha="center", va="bottom", weight=weight)
         lefts = left + (side + gap) * np.arange(stages - len(panels), stages)

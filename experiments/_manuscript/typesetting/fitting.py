@@ -9,7 +9,7 @@ from mmopt.experiments._manuscript.table import Entry, Group, PaperTable, Row
 from mmopt.experiments._manuscript.typesetting.wrapping import times_width, wrap
 
 COLUMN_WIDTH, PAGE_WIDTH, PAGE_HEIGHT = 252.0, 516.0, 696.0
-SIZES = (8, 7)  # Of the type. A line takes one point more.
+_LARGE_TYPE, _SMALL_TYPE = 8, 7  # A line takes one point more.
 _SPARE_WIDTH, _SPARE_HEIGHT = 2.0, 45.0  # For errors of measurement, and for the table's number and its spaces.
 _LEAST_GAP, _CLEAR_GAP, _USUAL_GAP = 3.5, 6.0, 11.0  # Between groups.
 _INNER_GAP, _GAP_AFTER_MARK = 0.7, 0.4  # Between the columns of a group, as shares of the gap between groups.
@@ -57,10 +57,12 @@ class Fitted(NamedTuple):
 
 
 def fit(table: PaperTable, page: Page) -> Fitted:
-    """Take the first that fits: a column, the page's width, or stacked blocks; each in the largest type possible."""
+    """Take the first that fits: a column, the page's width, or stacked blocks."""
     everything = list(range(len(table.groups)))
-    for room, size in itertools.product([COLUMN_WIDTH, PAGE_WIDTH] if page.columns == 2 else [PAGE_WIDTH], SIZES):
-        block = _block(table, everything, room, size, page.math)
+    for room in [COLUMN_WIDTH, PAGE_WIDTH] if page.columns == 2 else [PAGE_WIDTH]:
+        block = _block(table, everything, room, _LARGE_TYPE, page.math)
+        if block.gap < _CLEAR_GAP:
+            block = _block(table, everything, room, _SMALL_TYPE, page.math)
         if block.width <= room:
             return Fitted(_paginate(table, [block], room, page.math), room == PAGE_WIDTH)
 
@@ -69,7 +71,7 @@ def fit(table: PaperTable, page: Page) -> Fitted:
     for count in range(2, len(rest) + 1):
         ends = [math.ceil(k * len(rest) / count) for k in range(count + 1)]
         chosen = [fixed + rest[start:end] for start, end in itertools.pairwise(ends)]
-        blocks = [_block(table, groups, PAGE_WIDTH, SIZES[-1], page.math) for groups in chosen]
+        blocks = [_block(table, groups, PAGE_WIDTH, _SMALL_TYPE, page.math) for groups in chosen]
         if all(block.width <= PAGE_WIDTH for block in blocks):
             break
     return Fitted(_paginate(table, blocks, PAGE_WIDTH, page.math), True)
@@ -163,7 +165,9 @@ def _rounded_down(points: float) -> float:
 def _paginate(table: PaperTable, blocks: list[Block], room: float, math: bool) -> list[list[Block]]:
     """Stack blocks while a page holds them. A block that is too tall by itself is split between its rows."""
     height = PAGE_HEIGHT - _SPARE_HEIGHT
-    height -= text_height(table.caption, room, 8, math) + text_height(table.note, 0.6 * room, 7, math)
+    height -= text_height(table.caption, room, _LARGE_TYPE, math) + text_height(
+        table.note, 0.6 * room, _SMALL_TYPE, math
+    )
     floats: list[list[Block]] = []
     for part in (part for block in blocks for part in _split(block, height)):
         if not floats or sum(block.height for block in floats[-1]) + part.height > height:

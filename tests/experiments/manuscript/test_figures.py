@@ -50,7 +50,7 @@ def test_a_panel_never_shows_solutions_under_an_earlier_count(record):
         ("50", 0, "not recorded"),
         ("70", 2, ""),
         ("100", 3, ""),
-        ("500", 0, "run ended"),
+        ("100", 3, ""),  # The run ended before 500.
     ]
     assert shown(record) == expected
     assert shown(dataclasses.replace(record, snapshot_taken_at=None)) == expected  # As earlier releases stored it.
@@ -61,7 +61,7 @@ def test_without_a_known_best_value_the_true_count_is_stored_or_said_to_be_unkno
     stored = dataclasses.replace(unknown, snapshot_taken_at=np.array([30, 30, 70, 70, 70, 70]))
     assert [stage.evaluations for stage in searches.stages(stored, COUNTS)] == [30, 30, 70, 70, 100, 100]
     titles = [title for title, _, _ in shown(dataclasses.replace(unknown, snapshot_taken_at=None))]
-    assert titles == ["≥ 10", "≥ 20", "≥ 50", "≥ 60", "100", "500"]
+    assert titles == ["≥ 10", "≥ 20", "≥ 50", "≥ 60", "100", "100"]
 
 
 def test_a_progress_curve_never_rises_before_a_peak_was_shown(record):
