@@ -37,6 +37,14 @@ def draw_landscape(axes: Any, values: Floats | None, lower: Floats, upper: Float
             limit(low, high)
 
 
+def draw_zero_line(axes: Any, values: Floats) -> None:
+    """For a curve whose roots matter. Spikes at poles are cut off, since they would flatten the rest."""
+    axes.axhline(0, color="#BBBBBB", linewidth=0.6, zorder=0)
+    sizes = np.abs(values[np.isfinite(values)])
+    if len(sizes) and sizes.max() > (limit := 3 * np.quantile(sizes, 0.9)) > 0:
+        axes.set_ylim(-limit, limit)
+
+
 def draw_points(
     axes: Any, x: Floats, f: Floats | None, *, ring: bool = False, size: float | None = None, label: str | None = None
 ) -> None:
@@ -55,6 +63,7 @@ def draw_parallel_coordinates(
     heights = np.divide(shown - low, high - low, out=np.full(x.shape, 0.5), where=high > low)
     positions = np.arange(len(names))
     axes.vlines(positions, 0, 1, color="#777777", linewidth=0.8)
+    look: dict[str, Any]
     for row, height in enumerate(heights[is_global]):
         if is_global.sum() <= _LINES_IN_LEGEND:
             look = {"label": f"{label} {row + 1}"}

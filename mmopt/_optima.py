@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mmopt._errors import InputError
-from mmopt._landscape import draw_landscape, draw_parallel_coordinates, draw_points, sample_landscape
+from mmopt._landscape import draw_landscape, draw_parallel_coordinates, draw_points, draw_zero_line, sample_landscape
 from mmopt._problem import Problem, function_of
 from mmopt._types import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     import pandas as pd
 
+BRACKETING = "bracketing"  # The name of the method for one equation in one unknown.
 _PRINTED_ROWS = 20
 
 
@@ -214,9 +215,14 @@ class Optima:
             return function_of(problem)(points.clip(problem.lower, problem.upper))
 
         lower, upper, x = shown(problem.lower), shown(problem.upper), shown(self.x)
-        draw_landscape(ax, sample_landscape(function, lower, upper, resolution), lower, upper, problem.maximize)
-        draw_points(ax, x[self.is_global], self.f[self.is_global], ring=True, size=12, label=label)
-        draw_points(ax, x, self.f, size=6, label=None if np.all(self.is_global) else "local or global")
+        values, heights = sample_landscape(function, lower, upper, resolution), self.f
+        draw_landscape(ax, values, lower, upper, problem.maximize)
+        if self.algorithm == BRACKETING and len(lower) == 1:  # The curve is the one residual, not its square.
+            assert self.residuals is not None
+            heights = self.residuals[:, 0]
+            draw_zero_line(ax, values)
+        draw_points(ax, x[self.is_global], heights[self.is_global], ring=True, size=12, label=label)
+        draw_points(ax, x, heights, size=6, label=None if np.all(self.is_global) else "local or global")
 
     def _is_confirmed(self) -> bool:
         """The first release marked no row as converged, but it made no remarks either."""
@@ -276,6 +282,11 @@ class Optima:
 
 def default_names(dimension: int) -> tuple[str, ...]:
     return tuple(f"x{j + 1}" for j in range(dimension))
+
+
+def remarks_of(found: Optima) -> tuple[str, ...]:
+    """The warnings that are printed below the table."""
+    return found._remarks  # noqa: SLF001
 
 
 def trail_of(found: Optima) -> dict[str, Any]:

@@ -17,10 +17,11 @@ _MOST_STEPS = 300  # Several times what bisection needs to reach any double.
 _WIDE_RATIO = 1e3  # An interval whose ends differ by more than this factor is bisected on a logarithmic scale.
 _SMALLEST = 1e-300  # It stands for 0 on that scale.
 _ROOT_PRECISION = 4e-15  # Relative to the root.
-_ROUNDING = 2e-15
+_ROUNDING = 2e-15  # Relative to a value.
 _POLE_PRECISION = 1e-10  # A resonance that is narrower than this, relative to its position, is taken for a pole.
-_SINGLE_PRECISION = 1e-6
-_SLOPE_AGREEMENT = 0.3
+_POLE_GROWTH = 10  # Towards a pole, |f| must have grown by this factor on both sides.
+_SINGLE_PRECISION = 1e-6  # The relative width at which equal values are put down to rounding.
+_SLOPE_AGREEMENT = 0.3  # The relative difference between two secants at a simple root, at most.
 _WELL_SEPARATED = 100.0  # The factor between values whose secants are compared.
 _SHALLOW = 1e-3  # A dip that varies by less than this share of its height will not reach zero.
 _MODERATE = 0.2  # Nor will one that varies by less than this, once parabolas describe it or it is much narrowed.
@@ -70,7 +71,7 @@ def solve_bracket(a: Point, b: Point, neighbour: Point | None = None) -> Steps[B
         is_growing = growths > 0
         best, other = (a, b) if (abs(a.f) < abs(b.f)) != is_growing else (b, a)
         width = abs(other.x - best.x)
-        if growths > 1 and width < 4 * _POLE_PRECISION * abs(best.x) and abs(other.f) > 10 * first_sizes[0]:
+        if growths > 1 and width < 4 * _POLE_PRECISION * abs(best.x) and abs(other.f) > _POLE_GROWTH * first_sizes[0]:
             return Bracketed(Crossing.POLE, best)
         if midpoint(a.x, b.x) in (a.x, b.x):
             break

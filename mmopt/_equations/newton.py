@@ -19,14 +19,20 @@ from mmopt._equations.system_check import newton_step
 from mmopt._equations.uncertainty import Residuals
 from mmopt._types import Floats
 
-_MOST_STEPS, _MOST_REVERSED_STEPS, _MOST_HALVINGS = 50, 25, 5
-_LONGEST_STEP = 0.25
-_WIDEST_PROBE, _NARROWEST_PROBE = 1e-7, 1e-13
+_MOST_STEPS, _MOST_REVERSED_STEPS, _MOST_RETREATS = 50, 25, 5
+_RETREAT = 3  # A failed step is shortened by this factor.
+_LONGEST_STEP = 0.25  # All lengths are in the unit cube.
+# The difference step is a share of the last step, within limits, so that multiple roots are reached too.
+_PROBE_SHARE, _WIDEST_PROBE, _NARROWEST_PROBE = 1e-2, 1e-7, 1e-13
+_PROBE_PAST_ROUNDING = 1e-4
 _CONVERGED = 1e-14  # The length of the last step.
 _NEAR_A_ROOT = 1e-5  # A search that stalls is worth testing if each equation's zero is estimated to be this near.
 _RANK_TOLERANCE = 1e-10
+_SINGULAR = 1e-6  # With a smaller singular value, a root may be one of a curve.
 _SLOW_RATIO = 0.2  # A full step that leaves more of a residual than this suggests an exponential or a multiple root.
-_SLOW_STEPS = 6  # A search ends after so many steps in a row that gain less than a tenth.
+# A step is judged for that only if it should have left less than the first share, and did leave less than the second.
+_SUBSTANTIAL, _FALLING = 0.5, 0.6
+_SLOW_STEPS, _PROGRESS = 6, 0.9  # A search ends after so many steps in a row that leave more than this share.
 _LEAVING_STEPS = 3  # It also ends after so many that would leave the cube.
 _UNDERFLOW = 1e-280
 _FIRST_REVERSED_STEP = 0.05
@@ -64,7 +70,7 @@ def newton(evaluate: Residuals, x: Floats, is_known: Callable[[Floats, float], b
         plain = newton_step(jacobian, r / slopes, _RANK_TOLERANCE)
         length = float(np.abs(plain).max())
         if distance < _NEAR_A_ROOT:
-            has_full_rank = np.linalg.matrix_rank(jacobian, tol=1e-6) == len(x)
+            has_full_rank = np.linalg.matrix_rank(jacobian, tol=_SINGULAR) == len(x)
         if length < _CONVERGED:
             break
         if is_known(x + plain, length):
@@ -77,22 +83,26 @@ def newton(evaluate: Residuals, x: Floats, is_known: Callable[[Floats, float], b
 
         step = newton_step(jacobian, boosts * r / slopes, _RANK_TOLERANCE) if boosts.max() > 1 else plain
         step = step * min(1, _LONGEST_STEP / (np.abs(step).max() or 1))
-        for halvings in range(_MOST_HALVINGS + 1):
+        for retreats in range(_MOST_RETREATS + 1):
             trial = (x + step).clip(0, 1)
             found = evaluate(trial[None])[0]
             new_size = float(np.linalg.norm(found / slopes))
             if new_size < size:
                 break
-            is_boosted = halvings == 0 and boosts.max() > 1
-            step = plain * min(1, _LONGEST_STEP / length) if is_boosted else step / 3
+            is_boosted = retreats == 0 and boosts.max() > 1
+            step = plain * min(1, _LONGEST_STEP / length) if is_boosted else step / _RETREAT
         else:
             break
         # What an exponential would have left of each residual, by its slope along the step.
         left_if_exponential = np.exp(jacobian @ (trial - x) * slopes / r)
-        is_slow = (found / r > _SLOW_RATIO * left_if_exponential) & (left_if_exponential < 0.5) & (found / r < 0.6)
-        boosts = np.where(is_slow & (halvings == 0), 2 * boosts, 1.0)
+        is_slow = (
+            (found / r > _SLOW_RATIO * left_if_exponential)
+            & (left_if_exponential < _SUBSTANTIAL)
+            & (found / r < _FALLING)
+        )
+        boosts = np.where(is_slow & (retreats == 0), 2 * boosts, 1.0)
         boosted_steps += bool(is_slow.all())
-        slow_steps = slow_steps + 1 if new_size > 0.9 * size else 0
+        slow_steps = slow_steps + 1 if new_size > _PROGRESS * size else 0
         x, r = trial, found
         if slow_steps == _SLOW_STEPS:
             break
@@ -114,7 +124,7 @@ def _reverse(evaluate: Residuals, x: Floats) -> Floats | None:
         if is_turned and (np.linalg.norm(step) > length / 2 or length < _NEAR_A_ROOT):
             return x
         if is_turned:  # The walk has jumped over the crest, to a tail on the other side.
-            length /= 3
+            length /= _RETREAT
         heading = -step / np.linalg.norm(step)
         moved = (x + length * heading).clip(0, 1)
         if np.linalg.norm(moved - x) < length / 10:
@@ -127,8 +137,8 @@ def _scaled_jacobian(evaluate: Residuals, x: Floats, r: Floats, length: float) -
     """Forward differences, with each row divided by its largest entry; and those entries, infinite for a zero row."""
     if not np.isfinite(r).all():
         return None, r
-    probe = min(max(1e-2 * length, _NARROWEST_PROBE), _WIDEST_PROBE)
-    for widened in (probe, 1e3 * _WIDEST_PROBE):  # A wider probe may see past rounding.
+    probe = min(max(_PROBE_SHARE * length, _NARROWEST_PROBE), _WIDEST_PROBE)
+    for widened in (probe, _PROBE_PAST_ROUNDING):
         steps = np.where(x + widened <= 1, widened, -widened)
         changes = (evaluate(x + np.diag(steps)) - r).T * np.sign(steps)
         largest = np.abs(changes).max(axis=1)

@@ -21,6 +21,7 @@ _SHARP_GROWTH = 3.0  # From each of them to the next. A cube root grows by 4.6.
 _UNIT_AT_ZERO = 1e-100  # It stands for the last place of 0, as a share of the interval.
 # Uneven offsets, in spacings, so that they cannot keep in step with the rounding of the values.
 _NOISE_OFFSETS = np.array([0.21, 0.33, 0.52, 0.61, 0.86, 1.0])
+_FIRST_NOISE_SPACING = 64  # In units of the last place. It grows by a factor, up to a share of the interval.
 _NOISE_SPACING_FACTOR, _WIDEST_NOISE_SPACING = 30.0, 1e-4
 _OWN_ROUNDING = 1e-13  # Scatter below this share of the values says nothing of the much smaller value at the point.
 _ZERO_IN_NOISE = 6.0  # A value up to this many times the noise may be zero.
@@ -29,12 +30,16 @@ _LOCAL_NOISE = 1e3  # Noise that is this much greater than it is close by comes 
 _WIDEST_NOISY_ROOT, _WIDEST_EXACT_ROOT = 0.25, 1e-3  # As shares of the interval.
 _LEAST_ORDER, _HIGHEST_ORDER = 0.2, 24.0
 _ORDER_DRIFT = 1.4  # The apparent order doubles with the distance if the growth is exponential.
+_EXACT_POWER = 1e-3  # Above the highest order, it may drift by only this share.
 _EDGE_PRECISION, _NEAR_EDGE = 1e-9, 1e-6  # As shares of the distance to the edge.
+_NOISY_EDGE_PRECISION = 0.25
 _LARGE_STEP = 1e-2  # A step from zero to this share of the largest value is no rounding.
 CANCELLATION_ZONE = 1e-4  # Cancellation is suspected only below this |x|, and below this share of the interval.
 _TOOTH_FACTORS = (0.48, 0.67, 0.83, 0.97, 1.14, 1.41, 2.03)
 _JUMP_BISECTIONS = 14
-_SMALL_JUMP = 1e-3  # A jump is a solver's error if the slope makes up ten times as much within this relative distance.
+_JUMP_LIMITS = (0.2, 30)  # A jump keeps its height within these factors while its interval is bisected.
+# A jump is a solver's error if the function grows to so many times its height within this relative distance.
+_JUMP_MARGIN, _SMALL_JUMP = 10, 1e-3
 
 
 class Verdict(enum.Enum):
@@ -83,7 +88,7 @@ def judge_in_noise(point: Point, line: Line, *, at_sign_change: bool = False) ->
     if abs(point.f) <= _ZERO_IN_NOISE * noise:
         return (yield from _judge_by_growth(point, line, noise, spacing))
     if at_sign_change and (yield from _is_small_jump(point, line)):
-        reach = _SMALL_JUMP * min(abs(point.x), line.width) / 10
+        reach = _SMALL_JUMP * min(abs(point.x), line.width) / _JUMP_MARGIN
         return Zero(Verdict.ROOT, point, point.x - reach, point.x + reach, math.inf)
     return Zero(Verdict.NOT_ZERO, point, point.x, point.x, _CLEAR_OF_NOISE * noise)
 
@@ -95,7 +100,7 @@ def _noise_at(point: Point, line: Line) -> Steps[tuple[float, float]]:
     """
     found = []
     for side in _SIDES:
-        spacing = 64 * _unit(point.x, line)
+        spacing = _FIRST_NOISE_SPACING * _unit(point.x, line)
         while spacing < _WIDEST_NOISE_SPACING * line.width and line.holds(point.x + 3 * side * spacing):
             # The first stretch is left out, since a jump may lie within it.
             positions = point.x + side * spacing * (1 + 2 * _NOISE_OFFSETS)
@@ -112,8 +117,8 @@ def _noise_at(point: Point, line: Line) -> Steps[tuple[float, float]]:
                 spacing = max(spacing, math.ulp(line.width))
         else:
             if spacing >= _WIDEST_NOISE_SPACING * line.width:
-                found.append((0.0, 64 * _unit(point.x, line)))
-    return min(found, default=(0.0, 64 * _unit(point.x, line)))
+                found.append((0.0, _FIRST_NOISE_SPACING * _unit(point.x, line)))
+    return min(found, default=(0.0, _FIRST_NOISE_SPACING * _unit(point.x, line)))
 
 
 def _scatter(offsets: Floats, values: Floats) -> float:
@@ -156,9 +161,9 @@ def _holds_jump(a: Point, b: Point) -> Steps[bool]:
         x = a.x / 2 + b.x / 2
         middle = Point(x, (yield x))
         a, b = (a, middle) if (middle.f - a.f) / change > (b.f - middle.f) / change else (middle, b)
-        if not (b.f - a.f) / change > 0.2:
+        if not (b.f - a.f) / change > _JUMP_LIMITS[0]:
             return False
-    return (b.f - a.f) / change < 30
+    return (b.f - a.f) / change < _JUMP_LIMITS[1]
 
 
 def _unit(x: float, line: Line) -> float:
@@ -184,7 +189,11 @@ def _is_small_jump(point: Point, line: Line) -> Steps[bool]:
     """An adaptive solver's result jumps a little wherever it changes its steps, and a root may fall into the gap."""
     reach = _SMALL_JUMP * min(abs(point.x), line.width)
     before, after = (yield max(point.x - reach, line.low)), (yield min(point.x + reach, line.high))
-    return (before > 0) != (after > 0) and abs(before) > 10 * abs(point.f) < abs(after)
+    return (
+        (before > 0) != (after > 0)
+        and min(abs(before), abs(after)) > _JUMP_MARGIN * abs(point.f)
+        and not math.isnan(before + after)
+    )
 
 
 def _judge_by_growth(point: Point, line: Line, noise: float, spacing: float) -> Steps[Zero]:
@@ -246,10 +255,10 @@ def _leave_region(point: Point, line: Line, side: int, level: float, distance: f
         x = point.x + side * distance if distance < abs(limit - point.x) else limit
         new = Point(x, (yield x))
         if not abs(new.f) <= level:
-            precision = (0.25 if level else _EDGE_PRECISION) * abs(x - point.x)
+            precision = (_NOISY_EDGE_PRECISION if level else _EDGE_PRECISION) * abs(x - point.x)
             return (yield from find_edge(inside, new, lambda f: abs(f) <= level, precision))[1]
         inside = new
-        distance *= 4 if level else _NOISE_SPACING_FACTOR
+        distance *= 1 / _NOISY_EDGE_PRECISION if level else _NOISE_SPACING_FACTOR
         if distance > abs(point.x):
             distance = max(distance, math.ulp(line.width))
     return inside
@@ -267,5 +276,5 @@ def _grows_as_power(origin: float, offset: float, line: Line) -> Steps[bool]:
         logarithms.append(math.log2(size))
     near, far = (b - a for a, b in itertools.pairwise(logarithms))
     if near > _HIGHEST_ORDER:  # The tail of a bell curve is as steep, so only an exact power will do.
-        return math.isclose(near, far, rel_tol=1e-3)
+        return math.isclose(near, far, rel_tol=_EXACT_POWER)
     return near > _LEAST_ORDER and _LEAST_ORDER < far < _ORDER_DRIFT * near

@@ -26,6 +26,8 @@ _LEAST_DEPTH = 1e-3  # A shallower dip, relative to |f|, is not descended in sea
 _DIPS_PER_SAMPLE = 0.25  # The most that a round descends, since noise makes a dip of every third sample.
 _NEAR_ZERO = 1e-3  # An end of the domain is tested if |f| falls by this factor towards it.
 _LADDER_RATIO, _LADDER_STEPS = 2.5, 24  # Samples at this ratio of distances show a pair of roots as a dip.
+# The samples come at least to this share of the first distance, but stop so many units of the last place away.
+_LADDER_REACH, _LEAST_DISTANCE = 1e-2, 1e3
 _STEEPER = 4.0  # A secant this much steeper than a root's own slope suggests more roots nearby.
 _SAME_SLOPE = 0.3  # The search for them goes on until the two agree this well.
 _NEAR_BOUND = 1e-3  # A small |f| at a bound is tolerated only if it doubles within this share of the interval.
@@ -290,7 +292,8 @@ class ScalarRootFinder:
     def _is_cancellation(self, root: Point) -> Steps[bool]:
         is_false = yield from is_sawtooth(root, self._line())
         if is_false:
-            self._add(Feature(Kind.VANISHED, *root, *sorted((root.x / 4, 2 * root.x))))
+            low, high = sorted((root.x / 4, 2 * root.x))  # The teeth next to it need no test.
+            self._add(Feature(Kind.VANISHED, root.x, root.f, low, high))
         return is_false
 
     def _sample_towards(self, x: float, start: Point, slope: float, nearest: float) -> Steps[None]:
@@ -300,7 +303,9 @@ class ScalarRootFinder:
             offset = (point.x - x) / _LADDER_RATIO
             secant = abs(point.f / (point.x - x)) if point.x != x else 0.0
             is_linear = abs(secant - slope) < _SAME_SLOPE * slope if step else secant < _STEEPER * slope
-            if is_linear or abs(offset) <= max(min(nearest, abs(start.x - x) / 100), 1e3 * math.ulp(x)):
+            if is_linear or abs(offset) <= max(
+                min(nearest, _LADDER_REACH * abs(start.x - x)), _LEAST_DISTANCE * math.ulp(x)
+            ):
                 return
             point = Point(x + offset, (yield x + offset))
             self._new_samples.append(point)

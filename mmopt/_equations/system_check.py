@@ -23,11 +23,13 @@ _UNDERFLOW = 1e-290
 _LINEAR = 0.1  # A residual is linear if its changes on the two sides cancel to within this share.
 _NEGLIGIBLE = (1e-6, 1e-12)  # A coordinate below these shares of its range may really be 0.
 _COLLAPSE = 1e-6  # So may one that a Newton step shrinks by this factor.
+_ROUNDING = 1e-14  # Polishing ends once so small a relative change of the point accounts for every residual.
 _POLISHING_STEPS = 6
 _STEP_SHARES = (1.0, 0.25)
 _PROGRESS = 0.9  # A step must shrink the residuals to this share for polishing to go on.
 _RANK_TOLERANCE = 1e-9
 _NEAR_BOUND = 1e-3  # Small residuals on a bound are tolerated if the root lies within this share of the range.
+_LINE_REACH = 0.5  # The test along a line may change each coordinate by this share of its size.
 _TRUSTED_AFTER = 2  # After this many like verdicts on the regions where a residual is zero, no more are tested.
 
 
@@ -98,7 +100,7 @@ class SystemCheck:
                 zero = self._judge_residual(at, x, i, float(r[i]))
                 if zero.verdict in (Verdict.NOT_ZERO, Verdict.VANISHED):
                     return Checked(zero.verdict, *nearest_miss, levels, is_minimum=has_settled)
-                levels[i] = zero.level if zero.level < np.inf else 10 * abs(r[i])
+                levels[i] = zero.level
         for i in np.flatnonzero(~passed & (r == 0)).tolist():
             if self._verdict_on_zero(x, i) is Verdict.VANISHED:
                 return Checked(Verdict.VANISHED, x, r, levels)
@@ -157,7 +159,7 @@ class SystemCheck:
             slopes = np.abs(jacobian).max(axis=1)
             if not slopes.any():
                 return x, r, False
-            is_at_rounding = np.abs(r) <= _PROBE / _GROWTH / 10 * np.abs(jacobian[:, x != 0]).max(axis=1, initial=0)
+            is_at_rounding = np.abs(r) <= _ROUNDING * np.abs(jacobian[:, x != 0]).max(axis=1, initial=0)
             if is_at_rounding.all():
                 return x, r, True
             scales = self._tolerances if self._tolerances.all() else np.where(slopes > 0, slopes, np.inf)
@@ -184,11 +186,11 @@ class SystemCheck:
         def residual(t: float) -> float:
             return at(*self._along(x, direction, t))[i]
 
-        zero = _run(judge(Point(1.0, value), self._line(x, direction, 0.5)), residual)
+        zero = _run(judge(Point(1.0, value), self._line(x, direction, _LINE_REACH)), residual)
         if zero.verdict is Verdict.NOT_ZERO and (self._free & (x == 0)).any():
             # A coordinate of 0 has no size to judge by, but its noise still counts.
             direction = np.where(x == 0, inwards * self._widths, direction)
-            return _run(judge_in_noise(Point(1.0, value), self._line(x, direction, 0.5)), residual)
+            return _run(judge_in_noise(Point(1.0, value), self._line(x, direction, _LINE_REACH)), residual)
         return zero
 
     def _verdict_on_zero(self, x: Floats, i: int) -> Verdict:

@@ -19,13 +19,18 @@ _CLOSE = 1e-2  # Nearer roots than this, in the unit cube, are one if the point 
 _SAME_MISS, _TESTS_OF_A_MISS = 1e-6, 2  # A minimum that has failed so often is not tested again.
 _BLURRED = 1e-3  # Rounding can move a multiple root this far.
 _BETWEEN = 0.47  # Not a half, at which evenly spaced roots would have another.
-_NEIGHBOUR_STEP, _NEIGHBOUR_DISTANCE = 1e-2, 1e-3
+# To test for a line of roots, searches start one step from a root, and a third of a step. The first must end within
+# these distances of it, and the second within these shares of the first's distance.
+_NEIGHBOUR_STEP, _NEIGHBOUR_DISTANCES, _NEIGHBOUR_SHARES = 1e-2, (1e-4, 3e-2), (0.2, 0.5)
+_LEAST_NEIGHBOUR_DISTANCE = 1e-5
+_LEVEL_MARGIN = 4  # Between two copies of a root, residuals may be this much greater than at the copies.
 _HOMING_STEP, _HOMING_SHARE = 1e-4, 0.02  # A search ends if so short a step lands this near a root, in step lengths.
-_MOST_UNKNOWNS_BY_SIGNS = 4
+_MOST_UNKNOWNS_BY_SIGNS = 4  # In more, a small sample seldom shows all the sign changes.
+# A list looks complete after so many hits of each root and so many searches. An empty one needs more searches.
 _ENOUGH_HITS, _ENOUGH_SEARCHES, _ENOUGH_FAILURES = 3, 40, 200
 _USUAL_COST = 500  # Each way of starting is at first taken to reach a root in so many evaluations.
 _LEAST_SHARE = 0.25  # The worse way still gets this share of what the better one gets.
-_UNSEEN_SHARE = 5e-3
+_UNSEEN_SHARE = 5e-3  # See `reason_for_doubt`.
 
 
 @dataclass
@@ -196,7 +201,7 @@ class SystemRoots:
         if (root.x[integers] != new.x[integers]).any():
             return None
         between = self._evaluate((root.x + _BETWEEN * (new.x - root.x))[None])[0]
-        levels = np.max([root.levels, new.levels, 4 * np.abs(root.residuals), 4 * np.abs(new.residuals)], axis=0)
+        levels = np.max([root.levels, new.levels, *_LEVEL_MARGIN * np.abs([root.residuals, new.residuals])], axis=0)
         if (np.abs(between) <= levels).all():
             return root
         # Where curves touch, the way between two copies of the root is curved.
@@ -209,14 +214,15 @@ class SystemRoots:
         direction *= _NEIGHBOUR_STEP / np.abs(direction).max()
         for offset in (direction, -direction):
             first = self._distance_to_root_from(point, offset)
-            is_nearby = _NEIGHBOUR_DISTANCE / 10 < first < 3 * _NEIGHBOUR_STEP
-            if is_nearby and 0.2 < self._distance_to_root_from(point, offset / 3) / first < 0.5:
+            if not _NEIGHBOUR_DISTANCES[0] < first < _NEIGHBOUR_DISTANCES[1]:
+                continue
+            if _NEIGHBOUR_SHARES[0] < self._distance_to_root_from(point, offset / 3) / first < _NEIGHBOUR_SHARES[1]:
                 return True
         return False
 
     def _distance_to_root_from(self, point: Floats, offset: Floats) -> float:
         result = newton(self._evaluate_in_cube, (point + offset).clip(0, 1), lambda *_: False)
         distance = float(np.abs(result.x - point).max())
-        if distance < _NEIGHBOUR_DISTANCE / 100 or not result.is_near_root:
+        if distance < _LEAST_NEIGHBOUR_DISTANCE or not result.is_near_root:
             return 0.0
         return distance if self._check(self._space.to_box(result.x)).verdict is Verdict.ROOT else 0.0

@@ -1,4 +1,8 @@
-"""The Jacobian of a least-squares fit, the standard errors of its parameters, and which of them are not determined."""
+"""The Jacobian of a least-squares fit, the standard errors of its parameters, and which of them are not determined.
+
+The searches use forward differences in the unit cube, which are cheap but have only half the digits. The rank of a
+Jacobian needs more digits and an estimate of their error, so this module has central differences of its own.
+"""
 
 import math
 from collections.abc import Callable
@@ -24,6 +28,7 @@ _GOOD_RATIO, _USELESS_RATIO = 3e-4, 0.3
 _SMOOTH_ERROR = 1e-9  # The relative error of a central difference of a smooth function in double precision.
 _RANK_MARGIN = 3.0  # A singular value counts as zero if it is within this many errors of the Jacobian.
 _LEAST_COMPONENT = 1e-4  # A smaller component of a null vector is taken for rounding.
+_CLEAR_COMPONENT = 0.1  # A larger one always counts.
 
 
 class Linearization(NamedTuple):
@@ -80,7 +85,7 @@ def standard_errors(fit: Linearization, free: Bools) -> Floats:
     kept = singular_values > uncertainties
     deviations = np.linalg.norm(directions[kept] / singular_values[kept, None], axis=0)
     # An error in the Jacobian tilts a null vector towards each parameter in proportion to that parameter's deviation.
-    tilt = np.maximum(uncertainties[~kept, None] * deviations, _LEAST_COMPONENT).clip(max=0.1)
+    tilt = np.maximum(uncertainties[~kept, None] * deviations, _LEAST_COMPONENT).clip(max=_CLEAR_COMPONENT)
     undetermined = (np.abs(directions[~kept]) > tilt).any(axis=0)
     noise = _norm(fit.residuals) / math.sqrt(degrees_of_freedom)
     with np.errstate(over="ignore"):

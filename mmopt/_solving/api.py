@@ -85,8 +85,9 @@ def minimize(
         time_limit: The seconds after which the run ends and returns what it has.
         log: True forces a logarithmic scale and False forbids one, in the same forms as `integrality`. By default
             the scales are chosen from the bounds and the function.
-        rtol: A minimum also counts as global if its value is within `atol + rtol * abs(best)` of the best. By default
-            only those count that tie with the best, to the precision with which the values are known.
+        rtol: A minimum also counts as global if its value is within `atol + rtol * abs(best)` of the best. The default
+            is 5e-11, or 1e-5 if `f` is seen to be inexact, and less if the values hardly vary. Values also tie if
+            they agree to the precision with which they are known.
         atol: See `rtol`.
         rng: SciPy's name for `seed`.
 
@@ -246,13 +247,8 @@ def least_squares(
 
 def _solve(goal: Goal, arguments: dict[str, Any]) -> Optima:
     request = read_request(goal, **arguments)
-    kind: type[Run] = Run
-    if goal is Goal.ROOTS:
-        from mmopt._solving.equations.root_run import RootRun as kind
-    elif goal is Goal.FITS:
-        from mmopt._solving.equations.fit_run import FitRun as kind
     try:
-        return solve(request, kind)
+        return solve(request, _kind_of_run(goal))
     except (ValueError, IndexError, TypeError) as error:
         is_shape_error = not isinstance(error, InputError) and any(word in str(error) for word in _SHAPE_WORDS)
         if request.vectorized and is_shape_error and not len(getattr(error, "optima", ())):
@@ -261,3 +257,16 @@ def _solve(goal: Goal, arguments: dict[str, Any]) -> Optima:
                 "row, so x[:, 0] is the first coordinate. SciPy's vectorized functions take columns instead."
             ) from error
         raise
+
+
+def _kind_of_run(goal: Goal) -> type[Run]:
+    """The code for residuals is imported only if it is used."""
+    if goal is Goal.ROOTS:
+        from mmopt._solving.equations.root_run import RootRun
+
+        return RootRun
+    if goal is Goal.FITS:
+        from mmopt._solving.equations.fit_run import FitRun
+
+        return FitRun
+    return Run

@@ -14,7 +14,14 @@ from mmopt._solving.evaluator import Evaluator
 from mmopt._types import Floats, Rng
 
 MIN_PROGRESS = 0.03  # Gauss-Newton gains more in a step than BFGS does, so it may give up sooner.
-POLISHING_RADIUS, VALLEY_STEP = 2e-3, 1e-4
+FIRST_RADIUS = (
+    2  # The first trust region, in first steps. A Gauss-Newton step can be trusted further than a gradient's.
+)
+POLISHING_RADIUS, VALLEY_STEP = 2e-3, 1e-4  # Both are short, so that a check stays at the point that it was given.
+# The archive lists a row as a root if its precision reaches zero. So a root's precision is this many times its cost
+# and the cost of this many roundings of the point, and any other point's is at most half of its cost.
+ROOT_MARGIN = 100
+ROOT_RADIUS = 10  # In roundings of the point.
 ROUNDING_COST = 1e-24  # Residuals are of order 1, so a lower cost may be rounding alone.
 TOLERATED_PRECISION = 1.01  # As a multiple of the cost of a tolerated root, so that it just ties with zero.
 BETWEEN_ROOTS = (0.47, 0.21)  # The shares of the way between two close roots at which the residuals must be zero too.
@@ -22,8 +29,8 @@ BETWEEN_ROOTS = (0.47, 0.21)  # The shares of the way between two close roots at
 # The noise of a residual is measured at so many evenly spaced points on each side. The spacing grows from a few
 # roundings of the point, by the given factor, until the residual changes.
 NOISE_POINTS, SPACING_GROWTH, MAX_SPACING = 5, 100, 1e-5
-NOISE_MARGIN = 4
-NEAR_BOUND = 1e-4
+NOISE_MARGIN = 4  # A few differences underestimate the largest error, so a residual may be this many times the noise.
+NEAR_BOUND = 1e-4  # The points would not fit between so near a bound and the root, so they lie on its inner side.
 
 SINGULAR = 1e-12  # A Hessian whose eigenvalues have a smaller ratio may belong to a curve of roots.
 CURVE_STEP = 1e-3  # The step along such a curve by which that is tested.
@@ -49,17 +56,14 @@ class LeastSquaresSolver(BoxSolver):
         before_nonsmooth_check: Callable[[LocalResult], None] | None = None,
         tolerated_cost: float = 0.0,
     ) -> None:
-        self._tolerated_cost = tolerated_cost
         super().__init__(evaluator, rng, tolerances, offset, None, before_nonsmooth_check)
-        self._system, self._wants_roots = (
-            System(evaluator, evaluator.residuals, jacobian, self.resolution, tolerances.noise),
-            wants_roots,
-        )
+        self._system = System(evaluator, evaluator.residuals, jacobian, self.resolution, tolerances.noise)
+        self._wants_roots, self._tolerated_cost = wants_roots, tolerated_cost
 
     def search(self, start: Start, cutoffs: Cutoffs) -> LocalResult:
         if start.method is Method.GRADIENT:
             best = cutoffs.best - self._tolerated_cost  # A search that is good enough must not give up.
-            result = gauss_newton(self._system, start.x, 2 * start.step, cutoffs._replace(best=best))
+            result = gauss_newton(self._system, start.x, FIRST_RADIUS * start.step, cutoffs._replace(best=best))
             if result.outcome == CONVERGED and 0 < -result.f <= self._tolerated_cost:
                 return result._replace(gain=-result.f)  # So that it is checked as if it could reach zero.
             return result
@@ -129,9 +133,10 @@ class LeastSquaresSolver(BoxSolver):
 
     def _as_root(self, root: LocalResult) -> CheckedPoint:
         curvature = 0.0 if root.hessian is None else float(np.trace(root.hessian))
-        precision = 100 * -root.f + curvature * (100 * self.resolution) ** 2  # So that it surely ties with zero.
+        precision = ROOT_MARGIN * -root.f + curvature * (ROOT_MARGIN * self.resolution) ** 2
         is_on_a_curve = self._is_on_a_curve_of_roots(root)
-        return CheckedPoint(root.x, root.f, precision, 10 * self.resolution, True, False, root.hessian, is_on_a_curve)
+        radius = ROOT_RADIUS * self.resolution
+        return CheckedPoint(root.x, root.f, precision, radius, True, False, root.hessian, is_on_a_curve)
 
     def _is_on_a_curve_of_roots(self, root: LocalResult) -> bool:
         """Whether a search that starts one step along the flattest direction reaches a root without coming back."""

@@ -9,15 +9,16 @@ import numpy as np
 from mmopt._optima import Optima
 from mmopt._search.completeness import reason_for_doubt
 from mmopt._search.state import SearchState
+from mmopt._search.ties import RUNNER_UP_RTOL
 from mmopt._solving.evaluator import Evaluator
 from mmopt._solving.formulation import Formulation
 from mmopt._types import Floats, Ints
 
 FLAT = "The function is flat in some direction at these points, so they stand for lines or regions."
-# A runner-up is named if it is within this share of the best value. If that is near 0, the second share applies.
-CLOSE_SHARE, CLOSE_SHARE_OF_SPREAD = 1e-2, 1e-6
-TOLERANCE_MARGIN = 1.5
-NAMED_COORDINATES = 8
+# A runner-up is named if it is within RUNNER_UP_RTOL of the best value. If that is near 0, this share applies.
+CLOSE_SHARE_OF_SPREAD = 1e-6
+TOLERANCE_MARGIN = 1.5  # A suggested tolerance exceeds the gap by this factor, since another run differs a little.
+NAMED_COORDINATES = 8  # A sentence shows no more.
 
 
 def build_result(
@@ -127,8 +128,9 @@ def _runner_up(state: SearchState, evaluator: Evaluator, formulation: Formulatio
     row = others[archive.f[others].argmax()]
     best, value = model.in_users_units(archive.f[[best_row, row]], evaluator.gain).tolist()
     gap = abs(value - best)
-    if 0 < gap <= CLOSE_SHARE * abs(best):
-        by, option = f"{100 * gap / abs(best):.2g}%", f"rtol={next_power_of_ten(gap / abs(best)):g}"
+    if 0 < gap <= RUNNER_UP_RTOL * abs(best):
+        share = gap / abs(best)
+        by, option = f"{share:.2%}" if share >= 1e-4 else f"{gap:.2g}", f"rtol={next_power_of_ten(share):g}"
     elif gap > 0 and archive.f[best_row] - archive.f[row] <= CLOSE_SHARE_OF_SPREAD * state.tolerances.spread:
         by, option = f"{gap:.2g}", f"atol={next_power_of_ten(gap):g}"
     else:

@@ -94,8 +94,8 @@ def _part(name: str, given: Any, d: int) -> _Part:
             f"{name} must be a LinearConstraint, a NonlinearConstraint of a function, or a dict such as "
             f"{{'type': 'ineq', 'fun': g}} for g(x) >= 0, not {given!r:.80}."
         )
-    for key in given.keys() - set(_KEYS):
-        raise InputError(f"{name} has the unknown key {key!r}.{nearest_spelling(key, _KEYS)}")
+    if unknown := [key for key in given if key not in _KEYS]:
+        raise InputError(f"{name} has the unknown key {unknown[0]!r}.{nearest_spelling(unknown[0], _KEYS)}")
     kind, fun, jac, args = str(given.get("type")).lower(), given.get("fun"), given.get("jac"), given.get("args", ())
     if kind not in ("eq", "ineq") or not callable(fun):
         raise InputError(f"{name} needs a function as its 'fun', and the 'type' 'eq' for = 0 or 'ineq' for >= 0.")
@@ -156,6 +156,6 @@ def _answer(part: _Part, x: Floats) -> Any:
     except (TypeError, ValueError):
         values = np.array([None])
     if values.dtype.kind not in "fiu":
-        hint = " For a <= b, return b - a, and require that to be at least 0." * (values.dtype.kind == "b")
+        hint = " For a <= b, return b - a, and require that to be at least 0." if values.dtype.kind == "b" else ""
         raise InputError(f"{part.name} must return real numbers, but it returned {answer!r:.200}.{hint}")
     return values

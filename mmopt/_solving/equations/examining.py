@@ -4,7 +4,7 @@ import abc
 import contextlib
 import threading
 from collections.abc import Iterator
-from typing import Literal
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class ExaminingRun(Run, abc.ABC):
         self._revision = -1
         self._current = threading.local()  # Parallel searches are threads, each with its own evaluator.
         # NaN and infinity are valid answers, so the function's warnings about them are only clutter.
-        self._error_modes: dict[str, Literal["ignore", "warn", "raise", "call", "print", "log"]] = {
+        self._error_modes: dict[str, Any] = {
             kind: "ignore" if mode == "warn" else mode for kind, mode in np.geterr().items()
         }
 
@@ -61,7 +61,7 @@ class ExaminingRun(Run, abc.ABC):
         evaluator = getattr(self._current, "evaluator", self.evaluator)
         if len(rows) > evaluator.remaining:
             raise OutOfBudgetError
-        with np.errstate(**self._error_modes):  # type: ignore[arg-type]
+        with np.errstate(**self._error_modes):
             residuals = self.model.raw(rows)
         evaluator.spend(len(rows))
         return residuals

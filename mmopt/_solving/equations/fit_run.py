@@ -3,20 +3,23 @@
 import contextlib
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from mmopt._equations.uncertainty import exact_linearization, linearize, standard_errors
-from mmopt._optima import Optima
+from mmopt._optima import Optima, remarks_of
 from mmopt._solving.equations.examining import ExaminingRun
 from mmopt._solving.request import Request
 from mmopt._solving.result import listed_rows
-from mmopt._types import Bools, Floats
+from mmopt._types import Floats
 
 _AT_BOUND = 1e-9  # The distance in the unit cube at which a parameter counts as being on its bound.
 
 
 class FitRun(ExaminingRun):
+    """It differentiates the residuals at each row as soon as that row has been confirmed."""
+
     def __init__(self, request: Request, stack: contextlib.ExitStack) -> None:
         super().__init__(request, stack)
         self._fits: dict[int, tuple[Floats, Floats, Floats]] = {}  # The residuals, Jacobian and errors of each row.
@@ -25,8 +28,9 @@ class FitRun(ExaminingRun):
         found = super().result(reason_for_stop)
         squares = self.model.squares
         assert squares is not None
-        shape = (len(found), 0 if squares.scales is None else len(squares.scales), len(self.free))
-        residuals, jacobians, errors = np.full(shape[:2], np.nan), np.full(shape, np.nan), np.full(shape[::2], np.nan)
+        rows, count, dimension = len(found), self.model.residual_count, len(self.free)
+        residuals, errors = np.full((rows, count), np.nan), np.full((rows, dimension), np.nan)
+        jacobians = np.full((rows, count, dimension), np.nan)
         for k, x in enumerate(found.x):
             residuals[k] = squares.remembered.get(x.tobytes(), np.nan)
         for k, row in enumerate(listed_rows(self.state).tolist()):
@@ -34,9 +38,9 @@ class FitRun(ExaminingRun):
                 residuals[k], jacobians[k], errors[k] = self._fits[row]
         is_integer = ~self.free & (self.space.upper > self.space.lower)
         jacobians[..., is_integer] = errors[:, is_integer] = np.nan
-        remarks = self._remarks_on(found, errors, shape[1]) if found.success and self.free.any() else []
-        remarks = (*found._remarks, *remarks)  # noqa: SLF001
-        return dataclasses.replace(found, residuals=residuals, jac=jacobians, stderr=errors, _remarks=remarks)
+        remarks = self._remarks_on(found, errors, count) if found.success and self.free.any() else []
+        found = dataclasses.replace(found, residuals=residuals, jac=jacobians, stderr=errors)
+        return dataclasses.replace(found, _remarks=(*remarks_of(found), *remarks))
 
     def _explore(self) -> None:
         """If the archive has been restored from an earlier result, that result's Jacobians hold too."""
@@ -88,6 +92,6 @@ class FitRun(ExaminingRun):
         return remarks
 
 
-def _listed(names: Sequence[str], chosen: Bools) -> str:
+def _listed(names: Sequence[str], chosen: Any) -> str:
     *others, last = (name for name, is_chosen in zip(names, chosen, strict=True) if is_chosen)
     return f"{', '.join(others)} and {last}" if others else last

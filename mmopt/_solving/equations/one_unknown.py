@@ -9,14 +9,13 @@ import numpy as np
 
 from mmopt._equations.features import ROOTS, Feature, Kind
 from mmopt._equations.scalar_roots import ScalarRootFinder
-from mmopt._optima import Optima, trail_of
+from mmopt._optima import BRACKETING, Optima, trail_of
 from mmopt._solving.equations import wording
 from mmopt._solving.request import Request
 from mmopt._solving.result import advice_for
 from mmopt._space import Space
 from mmopt._types import Floats, Rng
 
-NAME = "bracketing"
 _CHECKED_SAMPLES = 8  # An earlier grid is used again if so many of its values are unchanged.
 _NEAR_ZERO = 0.01  # As a share of the largest bound.
 _SEAM = 1e-9  # Roots this near both ends of a periodic range are one, as a share of the range.
@@ -53,7 +52,7 @@ def forgiving(function: Callable[..., Any], bounds: Floats, missing: Any) -> Cal
 
 
 class OneUnknownSearch:
-    """The other coordinates, if there are any, are fixed."""
+    """Runs a `ScalarRootFinder` on the one coordinate that is not fixed, and turns its findings into a result."""
 
     def __init__(
         self,
@@ -108,7 +107,7 @@ class OneUnknownSearch:
             converged=np.ones(len(rows), bool),
             hits=np.array([row.hits for row in rows], np.int64),
             looks_complete=is_complete,
-            algorithm=NAME,
+            algorithm=BRACKETING,
             _roots=True,
             _ending=ending,
             _remarks=tuple(remarks),
@@ -134,7 +133,8 @@ class OneUnknownSearch:
         if trail.get("interval") != self._signature or min(len(trail["grid"][0]), self._budget) < _CHECKED_SAMPLES:
             return False
         features = [Feature(Kind(kind), *rest) for kind, *rest in trail["features"]]
-        return self.finder.resume(*trail["grid"], features, _CHECKED_SAMPLES)
+        x, f = trail["grid"]
+        return self.finder.resume(x, f, features, _CHECKED_SAMPLES)
 
     def _without_seam(self, roots: list[Feature]) -> list[Feature]:
         low, high = self._bounds

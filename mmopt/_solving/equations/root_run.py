@@ -9,7 +9,7 @@ import numpy as np
 
 from mmopt._equations.system_check import SystemCheck
 from mmopt._equations.system_roots import Root, SystemRoots, orders_spanned
-from mmopt._optima import Optima, trail_of
+from mmopt._optima import Optima, remarks_of, trail_of
 from mmopt._optimizer import require_usable_value
 from mmopt._problem import Problem
 from mmopt._solving.derivatives import is_paired
@@ -195,7 +195,7 @@ class RootRun(ExaminingRun):
         is_on_a_line = is_root & (self.space.dimension == 1)
         order = np.lexsort((np.where(is_on_a_line, x[:, self.free.argmax()], f), ~is_root))
 
-        is_complete, remarks = found.looks_complete, [r for r in found._remarks if r != FLAT]  # noqa: SLF001
+        is_complete, remarks = found.looks_complete, [r for r in remarks_of(found) if r != FLAT]
         claimed = {id(self._roots_of_rows.get(row)) for row in listed if archive.is_global[row]}
         if system and (self._has_wide_range or claimed != set(map(id, roots))):
             # The general search's own counts are about other rows than these.
@@ -231,7 +231,7 @@ class RootRun(ExaminingRun):
         order = np.lexsort((found.x[:, self.space.columns[0]], ~found.is_global))
         if self.space.dimension > 1 or self.request.local:
             order = np.arange(len(found))
-        remarks = (*found._remarks, *self._remarks_on_misses(has_roots=found.success))  # noqa: SLF001
+        remarks = (*remarks_of(found), *self._remarks_on_misses(has_roots=found.success))
         rows = {"x": found.x[order], "f": f[order], "residuals": residuals[order], "hits": found.hits[order]}
         return dataclasses.replace(found, **rows, _remarks=remarks)  # type: ignore[arg-type]
 
@@ -251,9 +251,8 @@ class RootRun(ExaminingRun):
         # A tolerance would not admit a tail, whose least residuals lie on a bound or anywhere in a wide range.
         is_on_bound = (self.bounds[self.free] == x[self.free, None]).any()
         is_confirmed = miss is not None and miss.is_minimum
+        is_minimum = is_confirmed or not is_on_bound
         if self._has_wide_range:
             is_minimum = is_confirmed and not is_on_bound
-        else:
-            is_minimum = is_confirmed or not is_on_bound
         is_small = np.abs(residuals).max() < wording.SMALL_MISS * np.median(np.abs(squares.sample[1]), axis=0).max()
         return [*remarks, wording.nearest_miss(x, residuals, names, offers_atol=bool(is_minimum and is_small))]

@@ -123,3 +123,4 @@ def test_a_close_runner_up_is_named_and_rtol_admits_it():
     assert len(found) == 1
     assert "runner-up" in found.message
     assert "rtol=0.001" in found.message
+    assert len(mmopt.minimize(wells, (-2, 2.3), budget=1000, seed=1, rtol=1e-3)) == 2
