@@ -3,6 +3,18 @@
 It builds on the hill-valley test (Ursem 1999), nearest-better distances (Preuss 2010), basin hopping (Wales and Doye
 1997) and RS-CMSA's restarts. docs/mirrorhop.md explains it. It works in the unit cube, and its tolerances are shares
 of the spread of a first sample's values, so the units of the problem do not matter.
+
+The moves are named as their settings are. In standard terms:
+
+    climb     a gradient search from the sample's point with the largest nearest-better distance
+    border    a gradient search from the edge of a known optimum's Voronoi cell
+    near      a gradient search from close to a known optimum
+    mirror    one evaluation at a reflection or a translation of a known optimum
+    leap      a gradient search from a perturbed local optimum
+    sweep     implicit filtering
+    restart   one restart of RS-CMSA
+    scout     CMA-ES with a small step, from a random point
+    hop       basin hopping by CMA-ES, and then a walk by the difference vectors between local optima
 """
 
 from collections.abc import Callable
@@ -20,13 +32,14 @@ from mmopt.algorithms._moves.local_optima import LocalOptima
 from mmopt.algorithms._moves.mirrors import Mirrors
 from mmopt.algorithms._moves.rugged import RuggedMoves
 from mmopt.algorithms._moves.smooth import SmoothMoves
-from mmopt.algorithms._moves.starts import BasinBorders
+from mmopt.algorithms._moves.starts import MIN_OPTIMA_FOR_BORDERS, BasinBorders
 
 NEAR_WEIGHT, MIRROR_WEIGHT = 0.02, 0.15
 MAX_SMOOTH_LOSS = 0.85  # The smooth moves lose this share of their weight if every gradient search is trapped.
 # Both are evaluations for each coordinate. Mirrors may run ahead of their share by the first. The expensive moves
 # wait for the second, unless the function is not smooth.
 HEAD_START, DELAY = 10, 1000
+DELAY_POWER = 4  # The delay is down to a sixteenth once half of the gradient searches have failed.
 
 
 class Move(NamedTuple):
@@ -80,8 +93,9 @@ class MirrorHop(LocalSearchOptimizer):
             makers[k]()
             state.follow_up()
             shares.charge(k, start, objective.evaluations, max(len(archive.wanted) - known, 0))
-            if objective.evaluations == start and makers[k] != mirrors.try_some:
-                shares.retire(k)  # Too little of the budget is left for it.
+            # A move that spends nothing has too little budget left. But two may use values that are known already.
+            if objective.evaluations == start and makers[k] not in (mirrors.try_some, smooth.climb):
+                shares.retire(k)
             objective.show(archive.x[archive.wanted])
 
     def _moves(self, state: SearchState, smooth: SmoothMoves, mirrors: Mirrors, rugged: RuggedMoves) -> list[Move]:
@@ -89,10 +103,10 @@ class MirrorHop(LocalSearchOptimizer):
         d, known = state.objective.dimension, len(state.archive.wanted)
         ruggedness = smooth.trapped / (1 + smooth.searches) if self.climbs else 1.0
         nonsmoothness = smooth.nonsmooth / (1 + smooth.searches) if self.climbs else 1.0
-        smoothness, delay = 1 - MAX_SMOOTH_LOSS * ruggedness, DELAY * d * (1 - nonsmoothness) ** 4
+        smoothness, delay = 1 - MAX_SMOOTH_LOSS * ruggedness, DELAY * d * (1 - nonsmoothness) ** DELAY_POWER
         return [
             Move(smooth.climb, smoothness * self.climbs),
-            Move(smooth.border, smoothness * self.borders if known > 2 else 0.0),
+            Move(smooth.border, smoothness * self.borders if known >= MIN_OPTIMA_FOR_BORDERS else 0.0),
             Move(smooth.near, smoothness * NEAR_WEIGHT if known and self.climbs else 0.0),
             Move(mirrors.try_some, MIRROR_WEIGHT if self.mirrors and mirrors.has_work() else 0.0, -HEAD_START * d),
             Move(smooth.leap, ruggedness * self.leaps),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmopt._errors import InputError
-from mmopt._types import Bools, Floats
+from mmopt._types import Bools, Floats, Ints
 
 MAX_INTEGERS = 1e15  # Doubles in the unit cube cannot tell more values apart.
 
@@ -78,7 +78,7 @@ class Space:
         self.is_log[self._logs] = True
         if self.log_scales:
             self._log_scale = LogScale(*np.array(list(self.log_scales.values())).T)
-            self._low, self._high = self._straightened(self._low), self._straightened(self._high)
+            self._low, self._high = self._to_log_parameter(self._low), self._to_log_parameter(self._high)
 
         free = self._high > self._low
         self.columns = np.flatnonzero(free) if free.any() else np.zeros(1, int)
@@ -111,7 +111,7 @@ class Space:
 
     def from_box(self, rows: Floats) -> Floats:
         """The nearest points of the cube, once periodic coordinates are brought into their range."""
-        shares = ((self._straightened(rows) - self._low)[..., self.columns] + 0.5 * self.is_integer) / self.widths
+        shares = ((self._to_log_parameter(rows) - self._low)[..., self.columns] + 0.5 * self.is_integer) / self.widths
         return self.snap(np.where(self.is_periodic, shares % 1, np.clip(shares, 0, 1)))
 
     def jacobian(self, x: Floats) -> Floats:
@@ -129,8 +129,16 @@ class Space:
             rows = np.where(self.is_periodic & ~is_last_cell, wrapped(rows), rows)
         if len(self.integer_axes):
             cells = np.minimum(np.floor(rows * self.widths), self.widths - 1)
-            rows = np.where(self.is_integer, (cells + 0.5) / self.widths, rows)
+            rows = np.where(self.is_integer, self.centres_of(cells), rows)
         return rows
+
+    def centres_of(self, cells: Floats | Ints) -> Floats:
+        """The points of the cube at the centres of these cells, which are numbered from 0 along each axis."""
+        return (cells + 0.5) / self.widths
+
+    def cells_of(self, rows: Floats) -> Ints:
+        """The reverse of `centres_of`."""
+        return (rows * self.widths).astype(np.int64)
 
     def is_outside(self, rows: Floats) -> Bools:
         """A flag for each coordinate of points in the user's coordinates."""
@@ -146,7 +154,7 @@ class Space:
         moved = x + steps / self.widths
         return self.snap(np.where(self.is_periodic, moved, np.clip(moved, 0, 1)))
 
-    def _straightened(self, rows: Floats) -> Floats:
+    def _to_log_parameter(self, rows: Floats) -> Floats:
         """Points of the box, with t in place of each coordinate that has a `LogScale`."""
         if not self.log_scales:
             return rows
@@ -165,7 +173,8 @@ def _extreme_values(lower: Floats, upper: Floats, integer: Bools, periodic: Bool
     low = np.where(integer, np.ceil(lower), lower) + 0.0  # Adding 0 turns -0.0 into 0.0.
     high = np.where(integer, np.floor(upper), upper)
     high = high - (integer & periodic & (low == lower) & (high == upper))  # Hours in (0, 24) run from 0 to 23.
-    for j in np.flatnonzero(integer & ((low > high) | (high - low > MAX_INTEGERS))):
+    if (is_faulty := integer & ((low > high) | (high - low > MAX_INTEGERS))).any():
+        j = int(is_faulty.argmax())
         fault = "no integer" if low[j] > high[j] else "more than 1e15 integers"
         raise InputError(f"The bounds of coordinate {j}, ({lower[j]}, {upper[j]}), hold {fault}.")
     return low, high

@@ -9,7 +9,7 @@ FADE = 3  # When the evaluations have grown by a factor, a reward has shrunk by 
 
 
 class BudgetShares:
-    """A weighted round robin. Each evaluation earns every move its share of one credit, and costs its own move one.
+    """A deficit round robin. Each evaluation earns every move its share of one credit, and costs its own move one.
 
     The move with the most credit goes next.
     """

@@ -6,7 +6,7 @@ from mmopt._search.state import SearchState
 from mmopt._types import Floats
 
 MAX_OPTIMA, MAX_STEPS = 2000, 500  # These bound the work for each new optimum, however long the run.
-DISTINCT = 30  # Two optima are different ones if they lie this many times their precision apart.
+DISTINCT = 30  # Two optima are different ones if they lie this many times their last steps apart.
 # An optimum's promise is ln(nearest-better distance) − GAP_WEIGHT × ln(gap to the best) − VISIT_WEIGHT × visits.
 GAP_WEIGHT, VISIT_WEIGHT = 0.45, 0.07
 LONE_BEST_GAP = 0.01  # A best value that no other optimum ties may be a local one. Its gap is this share of the spread.
@@ -19,7 +19,7 @@ class LocalOptima:
         x: Its position in the unit cube.
         f: Its value.
         nearest_better: The distance to the nearest optimum that is at least as good (Preuss 2010).
-        precision: The last step of the search that found it, or 0 if it has not been located precisely.
+        last_step: That of the search that found it, or 0 if it has not been located precisely.
         visits: The number of moves that have been made from it.
     """
 
@@ -29,19 +29,19 @@ class LocalOptima:
         self._archive_rows_seen = 0
         self._resize(0)
 
-    def add(self, x: Floats, f: float, precision: float, visits: float = 0) -> None:
+    def add(self, x: Floats, f: float, last_step: float, visits: float = 0) -> None:
         """Add an optimum, and the step to it from the nearest other one. A full list keeps its more isolated half."""
         if len(self.f) == MAX_OPTIMA:
             self._table[:] = self._table[np.argsort(-self.nearest_better, kind="stable")]
             self._resize(MAX_OPTIMA // 2)
         distances, diagonal = np.sqrt(np.square(self.x - x).sum(axis=1)), len(x) ** 0.5
-        is_other = (self.precision > 0) & (distances > DISTINCT * diagonal * np.maximum(self.precision, precision))
-        if precision and is_other.any():
+        is_other = (self.last_step > 0) & (distances > DISTINCT * diagonal * np.maximum(self.last_step, last_step))
+        if last_step > 0 and is_other.any():
             origin = self.x[np.where(is_other, distances, np.inf).argmin()]
             self._origins = np.vstack([self._origins[1 - MAX_STEPS :], origin])
             self._steps = np.vstack([self._steps[1 - MAX_STEPS :], x - origin])
         np.minimum(self.nearest_better, distances, out=self.nearest_better, where=self.f < f)
-        self._table[len(self.f)] = f, distances.min(where=self.f >= f, initial=diagonal), precision, visits, *x
+        self._table[len(self.f)] = f, distances.min(where=self.f >= f, initial=diagonal), last_step, visits, *x
         self._resize(len(self.f) + 1)
 
     def most_promising(self, state: SearchState) -> int | None:
@@ -65,7 +65,7 @@ class LocalOptima:
 
     def _resize(self, size: int) -> None:
         rows = self._table[:size]
-        self.f, self.nearest_better, self.precision, self.visits = rows[:, :4].T
+        self.f, self.nearest_better, self.last_step, self.visits = rows[:, :4].T
         self.x = rows[:, 4:]
 
 

@@ -1,4 +1,7 @@
-"""The mirror move: guesses at further optima, which cost one evaluation each. They are images of the known ones."""
+"""The mirror move: guesses at further optima, which cost one evaluation each. They are images of the known ones.
+
+An image is a reflection, an exchange of coordinates, or the fourth corner a + b − c of a parallelogram of optima.
+"""
 
 import functools
 import itertools
@@ -21,6 +24,7 @@ MAX_TERMS = 10  # Exchanges are tried for models with up to so many terms.
 # skipped within a share of its distance to the second nearest.
 MIN_DISTANCE, MIN_DISTANCE_SHARE = 1e-5, 0.05
 FIRST_PROMISING_GAP = 1e-3  # At first, a corner that is this share of the spread below the best value gets a search.
+TIE_PRECISIONS = 10  # An image ties with the best value within so many times its source's precision.
 STEP_SHARE = 0.01  # That search's first step, as a share of the distance to the nearest known optimum.
 
 
@@ -67,7 +71,7 @@ class Mirrors:
         if not archive.is_global[row]:
             return
         x, others = archive.x[row], archive.x[archive.wanted]
-        images = np.abs(self._flips - x[self._orders])
+        images = np.where(self._flips, 1 - x[self._orders], x[self._orders])
         self._waiting.extendleft(_Image(images[k], k, row) for k in reversed(range(len(images))))
         count = NEIGHBOURS if len(others) <= MANY_OPTIMA else NEIGHBOURS // 4
         nearest = np.argsort(self._state.distances(others, x), kind="stable")[1 : 1 + count]
@@ -77,7 +81,7 @@ class Mirrors:
         state, archive, size = self._state, self._archive, len(self._archive)
         f, hessian = float(state.objective(image.x)), archive.hessians[image.source]
         gap = archive.threshold - f
-        if gap <= 10 * archive.details["precision"][image.source] + archive.best_precision:
+        if gap <= TIE_PRECISIONS * archive.details["precision"][image.source] + archive.best_precision:
             # The image is as good as its source, so it needs no search. Its check can use the mirrored Hessian.
             if image.symmetry is not None and hessian is not None:
                 order, signs = self._orders[image.symmetry], 1 - 2 * self._flips[image.symmetry]

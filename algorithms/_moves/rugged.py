@@ -8,7 +8,7 @@ from mmopt._local.cma import GAP_SHARE
 from mmopt._local.records import INFERIOR, KNOWN, LocalResult
 from mmopt._search.state import SearchState
 from mmopt.algorithms._moves.local_optima import LocalOptima, gap_to_best
-from mmopt.algorithms._moves.starts import BasinBorders, log_uniform
+from mmopt.algorithms._moves.starts import MIN_OPTIMA_FOR_BORDERS, BasinBorders, log_uniform
 from mmopt.algorithms._moves.walk import WalkRules, walk
 from mmopt.algorithms._operators.repelled_strategy import Entries
 from mmopt.algorithms.rs_cmsa import RSCMSA, Restarts, adapt_taboo_distances, default_taboo_distance
@@ -22,9 +22,13 @@ MIN_RESTART_STEP = 1e-15
 
 HOP_LENGTH, POLISHING_STEP = (0.006, 0.15), 3e-4
 HOP_STEP = 0.45  # The search after a hop begins with this share of the hop's length.
-FINE_EVERY, FINE_LENGTH = 5, (30, 3000)  # Every fifth hop is measured in the precision of its local optimum.
+FINE_EVERY, FINE_LENGTH = (
+    5,
+    (30, 3000),
+)  # Every fifth hop is measured in the last step of the search that found its optimum.
 
-WALK_STEPS = 30
+WALK_STEPS = 30  # A walk first tries so many known steps.
+WALK_SIZE, WALK_SIZE_PER_COORDINATE = 10, 3  # The points that it keeps.
 WALK_RADIUS = 0.1  # Points of a walk that are closer than this share of its median step are the same point.
 WALK_PATIENCE_PER_COORDINATE = 20
 # After a walk, CMA-ES starts with 10 times the last search's last step, and may grow that a thousandfold.
@@ -47,7 +51,7 @@ class RuggedMoves:
         """Cross a funnel by implicit filtering, from a border between known optima or from anywhere."""
         wanted, rng = self._archive.wanted, self._rng
         is_on_border, spacing = False, 0.0
-        if len(wanted) > 2:
+        if len(wanted) >= MIN_OPTIMA_FOR_BORDERS:
             x, expected, spacing = self._borders.draw(wanted, self._archive.x[wanted], rng)
             is_on_border = self._on_borders and rng.random() <= BORDER_SHARE
         if is_on_border:
@@ -86,10 +90,10 @@ class RuggedMoves:
         optima, k = self._local_optima, self._local_optima.most_promising(self._state)
         if k is None:
             return self.scout()
-        origin = LocalResult(optima.x[k].copy(), optima.f[k], INFERIOR, optima.precision[k])
+        origin = LocalResult(optima.x[k].copy(), optima.f[k], INFERIOR, optima.last_step[k])
         optima.visits[k] += 1
         visits = optima.visits[k]
-        if origin.step:
+        if origin.step > 0:
             if visits % FINE_EVERY == 0:
                 length = origin.step * log_uniform(self._rng, *FINE_LENGTH)
             else:
@@ -97,7 +101,7 @@ class RuggedMoves:
             result = self._state.cma_search(self._rng.normal(origin.x, length), HOP_STEP * length, also_known=origin.x)
         else:  # The move that found this optimum gave up before it had located it.
             result = self._state.cma_search(origin.x, POLISHING_STEP)
-            optima.precision[k] = result.step
+            optima.last_step[k] = result.step
         if result.f <= origin.f:
             if result.outcome != KNOWN:
                 self._record(result)
@@ -114,7 +118,7 @@ class RuggedMoves:
             if not len(steps):
                 break
             rules = WalkRules(
-                size=10 + 3 * self._d,
+                size=WALK_SIZE + WALK_SIZE_PER_COORDINATE * self._d,
                 radius=WALK_RADIUS * float(np.median(np.linalg.norm(steps, axis=1))),
                 known=archive.x[archive.wanted],
                 patience=WALK_PATIENCE_PER_COORDINATE * self._d,

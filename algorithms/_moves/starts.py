@@ -13,6 +13,7 @@ from mmopt._types import Floats, Ints, Rng
 MAX_POINTS = 600  # This bounds the work for each start, however long the run.
 INELIGIBLE = -1  # It stands in for the distance of a point from which no search should start.
 
+MIN_OPTIMA_FOR_BORDERS = 3  # The border of only two optima is a plane, which the other moves cover as well.
 LEARNING_RATE = 0.025  # By how much one search that crosses a border changes the sizes of the two cells.
 SMALL_CELL_BIAS = 5  # A border point is drawn towards each optimum with this power of the smallness of its cell.
 BORDER_JITTER = 0.6  # It is then disturbed by up to this share of the least distance between the optima.
@@ -79,7 +80,7 @@ class BasinBorders:
     def draw(self, rows: Ints, x: Floats, rng: Rng) -> tuple[Floats, int, float]:
         """A point on a border among a group of these optima, the row of its cell, and the group's least spacing."""
         d = x.shape[1]
-        group_size = 3 * d + 10
+        group_size = 3 * d + 10  # A few times the D + 1 cells that meet at a corner.
         if len(x) > group_size:
             group = np.argsort(np.square(x - x[rng.integers(len(x))]).sum(axis=1))[:group_size]
             rows, x = rows[group], x[group]

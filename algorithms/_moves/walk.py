@@ -1,4 +1,4 @@
-"""A walk by mirror images: if a landscape repeats itself and a, b and c are optima, so is a + b − c, or nearly."""
+"""A walk by difference vectors: if a function repeats itself and a, b and c are optima, so is a + b − c, or nearly."""
 
 import math
 from typing import NamedTuple
@@ -11,8 +11,8 @@ from mmopt._compiling.jit import inner, kernel, step
 from mmopt._evolution.sampling import pick
 from mmopt._types import Floats, Gate, Rng
 
-MAX_DRAWS = 60  # Each try is the best of a log-uniform number of images, up to this.
-MAX_SKIPS = 200  # The walk ends after so many tries in a row that found no new image.
+MAX_DRAWS = 60  # Each try is the best of a log-uniform number of draws, up to this.
+MAX_SKIPS = 200  # The walk ends after so many tries in a row that found no new point.
 
 
 class WalkRules(NamedTuple):
@@ -25,7 +25,7 @@ class WalkRules(NamedTuple):
 
 @kernel
 def walk(gate: Gate, x: Floats, f: float, steps: Floats, rules: WalkRules, rng: Rng) -> tuple[Floats, float]:
-    """The best point found by trying x ± each step, and then mirror images of the best points so far."""
+    """The best point found by trying x ± each step, and then a + b − c for the best points so far."""
     kept, values = np.empty((rules.size, len(x))), np.full(rules.size, -math.inf)
     trial, scratch = np.empty(len(x)), np.empty(len(x))
     count = _keep(kept, values, 0, 0, x, f)
@@ -38,7 +38,7 @@ def walk(gate: Gate, x: Floats, f: float, steps: Floats, rules: WalkRules, rng: 
             )
     to_beat, idle, skips = values[0], 0, 0
     while idle < rules.patience and skips < MAX_SKIPS and remaining(gate):
-        if _draw_image(trial, kept[:count], rules, scratch, rng):
+        if _draw_point(trial, kept[:count], rules, scratch, rng):
             count, skips = _keep(kept, values, count, count, trial, evaluate(gate, trial)), 0
             idle += 1
             if values[0] > to_beat + rules.gain:
@@ -49,17 +49,17 @@ def walk(gate: Gate, x: Floats, f: float, steps: Floats, rules: WalkRules, rng: 
 
 
 @step
-def _draw_image(trial: Floats, kept: Floats, rules: WalkRules, image: Floats, rng: Rng) -> bool:
-    """Of a few new mirror images, the one nearest to the best point, so that long steps combine into short ones."""
+def _draw_point(trial: Floats, kept: Floats, rules: WalkRules, drawn: Floats, rng: Rng) -> bool:
+    """Of a few new points a + b − c, the one nearest to the best point, so that long steps combine into short ones."""
     n, least = len(kept), math.inf
     for _ in range(int(MAX_DRAWS ** rng.random())):
         a, b, c = int(n * rng.random() ** 2), pick(rng, n), pick(rng, n)  # a leans towards the best.
-        for j in range(len(image)):
-            image[j] = kept[a, j] + kept[b, j] - kept[c, j]
-        distance = squared_distance(image, kept[0])
-        if distance < least and _is_allowed(image, rules) and _row_near(image, kept, rules.radius) == n:
+        for j in range(len(drawn)):
+            drawn[j] = kept[a, j] + kept[b, j] - kept[c, j]
+        distance = squared_distance(drawn, kept[0])
+        if distance < least and _is_allowed(drawn, rules) and _row_near(drawn, kept, rules.radius) == n:
             least = distance
-            copy_to(trial, image)
+            copy_to(trial, drawn)
     return least < math.inf
 
 

@@ -23,7 +23,9 @@ from mmopt._types import Floats, Gate
 STEP_TOLERANCE = 1e-7
 TRUSTED_LAST_STEP, TRUSTED_GAIN_SHARE = 1e3 * STEP_TOLERANCE, 1e-3
 FAILED_STEP_TOLERANCE = 1e2 * STEP_TOLERANCE  # A line search may fail on a step this short from rounding alone.
-LOST_IN_NOISE = 100  # It may also fail from noise alone, if it was to gain less than this many times the noise.
+GAIN_ROUNDINGS = 8  # A predicted gain below so many roundings of the value is none.
+EARLIER_GAIN_SHARE = 0.1  # Progress includes this share of the gain before last, so that one poor step does not end it.
+LOST_IN_NOISE = 100  # A line search may fail from noise alone, if it was to gain less than this many times the noise.
 MAX_GROWTH = 3.0  # No step is longer than this multiple of the longest before it, which keeps the search in its basin.
 SHORT_STEP = 0.05  # A line search that accepts less than this share of the step counts as misled by the gradient.
 MAX_MISLED = 8  # After this many of them, and one more for each coordinate, the function is taken to be nonsmooth.
@@ -33,6 +35,7 @@ MIN_DIFFERENCE_ROUNDINGS = 1e3  # The rounding of the point then changes a diffe
 USUAL_CURVATURE = 10.0  # It stands in for the diagonal of B before the first step.
 
 LINE_SEARCH_TRIES, MAX_EXTRAPOLATION = 12, 8
+MIN_BACKTRACK, MAX_BACKTRACK = 0.05, 0.5  # The usual safeguards of an interpolated step.
 UNDEFINED_BACKTRACK = 0.3  # The step shrinks by this factor where the function has no value.
 # The self-scaling factor is clipped to this range. B shrinks by the last factor if a step shows no positive curvature.
 MIN_SELF_SCALING, SELF_SCALING_SLACK, NO_CURVATURE_SCALING = 0.5, 1.5, 0.3
@@ -134,7 +137,7 @@ def _bfgs(
 
         predicted_gain, length = spread * dot(g, p) / 2, math.sqrt(dot(p, p))
         noise = clip(limits.relative_noise * abs(f), 0.0, limits.noise)
-        is_negligible = length < STEP_TOLERANCE or predicted_gain < 8 * EPSILON * abs(f) + noise
+        is_negligible = length < STEP_TOLERANCE or predicted_gain < GAIN_ROUNDINGS * EPSILON * abs(f) + noise
         is_trusted = last_step < TRUSTED_LAST_STEP + limits.noisy_step or predicted_gain < TRUSTED_GAIN_SHARE * gain
         if updates and is_negligible and is_trusted:
             return f, NONSMOOTH if hit_undefined else CONVERGED, length, predicted_gain, slowest
@@ -143,7 +146,7 @@ def _bfgs(
         if evidence >= ENOUGH_EVIDENCE:
             return f, KNOWN, last_step, predicted_gain, slowest
         if cutoffs.best > f and updates:
-            slowest = min(slowest, max(predicted_gain, gain, 0.1 * earlier_gain) / (cutoffs.best - f))
+            slowest = min(slowest, max(predicted_gain, gain, EARLIER_GAIN_SHARE * earlier_gain) / (cutoffs.best - f))
             if slowest < cutoffs.min_progress:
                 outcome = NONSMOOTH if misled > 1 or hit_undefined else INFERIOR
                 return f, outcome, last_step, max(predicted_gain, gain), slowest
@@ -234,7 +237,7 @@ def _line_search(
         elif best_t > 0 or t < min_t:
             break
         else:
-            t = clip(vertex, 0.05 * t, 0.5 * t) if value > -math.inf else UNDEFINED_BACKTRACK * t
+            t = clip(vertex, MIN_BACKTRACK * t, MAX_BACKTRACK * t) if value > -math.inf else UNDEFINED_BACKTRACK * t
     return best_t, best, hit_undefined
 
 

@@ -1,4 +1,8 @@
-"""Finite differences in the unit cube, for values, residuals and constraints. BFGS has its own, in compiled code."""
+"""Finite differences in the unit cube, for values, residuals and constraints.
+
+BFGS has its own, because it is compiled and gives each coordinate its own step. The standard errors of a fit need more
+exact ones, in the user's coordinates.
+"""
 
 import math
 from collections.abc import Callable
@@ -17,7 +21,7 @@ def finite_differences(
     value: Floats | float,
     step: float,
     *,
-    insist: bool = False,
+    retry_if_zero: bool = False,
     remaining: Callable[[], float] = lambda: math.inf,
 ) -> Floats:
     """The derivatives along each axis, shape (D,) or (D, m). One that cannot be measured is 0.
@@ -29,7 +33,7 @@ def finite_differences(
         x: The point.
         value: The function's value there.
         step: The length of each step.
-        insist: Whether to try backward and then wider steps if all the derivatives seem to be 0, or one is huge.
+        retry_if_zero: Whether to try backward and then wider steps if all the derivatives seem to be 0, or one is huge.
         remaining: Gives the evaluations that are left. No second try is made without them.
     """
     steps = np.diag(np.where(x + step <= 1, step, -step))
@@ -39,12 +43,12 @@ def finite_differences(
             return ((function(rows) - value).T / (rows - x).sum(axis=1)).T
 
     slopes = quotients(x + steps)
-    for factor in (-1, WIDER) if insist else (-1,):
-        if insist and 0 < np.abs(slopes).max() < MAX_SLOPE:
+    for factor in (-1, WIDER) if retry_if_zero else (-1,):
+        if retry_if_zero and 0 < np.abs(slopes).max() < MAX_SLOPE:
             return slopes
         failed = ~np.isfinite(slopes)
         if not failed.any():
-            if not insist:
+            if not retry_if_zero:
                 return slopes
             failed[...] = True
         axes = np.flatnonzero(failed.reshape(len(x), -1).any(axis=1))

@@ -16,11 +16,11 @@ from mmopt._types import Floats, Gate
 TEST_FRACTIONS = np.array([0.528, 0.382, 0.764, 0.146, 0.97, 0.03, 0.997, 0.003])
 CLOSE = 1e-3  # Points this near may lie on a curved edge of the function's domain, with no value between them.
 
-CURVED_FRACTIONS = TEST_FRACTIONS[:6]
-NEWTON_STEPS = 6
+CURVED_FRACTIONS = TEST_FRACTIONS[:6]  # The two outermost are too near the ends to add anything for close points.
+NEWTON_STEPS = 6  # On a ridge that is there, Newton's method needs two or three.
 DIFFERENCE_SHARE, MAX_DETOUR = 0.01, 0.25  # Both are shares of the distance between the two points.
-MIN_DIFFERENCE_ROUNDINGS = 1e3
-DIFFERENCE_SHRINKAGE = 30
+MIN_DIFFERENCE_ROUNDINGS = 1e3  # The rounding of the point then changes a difference by 0.1% at most.
+DIFFERENCE_SHRINKAGE = 30  # The difference step shrinks by this factor where a point has no value.
 
 
 @step

@@ -17,11 +17,11 @@ from mmopt._types import Floats, Rng
 NARROW, WIDE, WIDEST = 1e-8, 1e-4, 3e-3
 NARROW_POINTS, NARROW_DEGREE = 6, 2
 WIDE_POINTS, WIDE_DEGREE = 11, 5
-MAX_EVALUATIONS = 3 * WIDE_POINTS  # No function of this file makes more.
+MAX_PROBE_COST = 3 * WIDE_POINTS  # No function of this file makes more.
 # Noise is about the same at both spacings. The misfit of a fractal or of a fine ripple grows more than this.
-MAX_GROWTH = 30
+MAX_MISFIT_GROWTH = 30
 # Less noise than this many roundings of the value or of the point, or this share of the spread, needs no special care.
-MIN_ROUNDINGS, MIN_SHARE = 1e3, 1e-15
+NEGLIGIBLE_ROUNDINGS, MIN_SHARE = 1e3, 1e-15
 MAX_SHARE = 1e-3  # More noise than this share of the spread is taken for the function's own shape.
 # A difference step of sqrt(noise / curvature) balances the two errors. The curvature is about ten spreads.
 STEP_FACTOR, MIN_STEP = 0.3, 1e-6
@@ -107,7 +107,7 @@ class NoiseProbe:
             return NO_NOISE
         wide = self._wide_line(WIDE)
         level = self._level(wide, WIDE_DEGREE)
-        if not narrow.has_repeats and level > MAX_GROWTH * narrow.misfit(NARROW_DEGREE):
+        if not narrow.has_repeats and level > MAX_MISFIT_GROWTH * narrow.misfit(NARROW_DEGREE):
             return NO_NOISE
         if not level or np.count_nonzero(np.diff(wide.changes)) < 2:  # One change is only the edge of a plateau.
             return NO_NOISE
@@ -135,7 +135,7 @@ class NoiseProbe:
 
     def _level(self, line: _Line, degree: int) -> float:
         """The misfit, or 0 if it is too small or too large to be noise."""
-        rounding = MIN_ROUNDINGS * (EPSILON * abs(self._f) + self._resolution * line.slope)
+        rounding = NEGLIGIBLE_ROUNDINGS * (EPSILON * abs(self._f) + self._resolution * line.slope)
         misfit = line.misfit(degree)
         return misfit if max(rounding, MIN_SHARE * self._spread) < misfit < MAX_SHARE * self._spread else 0.0
 

@@ -17,7 +17,7 @@ from mmopt._types import Floats, Rng
 SEARCH_MARGIN = 100  # A search goes on until its values agree this many times better than the tolerance.
 RADIUS = 1e-9  # A nonsmooth optimum is located to this distance.
 MAX_RESTARTS = 12
-SAME_POINT = 1e-8  # A restart that ends this near has come back to the point.
+RETURN_DISTANCE = 1e-8  # A restart that ends this near has come back to the point.
 MAX_STRAYS = 3  # So many restarts that end elsewhere on a cusp show that it is a ridge that cannot be followed.
 # A restart's step begins at the first of these, and grows until the function's shape shows above its roughness.
 FIRST_STEP, MAX_STEP, STEP_GROWTH = 1e-4, 0.02, 4
@@ -48,25 +48,27 @@ class NonsmoothCheck:
         self._spread, self._tolerance, self._resolution = spread, tolerance, resolution
         self.has_seen_cones = False
 
-    def check(self, result: LocalResult, rival: float, strict: bool) -> CheckedPoint:
+    def check(self, result: LocalResult, give_up_below: float, strict: bool) -> CheckedPoint:
         """Polish a result that a gradient search left unfinished. If `strict`, go on to test it.
 
-        Both give up far below the value `rival`.
+        Both give up far below the value `give_up_below`.
         """
         x, f, nowhere, strays = result.x, result.f, np.empty((0, len(result.x))), 0
-        polish = CmaStop(rival, GAP_SHARE, self._tolerance / SEARCH_MARGIN, math.inf, nowhere)
+        polish = CmaStop(give_up_below, GAP_SHARE, self._tolerance / SEARCH_MARGIN, math.inf, nowhere)
         test = CmaStop(f, 0.0, 0.0, math.inf, nowhere, max(RADIUS / 10, self._resolution))
-        restarts = [] if result.hessian is None else [polish]
+        restarts = [polish] if result.is_from_newton_type else []
         if strict:
             restarts += [test] * MAX_RESTARTS
         for stop in restarts:
             if strict and (tip := self.as_cone(x, f)):
                 return tip
             found = self._restart(x, f, stop)
-            gain, came_back = found.f - f, math.dist(found.x, x) < SAME_POINT
+            gain, came_back = found.f - f, math.dist(found.x, x) < RETURN_DISTANCE
             if gain > 0:
                 x, f = found.x, found.f
-            is_inferior = strict and rival - f > self._tolerance + GAIN_MARGIN * max(gain, self._roughness(x, f))
+            is_inferior = strict and give_up_below - f > self._tolerance + GAIN_MARGIN * max(
+                gain, self._roughness(x, f)
+            )
             if not found.finished or is_inferior or self._objective.remaining < ROUGHNESS_POINTS:
                 return unconfirmed(x, f, found.step)
             if stop is test and gain <= (roughness := self._roughness(x, f)):

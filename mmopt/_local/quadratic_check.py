@@ -17,8 +17,8 @@ FIRST_HESSIAN = 1e7  # Without an estimate, the Hessian is taken to be this mult
 UNDEFINED_SHRINKAGE = 30  # The stencil shrinks by this factor if the function's domain ends within it.
 MANY_FAILURES = 4  # After more failed rounds in a row, the function is unlikely to be a quadratic.
 
-# Polishing gives up if four rounds have gained less than this share of the gap to the rival value.
-MIN_PROGRESS = 0.01
+# After MIN_ROUNDS, polishing gives up if PROGRESS_ROUNDS have gained less than a share of the gap to `give_up_below`.
+MIN_ROUNDS, PROGRESS_ROUNDS, MIN_POLISHING_PROGRESS = 6, 4, 0.01
 # A round that gains fewer drops than STALL_GAIN has stalled. Every fourth stall in a row raises the drop by
 # STALL_GROWTH, because the function may be less exact than the size of its values suggests.
 STALL_GAIN, STALL_GROWTH = 30, 900
@@ -35,7 +35,12 @@ PRECISION_MARGIN = 0.05  # In drops. It is added to the gain that the model pred
 MAX_STEP, LINE_SEARCH_TRIES = 0.1, 8
 STEP_GROWTH, STEP_SHRINKAGE = 3, 0.2
 NARROW = 0.01  # An axis that is shorter than this share of the longest lies across a ridge.
-RIDGE_STEP = 1e-4  # The least distance along a ridge at which it is tested for rising further.
+LONG_RIDGE_AXIS = 100 * TARGET_AXIS  # An axis this long falls off a ridge that curves.
+RIDGE_AXES, RIDGE_STEP = 3, 1e-4  # A ridge is tested for rising further so many axes away, and at least this far.
+LEVEL_DIVISOR = 10  # It is level if it falls there by less than the drop divided by this.
+# A coordinate is moved off its bound by these distances, and then by the longest axis, until the value changes.
+INWARD_DISTANCES, INWARD_ROUNDINGS = (1e-9, 1e-6), 1e3
+INWARD_GROWTH = 1e3  # If that gains, a line search starts with a step this many times longer.
 OFF_THE_BOUND = 1e-4  # The check is repeated this far inside a bound that is only weakly active.
 # At a quarter of the distance from a bound, a linear fall is 4 times smaller, and a quadratic one 16 times.
 MAX_LINEAR_RATIO = 5
@@ -48,7 +53,7 @@ def check_smooth_optimum(
     offset: Floats,
     rng: Rng,
     tries: int,
-    rival: float = -np.inf,
+    give_up_below: float = -np.inf,
     noise: float = 0.0,
 ) -> CheckedPoint:
     """Polish the result of a local search, and test it.
@@ -60,20 +65,20 @@ def check_smooth_optimum(
         offset: See `Stencil`.
         rng: Chooses the directions in which the model is tested.
         tries: The point is not `smooth` if no model fits in this many rounds in a row.
-        rival: Polishing gives up if it levels off far below this value.
+        give_up_below: Polishing gives up if it levels off far below this value.
         noise: The standard deviation of the noise in the values.
     """
     hessian = result.hessian
     if hessian is None or not (np.isfinite(hessian).all() and hessian.any()):
         hessian = FIRST_HESSIAN * max_drop * np.eye(len(result.x))
     check = _Check(Stencil(objective, result.x, result.f, hessian, max_drop, offset, noise), rng)
-    point = check.run(result.gain, tries, rival)
+    point = check.run(result.gain, tries, give_up_below)
     if not (point.converged and check.weakly_active.any() and objective.remaining):
         return point
     # A ridge may lead inwards from a bound, although the way along any one coordinate does not.
     inside = np.where(check.weakly_active, np.abs(point.x.round() - OFF_THE_BOUND), point.x)
     stencil = Stencil(objective, inside, float(objective(inside)), hessian, max_drop, offset, noise)
-    other = _Check(stencil, rng).run(0.0, tries, rival)
+    other = _Check(stencil, rng).run(0.0, tries, give_up_below)
     return other if other.f > point.f + min(point.precision, other.precision or np.inf) else point
 
 
@@ -89,7 +94,7 @@ class _Check:
         self.weakly_active = np.zeros(len(stencil.x), bool)
         self._has_level_direction = False  # Whether the function is constant inwards from a bound, or along a ridge.
 
-    def run(self, expected_gain: float, tries: int, rival: float) -> CheckedPoint:
+    def run(self, expected_gain: float, tries: int, give_up_below: float) -> CheckedPoint:
         stencil = self._stencil
         stencil.lay_out(expected_gain)
         history: list[float] = []
@@ -100,7 +105,8 @@ class _Check:
                 break
             x, f = stencil.x, stencil.f
             history.append(f)
-            is_inferior = len(history) > 6 and 0 < f - history[-5] < MIN_PROGRESS * (rival - f - stencil.drop)
+            recent_gain = f - history[-1 - PROGRESS_ROUNDS] if len(history) > MIN_ROUNDS else 0.0
+            is_inferior = 0 < recent_gain < MIN_POLISHING_PROGRESS * (give_up_below - f - stencil.drop)
             if (is_inferior and failures <= MANY_FAILURES) or not self._can_afford_a_round():
                 return unconfirmed(stencil.x, stencil.f, MAX_AXIS, smooth=True)
             model = stencil.fit_model()
@@ -149,7 +155,9 @@ class _Check:
         precision = stencil.drop * (predicted_gain + PRECISION_MARGIN)
         is_flat = model.is_flat or self._has_level_direction
         radius = stencil.max_axis if is_flat else float(np.linalg.norm(model.axes, axis=1).max(initial=0)) + TARGET_AXIS
-        return CheckedPoint(stencil.x, stencil.f, precision, radius, True, True, stencil.hessian, is_flat)
+        return CheckedPoint(
+            stencil.x, stencil.f, precision, radius, converged=True, smooth=True, hessian=stencil.hessian, flat=is_flat
+        )
 
     def _predicts_well(self, x: Floats, f: float, model: QuadraticModel) -> bool:
         """Whether the model predicts two values close to its centre. At a kink or in noise it does not."""
@@ -188,11 +196,11 @@ class _Check:
             if 0 < stencil.x[j] < 1:
                 stencil.evaluate(stencil.x - inwards)
             x, f = stencil.x, stencil.f
-            least_distance = 1e-9 + 1e3 * EPSILON * stencil.offset[j]
-            for distance in (least_distance, 1e-6, stencil.max_axis):
+            least_distance = INWARD_DISTANCES[0] + INWARD_ROUNDINGS * EPSILON * stencil.offset[j]
+            for distance in (least_distance, INWARD_DISTANCES[1], stencil.max_axis):
                 falls = f - stencil.evaluate(x + np.outer([distance, distance / 4], inwards))
                 if stencil.f > f + stencil.drop:
-                    self._line_search(x, f, 1e3 * distance * inwards, stencil.axes[:0])
+                    self._line_search(x, f, INWARD_GROWTH * distance * inwards, stencil.axes[:0])
                     stencil.free = np.ones(d, bool)
                     return True
                 if len(falls) < 2 or falls[0] > stencil.drop:
@@ -208,12 +216,12 @@ class _Check:
         x, f = stencil.x, stencil.f
         lengths, directions = principal_axes(model.axes)
         across = _axes_across_the_ridge(model)
-        if not (len(across) and (lengths[0] > 100 * TARGET_AXIS or lengths[-1] < NARROW**2 * lengths[0])):
+        if not (len(across) and (lengths[0] > LONG_RIDGE_AXIS or lengths[-1] < NARROW**2 * lengths[0])):
             return False
         for side in (1, -1):
-            point = x + side * max(3 * lengths[0], RIDGE_STEP) * directions[0]
+            point = x + side * max(RIDGE_AXES * lengths[0], RIDGE_STEP) * directions[0]
             height = self._ridge_height(np.clip(point, 0, 1), f, across)
-            if height > f - stencil.drop / 10 and point.min() > 0 and point.max() < 1:
+            if height > f - stencil.drop / LEVEL_DIVISOR and point.min() > 0 and point.max() < 1:
                 self._has_level_direction = True
         return stencil.f > f + stencil.drop
 

@@ -1,4 +1,8 @@
-"""What a local search is given, what it returns, and what the check of its result finds."""
+"""What a local search is given, what it returns, and what the check of its result finds.
+
+Two units recur in this package. The *spread* is the scale of the values: how far the best of a first sample lies above
+its median. A *rounding* of a point is the `resolution`, the smallest step in the cube that moves the user's point.
+"""
 
 import math
 from typing import NamedTuple
@@ -15,8 +19,11 @@ KNOWN = 1  # It was heading for a known optimum.
 INFERIOR = 2  # It was levelling off far below the best value.
 NONSMOOTH = 3  # The gradient misled it: the function is not smooth there, or is undefined close by.
 OUT_OF_BUDGET = 4
+UNDEFINED = 5  # It had no point with a value to go on from.
+UNFINISHED = (OUT_OF_BUDGET, UNDEFINED)  # These say nothing about the function's optima.
 
-GAIN_MARGIN = 100  # A search that has slowed down may still gain this many times its last gain.
+# A search that has slowed down is likely to gain the first multiple of its last gain, and at most the second.
+LIKELY_GAINS, GAIN_MARGIN = 10, 100
 
 
 class Cutoffs(NamedTuple):
@@ -46,7 +53,7 @@ class LocalResult(NamedTuple):
     """Where a local search ended, and why.
 
     Attributes:
-        outcome: One of the five outcomes above.
+        outcome: One of the outcomes above.
         step: The length of the last step.
         gain: An estimate of what further steps could still gain.
         hessian: An estimate of the Hessian of −f, shape (D, D), if the method keeps one.
@@ -63,6 +70,11 @@ class LocalResult(NamedTuple):
     slowest_progress: float = math.inf
     is_root: bool = False
 
+    @property
+    def is_from_newton_type(self) -> bool:
+        """Whether BFGS or Gauss-Newton made it. They predict their own gain, and they stop short of a kink."""
+        return self.hessian is not None
+
 
 class CheckedPoint(NamedTuple):
     """A point that has been polished and then tested for being an optimum.
@@ -74,7 +86,7 @@ class CheckedPoint(NamedTuple):
         smooth: Whether the function is smooth there, so that no other optimum lies within `radius`.
         hessian: As in `LocalResult`.
         flat: Whether the function is constant in some direction.
-        ties: Neighbouring integer points that are about as good, and so may be optima too.
+        tied_neighbours: Neighbouring integer points that are about as good, and so may be optima too.
     """
 
     x: Floats
@@ -85,7 +97,7 @@ class CheckedPoint(NamedTuple):
     smooth: bool
     hessian: Floats | None = None
     flat: bool = False
-    ties: tuple[LocalResult, ...] = ()
+    tied_neighbours: tuple[LocalResult, ...] = ()
 
 
 def unconfirmed(x: Floats, f: float, radius: float, *, smooth: bool = False) -> CheckedPoint:

@@ -22,7 +22,7 @@ MIN_ROUNDINGS = 2e3
 MAX_ROUNDINGS = 2e6  # The drop may always grow to this many rounding errors of the value.
 NOISE_DROP = 300  # The drop is at least this many times the noise. A kink then still shows above the noise.
 MIN_DROP = 1e-290  # Dividing by a smaller one could overflow.
-# At first, the drop is at most this share of the largest allowed, which leaves room to grow.
+# At first, the drop is at most the largest allowed divided by this, so that it can still grow.
 FIRST_DROP_DIVISOR = 1e3
 UNFINISHED_AXIS_SQUARED = 1e-10  # If the search stopped early, the first axes may be as long as the root of this.
 MIN_EIGENVALUE_SHARE = 1e-14  # Smaller eigenvalues of the first Hessian are rounding errors.

@@ -62,6 +62,6 @@ def jacobian_at(system: System, x: Floats, r: Floats, last_step: float) -> Float
         step = max(min(DIFFERENCE_SHARE * last_step, longest), MIN_DIFFERENCE_ROUNDINGS * system.resolution)
         step = max(step, system.noise.step)
         jacobian = finite_differences(
-            system.residuals, x, r, step, insist=True, remaining=lambda: system.objective.remaining
+            system.residuals, x, r, step, retry_if_zero=True, remaining=lambda: system.objective.remaining
         ).T
     return np.ascontiguousarray(jacobian.clip(-MAX_SLOPE, MAX_SLOPE))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mmopt._local.records import CheckedPoint
-from mmopt._search.ties import Ties
+from mmopt._search.ties import TieTolerance
 from mmopt._types import Bools, Floats, Ints
 
 # A saved result holds rows of this type, so the names must stay. Most are explained in `CheckedPoint`.
@@ -27,6 +27,10 @@ DETAILS = np.dtype(
 class Archive:
     """Parallel searches share one archive.
 
+    A row has `converged` if it passed a check. It is `trusted` if it counts as an optimum: in `minimize` that is the
+    same, and in a study it is enough to be located precisely. It `is_global` if it ties with the best value, trusted
+    or not. It is `wanted` if it is trusted and of the kind that the user asked for.
+
     Args:
         dimension: That of the unit cube.
         local: Whether local optima are wanted too.
@@ -39,7 +43,7 @@ class Archive:
         hessians: Its estimate of the Hessian of −f, or None.
         best: The target, or else the value of the best row.
         best_precision: The precision of that value.
-        ties: The rule by which values tie with the best. `set_ties` changes it.
+        tie_tolerance: The rule by which values tie with the best. `set_tie_tolerance` changes it.
         tie_margin: How far below `best` a value may lie and count as global, besides the precisions.
         upper_bound: The highest value that any row may prove to have.
         is_global: Whether each row ties with the best value.
@@ -57,14 +61,14 @@ class Archive:
         self.hessians: list[Floats | None] = []
         self.mirrored: set[int] = set()
         self.searches = self.revision = 0
-        self.ties = Ties()
+        self.tie_tolerance = TieTolerance()
         self._refresh(0)
 
     def __len__(self) -> int:
         return len(self.f)
 
-    def set_ties(self, ties: Ties) -> None:
-        self.ties = ties
+    def set_tie_tolerance(self, ties: TieTolerance) -> None:
+        self.tie_tolerance = ties
         self._refresh(len(self))
 
     @property
@@ -95,6 +99,10 @@ class Archive:
         if hit is not None:
             self.details["hits"][hit] += 1
 
+    def count_earlier_searches(self, searches: int) -> None:
+        """Count the searches of an earlier result that this one resumes."""
+        self.searches += searches
+
     def _write(self, row: int, point: CheckedPoint, trusted: bool, hits: int, found_at: int) -> None:
         self._x[row], self.hessians[row] = point.x, point.hessian
         checked = (point.f, point.precision, point.radius, point.converged, point.smooth, point.flat)
@@ -112,7 +120,8 @@ class Archive:
             self.best, self.best_precision = float(self.f.max()), float(precisions[self.f.argmax()])
         else:
             self.best, self.best_precision = -math.inf, 0.0
-        self.tie_margin = self.ties.margin(self.best) if size else 0.0
+        self.tie_margin = self.tie_tolerance.margin(self.best) if size else 0.0
+        # A row's value and any later value at the same optimum may each be off by the row's precision.
         self.upper_bound = float((self.f + 2 * precisions).max(initial=self.best))
         self.trusted_x, self.trusted_f = self.x[trusted], self.f[trusted]
         self.is_global: Bools = self.threshold - self.f <= self.best_precision + precisions

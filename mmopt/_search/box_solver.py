@@ -8,7 +8,7 @@ from mmopt._local.bfgs import bfgs
 from mmopt._local.cma import CmaStop, cma_es, population_size
 from mmopt._local.hill_valley import curved_path_exists, straight_path_stays_above
 from mmopt._local.implicit_filtering import implicit_filtering
-from mmopt._local.noise import MAX_EVALUATIONS, NoiseProbe
+from mmopt._local.noise import MAX_PROBE_COST, NoiseProbe
 from mmopt._local.nonsmooth_check import NonsmoothCheck
 from mmopt._local.quadratic_check import check_smooth_optimum
 from mmopt._local.records import (
@@ -17,6 +17,7 @@ from mmopt._local.records import (
     KNOWN,
     NONSMOOTH,
     OUT_OF_BUDGET,
+    UNDEFINED,
     CheckedPoint,
     Cutoffs,
     LocalResult,
@@ -32,7 +33,7 @@ FILTER_WIDTHS = (3, 7)  # The range of implicit filtering's difference step, in 
 STRICT_TRIES, QUICK_TRIES, REFINING_TRIES, NOISY_TRIES = 11, 3, 4, 7
 NOISE_FACTORS = (1, 100)  # A few points may miss the worst of the noise, so a failed check is repeated for more.
 MAX_SAFE_DROP = 1e-3  # With a larger drop, as a share of the spread, almost any point would pass as flat.
-DROPS_A_PRECISION = 100  # The quadratic check reaches a precision of about this fraction of its largest drop.
+DROPS_A_PRECISION = 100  # The quadratic check's largest drop may be this many times the precision that is wanted.
 
 
 class BoxSolver:
@@ -72,7 +73,9 @@ class BoxSolver:
             self.objective, start.x, start.f, start.step, cutoffs, spread, self.resolution, self._gradient, noise
         )
 
-    def verify(self, result: LocalResult, rival: float = -np.inf, precision: float | None = None) -> CheckedPoint:
+    def verify(
+        self, result: LocalResult, give_up_below: float = -np.inf, precision: float | None = None
+    ) -> CheckedPoint:
         if precision is not None:
             max_drop = DROPS_A_PRECISION * precision
             return check_smooth_optimum(self.objective, result, max_drop, self.offset, self.rng, REFINING_TRIES)
@@ -82,18 +85,18 @@ class BoxSolver:
         is_strict, max_drop = self.tolerances.strict, DEFAULT_TOLERANCE * self.tolerances.spread
         tries = STRICT_TRIES if is_strict else QUICK_TRIES
         is_noisy = self.tolerances.noise.level > 0
-        if is_noisy and (in_noise := self._verify_in_noise(result, max_drop, rival)):
+        if is_noisy and (in_noise := self._verify_in_noise(result, max_drop, give_up_below)):
             return in_noise
-        point = check_smooth_optimum(self.objective, result, max_drop, self.offset, self.rng, tries, rival)
+        point = check_smooth_optimum(self.objective, result, max_drop, self.offset, self.rng, tries, give_up_below)
         if point.smooth:
             return point
         result = result._replace(x=point.x, f=point.f)
         if self._before_nonsmooth_check:
             self._before_nonsmooth_check(result)
         # The function may be noisy only here.
-        if is_strict and not is_noisy and (in_noise := self._verify_in_noise(result, max_drop, rival)):
+        if is_strict and not is_noisy and (in_noise := self._verify_in_noise(result, max_drop, give_up_below)):
             return in_noise
-        return self._nonsmooth.check(result, rival, is_strict)
+        return self._nonsmooth.check(result, give_up_below, is_strict)
 
     def same_optimum(self, a: Floats, b: Floats, level: float) -> bool:
         if straight_path_stays_above(self.objective, a, b, level):
@@ -102,9 +105,9 @@ class BoxSolver:
             return False
         return curved_path_exists(self.objective, a, b, self.resolution, lambda x, f: self._is_as_high(x, f, level))
 
-    def _verify_in_noise(self, result: LocalResult, max_drop: float, rival: float) -> CheckedPoint | None:
+    def _verify_in_noise(self, result: LocalResult, max_drop: float, give_up_below: float) -> CheckedPoint | None:
         """The quadratic check, with a stencil that is large enough for the noise at this point. None if it fails."""
-        if self.objective.remaining < MAX_EVALUATIONS:
+        if self.objective.remaining < MAX_PROBE_COST:
             return None
         probe = NoiseProbe(self.objective, result.x, result.f, self.tolerances.spread, self.resolution, self.rng)
         level = probe.local_level(self.tolerances.noise)
@@ -113,7 +116,7 @@ class BoxSolver:
             if factor > 1 and drop_share > MAX_SAFE_DROP:
                 break
             point = check_smooth_optimum(
-                self.objective, result, max_drop, self.offset, self.rng, NOISY_TRIES, rival, factor * level
+                self.objective, result, max_drop, self.offset, self.rng, NOISY_TRIES, give_up_below, factor * level
             )
             if point.smooth and not (point.flat and drop_share > MAX_SAFE_DROP):
                 return point
@@ -131,7 +134,10 @@ class BoxSolver:
         if not found.finished:
             return LocalResult(found.x, found.f, OUT_OF_BUDGET, found.step)
         if found.f == -np.inf:
-            return LocalResult(found.x, found.f, KNOWN, found.step)
+            # It was heading for a known optimum, or saw no value. Only `minimize` counts hits, and so minds which.
+            distances = np.linalg.norm(cutoffs.known_x - found.x, axis=1)
+            is_known = (distances <= len(found.x) ** 0.5 * found.step).any() or not self.tolerances.strict
+            return LocalResult(found.x, found.f, KNOWN if is_known else UNDEFINED, found.step)
         has_converged = not cutoffs.min_progress or cutoffs.best - found.f <= self.tolerances.value
         return LocalResult(found.x, found.f, CONVERGED if has_converged else INFERIOR, found.step, tolerance)
 

@@ -1,26 +1,59 @@
-"""Whether the counts of a search suggest that it has missed optima."""
+"""Whether the counts of a search suggest that it has missed optima, and so whether it may stop.
+
+The main test is the Bayesian one of Boender and Rinnooy Kan (1987). After n searches that found w optima, the share
+of the box from which a search would find a new one is expected to be w (w + 1) / (n (n − 1)). That assumes basins of
+like sizes. A rare optimum and a late find both speak against it, so there is a test for each of those too.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from mmopt._search.archive import Archive
 from mmopt._types import Ints
 
-# A list looks complete if this many searches ended at each row, and nothing new came in this share of the run.
-ENOUGH_HITS, QUIET_SHARE = 3, 0.5
-ENOUGH_SEARCHES = 20
+
+class Rule(NamedTuple):
+    """What the counts must show.
+
+    Attributes:
+        hits: So many searches have ended at each optimum.
+        growth: The evaluations have grown by this factor since the latest optimum was found.
+        searches: There have been so many searches.
+        unseen_share: The expected share of the box that leads to a new optimum is below this.
+        evaluations: There have been so many evaluations. Where searches are cheap, this gives tiny basins a chance.
+    """
+
+    hits: int
+    growth: float
+    searches: int
+    unseen_share: float
+    evaluations: float = 0
 
 
-def reason_for_doubt(archive: Archive, rows: Ints, evaluations: int) -> str:
-    """Why there may be more optima than these rows, or ''. Optima that were seldom reached suggest others."""
-    details = archive.details[rows]
-    if rare := int(np.count_nonzero(details["hits"] < ENOUGH_HITS)):
-        better = ", or better ones" if archive.target is None and rare == len(rows) else ""
-        which = "this one was" if len(rows) == 1 else f"{rare:,} of these {'was' if rare == 1 else 'were'}"
-        return f"There may be more{better}: {which} reached by fewer than {ENOUGH_HITS} searches."
-    if details["found_at"].max(initial=0) > (1 - QUIET_SHARE) * evaluations:
+FINAL_RULE = Rule(hits=3, growth=2, searches=40, unseen_share=1e-2)  # It judges a search that has spent its budget.
+# No search is thought complete before it has spent this share of the default budget, or this share of a smaller one.
+SHARE_OF_DEFAULT, SHARE_OF_GIVEN = 1 / 8, 1 / 2
+
+
+def stopping_rule(budget: int, default_budget: int) -> Rule:
+    """The rule for a search that could still go on. It is stricter, because it is tried after every local search."""
+    evaluations = min(SHARE_OF_DEFAULT * default_budget, SHARE_OF_GIVEN * budget)
+    return FINAL_RULE._replace(hits=4, growth=3, evaluations=evaluations)
+
+
+def reason_for_doubt(archive: Archive, rows: Ints, evaluations: int, rule: Rule) -> str:
+    """Why there may be more optima than these rows of the archive, or ''."""
+    details, w, n = archive.details[rows], len(rows), archive.searches
+    if rare := int(np.count_nonzero(details["hits"] < rule.hits)):
+        better = ", or better ones" if archive.target is None and rare == w else ""
+        which = "this one was" if w == 1 else f"{rare:,} of these {'was' if rare == 1 else 'were'}"
+        return f"There may be more{better}: {which} reached by fewer than {rule.hits} searches."
+    if rule.growth * details["found_at"].max(initial=0) > evaluations:
         return f"There may be more: the latest was found only after {details['found_at'].max():,} evaluations."
     if ((archive.is_global | archive.local) & ~archive.details["converged"]).any():
         return "There may be more: some points that look as good could not be confirmed as optima."
-    if archive.searches < ENOUGH_SEARCHES:
-        return f"There may be {'more' if len(rows) else 'some'}: the budget allowed only {archive.searches} searches."
+    if n < rule.searches or w * (w + 1) > rule.unseen_share * n * (n - 1) or evaluations < rule.evaluations:
+        searches = "1 search" if n == 1 else f"{n:,} searches"
+        return f"There may be {'more' if w else 'some'}: it made only {searches}."
     return ""

@@ -16,10 +16,10 @@ Distances = Callable[[Floats, Floats], Floats]
 
 SAME_POINT = 1e-6
 NEIGHBOURS = 2  # The number of nearest rows that are compared with the point.
-# The next three are multiples of the sum of the two points' radii, or limits for that sum.
-SAME_RADII = 3  # Within this distance, and within as many times SAME_POINT, two points are one with no test.
-DISTINCT_RADII = 30  # Beyond this distance, two smooth optima are distinct with no test,
-MAX_SHARP_RADIUS = 1e-4  # if both were located at least this sharply.
+# Let r be the sum of the two points' radii. They are one optimum, with no test, within SAME_RADII × min(r, SAME_POINT).
+SAME_RADII = 3
+# Two smooth optima are distinct, with no test, if they are DISTINCT_RADII × r apart and r is below MAX_SHARP_RADIUS.
+DISTINCT_RADII, MAX_SHARP_RADIUS = 30, 1e-4
 
 
 def euclidean_distances(rows: Floats, x: Floats) -> Floats:

@@ -45,3 +45,8 @@ class LocalSearchOptimizer(Optimizer):
                 return to_box(archive.x[archive.wanted]), archive.details["found_at"][archive.wanted]
             best = objective.best_point[None] if objective.best_value > -math.inf else archive.x[:0]
             return to_box(best), np.full(len(best), objective.evaluations)
+
+
+def searches_through_a_state(optimizer: Optimizer) -> bool:
+    """Whether `explore` is all that the optimiser does. A user's subclass may have replaced `search`."""
+    return isinstance(optimizer, LocalSearchOptimizer) and type(optimizer).search is LocalSearchOptimizer.search

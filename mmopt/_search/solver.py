@@ -13,8 +13,8 @@ from mmopt._local.sampling import rounding_error
 from mmopt._types import Floats
 
 DEFAULT_TOLERANCE = 1e-7  # As a share of the spread.
-MIN_PROGRESS = 1e-3  # BFGS gives up when it would need about a thousand more steps to reach the best value.
-MAX_GROWTH = 4.0  # CMA-ES may widen its step this many times, which keeps it near its start.
+BFGS_MIN_PROGRESS = 1e-3  # BFGS gives up when it would need about a thousand more steps to reach the best value.
+CMA_MAX_GROWTH = 4.0  # CMA-ES may widen its step this many times, which keeps it near its start.
 
 
 class Method(enum.Enum):
@@ -39,7 +39,7 @@ class Start(NamedTuple):
     x: Floats
     step: float
     f: float = -np.inf
-    max_growth: float = MAX_GROWTH
+    max_growth: float = CMA_MAX_GROWTH
 
 
 class Solver(Protocol):
@@ -48,10 +48,12 @@ class Solver(Protocol):
     def search(self, start: Start, cutoffs: Cutoffs) -> LocalResult:
         """Make one local search."""
 
-    def verify(self, result: LocalResult, rival: float = -np.inf, precision: float | None = None) -> CheckedPoint:
+    def verify(
+        self, result: LocalResult, give_up_below: float = -np.inf, precision: float | None = None
+    ) -> CheckedPoint:
         """Polish the result of a search, and test whether it is an optimum.
 
-        Polishing may give up if it levels off far below the value `rival`. With `precision`, the result is a smooth
+        Polishing may give up if it levels off far below `give_up_below`. With `precision`, the result is a smooth
         optimum that has passed already, and its value is now wanted to that precision.
         """
 
@@ -75,7 +77,7 @@ class Tolerances:
     spread: float
     value: float
     strict: bool
-    min_progress: float = MIN_PROGRESS
+    min_progress: float = BFGS_MIN_PROGRESS
     noise: Noise = NO_NOISE
 
     @property

@@ -19,8 +19,11 @@ from mmopt._local.records import (
     GAIN_MARGIN,
     INFERIOR,
     KNOWN,
+    LIKELY_GAINS,
     NONSMOOTH,
     OUT_OF_BUDGET,
+    UNDEFINED,
+    UNFINISHED,
     CheckedPoint,
     Cutoffs,
     LocalResult,
@@ -28,7 +31,7 @@ from mmopt._local.records import (
 from mmopt._objective import Objective
 from mmopt._search.archive import Archive
 from mmopt._search.matching import SAME_POINT, Distances, euclidean_distances, matching_row
-from mmopt._search.solver import MAX_GROWTH, Method, Solver, Start, Tolerances
+from mmopt._search.solver import CMA_MAX_GROWTH, Method, Solver, Start, Tolerances
 from mmopt._search.tie_judge import TieJudge
 from mmopt._search.ties import runner_up_margin
 from mmopt._types import Floats, Rng
@@ -42,7 +45,8 @@ THOROUGH_RADIUS_SHARE = 0.1
 PROGRESS_MARGIN, LEAST_MIN_PROGRESS = 10, 1e-12
 
 HANDOVER_GAP = 1e-3  # CMA-ES takes over a failed search that came this near the best value, as a share of the spread.
-# Its first step is within these limits. A gradient search stops farther from a kink than the other searches do.
+# Its first step is a few of the failed search's last ones, within limits. BFGS stops farther from a kink than others.
+HANDOVER_STEPS = 3
 MIN_HANDOVER_STEP, MIN_STEP_AFTER_GRADIENT, MAX_HANDOVER_STEP = 1e-9, 1e-5, 0.01
 FOLLOW_UP_STEP = 1e-3
 ROOT_CHECKS = 5  # A point that narrowly fails as a root is checked again, until so many searches have reached it.
@@ -106,7 +110,7 @@ class SearchState:
         if f is None:
             f = float(self.objective(x)) if self.objective.remaining else -math.inf
         if f == -math.inf:
-            return LocalResult(x, f, OUT_OF_BUDGET)
+            return LocalResult(x, f, UNDEFINED if self.objective.remaining else OUT_OF_BUDGET)
         self._gradient_searches += 1
         if archive.local:
             period = THOROUGH_EVERY_IF_LOCAL
@@ -125,7 +129,7 @@ class SearchState:
         return result
 
     def cma_search(
-        self, x: Floats, sigma: float, *, also_known: Floats | None = None, max_growth: float = MAX_GROWTH
+        self, x: Floats, sigma: float, *, also_known: Floats | None = None, max_growth: float = CMA_MAX_GROWTH
     ) -> LocalResult:
         """Run CMA-ES from `x`. The result is not yet recorded."""
         known = self.archive.x[self.archive.wanted]
@@ -173,7 +177,7 @@ class SearchState:
     def _record_and_report(self, result: LocalResult, independent: bool) -> int | None:
         size = len(self.archive)
         row = self._row_for(result)
-        if independent and result.outcome != OUT_OF_BUDGET:
+        if independent and result.outcome not in UNFINISHED:
             self.archive.count_search(row if row is not None and row < size else None)
         self._hooks.after_search()
         return row
@@ -190,6 +194,10 @@ class SearchState:
                 recorded += 1
 
     def _row_for(self, result: LocalResult) -> int | None:
+        """The row of the optimum that a search reached, which may be new. It is None if that optimum is not wanted.
+
+        A check is expensive, so it is made only if no known optimum accounts for the result.
+        """
         archive = self.archive
         if result.outcome == KNOWN and len(archive):
             return int(self.distances(archive.x, result.x).argmin())
@@ -202,7 +210,8 @@ class SearchState:
         if not (is_wanted or is_runner_up):
             return None
 
-        unchecked = CheckedPoint(result.x, result.f, 10 * result.gain, result.step, False, result.hessian is not None)
+        precision, is_smooth = LIKELY_GAINS * result.gain, result.is_from_newton_type
+        unchecked = CheckedPoint(result.x, result.f, precision, result.step, converged=False, smooth=is_smooth)
         row = self._matching_row(unchecked)
         if row is not None and self._is_final(row) and result.f <= archive.f[row] + archive.details["precision"][row]:
             return row
@@ -211,14 +220,15 @@ class SearchState:
     def _store(self, point: CheckedPoint) -> int:
         """Add a checked point to the archive, or let it replace a worse point of the same optimum."""
         archive, row = self.archive, self._matching_row(point)
-        trusted = point.converged or (not self.tolerances.strict and point.precision > 0)
+        is_located = point.precision > 0  # A check that was cut short reports no precision.
+        trusted = point.converged or (is_located and not self.tolerances.strict)
         if row is None:
             return archive.add(point, trusted, self._now())
-        if not trusted:
+        if not trusted:  # An unconfirmed point must be clearly better than the row.
             margin = archive.details["precision"][row]
-        elif self._is_final(row):
+        elif self._is_final(row):  # Between two confirmed points, the better one stays.
             margin = 0.0
-        else:
+        else:  # A confirmed point replaces a doubtful row unless it is clearly worse.
             margin = -point.precision
         if point.f > archive.f[row] + margin:
             archive.replace(row, point, trusted, self._now())
@@ -226,7 +236,7 @@ class SearchState:
 
     def _may_be_global(self, result: LocalResult) -> bool:
         """Whether the result may prove as good as the best optimum."""
-        has_given_up = result.outcome == INFERIOR and result.hessian is not None
+        has_given_up = result.outcome == INFERIOR and result.is_from_newton_type
         possible_gain = 0.0 if has_given_up else self.tolerances.value + GAIN_MARGIN * result.gain
         return self.archive.threshold - result.f <= self.archive.best_precision + possible_gain
 
@@ -241,13 +251,15 @@ class SearchState:
 
     def _needs_handover(self, result: LocalResult) -> bool:
         """Whether a search failed near the best value. If a gradient search reached that value, its check decides."""
-        if result.outcome != NONSMOOTH or (result.hessian is not None and self._may_be_global(result)):
+        if result.outcome != NONSMOOTH or (result.is_from_newton_type and self._may_be_global(result)):
             return False
         return self.archive.local or self.archive.threshold - result.f < HANDOVER_GAP * self.tolerances.spread
 
     def _continued_by_cma(self, result: LocalResult) -> LocalResult:
-        least = MIN_HANDOVER_STEP if result.hessian is None else MIN_STEP_AFTER_GRADIENT
-        further = self.cma_search(result.x, min(max(3 * result.step, least), MAX_HANDOVER_STEP), max_growth=math.inf)
+        least = MIN_STEP_AFTER_GRADIENT if result.is_from_newton_type else MIN_HANDOVER_STEP
+        further = self.cma_search(
+            result.x, min(max(HANDOVER_STEPS * result.step, least), MAX_HANDOVER_STEP), max_growth=math.inf
+        )
         if further.f > result.f or further.outcome == KNOWN:
             return further
         return further._replace(x=result.x, f=result.f)
@@ -260,13 +272,17 @@ class SearchState:
         return bool(archive.details["trusted"][row]) and not deserves_another
 
     def _check(self, result: LocalResult, is_runner_up: bool) -> CheckedPoint:
+        """Polish and test a result. In a study, one that ties with the best optimum is taken as it is."""
         archive, tolerances = self.archive, self.tolerances
-        tie = tolerances.search if result.hessian is not None else min(tolerances.search, archive.best_precision)
+        tie = tolerances.search if result.is_from_newton_type else min(tolerances.search, archive.best_precision)
         if not tolerances.strict and abs(archive.best - result.f) <= tie:
             precision = tolerances.value / (SEARCH_MARGIN / 2)
-            return CheckedPoint(result.x, result.f, precision, result.step, False, False, result.hessian)
-        point = self.solver.verify(result, rival=-math.inf if archive.local or is_runner_up else archive.threshold)
-        self._tied_neighbours.extend(point.ties)
+            x, f, hessian = result.x, result.f, result.hessian
+            return CheckedPoint(x, f, precision, result.step, converged=False, smooth=False, hessian=hessian)
+        point = self.solver.verify(
+            result, give_up_below=-math.inf if archive.local or is_runner_up else archive.threshold
+        )
+        self._tied_neighbours.extend(point.tied_neighbours)
         return point
 
     def _matching_row(self, point: CheckedPoint) -> int | None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mmopt._local.noise import MAX_EVALUATIONS
+from mmopt._local.noise import MAX_PROBE_COST
 from mmopt._local.records import CONVERGED, LocalResult
 from mmopt._objective import Objective
 from mmopt._search.archive import Archive
@@ -45,7 +45,7 @@ class TieJudge:
         self._revision_seen = self._archive.revision
         if len(self._archive.wanted) > 1 and not self._is_noisy:
             self._refine_imprecise_values()
-        if self._archive.ties.may_widen:
+        if self._archive.tie_tolerance.may_widen:
             self._widen_if_inexact()
 
     def _refine_imprecise_values(self) -> None:
@@ -67,13 +67,13 @@ class TieJudge:
 
     def _widen_if_inexact(self) -> None:
         """If an optimum only just fails to tie, test whether the function is exact enough for that to mean anything."""
-        archive, wider = self._archive, self._archive.ties.widened()
+        archive, wider = self._archive, self._archive.tie_tolerance.widened()
         just_fails = ~archive.is_global & (archive.best - archive.f <= wider.margin(archive.best))
         candidates = np.flatnonzero(just_fails & archive.details["converged"]).tolist()
         if not candidates:
             return
         for row in (int(archive.f.argmax()), candidates[0]):
-            if row not in self._probed and self._objective.remaining >= MAX_EVALUATIONS:
+            if row not in self._probed and self._objective.remaining >= MAX_PROBE_COST:
                 self._probed.add(row)
                 if self._is_noisy or self._is_inexact(archive.x[row].copy(), float(archive.f[row])):
-                    return archive.set_ties(wider)
+                    return archive.set_tie_tolerance(wider)

@@ -10,7 +10,7 @@ MAX_SHARE_OF_SPREAD = 1e-7
 RUNNER_UP_RTOL, RUNNER_UP_SHARE_OF_SPREAD = 1e-2, 1e-3  # The best optimum within both is kept, so that it can be named.
 
 
-class Ties(NamedTuple):
+class TieTolerance(NamedTuple):
     """The tolerances.
 
     Attributes:
@@ -28,12 +28,12 @@ class Ties(NamedTuple):
     def margin(self, best: float) -> float:
         return self.atol + min(self.rtol * abs(best), self.limit)
 
-    def widened(self) -> "Ties":
+    def widened(self) -> "TieTolerance":
         return self._replace(rtol=INEXACT_RTOL, may_widen=False)
 
 
-def default_ties(atol: float, spread: float) -> Ties:
-    return Ties(DEFAULT_RTOL, atol, MAX_SHARE_OF_SPREAD * spread, may_widen=True)
+def default_tie_tolerance(atol: float, spread: float) -> TieTolerance:
+    return TieTolerance(DEFAULT_RTOL, atol, MAX_SHARE_OF_SPREAD * spread, may_widen=True)
 
 
 def runner_up_margin(best: float, spread: float) -> float:

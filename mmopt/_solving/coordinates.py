@@ -34,7 +34,7 @@ class LocalCoordinates:
         if not len(self.space.integer_axes):
             return rows
         points = np.empty((*rows.shape[:-1], len(self._centre)))
-        points[...] = self._centre + 0 * rows.sum(axis=-1, keepdims=True)
+        points[...] = np.where(np.isnan(rows).any(axis=-1, keepdims=True), np.nan, self._centre)
         points[..., self.axes] = rows
         return points
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from mmopt._box import as_rows, check_points
 from mmopt._compiling.gate import MAPPED_ROWS
 from mmopt._errors import ContractError
-from mmopt._objective import Objective
+from mmopt._objective import Objective, scale_values
 from mmopt._space import Space
 from mmopt._types import Floats, Ints
 
@@ -44,15 +44,16 @@ Compute = Callable[[Floats], Evaluation]
 
 
 class Evaluator(Objective):
-    """Counts evaluations against a budget, and keeps the best point. Nothing else writes to that record.
+    """Counts evaluations against a budget, and keeps the best point. Only its own methods change that record.
 
     Compiled searches and other optimisers use it as any `Objective`. A solver that needs residuals calls `evaluate`.
+    Code that evaluates the model in the user's coordinates, which are finer than the cube's, reports that to `spend`.
 
     Args:
         compute: Evaluates rows of the cube.
         dimension: That of the cube.
         budget: The evaluations that may be spent.
-        gain: The factor that turns the values of `compute` so that higher is better.
+        value_scale: The factor that turns the values of `compute` so that higher is better.
         on_progress: It is called with the evaluation count, some twenty times a second.
     """
 
@@ -61,16 +62,16 @@ class Evaluator(Objective):
         compute: Compute,
         dimension: int,
         budget: int,
-        gain: float = 1.0,
+        value_scale: float = 1.0,
         on_progress: Callable[[int], None] | None = None,
     ) -> None:
-        super().__init__(_ValuesOf(compute), np.zeros(dimension), np.ones(dimension), budget, gain=gain)
+        super().__init__(_ValuesOf(compute), np.zeros(dimension), np.ones(dimension), budget, gain=value_scale)
         self._compute, self._show_progress = compute, on_progress
         self._report: Callable[[], None] | None = None
         self._report_every = self._next_report = 0
 
     @property
-    def gain(self) -> float:
+    def value_scale(self) -> float:
         """The factor between the values of `compute` and those that the search sees."""
         return float(self.gate["gain"])
 
@@ -92,8 +93,15 @@ class Evaluator(Objective):
         if used >= self.gate["next_pause"]:
             self._pause()
 
+    def rescale(self, factor: float) -> None:
+        """Multiply all values by this factor from now on, and the best so far."""
+        scale_values(self, factor)
+
     def use_compiled(self, code: int, space: Space) -> None:
-        """From now on, call the user's compiled function at this address directly. `space` must be linear."""
+        """From now on, call the user's compiled function at this address directly.
+
+        The compiled gate then maps the points to the box itself, so `space` must be linear.
+        """
         self._box = np.concatenate([[len(space.lower)], np.column_stack([space.lower, space.upper]).ravel()])
         self._mapped = np.empty((MAPPED_ROWS, len(space.lower)))
         self.gate["native"], self.gate["box"] = code, self._box.ctypes.data
@@ -132,8 +140,9 @@ class Evaluator(Objective):
 
     def _recorded(self, rows: Floats, computed: Evaluation, may_be_best: bool = True) -> Evaluation:
         """Do for `evaluate` what the compiled gate does for a call: turn the values, note the best, and count."""
-        gain = self.gain  # Python's floats overflow without a warning.
-        values = [value if math.isfinite(value := gain * raw) else -math.inf for raw in computed.values.tolist()]
+        scale = self.value_scale
+        scaled = [scale * value for value in computed.values.tolist()]  # Python's floats overflow without a warning.
+        values = [value if math.isfinite(value) else -math.inf for value in scaled]
         if may_be_best and values:
             best = max(values)
             self._offer_as_best(rows[values.index(best)], best)

@@ -43,11 +43,11 @@ class Formulation:
         """Get ready to evaluate. Returns rows that are known to be feasible, if there are constraints."""
         return starts[:0]
 
-    def evaluator(self, budget: int, gain: float, on_progress: Callable[[int], None] | None = None) -> Evaluator:
+    def evaluator(self, budget: int, value_scale: float, on_progress: Callable[[int], None] | None = None) -> Evaluator:
         """An evaluator for one search."""
         model, space = self.model, self.space
         evaluator = Evaluator(
-            lambda rows: model.evaluate(space.to_box(rows)), space.dimension, budget, gain, on_progress
+            lambda rows: model.evaluate(space.to_box(rows)), space.dimension, budget, value_scale, on_progress
         )
         if not space.log_scales and (address := model.compiled_address()):
             evaluator.use_compiled(address, space)
@@ -56,7 +56,7 @@ class Formulation:
     def solver(self, evaluator: Evaluator, rng: Rng, tolerances: Tolerances) -> Solver:
         """The solver for one search."""
         axes = np.arange(self.space.dimension)
-        jacobian = user_jacobian(self.model, self.space, evaluator, evaluator.gain, self.space.to_box, axes)
+        jacobian = user_jacobian(self.model, self.space, evaluator, evaluator.value_scale, self.space.to_box, axes)
         return box_solver(self.model, evaluator, rng, tolerances, self.space.offset, jacobian)
 
     def distances(self, rows: Floats, x: Floats) -> Floats:
@@ -108,7 +108,7 @@ def box_solver(
 
 
 def user_jacobian(
-    model: Model, space: Space, evaluator: Evaluator, gain: float, to_box: Callable[[Floats], Floats], axes: Ints
+    model: Model, space: Space, evaluator: Evaluator, value_scale: float, to_box: Callable[[Floats], Floats], axes: Ints
 ) -> Jacobian | None:
     """The user's derivatives along these axes of the space, if there are any, as a function of the evaluator's points.
 
@@ -118,7 +118,7 @@ def user_jacobian(
         return None
 
     def jacobian(point: Floats) -> Floats:
-        scales = model.squares.scales if model.squares else np.array([1 / gain])
+        scales = model.squares.scales if model.squares else np.array([1 / value_scale])
         assert scales is not None
         x = to_box(point)
         stretch = space.jacobian(x)[axes]

@@ -69,20 +69,22 @@ class LeastSquaresSolver(BoxSolver):
             return result
         return super().search(start, cutoffs)
 
-    def verify(self, result: LocalResult, rival: float = -np.inf, precision: float | None = None) -> CheckedPoint:
+    def verify(
+        self, result: LocalResult, give_up_below: float = -np.inf, precision: float | None = None
+    ) -> CheckedPoint:
         if precision is not None:
-            return super().verify(result, rival, precision)
+            return super().verify(result, give_up_below, precision)
         if not result.is_root:
             polished = gauss_newton(self._system, result.x, POLISHING_RADIUS, no_cutoffs(len(result.x)))
             if polished.outcome != OUT_OF_BUDGET and polished.f >= result.f:
-                result, rival = polished, -np.inf
+                result, give_up_below = polished, -np.inf
         if not result.is_root and 0 < -result.f <= self._tolerated_cost and result.outcome != OUT_OF_BUDGET:
             return self._as_root(result)._replace(precision=-TOLERATED_PRECISION * result.f)
         if not result.is_root:
             result = find_multiple_root(self._system, result.x, -result.f, VALLEY_STEP) or result
         if result.is_root or self._is_zero_within_noise(result.x):
             return self._as_root(result)
-        point = super().verify(result, rival)
+        point = super().verify(result, give_up_below)
         if not self._wants_roots:
             return point
         if point.converged and -point.f <= point.precision and self._is_zero_within_noise(point.x):

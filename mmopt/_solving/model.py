@@ -91,9 +91,9 @@ class Model:
         missing = np.full((len(rows) - len(answers), *found.shape[1:]), np.nan)  # The time limit cut these off.
         return np.concatenate([found, missing])
 
-    def in_users_units(self, values: Floats, gain: float) -> Floats:
-        """The user's values for those of an evaluator with this gain."""
-        return self.squares.unscaled(-values) if self.squares and len(values) else values / gain + 0.0
+    def in_users_units(self, values: Floats, value_scale: float) -> Floats:
+        """The user's values for those of an evaluator with this scale."""
+        return self.squares.unscaled(-values) if self.squares and len(values) else values / value_scale + 0.0
 
     def plain_function(self) -> Callable[[Floats], Floats]:
         """A function from rows of the box to the user's values, with no count, time limit or workers."""

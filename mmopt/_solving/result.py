@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mmopt._optima import Optima
-from mmopt._search.completeness import reason_for_doubt
+from mmopt._search.completeness import Rule, reason_for_doubt
 from mmopt._search.state import SearchState
 from mmopt._search.ties import RUNNER_UP_RTOL
 from mmopt._solving.evaluator import Evaluator
@@ -28,7 +28,7 @@ def build_result(
     *,
     ending: str,
     stopped_early: bool,
-    is_exhaustive: bool,
+    rule: Rule | None,
     trail: Callable[[Ints], dict[str, Any]],
     **fields: Any,
 ) -> Optima:
@@ -40,7 +40,7 @@ def build_result(
         formulation: Its problem.
         ending: A sentence that says why it ended, or ''.
         stopped_early: Whether a time limit, a callback or an exception ended it.
-        is_exhaustive: Whether every allowed point has been evaluated.
+        rule: What the counts must show for the list to look complete. It is None if every point has been evaluated.
         trail: Gives what a later search needs to resume from these rows of the archive.
         fields: Further fields of the result.
     """
@@ -48,7 +48,7 @@ def build_result(
     is_global = archive.is_global & (not state.has_seen_better())
     rows = listed_rows(state)
     x, f, hits, is_global = archive.x[rows], archive.f[rows], archive.details["hits"][rows], is_global[rows]
-    doubt = "" if is_exhaustive else reason_for_doubt(archive, rows, evaluator.evaluations)
+    doubt = reason_for_doubt(archive, rows, evaluator.evaluations, rule) if rule else ""
     advice = advice_for(stopped_early)
     remarks = [f"{doubt} {advice}"] if doubt else []
 
@@ -67,7 +67,7 @@ def build_result(
     if len(rows) and not (wants_roots or archive.local):
         remarks += _runner_up(state, evaluator, formulation, rows[0])
 
-    values = formulation.model.in_users_units(f, evaluator.gain)
+    values = formulation.model.in_users_units(f, evaluator.value_scale)
     # The search ranks roots by a sum in which each residual has its own scale, so the user's order may differ.
     order = np.argsort(values, kind="stable") if wants_roots else np.arange(len(f))
     return Optima(
@@ -126,7 +126,7 @@ def _runner_up(state: SearchState, evaluator: Evaluator, formulation: Formulatio
     if not len(others):
         return []
     row = others[archive.f[others].argmax()]
-    best, value = model.in_users_units(archive.f[[best_row, row]], evaluator.gain).tolist()
+    best, value = model.in_users_units(archive.f[[best_row, row]], evaluator.value_scale).tolist()
     gap = abs(value - best)
     if 0 < gap <= RUNNER_UP_RTOL * abs(best):
         share = gap / abs(best)

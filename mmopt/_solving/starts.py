@@ -9,22 +9,23 @@ from mmopt._box import as_rows
 from mmopt._errors import InputError, whole_number
 from mmopt._local.records import CheckedPoint
 from mmopt._local.sampling import rounding_error
+from mmopt._objective import Objective
 from mmopt._optima import Optima, trail_of
+from mmopt._search.archive import Archive
 from mmopt._search.state import SearchState
+from mmopt._solving.calibration.sample import FINGERPRINT_POINTS, Sample
 from mmopt._solving.request import Request
 from mmopt._space import LogScale, Space
 from mmopt._types import Floats, Ints, Rng
-
-FINGERPRINT_POINTS = 100  # At most this many points of a first sample are kept, to recognise the problem by.
 
 
 class Starts:
     """The user's starting points, and what an earlier result knew.
 
-    A result keeps a trail: its first sample, a fingerprint of the values there, and its rows with what their checks
-    found. If the sample gives the same fingerprint again, the problem is the same, so the rows keep their checks and
-    hits at the price of one evaluation each. If not, they are only points to start from. Results are pickled with
-    their trails, so the keys of a trail must stay.
+    A result keeps what is needed to resume it, in a dict that is stored under the name `trail`: its first sample,
+    a fingerprint of the values there, and its rows with what their checks found. If the sample gives the same
+    fingerprint again, the problem is the same, so the rows keep their checks and hits at the price of one evaluation
+    each. If not, they are only points to start from. Results are pickled with that dict, so its keys must stay.
 
     Attributes:
         points: The starting points, in the user's coordinates.
@@ -39,7 +40,8 @@ class Starts:
         self.trail: dict[str, Any] = {}
         if earlier is None:
             rows = _as_points([] if request.x0 is None else request.x0, len(space.lower))
-            for i, j in np.argwhere(space.is_outside(rows)):
+            if (outside := space.is_outside(rows)).any():
+                i, j = np.argwhere(outside)[0]
                 raise InputError(
                     f"Coordinate {j} of x0 is {rows[i, j]}, outside the bounds [{space.lower[j]}, {space.upper[j]}]."
                 )
@@ -65,36 +67,38 @@ class Starts:
         history = [earlier.evaluations, trail_of(earlier).get("searches", 0), zlib.crc32(earlier.x.tobytes())]
         return np.random.default_rng([seed, *history])
 
-    def restore(self, state: SearchState, fingerprint: Floats) -> bool:
-        """Put the earlier rows in the archive, if the problem is the same. Returns whether it is."""
-        trail, archive = self.trail, state.archive
-        if not (len(trail.get("x", ())) and np.array_equal(fingerprint, trail["witness"], equal_nan=True)):
-            return False
-        x = trail["x"][: state.objective.remaining]
+    def recognises(self, sample: Sample) -> bool:
+        """Whether the sample shows that the problem is the earlier result's."""
+        trail = self.trail
+        return bool(len(trail.get("x", ()))) and np.array_equal(sample.fingerprint, trail["witness"], equal_nan=True)
+
+    def restore(self, archive: Archive, objective: Objective) -> bool:
+        """Put the earlier rows in the archive if their values are unchanged too. Returns whether they are."""
+        trail = self.trail
+        x = trail["x"][: objective.remaining]
         details, is_whole = trail["facts"][: len(x)], len(x) == len(trail["x"])
-        for f, old in zip(state.objective(x), details, strict=True):
+        for f, old in zip(objective(x), details, strict=True):
             if abs(f - old["f"]) > old["precision"] + rounding_error(f):
                 return False
         for point, old in zip(x, details, strict=True):
             checked = CheckedPoint(
-                point, old["f"], old["precision"], old["radius"], True, old["smooth"], flat=old["flat"]
+                point, old["f"], old["precision"], old["radius"], converged=True, smooth=old["smooth"], flat=old["flat"]
             )
             # A row counts as found late if it came in the second half of both runs together.
             found_at = max(0, old["found_at"] - trail["evaluations"] // 2)
             archive.add(checked, True, found_at, hits=old["hits"] if is_whole else 0)
-        archive.searches, self.points = trail["searches"], self.points[:0]
+        archive.count_earlier_searches(trail["searches"])
+        self.points = self.points[:0]
         return True
 
-    def new_trail(
-        self, state: SearchState, space: Space, rows: Ints, sample: Floats, fingerprint: Floats
-    ) -> dict[str, Any]:
+    def new_trail(self, state: SearchState, space: Space, rows: Ints, sample: Sample) -> dict[str, Any]:
         """The trail for a result that lists these rows of the archive."""
         return {
             "signature": self._signature,
             "log": self._log,
             "log_scales": {j: tuple(scale) for j, scale in space.log_scales.items()},
-            "sample": sample[:FINGERPRINT_POINTS],
-            "witness": fingerprint,
+            "sample": sample.drawn[:FINGERPRINT_POINTS],
+            "witness": sample.fingerprint,
             "x": state.archive.x[rows],
             "facts": state.archive.details[rows],
             "searches": state.archive.searches,

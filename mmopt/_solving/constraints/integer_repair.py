@@ -26,8 +26,10 @@ def repair_integers(
         return points, constraints.slacks(space.to_box(points))
 
     repair, k = start, len(axes)
+    if not k:
+        return repair
     unit_steps = np.vstack([np.eye(space.dimension)[axes], -np.eye(space.dimension)[axes]])
-    for _ in range(MAX_STEPS if k else 0):
+    for _ in range(MAX_STEPS):
         if repair.is_feasible or not np.isfinite(repair.slacks).all():
             break
         points, slacks = take(unit_steps)

@@ -16,11 +16,12 @@ BACKTRACKING = (1.0, 0.3, 0.1, 0.01)  # The shares of a Newton step that are tri
 MIN_BACKTRACKING_ROUNDINGS = 1e3  # A shorter step that fails does so from rounding, so no share of it is tried.
 # A step that leaves more than SLOW of the violation is slow. After one that leaves less than FAST, the normals stay.
 SLOW, MAX_SLOW_STEPS, FAST = 0.9, 4, 0.01
-# A point that no step can mend is accepted this far outside, in the cube, if that is within TOLERANCE.
+# A point that no step can repair is accepted this far outside, in the cube, if that is within TOLERANCE.
 # It is always accepted within so many roundings.
 MAX_OVERSTEP, OVERSTEP_ROUNDINGS = 1e-10, 32
 LEEWAY = 1e-6  # As a share of the step. It lets constraints that repeat each other agree, though their normals differ.
 FAR = 1e6  # A constraint that is more steps away than this is left out of a step's calculation.
+MIN_LAST_RESIDUAL = 1e-8  # A smaller one in least distance programming means that the constraints contradict.
 MIN_INDEPENDENT_SHARE = 1e-5  # A normal with less of its length outside the span of the others depends on them.
 
 
@@ -81,7 +82,9 @@ class LocalConstraints:
         if not violations.any() or violations.max() == np.inf:
             return Repair(x, slacks, not violations.any())
         is_stale, slow_steps, margins = normals is not None, 0, np.zeros(len(slacks))
-        for _ in range(NEWTON_STEPS if len(x) else 0):
+        for _ in range(NEWTON_STEPS):
+            if not len(x):  # There is no real coordinate to move.
+                break
             if normals is None:
                 normals, is_stale = self.normals(x, slacks), False
             margins, lengths = self.margins(normals), np.sqrt((normals * normals).sum(axis=1))
@@ -108,7 +111,7 @@ class LocalConstraints:
         return Repair(x, slacks, self._is_excusable(violations, margins / (MARGIN * self.resolution)))
 
     def _is_excusable(self, violations: Floats, steepness: Floats) -> bool:
-        """Whether violations that no step can mend are small enough to be rounding errors."""
+        """Whether violations that no step can repair are small enough to be rounding errors."""
         allowed = np.minimum(self.constraints.roundings + MAX_OVERSTEP * steepness, TOLERANCE)
         if not (violations <= np.maximum(allowed, OVERSTEP_ROUNDINGS * self.resolution * steepness)).all():
             return False
@@ -131,12 +134,12 @@ def shortest_step(normals: Floats, wanted: Floats, is_equality: Bools, x: Floats
     leeway = LEEWAY * scale
     sides = np.concatenate([wanted - leeway, -wanted[is_equality] - leeway, -x, x - 1])
     near = sides > -FAR * scale
-    # This is least distance programming (Lawson and Hanson 1974, chapter 23). A last residual of 0 means no solution.
+    # This is least distance programming (Lawson and Hanson 1974, chapter 23).
     system = np.vstack([np.vstack([normals, -normals[is_equality], unit, -unit])[near].T, sides[near] / scale])
     target = np.append(np.zeros(len(x)), 1.0)
     try:
         residual = system @ nnls(system, target)[0] - target
-        if residual[-1] < -1e-8:
+        if residual[-1] < -MIN_LAST_RESIDUAL:
             return -scale * residual[:-1] / residual[-1]
     except (RuntimeError, np.linalg.LinAlgError):
         pass

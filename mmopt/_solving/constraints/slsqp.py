@@ -24,7 +24,7 @@ MISLED_STEPS = 2  # A search that ends with more misled steps than good ones, by
 # The search is heading for a known optimum if a step cuts the distance to it to the first share, within the second
 # share of `Cutoffs.known_radius`, or if it is at that optimum.
 HEADING_SHARE, RADIUS_SHARE, SAME_POINT = 0.2, 0.05, 1e-6
-ACTIVE_DISTANCE = 1e-9
+TOUCHING_DISTANCE = 1e-9
 
 
 class _EndedError(Exception):
@@ -166,7 +166,7 @@ class Slsqp:
     def _scipy_constraints(self, start: Floats) -> list[dict[str, object]]:
         """The constraints as SciPy's dicts, in units of distance.
 
-        SLSQP fails on an equality that repeats others, and on a rounding error that no step mends. Both are left out.
+        SLSQP fails on an equality that repeats others, and on a rounding error that no step repairs. Both are left out.
         """
         constraints, slacks = self._constraints, self._constraints.slacks(start)
         normals = constraints.normals(start, slacks)
@@ -199,6 +199,6 @@ class Slsqp:
         inequalities = np.flatnonzero(~constraints.is_equality)
         if len(equalities):  # An active inequality may repeat them too.
             is_new = [row in independent_rows(normals, np.append(equalities, row)) for row in inequalities]
-            is_harmless = (slacks > ACTIVE_DISTANCE * units) | (lengths == 0)
+            is_harmless = (slacks > TOUCHING_DISTANCE * units) | (lengths == 0)
             inequalities = inequalities[np.array(is_new, bool) | is_harmless[inequalities]]
         return [as_dict(kind, rows) for kind, rows in (("eq", equalities), ("ineq", inequalities)) if len(rows)]

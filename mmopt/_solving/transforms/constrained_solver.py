@@ -39,10 +39,14 @@ from mmopt._types import Floats, Rng
 MAX_ACTIVE_SETS = 4  # The check may carry a point to other constraints, where it is made again, so many times in all.
 MAX_CHECK_MOVE = 1e-2  # It is also made again if it has moved the point farther than this.
 SOLVED_ROUNDINGS = 8  # A point on a constraint is found by Newton's method, so it is this many times coarser.
+BOUNDARY_ROUNDINGS = 4 * SOLVED_ROUNDINGS  # Two such points may lie this far apart across the constraint.
 ISOLATED_RADIUS, ISOLATED_ROOT_ROUNDINGS = 1e-7, 1e3  # These apply where the equalities leave only single points.
 ESCAPE_STEP = 0.01  # A better point this far away shows that a point is a saddle.
 MAX_DETOUR = 0.2  # The feasible path between two points of one optimum bends by at most this share of their distance.
-MIN_DIFFERENCE_STEP = 3e-9
+MIN_DETOUR = 1e-9  # A repair may move any point this far.
+MIDDLE_FRACTIONS = TEST_FRACTIONS[:4]  # A gap in the feasible set shows most in the middle of the path.
+STRAY_STEPS = 10  # A search has strayed if its result is more than so many of its last steps outside the constraints.
+MIN_DIFFERENCE_STEP, USUAL_CURVATURE = 3e-9, 3  # The curvature is in spreads.
 
 
 class _SaddleError(Exception):
@@ -53,16 +57,21 @@ class ConstrainedSolver:
     """It is a `Solver` in local coordinates, for one piece of work that begins at a feasible point."""
 
     def __init__(
-        self, evaluator: RepairingEvaluator, local: LocalCoordinates, rng: Rng, tolerances: Tolerances
+        self, evaluator: RepairingEvaluator, coordinates: LocalCoordinates, rng: Rng, tolerances: Tolerances
     ) -> None:
         feasible_set = evaluator.feasible_set
         assert feasible_set.constraints is not None
-        self._evaluator, self._local, self._rng, self._tolerances = evaluator, local, rng, tolerances
-        self._model, self._constraints = feasible_set.model, LocalConstraints(feasible_set.constraints, local)
+        self._evaluator, self._coordinates, self._rng, self._tolerances = evaluator, coordinates, rng, tolerances
+        self._model, self._constraints = feasible_set.model, LocalConstraints(feasible_set.constraints, coordinates)
         self._start: Floats | None = None  # A repair that fails falls back towards the start of the last search.
-        self._unconstrained = evaluator.through(local.to_cube, len(local.axes), are_feasible=False)
+        self._unconstrained = evaluator.through(coordinates.to_cube, len(coordinates.axes), are_feasible=False)
         self._jacobian = user_jacobian(
-            self._model, local.space, self._unconstrained, evaluator.gain, local.to_box, local.axes
+            self._model,
+            coordinates.space,
+            self._unconstrained,
+            evaluator.value_scale,
+            coordinates.to_box,
+            coordinates.axes,
         )
 
     def search(self, start: Start, cutoffs: Cutoffs) -> LocalResult:
@@ -70,11 +79,13 @@ class ConstrainedSolver:
         if start.method is Method.GRADIENT:
             return self._gradient_search(start, cutoffs)
         repairing = self._evaluator_through(self._repaired, len(start.x))
-        result = BoxSolver(repairing, self._rng, self._tolerances, self._local.offset).search(start, cutoffs)
+        result = BoxSolver(repairing, self._rng, self._tolerances, self._coordinates.offset).search(start, cutoffs)
         x = self._repaired(result.x)
         return result if np.isnan(x[0]) else result._replace(x=x)
 
-    def verify(self, result: LocalResult, rival: float = -np.inf, precision: float | None = None) -> CheckedPoint:
+    def verify(
+        self, result: LocalResult, give_up_below: float = -np.inf, precision: float | None = None
+    ) -> CheckedPoint:
         x, f = result.x, result.f
         for _ in range(MAX_ACTIVE_SETS):
             if self._evaluator.remaining < len(x) + 2:
@@ -82,7 +93,7 @@ class ConstrainedSolver:
             gradient = self._gradient(x, f)
             surface, slope = ActiveSetCoordinates(self._constraints, x, gradient), math.hypot(*gradient)
             try:
-                point = self._verify_on(surface, result._replace(x=x, f=f), slope, rival, precision)
+                point = self._verify_on(surface, result._replace(x=x, f=f), slope, give_up_below, precision)
             except _SaddleError as saddle:
                 better, value = saddle.args
                 x, f = self.search(Start(Method.GRADIENT, better, ESCAPE_STEP, value), no_cutoffs(len(x)))[:2]
@@ -94,18 +105,19 @@ class ConstrainedSolver:
                 if not surface.active or self._model.target is not None:
                     return point
                 # A point may lie a little to either side of a constraint, which changes a steep function's value.
-                distance = 4 * SOLVED_ROUNDINGS * self._local.resolution + 2 * self._constraints.constraints.overstep
+                rounding = BOUNDARY_ROUNDINGS * self._coordinates.resolution
+                distance = rounding + 2 * self._constraints.constraints.overstep
                 return point._replace(precision=point.precision + slope * distance)
             x, f = point.x, point.f
         return unconfirmed(x, f, result.step)
 
     def same_optimum(self, a: Floats, b: Floats, level: float) -> bool:
         """They are not if the path between them is far from feasible, as between two pieces or across a ring."""
-        for x in a + TEST_FRACTIONS[:4, None] * (b - a):
-            if not np.linalg.norm(self._repaired(x) - x) <= MAX_DETOUR * math.dist(a, b) + 1e-9:
+        for x in a + MIDDLE_FRACTIONS[:, None] * (b - a):
+            if not np.linalg.norm(self._repaired(x) - x) <= MAX_DETOUR * math.dist(a, b) + MIN_DETOUR:
                 return False
         repairing = self._evaluator_through(self._repaired, len(a))
-        solver = box_solver(self._model, repairing, self._rng, self._tolerances, self._local.offset)
+        solver = box_solver(self._model, repairing, self._rng, self._tolerances, self._coordinates.offset)
         return solver.same_optimum(a, b, level)
 
     def _gradient_search(self, start: Start, cutoffs: Cutoffs) -> LocalResult:
@@ -113,7 +125,7 @@ class ConstrainedSolver:
         if self._model.squares and not self._constraints.is_equality.any():
             # Gauss-Newton is far quicker than SLSQP, so it is tried first, without the constraints.
             solver = box_solver(
-                self._model, self._unconstrained, self._rng, self._tolerances, self._local.offset, self._jacobian
+                self._model, self._unconstrained, self._rng, self._tolerances, self._coordinates.offset, self._jacobian
             )
             result = solver.search(start, cutoffs)
             if result.outcome == KNOWN:
@@ -132,16 +144,21 @@ class ConstrainedSolver:
         return result if result.outcome == KNOWN else self._made_feasible(result, x, f)
 
     def _verify_on(
-        self, surface: ActiveSetCoordinates, result: LocalResult, slope: float, rival: float, precision: float | None
+        self,
+        surface: ActiveSetCoordinates,
+        result: LocalResult,
+        slope: float,
+        give_up_below: float,
+        precision: float | None,
     ) -> CheckedPoint:
         """Make the check in the coordinates of the active constraints. `slope` is the length of the gradient."""
-        x, dimension, resolution = surface.point(surface.start), len(surface.start), self._local.resolution
+        x, dimension, resolution = surface.point(surface.start), len(surface.start), self._coordinates.resolution
         f = self._feasible_value(x)
         if f == -math.inf:
             return unconfirmed(result.x, result.f, result.step)
         if not dimension:
             return self._isolated_point(x, f)
-        offset, hessian = self._local.offset, result.hessian
+        offset, hessian = self._coordinates.offset, result.hessian
         if surface.active:
             offset, hessian = np.full(dimension, SOLVED_ROUNDINGS * (1 + offset.max())), None
         # The stencil must be large enough to show above the rounding of the constraints. It is sized by `gain`.
@@ -149,7 +166,9 @@ class ConstrainedSolver:
         evaluator = self._evaluator_through(surface.point, dimension)
         hook = functools.partial(self._raise_if_saddle, surface, x, f)
         solver = box_solver(self._model, evaluator, self._rng, self._tolerances, offset, before_nonsmooth_check=hook)
-        point = solver.verify(result._replace(x=surface.start, f=f, gain=gain, hessian=hessian), rival, precision)
+        point = solver.verify(
+            result._replace(x=surface.start, f=f, gain=gain, hessian=hessian), give_up_below, precision
+        )
         return point._replace(x=surface.point(point.x), hessian=None)
 
     def _isolated_point(self, x: Floats, f: float) -> CheckedPoint:
@@ -157,7 +176,7 @@ class ConstrainedSolver:
         if self._model.target is None:
             precision = ROUNDING_ULPS * EPSILON * abs(f)
         else:
-            is_root = -f <= self._tolerances.spread * (ISOLATED_ROOT_ROUNDINGS * self._local.resolution) ** 2
+            is_root = -f <= self._tolerances.spread * (ISOLATED_ROOT_ROUNDINGS * self._coordinates.resolution) ** 2
             precision = -2 * f if is_root else 0.0
         return CheckedPoint(x, f, precision, ISOLATED_RADIUS, converged=True, smooth=True)
 
@@ -184,14 +203,14 @@ class ConstrainedSolver:
         value = self._feasible_value(x)
         if not value >= f - self._tolerances.value:
             return LocalResult(start, f, OUT_OF_BUDGET if result.outcome == OUT_OF_BUDGET else NONSMOOTH, result.step)
-        had_strayed = math.dist(x, result.x) > SAME_POINT + 10 * result.step
+        had_strayed = math.dist(x, result.x) > SAME_POINT + STRAY_STEPS * result.step
         outcome = NONSMOOTH if had_strayed and result.outcome in (CONVERGED, INFERIOR) else result.outcome
         return result._replace(x=x, f=value, outcome=outcome)
 
     def _evaluator_through(self, to_feasible: Callable[[Floats], Floats], dimension: int) -> Evaluator:
         """An evaluator whose points `to_feasible` maps, one at a time, to feasible points in local coordinates."""
         return self._evaluator.through(
-            lambda rows: self._local.to_cube(np.array([to_feasible(z.copy()) for z in rows])), dimension
+            lambda rows: self._coordinates.to_cube(np.array([to_feasible(z.copy()) for z in rows])), dimension
         )
 
     def _repaired(self, x: Floats) -> Floats:
@@ -199,11 +218,11 @@ class ConstrainedSolver:
         return repair.x if repair.is_feasible else np.full(len(x), np.nan)
 
     def _feasible_value(self, x: Floats) -> float:
-        return float(self._evaluator.evaluate_exactly(self._local.to_cube(x[None])).values[0])
+        return float(self._evaluator.evaluate_exactly(self._coordinates.to_cube(x[None])).values[0])
 
     def _evaluate(self, rows: Floats) -> Evaluation:
         """Evaluate points that need not be feasible."""
-        return self._evaluator.evaluate_exactly(self._local.to_cube(rows), are_feasible=False)
+        return self._evaluator.evaluate_exactly(self._coordinates.to_cube(rows), are_feasible=False)
 
     def _value(self, x: Floats) -> float:
         return float(self._evaluate(x[None]).values[0])
@@ -220,8 +239,8 @@ class ConstrainedSolver:
         return np.nan_to_num(weights @ self._jacobian(x), nan=0.0, posinf=0.0, neginf=0.0)
 
     def _differences(self, x: Floats, f: float) -> Floats:
-        """The step balances the rounding of f against a curvature of a few spreads, as in BFGS."""
-        balanced = math.sqrt(EPSILON * abs(f) / self._tolerances.spread / 3)
-        step = max(balanced, MIN_DIFFERENCE_ROUNDINGS * self._local.resolution, MIN_DIFFERENCE_STEP)
+        """The step balances the rounding of f against the curvature, as in BFGS."""
+        balanced = math.sqrt(EPSILON * abs(f) / self._tolerances.spread / USUAL_CURVATURE)
+        step = max(balanced, MIN_DIFFERENCE_ROUNDINGS * self._coordinates.resolution, MIN_DIFFERENCE_STEP)
         step = self._tolerances.noise.step or min(step, MAX_DIFFERENCE_STEP)
         return finite_differences(lambda rows: self._evaluate(rows).values, x, f, step)

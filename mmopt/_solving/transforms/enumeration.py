@@ -29,7 +29,7 @@ class Enumeration:
         space = self._space
         self._shape = tuple(space.widths.astype(int).tolist())
         cells = np.column_stack(np.unravel_index(rng.permutation(math.prod(self._shape)), self._shape))
-        self.points: Floats = (cells + 0.5) / space.widths
+        self.points: Floats = space.centres_of(cells)
         if constraints is not None:
             batches = np.array_split(self.points, 1 + len(cells) // BATCH)
             violations = [constraints.violations(constraints.slacks(space.to_box(batch))) for batch in batches]
@@ -46,7 +46,7 @@ class Enumeration:
             values[batch] = evaluator.evaluate_exactly(self.points[batch]).values
             state.follow_up()
         if archive.local:
-            is_candidate = self._has_no_better_neighbour(values, evaluator.gain)
+            is_candidate = self._has_no_better_neighbour(values, evaluator.value_scale)
         else:
             is_candidate = values >= values.max() - state.tolerances.value
         listed = {x.tobytes() for x in archive.x[archive.details["converged"]]}
@@ -56,13 +56,13 @@ class Enumeration:
                 if point.converged and np.array_equal(point.x, x):
                     archive.add(point, True, evaluator.evaluations)
 
-    def _has_no_better_neighbour(self, values: Floats, gain: float) -> Bools:
+    def _has_no_better_neighbour(self, values: Floats, value_scale: float) -> Bools:
         """A quick first test, with a generous allowance for rounding. The solver's check has the last word."""
         space, grid = self._space, np.full(self._shape, -math.inf)
-        grid[tuple((self.points * space.widths).astype(int).T)] = values
+        grid[tuple(space.cells_of(self.points).T)] = values
         best = values.copy()
         for step in np.vstack([np.eye(space.dimension), -np.eye(space.dimension)]):
-            neighbours = (space.stepped(self.points, step) * space.widths).astype(int)
+            neighbours = space.cells_of(space.stepped(self.points, step))
             best = np.maximum(best, grid[tuple(neighbours.T)])
         largest = float(np.abs(values[values > -math.inf]).max())
-        return values >= best - rounding_error(max(largest, abs(gain)))
+        return values >= best - rounding_error(max(largest, abs(value_scale)))

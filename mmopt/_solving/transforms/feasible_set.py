@@ -110,12 +110,12 @@ class RepairingEvaluator(Evaluator):
     """
 
     def __init__(
-        self, feasible_set: FeasibleSet, budget: int, gain: float, on_progress: Callable[[int], None] | None
+        self, feasible_set: FeasibleSet, budget: int, value_scale: float, on_progress: Callable[[int], None] | None
     ) -> None:
         def compute(rows: Floats) -> Evaluation:
             return feasible_set.evaluate(feasible_set.project(rows), are_feasible=True)
 
-        super().__init__(compute, feasible_set.space.dimension, budget, gain, on_progress)
+        super().__init__(compute, feasible_set.space.dimension, budget, value_scale, on_progress)
         self.feasible_set = feasible_set
 
     def evaluate_exactly(self, points: Floats, are_feasible: bool = True) -> Evaluation:

@@ -50,8 +50,8 @@ class TransformedFormulation(Formulation):
         feasible_set.known_feasible = self._first_feasible(starts, budget, rng)
         return feasible_set.known_feasible[None]
 
-    def evaluator(self, budget: int, gain: float, on_progress: Callable[[int], None] | None = None) -> Evaluator:
-        return RepairingEvaluator(self._feasible_set, budget, gain, on_progress)
+    def evaluator(self, budget: int, value_scale: float, on_progress: Callable[[int], None] | None = None) -> Evaluator:
+        return RepairingEvaluator(self._feasible_set, budget, value_scale, on_progress)
 
     def solver(self, evaluator: Evaluator, rng: Rng, tolerances: Tolerances) -> Solver:
         assert isinstance(evaluator, RepairingEvaluator)

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from mmopt._local.records import KNOWN, OUT_OF_BUDGET, CheckedPoint, Cutoffs, LocalResult, unconfirmed
+from mmopt._local.records import KNOWN, UNDEFINED, UNFINISHED, CheckedPoint, Cutoffs, LocalResult, unconfirmed
 from mmopt._search.solver import Method, Solver, Start, Tolerances
 from mmopt._solving.coordinates import LocalCoordinates
 from mmopt._solving.formulation import box_solver, user_jacobian
@@ -28,12 +28,14 @@ class RealSolver:
     def search(self, start: Start, cutoffs: Cutoffs) -> LocalResult:
         for _ in range(MAX_RECENTRINGS if start.method is Method.GRADIENT else 1):
             result = self._search_locally(start, cutoffs)
-            if result.outcome in (KNOWN, OUT_OF_BUDGET) or not self._has_reached_seam(start.x, result.x):
+            if result.outcome in (KNOWN, *UNFINISHED) or not self._has_reached_seam(start.x, result.x):
                 break
             start = start._replace(x=result.x, f=result.f)
         return result
 
-    def verify(self, result: LocalResult, rival: float = -np.inf, precision: float | None = None) -> CheckedPoint:
+    def verify(
+        self, result: LocalResult, give_up_below: float = -np.inf, precision: float | None = None
+    ) -> CheckedPoint:
         x = self._feasible_set.project_point(result.x)
         if x is None:
             return unconfirmed(result.x, result.f, 0.0)
@@ -41,7 +43,7 @@ class RealSolver:
         hessian = None if result.hessian is None else result.hessian[np.ix_(local.axes, local.axes)]
         # The change of coordinates rounds the point, so a root has to be tested again.
         result = result._replace(x=local.from_cube(x), hessian=hessian, is_root=False)
-        point = self._solver_in(local).verify(result, rival, precision)
+        point = self._solver_in(local).verify(result, give_up_below, precision)
         # The seam is a bound only in the local coordinates, so a check that ended there has shown nothing.
         is_at_seam = bool((np.abs(point.x - 0.5) > NEAR_SEAM)[local.is_periodic].any())
         return point._replace(
@@ -58,7 +60,7 @@ class RealSolver:
         x = self._feasible_set.project_point(start.x)
         if x is None:
             self._evaluator.spend(min(1, self._evaluator.remaining))  # If searches were free, the run might never end.
-            return LocalResult(start.x, -math.inf, OUT_OF_BUDGET)
+            return LocalResult(start.x, -math.inf, UNDEFINED)
         local = LocalCoordinates(self._space, x)
         is_here = local.contains(cutoffs.known_x)
         known_f = cutoffs.known_f[is_here] if len(cutoffs.known_f) else cutoffs.known_f
@@ -72,7 +74,7 @@ class RealSolver:
 
             return ConstrainedSolver(self._evaluator, local, self._rng, self._tolerances)
         model, evaluator = self._feasible_set.model, self._evaluator.through(local.to_cube, len(local.axes))
-        jacobian = user_jacobian(model, self._space, evaluator, self._evaluator.gain, local.to_box, local.axes)
+        jacobian = user_jacobian(model, self._space, evaluator, self._evaluator.value_scale, local.to_box, local.axes)
         return box_solver(model, evaluator, self._rng, self._tolerances, local.offset, jacobian)
 
     def _has_reached_seam(self, start: Floats, end: Floats) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from mmopt._local.records import KNOWN, OUT_OF_BUDGET, LocalResult
+from mmopt._local.records import KNOWN, UNFINISHED, LocalResult
 from mmopt._search.state import Hooks, SearchState
 from mmopt._solving.evaluator import Evaluator
 from mmopt._solving.formulation import Formulation
@@ -32,12 +32,14 @@ class ParallelSearches:
         self._main, self._spent_before = evaluator, evaluator.evaluations
         self._scheduler, self._distances = scheduler, formulation.distances
         self._being_checked: dict[int, Floats] = {}  # The point that each search is checking, if it is.
-        self._has_news = False
+        self._search_has_ended = False
         count, (x, f) = scheduler.searches, main.sample
-        self._evaluators = [formulation.evaluator(evaluator.remaining, evaluator.gain) for _ in range(count)]
+        self._evaluators = [formulation.evaluator(evaluator.remaining, evaluator.value_scale) for _ in range(count)]
         self._states = []
         for k, rng in enumerate(main.rng.spawn(count)):
-            hooks = Hooks(self._note_news, functools.partial(self._one_check_at_a_time, k), self._total_evaluations)
+            hooks = Hooks(
+                self._note_search_ended, functools.partial(self._one_check_at_a_time, k), self._total_evaluations
+            )
             self._states.append(new_state(self._evaluators[k], rng, (x[k::count], f[k::count]), hooks))
 
     def run(
@@ -45,20 +47,20 @@ class ParallelSearches:
         explore: Callable[[SearchState, Floats], None],
         starts: Floats,
         on_progress: Callable[[int], None],
-        on_news: Callable[[], None],
+        after_search: Callable[[], None],
     ) -> None:
         """Call `explore` with each state and its share of the starts.
 
         The other two functions are called in the calling thread, between rounds: `on_progress` with the evaluation
-        count, and `on_news` if a local search has ended.
+        count, and `after_search` if a local search has ended.
         """
 
         def before_round() -> int:
             self._main.merge(self._spent_before, self._evaluators)
             on_progress(self._main.evaluations)
-            if self._has_news:
-                self._has_news = False
-                on_news()
+            if self._search_has_ended:
+                self._search_has_ended = False
+                after_search()
             return self._main.remaining
 
         count = len(self._states)
@@ -68,8 +70,8 @@ class ParallelSearches:
         finally:
             self._main.merge(self._spent_before, self._evaluators)
 
-    def _note_news(self) -> None:
-        self._has_news = True
+    def _note_search_ended(self) -> None:
+        self._search_has_ended = True
 
     def _total_evaluations(self) -> int:
         return self._spent_before + sum(evaluator.evaluations for evaluator in self._evaluators)
@@ -78,7 +80,7 @@ class ParallelSearches:
     def _one_check_at_a_time(self, search: int, result: LocalResult) -> Iterator[None]:
         """A search waits while another checks a point close to its own, since a check may be long and one will do."""
         busy = self._being_checked
-        if search in busy or result.outcome in (OUT_OF_BUDGET, KNOWN):
+        if search in busy or result.outcome in (KNOWN, *UNFINISHED):
             yield
             return
         while busy and self._distances(np.array(list(busy.values())), result.x).min() < SAME_CHECK:
