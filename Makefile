@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: study test speed lint types links
+.PHONY: study test speed lint types docs links
 
 study: $(VENV)/.run
 	$(BIN)/mmopt reproduce $(ARGS)
@@ -20,6 +20,11 @@ lint: $(VENV)/.dev links
 
 types: $(VENV)/.dev links
 	cd .linked && $(abspath $(BIN))/mypy --config-file ../pyproject.toml --cache-dir ../.mypy_cache -p mmopt
+
+# Any warning fails the build, and a broken link is a warning.
+docs: $(VENV)/.dev
+	$(BIN)/sphinx-build -q -E --fail-on-warning --doctree-dir build/doctrees docs build/site
+	@echo "The manual is build/site/index.html"
 
 links: | $(BIN)/python
 	@$(BIN)/python tools/link_tree.py

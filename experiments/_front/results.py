@@ -37,12 +37,11 @@ class Results:
     Attributes:
         folder: The results folder, as a path.
 
-    Example:
-        ```
+    Example::
+
         results = Results("results/study")
         results.runs().groupby("algorithm").peak_ratio.mean()
         results.report(accuracy=1e-4, against=["mommop"], rename={"DNPSO": "Ours"})
-        ```
     """
 
     def __init__(self, folder: PathLike) -> None:

@@ -55,7 +55,7 @@ class Study:
     Args:
         algorithms: Names, 'file.py:Class', `Optimizer` classes or objects, or dicts as in a study file.
             A dict from labels to any of these works too.
-        problems: Names, 'cec2013' for the whole suite, 'file.py:name', `Problem`s, or dicts as in a study file.
+        problems: Names, 'cec2013' for the whole suite, 'file.py:name', `Problem` objects, or dicts as in a study file.
         runs: The number of runs of each algorithm on each problem.
         seed: With the names and the run's number, it decides each run's own seed.
         budget: The evaluations of each run, in place of each problem's own.

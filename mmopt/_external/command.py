@@ -42,11 +42,10 @@ class CommandProgram(ExternalProgram):
 
     The program minimises, and talks through its standard input and output. No shell is involved.
 
-    Example:
-        ```python
+    Example::
+
         rival = mmopt.CommandProgram(["./rival", "--population", "100"])
         result = rival.run(problem, seed=1)
-        ```
 
     Args:
         command: The program and its arguments, as a list.

@@ -56,11 +56,10 @@ class MatlabProgram(_MatlabCode):
 
     Each run starts MATLAB, or else GNU Octave, in a temporary copy of the folder.
 
-    Example:
-        ```python
+    Example::
+
         rival = mmopt.MatlabProgram("NBNC-PSO-ES/", "run_NBNC_PSO_ES(k, seed)")
         result = rival.run(cec2013(4), seed=1)
-        ```
 
     Args:
         folder: The program's folder. Its subfolders are on the path too.
@@ -216,10 +215,9 @@ class MatlabFunction(_MatlabCode):
     It works on any problem. Like a plain Python function, it is called again until the budget is spent, and its
     answers are pooled.
 
-    Example:
-        ```python
+    Example::
+
         result = mmopt.MatlabFunction("mine.m").run(problem, seed=1)
-        ```
 
     Args:
         file: The function's .m file.
