@@ -250,8 +250,9 @@ class SearchState:
         return bool(archive.best - result.f <= close and result.f > earlier)
 
     def _needs_handover(self, result: LocalResult) -> bool:
-        """Whether a search failed near the best value. If a gradient search reached that value, its check decides."""
-        if result.outcome != NONSMOOTH or (result.is_from_newton_type and self._may_be_global(result)):
+        """Whether a search failed near the best value. If it reached that value, the check may decide instead."""
+        is_left_to_check = result.is_from_newton_type or self.tolerances.noise.level > 0
+        if result.outcome != NONSMOOTH or (is_left_to_check and self._may_be_global(result)):
             return False
         return self.archive.local or self.archive.threshold - result.f < HANDOVER_GAP * self.tolerances.spread
 

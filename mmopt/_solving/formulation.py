@@ -5,7 +5,6 @@ periodic coordinates.
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,14 +13,12 @@ from mmopt._local.records import LocalResult
 from mmopt._search.box_solver import BoxSolver
 from mmopt._search.matching import euclidean_distances
 from mmopt._search.solver import Solver, Tolerances, resolution_of
+from mmopt._search.state import SearchState
 from mmopt._solving.evaluator import Evaluator
 from mmopt._solving.least_squares_solver import LeastSquaresSolver
 from mmopt._solving.model import Model
 from mmopt._space import Space
 from mmopt._types import Floats, Ints, Rng
-
-if TYPE_CHECKING:
-    from mmopt._solving.transforms.enumeration import Enumeration
 
 Jacobian = Callable[[Floats], Floats]
 
@@ -32,12 +29,10 @@ class Formulation:
     Attributes:
         model: The user's function.
         space: The map from the unit cube to its coordinates.
-        enumeration: It is set by `prepare` if every allowed point can be evaluated.
     """
 
     def __init__(self, model: Model, space: Space) -> None:
         self.model, self.space = model, space
-        self.enumeration: Enumeration | None = None
 
     def prepare(self, starts: Floats, budget: int, rng: Rng) -> Floats:
         """Get ready to evaluate. Returns rows that are known to be feasible, if there are constraints."""
@@ -58,6 +53,14 @@ class Formulation:
         axes = np.arange(self.space.dimension)
         jacobian = user_jacobian(self.model, self.space, evaluator, evaluator.value_scale, self.space.to_box, axes)
         return box_solver(self.model, evaluator, rng, tolerances, self.space.offset, jacobian)
+
+    def budget_for_searches(self, budget: int) -> int:
+        """How much of the budget the local searches may spend."""
+        return budget
+
+    def finish(self, state: SearchState, evaluator: Evaluator) -> bool:
+        """Do what is left after the local searches. Returns whether every allowed point has been evaluated."""
+        return False
 
     def distances(self, rows: Floats, x: Floats) -> Floats:
         """The distance from `x` to each row."""

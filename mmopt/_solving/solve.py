@@ -106,11 +106,9 @@ class Run:
         try:
             self._calibrate()
             self.clock.check()
-            enumeration = self.formulation.enumeration
-            with self.evaluator.limited_to(enumeration.budget_for_searches if enumeration else self.budget):
+            with self.evaluator.limited_to(self.formulation.budget_for_searches(self.budget)):
                 self._explore()
-            if enumeration:
-                enumeration.record_optima(self.state, self.evaluator)
+            if self.formulation.finish(self.state, self.evaluator):
                 self._ending, self._is_exhaustive = ALL_POINTS_ARE_EVALUATED, True
             self._ending = self._ending or BUDGET_IS_SPENT
         finally:
@@ -213,7 +211,7 @@ class Run:
 
         if not self.scheduler:
             return explore(self.state, starts)
-        from mmopt._solving.workers.parallel_search import ParallelSearches
+        from mmopt._solving.parallel_search import ParallelSearches
 
         searches = ParallelSearches(self.state, self.evaluator, self.formulation, self.scheduler, self._new_state)
         searches.run(explore, starts, self._on_progress, self._on_search_ended)

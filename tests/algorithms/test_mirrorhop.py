@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 
@@ -9,11 +11,14 @@ from mmopt._search.box_solver import BoxSolver
 from mmopt._search.solver import Tolerances
 from mmopt._search.state import SearchState
 from mmopt.algorithms import RSCMSA, MirrorHop
+from mmopt.algorithms import mirrorhop as mirrorhop_module
 from mmopt.algorithms._moves import local_optima as local_optima_module
 from mmopt.algorithms._moves import mirrors as mirrors_module
 from mmopt.algorithms._moves.budget import BudgetShares
 from mmopt.algorithms._moves.local_optima import LocalOptima
-from mmopt.algorithms._moves.mirrors import parallelograms, symmetries
+from mmopt.algorithms._moves.mirrors import Mirrors, parallelograms, symmetries
+from mmopt.algorithms._moves.rugged import RuggedMoves
+from mmopt.algorithms._moves.smooth import SmoothMoves
 from mmopt.algorithms._moves.starts import BasinBorders, NearestBetterSample
 from mmopt.algorithms._moves.walk import WalkRules, walk
 from mmopt.benchmarks import cec2013, cec2026
@@ -112,6 +117,87 @@ def test_a_walk_combines_long_steps_to_descend_a_lattice(centre_is_known):
     rules = WalkRules(16, 0.005, np.full((int(centre_is_known), 2), 0.5), 100, 0.1)
     _, f = walk(objective.gate, start, objective(start), steps, rules, np.random.default_rng(0))
     assert f == pytest.approx(-1 if centre_is_known else 0, abs=1e-3)
+
+
+def add_optimum(state, *x):
+    point = np.array(x)
+    state.archive.add(CheckedPoint(point, float(state.objective(point)), 1e-14, 1e-7, True, True), True, 0)
+
+
+def test_the_near_move_finds_a_close_twin():
+    state = state_of(lambda x: -1e4 * np.square((x[:, 0] - 0.5) * (x[:, 0] - 0.503)), 1)
+    add_optimum(state, 0.5)
+    moves = SmoothMoves(state, BasinBorders(), LocalOptima(1))
+    for _ in range(10):
+        moves.near()
+    assert state.archive.x[:, 0] == pytest.approx([0.5, 0.503], abs=1e-4)
+    assert state.archive.searches == 0  # These searches are not independent, so they add no hits.
+
+
+def ripples(x):
+    z = 10 * (x - 0.45)
+    return -(0.1 * z**2 + 1 - np.cos(2 * np.pi * z)).sum(axis=1)
+
+
+@pytest.mark.parametrize("move", ["leap", "hop"])
+def test_leaps_and_hops_descend_from_a_local_optimum_to_the_global_one(move):
+    state, optima = state_of(ripples, 2), LocalOptima(2)
+    start = state.gradient_search(np.array([0.75, 0.15]), 0.001)
+    state.record(start)
+    optima.add(start.x, start.f, 1e-7)
+    smooth = SmoothMoves(state, BasinBorders(), optima)
+    rugged = RuggedMoves(state, BasinBorders(), optima, on_borders=True, walks=False)
+    smooth.climb = rugged.scout = pytest.fail  # A move falls back on these if it has no local optimum to start from.
+    for _ in range(200):
+        if state.archive.best < -1e-6:
+            smooth.leap() if move == "leap" else rugged.hop()
+    assert start.f < -1
+    assert state.archive.x[state.archive.wanted] == pytest.approx(np.array([[0.45, 0.45]]), abs=1e-4)
+
+
+def test_scouts_find_a_narrow_basin_beside_a_wide_one():
+    state = state_of(lambda x: np.maximum(-np.square(x[:, 0] - 0.4), -400 * np.square(x[:, 0] - 0.9)), 1)
+    moves = RuggedMoves(state, BasinBorders(), LocalOptima(1), on_borders=True, walks=True)
+    for _ in range(40):
+        moves.scout()
+    assert np.sort(state.archive.x[state.archive.wanted, 0]) == pytest.approx([0.4, 0.9], abs=1e-3)
+
+
+def test_the_mirror_move_finds_reflections_without_a_search():
+    state = state_of(lambda x: -np.square(np.abs(x - 0.5) - [0.2, 0.3]).sum(axis=1), 2)
+    add_optimum(state, 0.7, 0.8)
+    Mirrors(state).try_some()
+    assert sorted(state.archive.x.round(9).tolist()) == [[0.3, 0.2], [0.3, 0.8], [0.7, 0.2], [0.7, 0.8]]
+    assert state.objective.evaluations < 20
+
+
+def test_a_run_on_a_rugged_function_makes_every_move(monkeypatch):
+    made = set()
+    monkeypatch.setattr(mirrorhop_module, "DELAY", 0)
+
+    def watch(kind, name):
+        move = getattr(kind, name)
+
+        def watched(self):
+            if sys._getframe(1).f_code.co_name == "explore":  # Some moves fall back on others.
+                made.add(name)
+            move(self)
+
+        monkeypatch.setattr(kind, name, watched)
+
+    moves = {SmoothMoves: "climb border near leap", Mirrors: "try_some", RuggedMoves: "sweep restart scout hop"}
+    for kind, names in moves.items():
+        for name in names.split():
+            watch(kind, name)
+    MirrorHop().run(cec2013(6), budget=15_000, seed=1)
+    assert made == set(" ".join(moves.values()).split())
+
+
+def test_a_search_that_costs_nothing_does_not_retire_the_first_move(monkeypatch):
+    retired = []
+    monkeypatch.setattr(BudgetShares, "retire", lambda self, move: retired.append(move))
+    mmopt.minimize(lambda x: 1.0, [(1, 2)] * 2, jac=lambda x: [0, 0], budget=200, seed=1)
+    assert 0 not in retired
 
 
 def test_borders_find_the_crowded_basins_that_other_starts_miss():

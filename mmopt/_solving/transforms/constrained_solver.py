@@ -141,6 +141,7 @@ class ConstrainedSolver:
 
         slsqp = Slsqp(self._constraints, self._value, self._gradient, has_budget, cutoffs)
         result = slsqp.run(x, f, start.step, self._tolerances.spread)
+        result = result._replace(gain=max(result.gain, self._tolerances.noise.at(result.f)))
         return result if result.outcome == KNOWN else self._made_feasible(result, x, f)
 
     def _verify_on(

@@ -9,6 +9,7 @@ from mmopt._errors import InputError
 from mmopt._local.noise import NoiseProbe
 from mmopt._local.sampling import latin_hypercube
 from mmopt._search.solver import Solver, Tolerances
+from mmopt._search.state import SearchState
 from mmopt._solving.coordinates import LocalCoordinates
 from mmopt._solving.evaluator import Evaluator
 from mmopt._solving.formulation import Formulation
@@ -33,6 +34,7 @@ class TransformedFormulation(Formulation):
     def __init__(self, model: Model, space: Space, clock: Clock) -> None:
         super().__init__(model, space)
         self._clock, self._feasible_set = clock, FeasibleSet(model, space)
+        self._enumeration: Enumeration | None = None  # `prepare` makes one if the budget covers every point.
 
     def prepare(self, starts: Floats, budget: int, rng: Rng) -> Floats:
         feasible_set, space, request = self._feasible_set, self.space, self.model.request
@@ -43,8 +45,8 @@ class TransformedFormulation(Formulation):
             constraints = Constraints(request.constraints, space.to_box(sample), self._clock.check)
             feasible_set.constraints = constraints if len(constraints.sizes) else None
         if not len(space.real_axes) and math.prod(space.widths.tolist()) <= budget:
-            self.enumeration = Enumeration(feasible_set, rng)
-            starts = self.enumeration.points[:1]
+            self._enumeration = Enumeration(feasible_set, rng)
+            starts = self._enumeration.points[:1]
         if feasible_set.constraints is None:
             return starts[:0]
         feasible_set.known_feasible = self._first_feasible(starts, budget, rng)
@@ -58,6 +60,14 @@ class TransformedFormulation(Formulation):
         if len(self.space.integer_axes):
             return IntegerSolver(evaluator, rng, tolerances, self.model.request.local)
         return RealSolver(evaluator, rng, tolerances)
+
+    def budget_for_searches(self, budget: int) -> int:
+        return self._enumeration.budget_for_searches if self._enumeration else budget
+
+    def finish(self, state: SearchState, evaluator: Evaluator) -> bool:
+        if self._enumeration:
+            self._enumeration.record_optima(state, evaluator)
+        return self._enumeration is not None
 
     def distances(self, rows: Floats, x: Floats) -> Floats:
         return self._feasible_set.distances(rows, x)
@@ -107,7 +117,7 @@ class TransformedFormulation(Formulation):
         """Repair the starts, and then random points, until one becomes feasible."""
         space, constraints = self.space, self._feasible_set.constraints
         assert constraints is not None
-        none_exists = self.enumeration is not None and not len(self.enumeration.points)
+        none_exists = self._enumeration is not None and not len(self._enumeration.points)
         last_call = constraints.calls + np.clip(10 * budget, MIN_FEASIBILITY_CALLS, MAX_FEASIBILITY_CALLS)
         waiting, least, nearest = list(starts[::-1]), math.inf, None
         while constraints.calls < last_call and not (none_exists and nearest is not None):

@@ -1,1 +1,1 @@
-"""`workers`: several searches take turns, and the points that they ask for are evaluated in parallel."""
+"""`workers`: the pool that evaluates the function, and the scheduler by which parallel searches share it."""

@@ -90,7 +90,8 @@ def test_x0_may_be_the_only_point_with_a_value_or_the_whole_budget():
 def test_going_on_keeps_rows_and_hits_for_one_evaluation_each(solve, f):
     first = solve(f, SQUARE, budget=1500, seed=1)
     again = solve(f, SQUARE, x0=pickle.loads(pickle.dumps(first)), budget=24, seed=1)
-    assert (again.x.tolist(), again.hits.tolist()) == (first.x.tolist(), first.hits.tolist())
+    assert again.x.tolist() == first.x.tolist()
+    assert again.hits.tolist() == first.hits.tolist()
     assert again.converged.all()
 
 
@@ -175,7 +176,9 @@ def test_an_exception_carries_the_optima_so_far(solve, f, kind, at, rows):
     with pytest.raises(kind) as caught:
         solve(failing, SQUARE, seed=1)
     assert caught.value is error
-    assert (len(calls), len(error.optima), error.optima.converged.all()) == (at, rows, True)
+    assert len(calls) == at
+    assert len(error.optima) == rows
+    assert error.optima.converged.all()
     assert (".optima" in "".join(getattr(error, "__notes__", []))) == bool(rows)
 
 

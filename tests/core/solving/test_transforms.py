@@ -36,7 +36,8 @@ def at_least_0(g):
 
 
 def assert_these(found, expected, period=None):
-    assert (len(found), found.converged.all()) == (len(expected), True)
+    assert len(found) == len(expected)
+    assert found.converged.all()
     for point in expected:
         gaps = found.x - point
         gaps = gaps if period is None else (gaps + period / 2) % period - period / 2
@@ -50,7 +51,9 @@ def test_each_known_optimum_is_listed_once_and_is_feasible(name):
     found = mmopt.minimize(
         lambda x: calls.append(x) or problem.f(x), problem.bounds, budget=budget, seed=1, **problem.options
     )
-    assert (problem.recall(found.x), len(found), found.converged.all()) == (1, len(problem.optima), True)
+    assert problem.recall(found.x) == 1
+    assert len(found) == len(problem.optima)
+    assert found.converged.all()
     assert max(map(problem.violation, found.x)) <= 1e-8
     assert found.f.tolist() == [problem.f(x) for x in found.x]
     assert len(calls) == found.evaluations <= budget
@@ -143,7 +146,8 @@ def test_a_small_budget_is_kept_and_gives_a_feasible_point(name, budget):
     )
     assert len(calls) == found.evaluations <= budget
     assert problem.violation(found.x[0]) <= 1e-8
-    assert (found.f[0], found.looks_complete) == (problem.f(found.x[0]), False)
+    assert found.f[0] == problem.f(found.x[0])
+    assert not found.looks_complete
 
 
 @pytest.mark.parametrize("name", ["outside_circle", "square_roots", "lattice_circle", "cylinder"])
@@ -154,19 +158,21 @@ def test_a_named_algorithm_and_going_on_and_the_same_seed(name):
         return mmopt.minimize(problem.f, problem.bounds, seed=1, **problem.options | options)
 
     found = run(algorithm="ncde", budget=3000 if name == "cylinder" else 1000)
-    assert (problem.recall(found.x), len(found)) == (1, len(problem.optima))
+    assert problem.recall(found.x) == 1
+    assert len(found) == len(problem.optima)
     assert sorted(run(x0=pickle.loads(pickle.dumps(found)), budget=40).x.tolist()) == sorted(found.x.tolist())
     assert repr(run(budget=100)) == repr(run(budget=100))
 
 
-def test_a_small_lattice_is_evaluated_whole_and_agrees_with_brute_force():
+def test_a_small_integer_box_is_evaluated_whole_and_agrees_with_brute_force():
     table = np.random.default_rng(1).integers(0, 9, (12, 12))
     walled = np.pad(table, 1, constant_values=99)
     least_around = np.min([walled[2:, 1:-1], walled[:-2, 1:-1], walled[1:-1, 2:], walled[1:-1, :-2]], axis=0)
     for local, is_optimum in ((False, table == 0), (True, table <= least_around)):
         found = mmopt.minimize(lambda x: table[*x.astype(int)], [(-0.5, 11.9)] * 2, integrality=True, local=local)
         assert sorted(found.x.tolist()) == np.argwhere(is_optimum).tolist()
-        assert (found.evaluations, found.looks_complete) == (144, True)
+        assert found.evaluations == 144
+        assert found.looks_complete
 
 
 def test_adjacent_integers_among_a_billion_are_distinct():
@@ -194,7 +200,7 @@ def test_integer_roots():
     assert_these(found, [(n, sign * sqrt(3 - n)) for n in (0, 1) for sign in (1, -1)])
 
 
-def test_an_integer_is_no_optimum_if_its_neighbour_is_better_after_a_climb():
+def test_an_integer_is_no_optimum_if_its_neighbour_is_better_once_its_reals_are_optimised():
     found = mmopt.minimize(
         lambda x: 100 * (x[1] - x[0]) ** 2 + (x[0] - 5.5) ** 2,
         [(0, 12)] * 2,

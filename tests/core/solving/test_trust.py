@@ -37,7 +37,8 @@ def rastrigin(x):
 )
 def test_exactly_the_optima_are_listed(f, bounds, expected, within):
     found = mmopt.minimize(f, bounds, budget=15_000, seed=2)
-    assert (len(found), found.converged.all()) == (len(expected), True)
+    assert len(found) == len(expected)
+    assert found.converged.all()
     assert cdist(found.x, expected).min(axis=0).max() < within
 
 
@@ -54,10 +55,21 @@ def test_every_row_of_an_ill_conditioned_fit_is_an_order_of_its_terms():
     np.testing.assert_allclose(np.sort(found.x.reshape(6, 3, 2), axis=1), [terms] * 6, atol=1e-4)
 
 
+def kinked_ridge(x):
+    return 100 * abs(x[1] - x[0] ** 2) + (x[0] ** 2 - 1) ** 2
+
+
 @pytest.mark.parametrize("seed", range(3))
-def test_a_point_on_a_kinked_ridge_is_never_called_converged(seed):
-    found = mmopt.minimize(lambda x: 100 * abs(x[1] - x[0] ** 2) + (x[0] ** 2 - 1) ** 2, BOX, budget=5000, seed=seed)
-    np.testing.assert_allclose(np.abs(found.x[found.converged]), 1, atol=1e-3)
+def test_a_point_on_a_kinked_ridge_is_not_called_converged(seed):
+    found = mmopt.minimize(kinked_ridge, BOX, x0=[0.5, 0.25], budget=600, seed=seed)
+    assert np.abs(np.abs(found.x) - 1).max() > 1e-3  # The budget is too small to reach an end of the ridge.
+    assert found.converged.tolist() == [False]
+
+
+def test_the_end_of_a_kinked_ridge_is_called_converged():
+    found = mmopt.minimize(kinked_ridge, BOX, x0=[1, 1], budget=20_000, seed=1, callback=lambda so_far: so_far.success)
+    assert found.converged.tolist() == [True]
+    np.testing.assert_allclose(found.x, [[1, 1]], atol=1e-3)
 
 
 @pytest.mark.parametrize("budget", [10, 30, 60, 150, 300])
@@ -68,7 +80,8 @@ def test_a_small_budget_gives_true_minima_or_says_that_it_has_none(budget):
     if found.converged.all():
         assert cdist(found.x, HIMMELBLAU).min(axis=1).max() < 1e-5
     else:
-        assert (len(found), "NOT known to be an optimum" in repr(found)) == (1, True)
+        assert len(found) == 1
+        assert "NOT known to be an optimum" in repr(found)
     assert found.converged.all() == (budget >= 150) or budget == 60
 
 
@@ -78,13 +91,16 @@ def test_more_budget_finds_no_fewer_and_the_list_looks_complete_only_when_it_is(
         for budget in (1000, 3000, 20_000, 20_001)
     ]
     counts = [len(found) for found in runs]
-    assert (counts == sorted(counts), counts[-2:], counts[1] < 121) == (True, [121, 121], True)
+    assert counts == sorted(counts)
+    assert counts[1] < 121
+    assert counts[-2:] == [121, 121]
     assert not any(found.looks_complete for found in runs[:2])
 
 
 def test_hits_count_searches_and_an_ample_budget_looks_complete():
     found = mmopt.minimize(himmelblau, SQUARE, budget=3000, seed=1)
-    assert (found.looks_complete, "Raise" in repr(found)) == (True, False)
+    assert found.looks_complete
+    assert "Raise" not in repr(found)
     assert found.hits.min() >= 3
     assert found.hits.sum() < found.evaluations / 5  # No search is that short.
 
@@ -94,7 +110,8 @@ def test_hits_count_searches_and_an_ample_budget_looks_complete():
 )
 def test_a_line_of_optima_is_one_row_and_is_named(f, rows):
     found = mmopt.minimize(f, BOX, budget=8000, seed=1)
-    assert (len(found), "lines or regions" in repr(found)) == (rows, True)
+    assert len(found) == rows
+    assert "lines or regions" in repr(found)
 
 
 def test_optima_of_unequal_precision_all_stay_listed():
@@ -116,7 +133,8 @@ def test_a_gradient_saves_evaluations(paired):
     options = {"bounds": [(-2, 3)] * 13, "budget": 280, "seed": 1}
     given, jac = (lambda x: (f(x), gradient(x)), True) if paired else (f, gradient)
     found = mmopt.minimize(given, jac=jac, **options)
-    assert (found.converged.all(), mmopt.minimize(f, **options).converged.any()) == (True, False)
+    assert found.converged.all()
+    assert not mmopt.minimize(f, **options).converged.any()
     np.testing.assert_allclose(np.abs(found.x[0]), [1] + [0.3] * 12, atol=1e-6)
 
 
