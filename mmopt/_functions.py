@@ -53,6 +53,8 @@ class UserFunction:
         if self.vectorized and len(rows):
             return _as_values(self.callable(rows.copy()), len(rows))
         try:
+            if len(rows) == 1:  # Most calls have one row, and a loop over an array is slow to begin.
+                return np.array([_as_value(self.callable(rows[0].copy()))])
             return np.array([_as_value(self.callable(point)) for point in rows.copy()])
         except TypeError as error:
             if rows.shape[1] == 1:

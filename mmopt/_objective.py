@@ -64,25 +64,24 @@ class Objective:
 
         state = np.zeros(1, GATE)
         self.gate: Gate = state[0]
-        self._address, self._evaluate_at = state.ctypes.data, python_entry()
+        self._address = state.ctypes.data
         self._counts = state.view(np.int64).data  # Reading a memoryview is far quicker than reading a record.
         self._callbacks = {
             "on_evaluate": self._evaluate,
+            "on_evaluate_in_box": self._evaluate_in_box,
             "on_refuse": self._refuse,
             "on_pause": self._pause,
             "on_snapshot": self._snapshot,
         }
-        native, constants = function.addresses()
         fields = {
             "budget": budget,
             "gain": gain,
             "best_value": -math.inf,
             "next_pause": 1,
-            "native": native,
-            "constants": constants,
         } | {name: id(callback) for name, callback in self._callbacks.items()}
         for name, value in fields.items():
             self.gate[name] = value
+        self._use_native_code(function)
         self._set_bounds(lower, upper, None)
 
     @property
@@ -197,15 +196,16 @@ class Objective:
         if self._cube:
             yield to_box
             return
-        box = np.concatenate([[self.dimension], np.column_stack([cube.lower, cube.upper]).ravel()])
-        mapped, best, best_value = np.empty((MAPPED_ROWS, self.dimension)), self._best_point, self.best_value
-        self.gate["box"], self.gate["mapped"] = box.ctypes.data, mapped.ctypes.data
+        best, best_value = self._best_point, self.best_value
+        self._map_in_gate(cube, self._function)
         self._set_bounds(np.zeros(cube.dimension), np.ones(cube.dimension), cube)
         self._best_point[:] = cube.from_box(best)
         try:
             yield to_box
         finally:
-            self.gate["box"], best = 0, best if self.best_value == best_value else cube.to_box(self._best_point)
+            self.gate["box"] = 0
+            if self.best_value != best_value:
+                best = cube.to_box(self._best_point)
             self._set_bounds(cube.lower, cube.upper, None)
             self._best_point[:] = best
 
@@ -220,6 +220,23 @@ class Objective:
         self._best_point = np.full(self.dimension, np.nan)
         self.gate["dimension"], self.gate["best_point"] = self.dimension, self._best_point.ctypes.data
         self.gate["lower"], self.gate["upper"] = self._lower.ctypes.data, self._upper.ctypes.data
+
+    def _map_in_gate(self, space: Space, function: Function) -> None:
+        """Have the compiled gate map points from the cube to this linear space, and give them to this function."""
+        self._box_function, self._box_dimension = function, len(space.lower)
+        self._box = np.concatenate([[len(space.lower)], np.column_stack([space.lower, space.upper]).ravel()])
+        self._mapped = np.empty((MAPPED_ROWS, len(space.lower)))
+        self.gate["box"], self.gate["mapped"] = self._box.ctypes.data, self._mapped.ctypes.data
+        self._use_native_code(function)
+
+    def _use_native_code(self, function: Function) -> None:
+        """Have the gate call the function's C version, if it has one."""
+        native, constants = function.addresses()
+        self.gate["native"], self.gate["constants"] = native, constants
+        self._evaluate_at = python_entry(bool(native))
+
+    def _evaluate_in_box(self, points: int, n: int, values: int) -> None:
+        view(values, n)[:] = self._box_function(view_rows(points, n, self._box_dimension))
 
     def _evaluate(self, points: int, n: int, values: int) -> None:
         rows = view_rows(points, n, self.dimension)

@@ -1,10 +1,11 @@
-"""Small array chores that create nothing, where Numba's own would allocate or be slow to compile."""
+"""Small operations on arrays that create no new ones, where Numba's own would allocate or be slow to compile."""
 
 import math
 
 import numpy as np
 
 from mmopt._compiling.jit import inner, step
+from mmopt._compiling.scalars import larger, smaller
 from mmopt._types import Floats, Ints
 
 
@@ -16,14 +17,15 @@ def copy_to(target: np.ndarray, source: np.ndarray) -> None:
 
 @inner
 def clip(value: float, low: float, high: float) -> float:
-    return min(max(value, low), high)
+    return smaller(larger(value, low), high)
 
 
 @inner
 def squared_distance(a: Floats, b: Floats) -> float:
     total = 0.0
     for d in range(len(a)):
-        total += (a[d] - b[d]) ** 2
+        offset = a[d] - b[d]
+        total += offset * offset  # A power would take longer to compile.
     return total
 
 
@@ -31,7 +33,7 @@ def squared_distance(a: Floats, b: Floats) -> float:
 def extremes(values: Floats) -> tuple[float, float]:
     low, high = math.inf, -math.inf
     for k in range(len(values)):
-        low, high = min(low, values[k]), max(high, values[k])
+        low, high = smaller(low, values[k]), larger(high, values[k])
     return low, high
 
 

@@ -21,9 +21,11 @@ from mmopt._compiling.pointers import (
     stack_doubles,
     start_of,
 )
+from mmopt._compiling.scalars import smaller
 from mmopt._types import Floats, Gate
 
 MAPPED_ROWS = 256
+_STACK_DOUBLES = 256  # For a Python function, points of the box with at most so many numbers in all are mapped here.
 
 GATE = np.dtype(
     [
@@ -39,11 +41,12 @@ GATE = np.dtype(
         ("upper", np.int64),
         ("best_point", np.int64),
         ("constants", np.int64),
-        ("box", np.int64),  # 0 unless points come in the unit cube; then D', and D' pairs of bounds.
+        ("box", np.int64),  # 0 unless points come in the unit cube. It holds the box's D, and D pairs of bounds.
         ("mapped", np.int64),  # Space for MAPPED_ROWS points of the box.
         # Addresses of code.
         ("native", np.int64),  # 0 for a Python function.
         ("on_evaluate", np.int64),
+        ("on_evaluate_in_box", np.int64),
         ("on_refuse", np.int64),
         ("on_pause", np.int64),
         ("on_snapshot", np.int64),
@@ -111,11 +114,25 @@ def show(gate: Gate, x: Floats) -> None:
 
 
 @functools.cache
-def python_entry() -> Callable[[int, Floats, int], float]:
-    """`_evaluate_for_python` as a built-in function. The caller must check that `x` is flat and of float64."""
-    return entry_point(_evaluate_for_python, types.float64(types.int64, FLAT_ARRAY, types.int64))
+def python_entry(is_native: bool) -> Callable[[int, Floats, int], float]:
+    """`_evaluate_for_python` as a built-in function. The caller must check that `x` is flat and of float64.
+
+    Beside a Python function the gate's own speed does not matter, so it is then compiled the quick way.
+    """
+    signature = types.float64(types.int64, FLAT_ARRAY, types.int64)
+    return entry_point(_native_entry if is_native else _light_entry, signature, light=not is_native)
 
 
+# Numba's cache tells compiled code apart by its function, so each way of compiling needs one of its own.
+def _native_entry(gate_address: int, x: Floats, values: int) -> float:
+    return _evaluate_for_python(gate_address, x, values)
+
+
+def _light_entry(gate_address: int, x: Floats, values: int) -> float:
+    return _evaluate_for_python(gate_address, x, values)
+
+
+@inner
 def _evaluate_for_python(gate_address: int, x: Floats, values: int) -> float:
     """Evaluate the points that lie end to end in `x`, and write their values to the address `values`.
 
@@ -146,26 +163,28 @@ def _pass(gate: Gate, points: int, n: int, d: int, values: int) -> None:
     done = 0
     while done < n:
         # Python sees Ctrl-C only when it runs, so compiled functions pause within long batches too.
-        count = _smaller(n - done, gate.next_pause - gate.used) if gate.native else n
+        count = smaller(n - done, gate.next_pause - gate.used) if gate.native else n
         x, f = points + 8 * done * d, values + 8 * done
-        in_box, box_d = x, d
-        if gate.box and gate.native:
-            count = _smaller(count, np.int64(MAPPED_ROWS))  # type: ignore[arg-type]
-            in_box, box_d = gate.mapped, _to_box(gate, x, count)
-        # A compiled function that raised is called again from Python, for the user's own error.
-        if not gate.native or call_native(gate.native, gate.constants, in_box, count, box_d, f):
+        box_d = np.int64(doubles_at(gate.box)[0]) if gate.box else d
+        if gate.native:
+            if gate.box:
+                count = smaller(count, MAPPED_ROWS)
+                _to_box(gate, x, count, gate.mapped)
+            # A compiled function that raised is called again from Python, for the user's own error.
+            if call_native(gate.native, gate.constants, gate.mapped if gate.box else x, count, box_d, f):
+                call_python(gate.on_evaluate, x, count, f)
+        elif gate.box and count * box_d <= _STACK_DOUBLES:
+            # Other threads may run during a Python function, so each needs space of its own.
+            in_box = address_of(stack_doubles(_STACK_DOUBLES))
+            _to_box(gate, x, count, in_box)
+            call_python(gate.on_evaluate_in_box, in_box, count, f)
+        else:
             call_python(gate.on_evaluate, x, count, f)
         _rank(gate, x, count, f)
         done += count
         gate.used += count
         if gate.used >= gate.next_pause:
             call_python(gate.on_pause, 0, 0, 0)
-
-
-@inner
-def _smaller(first: int, second: int) -> int:
-    """Numba takes ten times as long to compile the built-in `min`."""
-    return second if second < first else first
 
 
 @inner
@@ -179,9 +198,9 @@ def _inside(gate: Gate, points: int, n: int) -> bool:
 
 
 @inner
-def _to_box(gate: Gate, points: int, n: int) -> int:
-    """`UnitCube.to_box`, into `gate.mapped`. Returns the dimension of the box."""
-    unit, x, box = doubles_at(points), doubles_at(gate.mapped), doubles_at(gate.box)
+def _to_box(gate: Gate, points: int, n: int, target: int) -> None:
+    """`Space.to_box` for a linear space, from one address to another."""
+    unit, x, box = doubles_at(points), doubles_at(target), doubles_at(gate.box)
     d = np.int64(box[0])
     for i in range(n):
         axis = i * gate.dimension
@@ -190,7 +209,6 @@ def _to_box(gate: Gate, points: int, n: int) -> int:
             mapped = low + (high - low) * unit[axis] if high > low else low
             x[i * d + j] = high if high < mapped else mapped
             axis += high > low
-    return d  # type: ignore[return-value]
 
 
 @inner

@@ -10,9 +10,10 @@ from typing import Any, TypeVar
 import numba
 from numba import types
 from numba.core.ccallback import CFunc
+from numba.core.compiler import Compiler
 
 from mmopt._compiling.cache import cached
-from mmopt._compiling.pieces import piece
+from mmopt._compiling.pieces import LightCompiler, piece
 from mmopt._errors import InputError
 
 Compilable = TypeVar("Compilable", bound=Callable[..., Any])
@@ -51,9 +52,26 @@ def kernel(function: Compilable) -> Compilable:
     Returns:
         The compiled function. It releases Python's global lock, and divides by zero as NumPy does.
     """
+    return _kernel(function)
+
+
+def light_kernel(function: Compilable) -> Compilable:
+    """A `kernel` that is quicker to compile, for code that the first `minimize` waits for and that is not its cost.
+
+    Its results are the same, since LLVM never reorders arithmetic without fast-math. It creates no arrays.
+    """
+    return _kernel(function, pipeline_class=LightCompiler, _nrt=False)
+
+
+def light_step(function: Compilable) -> Compilable:
+    """A `step` of a `light_kernel`."""
+    return piece(function, light=True, _nrt=False, **_OPTIONS)
+
+
+def _kernel(function: Compilable, **options: Any) -> Compilable:
     if numba.config.DISABLE_JIT:
         return functools.wraps(function)(lambda *_, **__: require_compiler())  # type: ignore[return-value]
-    dispatcher = numba.njit(_nrt=True, nogil=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(**{"_nrt": True, "nogil": True} | _OPTIONS | options)(function)
     compile_or_load = dispatcher.compile
 
     def compile_once(signature: Any) -> Any:
@@ -65,13 +83,14 @@ def kernel(function: Compilable) -> Compilable:
     return dispatcher
 
 
-def entry_point(function: Callable[..., Any], signature: Any) -> Any:
+def entry_point(function: Callable[..., Any], signature: Any, light: bool = False) -> Any:
     """Compile a function now, for one signature, and return it without Numba's dispatcher.
 
     A call then costs a fifth as much, but nothing checks the types of its arguments. It keeps Python's global lock.
+    With `light`, it is compiled like a `light_kernel`.
     """
     require_compiler()
-    dispatcher = numba.njit(_nrt=False, **_OPTIONS)(function)
+    dispatcher = numba.njit(_nrt=False, pipeline_class=LightCompiler if light else Compiler, **_OPTIONS)(function)
     _entry_dispatchers.append(dispatcher)
     with cached(dispatcher, function):
         return dispatcher.compile(signature)

@@ -89,8 +89,7 @@ def study() -> None:
     assert outcomes("two") == outcomes("one")
     assert "Talker" in Path("two", "report.html").read_text("utf-8")
     assert list(Path("two", "figures").glob("*.png"))
-    run("from mmopt.experiments import compare; compare('two/runs.csv', out='compared')")
-    assert Path("compared", "report.html").is_file()
+    assert "Talker" in run("from mmopt.experiments import compare; print(ascii(str(compare('two/runs.csv'))))")
 
 
 def command_line() -> None:

@@ -1,3 +1,6 @@
+import functools
+import itertools
+import operator
 import pickle
 import subprocess
 import sys
@@ -6,7 +9,8 @@ import numba
 import numpy as np
 import pytest
 
-from mmopt._compiling.jit import inner, routine
+from mmopt._compiling.jit import inner, light_kernel, light_step, routine
+from mmopt._compiling.scalars import larger, smaller
 
 
 @inner
@@ -39,3 +43,25 @@ def test_a_piece_survives_the_journey_to_a_worker():
     code = "import pickle, sys, numba; half = pickle.load(sys.stdin.buffer); print(numba.njit(lambda: half(8))())"
     worker = subprocess.run([sys.executable, "-c", code], input=pickle.dumps(checked_half), capture_output=True)
     assert worker.stdout.split() == [b"4"]
+
+
+def test_smaller_and_larger_choose_as_python_does():
+    both = numba.njit(lambda a, b: (smaller(a, b), larger(a, b), smaller(3, 2), larger(a, 1)))
+    for a, b in itertools.product([-np.inf, -0.0, 0.0, 2.5, np.nan], repeat=2):
+        assert repr(both(a, b)) == repr((min(a, b), max(a, b), 2, max(a, 1.0)))
+
+
+def test_a_light_kernel_rounds_as_python_does():
+    @light_step
+    def polynomial(x):
+        return 0.1 * x * x + x / 3 - 0.7
+
+    def total(values):
+        result = 0.0
+        for k in range(len(values)):
+            result += polynomial(values[k])
+        return result
+
+    values = np.random.default_rng(1).normal(size=100)
+    expected = functools.reduce(operator.add, map(polynomial.py_func, values.tolist()))
+    assert light_kernel(total)(values) == expected
