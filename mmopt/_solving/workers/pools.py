@@ -14,7 +14,7 @@ from mmopt._parallel.pickling import pickle_by_value, unpickle_reply
 from mmopt._parallel.protocol import Failure
 from mmopt._solving.stopping import TIME_IS_UP, Clock, Stop
 from mmopt._solving.workers import task as in_worker
-from mmopt._solving.workers.task import VALUE, CallersSettings, RemoteError, Reply, Task, cannot_be_sent, owned
+from mmopt._solving.workers.task import VALUE, CallersSettings, RemoteError, Reply, Task, cannot_be_sent, copied
 from mmopt._types import Floats
 
 USUAL_SIZE = 8  # A map may not say how many workers it has.
@@ -116,19 +116,26 @@ class Mapped:
 
     def submit(self, task: int, points: list[Floats]) -> Iterator[Any]:
         """The points wait until some answer is needed, and then all that wait go as one batch."""
-        mine: list[Any] = []
-        self._waiting[task] += [(x, mine) for x in points]
+        answers: list[Any] = []
+        self._waiting[task] += [(x, answers) for x in points]
 
-        def answers() -> Iterator[Any]:
-            for kind, batch in enumerate(self._waiting if not mine else ()):
-                self._waiting[kind] = []
-                for k, answer in enumerate(self._mapped(kind, [x for x, _ in batch]) if batch else ()):
-                    batch[k][1].append(answer)
-                    if kind == VALUE:
-                        self._clock.points += 1
-            yield from mine
+        def when_needed() -> Iterator[Any]:
+            if not answers:
+                self._evaluate_waiting_points()
+            yield from answers
 
-        return answers()
+        return when_needed()
+
+    def _evaluate_waiting_points(self) -> None:
+        for task, batch in enumerate(self._waiting):
+            if not batch:
+                continue
+            self._waiting[task] = []
+            for position, answer in enumerate(self._mapped(task, [x for x, _ in batch])):
+                _, destination = batch[position]
+                destination.append(answer)
+                if task == VALUE:
+                    self._clock.points += 1
 
     def _mapped(self, task: int, points: list[Floats]) -> Iterator[Any]:
         """The answers end early if the time is up, and the map is a lazy one."""
@@ -139,7 +146,7 @@ class Mapped:
         for count, answer in enumerate(answers, 1):
             if count > len(points):
                 break
-            yield owned(answer.result() if hasattr(answer, "add_done_callback") else answer)
+            yield copied(answer.result() if hasattr(answer, "add_done_callback") else answer)
             if self._clock.is_up() and not isinstance(answers, list):
                 return
         if count != len(points):

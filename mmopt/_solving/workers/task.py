@@ -61,10 +61,10 @@ def cannot_be_sent(error: Exception) -> str:
     )
 
 
-def owned(answer: Any) -> Any:
+def copied(answer: Any) -> Any:
     """A copy of the answer's arrays, since a function may write its next answer into the same ones."""
     if type(answer) in (tuple, list):
-        return [owned(part) for part in answer]
+        return [copied(part) for part in answer]
     return answer.copy() if isinstance(answer, np.ndarray) else answer
 
 
@@ -120,7 +120,7 @@ def evaluate(task: int, points: list[Floats]) -> bytes:
         tasks, classes = _loaded()
         began = time.perf_counter()
         for x in points:
-            answers.append(owned(tasks[task](x)))
+            answers.append(copied(tasks[task](x)))
         reply = Reply(answers, (time.perf_counter() - began) / len(points))
     except BaseException as error:
         text = "".join(traceback.format_exception(error))
