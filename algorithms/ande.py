@@ -12,8 +12,7 @@ Departures from OFEC:
 
 As recalled, the paper clusters on three principal components when D > 3. Neither OFEC nor this version does.
 
-Our choices: new points are clipped to the box, contour prediction skips neighbours that give no finite estimate, and
-affinity propagation passes its messages in single precision.
+Our choices: new points are clipped to the box, and contour prediction skips neighbours that give no finite estimate.
 """
 
 import math

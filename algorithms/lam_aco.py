@@ -8,10 +8,15 @@ Departures from the printed text:
 - The pseudocode adds the shift to the local search's denominator twice. Here it is added once, as in equation 8.
 
 Our choices where the paper is silent:
-- Every new point is clipped to the box, and η is 1e-12.
+- Every new point is clipped to the box. That is inferred from the published runs, which reach the optima on the bounds
+  of CEC 2013 problem 1 within a few hundred evaluations.
+- η is 1e-12.
 - An ant that is alone in its niche samples with the deviation of the local search.
 - The seeds of the local search are chosen after replacement, from the same niches.
 - A point with no usable value is neither the worst of its niche nor a seed.
+
+On CEC 2013 problem 8, both methods find about 0.1 less of the optima than the paper reports, for a reason that we do
+not know (docs/measurements/rivals.md).
 """
 
 import math

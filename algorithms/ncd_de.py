@@ -10,7 +10,8 @@ Departures:
   an archive of more than `archive` points is thinned at the end. The search never reads it, and so is unchanged.
 
 Our choices: new points are clipped to the box, an individual is archived again only after it has changed, and the
-answer is the last population together with the archive.
+answer is the last population together with the archive. The progress curves show the population alone, and so can end
+below the final score. In a box whose diagonal is at most 60, the centres' scores are summed in single precision.
 """
 
 import math

@@ -8,8 +8,10 @@ Two defaults depart from OFEC, and were INFERRED FROM THE PUBLISHED TABLE of Yan
 - A cluster has 5 members. OFEC has `m=20`.
 - A trial of Self-CSDE competes within its own cluster. OFEC has `scope="population"` for both methods.
 
-Our choices: those left over join the last cluster, trials are clipped to the box, and F is 0.5 where its formula has
-no value.
+Trials are clipped to the box. That is inferred too, from published runs that reach the optima on the bounds of
+problem 1 within a few hundred evaluations.
+
+Our choices: those left over join the last cluster, and F is 0.5 where its formula has no value.
 """
 
 import math

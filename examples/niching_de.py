@@ -15,6 +15,7 @@ class NichingDE(mmopt.Optimizer):
     population: int = mmopt.setting(100, "Number of individuals.", at_least=4)
     generations: int = mmopt.setting(50, "Generations before each restart.", at_least=0)
     searches: int = mmopt.setting(8, "Local searches before each restart.", at_least=1)
+    tolerance: float = mmopt.setting(1e-3, "The answer leaves out optima that are worse by more.", at_least=0)
 
     def search(self, objective: mmopt.Objective, rng: np.random.Generator) -> np.ndarray:
         archive = op.Archive(objective)
@@ -27,7 +28,7 @@ class NichingDE(mmopt.Optimizer):
             for i in seeds[: self.searches]:
                 archive.add(*op.cma_es(objective, x[i], rng, f=f[i]))
             objective.show(archive.x)
-        return archive.best()
+        return archive.best(within=self.tolerance)
 
     def generation(
         self, objective: mmopt.Objective, x: np.ndarray, f: np.ndarray, rng: np.random.Generator

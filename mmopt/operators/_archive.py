@@ -8,18 +8,24 @@ from numpy.typing import ArrayLike
 from mmopt._box import check_points
 from mmopt._evolution import archive
 from mmopt._objective import Objective
-from mmopt._types import Floats, Ints
+from mmopt._types import Bools, Floats, Ints
 from mmopt.operators._checks import as_floats, check_objective, checked_number, checked_rows, checked_values
-from mmopt.operators._evaluating import hill_valley
+from mmopt.operators._evaluating import hill_valley_verdict
 
 # Between points closer than this share of the box, a hill-valley test would see nothing but rounding error.
 SAME_PLACE = 1e-6
+# When the budget allows no test, points closer than this share of the box are taken to be on one hill.
+SAME_PLACE_UNTESTED = 1e-3
 
 
 class Archive:
     """The best point of each hill that a run has found. Create one inside `search`, for that run alone.
 
     A new point is compared with the entry nearest to it. If both are on the same hill, the better one is kept.
+    Points within a millionth of the box's sides of each other count as the same, with no test.
+
+    **Add points while evaluations remain**, eight for each. Once the budget has ended, only those within a thousandth
+    of the box are merged. The others are kept as separate entries, which `tested` marks as False.
 
     Args:
         objective: What `search` was given.
@@ -68,6 +74,11 @@ class Archive:
         """The evaluations spent when each entry last changed, shape (k,). `search` may return `x, reported_at`."""
         return self._entries.reported_at.copy()
 
+    @property
+    def tested(self) -> Bools:
+        """For each entry, False if the budget ended before it could be told apart from the others, shape (k,)."""
+        return self._entries.note == 1
+
     def add(self, x: ArrayLike, f: ArrayLike) -> int:
         """Offer points to the archive, best first. Those with no usable value are ignored.
 
@@ -76,7 +87,7 @@ class Archive:
             f: Their values: a number, or shape (n,).
 
         Returns:
-            How many of them were on a new hill.
+            How many of them were shown to be on a new hill. Those that the budget left untested do not count.
         """
         objective, given = self._objective, as_floats("x", x)
         rows = checked_rows("x", given.reshape(1, -1) if given.ndim < 2 else given, objective.dimension)
@@ -101,18 +112,19 @@ class Archive:
     def _offer(self, point: Floats, value: float) -> bool:
         entries = self._entries
         distances = np.linalg.norm((entries.x - point) / self._units, axis=1)
+        same, tested = np.zeros(len(entries), bool), True
         if self._radius is not None:
             same = (distances < self._radius) | (distances == 0)
-        else:
-            same = np.zeros(len(entries), bool)
-            if len(entries):
-                k = int(distances.argmin())
-                same[k] = distances[k] < SAME_PLACE or hill_valley(
-                    self._objective, entries.x[k], point, entries.f[k], value, tolerance=self._tolerance
-                )
+        elif len(entries):
+            k = int(distances.argmin())
+            verdict = distances[k] < SAME_PLACE or hill_valley_verdict(
+                self._objective, entries.x[k], point, entries.f[k], value, None, self._tolerance
+            )
+            tested = verdict is not None
+            same[k] = verdict if tested else distances[k] < SAME_PLACE_UNTESTED
         if not same.any():
-            entries.add(point, value, self._objective.evaluations, 0.0)
-            return True
+            entries.add(point, value, self._objective.evaluations, float(tested))
+            return tested
         if value > entries.f[same].max():
             # The point takes the first place, and the other entries within its radius leave.
             first = int(same.argmax())

@@ -79,8 +79,22 @@ def hill_valley(
 
     Returns:
         True if the points are equal, or if every test point was evaluated and none lay in a valley. If the budget
-        ends first, the answer is False, so that no optimum is dropped without evidence.
+        ends first, the answer is False, so that no optimum is dropped without evidence. A point with no usable value
+        lies on no hill, so the answer for it is False too.
     """
+    return hill_valley_verdict(objective, a, b, f_a, f_b, tests, tolerance) is True
+
+
+def hill_valley_verdict(
+    objective: Objective,
+    a: ArrayLike,
+    b: ArrayLike,
+    f_a: float,
+    f_b: float,
+    tests: int | ArrayLike | None,
+    tolerance: float,
+) -> bool | None:
+    """Like `hill_valley`, but None if the budget ended before a valley was seen."""
     check_objective(objective)
     ends = np.array([checked_point("a", a, objective), checked_point("b", b, objective)])
     lowest = min(checked_value("f_a", f_a), checked_value("f_b", f_b))
@@ -88,7 +102,12 @@ def hill_valley(
     fractions = _test_fractions(tests)
     if np.array_equal(ends[0], ends[1]):
         return True
-    return _count_passed(objective.gate, ends, level, fractions[: objective.remaining]) == len(fractions)
+    if lowest == -math.inf:
+        return False
+    affordable = fractions[: objective.remaining]
+    if _count_passed(objective.gate, ends, level, affordable) < len(affordable):
+        return False
+    return True if len(affordable) == len(fractions) else None
 
 
 @kernel
@@ -169,8 +188,8 @@ def bfgs(
         budget: The most evaluations to spend. The default is all that remain.
 
     Returns:
-        The best point, shape (D,), and its value. It is never worse than the start. If the start has no usable value,
-        or there was no budget to evaluate it, it is returned with the value -inf.
+        The best point, shape (D,), and its value. It is never worse than the start. The search needs a start with a
+        usable value. If there was no budget even to evaluate the start, the value is -inf.
     """
     step = checked_number("step, a share of the range,", step, SHORTEST_STEP, LONGEST_STEP)
     check_objective(objective)
@@ -196,16 +215,23 @@ def _search_from(
         value = float(evaluate(objective, point[None])[0]) if f is None else checked_value("f", f)
         with objective.in_unit_cube() as to_box:
             start = np.ascontiguousarray(cube.from_box(point))
-            end, end_value = search(start, value, _value_scale(objective, start, value, step))
+            probes = _probes(start, step)
+            values = evaluate(objective, probes).tolist()
+            found = search(start, value, _value_scale(values, value, step))
+            end, end_value = max([found, *zip(probes, values, strict=True)], key=lambda pair: pair[1])
             return (to_box(end), float(end_value)) if end_value > value else (point, value)
 
 
-def _value_scale(objective: Objective, start: Floats, value: float, step: float) -> float:
-    """How much the value would change across the unit cube, judged from two points a step away."""
+def _probes(start: Floats, step: float) -> Floats:
+    """Two points of the unit cube, a step to either side of the start."""
     direction = np.linspace(1, 2, len(start))  # An uneven direction is unlikely to follow a level line.
     offset = step * direction / np.linalg.norm(direction)
-    probes = evaluate(objective, np.clip([start + offset, start - offset], 0, 1)).tolist()
-    slopes = [abs(probe - value) / step for probe in probes]
+    return np.clip([start + offset, start - offset], 0, 1)
+
+
+def _value_scale(probe_values: list[float], value: float, step: float) -> float:
+    """How much the value would change across the unit cube, at the steeper slope towards a probe."""
+    slopes = [abs(probe - value) / step for probe in probe_values]
     fallback = abs(value) if 0 < abs(value) < math.inf else 1.0
     return max((slope for slope in slopes if 0 < slope < math.inf), default=fallback)
 

@@ -137,6 +137,9 @@ def _neighbour_pools(neighbours: ArrayLike, n: int) -> tuple[Ints, Ints, Ints, I
         )
     if not ((indices >= 0) & (indices < n) & (indices == np.rint(indices))).all():
         raise InputError(f"neighbours must hold indices of x, which are whole numbers from 0 to {n - 1}.")
+    repeats = (np.diff(np.sort(indices)) == 0).any(axis=1)
+    if repeats.any():
+        raise InputError(f"Row {repeats.argmax()} of neighbours lists an individual twice. The donors must differ.")
     starts = indices.shape[1] * np.arange(n)
     return indices.astype(np.int64).ravel(), starts, starts + indices.shape[1], np.full(n, -1)
 

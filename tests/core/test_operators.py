@@ -201,6 +201,9 @@ class TestEvaluating:
     def test_an_unfinished_hill_valley_test_fails(self, budget):
         assert not op.hill_valley(objective_of(waves, (0, 9), budget), [1], [1.2], 1, 0)
 
+    def test_a_point_with_no_value_lies_on_no_hill(self):
+        assert not op.hill_valley(objective_of(waves, (0, 9)), [1], [2], 1, np.nan)
+
     searches = pytest.mark.parametrize(
         "search",
         [op.bfgs, lambda *start, **options: op.cma_es(*start, np.random.default_rng(1), **options)],
@@ -221,12 +224,12 @@ class TestEvaluating:
         assert search(objective_of(np.sum, [(0, 1)] * 2), [0.7, 0.8])[0].tolist() == [1, 1]
 
     @searches
-    def test_a_search_keeps_to_any_budget_and_never_loses_ground(self, search):
+    def test_a_search_keeps_to_any_budget_and_returns_the_best_that_it_saw(self, search):
         for budget in range(30):
             objective = objective_of(waves, [(0, 9)] * 2, budget=25)
-            _, f = search(objective, [3.01, 4.01], budget=budget)
+            _, f = search(objective, [3.2, 4.2], budget=budget)
             assert objective.evaluations <= budget
-            assert f >= waves(np.array([3.01, 4.01])) if budget else f == -np.inf
+            assert f == pytest.approx(objective.best_value, abs=1e-6)  # A finite difference may be a little better.
 
     @searches
     def test_a_search_returns_its_start_if_nothing_has_a_value(self, search):
@@ -255,6 +258,12 @@ class TestArchive:
         assert archive.x.tolist() == [[1.75], [5]]
         assert objective.evaluations == 0
 
+    def test_without_a_budget_it_merges_only_close_points_and_marks_the_others(self):
+        archive = op.Archive(objective_of(waves, (0, 9), budget=3))
+        assert archive.add([[1], [1.001], [1.1]], [1, 0.99, 0.8]) == 1
+        assert archive.x.tolist() == [[1], [1.1]]
+        assert archive.tested.tolist() == [True, False]
+
     def test_an_empty_one_has_the_right_shape(self):
         assert op.Archive(objective_of(waves, [(0, 1)] * 3)).best().shape == (0, 3)
 
@@ -280,6 +289,7 @@ X, F, RNG = np.eye(5), np.zeros(5), np.random.default_rng(0)
         (lambda: op.de_trials(X, RNG, labels=[0, 1]), "5 whole numbers"),
         (lambda: op.de_trials(X, RNG, neighbours=op.nearest_neighbours(X, 3)), "first of the two arrays"),
         (lambda: op.de_trials(X, RNG, neighbours=np.full((5, 3), 5)), "from 0 to 4"),
+        (lambda: op.de_trials(X, RNG, neighbours=np.zeros((5, 3))), "lists an individual twice"),
         (lambda: op.repair_bounds(X, 0, 1, "reflection"), "Did you mean 'reflect'"),
         (lambda: op.repair_bounds(X, 1, 0), "lower <= upper"),
         (lambda: op.repair_bounds(X, [0, 0], 1), r"shape \(5,\)"),
