@@ -10,10 +10,8 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.cbook import is_math_text
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
+from matplotlib.font_manager import FontProperties, fontManager
 from matplotlib.textpath import text_to_path
-
-from mmopt.experiments._reports.formats.tex_text import substitute
 
 # Okabe and Ito's palette for colour-blind readers, less its yellow, which fades on white.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -49,14 +47,6 @@ def line_style(index: int) -> dict[str, Any]:
 
 def font_size() -> float:
     return float(matplotlib.rcParams["font.size"])
-
-
-def drawable(text: str) -> str:
-    """The text with a substitute for each character that no font of the current style has."""
-    fonts = [get_font(findfont(FontProperties(family=[family]))) for family in matplotlib.rcParams["font.family"]]
-    return "".join(
-        letter if any(font.get_char_index(ord(letter)) for font in fonts) else substitute(letter) for letter in text
-    )
 
 
 def inches(texts: Iterable[str]) -> float:

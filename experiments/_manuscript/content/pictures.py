@@ -3,14 +3,14 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from mmopt._types import Floats
 from mmopt.experiments._io.messages import counted, listed
 from mmopt.experiments._manuscript.content.part import Part
 from mmopt.experiments._manuscript.content.variants import Grid
+from mmopt.experiments._manuscript.panels import Curves, Strip
 from mmopt.experiments._manuscript.table import sentences
 from mmopt.experiments._planning.plan import ProblemFacts
 from mmopt.experiments._reports.diagrams import against_control_caption
@@ -33,22 +33,6 @@ _MOST_STAGES, _MOST_STRIPS, _MOST_SOLUTION_PANELS = 4, 12, 30
 _CURVE_POINTS = 100
 _LEGIBLE_OPTIMA = 12  # Enough to tell algorithms apart, and few enough to see in a small panel.
 Item = TypeVar("Item")
-
-
-class Curves(NamedTuple):
-    """One panel of convergence curves."""
-
-    title: str
-    evaluations: Floats  # (n,)
-    peak_ratios: dict[str, Floats]  # (n,) for each algorithm that shows its solutions.
-
-
-class Strip(NamedTuple):
-    """The stages of one run, side by side."""
-
-    title: str
-    problem: ProblemFacts
-    panels: list[Panel]
 
 
 def rank_pictures(part: Part) -> list[Picture]:

@@ -5,24 +5,23 @@ All lengths are in inches.
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, LogLocator, NullLocator
 
+from mmopt.experiments._manuscript.panels import Curves, Strip
 from mmopt.experiments._manuscript.typesetting.wrapping import cut, wrap
 from mmopt.experiments._reports.figures import against_control, draw_solutions
 from mmopt.experiments._reports.formats.formulas import words
-from mmopt.experiments._reports.style import COLOURS, drawable, inches, line_style
+from mmopt.experiments._reports.formats.tex_text import substitute
+from mmopt.experiments._reports.style import COLOURS, inches, line_style
 from mmopt.stats import Comparison
-
-if TYPE_CHECKING:
-    from mmopt.experiments._manuscript.content.pictures import Curves, Strip
 
 COLUMN, PAGE = 3.48, 7.13
 _TALLEST = 8.0  # This leaves room on the page for a caption.
@@ -39,7 +38,7 @@ def ranks(comparison: Comparison) -> Figure:
     return against_control(comparison, COLUMN, {name: _fitted(name, 1.35, lines) for name in comparison.ranks.index})
 
 
-def convergence(panels: Sequence["Curves"], algorithms: Sequence[str]) -> Figure:
+def convergence(panels: Sequence[Curves], algorithms: Sequence[str]) -> Figure:
     if len(panels) <= 4:
         width, columns = COLUMN, min(len(panels), 2)
     else:
@@ -71,7 +70,7 @@ def convergence(panels: Sequence["Curves"], algorithms: Sequence[str]) -> Figure
     return figure
 
 
-def strips(shown: Sequence["Strip"]) -> Figure:
+def strips(shown: Sequence[Strip]) -> Figure:
     """Each strip has its title above it, and the titles of its panels below that."""
     stages, gap = max(len(strip.panels) for strip in shown), 0.04
     across = {1: 6, 2: 4}.get(stages, 2)  # Strips on the page's width; a column takes half as many.
@@ -179,7 +178,7 @@ def _fitted(text: str, room: float, most_lines: int) -> str:
     def width_of(line: str) -> float:
         return inches([line])
 
-    text = " ".join(words(drawable(text), maths))
+    text = " ".join(words(_drawable(text), maths))
     lines = wrap(text, room, width_of, maths)
     if len(lines) <= most_lines:
         return "\n".join(lines)
@@ -189,3 +188,11 @@ def _fitted(text: str, room: float, most_lines: int) -> str:
         middle = len(letters) // 2
         lines = wrap("".join([*letters[:middle], "…", *letters[middle:]]), room, width_of, maths)
     return "\n".join(lines)
+
+
+def _drawable(text: str) -> str:
+    """The text with a substitute for each character that no font of the current style has."""
+    fonts = [get_font(findfont(FontProperties(family=[family]))) for family in matplotlib.rcParams["font.family"]]
+    return "".join(
+        letter if any(font.get_char_index(ord(letter)) for font in fonts) else substitute(letter) for letter in text
+    )
