@@ -150,6 +150,8 @@ def _look_up(name: str, folder: Path) -> Any:
         raise InputError(f"Write {name.rpartition(':')[0]!r} alone: a .m file holds one function.")
     if is_path and not re.search(r"(?i)\.py(:|$)", name) and (os.path.isfile(path) or name.startswith(".")):
         return CommandProgram([name], folder=folder)
+    if name.lower().endswith(".py") and os.path.isfile(path):
+        _offer_classes(name, path)
     if names_a_file(name):
         return load_object(name, folder)
     for builtin_name, cls in builtin_optimizers().items():
@@ -167,6 +169,14 @@ def _look_up(name: str, folder: Path) -> Any:
     )
     unknown.name = name
     raise unknown
+
+
+def _offer_classes(name: str, path: Path) -> None:
+    """If the user named a file alone, say which of its classes could be meant. The file is read, not run."""
+    classes = re.findall(r"^class (\w+)\(", path.read_text("utf-8-sig", errors="replace"), re.MULTILINE)
+    if classes:
+        choices = " or ".join(f"{name}:{cls}" for cls in classes)
+        raise InputError(f"Name the optimiser after its file and a colon. Write {choices}.")
 
 
 def _is_optimizer_class(value: Any) -> bool:

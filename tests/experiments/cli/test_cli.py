@@ -103,3 +103,10 @@ def test_an_added_algorithm_can_be_the_control_and_run_says_how(cli, plugin, no_
     _, output, message = cli(*command, "--runs", 2, "--jobs", 1, "--control", "mine")
     assert "Mine wins" in output
     assert " 0 runs to make" in message
+
+
+def test_a_file_named_alone_is_answered_with_its_classes(cli, plugin):
+    plugin()
+    status, _, message = cli("check", "mine.py")
+    assert status == 2
+    assert "Write mine.py:Mine." in message
