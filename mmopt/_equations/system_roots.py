@@ -1,5 +1,6 @@
 """The confirmed roots of a system, and a search for them where the residuals span many orders of magnitude."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -20,9 +21,13 @@ _SAME_MISS, _TESTS_OF_A_MISS = 1e-6, 2  # A minimum that has failed so often is 
 _BLURRED = 1e-3  # Rounding can move a multiple root this far.
 _BETWEEN = 0.47  # Not a half, at which evenly spaced roots would have another.
 # To test for a line of roots, searches start one step from a root, and a third of a step. The first must end within
-# these distances of it, and the second within these shares of the first's distance.
-_NEIGHBOUR_STEP, _NEIGHBOUR_DISTANCES, _NEIGHBOUR_SHARES = 1e-2, (1e-4, 3e-2), (0.2, 0.5)
-_LEAST_NEIGHBOUR_DISTANCE = 1e-5
+# these distances of it, in steps, and the second within these shares of the first's distance.
+_NEIGHBOUR_STEPS, _NEIGHBOUR_DISTANCES, _NEIGHBOUR_SHARES = (1e-2, 1e-3), (0.03, 3), (0.2, 0.5)
+_NEIGHBOUR_DIRECTIONS = 3
+_SLOPE_STEP = 1e-6
+_SMOOTH = 0.05  # A smooth residual's second difference is below this share of its first.
+_SINGULAR = 1e-3  # Scaled gradients leave a direction free if their singular value is below this.
+_LEAST_NEIGHBOUR_DISTANCE = 5e-6
 _LEVEL_MARGIN = 4  # Between two copies of a root, residuals may be this much greater than at the copies.
 _HOMING_STEP, _HOMING_SHARE = 1e-4, 0.02  # A search ends if so short a step lands this near a root, in step lengths.
 _MOST_UNKNOWNS_BY_SIGNS = 4  # In more, a small sample seldom shows all the sign changes.
@@ -33,7 +38,7 @@ _LEAST_SHARE = 0.25  # The worse way still gets this share of what the better on
 _UNSEEN_SHARE = 5e-3  # See `reason_for_doubt`.
 
 
-@dataclass
+@dataclass(eq=False)
 class Root:
     x: Floats
     residuals: Floats
@@ -41,6 +46,7 @@ class Root:
     is_simple: bool
     is_flat: bool = False  # Whether it is one of a line or region of roots.
     hits: int = 0  # By the searches that this module makes.
+    is_tested: bool = True
 
 
 def orders_spanned(residuals: Floats) -> float:
@@ -131,8 +137,29 @@ class SystemRoots:
         """Those that `search` has spent, without the tests of its results."""
         return int(self._spent.sum())
 
+    def trust(self, x: Floats, residuals: Floats) -> Root:
+        """List a point that is plainly a root, at no cost. `test_trusted` tests it later."""
+        if known := self._same_digits(x):
+            return known
+        root = Root(x, residuals, np.abs(residuals), is_simple=True, is_tested=False)
+        self.adopt(root)
+        return root
+
+    def test_trusted(self) -> None:
+        for root in [root for root in self.roots if not root.is_tested]:
+            root.is_tested = True  # A parallel search must not test it too.
+            checked = self._check(root.x)
+            index = self.roots.index(root)
+            if checked.verdict is not Verdict.ROOT:
+                del self.roots[index]
+                self._in_cube = np.delete(self._in_cube, index, axis=0)
+                continue
+            root.x, root.residuals, root.levels = checked.x, checked.residuals, checked.levels
+            root.is_simple = checked.is_simple
+            root.is_flat = not root.is_simple and self._has_neighbours(self._in_cube[index])
+
     def adopt(self, root: Root) -> None:
-        """List a root that has been tested."""
+        """List a root as it is."""
         self.roots.append(root)
         self._in_cube = np.vstack([self._in_cube, self._space.from_box(root.x)])
 
@@ -210,15 +237,30 @@ class SystemRoots:
 
     def _has_neighbours(self, point: Floats) -> bool:
         """Whether searches that start ever nearer to a root end at other roots that are ever nearer to it."""
-        direction = np.random.default_rng(len(self.roots)).normal(size=len(point))
-        direction *= _NEIGHBOUR_STEP / np.abs(direction).max()
-        for offset in (direction, -direction):
+        free_directions = self._directions_along_smooth_equations(point)
+        rng = np.random.default_rng(len(self.roots))
+        # With one free direction, both ways along it are all that there is to try.
+        weights = rng.normal(size=(min(len(free_directions), _NEIGHBOUR_DIRECTIONS), len(free_directions)))
+        for step, direction, side in itertools.product(_NEIGHBOUR_STEPS, weights @ free_directions, (1, -1)):
+            offset = side * step * direction / np.abs(direction).max()
             first = self._distance_to_root_from(point, offset)
-            if not _NEIGHBOUR_DISTANCES[0] < first < _NEIGHBOUR_DISTANCES[1]:
+            if not _NEIGHBOUR_DISTANCES[0] < first / step < _NEIGHBOUR_DISTANCES[1]:
                 continue
             if _NEIGHBOUR_SHARES[0] < self._distance_to_root_from(point, offset / 3) / first < _NEIGHBOUR_SHARES[1]:
                 return True
         return False
+
+    def _directions_along_smooth_equations(self, point: Floats) -> Floats:
+        """Rows that span the directions in which no residual changes linearly, on both sides of the point."""
+        centre = point.clip(_SLOPE_STEP, 1 - _SLOPE_STEP)
+        steps = _SLOPE_STEP * np.eye(len(point))
+        residuals = self._evaluate_in_cube(np.vstack([centre, centre + steps, centre - steps]).clip(0, 1))
+        forward, backward = np.split(np.nan_to_num(residuals[1:] - residuals[0]), 2)
+        sizes = np.abs(forward - backward).max(axis=0)
+        is_smooth = np.abs(forward + backward).max(axis=0) < _SMOOTH * sizes
+        gradients = ((forward - backward)[:, is_smooth] / sizes[is_smooth]).T
+        _, singular_values, directions = np.linalg.svd(np.vstack([gradients, np.zeros_like(steps)]))
+        return directions[singular_values < _SINGULAR]
 
     def _distance_to_root_from(self, point: Floats, offset: Floats) -> float:
         result = newton(self._evaluate_in_cube, (point + offset).clip(0, 1), lambda *_: False)

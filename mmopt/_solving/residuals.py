@@ -13,6 +13,7 @@ from mmopt._types import Floats
 
 # A balanced sum is remembered in the user's units if it is below NEAR_A_ROOT, or within a factor of the least so far.
 NEAR_A_ROOT, NEAR_THE_LEAST = 1e-10, 1e4
+AT_A_ROOT, MOST_REMEMBERED = 1e-24, 200  # The residuals of so many recent points below this sum are kept.
 MAX_EXPONENT = 1023  # Of a double.
 
 
@@ -83,7 +84,7 @@ class SumOfSquares:
         sample: Those rows, and their residuals.
         tolerances: For roots, the size up to which the user accepts each residual as zero.
         least: The point with the least sum so far, and its residuals.
-        remembered: If all coordinates are integers, the residuals of the best points, by the bytes of the point.
+        remembered: The residuals of recent roots, or of the best integer points, by the bytes of the point.
     """
 
     def __init__(self, request: Request) -> None:
@@ -115,11 +116,18 @@ class SumOfSquares:
         if least < self._least_sum:
             best = int(np.flatnonzero(sums[0] == least)[0])
             self._least_sum, self.least = least, (rows[best].copy(), residuals[best])
-        if self._is_discrete and self.scales is not None:
-            if self._wants_roots:  # No solver tests such a point, so its value must say that it is a root.
+        if self._is_discrete:
+            if (
+                self._wants_roots and self.scales is not None
+            ):  # No solver tests such a point, so its value must say that it is a root.
                 sums[:, (np.abs(residuals) <= self.tolerances).all(axis=1)] = 0.0
             for k in np.flatnonzero(sums[0] <= max(NEAR_A_ROOT, 2 * self._least_sum)):
                 self.remembered[rows[k].tobytes()] = residuals[k]
+        elif self._wants_roots and least < AT_A_ROOT:
+            for k in np.flatnonzero(sums[0] < AT_A_ROOT):
+                self.remembered[rows[k].tobytes()] = residuals[k]
+            while len(self.remembered) > MOST_REMEMBERED:
+                del self.remembered[next(iter(self.remembered))]
         if self._balance and least <= max(NEAR_A_ROOT, NEAR_THE_LEAST * self._least_sum):
             self._unscaled |= zip(*sums.tolist(), strict=True)
         return Evaluation(sums[0], scaled)

@@ -17,6 +17,7 @@ from mmopt._solving.equations import wording
 from mmopt._solving.equations.examining import ExaminingRun
 from mmopt._solving.equations.one_unknown import OneUnknownSearch, SeveralEquationsError, forgiving
 from mmopt._solving.evaluator import Evaluator
+from mmopt._solving.least_squares_solver import ROUNDING_COST
 from mmopt._solving.request import Request, space_of
 from mmopt._solving.result import FLAT, advice_for, common_fields, described, listed_rows
 from mmopt._types import Floats, Rng
@@ -28,6 +29,8 @@ _VERY_MANY_ORDERS, _LARGE_NEWTON_SHARE = 16, 0.8
 _SELDOM, _TELLING_SEARCHES, _HELPING_SHARE = 0.1, 10, 0.4
 _HEAD_START = 1000  # For each unknown, the evaluations before that if the general search has found some root.
 _LEAST_LATER_BUDGET = 2000  # With no budget given, the general search then gets as many evaluations, or these.
+_EARLY = 500  # For each unknown, the evaluations during which plain roots are not yet tested.
+_REGULAR, _RESOLVED = 1e-8, 1e-4  # Their least ratio of curvatures, and their least coordinate as a share of its axis.
 _CANDIDATE_COST = 1e-6  # A minimum of the scaled sum of squares below this is tested, since it may be a root.
 _CONSTRAINED_REACH = 1e-10  # Polishing ignores constraints, so it may move only this share of each range.
 
@@ -132,6 +135,9 @@ class RootRun(ExaminingRun):
         """Residuals that decay slowly draw the general search away too, though their range is narrow."""
         super()._after_search(evaluator, rng)
         system = self._system
+        if system and not self._is_early():
+            with self._within_budget():
+                system.test_trusted()
         if system and self._is_real and not self._has_wide_range and self._mostly_fails():
             head_start = _HEAD_START * self.space.dimension if any(self._roots_of_rows.values()) else 0
             allowance = _HELPING_SHARE * (self.evaluator.evaluations - head_start)
@@ -168,11 +174,33 @@ class RootRun(ExaminingRun):
 
     def _examine(self, row: int, x: Floats) -> None:
         assert self._system is not None
-        if self.archive.is_global[row] or -self.archive.f[row] < _CANDIDATE_COST:
+        if (residuals := self._residuals_of_plain_root(row, x)) is not None:
+            self._roots_of_rows[row] = self._system.trust(x, residuals)
+        elif self.archive.is_global[row] or -self.archive.f[row] < _CANDIDATE_COST:
             is_flat = bool(self.archive.details["flat"][row] and self.archive.is_global[row])
             self._roots_of_rows[row] = self._system.submit(x, is_flat=is_flat)
         if self.request.local and not self._roots_of_rows.get(row):
             self._local_residuals[row] = self.residuals_at(x[None])[0]
+
+    def _is_early(self) -> bool:
+        return self.evaluator.evaluations < _EARLY * self.space.dimension
+
+    def _residuals_of_plain_root(self, row: int, x: Floats) -> Floats | None:
+        """They are None unless the solver's own test leaves so little doubt that `SystemCheck` can wait.
+
+        That is so early in a well-scaled problem, at a regular root none of whose coordinates is tiny. Residuals that
+        are exactly zero somewhere in the sample may underflow or have a kink.
+        """
+        squares, hessian = self.model.squares, self.archive.hessians[row]
+        assert squares is not None
+        is_well_scaled = self._is_real and not self._has_wide_range and squares.sample[1].all()
+        is_exact = self.archive.is_global[row] and -self.archive.f[row] < ROUNDING_COST
+        if hessian is None or not (self._is_early() and is_well_scaled and is_exact):
+            return None
+        curvatures = np.linalg.eigvalsh(hessian)
+        is_regular = curvatures[0] > _REGULAR * curvatures[-1]
+        is_resolved = (np.abs(x[self.space.columns]) > _RESOLVED * self.space.jacobian(x)).all()
+        return squares.remembered.get(x.tobytes()) if is_regular and is_resolved else None
 
     def _hits(self) -> list[int]:
         """For each root, the searches of either kind that ended there."""

@@ -151,3 +151,8 @@ def test_a_minimum_at_zero_is_the_nearest_miss_a_local_row_or_a_tolerated_root()
     assert "x1 = 0, where the residual is 1.0e-07" in mmopt.roots(lifted, (-3, 4), budget=300, seed=1).message
     assert mmopt.roots(lifted, (-3, 4), budget=300, seed=1, local=True).is_global.tolist() == [False]
     assert mmopt.roots(lifted, (-3, 4), budget=300, seed=1, atol=1e-6).x.tolist() == [[0]]
+
+
+def test_a_short_segment_is_named_although_the_sample_does_not_show_its_kink():
+    equations = system(lambda x, y: [x + y - 1, max(abs(x - 0.3) - 0.03, 0)])
+    assert "lines or regions" in mmopt.roots(equations, [(-3, 3)] * 2, budget=1500, seed=1).message
