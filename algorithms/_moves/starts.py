@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mmopt._compiling.arrays import clip, squared_distance
-from mmopt._compiling.jit import kernel
+from mmopt._compiling.jit import light_kernel
 from mmopt._local.sampling import latin_hypercube
 from mmopt._objective import Objective
 from mmopt._types import Floats, Ints, Rng
@@ -100,7 +100,7 @@ class BasinBorders:
             self._weights[expected] = self._weights.get(expected, 1.0) / (1 + LEARNING_RATE)
 
 
-@kernel
+@light_kernel
 def _push_to_border(point: Floats, x: Floats, sizes: Floats, steps: int) -> int:
     """Move the point away from the optimum of whichever cell it is in, so many times. Returns its last cell."""
     cell = 0

@@ -12,8 +12,9 @@ import numpy as np
 
 from mmopt._compiling.arrays import clip, copy_to, squared_distance
 from mmopt._compiling.gate import evaluate, evaluate_rows, remaining
-from mmopt._compiling.jit import inner, kernel, step
+from mmopt._compiling.jit import inner, light_kernel, light_step
 from mmopt._compiling.pointers import address_of, call_python, view
+from mmopt._compiling.scalars import larger, smaller
 from mmopt._local.noise import NO_NOISE, Noise
 from mmopt._local.records import CONVERGED, EPSILON, INFERIOR, KNOWN, NONSMOOTH, OUT_OF_BUDGET, Cutoffs, LocalResult
 from mmopt._objective import Objective
@@ -97,7 +98,7 @@ def bfgs(
     return LocalResult(x, f, outcome, last_step, max(gain, noise.at(f)), b * spread, slowest)
 
 
-@kernel
+@light_kernel
 def _bfgs(
     gate: Gate,
     x: Floats,
@@ -146,35 +147,36 @@ def _bfgs(
         if evidence >= ENOUGH_EVIDENCE:
             return f, KNOWN, last_step, predicted_gain, slowest
         if cutoffs.best > f and updates:
-            slowest = min(slowest, max(predicted_gain, gain, EARLIER_GAIN_SHARE * earlier_gain) / (cutoffs.best - f))
+            hoped_for = larger(larger(predicted_gain, gain), EARLIER_GAIN_SHARE * earlier_gain)
+            slowest = smaller(slowest, hoped_for / (cutoffs.best - f))
             if slowest < cutoffs.min_progress:
                 outcome = NONSMOOTH if misled > 1 or hit_undefined else INFERIOR
-                return f, outcome, last_step, max(predicted_gain, gain), slowest
+                return f, outcome, last_step, larger(predicted_gain, gain), slowest
 
         min_t, max_t = (min_step + limits.noisy_step) / length, MAX_GROWTH * longest_step / length
         t, value, hit_undefined = _line_search(gate, x, f, p, 2 * predicted_gain, max_t, min_t, trial)
         moved = t > 0
-        misled = misled + 1 if t < SHORT_STEP * min(1.0, max_t) else max(misled - 1, 0)
+        misled = misled + 1 if t < SHORT_STEP * smaller(1.0, max_t) else larger(misled - 1, 0)
         if moved:
             for j in range(d):
                 target = clip(x[j] + t * p[j], 0.0, 1.0)
                 s[j], x[j] = target - x[j], target
             copy_to(old_g, g)
             f, gain, earlier_gain = value, value - f, gain
-            last_step = max(math.sqrt(dot(s, s)), min_step)
-            longest_step = max(longest_step, last_step)
+            last_step = larger(math.sqrt(dot(s, s)), min_step)
+            longest_step = larger(longest_step, last_step)
         if not remaining(gate):
             break
         is_lost_in_noise = predicted_gain < LOST_IN_NOISE * limits.noise and (central or callback != 0)
         if not moved and (length < FAILED_STEP_TOLERANCE or is_lost_in_noise):
             return f, NONSMOOTH if hit_undefined else CONVERGED, length, predicted_gain, slowest
         if (not moved and (central or callback)) or misled > MAX_MISLED + d:
-            return f, NONSMOOTH, last_step, min(max(gain, earlier_gain), predicted_gain), slowest
+            return f, NONSMOOTH, last_step, smaller(larger(gain, earlier_gain), predicted_gain), slowest
         central |= not moved
     return f, OUT_OF_BUDGET, last_step, gain, slowest
 
 
-@step
+@light_step
 def _differences(
     gate: Gate,
     x: Floats,
@@ -208,7 +210,7 @@ def _differences(
             break
 
 
-@step
+@light_step
 def _line_search(
     gate: Gate, x: Floats, f: float, p: Floats, slope: float, max_t: float, min_t: float, trial: Floats
 ) -> tuple[float, float, bool]:
@@ -216,7 +218,7 @@ def _line_search(
 
     It interpolates parabolas. A trial costs only 1/D of a gradient, so the search is more exact in more dimensions.
     """
-    t, best_t, best, hit_undefined = min(1.0, max_t), 0.0, f, False
+    t, best_t, best, hit_undefined = smaller(1.0, max_t), 0.0, f, False
     close_enough = 1.3 + 1.5 / len(x)  # The search ends within this factor of the parabola's vertex.
     for _ in range(LINE_SEARCH_TRIES):
         if not remaining(gate):
@@ -233,7 +235,7 @@ def _line_search(
             best_t, best = t, value
             if t / close_enough < vertex < t * close_enough or (vertex > t and (t >= max_t or not can_go_further)):
                 break
-            t = min(vertex, MAX_EXTRAPOLATION * t, max_t)
+            t = smaller(smaller(vertex, MAX_EXTRAPOLATION * t), max_t)
         elif best_t > 0 or t < min_t:
             break
         else:
@@ -241,7 +243,7 @@ def _line_search(
     return best_t, best, hit_undefined
 
 
-@step
+@light_step
 def _update(b: Floats, s: Floats, g: Floats, old_g: Floats, bs: Floats, is_first: bool) -> bool:
     """The BFGS update for the step s. Returns False if the curvature along s was not positive. `old_g` becomes y."""
     y = old_g
@@ -261,7 +263,7 @@ def _update(b: Floats, s: Floats, g: Floats, old_g: Floats, bs: Floats, is_first
     return usable
 
 
-@step
+@light_step
 def _solve(b: Floats, x: Floats, g: Floats, lower: Floats, p: Floats) -> bool:
     """Solve B p = g for the free coordinates, by Cholesky's method. Returns False if B is not positive definite."""
     d = len(x)
@@ -283,13 +285,13 @@ def _solve(b: Floats, x: Floats, g: Floats, lower: Floats, p: Floats) -> bool:
     return True
 
 
-@step
+@light_step
 def _evidence_of_known_basin(x: Floats, f: float, g: Floats, p: Floats, spread: float, cutoffs: Cutoffs) -> int:
     """How strongly the gradient and the step p suggest that x is in the nearest known optimum's basin.
 
     Seen from afar, two close optima give a larger slope ratio, so the search goes on until it can tell them apart.
     """
-    nearest, least = -1, cutoffs.known_radius**2
+    nearest, least = -1, cutoffs.known_radius * cutoffs.known_radius
     for k in range(len(cutoffs.known_f)):
         distance = squared_distance(cutoffs.known_x[k], x)
         if distance < least:
@@ -300,7 +302,7 @@ def _evidence_of_known_basin(x: Floats, f: float, g: Floats, p: Floats, spread: 
     for j in range(len(x)):
         offset = cutoffs.known_x[nearest, j] - x[j]
         tangent_rise += spread * g[j] * offset
-        squared_miss += (offset - p[j]) ** 2
+        squared_miss += (offset - p[j]) * (offset - p[j])
     rise = cutoffs.known_f[nearest] - f
     if not MIN_SLOPE_RATIO * rise < tangent_rise < MAX_SLOPE_RATIO * rise:
         return 0

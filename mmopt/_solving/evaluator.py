@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmopt._box import as_rows, check_points
-from mmopt._compiling.gate import MAPPED_ROWS
 from mmopt._errors import ContractError
+from mmopt._functions import Function
 from mmopt._objective import Objective, scale_values
 from mmopt._space import Space
 from mmopt._types import Floats, Ints
@@ -97,15 +97,9 @@ class Evaluator(Objective):
         """Multiply all values by this factor from now on, and the best so far."""
         scale_values(self, factor)
 
-    def use_compiled(self, code: int, space: Space) -> None:
-        """From now on, call the user's compiled function at this address directly.
-
-        The compiled gate then maps the points to the box itself, so `space` must be linear.
-        """
-        self._box = np.concatenate([[len(space.lower)], np.column_stack([space.lower, space.upper]).ravel()])
-        self._mapped = np.empty((MAPPED_ROWS, len(space.lower)))
-        self.gate["native"], self.gate["box"] = code, self._box.ctypes.data
-        self.gate["mapped"] = self._mapped.ctypes.data
+    def call_directly(self, function: Function, space: Space) -> None:
+        """From now on, let the compiled gate map points to this linear space and call the user's function itself."""
+        self._map_in_gate(space, function)
 
     def lift_budget(self) -> None:
         """Allow any number of evaluations, for a caller that limits them in another way."""

@@ -44,8 +44,8 @@ class Formulation:
         evaluator = Evaluator(
             lambda rows: model.evaluate(space.to_box(rows)), space.dimension, budget, value_scale, on_progress
         )
-        if not space.log_scales and (address := model.compiled_address()):
-            evaluator.use_compiled(address, space)
+        if space.is_plain and not space.log_scales and (function := model.direct_function()):
+            evaluator.call_directly(function, space)
         return evaluator
 
     def solver(self, evaluator: Evaluator, rng: Rng, tolerances: Tolerances) -> Solver:

@@ -69,11 +69,9 @@ class Model:
         if self.request.goal in (Goal.ROOTS, Goal.FITS):
             self.squares = SumOfSquares(self.request)
 
-    def compiled_address(self) -> int:
-        """The address of a C version of the function, or 0 if it has to be called from Python."""
-        if self.squares or self._scheduler:
-            return 0
-        return UserFunction(self._f, self.request.vectorized).addresses()[0]
+    def direct_function(self) -> UserFunction | None:
+        """The function, if calling it is all that `evaluate` does."""
+        return None if self.squares or self._scheduler else UserFunction(self._f, self.request.vectorized)
 
     def evaluate(self, rows: Floats) -> Evaluation:
         """The values at rows of the box, in the user's sign. Residuals are scaled, and their squares are summed."""
