@@ -4,28 +4,20 @@ import contextlib
 import os
 import re
 import shutil
-import subprocess
-import threading
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mmopt._errors import InputError
 from mmopt._external import files as program_files
-from mmopt._external.evaluations import EndlessProgramError, Evaluations, final_solutions, whole_run
+from mmopt._external.command_protocol import Conversation
+from mmopt._external.evaluations import final_solutions, whole_run
 from mmopt._external.process import ProgramProcess
 from mmopt._external.program import ExternalProgram
 from mmopt._objective import Objective
 from mmopt._types import Floats, Rng
 
-# A request may follow other output that lacks a line end.
-_REQUEST = re.compile(rb"mmopt[ \t]+(evaluate|show|solutions)\b[ \t]*(\S*)\s*$")
-_LONGEST_LINE = 1 << 24
-_PIPE_BYTES = 4096  # Every system's pipes take this much without waiting for the reader.
 _LEAST_EXCESS = 100_000  # A program is ended when it has passed its budget by this, or by twice the budget if more.
-_FLUSH = "A program must flush its output after each request, and read one value for each row."
 
 # These differ from machine to machine, and are no part of the program that they run.
 _INTERPRETER = re.compile(
@@ -93,9 +85,10 @@ class CommandProgram(ExternalProgram):
             # Python would otherwise hold back its output, and leave its caches in the user's folder.
             environment = {"PYTHONUNBUFFERED": "1", "PYTHONDONTWRITEBYTECODE": "1"}
             child = process.start(command, self._folder, environment, talks=True)
-            with contextlib.closing(_Conversation(process, child, evaluations)) as conversation:
-                rows = conversation.hold(objective, seed=int(rng.integers(1, 2**31 - 1)))
+            with contextlib.closing(Conversation(process, child, evaluations)) as conversation:
+                rows = conversation.serve(objective, seed=int(rng.integers(1, 2**31 - 1)))
             process.let_exit()
+            conversation.check_nothing_follows(rows)
             if not evaluations.used:
                 raise process.failure("sent its solutions without asking for any evaluation")
         return final_solutions(rows, evaluations, objective)
@@ -147,106 +140,6 @@ class CommandProgram(ExternalProgram):
 
     def _digest(self) -> str | None:
         return self._files_digest
-
-
-class _Conversation:
-    """The line protocol, from mmopt's side."""
-
-    def __init__(self, process: ProgramProcess, child: subprocess.Popen[bytes], evaluations: Evaluations) -> None:
-        assert child.stdin
-        assert child.stdout
-        self._process, self._evaluations = process, evaluations
-        self._input, self._output = child.stdin, child.stdout
-        self._writer: threading.Thread | None = None
-
-    def hold(self, objective: Objective, seed: int) -> Floats:
-        """Describe the problem, answer the program's requests, and return its solutions."""
-        evaluations = self._evaluations
-        self._write(
-            f"dimension {objective.dimension}\n"
-            f"lower {' '.join(map(repr, objective.lower.tolist()))}\n"
-            f"upper {' '.join(map(repr, objective.upper.tolist()))}\n"
-            f"budget {evaluations.budget}\n"
-            f"seed {seed}\n"
-        )
-        while True:
-            self._process.start_waiting()
-            kind, rows = self._read_request()
-            self._process.stop_waiting(evaluates=kind == b"evaluate" and len(rows) > 0)
-            if kind == b"solutions":
-                return rows
-            if kind == b"show":
-                if not evaluations.excess:
-                    objective.show(evaluations.clip(rows))
-                continue
-            try:
-                values = evaluations.evaluate(rows)
-            except EndlessProgramError:
-                what = f"asked for {evaluations.excess:,} evaluations beyond its budget of {evaluations.budget:,}"
-                raise self._process.failure(f"{what}, and was ended", "It must count its evaluations.") from None
-            self._process.start_waiting()
-            self._write("".join([f"{value!r}\n" for value in values.tolist()]))
-
-    def close(self) -> None:
-        """Close the program's input, so that one that reads to the end can exit."""
-        if not (self._writer and self._writer.is_alive()):
-            with contextlib.suppress(OSError):
-                self._input.close()
-        threading.Thread(target=self._discard_output, daemon=True).start()
-
-    def _discard_output(self) -> None:
-        with self._output:
-            while self._output.read(65536):
-                pass
-
-    def _read_request(self) -> tuple[bytes, Floats]:
-        while not (request := _REQUEST.search(line := self._read_line())):
-            self._process.add_output(line)
-        if request.start():
-            self._process.add_output(line[: request.start()] + b"\n")
-        if not request[2].isdigit():
-            raise self._misspoke(line, "A request ends with its number of rows, as in 'mmopt evaluate 1'.")
-        rows = [self._read_row() for _ in range(int(request[2]))]
-        return request[1], np.array(rows, float).reshape(-1, self._evaluations.dimension)
-
-    def _read_row(self) -> list[float]:
-        dimension = self._evaluations.dimension
-        while True:
-            line = self._read_line()
-            try:
-                row = [float(word) for word in line.split()]
-            except ValueError:
-                row = []
-            if len(row) == dimension:
-                return row
-            if row or _REQUEST.search(line) or re.fullmatch(rb"[-+\d\s.,;eE\[\]]*\d[\s,;\]]*", line):
-                advice = f"A row must be {dimension} number{'s' * (dimension != 1)} with spaces between them."
-                raise self._misspoke(line, f"{advice} Send as many rows as the request says, without their values.")
-            self._process.add_output(line)
-
-    def _read_line(self) -> bytes:
-        if line := self._output.readline(_LONGEST_LINE):
-            return line
-        raise self._process.early_end(_FLUSH, "It must end by printing 'mmopt solutions N' and N rows.")
-
-    def _misspoke(self, line: bytes, advice: str) -> Exception:
-        return self._process.failure(f"sent the line {line.decode(errors='replace').strip()!r:.200}", advice)
-
-    def _write(self, text: str) -> None:
-        if self._writer:
-            self._writer.join()
-            self._writer = None
-        if len(text) <= _PIPE_BYTES:
-            self._write_now(text)
-        else:
-            # The program may print before it reads. Both would wait for ever unless this thread goes on reading.
-            self._writer = threading.Thread(target=self._write_now, args=[text], daemon=True)
-            self._writer.start()
-
-    def _write_now(self, text: str) -> None:
-        with contextlib.suppress(OSError):  # If the program has ended, the next read says so.
-            self._input.write(text.encode())
-            self._input.flush()
 
 
 def _checked_words(key: str, words: Any, example: str) -> list[str]:

@@ -55,12 +55,15 @@ class Evaluations:
         self._hashes, self._values = array("q"), array("d")
         self._order = np.empty(0, np.intp)
         self._refused: set[int] = set()
+        self._sent_outside = array("q")
 
     def evaluate(self, rows: Floats) -> Floats:
         """The values of the nearest points of the box. Past the budget, only known points get their true values."""
         if len(rows) == 1 and self.used < self.budget and self._is_plain(rows[0].tolist()):
             return self._evaluate_one(rows)
         points = self.clip(rows)
+        if (is_outside := self.lie_outside(rows)).any():
+            self._sent_outside.extend(_hashes_of(rows[is_outside] + 0.0))
         allowed = min(len(points), self.budget - self.used)
         values = self._function(points[:allowed]) if allowed else np.empty(0)
         if not math.isfinite(values.sum()):
@@ -85,6 +88,22 @@ class Evaluations:
     def were_refused(self, rows: Floats) -> NDArray[np.bool_]:
         """For each row, whether the program first asked for its value after the budget was spent."""
         return np.array([key in self._refused for key in _hashes_of(self.clip(rows))], bool)
+
+    def were_sent(self, rows: Floats) -> NDArray[np.bool_]:
+        """For each row, whether the program asked for its value. For a row outside the box, clipping is no match."""
+        sent_outside = np.isin(np.array(_hashes_of(rows + 0.0), np.int64), np.array(self._sent_outside, np.int64))
+        return np.where(self.lie_outside(rows), sent_outside, self.were_evaluated(rows) | self.were_refused(rows))
+
+    def hold_values(self, rows: Floats) -> bool:
+        """Whether a column consists of values that the program was given, of either sign, so that these are no points.
+
+        A value may lie on a bound, where many programs evaluate. A known point inside the box is no coincidence.
+        """
+        is_inside = ((rows > self._lower) & (rows < self._upper) & (rows != 0)).any(axis=1)
+        if (is_inside & self.were_sent(rows)).any():
+            return False
+        is_value = np.isin(np.abs(rows), np.abs([*self._values, POOR_VALUE]))
+        return bool((is_value.all(axis=0) & rows.any(axis=0)).any())
 
     def lie_outside(self, rows: Floats) -> NDArray[np.bool_]:
         """For each row, whether it lies outside the box."""
@@ -161,7 +180,11 @@ def whole_run(name: str, objective: Objective, most_excess: int) -> Evaluations:
 def final_solutions(rows: Floats, evaluations: Evaluations, objective: Objective) -> Floats:
     """The answer of a program that manages the whole budget, from the rows that it gave."""
     name = evaluations.name
-    if len(rows) and not (evaluations.were_evaluated(rows) | evaluations.were_refused(rows)).any():
+    if len(rows) and np.isnan(rows).any(axis=1).all():
+        raise ContractError(f"Every solution that {name} returned holds a NaN. It must return points.")
+    if len(rows) and not evaluations.were_sent(rows).any():
+        if evaluations.hold_values(rows):
+            raise ContractError(f"{name} returned function values instead of points, such as {rows[0].tolist()}.")
         if evaluations.lie_outside(rows).all():
             raise ContractError(
                 f"{name} returned solutions that all lie outside the box, such as {rows[0].tolist()}. "

@@ -15,6 +15,7 @@ from mmopt._errors import InputError, nearest_spelling
 from mmopt._external import matlab_call
 from mmopt._external.evaluations import EndlessProgramError, Evaluations, final_solutions, whole_run
 from mmopt._external.files import read, words_in
+from mmopt._external.matlab_answer import ProgramRun, wrong_shape
 from mmopt._external.matlab_copy import is_script
 from mmopt._external.matlab_files import MatlabFiles, read_folder, read_function
 from mmopt._external.matlab_session import MatlabSession, Message, find_interpreter, matlab_session
@@ -32,9 +33,6 @@ FUNCTION_FORM = "X = mine(f, lower, upper, budget)"
 # Many programs have the suite's budget written into them, and must be able to finish under a smaller one.
 _LARGEST_SUITE_BUDGET = 400_000
 _LEAST_EXCESS_OF_A_FUNCTION = 20_000
-_NAME_THE_SOLUTIONS = (
-    'Make the last statement of `call` give them as rows, as in "[~, X] = main(k)" or "main; population".'
-)
 
 
 class _MatlabCode(ExternalProgram):
@@ -108,7 +106,8 @@ class MatlabProgram(_MatlabCode):
         evaluations = whole_run(self.name, objective, 2 * max(budget, _LARGEST_SUITE_BUDGET))
         facts = [number, seed, budget, *lower, *upper]
         with matlab_session(self.name, files, script, facts, self.hang_limit, benchmark=True) as session:
-            rows = _ProgramRun(session, evaluations, objective).solutions()
+            outputs = matlab_call.outputs_passed_over(self._call, files)
+            rows = ProgramRun(session, evaluations, objective, outputs).solutions()
         return final_solutions(rows, evaluations, objective)
 
     def _check_number(self, number: int, problem: str) -> None:
@@ -141,72 +140,6 @@ class MatlabProgram(_MatlabCode):
             raise InputError(f"call = {self._call!r} names no .m file of {self._folder}.{hint:.300}")
         matlab_call.call_script(self._call, self._variables, self._files)
         find_interpreter()
-
-
-class _ProgramRun:
-    """One run of an author's program: it serves the evaluations, and works out which matrix holds the solutions."""
-
-    def __init__(self, session: MatlabSession, evaluations: Evaluations, objective: Objective) -> None:
-        self._session, self._evaluations, self._objective = session, evaluations, objective
-        self._counted: Floats | None = None
-
-    def solutions(self) -> Floats:
-        process, evaluations = self._session.process, self._evaluations
-        try:
-            kind, matrix = self._serve()
-        except EndlessProgramError:
-            if self._counted is not None:
-                return self._counted
-            what = f"asked for {evaluations.excess:,} evaluations beyond its budget of {evaluations.budget:,}"
-            advice = "Its call must make a single run, which ends after `budget` or get_maxfes(k) evaluations."
-            raise process.failure(f"{what}, and was ended", advice) from None
-        if not evaluations.used:
-            advice = "A program that evaluates with code of its own must be made to call niching_func(x, k) instead."
-            raise process.failure("never called niching_func or fast_niching_func", advice)
-        rows = None if matrix is None else evaluations.as_rows(matrix)
-        if self._counted is not None and not self._are_points(rows, named=kind is Message.NAMED):
-            return self._counted
-        if rows is not None:
-            return rows
-        if matrix is None:
-            raise process.failure("gave no solutions, and passed none to count_goptima", _NAME_THE_SOLUTIONS)
-        raise process.failure(_wrong_shape(matrix, evaluations.dimension), _NAME_THE_SOLUTIONS)
-
-    def _serve(self) -> tuple[Message, Floats | None]:
-        """Answer requests until the program ends. Returns its answer, if it gave one."""
-        while message := self._session.receive():
-            kind, matrix = message
-            if kind is Message.EVALUATE:
-                self._session.send(self._evaluations.evaluate(matrix))
-            elif kind is Message.COUNTED:
-                self._keep_counted(matrix)
-            else:
-                self._session.process.let_exit()
-                return kind, None if kind is Message.FINISHED else matrix
-        # Scripts often end with `exit`.
-        if self._session.process.let_exit() != 0 or self._counted is None:
-            raise self._session.process.early_end(advice_if_done="Remove its call of exit or quit.")
-        return Message.FINISHED, None
-
-    def _keep_counted(self, matrix: Floats) -> None:
-        evaluations = self._evaluations
-        rows = matrix if matrix.shape[1] == evaluations.dimension else evaluations.as_rows(matrix)
-        if rows is None or not len(rows):
-            return
-        if not evaluations.excess:
-            self._objective.show(evaluations.clip(rows))
-        elif self._counted is not None and evaluations.were_refused(rows).mean() > 0.5:
-            return  # It has moved on without values, or begun another run.
-        self._counted = rows
-
-    def _are_points(self, rows: Floats | None, *, named: bool) -> bool:
-        """Whether the rows returned are solutions. Its counts, which are all 0 here, may have their shape."""
-        if rows is None or not np.nan_to_num(rows).any():
-            return False
-        if named:
-            return True
-        known = self._evaluations.were_evaluated(rows) | self._evaluations.were_refused(rows)
-        return bool(known[rows.any(axis=1) & ~self._evaluations.lie_outside(rows)].any())
 
 
 class MatlabFunction(_MatlabCode):
@@ -280,15 +213,10 @@ def _call_function(session: MatlabSession, evaluations: Evaluations, seed: int) 
             session.send(evaluations.evaluate(matrix))
         elif (rows := evaluations.as_rows(matrix)) is None:
             advice = "It must return one solution in each row, without their values."
-            raise session.process.failure(_wrong_shape(matrix, evaluations.dimension), advice)
+            raise session.process.failure(wrong_shape(matrix, evaluations.dimension), advice)
         else:
             return evaluations.solutions(rows)
     raise session.process.early_end(advice_if_done="Remove its call of exit or quit.")
-
-
-def _wrong_shape(matrix: Floats, dimension: int) -> str:
-    height, width = matrix.shape
-    return f"returned a {height}-by-{width} matrix, which holds no points of dimension {dimension}"
 
 
 def _number_of(problem: Problem) -> int:

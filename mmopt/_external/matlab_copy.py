@@ -4,7 +4,8 @@ The copy differs from the original in these ways, none of which moves a line:
 
 - The benchmark's functions are mmopt's, and its files of optima are left out.
 - Commands that seed the random generator do nothing, so that the study's seed holds.
-- `parfor` is `for`, and paths that were written with backslashes have slashes.
+- `parfor` is `for`, paths have slashes, and names of files are spelt as on the disk.
+- For Octave, the syntax that it lacks is replaced.
 """
 
 import os
@@ -12,6 +13,8 @@ import re
 from pathlib import Path, PurePosixPath
 
 from mmopt._external.matlab_files import MatlabFiles
+from mmopt._external.matlab_paths import other_spellings, with_portable_paths
+from mmopt._external.matlab_syntax import for_octave, without_parfor
 
 M_FOLDER = Path(__file__).parent / "m"
 _BENCHMARK = sorted(path.stem for path in (M_FOLDER / "benchmark").glob("*.m"))
@@ -21,25 +24,22 @@ _REWRITES = [
     (rb"""(?<![\w.])rand[n]?(?=\s*\(\s*['"](?i:seed|state|twister)['"]\s*,)""", rb"mmopt_ignore"),
     (rb"(?<![\w.])rand[n]?(?=[ \t]+(seed|state|twister)[ \t]+\w)", rb"mmopt_ignore"),
     (rb"(?<![\w.])RandStream\b", rb"mmopt_stream"),
-    (rb"(?<![\w.])parfor(?=[ \t]+\w)", rb"for"),
-    (rb"(?<![\w.])parfor[ \t]*\((\w+[ \t]*=[^,\r\n]*),[^,\r\n]*\)", rb"for \1"),
     # A function defined inside another's file would hide mmopt's.
     (rb"(?m)^([ \t]*function\b(?:[^=(%\r\n]*=)?[ \t]*)(" + "|".join(_BENCHMARK).encode() + rb")\b", rb"\1unused_\2"),
 ]
 _RNG = re.compile(rb"(?<![\w.'\"])rng\b")
-_BACKSLASH_PATH = re.compile(rb"'\\?((?:[\w. -]+\\{1,2})+)([^'\\\r\n]*)'")
 _FUNCTION_LINE = re.compile(rb"(?m)^[ \t]*function\b(?:[^=(%\r\n]*=)?[ \t]*(\w+)")
 
 # These do nothing in a run. `para_visualization` is EMO-MMO's plotting function.
-_ALWAYS_IGNORED = "para_visualization parpool matlabpool gcp savepath restoredefaultpath"
+_ALWAYS_IGNORED = "para_visualization parpool matlabpool gcp getCurrentTask savepath dbstop restoredefaultpath"
 # Octave without a display cannot draw, and lacks the last few.
 _IGNORED_IN_OCTAVE = """
-    figure clf cla close gcf gca axes subplot tiledlayout nexttile hold grid box axis view drawnow refresh shg set
+    figure clf get cla close gcf gca axes subplot tiledlayout nexttile hold grid box axis view drawnow refresh shg set
     plot plot3 scatter scatter3 line patch fill area bar stem stairs errorbar semilogx semilogy loglog quiver rectangle
     surf surfc mesh meshc contour contourf contour3 pcolor image imagesc fplot ezplot boxplot histogram
     title sgtitle xlabel ylabel zlabel xlim ylim zlim xticks yticks legend text annotation colorbar colormap caxis
     shading alpha light camlight lighting saveas savefig print exportgraphics getframe waitbar msgbox
-    xlswrite writematrix writecell writetable
+    xlswrite sound beep writematrix writecell writetable
 """
 
 
@@ -61,10 +61,10 @@ def write_copy(program: MatlabFiles, scratch: Path, *, octave: bool, benchmark: 
     for name, content in program.contents.items():
         path = Path(os.path.normpath(home / name))
         path.parent.mkdir(parents=True, exist_ok=True)
-        if path.stem in ignored or (benchmark and (path.stem in _BENCHMARK or _OPTIMA_FILE.fullmatch(path.name))):
+        if path.stem in ignored or (benchmark and _is_benchmark_file(path.name)):
             continue
         if path.suffix.lower() == ".m":
-            path, content = path.with_suffix(".m"), rewritten(content, program)
+            path, content = path.with_suffix(".m"), rewritten(content, program, octave=octave)
             if octave and is_script(content):
                 content = _without_local_functions(content, path.parent)
         path.write_bytes(content)
@@ -77,6 +77,7 @@ def write_copy(program: MatlabFiles, scratch: Path, *, octave: bool, benchmark: 
             code = _benchmark_function(function, program)
             for folder in (home, support):
                 (folder / f"{function}.m").write_bytes(code)
+    _write_other_spellings(program, scratch / "spellings", benchmark=benchmark)
     own = {PurePosixPath(name).stem for name in program.contents}
     ignored += [function for function in _IGNORED_IN_OCTAVE.split() if octave and function not in own]
     for function in ignored:
@@ -88,21 +89,14 @@ def write_copy(program: MatlabFiles, scratch: Path, *, octave: bool, benchmark: 
     return home
 
 
-def rewritten(code: bytes, program: MatlabFiles) -> bytes:
+def rewritten(code: bytes, program: MatlabFiles, *, octave: bool = False) -> bytes:
     """MATLAB code as it stands in the copy. It stays bytes, since authors' comments come in any encoding."""
     for pattern, replacement in _REWRITES:
         code = re.sub(pattern, replacement, code)
-    if not any(PurePosixPath(name).name == "rng.m" for name in program.contents):
+    if "rng.m" not in program.spellings:
         code = _RNG.sub(b"mmopt_ignore", code)
-
-    def with_slashes(match: re.Match[bytes]) -> bytes:
-        folder = os.path.normpath(match[1].replace(b"\\", b"/").decode()).replace("\\", "/")
-        names = [*program.contents, *program.folders]
-        is_path = folder in (".", "..") or any(f"{name}/".startswith(f"{folder}/") for name in names)
-        # In fprintf('data\n') or fprintf('.\n') the backslash begins an escape.
-        return match[0].replace(b"\\", b"/") if is_path and not re.match(rb"[nrt](\W|$)", match[2]) else match[0]
-
-    return _BACKSLASH_PATH.sub(with_slashes, code)
+    code = with_portable_paths(without_parfor(code), program)
+    return for_octave(code) if octave else code
 
 
 def is_script(code: bytes) -> bool:
@@ -115,6 +109,24 @@ def withheld_files(program: MatlabFiles) -> list[str]:
     """The names of the benchmark's files of optima that the program has, and its copy has not."""
     names = (PurePosixPath(name).name for name in program.contents)
     return [name for name in names if _OPTIMA_FILE.fullmatch(name)]
+
+
+def _is_benchmark_file(name: str) -> bool:
+    return PurePosixPath(name).stem.lower() in _BENCHMARK or bool(_OPTIMA_FILE.fullmatch(name))
+
+
+def _write_other_spellings(program: MatlabFiles, folder: Path, *, benchmark: bool) -> None:
+    """Old versions of MATLAB let `Evaluate` call evaluate.m. Write such names for mmopt_main.m to choose from."""
+    folder.mkdir()
+    paths = {PurePosixPath(name): code for name, code in program.contents.items()}
+    codes = {path.stem: code for path, code in paths.items() if path.suffix.lower() == ".m"}
+    if benchmark:
+        codes = {name: code for name, code in codes.items() if name.lower() not in _BENCHMARK}
+        codes |= dict.fromkeys(_BENCHMARK, b"function")
+    for word, function in other_spellings(program, set(codes)).items():
+        text = f"function varargout = {word}(varargin)\n[varargout{{1:nargout}}] = {function}(varargin{{:}});\nend\n"
+        (folder / word).mkdir(exist_ok=True)
+        (folder / word / f"{word}.m").write_text(f"{function};\n" if is_script(codes[function]) else text, "ascii")
 
 
 def _benchmark_function(function: str, program: MatlabFiles) -> bytes:

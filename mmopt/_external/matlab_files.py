@@ -4,7 +4,8 @@ import itertools
 import os
 import re
 from dataclasses import dataclass
-from pathlib import Path
+from functools import cached_property
+from pathlib import Path, PurePosixPath
 
 from mmopt._errors import InputError
 from mmopt._external import files
@@ -22,6 +23,16 @@ class MatlabFiles:
     contents: dict[str, bytes]
     folders: list[str]
     digest: str
+
+    @cached_property
+    def spellings(self) -> dict[str, set[str]]:
+        """Each file's and folder's name in lower case, with its spellings. The suffix .mat is optional."""
+        paths = [PurePosixPath(name) for name in [*self.contents, *self.folders]]
+        names = {part for path in paths for part in path.parts} | {path.stem for path in paths if path.suffix == ".mat"}
+        spellings: dict[str, set[str]] = {}
+        for name in names:
+            spellings.setdefault(name.lower(), set()).add(name)
+        return spellings
 
 
 def read_folder(folder: Path) -> MatlabFiles:

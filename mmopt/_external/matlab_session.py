@@ -7,6 +7,7 @@ and there two ordinary files take their place: each side appends to one and watc
 import contextlib
 import enum
 import os
+import re
 import shutil
 import struct
 import sys
@@ -24,6 +25,9 @@ from mmopt._types import Floats
 
 _HEADER = struct.Struct("=3d")  # A message's kind, and the rows and columns of its matrix.
 _POLL_SECONDS = 0.001  # A file is watched without a break for this long, and then at intervals of this length.
+_INFINITE_SIZE = re.compile(r"dimension too large|conversion of inf|infinite number|NaN and Inf|Maximum variable", re.I)
+# Installing the package would not help, since no package is loaded in a run.
+_PACKAGE_ADVERTISEMENT = re.compile(r" The '\w+' function (belongs to|is not yet).*missing functionality")
 
 
 class Message(enum.IntEnum):
@@ -35,6 +39,8 @@ class Message(enum.IntEnum):
     NAMED = 4  # The call names this matrix as the solutions.
     FINISHED = 5
     FAILED = 6  # The matrix holds the error message, in UTF-8.
+    EXPRESSION = 7  # The matrix holds the MATLAB expression that gives the next message's matrix.
+    OFFERED = 8  # This matrix is one of the call's outputs, or a part of one.
 
 
 def find_interpreter() -> list[str]:
@@ -125,12 +131,25 @@ class MatlabSession:
     def _error(self, message: str) -> ContractError:
         self.process.let_exit()
         message = " ".join(self.process.without_scratch(message).split()).rstrip(".")
-        advice = ""
-        if any(Path(name).stem in message for name in withheld_files(self._program)) and "load" in message.lower():
-            advice = "mmopt withholds the benchmark's files of optima, since a competitor may not know them."
-        elif "undefined" in message and _is_octave(find_interpreter()[0]):
-            advice = "If that is a function which Octave lacks, add a .m file of that name to the program's folder."
-        return self.process.failure(f"stopped with an error: {message:.600}", advice)
+        message = _PACKAGE_ADVERTISEMENT.sub("", message)
+        return self.process.failure(f"stopped with an error: {message:.600}", self._advice(message))
+
+    def _advice(self, message: str) -> str:
+        """The likely cause of an error, or "" if none is known."""
+        program = self._program
+        if any(Path(name).stem in message for name in withheld_files(program)) and "load" in message.lower():
+            return "mmopt withholds the benchmark's files of optima, since a competitor may not know them."
+        if _INFINITE_SIZE.search(message) and any(b"get_no_goptima" in code for code in program.contents.values()):
+            return (
+                "get_no_goptima gives Inf, since a competitor may not know the number of optima. "
+                "If the program takes an array's size from it, write a fixed number there."
+            )
+        if not (undefined := re.search(r"'(\w+)' undefined", message)):
+            return ""
+        for path in map(Path, program.contents):
+            if path.stem == undefined[1] and path.suffix.lower().startswith((".p", ".mex", ".mlx")):
+                return f"Octave cannot run {path.name}. Use MATLAB, or put the source code beside it as a .m file."
+        return "If that is a function which Octave lacks, add a .m file of that name to the program's folder."
 
 
 @contextlib.contextmanager
@@ -148,10 +167,11 @@ def matlab_session(
         benchmark: Whether the program gets the organisers' interface.
     """
     command = find_interpreter()
+    octave = _is_octave(command[0])
     with contextlib.ExitStack() as files, ProgramProcess(name, hang_limit) as process:
         scratch = process.scratch
-        home = write_copy(program, scratch, octave=_is_octave(command[0]), benchmark=benchmark)
-        (scratch / "support" / "mmopt_call.m").write_bytes(rewritten(script.encode(), program))
+        home = write_copy(program, scratch, octave=octave, benchmark=benchmark)
+        (scratch / "support" / "mmopt_call.m").write_bytes(rewritten(script.encode(), program, octave=octave))
         np.array(facts, float).tofile(scratch / "facts")
         session = files.enter_context(contextlib.closing(MatlabSession(process, program)))
         environment = {

@@ -167,3 +167,23 @@ def test_the_c_example_passes_the_checks_and_finds_himmelblaus_optima(root, tmp_
     assert check_optimizer({"command": [tmp_path / "rival", "--population", "20"]}) == {}
     result = find_optimizer("./rival", tmp_path).run(cec2013(4), seed=1, budget=10_000)
     assert mmopt.count_optima(cec2013(4), result.x, 1e-3) == 4
+
+
+@pytest.mark.parametrize(
+    ("ending", "message"),
+    [
+        ("send('solutions', rows[:2]); print(*rows[2])", "announced 2 solutions, and sent more"),
+        ("send('solutions', rows[:2]); evaluate(rows)", "another request after its solutions"),
+        ("send('solutions', [[-value] for value in values])", "function values instead of points"),
+        ("send('solutions', [['nan']])", "holds a NaN"),
+    ],
+)
+def test_solutions_that_cannot_be_meant_are_not_scored(client, ending, message):
+    program = mmopt.CommandProgram(client(f"rows = sample(5); values = evaluate(rows); {ending}"))
+    with pytest.raises(mmopt.ContractError, match=message):
+        program.run(cec2013(2), seed=1, budget=10)
+
+
+def test_a_program_may_print_its_best_point_after_its_solutions(client):
+    program = mmopt.CommandProgram(client("rows = sample(5); evaluate(rows); send('solutions', rows); print(*rows[0])"))
+    assert len(program.run(cec2013(2), seed=1, budget=10).x) == 5

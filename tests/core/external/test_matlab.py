@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from scipy import stats
+from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import cdist, pdist
 
 import mmopt
@@ -20,6 +22,10 @@ def run(program, problem=4, budget=100, seed=1):
 
 def main(body):
     return {"main.m": f"function X = main(k)\n{SAMPLE}\n{body}\nend\n"}
+
+
+def literal(array):
+    return "[" + "; ".join(" ".join(map(repr, row)) for row in np.atleast_2d(array).tolist()) + "]"
 
 
 def contents(folder):
@@ -72,7 +78,8 @@ def test_counts_that_have_the_shape_of_a_point_are_not_taken_for_one(folder, pro
         ("get_rho(k);", r"calls get_rho, but a competitor may not know the niche radius.*\(main.m, line 3\)"),
         ("load data/optima.mat", "withholds the benchmark's files of optima"),
         ("niching_func(x, 5);", "evaluates problem 5, which is not the problem of this run"),
-        ("X = [x y];", "returned a 10-by-3 matrix"),
+        ("X = [x y];", "returned a 10-by-3 matrix.*Its rows begin with points"),
+        ("X = zeros(1, get_no_goptima(k));", "get_no_goptima gives Inf"),
         ("disp('generation 7'); exit(3);", r"(?s)crashed \(exit status 3\).*generation 7"),
     ],
 )
@@ -82,9 +89,6 @@ def test_failures_are_explained(folder, body, message):
 
 
 def test_the_interface_and_the_toolbox_functions_agree_with_python(folder):
-    def literal(array):
-        return "[" + "; ".join(" ".join(map(repr, row)) for row in np.atleast_2d(array).tolist()) + "]"
-
     a = np.random.default_rng(1).normal(size=(5, 3))
     facts = [
         f"assert({{get_lb({k}), get_ub({k}), get_maxfes({k})}}, {{{literal(p.lower)}, {literal(p.upper)}, {p.budget}}})"
@@ -116,6 +120,96 @@ def test_the_interface_and_the_toolbox_functions_agree_with_python(folder):
     """
     result, _ = run(MatlabProgram(folder(main(body)), "main(k)"), budget=50_000)
     assert result.evaluations == 13
+
+
+def test_further_toolbox_functions_agree_with_scipy(folder):
+    a = np.random.default_rng(1).normal(size=(7, 2))
+    methods = ["single", "complete", "average", "ward"]
+    trees = [f"assert(linkage(a, '{m}'), {literal(linkage(a, m)[:, :3] + [1, 1, 0])}, 1e-12)" for m in methods]
+    density = stats.multivariate_normal([1, 0], [[2, 1], [1, 1]]).pdf(a)
+    body = f"""
+        a = {literal(a)}; {"; ".join(trees)};
+        assert(cluster(linkage([0; 9; 1; 8; 20]), 'maxclust', 3)([1 2]), cluster(linkage([0; 9; 1; 8; 20]), ...
+               'cutoff', 2, 'criterion', 'distance')([3 4]));
+        assert(numel(unique(cluster(linkage(a), 'maxclust', 3))), 3);
+        assert(pdist(a, 'seuclid'), {literal(pdist(a, "seuclidean"))}, 1e-12);
+        assert(pdist(a, 'mahalanobis'), {literal(pdist(a, "mahalanobis"))}, 1e-12);
+        assert(pdist([1 2; 1 3], 'hamming'), 0.5); assert(mahal(3, [0; 1; 2]), 4, 1e-12);
+        assert(rangesearch([0; 3; 1], [0.9; 9], 1), {{[3 1]; zeros(1, 0)}});
+        assert(mvnpdf(a, [1 0], [2 1; 1 1])', {literal(density)}, 1e-12);
+        assert(norminv(0.9, 1, 2), {stats.norm.ppf(0.9, 1, 2)}, 1e-9);
+        assert(chi2inv(0.9, 3), {stats.chi2.ppf(0.9, 3)}, 1e-9);
+        assert(normalize(a), {literal(stats.zscore(a, ddof=1))}, 1e-12);
+        assert(normalize([1 2 5], 'range'), [0 0.25 1]); assert(mapminmax([1 2 5]), [-1 -0.5 1]);
+        assert(tiedrank([5 1 5]), [2.5 1 2.5]); assert(tabulate([3 1 3 3]), [1 1 25; 2 0 0; 3 3 75]);
+        z = [1 NaN 3]; assert([nansum(z) nanmax(z) nanmin(z) nanstd(z)], [4 3 1 sqrt(2)], 1e-12);
+        assert([geomean([1 4]), rms([1 7]), sumsqr([1 2]), normr([3 4])], [2 5 5 0.6 0.8], 1e-12);
+        assert(sortrows(datasample(a, 7, 'Replace', false)), sortrows(a));
+        assert(sort(datasample(4:6, 2, 'Replace', false, 'Weights', [1 0 1])), [4 6]);
+        n = 4000; assert(mean([gamrnd(2, 0.5, n, 1), chi2rnd(1, n, 1), betarnd(1, 3, n, 1)]), [1 1 0.25], 0.07);
+        z = [binornd(4, 0.25, n, 1), randint(n, 1, 3), randsrc(n, 1, [0 4; 0.75 0.25]), rands(n, 1)];
+        assert(mean(z), [1 1 1 0], 0.08);
+        X = x;
+    """
+    run(MatlabProgram(folder(main(body)), "main(k)"))
+
+
+def test_newer_syntax_and_habits_from_windows(folder):
+    body = r"""
+        assert(round(1.2345, 2), 1.23); assert(round(1234, 2, 'significant'), 1200);
+        assert([sum([1 2; 3 4], 'all'), max([1 2; 3 4], [], 'all'), mean([1 NaN 3], 'omitnan')], [10 4 2]);
+        assert("F" + k + "_" + string(0.5), 'F4_0.5'); assert(1 + 2 + "a", '3a');
+        [u, i, j] = unique([5 2 5 1], 'stable'); assert({u, i, j}, {[5 2 1], [1; 2; 4], [1; 2; 1; 3]});
+        [~, i] = unique([5 2 5]); assert(i, [2; 1]);
+        assert(sortrows([1 2; 1 3; 0 0], [1 2], {'ascend', 'descend'}), [0 0; 1 3; 1 2]);
+        save kept x -v7.3; kept = load('kept.mat'); assert(kept.x, x);
+        stream = RandStream('mt19937ar'); save('everything'); assert(sort(randsample(stream, 2, 2)), [1; 2]);
+        delete(gcp('nocreate')); delete(plot(1));
+        assert(readmatrix('DATA\Shift.txt'), [1 2]); assert(Twice(2), 4); assert(sort([2 1]), [1 2]);
+        assert(Niching_Func([3 2]), 200);
+        X = x;
+    """
+    files = {
+        "data/shift.txt": "1 2",
+        "tools/twice.m": "function y = twice(x)\ny = 2 * x;",
+        "Sort.m": "function y = Sort(x)\ny = 0;",
+        "Niching_Func.m": "function y = Niching_Func(x)\ny = 0;",
+    }
+    assert run(MatlabProgram(folder(main(body) | files), "main(k)"))[0].evaluations == 11
+
+
+class TestWhereTheSolutionsAre:
+    # Both bounds are evaluated, so a value that is moved into the box of problem 1 is a known point.
+    CODE = """function [first, x] = main(k, make)
+        x = [get_lb(k); get_ub(k); get_lb(k) + rand(8, get_dimension(k)) .* (get_ub(k) - get_lb(k))];
+        y = niching_func(x, k); first = eval(make);"""
+
+    def run(self, folder, call, make, problem=4):
+        return run(MatlabProgram(folder({"main.m": self.CODE}), call, make=make), problem)
+
+    @pytest.mark.parametrize(("problem", "make"), [(1, "max(y)"), (2, "y"), (5, "[cumsum(y) / 1e3, cummax(y)]")])
+    def test_values_are_not_taken_for_points(self, folder, problem, make):
+        with pytest.raises(mmopt.ContractError, match=r"function values instead of points.*outputs \[first, x\]"):
+            self.run(folder, "main(k, make)", make, problem)
+
+    @pytest.mark.parametrize(
+        ("call", "make", "place"),
+        [
+            ("[best, pop] = main(k, make)", "max(y)", "pop"),
+            ("main(k, make)", "{y, struct('at', num2cell(x, 2))}", "{ans{2}.at}"),
+        ],
+    )
+    def test_the_only_points_among_the_outputs_are_found(self, folder, call, make, place):
+        result, notes = self.run(folder, call, make, problem=1)
+        assert len(result.x) == 10
+        assert f"taken from {place}," in notes["solutions found"]
+
+    def test_a_best_point_before_the_population_is_noted(self, folder):
+        assert "Only one point" in self.run(folder, "main(k, make)", "x(3, :)")[1]["single point"]
+
+    def test_the_user_chooses_between_several_sets_of_points(self, folder):
+        with pytest.raises(mmopt.ContractError, match=r"several sets of points: r\.best, r\.all"):
+            self.run(folder, "r = main(k, make)", "struct('best', x(3, :), 'all', x)")
 
 
 class TestFunctions:

@@ -65,15 +65,33 @@ def test_the_key_ignores_the_place_the_line_ends_and_the_hang_limit(folder, tmp_
     [
         ("randn( 'State', sum(clock))", "mmopt_ignore( 'State', sum(clock))"),
         ("rand seed 0; rng shuffle", "mmopt_ignore seed 0; mmopt_ignore shuffle"),
-        ("parfor (i = 1:n, 4)", "for i = 1:n"),
+        ("parfor (i = 1:n, 4)", "for (i = 1:n)"),
         (r"load('data\a.mat')", "load('data/a.mat')"),
         (r"load([pwd '\data\' name])", "load([pwd '/data/' name])"),
+        ("parfor (i = 1:size(x, 1))", "for (i = 1:size(x, 1))"),
+        (r"load DATA\A.mat; addpath('Data'); load('A')", "load data/a.mat; addpath('data'); load('a')"),
+        (r"save('x.mat', 'Data'); regexp(name, '\.'); disp('Data') % 'DATA\a'", None),
         ("x = rand(seed, 1) + operand('seed', 1) + s.rng + rng_x;", None),
         (r"fprintf('data\n'); fprintf('.\n'); y = a'\b';", None),
     ],
 )
 def test_what_changes_in_the_copy(code, expected):
     assert rewritten(code.encode(), FILES).decode() == (expected or code)
+
+
+@pytest.mark.parametrize(
+    ("code", "expected"),
+    [
+        ("y = round(x(1, 2)) + round(x, 2);", "y = round(x(1, 2)) + mmopt_round(x, 2);"),
+        ("max(sum(x', 'all'), 1)", "max(mmopt_reduce('sum', x', 'all'), 1)"),
+        ('f(1 + 2, "a+" + g(k + 1) + 1e+5); % "b" + 1', 'f(1 + 2, mmopt_join("a+" , g(k + 1) , 1e+5)); % "b" + 1'),
+        ("round = [1 2]; round(1, 2); save(1) = 2; delete = 3; delete(1)", None),
+        ("disp('round(x, 2)'); sum(strcmp(x, 'all')); u = unique(x);", None),
+    ],
+)
+def test_what_changes_for_octave_alone(code, expected):
+    assert rewritten(code.encode(), FILES, octave=True).decode() == (expected or code)
+    assert rewritten(code.encode(), FILES).decode() == code
 
 
 @pytest.mark.parametrize(
@@ -87,7 +105,7 @@ def test_a_script_is_told_from_a_function(code, expected):
 @pytest.mark.parametrize(
     ("call", "last_line"),
     [
-        ("[pop, fit] = main(k);", "mmopt_answer(pop, true);"),
+        ("[pop, fit] = main(k);", "mmopt_answer(pop, false);"),
         ("[fit, ~, X] = main(k, 'a; b = 1') % [c] = d", "mmopt_answer(X, true);"),
         ("main(k); go.m", "go;"),
     ],

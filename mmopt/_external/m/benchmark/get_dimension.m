@@ -1,5 +1,5 @@
-function dimension = get_dimension(k)
+function dimension = get_dimension(varargin)
 %GET_DIMENSION The dimension of problem K.
-facts = mmopt_facts(k);
+facts = mmopt_facts(varargin{:});
 dimension = numel(facts.lower);
 end

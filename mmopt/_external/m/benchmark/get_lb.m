@@ -1,5 +1,5 @@
-function bounds = get_lb(k)
+function bounds = get_lb(varargin)
 %GET_LB The lower bounds of problem K, as a row.
-facts = mmopt_facts(k);
+facts = mmopt_facts(varargin{:});
 bounds = facts.lower;
 end

@@ -1,5 +1,5 @@
-function budget = get_maxfes(k)
+function budget = get_maxfes(varargin)
 %GET_MAXFES The budget of this run, or that of another problem K.
-facts = mmopt_facts(k);
+facts = mmopt_facts(varargin{:});
 budget = facts.budget;
 end

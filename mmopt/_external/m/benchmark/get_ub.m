@@ -1,5 +1,5 @@
-function bounds = get_ub(k)
+function bounds = get_ub(varargin)
 %GET_UB The upper bounds of problem K, as a row.
-facts = mmopt_facts(k);
+facts = mmopt_facts(varargin{:});
 bounds = facts.upper;
 end

@@ -6,7 +6,9 @@ if isempty(d)
     d = numel(facts.lower);
     own = facts.k;
 end
-if k ~= own && k ~= 0
+if ~isscalar(k)
+    error('The second argument of niching_func must be the number of the problem, as in niching_func(x, k).');
+elseif k ~= own && k ~= 0
     error(['It evaluates problem %d, which is not the problem of this run. ' ...
            'Its call must pass k on, and make one run on that problem alone.'], k);
 end

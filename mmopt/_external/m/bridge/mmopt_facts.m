@@ -1,4 +1,4 @@
-function facts = mmopt_facts(k)
+function facts = mmopt_facts(k, varargin)
 %MMOPT_FACTS The number, seed, budget and box of this run. Given K, the budget and box of problem K of CEC 2013.
 persistent own
 if isempty(own)

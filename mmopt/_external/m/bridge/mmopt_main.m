@@ -1,7 +1,7 @@
 function mmopt_main()
 %MMOPT_MAIN Prepare the path and the random generator, run the study's call, and report how it ended.
 scratch = getenv('MMOPT_SCRATCH');
-toolboxes = fileparts(getenv('MMOPT_BRIDGE'));
+m_folder = fileparts(getenv('MMOPT_BRIDGE'));
 octave = exist('OCTAVE_VERSION', 'builtin') > 0;
 if octave
     crash_dumps_octave_core(false);
@@ -9,10 +9,12 @@ if octave
 end
 cd(getenv('MMOPT_HOME'));
 warnings = warning('off', 'all');  % Hiding built-in functions is deliberate.
-addpath(fullfile(toolboxes, 'statistics'), fullfile(toolboxes, 'basics'), '-end');  % Real toolboxes come first.
+addpath(genpath(fullfile(m_folder, 'toolbox')), '-end');  % Real toolboxes come first.
 addpath(genpath(getenv('MMOPT_HOME')));
 addpath(fullfile(scratch, 'support'));
+add_other_spellings(fullfile(scratch, 'spellings'));
 warning(warnings);
+warning('off', 'octave:get_input:invalid_utf8');  % Comments come in any encoding.
 warning('off', 'Octave:shadowed-function');
 warning('off', 'backtrace');
 pause('off');
@@ -36,5 +38,14 @@ catch failure
         message = unicode2native(message, 'UTF-8');
     end
     mmopt_exchange(6, mod(double(message(:)'), 256), 0);
+end
+end
+
+function add_other_spellings(folder)
+% Each subfolder holds one function under a name that differs from its file's in case. It may hide no other function.
+for entry = dir(folder).'
+    if entry.name(1) ~= '.' && ~any(exist(entry.name) == [2 3 5 6])
+        addpath(fullfile(folder, entry.name), '-end');
+    end
 end
 end

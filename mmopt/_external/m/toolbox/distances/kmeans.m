@@ -1,7 +1,14 @@
 function [labels, centres, sums, distances] = kmeans(x, k, varargin)
 %KMEANS Lloyd's algorithm from a k-means++ start. An empty cluster takes the point farthest from its centre.
-defaults = struct('maxiter', 100, 'replicates', 1, 'start', 'plus', 'emptyaction', '', 'display', '');
+defaults = struct('maxiter', 100, 'replicates', 1, 'start', 'plus', 'emptyaction', '', 'display', '', ...
+                  'distance', 'sqeuclidean', 'options', struct('maxiter', []));
 options = mmopt_options('kmeans', defaults, varargin);
+if ~strcmpi(options.distance, 'sqeuclidean')
+    error('mmopt''s kmeans lacks the distance ''%s''.', options.distance);
+end
+if ~isempty(options.options.maxiter)
+    options.maxiter = options.options.maxiter;
+end
 sums = Inf;
 for replicate = 1:options.replicates
     [new_labels, new_centres] = lloyd(x, first_centres(x, k, options.start), options.maxiter);
