@@ -67,7 +67,7 @@ def compare(
 
     Args:
         sources: One source, or a list of them: DataFrames; CSV, text, xlsx, Markdown or LaTeX files, or folders of
-            those; results folders or `Results`; competition entries; and the 2013 competition's *_PR.dat tables.
+            those; results folders or `Results`; competition entries; and the 2013 competition's `*_PR.dat` tables.
             A dict from names to sources renames their algorithms.
         control: The algorithm that the others are tested against. The default is the first.
         alpha: The significance level.

@@ -17,7 +17,7 @@ from mmopt.experiments._tables.options import Advice, Choice, OptionError, Optio
 from mmopt.experiments._tables.paths import TableFile
 from mmopt.experiments._tables.reader import Reading
 
-SHOW_LAYOUT = "--show-layout prints a layout to edit, and --layout FILE reads the table by that."
+SHOW_LAYOUT = "edit the layout that --show-layout prints, and give it to --layout."
 _CELLS_TO_TRY = 400_000  # In all attempts together, which bounds the time that a message takes.
 _MOST_ATTEMPTS = 40
 _CHECKED_CHOICES = 8
@@ -83,12 +83,11 @@ class Adviser:
         useful = [choice for choice in checked if not self._is_dead_end(question, options, choice)]
         text = str(Question(question.where, question.doubt, *useful, *others))
         draft = self.draft(question, options)
-        if draft is None:
-            hopeless = question.choices and len(self.outcomes) < self.attempts
-            return InputError(f"{text} Otherwise, {SHOW_LAYOUT}" if hopeless else text)
-        if len(draft.guesses) < 2:
-            return InputError(text)
-        return InputError(f"{text}\n\n{_offer(draft)}")
+        if draft and len(draft.guesses) > 1:
+            return InputError(f"{text}\n\n{_offer(draft)}")
+        # A choice among labels or between two directions leaves no other case.
+        about_layout = any(case and "-is-better" not in str(advice) for advice, case in question.choices)
+        return InputError(f"{text} Otherwise, {SHOW_LAYOUT}" if about_layout else text)
 
 
 def _offer(draft: Draft) -> str:
@@ -98,11 +97,11 @@ def _offer(draft: Draft) -> str:
     if text.count("\n") > _LONGEST_SHOWN:
         return (
             offer
-            + "Add `--show-layout > layout.toml` for a draft, check it, and then add `--layout layout.toml` instead."
+            + "Add `--show-layout > layout.toml` for a draft, check it, and then give `--layout layout.toml` instead."
         )
     return (
-        f"{offer}Save this draft as layout.toml (--show-layout prints it with explanations), check it, and add "
-        f"`--layout layout.toml`:\n\n{text.rstrip()}"
+        f"{offer}Save this draft as layout.toml (--show-layout prints it with explanations), check it, and give "
+        f"`--layout layout.toml` in place of any options on rows and columns:\n\n{text.rstrip()}"
     )
 
 

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from mmopt._types import Floats
+from mmopt.experiments._tables.labels import quantity_key
 from mmopt.experiments._tables.options import Question, flag
 from mmopt.experiments._tables.values import Values
 from mmopt.experiments._tables.vocabulary import is_test_function, quantities_in, word_set, words
@@ -41,22 +42,27 @@ def sign_of_minimisation(values: Values) -> str:
     found = [word for text in values.texts for word in _words(text)]
     for word in filter(_OBJECTIVE_VALUES.__contains__, found):
         return f"the word {word!r} suggests minimisation"
-    shares = _look_like_shares(numbers)
-    percentages = _look_like_shares(numbers / 100) and not shares
-    if shares or (percentages and ("%" in found or numbers.max() == 100)):
-        return ""
     problems = values.table.problem.unique()[:200]
-    if sign := _sign_in_names(found, values.texts, problems):
-        return sign
-    if percentages and np.median(numbers) >= _USUAL_PERCENTAGE:
-        return ""
     with_exponents = any(re.match(r"-?\d\.\d+[eE][-+]\d", text) for text in values.texts)
+    if _are_clearly_shares(numbers, "%" in found):
+        # Errors and IGD values may lie between 0 and 1 too, but small shares are seldom written with exponents.
+        small = numbers.max() < 1 and np.median(numbers) < 0.5
+        doubtful = with_exponents and small and (0 in numbers or any(map(is_test_function, problems)))
+        return "values with exponents look like errors" if doubtful else ""
+    if sign := _sign_in_names([*found, quantity_key(values.quantity)], values.texts, problems):
+        return sign
+    if _look_like_shares(numbers / 100) and np.median(numbers) >= _USUAL_PERCENTAGE:
+        return ""
     return _sign_in_numbers(numbers, with_exponents, problems)
+
+
+def _are_clearly_shares(numbers: Floats, with_percent_sign: bool) -> bool:
+    return _look_like_shares(numbers) or (_look_like_shares(numbers / 100) and (with_percent_sign or 100 in numbers))
 
 
 def _sign_in_names(found: list[str], texts: Sequence[str], problems: Iterable[str]) -> str:
     lower = sorted({own.name for text in texts for own in quantities_in(text) if own.better == "lower"} - _SAYS_NOTHING)
-    for word in [*filter(_MINIMISATION.__contains__, found), *lower]:
+    for word in [*filter((_MINIMISATION | _OBJECTIVE_VALUES).__contains__, found), *lower]:
         return f"the word {word!r} suggests minimisation"
     return _as_test_functions(filter(is_test_function, problems))
 

@@ -202,4 +202,6 @@ class Question(InputError):
 
 def ask_which(where: str, doubt: str, option: str, labels: Iterable[str]) -> Question:
     """A question that one option settles, with any one of the labels."""
+    if option == "accuracy":  # It takes only numbers.
+        labels = [label for label in labels if re.fullmatch(r"[\d.]+(e[-+]?\d+)?", label)]
     return Question(where, doubt, *((flag(option, label), "") for label in dict.fromkeys(labels)))

@@ -6,13 +6,13 @@ from fnmatch import fnmatch
 
 from mmopt._errors import InputError, nearest_spelling
 from mmopt.experiments._tables.files.grid import Grid
-from mmopt.experiments._tables.inference.picking import accuracies_note, checkpoints_note
 from mmopt.experiments._tables.joining import KEYS
 from mmopt.experiments._tables.labels import quantity_key, statistic_in
 from mmopt.experiments._tables.layout.addresses import Range
 from mmopt.experiments._tables.layout.apply import Applied, apply_layout
-from mmopt.experiments._tables.layout.edits import edited
+from mmopt.experiments._tables.layout.edits import edited, is_statistic
 from mmopt.experiments._tables.layout.layout import Layout
+from mmopt.experiments._tables.layout.notes import selection_notes
 from mmopt.experiments._tables.layout.schema import Spec, as_list
 from mmopt.experiments._tables.numbers import is_numeric
 from mmopt.experiments._tables.options import OptionError, Options, is_same
@@ -113,18 +113,6 @@ def _read(file: TableFile, grid: Grid, given: Spec, layout: Layout, options: Opt
     return WrittenTable(file, grid, spec, values, applied.selection.ignored, repicked)
 
 
-def selection_notes(applied: Applied, options: Options) -> list[str]:
-    """Clauses on the statistic, the accuracies and the checkpoints that a layout picked."""
-    selection, notes = applied.selection, []
-    if statistics := list(filter(None, selection.distinct(Role.STATISTIC))):
-        notes.append(f"compared the {statistics[0]}")
-    if accuracies := selection.distinct(Role.ACCURACY):
-        notes.append(accuracies_note(accuracies, asked=bool(options.accuracies)))
-    if checkpoints := selection.distinct(Role.CHECKPOINT):
-        notes.append(checkpoints_note(checkpoints, applied.region.layout.by_role.get(Role.CHECKPOINT, [None])[0]))
-    return notes
-
-
 def _check_labels_differ(applied: Applied, options: Options) -> None:
     """A few repeats are the table's own, and the statistics name them. Many show that the layout lacks a role."""
     table = applied.table
@@ -158,7 +146,9 @@ def _is_repicked(given: Spec, spec: Spec, applied: Applied, options: Options) ->
     """Whether the options picked values to which the layout's quantity and direction may not apply."""
     before, selection = given.get("only", {}), applied.selection
     statistic = _dispersion(list(map(str, as_list(before.get("statistic")))))
-    if options.statistic and statistic != _dispersion(selection.distinct(Role.STATISTIC)):
+    if (options.statistic or is_statistic(options.metric)) and statistic != _dispersion(
+        selection.distinct(Role.STATISTIC)
+    ):
         return True
     if "metric" in given:
         earlier = {quantity_key(str(label)) for label in as_list(before.get("metric"))}

@@ -68,9 +68,14 @@ def find_body(grid: Grid, rows: list[Row], header: list[Row], titles: list[str])
         end -= 1
     if rows[end:]:
         body.notes.append(text_note(grid, rows[end:]))
-    section = ""
-    for k, (number, cells) in enumerate(rows[:end]):
-        before, after = body.rows[-1][1] if body.rows else [], rows[k + 1][1] if k + 1 < end else []
+    _add_rows(body, rows[:end], repeats, titles)
+    return body
+
+
+def _add_rows(body: Body, rows: list[Row], repeats: list[Cells], titles: list[str]) -> None:
+    section, width = "", max(map(len, repeats))
+    for (number, cells), (_, after) in zip(rows, [*rows[1:], (0, [])], strict=False):
+        before = body.rows[-1][1] if body.rows else []
         if cells in repeats:
             body.stacked = True
         elif _has_another_corner(cells, repeats):
@@ -83,7 +88,6 @@ def find_body(grid: Grid, rows: list[Row], header: list[Row], titles: list[str])
         else:
             body.rows.append((number, cells))
             body.sections.append(section)
-    return body
 
 
 def _has_another_corner(cells: Cells, header: list[Cells]) -> bool:

@@ -12,7 +12,7 @@ from mmopt.experiments._tables.inference.requests import NothingLeft, requested,
 from mmopt.experiments._tables.labels import Label, accuracy_in, as_measures, parse_measure, statistic_in, without_pair
 from mmopt.experiments._tables.layout.region import places_in_groups
 from mmopt.experiments._tables.numbers import is_deviation, is_number, is_whole
-from mmopt.experiments._tables.options import OptionError, Options, Question, find, flag
+from mmopt.experiments._tables.options import OptionError, Options, Question, UnreadableTable, find, flag
 from mmopt.experiments._tables.vocabulary import (
     CHECKPOINT,
     DIMENSION,
@@ -52,6 +52,8 @@ def label_columns(block: Block, values: list[int], rows: Axis, options: Options)
     for level in levels.factors:
         if any(level.labels):
             _add_level(header, block, levels, level, _word_above(block, levels, level, values[0]), rows, options)
+    if set(levels.members) <= set(header.summaries):
+        raise UnreadableTable(f"{block.name}: every column of numbers is headed like a summary of the others.")
     if header.summaries:
         shown = listed(list(map(repr, dict.fromkeys(header.summaries.values()))))
         block.notes.append(f"passed over the summary column {shown}")

@@ -20,6 +20,7 @@ from mmopt.experiments._tables.vocabulary import (
     is_description,
     is_metadata,
     key,
+    quantities_in,
     role_of_names,
 )
 
@@ -29,10 +30,11 @@ _DERIVED = re.compile(r".+[ _-](value|count|statistic)s?", re.IGNORECASE)  # Suc
 _METHOD = re.compile(any_of("names", "method_words"), re.IGNORECASE)
 
 
-def check_ends(lines: Lines, problem_columns: Sequence[str] = ()) -> None:
+def check_ends(lines: Lines, problem_columns: Sequence[str] | None = None) -> None:
     """Raise a question if the first or last names are unlike the others.
 
-    An unusual column may belong with the `problem_columns`.
+    If the lines are columns, `problem_columns` has the headers of those that name the problem. An unusual column
+    may belong with them.
     """
     counts, options = Counter(filter(None, lines.labels)), lines.options
     if len(counts) < 3 or lines.role not in (None, Role.ALGORITHM, Role.PROBLEM):
@@ -56,7 +58,7 @@ def _unusual_algorithms(names: list[str], ends: tuple[str, str], lines: Lines) -
     return p_values or [name for name in ends if name in names and _has_unusual_numbers(name, lines)]
 
 
-def _question(lines: Lines, unusual: list[str], usual: str, problem_columns: Sequence[str]) -> Question:
+def _question(lines: Lines, unusual: list[str], usual: str, problem_columns: Sequence[str] | None) -> Question:
     options = lines.options
     choices: list[Choice] = [
         (flag("ignore", *options.ignore, *unusual), "for a known value, a setting or a summary"),
@@ -64,6 +66,8 @@ def _question(lines: Lines, unusual: list[str], usual: str, problem_columns: Seq
     ]
     if problem_columns:
         choices.insert(1, (flag("problem-column", *problem_columns, *unusual), "for a part of the problem"))
+    if problem_columns is not None and len(unusual) == 1 and quantities_in(unusual[0]):
+        choices.append((flag("value-column", *unusual), "if it alone holds the results"))
     subject = f"{'are' if unusual[1:] else 'is'} {listed(list(map(repr, unusual)))}"
     return Question(lines.where, f"{subject} like {usual!r}, or something else?", *choices)
 

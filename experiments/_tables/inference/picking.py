@@ -11,6 +11,7 @@ from mmopt.experiments._io.messages import listed
 from mmopt.experiments._tables.detection.blocks import Block
 from mmopt.experiments._tables.inference.axes import HEADER, Axis
 from mmopt.experiments._tables.layout.filters import LAST, checkpoint_number, last_checkpoints, matching
+from mmopt.experiments._tables.layout.notes import accuracies_note, checkpoints_note
 from mmopt.experiments._tables.numbers import number_or_nan
 from mmopt.experiments._tables.options import OptionError, Options, Question, ask_which, flag, is_same
 from mmopt.experiments._tables.vocabulary import LOCATIONS, STATISTIC_OF, Role, is_among, key, word_set
@@ -77,13 +78,6 @@ def pick_accuracies(block: Block, axis: Axis, options: Options) -> Axis:
     return axis.where(label in kept for label in axis.labels(ACCURACY))
 
 
-def accuracies_note(labels: list[str], asked: bool) -> str:
-    """The note on which accuracies were used."""
-    if len(labels) == 1:
-        return f"the accuracy is {labels[0]}"
-    return f"took the mean over the accuracies {listed(labels)}{'' if asked else ' (--accuracy picks one)'}"
-
-
 def _asked_accuracies(block: Block, levels: dict[str, float], asked: list[float]) -> list[str]:
     for level in asked:
         if not any(math.isclose(level, own) for own in levels.values()):
@@ -128,17 +122,6 @@ def _at_checkpoint(block: Block, axis: Axis, options: Options) -> Axis:
         picked = axis.where(last_checkpoints(axis.groups(axis.known(but=CHECKPOINT)), labels))
     block.notes.append(checkpoints_note(picked.distinct(CHECKPOINT), options.checkpoint))
     return picked
-
-
-def checkpoints_note(labels: list[str], asked: str | None) -> str:
-    """The note on which checkpoints were used."""
-    if len(labels) > 1:
-        return (
-            f"took each run's last checkpoint, and these differ: {listed(labels, 5)} (--checkpoint picks one for all)"
-        )
-    if asked and not is_same(asked, LAST):
-        return f"took the checkpoint {labels[0]}"
-    return f"took the last checkpoint, {labels[0]} (--checkpoint picks another)"
 
 
 def _check_not_runs(block: Block, axis: Axis) -> None:

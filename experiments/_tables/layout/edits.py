@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from mmopt._errors import nearest_spelling
+from mmopt._errors import InputError, nearest_spelling
 from mmopt.experiments._tables.files.grid import Grid
 from mmopt.experiments._tables.labels import quantity_key, statistic_in
 from mmopt.experiments._tables.layout.addresses import column_index, column_letters, format_spans
@@ -14,7 +14,7 @@ from mmopt.experiments._tables.layout.region import Region
 from mmopt.experiments._tables.layout.schema import Kind, LabelSource, Spec, as_list, parse_source, parse_table
 from mmopt.experiments._tables.numbers import as_name
 from mmopt.experiments._tables.options import OptionError, Options, find, flag, is_same
-from mmopt.experiments._tables.vocabulary import Role
+from mmopt.experiments._tables.vocabulary import STATISTIC_OF, Role, key, known_quantity
 
 # Options may name these as if they were columns.
 _VIRTUAL = {"row": "row number", "column": "column number", "file": "file", "folder": "folder", "sheet": "sheet"}
@@ -34,12 +34,20 @@ def edited(spec: Spec, grid: Grid, options: Options) -> Spec:
         if editor.ignore(name):
             options.matched.add(name)
     options.matched.update(editor.set_filters(options.only))
-    editor.pick(Role.METRIC, options.metric, quantity_key)
+    if is_statistic(options.metric) and Role.STATISTIC in editor.spec:
+        editor.pick(Role.STATISTIC, options.metric, statistic_in)
+    else:
+        editor.pick(Role.METRIC, options.metric, quantity_key)
     editor.pick(Role.STATISTIC, options.statistic, statistic_in)
     editor.pick(Role.CHECKPOINT, options.checkpoint, str)
     if options.accuracies and Role.ACCURACY in editor.spec:
         editor.only["accuracy"] = options.accuracies
     return editor.result()
+
+
+def is_statistic(metric: str | None) -> bool:
+    """Whether --metric names a statistic, as in --metric median, and no quantity."""
+    return bool(metric and key(metric) in STATISTIC_OF and not known_quantity(metric))
 
 
 class _Editor:
@@ -58,7 +66,12 @@ class _Editor:
         if self.rows != set(region.rows):
             spec["skip_rows"] = format_spans(set(region.body) - self.rows, of_columns=False)
         only = {name: wanted for name, wanted in self.only.items() if name in spec or name not in list(Role)}
-        return spec | {"only": only} if only else spec
+        spec = spec | {"only": only} if only else spec
+        try:
+            parse_table(spec)
+        except InputError as error:
+            raise OptionError(f"The layout, as the options change it: {error}") from None
+        return spec
 
     def _headed(self, name: str) -> list[int]:
         """The columns that have the name in their header."""
@@ -95,42 +108,50 @@ class _Editor:
         if sources := as_list(self.spec.get(role)) + sources:
             self.spec[str(role)] = sources if sources[1:] else sources[0]
 
-    def _release(self, place: str) -> None:
-        """Leave a column, a row or a name without any role."""
+    def _release(self, place: str) -> list[Any]:
+        """Leave a column, a row or a name without any role. Returns the sources that it was in."""
         old = parse_source(place)
         self.spec.setdefault("value_columns", format_spans(self.values, of_columns=True))
-        self._remove(lambda own: (own.kind, own.across, own.content) == (old.kind, old.across, old.content), list(Role))
         if old.kind is Kind.LINE and not old.across and old.content in self.values:
             self.values.remove(old.content)
+        return self._remove(
+            lambda own: (own.kind, own.across, own.content) == (old.kind, old.across, old.content), list(Role)
+        )
 
     def set_columns(self, role: Role, names: list[str]) -> None:
-        """--algorithm-column and its kin replace the role's labels of the rows."""
-        places = []
+        """--algorithm-column and its kin replace the role's labels of the rows. A column keeps its prefix."""
+        sources = []
         for name in names:
             if (place := self._place(name)) is None:
                 raise self._no_column(name, f"{role}-column")
-            self._release(place)
-            places.append(place)
+            earlier = self._release(place)
+            sources.append(earlier[0] if len(earlier) == 1 else place)
         self._remove(lambda source: not source.across, [role])
-        self._add(role, places)
+        self._add(role, sources)
 
     def set_header_roles(self, roles: list[Role]) -> None:
-        """--across gives a role to each row of the header. Algorithms and problems change places if need be."""
+        """--across gives a role to each row of names, or else of the header. Algorithms and problems may swap."""
         if not roles:
             return
-        header = self.region.header
-        if len(roles) != len(header):
-            raise OptionError(
-                f"--across takes one role for each of the layout's header_rows, and it has {len(header)}."
-            )
-        self.spec["header_rows"] = format_spans(header, of_columns=False)
-        self._remove(lambda source: source.across, list(Role))
+        self.spec["header_rows"] = format_spans(self.region.header, of_columns=False)
+        rows = self._rows_for(len(roles))
+        self._remove(
+            lambda source: source.across and (source.kind is not Kind.LINE or source.content in rows), list(Role)
+        )
         for role, other in ((Role.ALGORITHM, Role.PROBLEM), (Role.PROBLEM, Role.ALGORITHM)):
             if role in roles and other not in roles and other not in self.spec:
-                self._add(other, self._remove(lambda source: True, [role]))
-        for role, row in zip(roles, header, strict=True):
+                self._add(other, self._remove(lambda source: not source.across, [role]))
+        for role, row in zip(roles, rows, strict=True):
             self._add(role, [f"row {row}"])
         self.spec.setdefault("algorithm", "file")
+
+    def _rows_for(self, count: int) -> list[int]:
+        labels, header = self.region.layout.labels, self.region.header
+        naming = [source for role in (Role.ALGORITHM, Role.PROBLEM, Role.RUN) for source in labels.get(role, [])]
+        for rows in (sorted({own.content for own in naming if own.across and own.kind is Kind.LINE}), header):
+            if len(rows) == count:
+                return rows
+        raise OptionError(f"--across takes one role for each of the layout's header_rows, and it has {len(header)}.")
 
     def set_values(self, names: list[str]) -> None:
         """--value-column replaces the columns of values, and any filter that picked among them."""

@@ -48,7 +48,7 @@ class Region:
             # An empty row of a DataFrame holds missing values.
             if top <= row <= bottom
             and row not in labelling
-            and (self.grid.header_rows or _has_content(cells[left:stop]))
+            and (self.grid.header_rows or _has_content(cells, left, stop))
         ]
         # What stands above the header is a title.
         return [row for row in rows if row > min(self.header, default=0)] or rows
@@ -106,11 +106,14 @@ class Region:
             places = sorted(set(self.span) - self.layout.lines(across=False))
             cells = [self.cell(source.content, column) for column in places]
         else:
-            places, cells = self.body, [self.cell(row, source.content) for row in self.body]
+            places, c = self.body, source.content
+            cells = [own[c] if c < len(own) else "" for own in map(self.cells.__getitem__, self.body)]
         names = {cell: as_name(cell) for cell in set(cells)}
-        labels = [names[cell] for cell in cells]
-        found = dict(zip(places, fill_forward(labels) if source.fill == "forward" else labels, strict=True))
-        labels = [found[member] for member in members]
+        labels = list(map(names.__getitem__, cells))
+        if source.fill == "forward" and "" in names:
+            labels = fill_forward(labels)
+        if places != members:
+            labels = list(map(dict(zip(places, labels, strict=True)).__getitem__, members))
         if source.fill != "even" or not any(labels):
             return labels
         labels = list(filter(None, labels))
@@ -135,8 +138,9 @@ class Region:
         return names.get(kind, self.grid.sheet or self.grid.number)
 
 
-def _has_content(cells: list[Value]) -> bool:
-    return cells.count("") < len(cells)
+def _has_content(cells: list[Value], start: int, stop: int) -> bool:
+    # A row never ends in an empty cell.
+    return start < len(cells) <= stop or any(cell != "" for cell in cells[start:stop])
 
 
 def changed(labels: list[str], source: LabelSource, where: str) -> list[str]:

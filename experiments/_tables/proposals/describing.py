@@ -188,6 +188,8 @@ class SourceWriter:
             for fill in ({}, {"fill": "none"}):
                 found = self.region.labels(parse_source({"from": place, **fill}))
                 own = dict(zip(self.region.members(across), found, strict=True))
+                if own == wanted:
+                    yield {"from": place, **fill} if fill else place
                 pairs = list(dict.fromkeys((own[member], label) for member, label in wanted.items() if member in own))
                 changes = _changes(pairs, factor.role)
                 if changes is not None and "rename" not in changes:

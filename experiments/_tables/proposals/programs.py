@@ -7,6 +7,7 @@ from mmopt.experiments._tables.files.grid import Grid
 from mmopt.experiments._tables.layout.addresses import Range, column_letters, format_spans
 from mmopt.experiments._tables.layout.apply import apply_layout
 from mmopt.experiments._tables.layout.edits import edited
+from mmopt.experiments._tables.layout.notes import selection_notes
 from mmopt.experiments._tables.layout.schema import Spec
 from mmopt.experiments._tables.numbers import as_name
 from mmopt.experiments._tables.options import Options, find
@@ -18,7 +19,6 @@ from mmopt.experiments._tables.proposals.proposal import Proposal, dimension_sou
 from mmopt.experiments._tables.proposals.quantity import Named, better_by_name, named_by_option
 from mmopt.experiments._tables.values import Direction, Values
 from mmopt.experiments._tables.vocabulary import Role, key
-from mmopt.experiments._tables.written import selection_notes
 
 
 class _Format(NamedTuple):

@@ -26,8 +26,13 @@ def keywords(typed):
 
 
 @pytest.fixture
-def compare_as_typed():
-    """`compare` with options as on the command line, so that the advice in a message can be followed to the letter."""
+def compare_as_typed(monkeypatch):
+    """`compare` with options as on the command line, so that the advice in a message can be followed to the letter.
+
+    The post-hoc tests are left out, which take a quarter of the time and say nothing about how a table was read.
+    """
+    for name in ("against_control", "nemenyi", "critical_difference"):
+        monkeypatch.setattr(f"mmopt.stats._comparison.{name}", lambda *arguments, **options: None)
     return lambda sources, typed="", **more: compare(sources, **keywords(typed), **more)
 
 

@@ -1,6 +1,7 @@
 """Layouts that a user writes or edits, and the drafts that `compare` offers."""
 
 import json
+import re
 import tomllib
 
 import pandas as pd
@@ -184,6 +185,17 @@ def test_a_table_that_cannot_be_inferred_still_gets_a_draft(write):
     layout = infer_layout(paths)
     assert layout.questions
     assert compare(paths, layout=layout, lower_is_better=True).means.to_dict() == {"Ant": {"F1": 2}, "Bee": {"F1": 4}}
+
+
+def test_the_layouts_in_the_manual(write, root):
+    page = (root / "docs" / "layouts.md").read_text("utf-8")
+    matrix, logs, two_tables = re.findall(r'```toml title="layout.toml"\n(.*?)```', page, re.DOTALL)[2:]
+    assert means([write("Ant.txt", "1 3\n4 6"), write("Bee.txt", "2 4\n5 7")], matrix) == {"Ant": [2, 5], "Bee": [3, 6]}
+    for name, run, last in (("Ant", 1, 1), ("Ant", 2, 3), ("Bee", 1, 5), ("Bee", 2, 7)):
+        write(f"logs/out_{name}_Sphere_{run}.csv", f"generation,fitness\n1,9\n2,{last}\n")
+    assert means([], logs) == {"Ant": [2], "Bee": [6]}
+    book = write("t.xlsx", Errors="Title\n,Ant,Bee,Cod,,,Ant,Bee,Cod\nF1,1,2,3,,F1,4,5,6")
+    assert means(book, two_tables) == {"Ant": [1, 4], "Bee": [2, 5], "Cod": [3, 6]}
 
 
 def test_any_name_survives_the_file():
