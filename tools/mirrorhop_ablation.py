@@ -2,7 +2,7 @@
 
     python tools/mirrorhop_ablation.py RESULTS_FOLDER
 
-Prints the table of docs/mirrorhop.md. Like any study, it resumes if it is interrupted.
+Prints the table of docs/measurements/mirrorhop.md. Like any study, it resumes if it is interrupted.
 """
 
 import sys
@@ -13,7 +13,7 @@ from mmopt.algorithms import RSCMSA, MirrorHop
 from mmopt.experiments import Study
 
 # Tuning used instances below 1000 of the first suite, and variant 1 of the second.
-GROUNDS = {
+PROBLEM_SETS = {
     "CEC 2013, 14 to 20": ([f"cec2013-{n}-i{k}" for n in range(14, 21) for k in range(1001, 1009)], "peak_ratio"),
     "CEC 2026, smooth": (["cec2026-1..4+9..12-i8-d10+20-v2"], "score"),
     "CEC 2026, rugged": (["cec2026-5..8+13..16-i3+12-d10+20-v2"], "score"),
@@ -21,7 +21,7 @@ GROUNDS = {
 VARIANTS = {
     "MirrorHop": MirrorHop(),
     "RS-CMSA": RSCMSA(),
-    "no slopes": MirrorHop(climbs=0, borders=0, leaps=0),
+    "no BFGS": MirrorHop(climbs=0, borders=0, leaps=0),
     "no borders": MirrorHop(borders=0),
     "no sweeps": MirrorHop(sweeps=0),
     "no restarts": MirrorHop(restarts=0),
@@ -41,7 +41,7 @@ def column(folder: str, problems: list[str], metric: str) -> dict[str, str]:
 
 
 if __name__ == "__main__":
-    table = pd.DataFrame({title: column(sys.argv[1], *ground) for title, ground in GROUNDS.items()})
+    table = pd.DataFrame({title: column(sys.argv[1], *problems) for title, problems in PROBLEM_SETS.items()})
     print(f"| | {' | '.join(table.columns)} |\n|{'---|' * (len(table.columns) + 1)}")
     for name, *cells in table.itertuples():
         print(f"| {name} | {' | '.join(cells)} |")

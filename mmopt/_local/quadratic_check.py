@@ -40,6 +40,7 @@ RIDGE_AXES, RIDGE_STEP = 3, 1e-4  # A ridge is tested for rising further so many
 LEVEL_DIVISOR = 10  # It is level if it falls there by less than the drop divided by this.
 # A coordinate is moved off its bound by these distances, and then by the longest axis, until the value changes.
 INWARD_DISTANCES, INWARD_ROUNDINGS = (1e-9, 1e-6), 1e3
+STRETCHED_DISTANCES = (0.03, 0.2)  # On a logarithmic scale, these come last.
 INWARD_GROWTH = 1e3  # If that gains, a line search starts with a step this many times longer.
 OFF_THE_BOUND = 1e-4  # The check is repeated this far inside a bound that is only weakly active.
 # At a quarter of the distance from a bound, a linear fall is 4 times smaller, and a quadratic one 16 times.
@@ -55,6 +56,7 @@ def check_smooth_optimum(
     tries: int,
     give_up_below: float = -np.inf,
     noise: float = 0.0,
+    is_stretched: bool = False,
 ) -> CheckedPoint:
     """Polish the result of a local search, and test it.
 
@@ -67,18 +69,19 @@ def check_smooth_optimum(
         tries: The point is not `smooth` if no model fits in this many rounds in a row.
         give_up_below: Polishing gives up if it levels off far below this value.
         noise: The standard deviation of the noise in the values.
+        is_stretched: Whether a logarithmic scale may have stretched a tiny range next to a bound into a plateau.
     """
     hessian = result.hessian
     if hessian is None or not (np.isfinite(hessian).all() and hessian.any()):
         hessian = FIRST_HESSIAN * max_drop * np.eye(len(result.x))
-    check = _Check(Stencil(objective, result.x, result.f, hessian, max_drop, offset, noise), rng)
+    check = _Check(Stencil(objective, result.x, result.f, hessian, max_drop, offset, noise), rng, is_stretched)
     point = check.run(result.gain, tries, give_up_below)
     if not (point.converged and check.weakly_active.any() and objective.remaining):
         return point
     # A ridge may lead inwards from a bound, although the way along any one coordinate does not.
     inside = np.where(check.weakly_active, np.abs(point.x.round() - OFF_THE_BOUND), point.x)
     stencil = Stencil(objective, inside, float(objective(inside)), hessian, max_drop, offset, noise)
-    other = _Check(stencil, rng).run(0.0, tries, give_up_below)
+    other = _Check(stencil, rng, is_stretched).run(0.0, tries, give_up_below)
     return other if other.f > point.f + min(point.precision, other.precision or np.inf) else point
 
 
@@ -89,8 +92,9 @@ class _Check:
         weakly_active: For each coordinate, whether it lies on a bound although the gradient does not push it there.
     """
 
-    def __init__(self, stencil: Stencil, rng: Rng) -> None:
+    def __init__(self, stencil: Stencil, rng: Rng, is_stretched: bool) -> None:
         self._stencil, self._rng = stencil, rng
+        self._longer_distances = STRETCHED_DISTANCES if is_stretched else ()
         self.weakly_active = np.zeros(len(stencil.x), bool)
         self._has_level_direction = False  # Whether the function is constant inwards from a bound, or along a ridge.
 
@@ -197,7 +201,7 @@ class _Check:
                 stencil.evaluate(stencil.x - inwards)
             x, f = stencil.x, stencil.f
             least_distance = INWARD_DISTANCES[0] + INWARD_ROUNDINGS * EPSILON * stencil.offset[j]
-            for distance in (least_distance, INWARD_DISTANCES[1], stencil.max_axis):
+            for distance in (least_distance, INWARD_DISTANCES[1], stencil.max_axis, *self._longer_distances):
                 falls = f - stencil.evaluate(x + np.outer([distance, distance / 4], inwards))
                 if stencil.f > f + stencil.drop:
                     self._line_search(x, f, INWARD_GROWTH * distance * inwards, stencil.axes[:0])

@@ -78,7 +78,7 @@ class BoxSolver:
     ) -> CheckedPoint:
         if precision is not None:
             max_drop = DROPS_A_PRECISION * precision
-            return check_smooth_optimum(self.objective, result, max_drop, self.offset, self.rng, REFINING_TRIES)
+            return self._quadratic_check(result, max_drop, REFINING_TRIES)
         # If one optimum was the tip of a cone, the next is likely to be, and that test is the cheapest.
         if self._nonsmooth.has_seen_cones and (tip := self._nonsmooth.as_cone(result.x, result.f)):
             return tip
@@ -87,7 +87,7 @@ class BoxSolver:
         is_noisy = self.tolerances.noise.level > 0
         if is_noisy and (in_noise := self._verify_in_noise(result, max_drop, give_up_below)):
             return in_noise
-        point = check_smooth_optimum(self.objective, result, max_drop, self.offset, self.rng, tries, give_up_below)
+        point = self._quadratic_check(result, max_drop, tries, give_up_below)
         if point.smooth:
             return point
         result = result._replace(x=point.x, f=point.f)
@@ -105,6 +105,14 @@ class BoxSolver:
             return False
         return curved_path_exists(self.objective, a, b, self.resolution, lambda x, f: self._is_as_high(x, f, level))
 
+    def _quadratic_check(
+        self, result: LocalResult, max_drop: float, tries: int, give_up_below: float = -np.inf, noise: float = 0.0
+    ) -> CheckedPoint:
+        is_stretched = self.tolerances.has_log_scales
+        return check_smooth_optimum(
+            self.objective, result, max_drop, self.offset, self.rng, tries, give_up_below, noise, is_stretched
+        )
+
     def _verify_in_noise(self, result: LocalResult, max_drop: float, give_up_below: float) -> CheckedPoint | None:
         """The quadratic check, with a stencil that is large enough for the noise at this point. None if it fails."""
         if self.objective.remaining < MAX_PROBE_COST:
@@ -115,9 +123,7 @@ class BoxSolver:
             drop_share = NOISE_DROP * factor * level / self.tolerances.spread
             if factor > 1 and drop_share > MAX_SAFE_DROP:
                 break
-            point = check_smooth_optimum(
-                self.objective, result, max_drop, self.offset, self.rng, NOISY_TRIES, give_up_below, factor * level
-            )
+            point = self._quadratic_check(result, max_drop, NOISY_TRIES, give_up_below, factor * level)
             if point.smooth and not (point.flat and drop_share > MAX_SAFE_DROP):
                 return point
         return None

@@ -54,6 +54,6 @@ def reason_for_doubt(archive: Archive, rows: Ints, evaluations: int, rule: Rule)
     if ((archive.is_global | archive.local) & ~archive.details["converged"]).any():
         return "There may be more: some points that look as good could not be confirmed as optima."
     if n < rule.searches or w * (w + 1) > rule.unseen_share * n * (n - 1) or evaluations < rule.evaluations:
-        searches = "1 search" if n == 1 else f"{n:,} searches"
-        return f"There may be {'more' if w else 'some'}: it made only {searches}."
+        searches = {0: "no search", 1: "only 1 search"}.get(n, f"only {n:,} searches")
+        return f"There may be {'more' if w else 'some'}: it made {searches}."
     return ""

@@ -72,6 +72,7 @@ class Tolerances:
             best optimum is accepted without one, since the test of a nonsmooth optimum is expensive.
         min_progress: The first value of `Cutoffs.min_progress` for searches that follow the gradient.
         noise: The noise in the function's values, if some was found.
+        has_log_scales: Whether some axis is logarithmic.
     """
 
     spread: float
@@ -79,6 +80,7 @@ class Tolerances:
     strict: bool
     min_progress: float = BFGS_MIN_PROGRESS
     noise: Noise = NO_NOISE
+    has_log_scales: bool = False
 
     @property
     def search(self) -> float:

@@ -251,6 +251,7 @@ class Run:
             strict=True,
             min_progress=least_squares_solver.MIN_PROGRESS if self.model.squares else BFGS_MIN_PROGRESS,
             noise=self._noise,
+            has_log_scales=bool(self.formulation.space.log_scales),
         )
 
         def is_inexact(x: Floats, f: float) -> bool:

@@ -5,6 +5,7 @@ small size, such as 1e-9. Scans show that (see scans.py, which also defines a si
 """
 
 import contextlib
+import functools
 import math
 from typing import Any
 
@@ -35,6 +36,7 @@ MIN_SMALL_END = 1e-280  # The map would overflow if it reached a smaller size, o
 # of the logarithmic part. It is long if no small feature was seen, and negligible if the function is flat up there.
 LONG_LINEAR_PART, SHORT_LINEAR_PART, NEGLIGIBLE_LINEAR_PART = 40.0, 12.0, 1e-2
 SIMILAR = 3  # Scales whose ends differ by less than this factor are not worth a new first sample.
+REPEATS, NOISE_MARGIN = 2, 8  # Before a scan, the first point is evaluated again. Noise may be a multiple of the range.
 FALLBACK_SIZES = (1e-3, 1e-6)  # If the function is flat around the first point, all coordinates are moved to these.
 
 # These are shares of the budget. The first limits all the scans. The second limits what is spent without evidence of
@@ -77,6 +79,12 @@ class _Scanner:
             self.better_point, self._best_score = points[scores.argmax()], scores.max()
         return quantities
 
+    @functools.cached_property
+    def random_noise(self) -> Floats:
+        """For each quantity, a change that chance alone is unlikely to make. It is 0 if the function is repeatable."""
+        again = self.evaluate(np.array([self.start] * REPEATS))
+        return np.nan_to_num(NOISE_MARGIN * np.ptp(np.vstack([again, self.at_start]), axis=0), posinf=0.0)
+
     def scores(self, quantities: Floats) -> Floats:
         """One number for each row, of which higher is better."""
         model = self._model
@@ -100,6 +108,7 @@ class ScaleChooser:
         self._largest = np.maximum(np.abs(space.lower), np.abs(space.upper))
         nearest_to_zero = np.abs(np.clip(0.0, space.lower, space.upper))
         self._smallest = nearest_to_zero / np.where(self._largest > 0, self._largest, 1)  # It is a size.
+        self._smallest[(nearest_to_zero > 0) & (self._smallest < MIN_SMALL_END)] = MIN_SMALL_END
         self._signs = np.where(np.abs(space.upper) >= np.abs(space.lower), 1.0, -1.0)
         plain = space.columns[~(space.is_integer | space.is_periodic)].tolist()
         for j, flag in enumerate(self.flags):
@@ -173,12 +182,12 @@ class ScaleChooser:
     def _scan(self, scanner: _Scanner, point: Floats, coordinates: list[int]) -> tuple[Findings, Floats]:
         """Move the coordinates towards zero together. Returns the findings, and the point for the next scan."""
         findings, best, best_score = Findings(), point, -math.inf
-        smallest = float(self._smallest[coordinates].min())
+        smallest, noise = float(self._smallest[coordinates].min()), scanner.random_noise
         for side in (1, -1) if all(map(self._spans_zero, coordinates)) else (1,):
             at_sizes = self._along(scanner, point, coordinates, side)
-            sizes, quantities = scan_to_bound(at_sizes, smallest) if smallest > 0 else scan_to_zero(at_sizes)
-            for column in quantities.T:
-                findings = findings.merged(read_scan(sizes, column))
+            sizes, quantities = scan_to_bound(at_sizes, smallest) if smallest > 0 else scan_to_zero(at_sizes, noise)
+            for column, level in zip(quantities.T, noise.tolist(), strict=True):
+                findings = findings.merged(read_scan(sizes, column, level, ends_at_bound=smallest > 0))
             scores = scanner.scores(quantities)
             k = int(scores.argmax())
             # A coordinate that is best at zero stays, since a tiny value there would look like a scale of the others.

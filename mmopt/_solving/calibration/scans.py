@@ -28,6 +28,7 @@ POINTS_A_DECADE, MAX_POINTS = 2, 30  # These apply to a scan towards a bound tha
 
 # These changes are shares of the values' own size, or of their range along the scan if that is smaller.
 VISIBLE_CHANGE = 1e-8  # Where the values change less, a logarithmic scale would make a plateau.
+MONOTONE_CHANGE = 1e-6  # The same for values that never turn, as a share of their range. Nothing hides below it.
 SETTLED_CHANGE, SIGNIFICANT_CHANGE, LARGE_CHANGE = 1e-3, 1e-2, 0.3
 ROUNDING = 1e-13  # Values this small, as a share of those at the top of the scan, may be only rounding errors.
 
@@ -94,12 +95,13 @@ def scan_to_bound(at_sizes: AtSizes, smallest: float) -> tuple[Floats, Floats]:
     return sizes, at_sizes(sizes)
 
 
-def scan_to_zero(at_sizes: AtSizes) -> tuple[Floats, Floats]:
+def scan_to_zero(at_sizes: AtSizes, noise: Floats) -> tuple[Floats, Floats]:
     """Falling sizes, and the quantities there. Sizes are left out once those have settled on their last values."""
     last, values = at_sizes(SIZES[-1:]), at_sizes(SIZES[:CHUNK])
     while len(values) < len(SIZES) - 1:
         changes = np.abs(values - last)
-        if not (changes[-1] > SETTLED_CHANGE * np.minimum(np.abs(last), np.fmax.reduce(changes))).any():
+        settled = SETTLED_CHANGE * np.minimum(np.abs(last), np.fmax.reduce(changes)) + noise
+        if not (changes[-1] > settled).any():
             return np.append(SIZES[: len(values)], SIZES[-1]), np.vstack([values, last])
         values = np.vstack([values, at_sizes(SIZES[len(values) : -1][:CHUNK])])
     is_changing, is_exploding = (last != values[-1]).any(), not (np.abs(last) <= 2 * np.abs(values[-1])).all()
@@ -108,12 +110,16 @@ def scan_to_zero(at_sizes: AtSizes) -> tuple[Floats, Floats]:
     return SIZES, np.vstack([values, last])
 
 
-def read_scan(sizes: Floats, values: Floats) -> Findings:
-    """What the values of one quantity at falling sizes show."""
+def read_scan(sizes: Floats, values: Floats, noise: float = 0.0, ends_at_bound: bool = False) -> Findings:
+    """What the values of one quantity at falling sizes show. A change below `noise` counts as none.
+
+    If the scan ends at a bound, the user has asked for small sizes, so even a tiny value is taken seriously.
+    """
     sizes, values = sizes[np.isfinite(values)], values[np.isfinite(values)] / 2  # Differences must not overflow.
-    if len(values) < 3 or values.min() == values.max():
+    if len(values) < 3 or np.ptp(values) <= noise / 2:
         return Findings()
-    rounding, value_range = ROUNDING * np.abs(values[:3]).max(), np.ptp(values)
+    rounding = 0.0 if ends_at_bound else ROUNDING * np.abs(values[:3]).max()
+    rounding, value_range = max(rounding, noise / 2), np.ptp(values)
     heights = np.maximum(np.abs(values[1:]), np.abs(values[:-1]))
     # A flag for each step from one size to the next.
     is_significant = np.abs(np.diff(values)) > np.maximum(
@@ -122,11 +128,15 @@ def read_scan(sizes: Floats, values: Floats) -> Findings:
     feature = min(
         _lowest_crossing(sizes, values, is_significant),
         _lowest_turn(sizes, values, is_significant),
-        _levelling_size(sizes, values, rounding),
+        math.inf if noise > SIGNIFICANT_CHANGE * value_range else _levelling_size(sizes, values, rounding),
     )
-    is_visible = np.abs(values - values[-1]) > VISIBLE_CHANGE * min(abs(values[-1]), value_range)
+    visible = max(VISIBLE_CHANGE * min(abs(values[-1]), value_range), noise / 2)
+    steps = np.diff(values)
+    if feature >= SMALL_SIZE and ((steps >= -visible).all() or (steps <= visible).all()):
+        visible = max(visible, MONOTONE_CHANGE * value_range)
+    is_visible = np.abs(values - values[-1]) > visible
     changes_at_top = bool((is_significant & (sizes[:-1] > TOP_SIZE)).any())
-    return Findings(feature, float(sizes[is_visible].min()), changes_at_top)
+    return Findings(feature, float(sizes[is_visible].min(initial=math.inf)), changes_at_top)
 
 
 def _lowest_crossing(sizes: Floats, values: Floats, is_significant: Bools) -> float:

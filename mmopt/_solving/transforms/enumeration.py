@@ -48,7 +48,7 @@ class Enumeration:
         if archive.local:
             is_candidate = self._has_no_better_neighbour(values, evaluator.value_scale)
         else:
-            is_candidate = values >= values.max() - state.tolerances.value
+            is_candidate = values >= values.max() - state.tolerances.value - archive.tie_tolerance.margin(values.max())
         listed = {x.tobytes() for x in archive.x[archive.details["converged"]]}
         for k in np.flatnonzero(is_candidate & (values > -math.inf)):
             if (x := self.points[k]).tobytes() not in listed:

@@ -108,3 +108,10 @@ def test_rtol_and_atol_decide_what_is_global(solve, f, tolerance, rows):
 def test_a_large_constant_makes_no_ties():
     found = mmopt.minimize(lambda x: 1e11 + (x[0] ** 2 - 1) ** 2 + 0.3 * x[0], (-2, 2.2), budget=1000, seed=1)
     assert found.x[:, 0].round().tolist() == [-1]
+
+
+def test_atol_holds_when_every_integer_point_is_evaluated():
+    table = np.random.default_rng(0).uniform(5, 9, 900)
+    table[[100, 400, 700]] = 0, 0.5, 2
+    found = mmopt.minimize(lambda x: table[int(x[0])], (0, 899), integrality=True, atol=1, seed=1)
+    assert found.x.tolist() == [[100], [400]]

@@ -92,6 +92,20 @@ def test_only_a_coordinate_with_a_small_feature_gets_a_logarithmic_scale(f, is_l
     assert log_flags(found) == is_log
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_random_noise_is_no_feature(seed):
+    rng = np.random.default_rng(seed)
+    options = {"budget": 2000, "seed": seed, "callback": lambda so_far: True}
+    found = mmopt.minimize(lambda x: (x[0] - 0.5) ** 2 + 1e-2 * (x[1] + rng.normal()), [(0, 1)] * 2, **options)
+    assert log_flags(found) == [False, False]
+
+
+def test_an_optimum_on_a_tiny_lower_bound_is_not_called_flat():
+    found = mmopt.minimize(lambda x: x[0] ** 2 + (x[1] - 0.3) ** 2, [(1e-9, 1)] * 2, budget=2000, seed=1)
+    assert found.x == pytest.approx(np.array([[1e-9, 0.3]]), abs=1e-6)
+    assert "flat" not in found.message
+
+
 def test_scans_by_hand():
     assert read_scan(SIZES, (np.log10(SIZES) + 9) ** 2).feature == pytest.approx(3.7e-10)
     assert read_scan(SIZES, SIZES / 1e-7 - 1).feature == pytest.approx(3.7e-8)
