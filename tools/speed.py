@@ -1,5 +1,6 @@
-"""The speed benchmark: `make speed`, or `make speed ARGS="--parts 1,3"`. docs/speed.md has its results.
+"""The speed benchmark: `make speed`, or `make speed ARGS="--parts 1,3"`.
 
+Its results are in docs/measurements/speed.md.
 Run it on a quiet machine. Every target is a ratio of two times from this one run.
 """
 

@@ -53,7 +53,7 @@ GATE = np.dtype(
     ]
 )
 gate_at = record_reader(GATE)
-FLAT_ARRAY = types.Array(types.float64, 1, "A", readonly=True)  # With any stride.
+_FLAT_ARRAY = types.Array(types.float64, 1, "A", readonly=True)  # With any stride.
 
 
 @inner
@@ -119,7 +119,7 @@ def python_entry(is_native: bool) -> Callable[[int, Floats, int], float]:
 
     Beside a Python function the gate's own speed does not matter, so it is then compiled the quick way.
     """
-    signature = types.float64(types.int64, FLAT_ARRAY, types.int64)
+    signature = types.float64(types.int64, _FLAT_ARRAY, types.int64)
     return entry_point(_native_entry if is_native else _light_entry, signature, light=not is_native)
 
 
@@ -136,23 +136,23 @@ def _light_entry(gate_address: int, x: Floats, values: int) -> float:
 def _evaluate_for_python(gate_address: int, x: Floats, values: int) -> float:
     """Evaluate the points that lie end to end in `x`, and write their values to the address `values`.
 
-    If `values` is 0, this is `evaluate_if_valid`.
+    If `values` is 0, `x` is taken as one point and its value is returned. NaN then means that nothing was evaluated.
     """
     gate = gate_at(gate_address)
     if not values:
-        return evaluate_if_valid(gate, x)
+        is_point = x.size == gate.dimension and (x.strides[0] == 8 or x.size == 1)
+        return evaluate_if_valid(gate, start_of(x)) if is_point else math.nan
     _pass(gate, start_of(x), x.size // gate.dimension, gate.dimension, values)
     return 0.0
 
 
 @inner
-def evaluate_if_valid(gate: Gate, x: Floats) -> float:
-    """Like `evaluate`, but it evaluates nothing and returns NaN where that would raise, or if `x` is not contiguous."""
+def evaluate_if_valid(gate: Gate, point: int) -> float:
+    """The value of the point at this address. If it lies outside the box or the budget is spent, the answer is NaN."""
     value, one = stack_doubles(1), np.int64(1)
-    is_point = x.size == gate.dimension and (x.strides[0] == 8 or x.size == 1)
-    if not (is_point and remaining(gate) > 0 and _inside(gate, start_of(x), one)):  # type: ignore[arg-type]
+    if remaining(gate) <= 0 or not _inside(gate, point, one):  # type: ignore[arg-type]
         return math.nan
-    _pass(gate, start_of(x), one, x.size, address_of(value))  # type: ignore[arg-type]
+    _pass(gate, point, one, gate.dimension, address_of(value))  # type: ignore[arg-type]
     return value[0]
 
 

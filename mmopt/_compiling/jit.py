@@ -22,7 +22,7 @@ _DOUBLES = types.CPointer(types.float64)
 # (constants, points, number of points, dimension, values) -> 0, or 1 if the function raised.
 NATIVE_SIGNATURE = types.int64(_DOUBLES, _DOUBLES, types.int64, types.int64, _DOUBLES)
 
-_OPTIONS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
 _entry_dispatchers: list[Any] = []  # A dispatcher frees its machine code when it is collected.
 
 

@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mmopt
+from mmopt._compiling.objects import known_objects, point_entry
 from mmopt._functions import UserFunction
 from mmopt.algorithms import R2PSO
 from mmopt.benchmarks import cec2013
@@ -187,6 +188,7 @@ def test_shares_of_the_budget_nest_round_down_and_are_given_back():
     [
         lambda x: x,
         lambda x: x.tolist(),
+        lambda x: [1.0, 2],
         lambda x: tuple(map(int, x)),
         lambda x: x.astype(np.float32),
         lambda x: x.astype(">f8"),
@@ -195,13 +197,49 @@ def test_shares_of_the_budget_nest_round_down_and_are_given_back():
         lambda x: np.frombuffer(x.tobytes()),
         lambda x: np.ma.array(x),
     ],
-    ids=["array", "list", "integers", "float32", "big-endian", "strided", "reversed", "read-only", "subclass"],
+    ids=["array", "list", "mixed", "integers", "float32", "big-endian", "strided", "reversed", "read-only", "subclass"],
 )
-def test_one_point_has_the_same_value_in_any_form(form):
-    problem = mmopt.Problem(lambda x: x[0] + 10 * x[1], [(0, 5)] * 2)
+@pytest.mark.parametrize(
+    "problem",
+    [
+        mmopt.Problem(lambda x: 200 - (x[0] ** 2 + x[1] - 11) ** 2 - (x[0] + x[1] ** 2 - 7) ** 2, [(-6, 6)] * 2),
+        cec2013(4),
+    ],
+    ids=["Python", "compiled"],
+)
+def test_one_point_has_the_same_value_in_any_form(form, problem):
     objective = mmopt.Objective(problem._function, problem.lower, problem.upper, 5)
+    objective(np.zeros(2))  # Later calls may take the short way.
     value = objective(form(np.array([1.0, 2.0])))
-    assert value == 21
+    assert value == 132
     assert type(value) is np.float64
-    assert objective.remaining == 4
+    assert objective.remaining == 3
     assert objective.best_point.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("x", "message"),
+    [
+        *((x, "outside the bounds") for x in ([7.0, 0.0], np.array([0, np.nan]))),
+        *((x, "shape") for x in ([1.0], [1.0] * 3, [1.0] * 500, np.ones(3), np.ones((2, 1)), np.array(1.0), 1.0)),
+        *((x, "Expected one point") for x in (None, "ab", [1.0, "a"], [1.0, [2.0]], np.ones(2, complex))),
+    ],
+)
+def test_the_short_way_for_one_point_keeps_every_check(x, message):
+    problem = cec2013(4)
+    objective = mmopt.Objective(problem._function, problem.lower, problem.upper, 2)
+    objective(np.zeros(2))
+    with pytest.raises(mmopt.ContractError, match=message):
+        objective(x)
+    objective([0.0, 0.0])
+    with pytest.raises(mmopt.ContractError, match="0 of its budget"):
+        objective([0.0, 0.0])
+    assert objective.evaluations == 2
+
+
+def test_the_short_way_recognises_arrays_and_lists():
+    """If this fails, the layout of Python's or NumPy's objects has changed, and single calls have become slower."""
+    problem = cec2013(4)
+    objective = mmopt.Objective(problem._function, problem.lower, problem.upper, 2)
+    for x in (np.array([1.0, 2.0]), [1.0, np.float64(2.0)]):
+        assert point_entry()(known_objects, objective._address, x) == 132
