@@ -25,6 +25,11 @@ def checked_quoted(quoted: Mapping[str, int] | None, table: pd.DataFrame) -> dic
     return checked
 
 
+def without_noise(mean: float) -> float:
+    """The mean to 12 digits. Otherwise two sums that both give 0.4125 could be rounded to 0.412 and 0.413."""
+    return float(f"{mean:.12g}")
+
+
 def at_printed_precision(means: pd.DataFrame, quoted: Mapping[str, int]) -> pd.DataFrame:
     """The means, rounded to the fewest decimals that any quoted column among them has.
 
@@ -35,7 +40,8 @@ def at_printed_precision(means: pd.DataFrame, quoted: Mapping[str, int]) -> pd.D
     if not names:
         return means
     decimals = min(quoted[name] for name in names)
-    rounded = means.map(lambda mean: round(float(mean), decimals))  # Python's rounding agrees with its printing.
+    # Python's rounding agrees with its printing.
+    rounded = means.map(lambda mean: round(without_noise(mean), decimals))
     rows = np.arange(len(means))
     for name in means.columns.difference(names):
         gaps = means[names].sub(means[name], axis=0).abs().fillna(np.inf).to_numpy()

@@ -19,6 +19,7 @@ from mmopt.experiments._reports.significance import (
 )
 from mmopt.stats import Comparison
 from mmopt.stats._friedman import best_in_rows
+from mmopt.stats._quoted import without_noise
 
 _MOST_DRAWN = 200
 _ASSUMED = "Higher is assumed to be better."
@@ -72,7 +73,9 @@ def values_table(
         row = [problem_cell(problem, labels)]
         for algorithm, mean, deviation, is_best in zip(means.columns, *cells, strict=True):
             details = () if math.isnan(deviation) else (f"±{text(deviation)}",)
-            row.append(Cell(text(mean), details, marks.get((problem, algorithm), ""), bold=bool(is_best)))
+            row.append(
+                Cell(text(without_noise(mean)), details, marks.get((problem, algorithm), ""), bold=bool(is_best))
+            )
         rows.append(row)
 
     by_problem, summary, footer = {"mean": means}, {"rank": comparison.ranks}, []

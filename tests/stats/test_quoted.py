@@ -63,3 +63,9 @@ def test_a_notebook_shows_an_escaped_table():
     assert "<table" in page
     assert "<b>" not in page
     assert "<th>B&amp;</th>" in page
+
+
+def test_equal_means_tie_even_halfway_between_two_printed_values():
+    """Both are 33/80 = 0.4125, but as floats one sum lies just below that and the other just above."""
+    result = compare(table(A=[[29 / 40, 4 / 40]], B=[[1 / 40, 32 / 40]], Q=[0.9]), quoted={"Q": 3})
+    assert result.ranks.to_dict() == {"A": 2.5, "B": 2.5, "Q": 1}
