@@ -11,6 +11,7 @@ from mmopt._errors import InputError, find_name
 from mmopt._scores.counts import checked_accuracies
 from mmopt.experiments._io.files import PathLike
 from mmopt.experiments._io.messages import listed
+from mmopt.experiments._io.progress import with_progress
 from mmopt.experiments._planning.plan import Cell, Plan, ProblemFacts
 from mmopt.experiments._planning.suites import Suite, suite_of
 from mmopt.experiments._published.sources import Quoted, check_published
@@ -115,7 +116,7 @@ class ScoredStudy(StoredStudy):
 
     def _scored_cells(self, accuracies: list[float]) -> list[tuple[Cell, CellScores]]:
         """Each cell is read and scored only at the accuracies that it has not been scored at yet."""
-        for problem in self.plan.problems:
+        for problem in with_progress(self.plan.problems, "Scoring", "problem"):
             known = [self._scores.get(cell.key, CellScores()) for cell in self._cells_on.get(problem.name, [])]
             if new := [limit for limit in accuracies if any(limit not in scores.at_accuracy for scores in known)]:
                 scorer = self.scorer(problem, new)

@@ -3,23 +3,17 @@
 import importlib
 import io
 import textwrap
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from rich.console import Console
-from rich.progress import track
-
-from mmopt.experiments._io.messages import say
+from mmopt.experiments._io.progress import with_progress
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from matplotlib.transforms import Bbox
 
 _LETTERS_PER_INCH = 17  # In a footnote.
-_MOST_UNANNOUNCED = 8  # So few figures take only a moment.
-_QUIET_SECONDS = 5  # How long a log goes without a line of progress.
 
 
 @dataclass(frozen=True)
@@ -47,28 +41,12 @@ def draw(pictures: Sequence[Picture], *, math: bool = False, **style: Any) -> di
 
     drawings = {}
     with report_style(math, **style):
-        for picture in _with_progress(pictures):
+        for picture in with_progress(pictures, "Drawing", "figure"):
             figure = _function(picture.drawer)(*picture.arguments)
             extent = _add_footnote(figure, picture.footnote) if picture.footnote else None
             png, pdf = (_saved(figure, kind, extent) for kind in ("png", "pdf"))
             drawings[picture.name] = Drawing(png, pdf, figure.get_figwidth())
     return drawings
-
-
-def _with_progress(pictures: Sequence[Picture]) -> Iterator[Picture]:
-    """A bar on a terminal, and in a log a line now and then."""
-    console = Console(stderr=True)
-    if console.is_terminal:
-        yield from track(pictures, "Drawing figures", console=console, transient=True)
-        return
-    if len(pictures) > _MOST_UNANNOUNCED:
-        say(f"Drawing {len(pictures)} figures.")
-    last_line = time.monotonic()
-    for number, picture in enumerate(pictures, 1):
-        if time.monotonic() - last_line > _QUIET_SECONDS:
-            say(f"Drawing figure {number} of {len(pictures)}.")
-            last_line = time.monotonic()
-        yield picture
 
 
 def _function(drawer: "str | Callable[..., Figure]") -> "Callable[..., Figure]":

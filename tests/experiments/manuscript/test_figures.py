@@ -10,7 +10,8 @@ import pytest
 
 import mmopt
 from mmopt import stats
-from mmopt.experiments import Study
+from mmopt.experiments import Results, Study
+from mmopt.experiments._io import progress
 from mmopt.experiments._reports import figures, searches
 from mmopt.experiments._reports.diagrams import rank_pictures
 from mmopt.experiments._reports.formats import html, pictures
@@ -95,9 +96,28 @@ def test_the_page_compresses_its_largest_images_until_they_fit():
 
 
 def test_slow_drawing_shows_progress_in_a_log(monkeypatch, capsys):
-    monkeypatch.setattr(pictures, "_QUIET_SECONDS", -1)
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", -1)
     pictures.draw([pictures.Picture("blank", "", lambda: figures.Figure((1, 1)), ())])
     assert capsys.readouterr().err == "Drawing figure 1 of 1.\n"
+
+
+def test_slow_scoring_shows_progress_and_quick_scoring_none(monkeypatch, capsys, tmp_path):
+    Study(["nsde"], "cec2013-2..3", runs=1, budget=200).run(tmp_path, jobs=1, report=False)
+    capsys.readouterr()
+    Results(tmp_path).runs()
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", -1)
+    Results(tmp_path).runs()
+    assert capsys.readouterr().err == "Scoring problem 1 of 2.\nScoring problem 2 of 2.\n"
+
+
+def test_a_terminal_gets_a_bar(monkeypatch, capsys):
+    monkeypatch.setenv("TTY_COMPATIBLE", "1")
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(progress, "_BAR_AFTER_SECONDS", -1)
+    assert list(progress.with_progress("ab", "Scoring", "problem")) == ["a", "b"]
+    assert "Scoring problems" in capsys.readouterr().err
 
 
 def test_a_footnote_is_drawn_below_the_figure():
