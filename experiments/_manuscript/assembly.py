@@ -14,7 +14,7 @@ from mmopt.experiments._manuscript.folder import Folder
 from mmopt.experiments._manuscript.references import REFERENCES, bibliography
 from mmopt.experiments._manuscript.table import PaperTable
 from mmopt.experiments._manuscript.typesetting.fitting import Page
-from mmopt.experiments._manuscript.typesetting.floats import figure_float, prose, table_floats
+from mmopt.experiments._manuscript.typesetting.floats import figure_float, is_wide, prose, table_floats
 from mmopt.experiments._manuscript.typesetting.workbook import to_workbook
 from mmopt.experiments._planning.plan import digest
 from mmopt.experiments._reports.formats.pictures import Picture, draw
@@ -40,6 +40,14 @@ _PREAMBLE = r"""\usepackage[T1]{fontenc}
 \renewcommand{\textfraction}{0}
 \renewcommand{\floatpagefraction}{0.7}
 \renewcommand{\dblfloatpagefraction}{0.7}
+% On a page of floats alone, they start at the top.
+\makeatletter
+\setlength{\@fptop}{0pt}
+\setlength{\@dblfptop}{0pt}
+\setlength{\@fpsep}{16pt}
+\setlength{\@dblfpsep}{16pt}
+\makeatother
+\raggedbottom
 \sloppy
 """
 
@@ -49,6 +57,35 @@ class Written:
     path: Path  # Of manuscript.tex.
     tables: int
     figures: int
+
+
+@dataclass(frozen=True)
+class _Floats:
+    """The tables and figures of one part, each list with the most important first."""
+
+    set_up: list[PaperTable]
+    main: list[PaperTable]
+    further: list[PaperTable]
+    pictures: list[Picture]
+
+    @classmethod
+    def of(cls, part: Part) -> "_Floats":
+        grids = variants.find_grids(part)
+        named_grids = list(zip(grids, pictures.numbered(f"{part.prefix}sensitivity"), strict=False))
+        ablation = variants.ablation_table(part, grids)
+        set_up = [conditions.settings_table(part, grids), conditions.problems_table(part)]
+        further = [
+            *results.summary_tables(part),
+            *(variants.sensitivity_table(part, grid, name) for grid, name in named_grids),
+            *([ablation] if ablation else []),
+            conditions.times_table(part),
+        ]
+        figures = []
+        if part.view.options.figures:
+            figures += pictures.rank_pictures(part)
+            figures += [pictures.sensitivity_picture(part, grid, name) for grid, name in named_grids]
+            figures += [*pictures.convergence_pictures(part), *pictures.solution_pictures(part)]
+        return cls(set_up, results.result_tables(part), further, figures)
 
 
 def write_manuscript(
@@ -67,54 +104,41 @@ def write_manuscript(
     identity = digest(study.folder.resolve().name, study.plan.title, [p.name for p in view.study.plan.problems])[:16]
     page = Page(columns, options.math, prefix or folder.earlier_prefix(identity) or _new_prefix(view))
 
-    text, files = Text(parts, page), dict[str, str | bytes]()
-    body = [r"\section{Experimental Set-up}", *map(_paragraph, text.set_up())]
-    all_tables, all_pictures = list[PaperTable](), list[Picture]()
-    for part in parts:
-        grids = variants.find_grids(part)
-        set_up = [conditions.problems_table(part), conditions.settings_table(part, grids)]
-        tables, figures = _results(part, grids)
-        title = f"Results on {prose(part.view.suite.title, False)}" if part.view.suite else "Results"
-        paragraphs = text.results(part, [table.name for table in tables], [figure.name for figure in figures])
-        body += [rf"\section{{{title}}}", *map(_paragraph, paragraphs)]
-        all_tables += [*set_up, *tables]
-        all_pictures += figures
-    for table in all_tables:
-        files[f"tables/{table.name}.tex"] = table_floats(table, page)
+    contents = [_Floats.of(part) for part in parts]
+    all_tables = [table for each in contents for table in each.set_up + each.main]
+    leading = [f"tables/{table.name}.tex" for table in all_tables]
+    all_tables += [table for each in contents for table in each.further]
+    all_pictures = [picture for each in contents for picture in each.pictures]
+
+    floats = {f"tables/{table.name}.tex": table_floats(table, page) for table in all_tables}
+    files = dict[str, str | bytes]()
     drawings = draw(all_pictures, math=options.math, size=_FONT_SIZE, dpi=_DOTS_PER_INCH)
     for picture in all_pictures:
         name, drawing = picture.name, drawings[picture.name]
-        files[f"figures/{name}.tex"] = figure_float(name, picture.caption, drawing.inches, page)
+        floats[f"figures/{name}.tex"] = figure_float(name, picture.caption, drawing.inches, page)
         files[f"figures/{name}.pdf"], files[f"figures/{name}.png"] = drawing.pdf, drawing.png
-    floats = {name: content for name, content in files.items() if isinstance(content, str)}
-    files[MAIN_FILE] = _main_file(study.plan.title, body, floats, page)
+    # LaTeX keeps the floats of each kind in order, and a wide one waits for the top of the next page. The wide ones
+    # therefore come first, and the narrow ones fill the columns below them.
+    trailing = sorted((name for name in floats if name not in leading), key=lambda name: not is_wide(floats[name]))
+
+    text = Text(parts, page)
+    body = [r"\section{Experimental Set-up}", *map(_paragraph, text.set_up()), _inputs(leading)]
+    for part, each in zip(parts, contents, strict=True):
+        tables = _in_order([table.name for table in each.main + each.further], "tables", leading + trailing)
+        figures = _in_order([picture.name for picture in each.pictures], "figures", trailing)
+        title = f"Results on {prose(part.view.suite.title, False)}" if part.view.suite else "Results"
+        body += [rf"\section{{{title}}}", *map(_paragraph, text.results(part, tables, figures))]
+    body += [_inputs(trailing), "\\bibliographystyle{IEEEtran}\n\\bibliography{references}"]
+    count = sum(content.count(r"\caption") for content in floats.values())
+    files |= floats
+    files[MAIN_FILE] = _main_file(study.plan.title, body, count, page)
     files[BIBLIOGRAPHY], files[WORKBOOK] = bibliography(), to_workbook(all_tables, options.math)
 
-    contents = {name: content.encode() if isinstance(content, str) else content for name, content in files.items()}
-    notes = [*view.notes, *_notes(parts, text.cited), *folder.write(contents, identity, page.prefix)]
+    encoded = {name: content.encode() if isinstance(content, str) else content for name, content in files.items()}
+    notes = [*view.notes, *_notes(parts, text.cited), *folder.write(encoded, identity, page.prefix)]
     for note in dict.fromkeys(notes):
         say(f"Note: {note}")
     return Written(folder.path / MAIN_FILE, len(all_tables), len(all_pictures))
-
-
-def _results(part: Part, grids: list[variants.Grid]) -> tuple[list[PaperTable], list[Picture]]:
-    named_grids = list(zip(grids, pictures.numbered(f"{part.prefix}sensitivity"), strict=False))
-    ablation = variants.ablation_table(part, grids)
-    tables = [
-        *results.summary_tables(part),
-        conditions.times_table(part),
-        *(variants.sensitivity_table(part, grid, name) for grid, name in named_grids),
-        *([ablation] if ablation else []),
-        *results.result_tables(part),
-    ]
-    if not part.view.options.figures:
-        return tables, []
-    return tables, [
-        *pictures.rank_pictures(part),
-        *(pictures.sensitivity_picture(part, grid, name) for grid, name in named_grids),
-        *pictures.convergence_pictures(part),
-        *pictures.solution_pictures(part),
-    ]
 
 
 def _new_prefix(view: StudyView) -> str:
@@ -125,27 +149,28 @@ def _new_prefix(view: StudyView) -> str:
     return f"{file_stem(view.study.folder.resolve().name)[:20].strip('-') or 'study'}-{choices[:4]}"
 
 
-def _main_file(title: str, body: list[str], floats: dict[str, str], page: Page) -> str:
-    # LaTeX keeps the floats of each kind in order, so a wide one would hold back the narrow ones after it.
-    order = sorted(floats, key=lambda name: bool(re.search(r"\\begin\{\w+\*\}", floats[name])))
-    count = sum(content.count(r"\caption") for content in floats.values())
+def _main_file(title: str, body: list[str], float_count: int, page: Page) -> str:
     lines = [
         "% Compile with: pdflatex manuscript; bibtex manuscript; pdflatex manuscript; pdflatex manuscript",
         rf"\documentclass[journal{',onecolumn' if page.columns == 1 else ''}]{{IEEEtran}}",
-        _PREAMBLE.replace("FLOATS", str(count)),
+        _PREAMBLE.replace("FLOATS", str(float_count)),
         r"\begin{document}",
         rf"\title{{{prose(title, page.math)}}}",
         r"\author{}",
         r"\maketitle",
         *(f"\n{paragraph}" for paragraph in body),
         "",
-        r"\bibliographystyle{IEEEtran}",
-        r"\bibliography{references}",
-        "",
-        *(rf"\input{{{name}}}" for name in order),
         r"\end{document}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _inputs(files: list[str]) -> str:
+    return "\n".join(rf"\input{{{name}}}" for name in files)
+
+
+def _in_order(names: list[str], subfolder: str, files: list[str]) -> list[str]:
+    return sorted(names, key=lambda name: files.index(f"{subfolder}/{name}.tex"))
 
 
 def _paragraph(text: str) -> str:

@@ -1,11 +1,13 @@
 """A table for a paper, before it is fitted to a page or written to a workbook."""
 
+import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from mmopt.experiments._reports.formats.tex_text import DIGITS, SUPERSCRIPTS
+from mmopt.stats._quoted import without_noise
 
 MARKS = {"+": "+", "=": "≈", "-": "−"}  # How papers print the outcomes of a test.
 
@@ -42,7 +44,8 @@ class PaperTable:
 
 
 def number(value: float, form: str = ".3f", *, mark: str = "", bold: bool = False) -> Entry:
-    return Entry(format(value, form), float(value), mark, bool(bold))
+    shown = without_noise(value) if isinstance(value, float) else value
+    return Entry(format(shown, form), float(value), mark, bool(bold))
 
 
 def sentences(*parts: str) -> str:
@@ -54,3 +57,8 @@ def accuracy_text(accuracy: float) -> str:
     factor, _, exponent = np.format_float_scientific(accuracy, trim="-").partition("e")
     power = "10" + str(int(exponent)).translate(str.maketrans(DIGITS, SUPERSCRIPTS))
     return power if factor == "1" else f"{factor}×{power}"
+
+
+def powers_of_ten(text: str) -> str:
+    """The text with 1.5e-06 as 1.5×10⁻⁶."""
+    return re.sub(r"\d(?:\.\d+)?e-\d+", lambda match: accuracy_text(float(match[0])), text)

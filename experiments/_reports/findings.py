@@ -1,21 +1,26 @@
 """The sentences that open a report. Each names the test that it rests on, since the tests need not agree."""
 
+from collections.abc import Callable
+
 from mmopt.experiments._io.messages import counted, listed
 from mmopt.stats import Comparison
 
 _MOST_NAMED = 20
 
 
-def findings(comparison: Comparison) -> list[str]:
-    """Any caveats, who ranks first, and what each test finds."""
+def findings(
+    comparison: Comparison, *, caveats: list[str] | None = None, p_text: Callable[[float], str] = "{:.2g}".format
+) -> list[str]:
+    """Who ranks first, any caveats, and what each test finds. `caveats` replaces the comparison's own."""
     control = comparison.control
+    caveats = list(comparison.caveats) if caveats is None else caveats
     if len(comparison.ranks) < 2:
         problems = counted(len(comparison.means), "problem")
-        return [f"{control} has a mean of {comparison.means[control].mean():.4g} over {problems}.", *comparison.caveats]
+        return [f"{control} has a mean of {comparison.means[control].mean():.4g} over {problems}.", *caveats]
     sentences = [
         _ranking(comparison),
-        *comparison.caveats,
-        _friedman(comparison),
+        *caveats,
+        _friedman(comparison, p_text),
         _signed_rank(comparison),
         _by_problem(comparison),
         _against_quoted(comparison),
@@ -32,18 +37,19 @@ def _ranking(comparison: Comparison) -> str:
     )
     if control not in first:
         place = int(ranks.rank(method="min")[control])
-        sentence += f" The control, {control}, is number {place}, with {ranks[control]:.2f}."
+        verb = "shares" if (ranks == ranks[control]).sum() > 1 else "is in"
+        sentence += f" The control, {control}, {verb} place {place}, with {ranks[control]:.2f}."
     return sentence
 
 
-def _friedman(comparison: Comparison) -> str:
+def _friedman(comparison: Comparison, p_text: Callable[[float], str]) -> str:
     if comparison.friedman is None or comparison.finner is None:
         return ""
     ranks, control, alpha = comparison.ranks.sort_values(kind="stable"), comparison.control, comparison.alpha
     differ = comparison.friedman.p < alpha
     sentence = (
         f"Friedman's test finds {'a' if differ else 'no'} significant difference among the ranks at {alpha:g} "
-        f"(p = {comparison.friedman.p:.2g})."
+        f"(p = {p_text(comparison.friedman.p)})."
     )
     if not differ:
         return sentence

@@ -17,6 +17,8 @@ from mmopt.experiments._scoring.scored_study import ScoredStudy
 if TYPE_CHECKING:
     from mmopt.stats import Comparison
 
+COMPILED = "The built-in optimisers are compiled, so a method in plain Python is at a disadvantage."
+
 
 @dataclass(frozen=True, eq=False)
 class StudyView:
@@ -127,7 +129,7 @@ class StudyView:
                 "Wall-clock time of a run in seconds, without compiling or scoring. It is longer on a busy machine; "
                 "processor time was not recorded for every run."
             )
-        return f"{clock} The built-in optimisers are compiled, so a method in plain Python is at a disadvantage."
+        return f"{clock} {COMPILED}"
 
     def time(self) -> tuple["Comparison", str]:
         """The running times, and a caption that says which clock measured them."""

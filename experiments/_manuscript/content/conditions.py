@@ -6,11 +6,19 @@ from collections import defaultdict
 
 from mmopt.experiments._io.messages import listed
 from mmopt.experiments._manuscript.content.part import Part
-from mmopt.experiments._manuscript.content.settings import differences, settings_of, value_text
+from mmopt.experiments._manuscript.content.settings import (
+    AUTOMATIC,
+    automatic_rules,
+    builtin_of,
+    differences,
+    settings_of,
+    value_text,
+)
 from mmopt.experiments._manuscript.content.variants import Grid
 from mmopt.experiments._manuscript.table import Entry, Group, PaperTable, number, sentences
 from mmopt.experiments._planning.plan import ProblemFacts
 from mmopt.experiments._planning.suites import suite_of
+from mmopt.experiments._reports.view import COMPILED
 
 _SHORTEST_TIME = 1e-4  # In seconds. Shorter times get no further decimals.
 _MOST_DIMENSIONS = 6  # With more, the times are not given for each.
@@ -65,6 +73,8 @@ def settings_table(part: Part, grids: list[Grid]) -> PaperTable:
             line = f"as {base}, but {changes}" if changes else f"as {base}"
         rows.append([[Entry(label)], [Entry(line)]])
     note = " ".join(f"{mark} {_by_problem(part, values)}." for values, mark in footnotes.items())
+    if rules := automatic_rules(part):
+        note = sentences(note, f"A setting shown as {AUTOMATIC} was left unset.", *rules)
     groups = [Group("Algorithm", align="l"), Group("Settings", align="l", stretch=True)]
     caption = f"The algorithms' settings{f' on {part.view.suite.title}' if part.view.suite else ''}."
     return PaperTable(f"{part.prefix}settings", caption, groups, rows, note=note)
@@ -85,6 +95,8 @@ def times_table(part: Part) -> PaperTable:
         within = [number(column[name], form) for column in by_dimension.values()]
         rows.append([[Entry(name)], *([within] if within else []), [number(overall[name], form)]])
     caption, _, note = part.view.time_caption.partition(". ")
+    if not any(builtin_of(cells[0]) for cells in part.cells.values()):
+        note = note.removesuffix(COMPILED).strip()
     scope = f" of {part.view.suite.title}" if part.view.suite else ""
     note = sentences(note, f"Each entry is a mean over problems{scope}.", part.conditions)
     return PaperTable(f"{part.prefix}times", f"{caption}.", [Group("", align="l"), *groups], rows, note=note)

@@ -88,6 +88,13 @@ class Part:
                 spans.append([])
         return ", ".join(f"{span[0]}–{span[-1]}" if len(span) > 2 else ", ".join(span) for span in spans if span)
 
+    def caveats(self, comparison: Comparison) -> list[str]:
+        """The comparison's caveats, with the problem that one gives as an example under its label in the tables."""
+        caveats = list(comparison.caveats)
+        for problem in self.problems:
+            caveats = [text.replace(f" on {problem.name}:", f" on {self.label(problem.name)}:") for text in caveats]
+        return caveats
+
     @cached_property
     def conditions(self) -> str:
         """What a reader of any single table must know."""
@@ -98,10 +105,14 @@ class Part:
         unofficial = {cell.problem for cell in cells if cell.budget != suites[cell.problem].budget(cell.problem)}
         where = "" if len(unofficial) == len(self.problems) else f" on {counted(len(unofficial), 'problem')}"
         pooled = [self.label(problem.name) for problem in self.problems if problem.known() is None]
+        moved = [self.label(p.name) for p in self.problems if p.builtin and re.fullmatch(r"cec2013-\d+-i\d+", p.name)]
+        which = "The problems" if 1 < len(moved) == len(self.problems) else listed(moved, 4)
+        instances = f"{which} {'are instances' if moved[1:] else 'is an instance'}"
         standard = suite.select(suite.name) if (suite := self.view.suite) else list(suites)
         return sentences(
             f"The cases are not the full set of {len(standard):,}." if set(standard) != set(suites) else "",
             f"The optima of {listed(pooled, 4)} are taken to be the best that any run found." if pooled else "",
+            f"{instances} with other centres and rotations than the official ones." if moved else "",
             "The F numbers are this study's own, not those of CEC 2013." if renumbered else "",
             f"The budgets are not the benchmark's official ones{where}." if unofficial else "",
         )

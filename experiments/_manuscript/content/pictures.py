@@ -39,7 +39,9 @@ def rank_pictures(part: Part) -> list[Picture]:
     if part.main.finner is None or len(part.main.ranks) > _MOST_RANKS:
         return []
     caption = sentences(against_control_caption(part.main), f"The ranks are by {part.measure_in_full}.")
-    return [Picture(f"{part.prefix}ranks", sentences(caption, *part.main.caveats), f"{_DRAWERS}.ranks", (part.main,))]
+    return [
+        Picture(f"{part.prefix}ranks", sentences(caption, *part.caveats(part.main)), f"{_DRAWERS}.ranks", (part.main,))
+    ]
 
 
 def sensitivity_picture(part: Part, grid: Grid, name: str) -> Picture:

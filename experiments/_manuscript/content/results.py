@@ -9,7 +9,17 @@ import pandas as pd
 from mmopt._scores.counts import ACCURACIES
 from mmopt.experiments._io.messages import counted
 from mmopt.experiments._manuscript.content.part import Part, control_first
-from mmopt.experiments._manuscript.table import MARKS, Entry, Group, PaperTable, Row, accuracy_text, number, sentences
+from mmopt.experiments._manuscript.table import (
+    MARKS,
+    Entry,
+    Group,
+    PaperTable,
+    Row,
+    accuracy_text,
+    number,
+    powers_of_ten,
+    sentences,
+)
 from mmopt.experiments._reports.formats.table import number_format, p_text
 from mmopt.stats import Comparison
 
@@ -69,7 +79,7 @@ def rank_entries(comparison: Comparison) -> dict[str, Entry]:
 
 
 def p_entry(p: float, alpha: float) -> Entry:
-    return Entry(p_text(p), float(p), bold=bool(p < alpha))
+    return Entry(powers_of_ten(p_text(p)), float(p), bold=bool(p < alpha))
 
 
 def _side_by_side(part: Part, name: str, caption: str, measures: Mapping[str, Comparison], note: str) -> PaperTable:
@@ -108,7 +118,7 @@ def _side_by_side(part: Part, name: str, caption: str, measures: Mapping[str, Co
         footer.append([[Entry("Rank")], *([ranks[name]] for name in algorithms)])
         notes.append(f"Rank: the average rank by {title}. The best {title} is in bold, unless all are equal.")
     groups = [Group("", align="l"), *(Group(name, tuple(measures)) for name in algorithms)]
-    caption, note = sentences(caption, *main.caveats), sentences(*notes, part.conditions)
+    caption, note = sentences(caption, *part.caveats(main)), sentences(*notes, part.conditions)
     return PaperTable(part.prefix + name, caption, groups, rows, footer, note, repeated=2)
 
 
@@ -190,7 +200,8 @@ def _ranks(part: Part) -> PaperTable:
         columns[Group("Signed-rank", ("R+", "R−", "p"), "r")] = [signed.get(name, [Entry()]) for name in order]
         notes.append(
             f"Friedman's test, corrected for ties: χ² = {main.friedman.chi2:.2f}, df = {len(order) - 1}, "
-            f"p = {p_text(main.friedman.p)}. The post-hoc test compares each rank with that of {control}, and "
+            f"p = {powers_of_ten(p_text(main.friedman.p))}. "
+            f"The post-hoc test compares each rank with that of {control}, and "
             f"Wilcoxon's signed-rank test compares the problems' means; R+ favours {control}. Each p is two-sided, "
             f"has Finner's correction, and is in bold if below {main.alpha:g}."
         )
@@ -198,7 +209,7 @@ def _ranks(part: Part) -> PaperTable:
         columns = {Group(group.columns[0], align=group.align): entries for group, entries in columns.items()}
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
     caption = f"Average ranks over {counted(len(main.means), 'problem')}, by {part.measure_in_full}."
-    table = PaperTable(f"{part.prefix}ranks", sentences(caption, *main.caveats), list(columns), rows)
+    table = PaperTable(f"{part.prefix}ranks", sentences(caption, *part.caveats(main)), list(columns), rows)
     return replace(table, note=sentences(*notes, part.conditions))
 
 

@@ -4,17 +4,16 @@ import re
 from collections import defaultdict
 
 import mmopt
-from mmopt._optimizer import declared_settings
-from mmopt._registry import builtin_optimizers
 from mmopt.experiments._io.messages import counted, listed
 from mmopt.experiments._manuscript.content.part import Part
+from mmopt.experiments._manuscript.content.settings import builtin_of
 from mmopt.experiments._manuscript.references import SOURCES, SUITES, optimizer_key, quoted_key
-from mmopt.experiments._manuscript.table import accuracy_text, sentences
+from mmopt.experiments._manuscript.table import accuracy_text, powers_of_ten, sentences
 from mmopt.experiments._manuscript.typesetting.fitting import Page
 from mmopt.experiments._manuscript.typesetting.floats import label, prose
 from mmopt.experiments._planning.plan import Cell
 from mmopt.experiments._planning.suites import suite_of
-from mmopt.experiments._published.sources import all_quoted
+from mmopt.experiments._published.sources import all_quoted, attribution
 from mmopt.experiments._reports.findings import findings
 from mmopt.experiments._reports.warnings import study_warnings
 
@@ -51,18 +50,24 @@ class Text:
         return [paragraph for paragraph in paragraphs if paragraph]
 
     def results(self, part: Part, tables: list[str], figures: list[str]) -> list[str]:
-        """The findings on one part. `tables` and `figures` are the names of its floats."""
+        """The findings on one part. `tables` and `figures` name its floats, in the order of their numbers."""
         pointers = []
         for noun, kind, names in (("Table", "tab", tables), ("Fig.", "fig", figures)):
             clauses: list[str] = []
-            for pattern, content in _CONTENTS[kind].items():
-                if matching := [name for name in names if re.match(pattern, name.removeprefix(part.prefix))]:
-                    verb = "" if clauses else " show" if matching[1:] else " shows"
-                    what = content.format(control=self._plain(part.own[0]))
-                    clauses.append(f"{self._refer(noun, kind, matching)}{verb} {what}")
+            by_content = defaultdict(list)
+            for name in names:
+                stem = name.removeprefix(part.prefix)
+                by_content[next(text for start, text in _CONTENTS[kind].items() if re.match(start, stem))].append(name)
+            for content, matching in by_content.items():
+                verb = "" if clauses else " show" if matching[1:] else " shows"
+                what = content.format(control=self._plain(part.own[0]))
+                clauses.append(f"{self._refer(noun, kind, matching)}{verb} {what}")
             pointers += [f"{listed(clauses)}."] if clauses else []
         basis = f"The {'rankings and tests here are' if part.main.ranks.size > 1 else 'mean here is'} on "
-        summary = sentences(f"{basis}{part.measure_in_full}.", *findings(part.main))
+        # The set-up has already said where the quoted results come from.
+        caveats = [caveat for caveat in part.caveats(part.main) if caveat != attribution(part.view.quoted)]
+        found = findings(part.main, caveats=caveats, p_text=lambda p: powers_of_ten(f"{p:.2g}"))
+        summary = sentences(f"{basis}{part.measure_in_full}.", *found)
         return [" ".join(pointers), self._plain(summary)]
 
     def _algorithms(self) -> str:
@@ -93,8 +98,8 @@ class Text:
         for source, quoted_names in by_source.items():
             origin = self._plain(source.short) + self._cite(SOURCES.get(source.key))
             text.append(
-                f"The results of {listed(quoted_names, len(quoted_names))} that are marked as quoted come from "
-                f"{origin}, with {source.runs} runs and the official budgets."
+                f"We quote the results of {listed(quoted_names, len(quoted_names))} from {origin}, "
+                f"with {source.runs} runs and the official budgets."
             )
         return " ".join(text)
 
@@ -176,10 +181,4 @@ class Text:
 
 
 def _reference_of(cell: Cell) -> str | None:
-    """A user's class may have a built-in's name, but it will hardly have its settings too."""
-    builtin = next((cls for cls in builtin_optimizers().values() if cls.name == cell.method), None)
-    if builtin is None:
-        return None
-    declared = declared_settings(builtin).keys()
-    is_builtin = cell.settings.keys() <= declared and 2 * len(cell.settings) >= len(declared)  # Older ones had fewer.
-    return optimizer_key(cell.method) if is_builtin else None
+    return optimizer_key(cell.method) if builtin_of(cell) else None

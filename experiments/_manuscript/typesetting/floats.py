@@ -7,7 +7,6 @@ from mmopt.experiments._reports.formats.formulas import words
 from mmopt.experiments._reports.formats.tex_text import escape
 
 _FONTS = {8: r"\footnotesize", 7: r"\scriptsize"}
-_PLACEMENT = {1: "!htp", 2: "!tp"}  # By the page's columns.
 _MARKS = {"": "", " ": r"\phantom{$+$}", "+": "$+$", "≈": r"$\approx$", "−": "$-$"}
 # This changes nothing on IEEEtran's page. It shrinks the content if it is taken to a narrower one.
 _AT_MOST_A_LINE = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}"
@@ -36,7 +35,7 @@ def table_floats(table: PaperTable, page: Page) -> str:
         caption = table.caption if number == 1 else f"{table.caption} (Continued.)"
         name = table.name if number == 1 else f"{table.name}:{number}"
         lines += [
-            rf"\begin{{{environment}}}[{_PLACEMENT[page.columns]}]",
+            rf"\begin{{{environment}}}[{_placement(environment)}]",
             r"\providecommand{\resizebox}[3]{#3}",
             rf"\caption{{{prose(caption, page.math)}}}",
             rf"\label{{{label('tab', name, page)}}}",
@@ -56,7 +55,7 @@ def figure_float(name: str, caption: str, inches: float, page: Page) -> str:
     beside = rf"\CurrentFilePath/{name}.pdf"
     lines = [
         r"% Needs \usepackage{graphicx}. The image is looked for beside this file, and then in figures/.",
-        rf"\begin{{{environment}}}[{_PLACEMENT[page.columns]}]",
+        rf"\begin{{{environment}}}[{_placement(environment)}]",
         r"\providecommand{\CurrentFilePath}{figures}",
         r"\centering",
         rf"\IfFileExists{{{beside}}}{{\def\image{{{beside}}}}}{{\def\image{{figures/{name}.pdf}}}}%",
@@ -68,8 +67,18 @@ def figure_float(name: str, caption: str, inches: float, page: Page) -> str:
     return "\n".join(lines) + "\n"
 
 
+def is_wide(latex: str) -> bool:
+    """Whether a float spans both columns."""
+    return r"\begin{table*}" in latex or r"\begin{figure*}" in latex
+
+
 def _environment(kind: str, wide: bool, page: Page) -> str:
     return f"{kind}*" if wide and page.columns == 2 else kind
+
+
+def _placement(environment: str) -> str:
+    """A float across both columns cannot stand in the middle of the text."""
+    return "!tp" if environment.endswith("*") else "!htp"
 
 
 def _tabular(block: Block, math: bool) -> str:

@@ -17,6 +17,7 @@ _ALIGNMENTS = {"l": "left", "c": "center", "r": "right"}
 _LONGEST_SHEET_NAME = 31
 _WIDEST_COLUMN = 70  # In characters.
 _LINE_HEIGHT = 13  # In points.
+_NUDGE = 1e-8  # As a share of half the last digit shown.
 _FIRST_ROW = 2  # The caption stands above it.
 
 
@@ -80,9 +81,9 @@ class _Sheet:
     def _write(self, entry: Entry, row: int, first: int, last: int, align: str, *, widens: bool = True) -> None:
         text = ILLEGAL_CHARACTERS_RE.sub("", convert(entry.text, self.maths, str, as_unicode))
         cell = self.sheet.cell(row, first)
-        digits = re.fullmatch(r"[-+]?[\d,]+(?:\.(\d+))?(e[-+]\d+)?", text)
+        digits = re.fullmatch(r"[-+]?[\d,]+(?:\.(\d+))?(e[-+]\d+|(?:×10)?⁻.+)?", text)
         if digits and entry.value is not None:
-            cell.value = entry.value
+            cell.value = entry.value if digits[2] else _shown_as(entry.value, text)
             decimals = f".{'0' * len(digits[1])}" if digits[1] else ""
             cell.number_format = f"0{decimals}E+00" if digits[2] else f"#,##0{decimals}"
         elif text:
@@ -104,3 +105,12 @@ class _Sheet:
         self._write(Entry(text), row, 1, self.last_column, "l", widens=False)
         room = sum(map(self._width, range(1, self.last_column + 1)))
         self.sheet.row_dimensions[row].height = _LINE_HEIGHT * max(1, math.ceil(len(text) / room))
+
+
+def _shown_as(value: float, text: str) -> float:
+    """The value, moved very slightly towards its text if it lies halfway between two texts.
+
+    A spreadsheet would show 0.8125 as 0.813, where the LaTeX table and the ranks have 0.812.
+    """
+    gap, unit = float(text.replace(",", "")) - value, 10.0 ** -len(text.partition(".")[2])
+    return value + _NUDGE * gap if math.isclose(abs(gap), unit / 2, rel_tol=1e-6) else value

@@ -1,8 +1,10 @@
 """`mmopt manuscript`: its numbers, its layout, and its care for the author's files."""
 
+import io
 import re
 import shutil
 import subprocess
+from decimal import ROUND_HALF_UP, Decimal
 
 import numpy as np
 import openpyxl
@@ -14,8 +16,9 @@ import mmopt
 from mmopt._registry import builtin_optimizers
 from mmopt.experiments import Study
 from mmopt.experiments._manuscript import references
-from mmopt.experiments._manuscript.table import Entry, Group, PaperTable, number
+from mmopt.experiments._manuscript.table import Entry, Group, PaperTable, number, powers_of_ten
 from mmopt.experiments._manuscript.typesetting import fitting
+from mmopt.experiments._manuscript.typesetting.workbook import to_workbook
 from mmopt.experiments._published.sources import SOURCES
 from mmopt.experiments._reports.formats import pictures
 
@@ -99,6 +102,48 @@ def test_quoted_columns_have_counts_and_caveats_but_no_marks(drawn):
     assert "Yang et al. (2017)" in caption
     assert "budgets differ" in caption
     assert r"MOMMOP and LIPS~\cite{qu2013lips}" in " ".join((drawn[0] / "a/manuscript.tex").read_text("utf-8").split())
+
+
+def main_text(folder):
+    return " ".join((folder / "manuscript.tex").read_text("utf-8").split())
+
+
+@pytest.mark.parametrize("study", ["a", "b"])
+def test_tables_and_figures_are_numbered_as_the_text_mentions_them(drawn, study):
+    text = main_text(drawn[0] / study)
+    tables = re.findall(r"\\input\{tables/(.*?)\.tex", text)
+    assert tables[2].startswith("pr_sr")
+    assert re.findall(r"\\ref\{tab:[^:]*:(.*?)\}", text) == tables
+
+
+def test_the_text_names_a_source_once_and_problems_as_the_tables_do(drawn):
+    text = main_text(drawn[0] / "a")
+    assert text.count("Yang et al. (2017)") == 1
+    assert "evaluations on F2:" in text
+    assert "evaluations on F2:" in (drawn[0] / "a/tables/ranks.tex").read_text("utf-8")
+
+
+def test_unset_settings_and_instances_are_explained(tmp_path_factory, tmp_path):
+    results = run(tmp_path_factory, "unset", {"A": "ncde", "B": Sampler(keep=1)}, "cec2013-11-i1", runs=1)
+    results.manuscript(tmp_path, figures=False)
+    settings = (tmp_path / "tables/settings.tex").read_text("utf-8")
+    assert "m=auto" in settings
+    assert "m of NCDE: Neighbourhood size" in settings
+    assert "cec2013-11-i1 is an instance" in main_text(tmp_path)
+
+
+def test_small_p_values_are_powers_of_ten():
+    assert powers_of_ten("1.5e-06, 2.0e-12, <1e-300 and 0.03") == "1.5×10⁻⁶, 2×10⁻¹², <10⁻³⁰⁰ and 0.03"
+
+
+def test_halfway_values_look_alike_in_latex_and_in_the_workbook():
+    entries = [number(value) for value in (0.8125, 0.1875, (29 / 40 + 4 / 40) / 2, (1 / 40 + 32 / 40) / 2)]
+    book = to_workbook([PaperTable("t", "", [Group("PR")], [[[entry]] for entry in entries])], False)
+    values = [cell.value for cell in openpyxl.load_workbook(io.BytesIO(book))["t"]["A"][2:6]]
+    # A spreadsheet keeps 15 digits, and rounds halves up.
+    shown = [str(Decimal(f"{value:.15g}").quantize(Decimal("0.001"), ROUND_HALF_UP)) for value in values]
+    assert shown == [entry.text for entry in entries]
+    assert shown[2] == shown[3]
 
 
 def test_the_control_is_given_at_five_accuracies(results, drawn):
