@@ -114,6 +114,8 @@ def with_path_labels(files: Sequence[TableFile]) -> list[TableFile]:
     shared = set.intersection(*(set(path.parent.parts) for path in paths.values())) if paths else set()
     labels = {k: _own_labels(path, shared) for k, path in paths.items()}
     labels = _with_confirmed_runs(labels, paths, [file.name for file in files])
+    if not all(own.problem for own in labels.values()):
+        labels = {k: replace(own, problem="") for k, own in labels.items()}
     if not _folders_name_algorithms(list(labels.values())):
         labels = {k: replace(own, algorithm="") for k, own in labels.items()}
     return [replace(file, labels=labels.get(k, PathLabels(stem=file.grids[0].stem))) for k, file in enumerate(files)]

@@ -105,7 +105,7 @@ def _place_name(name: str) -> str:
 
 
 def parse_block(block: Block, options: Options) -> ParsedTable:
-    """Account for every row and column, or raise a `Question`."""
+    """Find the role of every row and column, or raise a `Question`."""
     block = replace(block, notes=list(block.notes))
     columns = _columns_with_values(block, options)
     rows = label_rows(block, columns, options)

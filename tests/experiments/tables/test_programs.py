@@ -140,6 +140,11 @@ def test_folders_that_name_dimensions_name_no_algorithms(write):
     }
 
 
+def test_one_folder_alone_names_no_problem(write):
+    paths = [write("cec2013/Ant.csv", "run,error\n1,1\n2,3\n"), write("mine/Bee.csv", "run,error\n1,5\n2,7\n")]
+    assert compare(paths).means.to_dict("list") == {"Ant": [2], "Bee": [6]}
+
+
 def test_folders_whose_meaning_is_not_known_are_asked_about(write, compare_as_typed):
     for folder in ("noisy", "plain"):
         for name, errors in FINAL.items():
