@@ -22,6 +22,7 @@ from mmopt._errors import ContractError
 from mmopt._objective import Objective, as_array
 from mmopt._overshoot import POOR_VALUE, is_called_from_ctypes, note_overshoot
 from mmopt._plain.answers import Answers
+from mmopt._plain.known_values import KnownValues
 from mmopt._plain.point_log import PointLog
 from mmopt._types import Floats, Ints, Rng
 
@@ -30,8 +31,6 @@ Minimiser = Callable[[Callable[[ArrayLike], Any], Floats, Floats, int, int], Any
 
 _MOST_IDLE_CALLS = 100  # So many calls in a row without an evaluation end the run.
 _MOST_IGNORED_STOPS = 1000  # A minimiser that has swallowed so many stops is ended by force.
-_MOST_REMEMBERED_VALUES = 1_000_000
-_ARRAY, _FLOAT64 = np.ndarray, np.dtype(np.float64)  # A global is quicker to find than an attribute of NumPy.
 
 
 class CallEnded(BaseException):
@@ -70,7 +69,7 @@ class _Call:
         self._name, self._objective, self._answers = name, objective, answers
         self._free = objective.lower < objective.upper  # Many libraries refuse equal bounds, so they see no others.
         self._lower, self._upper = objective.lower[self._free], objective.upper[self._free]
-        self._values: dict[int, float] = {}  # By the hash of the point.
+        self._values = KnownValues()
         self._best, self._best_value = np.empty((0, objective.dimension)), math.inf
         self._start = objective.evaluations
         self._stops = 0  # How often f was called when the call should have ended.
@@ -115,29 +114,25 @@ class _Call:
 
     def __call__(self, x: ArrayLike) -> Any:
         # Most calls bring one point inside the box, and go the short way.
-        point: Any = x if type(x) is _ARRAY else as_array(x)
-        if point.dtype is _FLOAT64 and point.ndim == 1:
-            try:
-                value = self._evaluate_and_log(self._log_address, point, False)
-            except BaseException as error:
-                self._fail(error)
-                if self._is_from_ctypes():
-                    return POOR_VALUE
-                raise
-            if value == value:  # NaN means that nothing was evaluated.
-                return value
-        return self._call_with_lock(x, point)
+        try:
+            value = self._evaluate_and_log(self._log_address, x, False)
+        except BaseException as error:
+            self._fail(error)
+            if self._is_from_ctypes():
+                return POOR_VALUE
+            raise
+        return value if value == value else self._call_with_lock(x)  # NaN means that nothing was evaluated.
 
-    def _call_with_lock(self, x: ArrayLike, point: np.ndarray) -> Any:
+    def _call_with_lock(self, x: ArrayLike) -> Any:
+        point = as_array(x)
         if os.getpid() != self._process:
             raise self._other_process_error()
         with self._lock:
             if not self._ended and not self._error:
                 try:
-                    if point.dtype is _FLOAT64 and point.ndim == 1:
-                        value = self._evaluate_and_log(self._log_address, point, True)
-                        if not math.isnan(value):
-                            return value
+                    value = self._evaluate_and_log(self._log_address, point, True)
+                    if not math.isnan(value):
+                        return value
                     self._empty_log()
                     rows, single = self._rows(x)
                     values = self._evaluate(rows[: self._objective.remaining])
@@ -182,19 +177,21 @@ class _Call:
     def _past_the_budget(self, rows: Floats) -> list[float]:
         """Values for C code that runs on. It is told only what it has been told before."""
         self._stops, self._excess = 1, self._excess + len(rows)
-        keys = [hash(point.tobytes()) for point in self._in_box(rows)]
-        self._refused.update(key for key in keys if key not in self._values)
-        return [self._values.get(key, POOR_VALUE) for key in keys]
+        values = []
+        for point in self._in_box(rows):
+            value = self._values.get(point)
+            if value is None:
+                self._refused.add(hash(point.tobytes()))
+            values.append(POOR_VALUE if value is None else value)
+        return values
 
     def _empty_log(self) -> None:
         """Remember the values and the best point of the calls that went the short way."""
-        if (logged := self._log.take()) is None:
-            return
-        points, values = logged
-        if len(self._values) > _MOST_REMEMBERED_VALUES:
-            self._values.clear()
-        as_bytes = points.view(f"V{points[0].nbytes}").ravel().tolist()
-        self._values.update(zip(map(hash, as_bytes), values.tolist(), strict=True))
+        if logged := self._log.take():
+            self._remember(*logged)
+
+    def _remember(self, points: Floats, values: Floats) -> None:
+        self._values.add(points, values)
         best = int(values.argmin())
         if values[best] < self._best_value:
             self._best, self._best_value = points[best : best + 1], float(values[best])
@@ -223,16 +220,11 @@ class _Call:
     def _evaluate(self, rows: Floats) -> Floats:
         points = self._in_box(rows)
         values = -self._objective(points)
-        if len(self._values) > _MOST_REMEMBERED_VALUES:
-            self._values.clear()
+        # A point with a NaN costs an evaluation all the same, or the search might never end.
         has_nan = np.logical_or.reduce(np.isnan(rows), axis=1)
-        for i, value in enumerate(values.tolist()):
-            if has_nan[i]:  # A point with a NaN costs an evaluation all the same, or the search might never end.
-                values[i] = math.inf
-                continue
-            self._values[hash(points[i].tobytes())] = value
-            if value < self._best_value:
-                self._best, self._best_value = points[i : i + 1], value
+        values[has_nan] = math.inf
+        if not has_nan.all():
+            self._remember(points[~has_nan], values[~has_nan])
         self._answers.show(self._best)
         return values
 
@@ -245,10 +237,9 @@ class _Call:
             message = f"{self._name} must return one point or rows of points, without their values. {error}"
             raise ContractError(message) from None
         for point in self._in_box(rows[~np.isnan(rows).any(axis=1)]):
-            key = hash(point.tobytes())
-            value = self._values.get(key, math.nan)
-            if value != math.inf and key not in self._refused:
-                self._answers.add(point, value)
+            value = self._values.get(point)
+            if value != math.inf and hash(point.tobytes()) not in self._refused:
+                self._answers.add(point, math.nan if value is None else value)
                 self._answered = True
 
 
