@@ -94,7 +94,7 @@ def restart(gate: Gate, m: Floats, sigma: float, entries: Entries, rules: Rules,
             return t, x_b, f_b
         if generations_near_one >= math.ceil(history / 10) and t > pause:
             level = min(f_b, entries.f[nearest]) - rules.flatness
-            passed = hill_valley(gate, entries.x[nearest], x_b, level, fractions, batch, strict, test_x, test_f)
+            passed = hill_valley(gate, entries.x[nearest], x_b, level, fractions, batch, strict, test_x, test_f)  # type: ignore[arg-type]
             if passed == TEST_POINTS:
                 return t, entries.x[nearest].copy(), entries.f[nearest]
             pause = t + history / 10

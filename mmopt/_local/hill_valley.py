@@ -58,7 +58,8 @@ def evenly_spaced_test(
     fractions = np.empty(k)
     for i in range(k):
         fractions[i] = (i + 1) / (k + 1)
-    passed = hill_valley(gate, a, b, level, fractions, np.int64(1), np.bool_(True), x, f)
+    # A literal has a type of its own, for which the test would be compiled once more.
+    passed = hill_valley(gate, a, b, level, fractions, np.int64(1), np.bool_(True), x, f)  # type: ignore[arg-type]
     return passed == k, passed
 
 

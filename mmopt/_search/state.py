@@ -64,12 +64,13 @@ class Hooks(NamedTuple):
     """
 
     after_search: Callable[[], None] = lambda: None
-    while_recording: Callable[[LocalResult], contextlib.AbstractContextManager[None]] = lambda _: _NO_CONTEXT
+    while_recording: Callable[[LocalResult], contextlib.AbstractContextManager[None]] = lambda _: (
+        contextlib.nullcontext()
+    )
     total_evaluations: Callable[[], int] | None = None
     is_inexact: Callable[[Floats, float], bool] = lambda x, f: False
 
 
-_NO_CONTEXT = contextlib.nullcontext()
 NO_HOOKS = Hooks()
 
 

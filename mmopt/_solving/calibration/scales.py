@@ -245,7 +245,7 @@ class ScaleChooser:
 
 
 def are_similar(a: Scales, b: Scales) -> bool:
-    ratios = np.array([np.divide(a[j], b[j]) for j in a if j in b])
+    ratios = np.array([np.array(a[j]) / np.array(b[j]) for j in a if j in b])
     return a.keys() == b.keys() and bool(((ratios > 1 / SIMILAR) & (ratios < SIMILAR)).all())
 
 

@@ -63,7 +63,6 @@ class ConstrainedSolver:
         assert feasible_set.constraints is not None
         self._evaluator, self._coordinates, self._rng, self._tolerances = evaluator, coordinates, rng, tolerances
         self._model, self._constraints = feasible_set.model, LocalConstraints(feasible_set.constraints, coordinates)
-        self._start: Floats | None = None  # A repair that fails falls back towards the start of the last search.
         self._unconstrained = evaluator.through(coordinates.to_cube, len(coordinates.axes), are_feasible=False)
         self._jacobian = user_jacobian(
             self._model,
@@ -75,12 +74,11 @@ class ConstrainedSolver:
         )
 
     def search(self, start: Start, cutoffs: Cutoffs) -> LocalResult:
-        self._start = start.x
         if start.method is Method.GRADIENT:
             return self._gradient_search(start, cutoffs)
-        repairing = self._evaluator_through(self._repaired, len(start.x))
+        repairing = self._evaluator_through(lambda x: self._repaired(x, start.x), len(start.x))
         result = BoxSolver(repairing, self._rng, self._tolerances, self._coordinates.offset).search(start, cutoffs)
-        x = self._repaired(result.x)
+        x = self._repaired(result.x, start.x)
         return result if np.isnan(x[0]) else result._replace(x=x)
 
     def verify(
@@ -200,7 +198,7 @@ class ConstrainedSolver:
             return result._replace(f=f)
         if not self._evaluator.remaining:
             return LocalResult(start, f, OUT_OF_BUDGET)
-        x = self._repaired(result.x.copy())
+        x = self._repaired(result.x.copy(), start)
         value = self._feasible_value(x)
         if not value >= f - self._tolerances.value:
             return LocalResult(start, f, OUT_OF_BUDGET if result.outcome == OUT_OF_BUDGET else NONSMOOTH, result.step)
@@ -214,8 +212,9 @@ class ConstrainedSolver:
             lambda rows: self._coordinates.to_cube(np.array([to_feasible(z.copy()) for z in rows])), dimension
         )
 
-    def _repaired(self, x: Floats) -> Floats:
-        repair = self._constraints.repair(x, self._start)
+    def _repaired(self, x: Floats, feasible: Floats | None = None) -> Floats:
+        """A feasible point near `x`, or NaN. A repair that fails falls back towards the point `feasible`."""
+        repair = self._constraints.repair(x, feasible)
         return repair.x if repair.is_feasible else np.full(len(x), np.nan)
 
     def _feasible_value(self, x: Floats) -> float:

@@ -8,7 +8,7 @@ import contextlib
 import contextvars
 import queue
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -132,7 +132,7 @@ class Scheduler:
         """Let the other searches run for one round."""
         self._fetch(_NO_BATCH)
 
-    def run(self, searches: list[Callable[[], None]], before_round: Callable[[], int]) -> None:
+    def run(self, searches: Sequence[Callable[[], None]], before_round: Callable[[], int]) -> None:
         """Run the searches in turns, until each has ended or wants more evaluations than are left.
 
         `before_round` returns the budget, less the evaluations whose values the searches have received.
