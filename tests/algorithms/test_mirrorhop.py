@@ -196,7 +196,12 @@ def test_a_run_on_a_rugged_function_makes_every_move(monkeypatch):
 def test_a_search_that_costs_nothing_does_not_retire_the_first_move(monkeypatch):
     retired = []
     monkeypatch.setattr(BudgetShares, "retire", lambda self, move: retired.append(move))
-    mmopt.minimize(lambda x: 1.0, [(1, 2)] * 2, jac=lambda x: [0, 0], budget=200, seed=1)
+
+    def well_in_a_plateau(x):
+        squared = (x - 1.5) @ (x - 1.5)
+        return (squared, 2 * (x - 1.5)) if squared < 0.04 else (0.04, 0 * x)
+
+    mmopt.minimize(well_in_a_plateau, [(1, 2)] * 2, jac=True, budget=200, seed=1, x0=[1.5, 1.6])
     assert 0 not in retired
 
 

@@ -6,7 +6,7 @@ from mmopt._search.archive import Archive
 from mmopt._search.completeness import FINAL_RULE, reason_for_doubt, stopping_rule
 
 
-def doubt(optima=2, hits=10, found_at=100, searches=100, evaluations=10_000, converged=True, rule=FINAL_RULE):
+def doubt(optima=2, hits=10, found_at=100, searches=101, evaluations=10_000, converged=True, rule=FINAL_RULE):
     archive = Archive(1)
     for k in range(optima):
         archive.add(CheckedPoint(np.array([k / optima]), 0.0, 0.0, 0.0, converged, True), True, found_at, hits)
@@ -21,7 +21,7 @@ def doubt(optima=2, hits=10, found_at=100, searches=100, evaluations=10_000, con
         ({"found_at": 5000}, {"found_at": 5001}, "only after 5,001 evaluations"),
         ({"converged": True}, {"converged": False}, "could not be confirmed"),
         ({"searches": 40}, {"searches": 39}, "only 39 searches"),
-        ({"optima": 9}, {"optima": 10}, "only 100 searches"),  # 9 × 10 and 10 × 11, against 0.01 × 100 × 99.
+        ({"optima": 9}, {"optima": 10}, "only 101 searches"),  # 9 × 10 and 10 × 11, against 0.01 × 101 × 100.
     ],
 )
 def test_each_count_has_its_limit(enough, too_little, words):

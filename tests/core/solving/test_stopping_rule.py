@@ -35,6 +35,7 @@ def test_parallel_searches_stop_too():
 def test_a_callback_that_stops_on_looks_complete_gets_a_small_basin():
     found = mmopt.minimize(with_a_small_well, BOX, seed=1, callback=lambda so_far: so_far.looks_complete)
     assert len(found) == 3
+    assert found.evaluations >= 50_000 / 8
     assert found.looks_complete
     assert "callback ended it" in found.message
 
