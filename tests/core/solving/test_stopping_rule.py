@@ -35,9 +35,14 @@ def test_parallel_searches_stop_too():
 def test_a_callback_that_stops_on_looks_complete_gets_a_small_basin():
     found = mmopt.minimize(with_a_small_well, BOX, seed=1, callback=lambda so_far: so_far.looks_complete)
     assert len(found) == 3
-    assert found.evaluations >= 50_000 / 8
     assert found.looks_complete
     assert "callback ended it" in found.message
+
+
+def test_for_a_callback_the_list_looks_complete_only_when_the_search_would_stop():
+    options = {"f": lambda x: (x[0] ** 2 - 1) ** 2, "bounds": (-2, 2.2), "seed": 1}
+    watched = mmopt.minimize(**options, callback=lambda so_far: so_far.looks_complete)
+    assert watched.evaluations == mmopt.minimize(**options).evaluations
 
 
 def test_it_does_not_stop_while_optima_keep_coming():
