@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import mmopt
+from mmopt.experiments._io.messages import say
 from mmopt.experiments._reports.formats.formulas import as_unicode, convert
 from mmopt.experiments._reports.formats.pictures import Drawing
 
@@ -55,6 +56,8 @@ def _within_limit(pngs: Mapping[str, bytes], limit: int) -> dict[str, tuple[str,
     """Each image's format and content. While they are too large together, the largest is compressed further."""
     images = {name: ("png", png) for name, png in pngs.items()}
     scales = {name: list(_SCALES) for name in pngs}
+    if sum(map(len, pngs.values())) > limit:
+        say("Compressing the page's images.")
     while sum(len(content) for _, content in images.values()) > limit and any(scales.values()):
         # A reduced image counts for less, so that none becomes unreadable while others are whole.
         weights = {name: len(images[name][1]) * left[0] ** 3 for name, left in scales.items() if left}

@@ -82,7 +82,7 @@ def test_the_diagrams_say_where_finner_and_nemenyi_disagree(data):
     assert filled == {"LIPS", "R2PSO", "R3PSO", "NSDE"}  # As in Table 6 of the DNPSO paper.
 
 
-def test_the_page_compresses_its_largest_images_until_they_fit():
+def test_the_page_compresses_its_largest_images_until_they_fit(capsys):
     def noise(side):
         buffer = io.BytesIO()
         PIL.Image.fromarray(np.random.default_rng(0).integers(256, size=(side, side), dtype=np.uint8)).save(
@@ -93,6 +93,7 @@ def test_the_page_compresses_its_largest_images_until_they_fit():
     images = html._within_limit({"large": noise(400), "small": noise(10)}, 30_000)
     assert sum(len(content) for _, content in images.values()) <= 30_000
     assert images["small"] == ("png", noise(10))
+    assert capsys.readouterr().err == "Compressing the page's images.\n"
 
 
 def test_slow_drawing_shows_progress_in_a_log(monkeypatch, capsys):
