@@ -4,6 +4,8 @@ Lambdas, and the functions and classes of a script or notebook, are sent with th
 they use. So is the code of the user's own modules. Installed libraries are sent by name.
 """
 
+import ctypes
+import functools
 import importlib
 import importlib.machinery
 import io
@@ -25,6 +27,7 @@ from mmopt._parallel.imports import sources_for
 from mmopt._user_files import is_library
 
 _THIS_PROCESS = uuid.uuid4().hex
+_CACHED_FUNCTION = type(functools.cache(len))
 
 
 class Pickled(NamedTuple):
@@ -123,6 +126,8 @@ class _Pickler(cloudpickle.Pickler):
             return marshal.loads, (marshal.dumps(value),)
         if _is_compiled_by_mmopt(value):  # By name, it keeps its cache.
             return _imported, (value.__module__, value.__name__)
+        if isinstance(value, _CACHED_FUNCTION) and not is_library(value.__module__):  # It would go by name.
+            return _cached, (value.__wrapped__, value.cache_parameters())
         if isinstance(value, types.ModuleType | types.FunctionType | type):
             self._note_code(value)
         elif self._rebuilds and type(value) not in self.dispatch_table and not _can_be_reduced(value):
@@ -131,6 +136,8 @@ class _Pickler(cloudpickle.Pickler):
             if recipe := rebuilding.from_its_file(value):
                 self.module_names.append(recipe[1][0])
                 return recipe
+        if isinstance(value, ctypes.CDLL):
+            raise TypeError("a library that was loaded with ctypes cannot be pickled")
         if isinstance(value, types.ModuleType) and value in self.registered:
             # Its contents follow as state, so that modules may refer to each other.
             contents = {key: item for key, item in vars(value).items() if not key.startswith("__")}
@@ -166,11 +173,17 @@ def _is_compiled_by_mmopt(value: Any) -> bool:
 
 
 def _can_be_reduced(value: Any) -> bool:
+    if isinstance(value, ctypes.CDLL):  # It seems to pickle, but its handle means nothing in another process.
+        return False
     try:
         value.__reduce_ex__(cloudpickle.DEFAULT_PROTOCOL)
     except Exception:
         return False
     return True
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
 
 
 def _imported(module: str, name: str) -> Any:

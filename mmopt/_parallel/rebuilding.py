@@ -35,8 +35,8 @@ def from_its_file(value: Any) -> tuple[Callable[..., Any], tuple[Any, ...]] | No
 
     The recipe's arguments are the module's name, and then the steps from its globals to the object.
     """
-    # A script is left out: running it again would start its study again.
-    modules = [name for name in list(sys.modules) if name != "__main__" and not is_library(name)]
+    # The script is left out, since running it again would start its study again. multiprocessing gives it an alias.
+    modules = [name for name in list(sys.modules) if name not in ("__main__", "__mp_main__") and not is_library(name)]
     waiting = deque[tuple[Any, tuple[Any, ...]]]((_globals(sys.modules[name]), (name,)) for name in modules)
     seen: dict[int, Any] = {}
     while waiting and len(seen) < _MOST_OBJECTS:

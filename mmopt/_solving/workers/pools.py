@@ -43,8 +43,7 @@ class Processes:
         try:
             pickled, self._classes = pickle_by_value(([task.arguments for task in tasks], CallersSettings.now()))
         except Exception as error:
-            # The answer does not depend on where the points are evaluated, so it need not be an error.
-            warnings.warn(f"{cannot_be_sent(error)} For now, it is evaluated in this process alone.", stacklevel=1)
+            self._do_without_workers(error)
         else:
             setup = functools.partial(in_worker.set_up, pickled)
             self._pool = pool.ProcessPool(self.size, setup, threads=max(1, cores // self.size))
@@ -66,13 +65,15 @@ class Processes:
         ]
         for chunk in chunks:
             self._pool.submit(chunk)
-        return self._answers(self._pool, task, chunks)
+        return self._answers(self._pool, task, points, chunks)
 
     def close(self) -> None:
         if self._pool:
             self._pool.close()
 
-    def _answers(self, workers: pool.ProcessPool, task: int, chunks: list[pool.Task]) -> Iterator[Any]:
+    def _answers(
+        self, workers: pool.ProcessPool, task: int, points: list[Floats], chunks: list[pool.Task]
+    ) -> Iterator[Any]:
         for chunk in chunks:
             while chunk not in self._outcomes:
                 self._outcomes.update(workers.wait(_POLL_SECONDS))
@@ -82,6 +83,12 @@ class Processes:
                     if self._first_value_is_overdue(workers):
                         raise Stop(TIME_IS_UP)
             reply = self._reply(self._outcomes.pop(chunk))
+            if not reply.is_loaded and not self._clock.points:
+                self._do_without_workers(reply.error)
+                yield from self._in_this_process.submit(task, points)
+                return
+            if reply.error is not None:
+                raise reply.error from (RemoteError(reply.traceback) if reply.traceback else None)
             self._seconds_each = reply.seconds_each
             if task == VALUE:
                 self._clock.points += len(reply.answers)
@@ -90,10 +97,13 @@ class Processes:
     def _reply(self, outcome: bytes | Failure) -> Reply:
         if isinstance(outcome, Failure):
             raise BrokenProcessPool(f"An evaluation was unexpectedly terminated. {outcome.reason}")
-        reply = unpickle_reply(outcome, self._classes)
-        if reply.error is not None:
-            raise reply.error from (RemoteError(reply.traceback) if reply.traceback else None)
-        return reply
+        return unpickle_reply(outcome, self._classes)
+
+    def _do_without_workers(self, cause: BaseException | None) -> None:
+        """The result does not depend on where the points are evaluated, so this need not be an error."""
+        self.close()
+        self._pool = None
+        warnings.warn(f"{cannot_be_sent(cause)} For now, it is evaluated in this process alone.", stacklevel=1)
 
     def _first_value_is_overdue(self, workers: pool.ProcessPool) -> bool:
         self._time_was_up_at = self._time_was_up_at or time.monotonic()

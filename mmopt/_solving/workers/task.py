@@ -53,7 +53,7 @@ class Task:
         return {"arguments": None, "_pickled": self._pickled}
 
 
-def cannot_be_sent(error: Exception) -> str:
+def cannot_be_sent(error: BaseException | None) -> str:
     return (
         f"The function or its args cannot be sent to a worker: {error}. Open files, connections and libraries inside "
         "the function, or at the top of a file that your script imports. Or use threads: "
@@ -102,6 +102,7 @@ class Reply(NamedTuple):
     seconds_each: float
     error: BaseException | None = None
     traceback: str = ""
+    is_loaded: bool = True  # If not, the error came from unpickling the function.
 
 
 _sent: list[Pickled] = []  # In a worker: the arguments of the tasks, and the caller's settings.
@@ -115,9 +116,11 @@ def set_up(pickled: Pickled) -> None:
 def evaluate(task: int, points: list[Floats]) -> bytes:
     """A pickled `Reply`."""
     answers: list[Any] = []
-    classes: Sequence[type] = ()
     try:
         tasks, classes = _loaded()
+    except Exception as error:
+        return pickle_reply(Reply([], 0.0, RuntimeError(f"unpickling it raised {error!r}"), is_loaded=False), ())
+    try:
         began = time.perf_counter()
         for x in points:
             answers.append(copied(tasks[task](x)))

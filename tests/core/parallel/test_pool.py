@@ -78,3 +78,11 @@ def test_code_in_this_process_can_print_anything_too(monkeypatch, stream):
         assert sys.stdout.write("σ") == 1
     assert sys.stdout is before
     assert before is None or before.errors == "strict"
+
+
+def test_a_cached_function_that_calls_itself_is_sent_by_value():
+    @functools.cache
+    def fibonacci(n):
+        return n if n < 2 else fibonacci(n - 1) + fibonacci(n - 2)
+
+    assert outcomes(functools.partial(fibonacci, 80)) == [23416728348467685]

@@ -1,3 +1,5 @@
+import ctypes
+import importlib
 import math
 import multiprocessing
 import os
@@ -182,11 +184,35 @@ def test_workers_are_new_processes_that_share_the_cores_and_take_over_the_caller
     assert capsys.readouterr().out == "σ False {1} 3 raise\n"
 
 
-def test_what_cannot_be_sent_is_evaluated_here_with_a_warning():
-    lock = threading.Lock()
+class FailsToUnpickle:
+    def __reduce__(self):
+        return int, ("no number",)
+
+
+@pytest.mark.parametrize("make", [threading.Lock, FailsToUnpickle, lambda: ctypes.PyDLL(None)])
+def test_what_cannot_be_sent_is_evaluated_here_with_a_warning(make):
     with pytest.warns(UserWarning, match="cannot be sent to a worker.*in this process alone"):
-        found = mmopt.minimize(lambda x: himmelblau(x) + lock.locked(), SQUARE, budget=300, seed=1, workers=2)
+        found = mmopt.minimize(lambda x, _: himmelblau(x), SQUARE, args=(make(),), budget=300, seed=1, workers=2)
     assert repr(found) == repr(mmopt.minimize(himmelblau, SQUARE, budget=300, seed=1, workers=map))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_c_library_that_a_module_loads_is_loaded_again_in_the_worker(tmp_path, monkeypatch):
+    (tmp_path / "simulator.py").write_text(
+        "import ctypes, ctypes.util\n"
+        "library = ctypes.CDLL(ctypes.util.find_library('m') or 'msvcrt')\n"
+        "library.cos.restype, library.cos.argtypes = ctypes.c_double, [ctypes.c_double]\n"
+        "shift = 0\n"
+        "def f(x): return library.cos(x[0] - shift)"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    simulator = importlib.import_module("simulator")
+    try:
+        simulator.shift = 1
+        found = mmopt.minimize(simulator.f, (0, 6), budget=200, seed=1, workers=2)
+    finally:
+        del sys.modules["simulator"]
+    assert_these(found.x, [[math.pi + 1]])
 
 
 @pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
