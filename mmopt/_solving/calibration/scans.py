@@ -127,7 +127,7 @@ def read_scan(sizes: Floats, values: Floats, noise: float = 0.0, ends_at_bound: 
     )
     feature = min(
         _lowest_crossing(sizes, values, is_significant),
-        _lowest_turn(sizes, values, is_significant),
+        _lowest_turn(sizes, values, is_significant, rounding),
         math.inf if noise > SIGNIFICANT_CHANGE * value_range else _levelling_size(sizes, values, rounding),
     )
     visible = max(VISIBLE_CHANGE * min(abs(values[-1]), value_range), noise / 2)
@@ -145,12 +145,19 @@ def _lowest_crossing(sizes: Floats, values: Floats, is_significant: Bools) -> fl
     return float(sizes[1:][crosses & (sizes[1:] < TINY_SIZE)].min(initial=math.inf))
 
 
-def _lowest_turn(sizes: Floats, values: Floats, is_significant: Bools) -> float:
-    """Where the values turn, or begin to change again after a pause, as those of 1 + x − 1e-14 / x do."""
+def _lowest_turn(sizes: Floats, values: Floats, is_significant: Bools, rounding: float) -> float:
+    """Where the values turn, or begin to change again after a pause, as those of 1 + x − 1e-14 / x do.
+
+    A rugged function turns at every size, so a turn counts only if a large change follows it.
+    """
     steps = np.flatnonzero(is_significant)
     directions = np.sign(np.diff(values))[steps]
     is_turn = (directions[1:] != directions[:-1]) | (np.diff(steps) > 1)
-    return float(sizes[steps[1:][is_turn]].min(initial=math.inf))
+    for k in steps[1:][is_turn][::-1]:
+        large = LARGE_CHANGE * min(abs(values[k]), np.ptp(values[: k + 1]))
+        if np.abs(values[k:] - values[k]).max() > max(large, rounding):
+            return float(sizes[k])
+    return math.inf
 
 
 def _levelling_size(sizes: Floats, values: Floats, rounding: float) -> float:

@@ -110,6 +110,9 @@ def test_scans_by_hand():
     assert read_scan(SIZES, (np.log10(SIZES) + 9) ** 2).feature == pytest.approx(3.7e-10)
     assert read_scan(SIZES, SIZES / 1e-7 - 1).feature == pytest.approx(3.7e-8)
     assert not read_scan(SIZES, (SIZES - 0.3) ** 2).has_small_feature
+    assert not read_scan(
+        SIZES, 1 + SIZES + 0.02 * np.cos(np.pi * np.arange(len(SIZES))) * (SIZES > 1e-8)
+    ).has_small_feature
     assert read_scan(SIZES, np.ones(len(SIZES))).is_blank
 
 
