@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from mmopt._local.checks.nonsmooth import SEARCH_MARGIN
 from mmopt._local.noise import NO_NOISE, Noise
-from mmopt._local.nonsmooth_check import SEARCH_MARGIN
 from mmopt._local.records import EPSILON, CheckedPoint, Cutoffs, LocalResult
 from mmopt._local.sampling import rounding_error
 from mmopt._types import Floats

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmopt._local.checks.nonsmooth import SEARCH_MARGIN
 from mmopt._local.cma import GAP_SHARE
-from mmopt._local.nonsmooth_check import SEARCH_MARGIN
 from mmopt._local.records import (
     CONVERGED,
     GAIN_MARGIN,

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mmopt._local.bfgs import MAX_DIFFERENCE_STEP, MIN_DIFFERENCE_ROUNDINGS
+from mmopt._local.checks.stencil import MIN_ROUNDINGS
 from mmopt._local.differences import finite_differences
 from mmopt._local.hill_valley import TEST_FRACTIONS
 from mmopt._local.records import (
@@ -23,7 +24,6 @@ from mmopt._local.records import (
     unconfirmed,
 )
 from mmopt._local.sampling import ROUNDING_ULPS
-from mmopt._local.stencil import MIN_ROUNDINGS
 from mmopt._search.box_solver import BoxSolver
 from mmopt._search.matching import SAME_POINT
 from mmopt._search.solver import Method, Start, Tolerances

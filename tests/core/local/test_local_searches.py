@@ -5,10 +5,10 @@ import scipy.optimize
 import mmopt
 from mmopt._functions import UserFunction
 from mmopt._local.bfgs import bfgs
+from mmopt._local.checks.quadratic import check_smooth_optimum
 from mmopt._local.cma import CmaStop, cma_es
 from mmopt._local.gauss_newton import gauss_newton
 from mmopt._local.implicit_filtering import implicit_filtering
-from mmopt._local.quadratic_check import check_smooth_optimum
 from mmopt._local.records import CONVERGED, EPSILON, INFERIOR, KNOWN, NONSMOOTH, Cutoffs, LocalResult
 from mmopt._local.system import System
 

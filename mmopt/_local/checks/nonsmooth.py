@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from mmopt._local.checks.cone import find_tip
 from mmopt._local.cma import GAP_SHARE, CmaResult, CmaStop, cma_es, population_size
-from mmopt._local.cone import find_tip
 from mmopt._local.records import GAIN_MARGIN, CheckedPoint, LocalResult, unconfirmed
 from mmopt._local.sampling import rounding_error
 from mmopt._objective import Objective

@@ -6,8 +6,8 @@ the stencil, and the model predicts two further values. Otherwise Newton's step 
 
 import numpy as np
 
+from mmopt._local.checks.stencil import MAX_AXIS, TARGET_AXIS, TINY_CURVATURE, QuadraticModel, Stencil, principal_axes
 from mmopt._local.records import EPSILON, CheckedPoint, LocalResult, unconfirmed
-from mmopt._local.stencil import MAX_AXIS, TARGET_AXIS, TINY_CURVATURE, QuadraticModel, Stencil, principal_axes
 from mmopt._objective import Objective
 from mmopt._types import Floats, Rng
 
