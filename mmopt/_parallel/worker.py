@@ -149,6 +149,9 @@ class _Child:
         # A run makes this folder if it needs temporary files. It is removed here, since the process may be killed.
         self._folder = os.path.join(tempfile.gettempdir(), f"mmopt-{uuid.uuid4().hex}")
         limits = {name: _thread_limit(name, threads) for name in _THREAD_VARIABLES}
+        if threads == 1:
+            # A library may be told to use more threads anyway. If those spin while they wait, it is far slower.
+            limits["OMP_WAIT_POLICY"] = os.environ.get("OMP_WAIT_POLICY", "PASSIVE")
         # All three streams are pipes, because this process may have no console whose streams it could hand down.
         self.tree = ProcessTree(
             [_python(), "-P", "-c", _START, json.dumps([sys.path, sys.argv], default=str)],
