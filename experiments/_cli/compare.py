@@ -94,7 +94,7 @@ def compare(
         list[str] | None, _names("These hold results, though they look like summaries or settings.")
     ] = None,
     sheet: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Which sheet, or the number of one table among several.")
+        str | None, typer.Option(metavar="NAME", help="Which sheets, or the numbers of tables among several.")
     ] = None,
     encoding: Annotated[
         str | None, typer.Option(metavar="NAME", help="A text file's encoding, if guessed wrongly.")

@@ -17,6 +17,7 @@ from mmopt.experiments._scoring.budgets import Budgets
 from mmopt.experiments._scoring.comparing import compare_values
 from mmopt.experiments._scoring.scored_study import ScoredStudy
 from mmopt.experiments._tables.drafts import SHOW_LAYOUT, Adviser, rough_draft
+from mmopt.experiments._tables.joining import KEYS
 from mmopt.experiments._tables.layout.layout import ASSUMED, Layout, check_layout
 from mmopt.experiments._tables.layout.schema import as_list
 from mmopt.experiments._tables.options import Names, Options, Question, UnreadableTable, listed_names, listed_roles
@@ -94,7 +95,7 @@ def compare(
         only: "COLUMN=LABEL", to use only such rows.
         ignore: Columns, labels, sheets and files to leave out.
         keep: Columns and labels that hold results, though they look like summaries or settings.
-        sheet: Which sheet of a workbook, or the number of a table among several.
+        sheet: Which sheet of a workbook, or the number of a table among several. Commas separate several.
         encoding: The encoding of text files, if it is detected wrongly.
         decimal: "." or ",", if a number such as 1,234 leaves it in doubt.
         checkpoint: Which checkpoint or iteration to compare. The default is each run's last.
@@ -120,7 +121,7 @@ def compare(
     request = _Request(locals())
     reading, notes = request.read()
     values, lower = reading.values, reading.better == "lower"
-    table, naming = with_suite_names(values.table, suite, quoting=request.quotes)
+    table, naming = with_suite_names(values.table[[*KEYS, "value", "source"]], suite, quoting=request.quotes)
     accuracies = request.options.accuracies or values.accuracies
     quotation, quoting = quotation_for(request.against, table, values.quantity or metric or "", accuracies, lower)
     comparison = compare_values(

@@ -1,21 +1,27 @@
 """When a table raises questions: trying the advice, and drafting a layout from the likeliest answers."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+import pandas as pd
+
 from mmopt._errors import InputError
 from mmopt.experiments._tables.detection.headers import filled, is_word
 from mmopt.experiments._tables.files.grid import Grid
+from mmopt.experiments._tables.inference.unlabelled import only_fall
 from mmopt.experiments._tables.layout.addresses import Range, column_letters, format_spans
 from mmopt.experiments._tables.layout.comments import comments_on
 from mmopt.experiments._tables.layout.layout import Layout, settings_of
 from mmopt.experiments._tables.layout.printing import layout_text
 from mmopt.experiments._tables.layout.schema import Spec
-from mmopt.experiments._tables.numbers import is_numeric
+from mmopt.experiments._tables.numbers import Value, is_numeric, number_or_nan, numbers_in
 from mmopt.experiments._tables.options import Advice, Choice, OptionError, Options, Question
 from mmopt.experiments._tables.paths import TableFile
+from mmopt.experiments._tables.proposals.cec_matrices import is_named_as_matrix
 from mmopt.experiments._tables.reader import Reading
+from mmopt.experiments._tables.vocabulary import Role, role_of_names
 
 SHOW_LAYOUT = "edit the layout that --show-layout prints, and give it to --layout."
 _CELLS_TO_TRY = 400_000  # In all attempts together, which bounds the time that a message takes.
@@ -107,12 +113,15 @@ def _offer(draft: Draft) -> str:
 
 def rough_draft(files: list[TableFile], error: InputError) -> Layout:
     """A layout to start from, for files whose layout could not be inferred."""
-    places = [(file, grid) for file in files for grid in file.grids if _numeric_rows(grid)]
-    if not places:
+    grids = [(file, grid) for file in files for grid in file.grids]
+    for is_value in (is_numeric, _has_fraction):
+        if places := [(file, grid) for file, grid in grids if _numeric_rows(grid, is_value)]:
+            break
+    else:
         raise error
     shared: dict[str, tuple[Spec, Grid]] = {}
     for file, grid in places:
-        spec = _rough_table(grid)
+        spec = _rough_table(file, grid, is_value)
         shared.setdefault(repr(spec), ({"file": [], **spec}, grid))[0]["file"].append(file.key)
     tables = [spec | {"file": spec["file"] if spec["file"][1:] else spec["file"][0]} for spec, _ in shared.values()]
     questions = [f"{error} So this draft is only a start: check every line."]
@@ -121,37 +130,77 @@ def rough_draft(files: list[TableFile], error: InputError) -> Layout:
     )
 
 
-def _numeric_rows(grid: Grid) -> list[int]:
-    """The places of the first rows that have mostly numbers after their first cell."""
+def _has_fraction(cell: Value) -> bool:
+    """Whether a text such as "mean = 0.25" holds a value."""
+    return any("." in str(number) for number in numbers_in(cell))
+
+
+def _numeric_rows(grid: Grid, is_value: Callable[[Value], bool]) -> list[int]:
+    """The places of the first rows that have values after their first cell."""
     rows = enumerate(cells[1:] or cells for _, cells in grid.rows[:200])
-    return [k for k, cells in rows if any(map(is_numeric, cells)) and (k or not any(map(is_word, cells)))]
+    return [
+        k
+        for k, cells in rows
+        if any(map(is_value, cells)) and (k or all(is_value(cell) for cell in cells if is_word(cell)))
+    ]
 
 
-def _rough_table(grid: Grid) -> Spec:
+def _rough_table(file: TableFile, grid: Grid, is_value: Callable[[Value], bool]) -> Spec:
     """The first row of numbers says which columns hold values, and the row above it is the header."""
-    first = _numeric_rows(grid)[0]
+    first = _numeric_rows(grid, is_value)[0]
+    kinds = [list(map(is_value, cells)) for _, cells in grid.rows[:2]]
+    if first == 1 and kinds[0] == kinds[1]:  # A log has words in every line, and no header.
+        first = 0
     (number, cells), width = grid.rows[first], max(len(cells) for _, cells in grid.rows)
-    values = [c for c, cell in enumerate(cells) if is_numeric(cell)]
-    labels = [f"column {column_letters(c)}" for c, cell in enumerate(cells) if is_word(cell)]
+    values = [c for c, cell in enumerate(cells) if is_value(cell)]
+    labels = [c for c, cell in enumerate(cells) if is_word(cell) and c not in values]
     spec: Spec = {"sheet": grid.sheet or grid.number} if grid.sheet or grid.number else {}
     spec["value_columns"] = format_spans(values, of_columns=True)
+    if is_value is _has_fraction:
+        spec["number_in_cell"] = 1
     if not first or filled(grid.rows[first - 1][1]) < len(values) - 1:
-        return spec | {"range": f"A{number}:"} | _roles_without_header(grid, labels, values)
-    header = grid.rows[first - 1][0]
+        return spec | {"range": f"A{number}:"} | _roles_without_header(file, grid, labels, values)
+    header, sources = grid.rows[first - 1][0], list(map(_column, labels))
     spec["range"] = str(Range(header, 0, grid.rows[-1][0], width - 1))
-    problem = labels[0] if len(labels) == 1 else labels or "row number"
+    problem = sources[0] if len(sources) == 1 else sources or "row number"
     return spec | {"header_rows": str(header), "algorithm": f"row {header}", "problem": problem}
 
 
-def _roles_without_header(grid: Grid, labels: list[str], values: list[int]) -> Spec:
+def _column(index: int) -> str:
+    return f"column {column_letters(index)}"
+
+
+def _roles_without_header(file: TableFile, grid: Grid, labels: list[int], values: list[int]) -> Spec:
     if len(labels) > 1:
-        last = column_letters(values[-1])
-        return {"algorithm": labels[0], "problem": labels[1], "run": "row number", "value_columns": last}
-    name = "sheet" if grid.sheet and not grid.sheet.startswith("Sheet") else "file"
-    if len(values) > 1 or labels:
-        return {"algorithm": name, "problem": labels[0] if labels else "row number", "run": "column number"}
-    if "_" not in grid.stem:
-        return {"algorithm": name, "problem": {"text": "the problem"}, "run": "row number"}
-    # One column in a file such as Ant_F1.txt holds runs.
-    algorithm, problem = ({"from": "file", "pattern": pattern} for pattern in ("^(.*?)_", "_(.*)$"))
-    return {"algorithm": algorithm, "problem": problem, "run": "row number"}
+        named = {"algorithm": _column(labels[0]), "problem": _column(labels[1])}
+        return named | {"run": "row number", "value_columns": column_letters(values[-1])}
+    on_sheet = grid.sheet and not grid.sheet.startswith("Sheet")
+    name = "sheet" if on_sheet else "folder" if file.labels.algorithm else "file"
+    if labels and role_of_names([grid.sheet if on_sheet else grid.stem]) is Role.PROBLEM:
+        return {"algorithm": _column(labels[0]), "problem": "sheet" if on_sheet else "file", "run": "column number"}
+    if labels and len(values) == 2:
+        summary = {"statistic": {"across": ["mean", "std"]}, "only": {"statistic": "mean"}}
+        return {"algorithm": name, "problem": _column(labels[0]), **summary}
+    if labels:
+        return {"algorithm": name, "problem": _column(labels[0]), "run": "column number"}
+    if only_fall(pd.DataFrame([list(map(number_or_nan, cells)) for _, cells in grid.rows[-200:]])):
+        return _names_in_path(file, grid) | {"run": "column number", "checkpoint": "row number"}
+    if len(values) > 1 and is_named_as_matrix(grid):
+        return _names_in_path(file, grid) | {"run": "row number", "value_columns": column_letters(values[-1])}
+    if len(values) > 1:
+        return {"algorithm": name, "problem": "row number", "run": "column number"}
+    return _names_in_path(file, grid) | {"run": "row number"}
+
+
+def _names_in_path(file: TableFile, grid: Grid) -> Spec:
+    """The algorithm and the problem of a file that has only one of each."""
+    if file.labels.algorithm and file.labels.problem:  # jMetal writes Ant/ZDT1/IGD.
+        return {"algorithm": {"from": "path", "pattern": "([^/]+)/[^/]+/[^/]+$"}, "problem": "folder"}
+    if file.labels.algorithm:
+        return {"algorithm": "folder", "problem": "file"}
+    if not re.search(r"_|-[Ff]?\d", grid.stem):
+        return {"algorithm": "file", "problem": "folder" if file.labels.problem else {"text": "the problem"}}
+    # The problem begins at a function's number, as in L_SHADE_F1_10, or else after the first underscore.
+    start = r"[_-](?=[Ff]?\d)" if re.search(r"[_-][Ff]?\d", grid.stem) else "_"
+    algorithm, problem = ({"from": "file", "pattern": pattern} for pattern in (f"^(.*?){start}", f"{start}(.*)$"))
+    return {"algorithm": algorithm, "problem": problem}

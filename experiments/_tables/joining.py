@@ -22,7 +22,7 @@ def join(tables: list[Values], drop_missing: bool) -> Values:
         _refuse_overlap(tables, table, drop_missing)
     name = listed(list(dict.fromkeys(values.name for values in tables)), 3)
     texts = list(dict.fromkeys(text for values in tables for text in values.texts))
-    return Values(name, table[[*KEYS, "value", "source"]], quantity, direction, accuracies, notes, texts)
+    return Values(name, table.drop(columns="origin"), quantity, direction, accuracies, notes, texts)
 
 
 def _merged_notes(tables: list[Values]) -> list[str]:

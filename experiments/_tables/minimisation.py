@@ -53,7 +53,8 @@ def sign_of_minimisation(values: Values) -> str:
         return sign
     if _look_like_shares(numbers / 100) and np.median(numbers) >= _USUAL_PERCENTAGE:
         return ""
-    return _sign_in_numbers(numbers, with_exponents, problems)
+    curves = "convergence curves mostly show a minimised value" if "checkpoint" in values.table else ""
+    return _sign_in_numbers(numbers, with_exponents, problems) or curves
 
 
 def _are_clearly_shares(numbers: Floats, with_percent_sign: bool) -> bool:

@@ -3,6 +3,7 @@
 import functools
 import math
 import re
+import statistics
 import unicodedata
 from collections.abc import Callable, Sequence
 from decimal import Decimal
@@ -34,6 +35,8 @@ _NUMERIC = re.compile(
 )
 # This is how Python prints NumPy's numbers and arrays of one. A whole number in brackets may be a citation.
 _WRAPPED = re.compile(r"(?:np\.float\d+|tensor|array)\(\[?([-+.\de]+)\]?\)|\[ ?(-?\d+[.e][-+.\de]*) ?\]")
+# A comma between digits stays in the number, where it is judged as a decimal mark. The 1 of F1 is no number.
+_IN_TEXT = re.compile(r"(?<![\w.])[-+]?(?:\.?\d+(?:[.,]\d+)*\.?(?:e[-+]?\d+)?%?|(?:inf|nan)\b)", re.IGNORECASE)
 _DIVISORS = {"%": 100, "ms": 1000, "μs": 10**6, "us": 10**6}  # Times are read in seconds.
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
@@ -77,6 +80,30 @@ def two_numbers(cell: Value, brackets: bool) -> tuple[str, str] | None:
         if match and is_number(match[1]) and (is_number(match[2]) or is_blank(match[2])):
             return match[1], match[2]
     return None
+
+
+def numbers_in(cell: Value) -> Sequence[Value]:
+    """The numbers in a cell such as "0.9/0.6", "[0.1, 0.2]" or "best: 0.1, mean: 0.2"."""
+    if pair := two_numbers(cell, brackets=True):
+        return pair
+    found = _IN_TEXT.findall(_with_plain_powers(_in_plain_letters(str(cell))).replace("+/-", "±").replace("+-", "±"))
+    return [cell, *found[1:]] if is_number(cell) else found
+
+
+def nth_numbers(cells: Sequence[Value], place: int) -> list[Value]:
+    """One of the `numbers_in` each cell, counted from 1.
+
+    A text with more or fewer numbers than most stays as it is, so that a message names it.
+    """
+    found = list(map(numbers_in, cells))
+    usual = statistics.mode([len(numbers) for numbers in found if numbers] or [0])
+    picked = list[Value]()
+    for cell, numbers in zip(cells, found, strict=True):
+        if len(numbers) == usual >= place:
+            picked.append(numbers[place - 1])
+        else:
+            picked.append("" if place > 1 and is_number(cell) else cell)
+    return picked
 
 
 def number_or_nan(cell: Value) -> float:
@@ -136,15 +163,23 @@ def _match(cell: str) -> re.Match[str] | None:
         return None
     if wrapped := _WRAPPED.fullmatch(cell):
         cell = wrapped[1] or wrapped[2]
-    if not cell.isascii():  # Full-width digits are digits, but a raised one is a footnote or a power.
-        cell = re.sub(r"(?<=10)[⁺⁻]?[⁰¹²³⁴-⁹]+", lambda power: "^" + power[0].translate(_RAISED), cell)
-        if any(unicodedata.category(letter) == "No" for letter in cell):
-            return None
-        cell = "".join(letter for letter in cell if unicodedata.category(letter) not in ("So", "Mn")).strip()  # Medals.
-        cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
-    return _CELL.fullmatch(cell) or _CELL.fullmatch(
-        _POWER.sub(lambda power: "e" + (power[1] or power[2] or power[3]).replace(" ", ""), cell)
-    )
+    cell = _in_plain_letters(cell)
+    return _CELL.fullmatch(cell) or _CELL.fullmatch(_with_plain_powers(cell))
+
+
+def _in_plain_letters(text: str) -> str:
+    """Full-width digits are digits, but a raised one is a power or a footnote. With a footnote, nothing is left."""
+    if text.isascii():
+        return text
+    text = re.sub(r"(?<=10)[⁺⁻]?[⁰¹²³⁴-⁹]+", lambda power: "^" + power[0].translate(_RAISED), text)
+    if any(unicodedata.category(letter) == "No" for letter in text):
+        return ""
+    text = "".join(letter for letter in text if unicodedata.category(letter) not in ("So", "Mn")).strip()  # Medals.
+    return unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
+
+
+def _with_plain_powers(text: str) -> str:
+    return _POWER.sub(lambda power: "e" + (power[1] or power[2] or power[3]).replace(" ", ""), text)
 
 
 def _decimal_mark(digits: str) -> str:

@@ -18,6 +18,10 @@ class OptionError(InputError):
     """An option does not fit the table."""
 
 
+class NothingLeft(OptionError):
+    """The options leave out all of one table, which is no fault if there are others."""
+
+
 class UnreadableTable(InputError):
     """The layout of a table cannot be inferred, and no option would help."""
 
@@ -83,6 +87,10 @@ class Options:
     def keeps(self, *labels: str) -> bool:
         """Whether --keep has any of the labels."""
         return bool(self.keep) and self.lists(self.keep, *labels)
+
+    def sheets_among(self, names: Sequence[str]) -> list[str]:
+        """The names of sheets or tables in --sheet. Commas separate them, unless the whole text is one of `names`."""
+        return listed_names(self.sheet, names)
 
     def mentions(self, column: str) -> bool:
         """Whether an option gives the column a role, or picks from it."""

@@ -5,15 +5,16 @@ from dataclasses import dataclass, field, replace
 
 from mmopt._errors import InputError
 from mmopt.experiments._io.messages import listed
+from mmopt.experiments._tables.checks import check_equal_checkpoints, check_no_mean_among_runs
 from mmopt.experiments._tables.files.grid import Grid
-from mmopt.experiments._tables.inference.requests import NothingLeft
 from mmopt.experiments._tables.joining import KEYS, join
 from mmopt.experiments._tables.layout.comments import comments_on
 from mmopt.experiments._tables.layout.layout import ASSUMED, Layout
 from mmopt.experiments._tables.layout.schema import Spec, as_list
 from mmopt.experiments._tables.minimisation import sign_of_minimisation, which_way
-from mmopt.experiments._tables.options import OptionError, Options, flag, is_same, plain
+from mmopt.experiments._tables.options import NothingLeft, OptionError, Options, flag, is_same, plain
 from mmopt.experiments._tables.paths import TableFile
+from mmopt.experiments._tables.proposals.cec_matrices import is_bare_matrix, is_named_as_matrix
 from mmopt.experiments._tables.proposals.proposal import Proposal, check_numbered_files, with_dimensions
 from mmopt.experiments._tables.proposals.whole_file import NoTable, propose_for_file
 from mmopt.experiments._tables.values import Direction, Values
@@ -75,8 +76,17 @@ def read_sources(sources: list[Source], options: Options, layout: Layout | None)
     options.matched.update(ignored)
     _check_layout_ignore(layout, ignored)
     joined = join([replace(own, direction=Direction()) for own in parts] if better else parts, options.drop_missing)
+    if layout is None:
+        _check_joined(joined, tables, options)
     better = _settled_direction(joined, better, options, layout is not None, notes)
     return Reading(joined, better, [*joined.notes, *notes], tables, ignored, options.decimal)
+
+
+def _check_joined(joined: Values, tables: Sequence[Table], options: Options) -> None:
+    if not options.checkpoint:
+        check_equal_checkpoints(joined)
+    if any(table.spec.get("run") in ("row number", "column number") for table in tables):
+        check_no_mean_among_runs(joined, options)
 
 
 def _stated_direction(layout: Layout, tables: list[WrittenTable]) -> str:
@@ -97,26 +107,35 @@ def _named_results(sources: list[Source], tables: Sequence[Table], ignore: list[
 
 
 def _inferred(files: list[TableFile], options: Options, notes: list[str]) -> list[Proposal]:
-    proposals, empty, nothing_left = list[Proposal](), list[str](), None
-    for file in files:
-        if _is_ignored(file, options):
-            continue
+    proposals, empty, errors = list[Proposal](), list[str](), list[InputError]()
+    for file in _without_extras([file for file in files if not _is_ignored(file, options)], notes):
         try:
             proposals += propose_for_file(file, options)
         except NothingLeft as error:
-            nothing_left = error
-        except NoTable:
+            errors.insert(0, error)
+        except NoTable as error:
             if not file.in_folder:
                 raise
             empty.append(file.key)
-    if nothing_left and not proposals:
-        raise nothing_left
+            errors.append(error)
+    if errors and not proposals:
+        raise errors[0]
     if empty:
         notes.append(f"Passed over {listed(empty)}, in which no table of results was found.")
     if sized := with_dimensions(proposals, options):
         notes.append("The problems come in several dimensions, each of which counts as a problem.")
     check_numbered_files(sized or proposals)
     return sized or proposals
+
+
+def _without_extras(files: list[TableFile], notes: list[str]) -> list[TableFile]:
+    """An entry to a CEC competition often has summaries and timings in the folder of its matrices."""
+    found = [(file, file.path.parent) for file in files if file.in_folder and file.path]
+    folders = {folder for file, folder in found if any(map(is_bare_matrix, file.grids))}
+    extras = [file.key for file, folder in found if folder in folders and not any(map(is_named_as_matrix, file.grids))]
+    if extras:
+        notes.append(f"Passed over {listed(extras)}, and read the matrices of the CEC competitions in the same folder.")
+    return [file for file in files if file.key not in extras]
 
 
 def _is_ignored(file: TableFile, options: Options) -> bool:

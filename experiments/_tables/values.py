@@ -22,7 +22,7 @@ class Values:
 
     Attributes:
         name: What messages call the source.
-        table: algorithm, problem, run (None for a mean), value, and a source for messages.
+        table: algorithm, problem, run (None for a mean), value, a source for messages, and perhaps a checkpoint.
         texts: The header, the titles and a few cells, which may hint at the direction.
         overlap_choices: What to advise if another source has the same algorithms and problems: under "folder" if
             that has the same `stem`, and else under "file".

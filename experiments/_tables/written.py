@@ -15,7 +15,7 @@ from mmopt.experiments._tables.layout.layout import Layout
 from mmopt.experiments._tables.layout.notes import selection_notes
 from mmopt.experiments._tables.layout.schema import Spec, as_list
 from mmopt.experiments._tables.numbers import is_numeric
-from mmopt.experiments._tables.options import OptionError, Options, is_same
+from mmopt.experiments._tables.options import OptionError, Options, is_same, plain
 from mmopt.experiments._tables.paths import TableFile
 from mmopt.experiments._tables.proposals.quantity import Named, better_by_name, named_by_option
 from mmopt.experiments._tables.values import Direction, Values
@@ -46,11 +46,11 @@ def read_by_layout(file: TableFile, layout: Layout, options: Options) -> list[Wr
     places = [(spec, grid) for spec in _tables_of(file, layout) for grid in _grids_of(file, spec)]
     if options.sheet is not None:
         names = [grid.sheet or grid.number for _, grid in places]
-        chosen = [place for place, name in zip(places, names, strict=True) if is_same(options.sheet, name)]
-        if any(names) and not chosen:
-            raise OptionError(
-                f"The layout has no table on a sheet {options.sheet!r}.{nearest_spelling(options.sheet, names)}"
-            )
+        wanted = options.sheets_among(names)
+        for sheet in wanted if any(names) else ():
+            if plain(sheet) not in map(plain, names):
+                raise OptionError(f"The layout has no table on a sheet {sheet!r}.{nearest_spelling(sheet, names)}")
+        chosen = [place for place, name in zip(places, names, strict=True) if plain(name) in map(plain, wanted)]
         places = chosen or places
     return [_read(file, grid, spec, layout, options, len(places) == 1) for spec, grid in places]
 

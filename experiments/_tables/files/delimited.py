@@ -14,6 +14,7 @@ from mmopt.experiments._tables.files.grid import Row, trimmed_rows
 
 _DELIMITERS = "\t;,|"
 _SAMPLE = 200_000  # Characters by which the delimiter is chosen.
+_SPACED_FRACTIONS = re.compile(r"\d,\d+([eE][-+]?\d+)? +-?\d+,\d")  # As in "0,5 1,5".
 _QUOTED_CELL = re.compile(r'(?<=[\t;,|])"[^"]*"(?=[\t;,|\n])')
 
 
@@ -40,7 +41,8 @@ def _with_delimiter(text: str) -> tuple[str, str]:
     # The lines of a quoted cell, such as an array that NumPy printed, are no rows.
     start = _QUOTED_CELL.sub(lambda cell: '""' if "\n" in cell[0] else cell[0], text[:_SAMPLE])
     delimiter = max(_DELIMITERS, key=lambda candidate: _regularity(start, candidate))
-    if 2 * _regularity(start, delimiter) < max(_regularity(start.replace("\t", " "), " "), 1):
+    decimal_commas = delimiter == "," and _SPACED_FRACTIONS.search(start) and not re.search(r"\D,|,\D", start)
+    if decimal_commas or 2 * _regularity(start, delimiter) < max(_regularity(start.replace("\t", " "), " "), 1):
         return _aligned(text.replace("\t", "  "))
     return text, delimiter
 

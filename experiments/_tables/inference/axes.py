@@ -1,10 +1,14 @@
-"""A table's two axes, and the factors that label the rows or the columns of each."""
+"""A table's two axes, the factors that label the rows or the columns of each, and what the options leave of them."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
+from mmopt.experiments._io.messages import listed
+from mmopt.experiments._tables.detection.blocks import Block
 from mmopt.experiments._tables.labels import Label, dimension_in
+from mmopt.experiments._tables.layout.filters import matching
 from mmopt.experiments._tables.layout.region import fill_forward
+from mmopt.experiments._tables.options import NothingLeft, Options, find
 from mmopt.experiments._tables.vocabulary import DIMENSION, Role, is_among
 
 HEADER = "the header"  # The name of each factor in the header.
@@ -141,3 +145,37 @@ def fill_merged(labels: Sequence[str]) -> list[str]:
         if places[0] < span and places == list(range(places[0], len(labels), span)):
             return [labels[k] for k in places for _ in range(span)] + [""] * (len(labels) % span)
     return fill_forward(labels)
+
+
+def wants_virtual(name: str, block: Block, options: Options) -> bool:
+    """Whether an option names a virtual column such as "file", and no real one is called so."""
+    return options.mentions(name) and not find(name, block.column_titles)
+
+
+def virtual_factor(name: str, labels: list[str], options: Options) -> Factor:
+    """A factor that is no column of the file."""
+    role = options.role_given(name)
+    return Factor(name, labels, role, given=role is not None, metadata=name != "section")
+
+
+def requested(block: Block, axis: Axis, options: Options) -> Axis:
+    """The members that --only and --ignore leave."""
+    for k in range(len(axis.factors) if options.only or options.ignore else 0):
+        factor = axis.factors[k]
+        wanted = _wanted_labels(block, factor, options)
+        unwanted = set(filter(options.ignores, set(factor.labels)))
+        if unwanted:
+            block.notes.append(f"left out {listed(sorted(map(repr, unwanted)))}, as asked")
+        if wanted:
+            block.notes.append(f"used only {factor.name} {listed(sorted(wanted))}, as asked")
+        kept = (wanted or set(factor.labels)) - unwanted
+        axis = axis.where(label in kept for label in factor.labels)
+        if not axis.members:
+            raise NothingLeft(f"--ignore and --only leave nothing of {block.name}. Leave out less.")
+    return axis
+
+
+def _wanted_labels(block: Block, factor: Factor, options: Options) -> set[str]:
+    choices = [choice for choice in options.only if find(choice.partition("=")[0], [factor.name])]
+    options.matched.update(choices)
+    return matching(block.name, factor.name, [choice.partition("=")[2] for choice in choices], factor.labels)

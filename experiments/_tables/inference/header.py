@@ -5,10 +5,19 @@ from dataclasses import dataclass, field, replace
 
 from mmopt.experiments._io.messages import listed
 from mmopt.experiments._tables.detection.blocks import Block
-from mmopt.experiments._tables.inference.axes import HEADER, Axis, Factor, factors_of, fill_merged
+from mmopt.experiments._tables.inference.axes import (
+    HEADER,
+    Axis,
+    Factor,
+    NothingLeft,
+    factors_of,
+    fill_merged,
+    requested,
+    virtual_factor,
+    wants_virtual,
+)
 from mmopt.experiments._tables.inference.columns import no_such_column
 from mmopt.experiments._tables.inference.header_rows import holds_measures, parse_names
-from mmopt.experiments._tables.inference.requests import NothingLeft, requested, virtual_factor, wants_virtual
 from mmopt.experiments._tables.labels import Label, accuracy_in, as_measures, parse_measure, statistic_in, without_pair
 from mmopt.experiments._tables.layout.region import places_in_groups
 from mmopt.experiments._tables.numbers import is_deviation, is_number, is_whole

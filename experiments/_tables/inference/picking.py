@@ -10,6 +10,7 @@ from mmopt._errors import nearest_spelling
 from mmopt.experiments._io.messages import listed
 from mmopt.experiments._tables.detection.blocks import Block
 from mmopt.experiments._tables.inference.axes import HEADER, Axis
+from mmopt.experiments._tables.inference.unlabelled import values_in
 from mmopt.experiments._tables.layout.filters import LAST, checkpoint_number, last_checkpoints, matching
 from mmopt.experiments._tables.layout.notes import accuracies_note, checkpoints_note
 from mmopt.experiments._tables.numbers import number_or_nan
@@ -149,7 +150,7 @@ def _steps(block: Block, down: Axis, across: Axis, in_header: bool) -> tuple[int
     rows, columns = (
         (down.members[:10], across.members) if in_header else (down.members[:_MOST_CHECKED], across.members[:10])
     )
-    values = np.reshape(list(map(number_or_nan, block.cells(rows, columns))), (len(rows), len(columns)))
+    values = values_in(block, rows, columns).to_numpy()
     values = values.T if in_header else values
     order = np.argsort(list(map(checkpoint_number, axis.labels(CHECKPOINT)[: len(values)])), kind="stable")
     groups = np.array(axis.groups(axis.known(but=CHECKPOINT)))

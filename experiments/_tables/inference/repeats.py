@@ -14,9 +14,10 @@ from mmopt.experiments._io.messages import listed
 from mmopt.experiments._tables.detection.blocks import Block
 from mmopt.experiments._tables.inference.axes import Axis, Factor, has, qualified, splits
 from mmopt.experiments._tables.inference.rows import Rows
+from mmopt.experiments._tables.inference.unlabelled import check_repeats_are_runs, check_rows_are_problems
 from mmopt.experiments._tables.labels import dimension_in, parse_measure
 from mmopt.experiments._tables.layout.region import places_in_groups
-from mmopt.experiments._tables.numbers import is_number, is_whole, number_or_nan
+from mmopt.experiments._tables.numbers import is_number, is_whole
 from mmopt.experiments._tables.options import Choice, Options, Question, flag
 from mmopt.experiments._tables.vocabulary import (
     CHECKPOINT,
@@ -33,7 +34,6 @@ from mmopt.experiments._tables.vocabulary import (
 
 ALGORITHM, PROBLEM, RUN = Role.ALGORITHM, Role.PROBLEM, Role.RUN
 _FEWEST_RUNS = 5  # Fewer rows with one label in a paper's table may as well be a mean, a deviation and so on.
-_SHORTEST_CURVE = 8  # Rows. Fewer may fall steadily by chance.
 _INSTANCE = word_set("headers", "instance")
 
 
@@ -62,8 +62,7 @@ def tell_rows_apart(
     down = _with_checkpoints(_with_qualifiers(down, across), numbers)
     numbers = [factor for factor in numbers if factor.name not in down.column_names(Role.CHECKPOINT)]
     bare = not down.known() and not has(PROBLEM, across)
-    if not down.known():
-        _check_no_curve(block, down, across)
+    check_rows_are_problems(block, down, across)
     if bare and (serial := next(filter(_is_serial, down.factors), None)):
         return down.with_role(serial, PROBLEM)
     grouping = _Grouping(down)
@@ -75,6 +74,7 @@ def tell_rows_apart(
         return down  # The statistics name a repeat, with the remedy.
     if not _are_runs(block, down, across, grouping, rows):
         raise _what_are_repeats(block, down, grouping)
+    check_repeats_are_runs(block, down, across, grouping.rows)
     block.notes.append("no column numbers the runs, so repeated rows are taken as runs")
     return down.having(Factor("row", places_in_groups(grouping.rows), RUN))
 
@@ -176,22 +176,6 @@ def _with_checkpoints(down: Axis, numbers: list[Factor]) -> Axis:
         if (crossed and max(groups) > 0) or ((crossed or in_runs) and _rises(factor, groups)):
             return down.without(factor).having(replace(factor, role=Role.CHECKPOINT))
     return down
-
-
-def _check_no_curve(block: Block, down: Axis, across: Axis) -> None:
-    """Rows without labels, down which every column falls, are more likely iterations than problems or runs."""
-    if len(down.members) < _SHORTEST_CURVE:
-        return
-    columns = across.members[:20]
-    values = np.reshape(list(map(number_or_nan, block.cells(down.members[:200], columns))), (-1, len(columns)))
-    if (values[1:] <= values[:-1]).all() and (values[-1] < values[0]).all():
-        raise Question(
-            block.name,
-            "no column says what the rows are, and the values only fall from each row to the next.",
-            (flag("checkpoint-column", "row"), "if the rows are iterations"),
-            (flag("run-column", "row"), "if they are runs"),
-            (flag("problem-column", "row"), "if they are problems"),
-        )
 
 
 def _with_numbered_problems(block: Block, down: Axis, across: Axis) -> Axis:

@@ -6,6 +6,7 @@ from mmopt.experiments._io.messages import listed
 from mmopt.experiments._tables.detection.blocks import Block
 from mmopt.experiments._tables.detection.headers import is_counting
 from mmopt.experiments._tables.inference.axes import HEADER, IN_LABELS, Axis, Factor, factors_of, has, splits
+from mmopt.experiments._tables.inference.unlabelled import fall_across
 from mmopt.experiments._tables.labels import are_numbered_series, as_measures, shape
 from mmopt.experiments._tables.numbers import is_whole
 from mmopt.experiments._tables.options import Choice, Question, flag
@@ -126,6 +127,8 @@ def _role_across(block: Block, down: Axis, across: Axis, name: Factor) -> Role:
 
 def _role_of_numbers(block: Block, down: Axis, across: Axis, name: Factor, missing: list[Role]) -> Role:
     counting = is_counting([str(int(float(label))) for label in dict.fromkeys(name.labels)])
+    if counting and fall_across(block, down, across):
+        raise _what_is_across(block, across, name, [Role.CHECKPOINT, RUN, *missing])
     if counting and not missing and not has(RUN, down):
         return RUN
     if missing == [PROBLEM] and (has(RUN, down, across) or not counting):

@@ -9,10 +9,17 @@ from typing import NamedTuple
 from mmopt._errors import InputError
 from mmopt.experiments._io.messages import listed
 from mmopt.experiments._tables.detection.blocks import Block
-from mmopt.experiments._tables.inference.axes import Axis, Factor, factors_of, fill_merged
+from mmopt.experiments._tables.inference.axes import (
+    Axis,
+    Factor,
+    factors_of,
+    fill_merged,
+    requested,
+    virtual_factor,
+    wants_virtual,
+)
 from mmopt.experiments._tables.inference.columns import Columns, Use
 from mmopt.experiments._tables.inference.extra_rows import summary_rows, without_deviations
-from mmopt.experiments._tables.inference.requests import requested, virtual_factor, wants_virtual
 from mmopt.experiments._tables.labels import (
     Label,
     accuracy_in,

@@ -18,12 +18,11 @@ from mmopt.experiments._tables.inference.picking import (
 )
 from mmopt.experiments._tables.inference.quantities import pick_quantity
 from mmopt.experiments._tables.inference.repeats import check_columns_differ, tell_rows_apart
-from mmopt.experiments._tables.inference.requests import NothingLeft
 from mmopt.experiments._tables.inference.roles import assign_roles
 from mmopt.experiments._tables.inference.rows import Rows, label_rows
 from mmopt.experiments._tables.labels import DIMENSION_TEXT, pair_in, quantity_key
 from mmopt.experiments._tables.numbers import as_name, is_blank, two_numbers
-from mmopt.experiments._tables.options import Options, UnreadableTable, ask_which, find
+from mmopt.experiments._tables.options import NothingLeft, Options, UnreadableTable, ask_which, find
 from mmopt.experiments._tables.vocabulary import STATISTIC_OF, Role, key, known_quantity, quantities_in
 
 _PLACES = {

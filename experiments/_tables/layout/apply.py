@@ -13,7 +13,7 @@ from mmopt.experiments._tables.layout.addresses import column_letters
 from mmopt.experiments._tables.layout.filters import Selection, select
 from mmopt.experiments._tables.layout.region import Region
 from mmopt.experiments._tables.layout.schema import Kind, Spec, parse_table
-from mmopt.experiments._tables.numbers import Value, is_deviation, number_or_nan, parse_numbers, two_numbers
+from mmopt.experiments._tables.numbers import Value, is_deviation, nth_numbers, number_or_nan, parse_numbers
 from mmopt.experiments._tables.options import ask_which
 from mmopt.experiments._tables.vocabulary import Role
 
@@ -23,8 +23,8 @@ class Applied:
     """A table as its layout reads it.
 
     Attributes:
-        cells: A row for each cell, in the order of reading: algorithm, problem, run (None for a mean), value, and a
-            source for messages.
+        cells: A row for each cell, in the order of reading: algorithm, problem, run (None for a mean), value, a
+            source for messages, and the checkpoint if there is one.
         table: The same after the mean over the accuracies.
     """
 
@@ -60,6 +60,8 @@ def read_selection(region: Region, selection: Selection, decimal: str | None) ->
     sources = np.full(len(cells), region.grid.name, object)
     sources[faulty] = [place(position) for position in faulty.tolist()]
     cells["source"] = sources
+    if (checkpoints := selection.distinct(Role.CHECKPOINT)) and all(checkpoints):
+        cells["checkpoint"] = _labels(region, selection, Role.CHECKPOINT)
     table = _mean_over_accuracies(region.grid.name, cells) if len(accuracies) > 1 else cells
     return Applied(region, selection, cells, table, list(map(number_or_nan, accuracies)))
 
@@ -71,8 +73,8 @@ def _cells(region: Region, selection: Selection) -> list[Value]:
         own = region.cells[row]
         own = own if len(own) >= width else own + [""] * (width - len(own))
         cells += [own[column] for column in columns]
-    if half := region.layout.number_in_cell:
-        cells = [(two_numbers(cell, brackets=True) or (cell, ""))[half - 1] for cell in cells]
+    if place := region.layout.number_in_cell:
+        cells = nth_numbers(cells, place)
     if Role.STATISTIC in region.layout.labels:
         cells = [str(cell).strip("(±) ") if is_deviation(cell) else cell for cell in cells]
     return cells

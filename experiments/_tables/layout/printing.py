@@ -25,7 +25,7 @@ _MEANINGS = {
     "better": '"lower" or "higher"',
     "quantity": "What captions call the values",
     "ignore": "Labels to leave out of every table",
-    "number_in_cell": "Which of the two numbers in each cell",
+    "number_in_cell": "Which of the numbers in each cell",
 }
 
 

@@ -122,8 +122,8 @@ def parse_table(spec: Spec) -> TableLayout:
                 f'it does not say where the {role}s are named. Add a line such as {role} = "row 1", '
                 f'{role} = "column A", {role} = "file" or {role} = {{ text = "Name" }}.'
             )
-    if spec.get("number_in_cell", 1) not in (1, 2):
-        raise InputError(f"number_in_cell must be 1 or 2, not {spec['number_in_cell']!r}.")
+    if spec.get("number_in_cell", 1) not in range(1, 1000):
+        raise InputError(f"number_in_cell must be 1, 2, 3 or the like, not {spec['number_in_cell']!r}.")
     return TableLayout(
         parsed("range", parse_range, Range()),
         parsed("header_rows", parse_spans, Spans(), False),

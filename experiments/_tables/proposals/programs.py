@@ -39,14 +39,14 @@ class _Format(NamedTuple):
 
 def propose_for_program(file: TableFile, grids: list[Grid], options: Options) -> list[Proposal]:
     """A proposal for each grid, if a known program wrote them all. Otherwise the list is empty."""
-    found = [_cec_matrix(grid, file) or _with_header(grid, options) for grid in grids]
+    found = [_cec_matrix(grid, file, options) or _with_header(grid, options) for grid in grids]
     if not all(found):
         return []
     return [_proposal(file, grid, own, len(grids) > 1, options) for grid, own in zip(grids, found, strict=True) if own]
 
 
-def _cec_matrix(grid: Grid, file: TableFile) -> _Format | None:
-    matrix = find_matrix(grid, named_by_folder=bool(file.labels.algorithm))
+def _cec_matrix(grid: Grid, file: TableFile, options: Options) -> _Format | None:
+    matrix = find_matrix(grid, named_by_folder=bool(file.labels.algorithm), runs_given=Role.RUN in options.columns)
     return matrix and _Format(
         f"a matrix of the CEC competitions, with {matrix.shape}", matrix.spec, "error", matrix.dimension
     )

@@ -7,12 +7,12 @@ from dataclasses import replace
 from mmopt._errors import InputError, nearest_spelling
 from mmopt.experiments._tables.detection.blocks import Block, find_blocks
 from mmopt.experiments._tables.files.grid import Grid
-from mmopt.experiments._tables.inference.requests import NothingLeft
 from mmopt.experiments._tables.joining import KEYS, stacked
 from mmopt.experiments._tables.labels import is_one_quantity, quantity_key, statistic_in
 from mmopt.experiments._tables.layout.addresses import Range
 from mmopt.experiments._tables.options import (
     Choice,
+    NothingLeft,
     OptionError,
     Options,
     Question,
@@ -33,7 +33,7 @@ class NoTable(UnreadableTable):
 
 def propose_for_file(file: TableFile, options: Options) -> list[Proposal]:
     """The proposals for the tables that are to be read."""
-    if found := propose_for_program(file, _grids_wanted(file, options.sheet), options):
+    if found := propose_for_program(file, _grids_wanted(file, options), options):
         return found
     name = file.grids[0].file if file.grids else file.key
     blocks = _chosen(name, _blocks(name, file.grids), options)
@@ -46,8 +46,9 @@ def propose_for_file(file: TableFile, options: Options) -> list[Proposal]:
     return proposals
 
 
-def _grids_wanted(file: TableFile, sheet: str | None) -> list[Grid]:
-    return [grid for grid in file.grids if grid.rows and (not (sheet and grid.sheet) or is_same(sheet, grid.sheet))]
+def _grids_wanted(file: TableFile, options: Options) -> list[Grid]:
+    wanted = list(map(plain, options.sheets_among([grid.sheet for grid in file.grids])))
+    return [grid for grid in file.grids if grid.rows and (not (wanted and grid.sheet) or plain(grid.sheet) in wanted)]
 
 
 def _check_parts_of_one(name: str, blocks: list[Block], proposals: list[Proposal], errors: list[InputError]) -> None:
@@ -86,8 +87,8 @@ def _blocks(name: str, grids: list[Grid]) -> list[Block]:
         raise errors[0]
     if not blocks:
         raise NoTable(
-            f"{name} holds no table of results. Expected a header, then either a row for each problem with a column "
-            "for each algorithm, or the columns algorithm, problem, run and value."
+            f"{name} holds no table of results with a number alone in each cell. Expected a header, then either a row "
+            "for each problem with a column for each algorithm, or the columns algorithm, problem, run and value."
         )
     blocks[0].notes += [f"passed over a table that cannot be read ({error})" for error in errors]
     sheets = Counter(block.grid.sheet for block in blocks)
@@ -99,7 +100,10 @@ def _blocks(name: str, grids: list[Grid]) -> list[Block]:
 def _chosen(name: str, blocks: list[Block], options: Options) -> list[Block]:
     """The tables that --sheet names, or else those whose titles name the metric."""
     if options.sheet is not None and (blocks[1:] or blocks[0].grid.sheet):
-        return _on_sheet(name, blocks, options.sheet)
+        wanted = options.sheets_among([block.grid.sheet for block in blocks]) or [options.sheet]
+        found = list(dict.fromkeys(block for sheet in wanted for block in _on_sheet(name, blocks, sheet)))
+        # A sheet that is read alone does not name an algorithm.
+        return [replace(own, sheet="") if own.sheet == own.grid.sheet and not wanted[1:] else own for own in found]
     if metric := options.metric:
         blocks = [block for block in blocks if is_same(metric, block.sheet) or _holds(block, metric)] or blocks
     return blocks
@@ -111,7 +115,7 @@ def _on_sheet(name: str, blocks: list[Block], sheet: str) -> list[Block]:
     if not found:
         names = [block.sheet or block.grid.sheet for block in blocks]
         raise OptionError(f"{name} has no table on a sheet {sheet!r}.{nearest_spelling(sheet, names)}")
-    return [replace(block, sheet="") if block.sheet == block.grid.sheet else block for block in found]
+    return found
 
 
 def _quantities(block: Block) -> set[str]:
@@ -155,6 +159,11 @@ def _which_table(name: str, blocks: list[Block], proposals: list[Proposal]) -> Q
         columns = proposals[0].columns
         complete = not proposals[0].implied_algorithm and (columns.problem or Role.PROBLEM in columns.across)
         choices = [*choices, *joining] if complete else [*joining, *choices]
+    headers = [str(block.header) for block in blocks]
+    usual, count = Counter(headers).most_common(1)[0]
+    if 1 < count < len(blocks):
+        alike = ",".join(block.sheet for block, header in zip(blocks, headers, strict=True) if header == usual)
+        choices.insert(0, (flag("sheet", alike), "for the tables that have the same header"))
     return Question(name, f"there are {len(blocks)} tables, which are not parts of one.", *choices)
 
 

@@ -1,6 +1,7 @@
 """The files that programs write, and folders of files."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from mmopt import InputError
@@ -30,19 +31,74 @@ def finals(result, problem):
     [
         lambda matrix: matrix,
         lambda matrix: matrix.T,
-        lambda matrix: matrix[-1:],
-        lambda matrix: matrix[-1:].T,
+        lambda matrix: np.column_stack([[1, 2, 3], matrix.T]),
+        lambda matrix: np.vstack([matrix, [0, 2e5, 1e5]]),
         lambda matrix: np.vstack([matrix, [2e5, 2e5, 1e5]]),
         lambda matrix: np.column_stack([[100, 1000, 10000], matrix]),
         lambda matrix: np.vstack([[0, 1, 2], matrix]),
     ],
-    ids=["plain", "transposed", "final row", "final column", "evaluations below", "evaluations beside", "numbered"],
+    ids=[
+        "plain",
+        "transposed",
+        "numbered rows",
+        "no evaluations",
+        "evaluations below",
+        "evaluations beside",
+        "numbered",
+    ],
 )
 def test_a_cec_matrix_gives_each_runs_last_error(write, shaped):
     paths = [write(f"{name}_{f}_10.txt", text_of(shaped(curves(name)))) for name in FINAL for f in (1, 2)]
     result = compare(paths)
     assert result.reading == "2 algorithms x 2 problems x 3 runs of error; lower is better"
     assert finals(result, "F2") == FINAL
+
+
+@pytest.mark.parametrize(("separator", "source"), [(" ", "column"), ("\n", "row")])
+def test_one_line_of_errors_is_runs_unless_it_is_short_enough_for_statistics(write, separator, source):
+    def paths(times):
+        return [write(f"{name}_2_10.txt", text_of([errors * times], separator)) for name, errors in FINAL.items()]
+
+    assert finals(compare(paths(3)), "F2") == {name: errors * 3 for name, errors in FINAL.items()}
+    with pytest.raises(InputError, match=f"may be runs, or else statistics.* --run-column {source}"):
+        compare(paths(1))
+    assert finals(compare(paths(1), run_column=source), "F2") == FINAL
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [lambda matrix: pd.DataFrame(matrix).to_csv(), lambda matrix: text_of(matrix).replace(".", ",")],
+    ids=["by pandas", "decimal commas"],
+)
+def test_a_cec_matrix_as_others_save_it(write, saved):
+    assert finals(compare([write(f"{name}_2_10.csv", saved(curves(name))) for name in FINAL]), "F2") == FINAL
+
+
+def test_an_error_beside_a_time_is_not_two_checkpoints(write):
+    with pytest.raises(InputError, match="do not show which are checkpoints"):
+        compare(write("Ant_1_10.txt", "310 0.2\n350 0.4\n320 0.3\n"))
+
+
+def test_summaries_beside_the_matrices_are_passed_over(write):
+    for name in FINAL:
+        write(f"{name}/{name}_2_10.txt", text_of(curves(name)))
+        write(f"{name}/Table_10D.txt", "Func,Best,Mean\n2,1,2\n")
+    result = compare(".")
+    assert finals(result, "F2") == FINAL
+    assert "Passed over Ant/Table_10D.txt and Bee/Table_10D.txt" in " ".join(result.notes)
+
+
+def test_files_that_end_at_different_checkpoints_are_asked_about(write):
+    paths = [write("Ant_2_10.txt", text_of(curves("Ant"))), write("Bee_2_10.txt", text_of(curves("Bee")[:2]))]
+    with pytest.raises(InputError, match=r"'Bee' ends at the checkpoint 2.*--checkpoint last.*--checkpoint 2 "):
+        compare(paths)
+    assert compare(paths, checkpoint=2).means.iloc[0].tolist() == [90.5, 70.5]
+    assert compare(paths, checkpoint="last").means.iloc[0].tolist() == [1.5, 70.5]
+
+
+def test_problems_may_have_different_last_checkpoints(write):
+    path = write("t.csv", "function,milestone,Ant,Bee\nF1,10,9,8\nF1,20,1,2\nF2,10,9,8\nF2,60,3,4\n")
+    assert compare(path).means.to_dict("list") == {"Ant": [1, 3], "Bee": [2, 4]}
 
 
 @pytest.mark.parametrize("pattern", ["{}/res_2_10.txt", "{}/F2_D10.txt", "{}_10D_F2.dat", "{0}/{0}_02_10.txt"])

@@ -146,6 +146,13 @@ def test_sheets_are_joined_only_if_they_are_parts_of_one_table(workbook, compare
     assert compare(indicators, metric="igd").ranks.tolist() == [2, 1]
 
 
+def test_the_tables_with_one_header_can_be_picked_together(workbook, compare_as_typed):
+    path = workbook(Settings="Parameter,Value\nNP,100\nCR,0.5\n", D10=FIRST, D30=SECOND)
+    assert follow(compare_as_typed, path, "--sheet D10,D30").ranks.to_dict() == RANKS
+    with pytest.raises(InputError, match="no table on a sheet 'D50'"):
+        compare(path, sheet="D10,D50")
+
+
 def test_notes_beside_a_sheets_table_are_passed_over_aloud(workbook):
     result = compare(workbook(Results=FIRST.replace("0.7\n", "0.7,,check this\n", 1)))
     assert (result.ranks.tolist(), "stands apart on the right" in result.notes[0]) == ([1, 2], True)
