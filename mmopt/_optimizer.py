@@ -3,6 +3,7 @@
 import abc
 import contextlib
 import inspect
+import os
 import random
 from collections.abc import Iterable, Iterator
 from typing import Any, ClassVar
@@ -172,7 +173,9 @@ def checked_search(optimizer: Optimizer, objective: Objective, rng: Rng) -> tupl
         x, _ = as_rows(solutions, objective.dimension, ContractError)
         check_points(x, lower, upper, ContractError)
     except ContractError as error:
-        raise ContractError(f"{optimizer.name}.search must return its solutions as rows. {error}") from None
+        raise ContractError(
+            f"{optimizer.name}.search{_definition_of(optimizer)} must return its solutions as rows. {error}"
+        ) from None
     if counts is None:
         return x.copy(), None
     counts = np.asarray(counts)
@@ -183,6 +186,14 @@ def checked_search(optimizer: Optimizer, objective: Objective, rng: Rng) -> tupl
             f"from 0 to the {objective.evaluations} evaluations spent. Return the rows alone, without values."
         )
     return x.copy(), counts.astype(np.int64)
+
+
+def _definition_of(optimizer: Optimizer) -> str:
+    """Where the user defined `search`. It has returned by now, so no traceback leads there."""
+    code = getattr(optimizer.search, "__code__", None)
+    if code is None or str(optimizer.search.__module__).startswith("mmopt."):
+        return ""
+    return f" ({os.path.basename(code.co_filename)}, line {code.co_firstlineno})"
 
 
 def require_usable_value(objective: Objective) -> None:

@@ -1,1 +1,1 @@
-"""The public classes and functions, which call the other rooms and are called by none of them."""
+"""The public classes and functions, which call the other subpackages and are called by none of them."""

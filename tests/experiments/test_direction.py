@@ -61,3 +61,12 @@ def test_a_study_hints_at_the_minimiser_alone(problem, tmp_path, capsys):
     Study(algorithms, [problem], runs=2, budget=500).run(tmp_path, jobs=1, report=False, progress=False)
     [hint] = [line for line in capsys.readouterr().err.splitlines() if "wrong direction" in line]
     assert "the solutions of Wrong are worse than" in hint
+
+
+def test_a_solution_outside_the_box_names_the_method_that_returned_it():
+    class Careless(mmopt.Optimizer):
+        def search(self, objective, rng):
+            return objective.upper + 1
+
+    line = Careless.search.__code__.co_firstlineno
+    assert f"(test_direction.py, line {line})" in check_optimizer(Careless())["bounds"]

@@ -27,32 +27,32 @@ def times_width(text: str, size: float, math: bool) -> float:
     return size * (sum(map(_ems, plain)) + _FORMULA_WIDTH * sum(map(len, formulas)))
 
 
-def wrap(text: str, room: float, width_of: Callable[[str], float], math: bool, longest: float = 0.0) -> list[str]:
-    """Lines that fit into `room`, broken at spaces and hyphens.
+def wrap(text: str, max_width: float, width_of: Callable[[str], float], math: bool, longest: float = 0.0) -> list[str]:
+    """Lines that fit into `max_width`, broken at spaces and hyphens.
 
     A word that is too wide keeps a line of its own up to the width `longest`, and beyond that it is cut.
     """
     lines = [""]
     for word in words(text, math):
-        if width_of(word) <= room:
+        if width_of(word) <= max_width:
             pieces = [word]
         else:
             syllables = re.findall(rf"(?:{_letter_pattern(math)})+?(?:[-_/](?=.)|$)", word)
-            pieces = [piece for part in syllables for piece in cut(part, max(room, longest), width_of, math)]
+            pieces = [piece for part in syllables for piece in cut(part, max(max_width, longest), width_of, math)]
         for k, piece in enumerate(pieces):
             longer = lines[-1] + piece if k or not lines[-1] else f"{lines[-1]} {piece}"
-            if lines[-1] and width_of(longer) > room:
+            if lines[-1] and width_of(longer) > max_width:
                 lines.append(piece)
             else:
                 lines[-1] = longer
     return lines
 
 
-def cut(word: str, room: float, width_of: Callable[[str], float], math: bool) -> list[str]:
-    """The word in pieces that fit into `room`. A formula is never cut."""
+def cut(word: str, max_width: float, width_of: Callable[[str], float], math: bool) -> list[str]:
+    """The word in pieces that fit into `max_width`. A formula is never cut."""
     pieces = [""]
     for letter in re.findall(_letter_pattern(math), word):
-        if pieces[-1] and width_of(pieces[-1] + letter) > room:
+        if pieces[-1] and width_of(pieces[-1] + letter) > max_width:
             pieces.append("")
         pieces[-1] += letter
     return pieces
