@@ -39,6 +39,7 @@ _FIRST_HOMES = {
     "mmopt._compiling.gate": "mmopt._gate",
     "mmopt._compiling.jit": "mmopt._jit",
     "mmopt._scores.counts": "mmopt._metrics",
+    "mmopt._solving.api": "mmopt._solving.front",
 }
 # An installed package with more source than this is not parsed, which would take seconds. Its comments then count.
 _MOST_LIBRARY_BYTES = 1_000_000
