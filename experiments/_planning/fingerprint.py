@@ -41,6 +41,16 @@ _FIRST_HOMES = {
     "mmopt._scores.counts": "mmopt._metrics",
     "mmopt._solving.api": "mmopt._solving.front",
 }
+# A function with `spell_checked` holds the names of its arguments, so keys cover those. New arguments go last, and
+# only as many count as these functions had when keys first covered them.
+_KEYED_ARGUMENTS = {
+    ("mmopt._solving.front", "minimize"): 17,
+    ("mmopt._solving.front", "maximize"): 17,
+    ("mmopt._solving.front", "roots"): 17,
+    ("mmopt._solving.front", "least_squares"): 17,
+    ("mmopt.experiments._front.compare", "compare"): 25,
+    ("mmopt.stats._comparison", "compare"): 7,
+}
 # An installed package with more source than this is not parsed, which would take seconds. Its comments then count.
 _MOST_LIBRARY_BYTES = 1_000_000
 
@@ -207,6 +217,9 @@ class _Walker:
             names = sorted(name for name in set(all_names(function.__code__)) if not name.startswith("__"))
             self.visit([vars(module)[name] for module in modules for name in names if name in vars(module)])
         elif "<locals>" in function.__code__.co_qualname:  # A library's wrapper around the user's function.
+            first_home = _FIRST_HOMES.get(function.__module__, function.__module__)
+            if count := _KEYED_ARGUMENTS.get((first_home, function.__qualname__)):
+                closure = [value[:count] if isinstance(value, list) else value for value in closure]
             self.visit(closure)
 
     def _visit_class(self, cls: type) -> None:
