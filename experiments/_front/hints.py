@@ -21,7 +21,7 @@ _FEWEST_EVALUATIONS = 100  # With fewer, a poor answer can be bad luck.
 
 def direction_hints(design: Design, folder: Path) -> list[str]:
     """A hint for each of the user's optimisers whose solutions are worse than most random points."""
-    problems = {entry.problem.name: entry.problem for entry in design.arenas[:_MOST_PROBLEMS]}
+    problems = {entry.problem.name: entry.problem for entry in design.problems[:_MOST_PROBLEMS]}
     hints = []
     with open_store(folder) as store:
         plan = store.plan()

@@ -19,7 +19,7 @@ from mmopt.experiments._planning.algorithms import competitors, setting_names
 from mmopt.experiments._planning.design import Design, named
 from mmopt.experiments._planning.jobs import prepare
 from mmopt.experiments._planning.limits import checked_time_limit
-from mmopt.experiments._planning.problems import arenas
+from mmopt.experiments._planning.problems import problem_entries
 from mmopt.experiments._planning.shared_settings import describe_shared_settings, warn_about_settings
 from mmopt.experiments._planning.spelling import as_list, check_keys, checked_name
 from mmopt.experiments._planning.study_file import locate, read_study
@@ -86,7 +86,7 @@ class Study:
     ) -> None:
         self._design = design = Design(
             competitors(algorithms, Path()),
-            arenas(problems, Path()),
+            problem_entries(problems, Path()),
             runs=whole_number("runs", runs),
             seed=whole_number("seed", seed, at_least=0),
             budget=None if budget is None else whole_number("budget", budget),
@@ -99,8 +99,8 @@ class Study:
         )
         design.check_names(design.competitors)
         anyones = {key for source in design.sources() for key in setting_names(source)}
-        for arena in design.arenas:
-            check_keys(arena.settings, sorted(anyones), f"in the settings of {arena.problem.name}")
+        for entry in design.problems:
+            check_keys(entry.settings, sorted(anyones), f"in the settings of {entry.problem.name}")
 
     @classmethod
     def load(cls, source: PathLike) -> "Study":
@@ -158,11 +158,11 @@ class Study:
             chosen = [c for spec in specs for c in named(design.competitors, spec) or competitors([spec], Path())]
             changes |= {"competitors": chosen, "control": design.control if named(chosen, design.control) else None}
         if problems is not None:
-            own = {arena.problem.name: arena for arena in design.arenas}
-            changes["arenas"] = [
-                own.get(arena.problem.name, arena) if isinstance(spec, str) and ":" not in spec else arena
+            own = {entry.problem.name: entry for entry in design.problems}
+            changes["problems"] = [
+                own.get(entry.problem.name, entry) if isinstance(spec, str) and ":" not in spec else entry
                 for spec in as_list(problems)
-                for arena in arenas([spec], Path())
+                for entry in problem_entries([spec], Path())
             ]
         for key, value, least in (("runs", runs, 1), ("seed", seed, 0), ("budget", budget, 1)):
             if value is not None:
@@ -236,7 +236,7 @@ class Study:
 
     def __repr__(self) -> str:
         design = self._design
-        return f"<Study: {len(design.competitors)} algorithms x {len(design.arenas)} problems x {design.runs} runs>"
+        return f"<Study: {len(design.competitors)} algorithms x {len(design.problems)} problems x {design.runs} runs>"
 
     def _changed(self, **changes: Any) -> "Study":
         study = copy.copy(self)

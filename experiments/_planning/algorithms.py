@@ -16,7 +16,7 @@ from mmopt._plain.adapter import PlainFunction
 from mmopt._registry import build_optimizer, builtin_optimizers, find_optimizer, is_program_entry, resolve_program_entry
 from mmopt.experiments._planning.limits import check_limit
 from mmopt.experiments._planning.per_problem import Selection, read_selections, settings_on
-from mmopt.experiments._planning.problems import Arena
+from mmopt.experiments._planning.problems import ProblemEntry
 from mmopt.experiments._planning.spelling import as_list, as_table, checked_name, subtable
 
 
@@ -41,7 +41,7 @@ class Competitor:
             return key not in _given_settings(self.source)
         return not (issubclass(self.source, PlainFunction) and key in self.source.bound())
 
-    def settings_on(self, entry: Arena) -> dict[str, Any]:
+    def settings_on(self, entry: ProblemEntry) -> dict[str, Any]:
         """What `per_problem` gives the optimiser on this problem."""
         return settings_on(self.per_problem, entry.problem.name, entry.label)
 

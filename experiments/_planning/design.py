@@ -11,7 +11,7 @@ from mmopt._optimizer import Optimizer
 from mmopt._registry import builtin_optimizers, plain_name
 from mmopt.experiments._planning.algorithms import Competitor
 from mmopt.experiments._planning.limits import check_limit
-from mmopt.experiments._planning.problems import Arena
+from mmopt.experiments._planning.problems import ProblemEntry
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Design:
     """See `Study` for the fields."""
 
     competitors: list[Competitor]
-    arenas: list[Arena]
+    problems: list[ProblemEntry]
     runs: int
     seed: int
     budget: int | None
@@ -41,7 +41,7 @@ class Design:
         """
         built: dict[object, Optimizer] = {}
         rows = []
-        for entry in self.arenas:
+        for entry in self.problems:
             row = []
             for competitor in self.competitors:
                 own = competitor.settings_on(entry)
@@ -54,7 +54,7 @@ class Design:
 
     def check_names(self, competitors: list[Competitor]) -> None:
         """Refuse a `per_problem` table of these competitors that names an unknown problem."""
-        known = [name for entry in self.arenas for name in (entry.problem.name, entry.label) if name]
+        known = [name for entry in self.problems for name in (entry.problem.name, entry.label) if name]
         for competitor in competitors:
             for selection in competitor.per_problem:
                 if not selection.builtin and selection.names.isdisjoint(name.casefold() for name in known):
@@ -64,13 +64,13 @@ class Design:
                     )
 
     def __post_init__(self) -> None:
-        cells = len(self.competitors) * len(self.arenas)
+        cells = len(self.competitors) * len(self.problems)
         check_limit("algorithms", len(self.competitors))
         check_limit("pairs of algorithm and problem", cells)
         check_limit("runs of each pair", self.runs)
         check_limit("runs in all", cells * self.runs)
         check_limit("snapshots", len(self.snapshots))
-        labels, names = [c.label for c in self.competitors], [arena.problem.name for arena in self.arenas]
+        labels, names = [c.label for c in self.competitors], [entry.problem.name for entry in self.problems]
         for kind, given, remedy in (("algorithm", labels, "label"), ("problem", names, "name")):
             if not given:
                 raise InputError(f"A study needs at least one {kind}.")
@@ -80,12 +80,12 @@ class Design:
         if self.control is not None and not named(self.competitors, self.control):
             hint = nearest_spelling(self.control, labels)
             raise InputError(f"The control {self.control!r} is not one of the algorithms.{hint}")
-        for arena in self.arenas:
-            if not (budget := self.budget or arena.budget or arena.problem.budget):
-                raise InputError(f"The problem {arena.problem.name!r} has no budget. Give it one, or use --budget.")
+        for entry in self.problems:
+            if not (budget := self.budget or entry.budget or entry.problem.budget):
+                raise InputError(f"The problem {entry.problem.name!r} has no budget. Give it one, or use --budget.")
             check_limit("evaluations a run", budget)
         # Building the optimisers checks their settings.
-        for entry, optimizers in zip(self.arenas, self.optimizers(), strict=True):
+        for entry, optimizers in zip(self.problems, self.optimizers(), strict=True):
             for optimizer in optimizers:
                 if isinstance(optimizer, ExternalProgram):
                     optimizer.check_problem(entry.problem)

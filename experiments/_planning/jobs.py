@@ -12,7 +12,7 @@ from mmopt.experiments._planning.design import Design, named
 from mmopt.experiments._planning.fingerprint import Fingerprint, is_builtin, optimizer_fingerprint, problem_fingerprint
 from mmopt.experiments._planning.payload import Payload
 from mmopt.experiments._planning.plan import Cell, Plan, ProblemFacts, digest
-from mmopt.experiments._planning.problems import Arena
+from mmopt.experiments._planning.problems import ProblemEntry
 
 
 class _BuiltOptimizer(NamedTuple):
@@ -49,10 +49,10 @@ def prepare(design: Design) -> tuple[Plan, list[Job]]:
     forget_edited_imports()
     jobs = []
     built_before: dict[tuple[str, int], _BuiltOptimizer] = {}  # Problems with the same settings share their optimisers.
-    for arena, optimizers in zip(design.arenas, design.optimizers(), strict=True):
-        problem = arena.problem
+    for entry, optimizers in zip(design.problems, design.optimizers(), strict=True):
+        problem = entry.problem
         payload, of_problem = Payload(problem.name, problem, is_benchmark(problem)), problem_fingerprint(problem)
-        budget = design.budget or arena.budget or problem.budget or 0
+        budget = design.budget or entry.budget or problem.budget or 0
         for competitor, built in zip(design.competitors, optimizers, strict=True):
             label = competitor.label
             if (label, id(built)) not in built_before:
@@ -72,7 +72,7 @@ def prepare(design: Design) -> tuple[Plan, list[Job]]:
         published=design.published,
         snapshots=design.snapshots,
         algorithms=[competitor.label for competitor in design.competitors],
-        problems=[_facts(arena) for arena in design.arenas],
+        problems=[_facts(entry) for entry in design.problems],
         cells=[job.cell for job in jobs],
         against=list(design.against),
     )
@@ -91,11 +91,11 @@ def _described(optimizer: Optimizer) -> tuple[dict[str, str], list[str]]:
     return text, [key for key in text if text[key] != defaults.get(key)]
 
 
-def _facts(arena: Arena) -> ProblemFacts:
-    problem = arena.problem
+def _facts(entry: ProblemEntry) -> ProblemFacts:
+    problem = entry.problem
     return ProblemFacts(
         name=problem.name,
-        label=arena.label,
+        label=entry.label,
         builtin=is_benchmark(problem),
         maximize=problem.maximize,
         lower=problem.lower.tolist(),

@@ -14,7 +14,7 @@ from mmopt.experiments._planning.suites import find_problems
 
 
 @dataclass(frozen=True)
-class Arena:
+class ProblemEntry:
     """A problem, and how the study poses it."""
 
     problem: Problem
@@ -23,16 +23,16 @@ class Arena:
     settings: dict[str, Any] = field(default_factory=dict)
 
 
-def arenas(specs: Any, folder: Path) -> list[Arena]:
+def problem_entries(specs: Any, folder: Path) -> list[ProblemEntry]:
     found = []
     for spec in as_list(specs):
-        if isinstance(spec, Arena):
+        if isinstance(spec, ProblemEntry):
             found.append(spec)
             continue
         table = as_table(spec, "problems", ("name", "label", "budget", "settings"))
         budget = whole_number("A problem's budget", table["budget"]) if "budget" in table else None
         label = checked_name(table["label"]) if "label" in table else ""
-        found += [Arena(p, label, budget, subtable(table, "settings")) for p in _problems(table["name"], folder)]
+        found += [ProblemEntry(p, label, budget, subtable(table, "settings")) for p in _problems(table["name"], folder)]
     return found
 
 

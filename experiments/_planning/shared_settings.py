@@ -3,7 +3,7 @@
 from mmopt.experiments._io.messages import counted, listed
 from mmopt.experiments._planning.algorithms import Competitor, setting_names
 from mmopt.experiments._planning.design import Design
-from mmopt.experiments._planning.problems import Arena
+from mmopt.experiments._planning.problems import ProblemEntry
 
 
 def describe_shared_settings(design: Design) -> list[str]:
@@ -34,23 +34,23 @@ def warn_about_settings(design: Design) -> list[str]:
             reason = _without_the_setting(lacking, key) if lacking else " Each algorithm has its own value."
             warnings.append(f"Warning: no algorithm gets the problems' setting {key!r}.{reason}")
     for competitor in design.competitors:
-        if competitor.per_problem and not any(competitor.settings_on(entry) for entry in design.arenas):
+        if competitor.per_problem and not any(competitor.settings_on(entry) for entry in design.problems):
             warnings.append(
                 f"Warning: per_problem of {competitor.label} names none of the study's "
-                f"{counted(len(design.arenas), 'problem')}, so it has no effect."
+                f"{counted(len(design.problems), 'problem')}, so it has no effect."
             )
     return warnings
 
 
-def _problems_by_setting(design: Design) -> dict[str, list[Arena]]:
-    found: dict[str, list[Arena]] = {}
-    for entry in design.arenas:
+def _problems_by_setting(design: Design) -> dict[str, list[ProblemEntry]]:
+    found: dict[str, list[ProblemEntry]] = {}
+    for entry in design.problems:
         for key in entry.settings:
             found.setdefault(key, []).append(entry)
     return found
 
 
-def _receivers(design: Design, key: str, entries: list[Arena]) -> list[str]:
+def _receivers(design: Design, key: str, entries: list[ProblemEntry]) -> list[str]:
     """The labels of the algorithms that get the setting from at least one of the problems."""
     return [
         competitor.label

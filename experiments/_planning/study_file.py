@@ -9,7 +9,7 @@ from mmopt.experiments._io.decoding import read_text
 from mmopt.experiments._io.files import PathLike
 from mmopt.experiments._planning.algorithms import competitors
 from mmopt.experiments._planning.limits import LIMITS, check_limit, check_nesting
-from mmopt.experiments._planning.problems import arenas
+from mmopt.experiments._planning.problems import problem_entries
 from mmopt.experiments._planning.spelling import check_keys
 
 BUNDLED = Path(__file__).parents[1] / "studies"
@@ -56,7 +56,7 @@ def read_study(path: Path) -> dict[str, Any]:
         raise InputError(f"published cannot be {published!r}.{nearest_spelling(published, _PUBLISHED)}")
     found = {
         "algorithms": competitors(table["algorithms"], path.parent),
-        "problems": arenas(table["problems"], path.parent),
+        "problems": problem_entries(table["problems"], path.parent),
     }
     return {"title": path.stem, "published": ""} | table | found
 
