@@ -15,7 +15,7 @@ _FEWEST_MEANS, _SHARE_OF_MEANS = 3, 0.75  # Of the samples. In fewer, a run may 
 
 def check_equal_checkpoints(joined: Values) -> None:
     """Runs on one problem that end at different checkpoints may have had different budgets."""
-    if "checkpoint" not in joined.table:
+    if "checkpoint" not in joined.table or joined.table.checkpoint.nunique() < 2:
         return
     ends = joined.table[["problem", "checkpoint", "algorithm"]].dropna().drop_duplicates(["problem", "checkpoint"])
     ends = ends.assign(number=list(map(checkpoint_number, ends.checkpoint))).sort_values("number", kind="stable")
@@ -36,6 +36,8 @@ def check_equal_checkpoints(joined: Values) -> None:
 
 def check_no_mean_among_runs(joined: Values, options: Options) -> None:
     """Spreadsheets often have the mean and the deviation after the runs, with no label."""
+    if joined.table.run.nunique() <= _FEWEST_RUNS:
+        return
     table = joined.table.dropna(subset="run")
     places = table.groupby(["algorithm", "problem"]).cumcount()
     samples = table.assign(place=places).pivot(index=["algorithm", "problem"], columns="place", values="value")

@@ -11,7 +11,7 @@ from mmopt._errors import InputError
 from mmopt.experiments._tables.detection.headers import filled, is_word
 from mmopt.experiments._tables.files.grid import Grid
 from mmopt.experiments._tables.inference.unlabelled import only_fall
-from mmopt.experiments._tables.layout.addresses import Range, column_letters, format_spans
+from mmopt.experiments._tables.layout.addresses import Range, column_letters, column_source, format_spans
 from mmopt.experiments._tables.layout.comments import comments_on
 from mmopt.experiments._tables.layout.layout import Layout, settings_of
 from mmopt.experiments._tables.layout.printing import layout_text
@@ -160,29 +160,29 @@ def _rough_table(file: TableFile, grid: Grid, is_value: Callable[[Value], bool])
         spec["number_in_cell"] = 1
     if not first or filled(grid.rows[first - 1][1]) < len(values) - 1:
         return spec | {"range": f"A{number}:"} | _roles_without_header(file, grid, labels, values)
-    header, sources = grid.rows[first - 1][0], list(map(_column, labels))
+    header, sources = grid.rows[first - 1][0], list(map(column_source, labels))
     spec["range"] = str(Range(header, 0, grid.rows[-1][0], width - 1))
     problem = sources[0] if len(sources) == 1 else sources or "row number"
     return spec | {"header_rows": str(header), "algorithm": f"row {header}", "problem": problem}
 
 
-def _column(index: int) -> str:
-    return f"column {column_letters(index)}"
-
-
 def _roles_without_header(file: TableFile, grid: Grid, labels: list[int], values: list[int]) -> Spec:
     if len(labels) > 1:
-        named = {"algorithm": _column(labels[0]), "problem": _column(labels[1])}
+        named = {"algorithm": column_source(labels[0]), "problem": column_source(labels[1])}
         return named | {"run": "row number", "value_columns": column_letters(values[-1])}
     on_sheet = grid.sheet and not grid.sheet.startswith("Sheet")
     name = "sheet" if on_sheet else "folder" if file.labels.algorithm else "file"
     if labels and role_of_names([grid.sheet if on_sheet else grid.stem]) is Role.PROBLEM:
-        return {"algorithm": _column(labels[0]), "problem": "sheet" if on_sheet else "file", "run": "column number"}
+        return {
+            "algorithm": column_source(labels[0]),
+            "problem": "sheet" if on_sheet else "file",
+            "run": "column number",
+        }
     if labels and len(values) == 2:
         summary = {"statistic": {"across": ["mean", "std"]}, "only": {"statistic": "mean"}}
-        return {"algorithm": name, "problem": _column(labels[0]), **summary}
+        return {"algorithm": name, "problem": column_source(labels[0]), **summary}
     if labels:
-        return {"algorithm": name, "problem": _column(labels[0]), "run": "column number"}
+        return {"algorithm": name, "problem": column_source(labels[0]), "run": "column number"}
     if only_fall(pd.DataFrame([list(map(number_or_nan, cells)) for _, cells in grid.rows[-200:]])):
         return _names_in_path(file, grid) | {"run": "column number", "checkpoint": "row number"}
     if len(values) > 1 and is_named_as_matrix(grid):
@@ -194,6 +194,8 @@ def _roles_without_header(file: TableFile, grid: Grid, labels: list[int], values
 
 def _names_in_path(file: TableFile, grid: Grid) -> Spec:
     """The algorithm and the problem of a file that has only one of each."""
+    if role_of_names([grid.sheet]) is Role.PROBLEM:
+        return {"algorithm": "folder" if file.labels.algorithm else "file", "problem": "sheet"}
     if file.labels.algorithm and file.labels.problem:  # jMetal writes Ant/ZDT1/IGD.
         return {"algorithm": {"from": "path", "pattern": "([^/]+)/[^/]+/[^/]+$"}, "problem": "folder"}
     if file.labels.algorithm:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+import numpy as np
 import pandas as pd
 
 from mmopt.experiments._io.messages import listed
@@ -22,7 +23,7 @@ def join(tables: list[Values], drop_missing: bool) -> Values:
         _refuse_overlap(tables, table, drop_missing)
     name = listed(list(dict.fromkeys(values.name for values in tables)), 3)
     texts = list(dict.fromkeys(text for values in tables for text in values.texts))
-    return Values(name, table.drop(columns="origin"), quantity, direction, accuracies, notes, texts)
+    return Values(name, table, quantity, direction, accuracies, notes, texts)
 
 
 def _merged_notes(tables: list[Values]) -> list[str]:
@@ -73,7 +74,8 @@ def _common_accuracies(tables: list[Values]) -> list[float]:
 
 def stacked(tables: list[Values], notes: list[str]) -> pd.DataFrame:
     """The tables one below another, each with its number as the `origin`."""
-    table = pd.concat([values.table.assign(origin=k) for k, values in enumerate(tables)], ignore_index=True)
+    table = pd.concat([values.table for values in tables], ignore_index=True)
+    table["origin"] = np.repeat(range(len(tables)), [len(values.table) for values in tables])
     table["run"] = pd.Series([None if pd.isna(run) else str(run) for run in table.run.tolist()], dtype=object)
     for column in KEYS[:2]:  # Names that differ only in letter case become their commonest spelling.
         counts, usual = Counter(table[column].tolist()), dict[str, str]()
@@ -99,4 +101,5 @@ def _refuse_overlap(tables: list[Values], table: pd.DataFrame, drop_missing: boo
                 f"both hold {row.algorithm!r} on {row.problem!r}.",
                 *later.overlap_choices.get("folder" if first.stem == later.stem else "file", ()),
                 ("NAME=FILE", "for each file, if they hold different algorithms"),
+                *([(flag("ignore", later.stem), "if they hold no results")] if first.stem == later.stem != "" else []),
             )

@@ -23,6 +23,7 @@ class Values:
     Attributes:
         name: What messages call the source.
         table: algorithm, problem, run (None for a mean), value, a source for messages, and perhaps a checkpoint.
+            Joined tables also have their number as the `origin`.
         texts: The header, the titles and a few cells, which may hint at the direction.
         overlap_choices: What to advise if another source has the same algorithms and problems: under "folder" if
             that has the same `stem`, and else under "file".

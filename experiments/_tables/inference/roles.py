@@ -8,7 +8,7 @@ from mmopt.experiments._tables.detection.headers import is_counting
 from mmopt.experiments._tables.inference.axes import HEADER, IN_LABELS, Axis, Factor, factors_of, has, splits
 from mmopt.experiments._tables.inference.unlabelled import fall_across
 from mmopt.experiments._tables.labels import are_numbered_series, as_measures, shape
-from mmopt.experiments._tables.numbers import is_whole
+from mmopt.experiments._tables.numbers import is_number, is_whole
 from mmopt.experiments._tables.options import Choice, Question, flag
 from mmopt.experiments._tables.vocabulary import Role, ranked_role, role_of_names
 
@@ -118,6 +118,8 @@ def _role_across(block: Block, down: Axis, across: Axis, name: Factor) -> Role:
     missing = [role for role in _OTHER if not has(role, down, across)]
     if len(across.members) == 1 and ALGORITHM not in missing:
         return PROBLEM if role_of_names(labels) in missing else Role.METRIC
+    if all(map(is_number, labels)) and fall_across(block, down, across):
+        raise _what_is_across(block, across, name, [Role.CHECKPOINT, RUN, *missing])
     if labels[1:] and all(map(is_whole, labels)) and not (block.grid.header_rows and missing):
         return _role_of_numbers(block, down, across, name, missing)
     if are_numbered_series(labels) and missing != [PROBLEM]:
@@ -127,8 +129,6 @@ def _role_across(block: Block, down: Axis, across: Axis, name: Factor) -> Role:
 
 def _role_of_numbers(block: Block, down: Axis, across: Axis, name: Factor, missing: list[Role]) -> Role:
     counting = is_counting([str(int(float(label))) for label in dict.fromkeys(name.labels)])
-    if counting and fall_across(block, down, across):
-        raise _what_is_across(block, across, name, [Role.CHECKPOINT, RUN, *missing])
     if counting and not missing and not has(RUN, down):
         return RUN
     if missing == [PROBLEM] and (has(RUN, down, across) or not counting):

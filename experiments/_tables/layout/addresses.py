@@ -20,6 +20,11 @@ def column_letters(column: int) -> str:
     return (column_letters(before - 1) if before else "") + chr(ord("A") + last)
 
 
+def column_source(index: int) -> str:
+    """How a layout says that a column holds labels."""
+    return f"column {column_letters(index)}"
+
+
 def column_index(letters: str) -> int:
     """It is 0 for "A", and 26 for "AA"."""
     number = 0

@@ -48,20 +48,22 @@ def read_selection(region: Region, selection: Selection, decimal: str | None) ->
     def place(position: int) -> str:
         return region.place(rows[position // len(columns)], columns[position % len(columns)])
 
-    cells = pd.DataFrame({"value": np.array(parse_numbers(_cells(region, selection), place, decimal), float)})
-    accuracies = selection.distinct(Role.ACCURACY)
+    values = np.array(parse_numbers(_cells(region, selection), place, decimal), float)
+    accuracies, checkpoints = selection.distinct(Role.ACCURACY), selection.distinct(Role.CHECKPOINT)
     roles = [Role.ALGORITHM, Role.PROBLEM, Role.RUN]
     if len(accuracies) > 1:
         roles.append(Role.ACCURACY)
-    for role in roles:
-        cells[str(role)] = _labels(region, selection, role)
+    labels = {str(role): _labels(region, selection, role) for role in roles}
     # Only a cell that a message may have to name gets its place.
-    faulty = np.flatnonzero(~np.isfinite(cells.value) | cells.duplicated(list(map(str, roles))))
-    sources = np.full(len(cells), region.grid.name, object)
-    sources[faulty] = [place(position) for position in faulty.tolist()]
-    cells["source"] = sources
-    if (checkpoints := selection.distinct(Role.CHECKPOINT)) and all(checkpoints):
-        cells["checkpoint"] = _labels(region, selection, Role.CHECKPOINT)
+    sources, seen = np.full(len(values), region.grid.name, object), set()
+    keys = zip(*(own for own in labels.values() if own is not None), strict=True)
+    for position, (key, finite) in enumerate(zip(keys, np.isfinite(values).tolist(), strict=True)):
+        if key in seen or not finite:
+            sources[position] = place(position)
+        seen.add(key)
+    if checkpoints and all(checkpoints):
+        labels["checkpoint"] = _labels(region, selection, Role.CHECKPOINT)
+    cells = pd.DataFrame({"value": values, **labels, "source": sources})
     table = _mean_over_accuracies(region.grid.name, cells) if len(accuracies) > 1 else cells
     return Applied(region, selection, cells, table, list(map(number_or_nan, accuracies)))
 

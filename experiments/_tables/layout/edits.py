@@ -8,7 +8,7 @@ from typing import Any
 from mmopt._errors import InputError, nearest_spelling
 from mmopt.experiments._tables.files.grid import Grid
 from mmopt.experiments._tables.labels import quantity_key, statistic_in
-from mmopt.experiments._tables.layout.addresses import column_index, column_letters, format_spans
+from mmopt.experiments._tables.layout.addresses import column_index, column_source, format_spans
 from mmopt.experiments._tables.layout.filters import labelled_side
 from mmopt.experiments._tables.layout.region import Region
 from mmopt.experiments._tables.layout.schema import Kind, LabelSource, Spec, as_list, parse_source, parse_table
@@ -89,7 +89,7 @@ class _Editor:
         if not columns and (match := re.fullmatch(r"column ?(\d+)|(?:column ?)?([A-Z]{1,2})", name)):
             column = self.region.span.start + int(match[1]) - 1 if match[1] else column_index(match[2])
             columns = [column] if column in self.region.span else []
-        return f"column {column_letters(columns[0])}" if columns else None
+        return column_source(columns[0]) if columns else None
 
     def _no_column(self, name: str, option: str) -> OptionError:
         nearest = nearest_spelling(name, filter(None, map(self.region.heading, self.region.span)))
@@ -186,7 +186,7 @@ class _Editor:
         for column in columns:
             # A column that the name labels is left out later, with the others under the same merged cell.
             if column not in self.values or self.region.header[-1] not in labelling or self.region.header[1:]:
-                self._release(f"column {column_letters(column)}")
+                self._release(column_source(column))
         return bool(columns)
 
     def set_filters(self, choices: list[str]) -> list[str]:

@@ -8,7 +8,7 @@ from mmopt._errors import InputError
 from mmopt.experiments._tables.inference.axes import IN_LABELS, Axis, Factor, qualified
 from mmopt.experiments._tables.inference.table import ParsedTable
 from mmopt.experiments._tables.labels import dimension_in
-from mmopt.experiments._tables.layout.addresses import Range, column_letters, format_spans
+from mmopt.experiments._tables.layout.addresses import Range, column_source, format_spans
 from mmopt.experiments._tables.layout.filters import LAST, Selection, as_accuracies, select
 from mmopt.experiments._tables.layout.region import Region, places_in_groups
 from mmopt.experiments._tables.layout.schema import Spec, as_list, parse_source, parse_table
@@ -57,7 +57,7 @@ def _user_filters(table: ParsedTable, options: Options) -> dict[str, list[str]]:
     filters, block = defaultdict(list), table.block
     for name, _, label in (choice.partition("=") for choice in options.only):
         if columns := find(name, block.column_titles):
-            filters[f"column {column_letters(block.places[columns[0]])}"].append(label)
+            filters[column_source(block.places[columns[0]])].append(label)
         elif name.casefold() in ("row", "column"):
             filters[f"{name.casefold()} number"].append(label)
     return filters
@@ -204,7 +204,7 @@ class SourceWriter:
             return [] if block.shifted else [f"row {row}" for row in reversed(block.header_rows)]
         names = {own.name for own in self.table.rows.unfiltered.factors} if factor.name == IN_LABELS else {factor.name}
         columns = [place for place, title in zip(block.places, block.column_titles, strict=True) if title in names]
-        return [f"column {column_letters(column)}" for column in columns]
+        return [column_source(column) for column in columns]
 
 
 def _changes(pairs: list[tuple[str, str]], role: Role | None) -> Spec | None:

@@ -4,7 +4,7 @@ import re
 from typing import Any, NamedTuple
 
 from mmopt.experiments._tables.files.grid import Grid
-from mmopt.experiments._tables.layout.addresses import Range, column_letters, format_spans
+from mmopt.experiments._tables.layout.addresses import Range, column_source, format_spans
 from mmopt.experiments._tables.layout.apply import apply_layout
 from mmopt.experiments._tables.layout.edits import edited
 from mmopt.experiments._tables.layout.notes import selection_notes
@@ -46,7 +46,7 @@ def propose_for_program(file: TableFile, grids: list[Grid], options: Options) ->
 
 
 def _cec_matrix(grid: Grid, file: TableFile, options: Options) -> _Format | None:
-    matrix = find_matrix(grid, named_by_folder=bool(file.labels.algorithm), runs_given=Role.RUN in options.columns)
+    matrix = find_matrix(grid, named_by_folder=bool(file.labels.algorithm), options=options)
     return matrix and _Format(
         f"a matrix of the CEC competitions, with {matrix.shape}", matrix.spec, "error", matrix.dimension
     )
@@ -57,6 +57,8 @@ def _with_header(grid: Grid, options: Options) -> _Format | None:
     header = list(map(as_name, grid.rows[0][1]))
     if options.columns or options.values or options.across or find(options.metric or "?", header) or len(grid.rows) < 2:
         return None
+    if any(len(cells) > len(header) for _, cells in grid.rows):
+        return None  # Inference names the row that has values without a header.
     return _taco(grid, header) or _evolopy(grid, header)
 
 
@@ -98,10 +100,6 @@ def _frame(grid: Grid, values: list[int]) -> Spec:
     }
 
 
-def _column(index: int) -> str:
-    return f"column {column_letters(index)}"
-
-
 def _distinct(grid: Grid, columns: list[int]) -> set[tuple[str, ...]]:
     return {tuple(as_name(cells[c]) if cells[c:] else "" for c in columns) for _, cells in grid.rows[1:]}
 
@@ -114,12 +112,15 @@ def _taco(grid: Grid, header: list[str]) -> _Format | None:
     }
     if not functions or "milestone" not in others or not set(others) <= {"milestone", "dimension", "alg"}:
         return None
-    spec = _frame(grid, functions) | {"problem": f"row {grid.rows[0][0]}", "checkpoint": _column(others["milestone"])}
+    spec = _frame(grid, functions) | {
+        "problem": f"row {grid.rows[0][0]}",
+        "checkpoint": column_source(others["milestone"]),
+    }
     if "alg" in others:
-        spec["algorithm"] = _column(others["alg"])
+        spec["algorithm"] = column_source(others["alg"])
     if len(_distinct(grid, list(others.values()))) < len(grid.rows) - 1:
         spec["run"] = "row number"  # Each run has a row for each milestone.
-    dimension = {"from": _column(others["dimension"]), "prefix": "D="} if "dimension" in others else None
+    dimension = {"from": column_source(others["dimension"]), "prefix": "D="} if "dimension" in others else None
     if dimension and len(_distinct(grid, [others["dimension"]])) > 1:
         spec, dimension = add_source(spec, Role.PROBLEM, dimension), None
     columns = NamingColumns(("alg",) if "alg" in others else (), across=(Role.PROBLEM,))

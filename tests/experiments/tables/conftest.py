@@ -29,9 +29,11 @@ def keywords(typed):
 def compare_as_typed(monkeypatch):
     """`compare` with options as on the command line, so that the advice in a message can be followed to the letter.
 
-    The post-hoc tests are left out, which take a quarter of the time and say nothing about how a table was read.
+    The significance tests are left out, which take a third of the time and say nothing about how a table was read.
     """
-    for name in ("against_control", "nemenyi", "critical_difference"):
+    monkeypatch.setattr("mmopt.stats._comparison.ProblemTests.__init__", lambda *arguments: None)
+    monkeypatch.setattr("mmopt.stats._comparison.ProblemTests.mann_whitney", lambda self: None)
+    for name in ("friedman", "against_control", "nemenyi", "critical_difference"):
         monkeypatch.setattr(f"mmopt.stats._comparison.{name}", lambda *arguments, **options: None)
     return lambda sources, typed="", **more: compare(sources, **keywords(typed), **more)
 

@@ -10,6 +10,7 @@ from mmopt.experiments import compare, infer_layout
 # The last errors of three runs. Before the last checkpoint, Bee leads.
 FINAL = {"Ant": [1.0, 1.5, 2.0], "Bee": [3.0, 2.5, 5.0]}
 EARLIER = {"Ant": [900, 90], "Bee": [700, 70]}
+RUN_NAMES = ["Run 1", "Run 2", "Run 3"]
 
 
 def curves(name):
@@ -67,11 +68,44 @@ def test_one_line_of_errors_is_runs_unless_it_is_short_enough_for_statistics(wri
 
 @pytest.mark.parametrize(
     "saved",
-    [lambda matrix: pd.DataFrame(matrix).to_csv(), lambda matrix: text_of(matrix).replace(".", ",")],
-    ids=["by pandas", "decimal commas"],
+    [
+        lambda matrix: pd.DataFrame(matrix).to_csv(),
+        lambda matrix: text_of(matrix).replace(".", ","),
+        lambda matrix: "Errors\n" + text_of(matrix),
+        lambda matrix: pd.DataFrame(matrix, [10, 50, 100], RUN_NAMES).to_csv(index_label="FES"),
+        lambda matrix: pd.DataFrame(matrix, ["0.1*MaxFES", "0.5*MaxFES", "MaxFES"], RUN_NAMES).to_csv(),
+        lambda matrix: pd.DataFrame(matrix.T, [1, 2, 3], [0.1, 0.5, 1.0]).to_csv(index_label="Run"),
+    ],
+    ids=["by pandas", "decimal commas", "title", "evaluations", "shares of the budget", "shares across"],
 )
 def test_a_cec_matrix_as_others_save_it(write, saved):
     assert finals(compare([write(f"{name}_2_10.csv", saved(curves(name))) for name in FINAL]), "F2") == FINAL
+
+
+def test_a_few_rising_errors_are_asked_about(write):
+    matrix = np.tile(curves("Ant"), 2)
+    matrix[1, 0] = 1000
+    path = write("Ant_2_10.txt", text_of(matrix))
+    with pytest.raises(InputError, match=r"some errors rise within a run\. Give --checkpoint last"):
+        compare(path)
+    assert finals(compare(path, checkpoint="last"), "F2") == {"Ant": FINAL["Ant"] * 2}
+
+
+def test_a_curve_of_30_steps_is_not_30_runs(write):
+    with pytest.raises(InputError, match="do not show which are checkpoints"):
+        compare(write("Ant_2_10.txt", text_of([range(90, 0, -3)], "\n")))
+    assert "30 runs" in compare(write("Ant_2_10.txt", "7\n" + "0\n" * 29)).reading
+
+
+def test_a_table_with_the_name_of_a_matrix_keeps_its_algorithms(write):
+    path = write("errors_F2_D10.csv", "FES,Ant,Bee\n10,9.5,8.5\n50,5.5,6.5\n100,1.5,2.5\n")
+    assert compare(path).means.to_dict("list") == {"Ant": [1.5], "Bee": [2.5]}
+
+
+def test_iterations_beyond_evolopys_header_are_not_cut_off(write):
+    path = write("experiment.csv", "Optimizer,objfname,Iter1,Iter2\nAnt,F1,9,8\nCod,F1,9,7\nBee,F1,9,8,1\n")
+    with pytest.raises(InputError, match="line 4, has 5 cells"):
+        compare(path)
 
 
 def test_an_error_beside_a_time_is_not_two_checkpoints(write):

@@ -30,8 +30,9 @@ def lines(matrix, label="", separator=","):
             "--across checkpoint",
             [3, 6],
         ),
+        ("Run,0.01,0.02,0.03,0.05,0.1,0.2,0.5,1.0\n" + lines(CURVES.T, "{},"), "--across checkpoint", [4.5]),
     ],
-    ids=["runs", "numbered runs", "curves", "noisy", "rising", "one flat", "repeated labels", "across"],
+    ids=["runs", "numbered runs", "curves", "noisy", "rising", "one flat", "repeated labels", "across", "shares"],
 )
 def test_runs_and_curves_without_labels_are_asked_about(write, compare_as_typed, offered, text, advice, means):
     path = write("t.csv", text)
