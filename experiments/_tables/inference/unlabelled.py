@@ -55,9 +55,9 @@ def check_rows_are_problems(block: Block, down: Axis, across: Axis) -> None:
 
 def _numbering(down: Axis) -> str:
     """What options call the rows' numbers. It is empty if a label or an option says what the rows are."""
-    first, *others = down.known() or [None]
-    if first is None:
+    if not down.known():
         return "row"
+    first, *others = down.known()
     guessed = first.role is Role.PROBLEM and not (others or first.given or role_of_header(first.name))
     return first.name if guessed and is_counting(list(first.labels)) else ""
 
