@@ -141,7 +141,9 @@ def test_residuals_that_decay_slowly_hide_no_root():
     def equations(x, y):
         return np.array([x * x - 1, y]) / (1 + x * x + y * y) ** 6
 
-    assert_rows(mmopt.roots(system(equations), [(-100, 120)] * 2, budget=10_000, seed=1), [(1, 0), (-1, 0)])
+    found = mmopt.roots(system(equations), [(-100, 120)] * 2, seed=1)
+    assert_rows(found, [(1, 0), (-1, 0)])
+    assert found.hits.min() >= 10  # So neither was found by luck.
 
 
 def test_a_minimum_at_zero_is_the_nearest_miss_a_local_row_or_a_tolerated_root():
