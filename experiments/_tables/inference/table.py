@@ -223,6 +223,7 @@ def _quantity(block: Block, down: Axis, across: Axis) -> str:
     """A lone column gives the quantity its whole header, such as "best_fitness"."""
     below, above = down.labels(Role.METRIC)[0], across.labels(Role.METRIC)[0]
     if quantity_key(below) or not quantity_key(above):
-        return below if quantity_key(below) else ""
+        # The dimension has been cut from a heading such as "Errors in 10 dimensions".
+        return below.removesuffix(" in") if quantity_key(below) else ""
     lone = len(across.members) == 1 and not (block.header[1:] or across.names() or across.of(Role.ACCURACY))
     return block.heading(across.members[0]) if lone else above

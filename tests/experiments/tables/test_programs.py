@@ -270,7 +270,7 @@ def test_a_folder_without_tables_is_refused(tmp_path):
         ("cec_matrices", "", "3 problems x 5 runs"),
         ("multiline_cell.csv", "", "2 problems x 2 runs"),
         ("outcome_column.csv", "--metric HV", "2 problems, one value each, of HV"),
-        ("legend_and_blocks.xlsx", "", "9 problems, one value each"),
+        ("legend_and_blocks.xlsx", "", "9 problems, one value each, of Errors;"),
         ("four_tables.xlsx", "--only row=2 --sheet 1", "4 problems, one value each"),
     ],
 )
