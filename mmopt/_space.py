@@ -32,6 +32,11 @@ class LogScale(NamedTuple):
         return np.hypot(self.small, self.large * np.sinh(x / self.large)) / np.cosh(x / self.large)
 
 
+def images_in_cube(x: Floats, orders: Ints, flips: Bools) -> Floats:
+    """A row for each symmetry, which puts the axes of the point `x` in an order and then reverses some of them."""
+    return np.where(flips, 1 - x[orders], x[orders])
+
+
 class Space:
     """The cube has an axis for each coordinate that is not fixed. An integer's axis is cut into equal cells.
 
@@ -121,6 +126,20 @@ class Space:
         derivatives = np.ones(len(x))
         derivatives[self._logs] = self._log_scale.derivative(x[self._logs])
         return self.widths * derivatives[self.columns]
+
+    def mirror_images(self, x: Floats, orders: Ints, flips: Bools) -> Floats:
+        """As `images_in_cube`, but in the user's coordinates, since symmetries do not depend on the bounds.
+
+        A reversal changes a coordinate's sign. Where the image would leave the box, the cube's own is used.
+        """
+        point = self.to_box(x)
+        images = np.tile(point, (len(orders), 1))
+        images[:, self.columns] = np.where(flips, -1, 1) * point[self.columns][orders]
+        is_inside = ((images >= self.lower) & (images <= self.upper))[:, self.columns] | self.is_periodic
+        inside_box = np.where(self._periodic, images, np.clip(images, self.lower, self.upper))
+        return np.where(
+            is_inside.all(axis=1, keepdims=True), self.from_box(inside_box), images_in_cube(x, orders, flips)
+        )
 
     def snap(self, rows: Floats) -> Floats:
         """One representative for each point: an integer at the centre of its cell, and 0 for a periodic axis's 1."""

@@ -47,13 +47,12 @@ class Mirrors:
     def has_work(self) -> bool:
         if len(self._archive.wanted) > TOO_MANY_OPTIMA:
             return False
-        return bool(self._waiting) or not self._archive.mirrored.issuperset(self._archive.wanted.tolist())
+        return bool(self._waiting) or self._archive.has_unclaimed_row()
 
     def try_some(self) -> None:
         """Queue the images of one new optimum, and try a batch of the queue."""
         state, archive = self._state, self._archive
-        new = next((row for row in archive.wanted.tolist() if row not in archive.mirrored), None)
-        if new is not None:
+        if (new := archive.claim_row()) is not None:
             self._queue_images_of(new)
         for _ in range(min(BATCH, len(self._waiting))):
             image = self._waiting.popleft()
@@ -67,11 +66,10 @@ class Mirrors:
     def _queue_images_of(self, row: int) -> None:
         """The images by symmetry go to the front of the queue, since they are the likelier ones."""
         archive = self._archive
-        archive.mirrored.add(row)
         if not archive.is_global[row]:
             return
         x, others = archive.x[row], archive.x[archive.wanted]
-        images = np.where(self._flips, 1 - x[self._orders], x[self._orders])
+        images = self._state.mirror_images(x, self._orders, self._flips)
         self._waiting.extendleft(_Image(images[k], k, row) for k in reversed(range(len(images))))
         count = NEIGHBOURS if len(others) <= MANY_OPTIMA else NEIGHBOURS // 4
         nearest = np.argsort(self._state.distances(others, x), kind="stable")[1 : 1 + count]

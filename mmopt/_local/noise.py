@@ -17,7 +17,7 @@ from mmopt._types import Floats, Rng
 NARROW, WIDE, WIDEST = 1e-8, 1e-4, 3e-3
 NARROW_POINTS, NARROW_DEGREE = 6, 2
 WIDE_POINTS, WIDE_DEGREE = 11, 5
-MAX_PROBE_COST = 3 * WIDE_POINTS  # No function of this file makes more.
+MAX_PROBE_COST = 3 * WIDE_POINTS  # Only `NoiseProbe.roughness` makes more.
 # Noise is about the same at both spacings. The misfit of a fractal or of a fine ripple grows more than this.
 MAX_MISFIT_GROWTH = 30
 # Less noise than this many roundings of the value or of the point, or this share of the spread, needs no special care.
@@ -34,6 +34,22 @@ MAX_LOCAL_SHARE = (
 # that a higher degree does not cut by MIN_GAIN. A kink does so too, but its misfit is above this share of the spread.
 JUMP_SPACINGS, JUMP_POINTS, JUMP_DEGREES = (3e-4, 1e-3), 16, (8, 10)
 MIN_GAIN, MAX_JUMP_SHARE = 5, 1e-7
+# The roughness of a solver is sought on lines with these spacings, until one shows it.
+ERROR_SPACINGS = (3e-3, 1e-2, 1e-3)
+MAX_ROUGHNESS = 1e-4  # As a share of the change along the line. More is a kink in the function's own shape.
+# The roughest place is then magnified, by halving the spacing. Six halvings cut differences of a high order 64 times at
+# a kink, but 4,096 times where only the curvature jumps, as it does in Huber's loss. The first halvings only separate
+# the place from its neighbours, and single ones are erratic, so two later groups are compared.
+DIFFERENCE_ORDER, HALVINGS, MAX_CUT = 8, 12, 500
+EARLY_HALVINGS, LATE_HALVINGS = slice(3, 6), slice(9, 12)
+LINE_POINTS = 2 * DIFFERENCE_ORDER + 1
+ERROR_LINE_COST = LINE_POINTS + DIFFERENCE_ORDER * HALVINGS
+# Most of a solver's error varies smoothly, and so is hidden. With `solve_ivp` it was up to 200 times the roughness.
+ERROR_FACTOR = 500
+# Rounding, as in single precision, has no hidden part. At this spacing it still makes this share of the roughness.
+WHITE_SPACING, WHITE_SHARE = 1e-6, 1e-4
+# Errors grow with the values along a line, so the estimate is limited to the larger of these shares.
+MAX_ERROR_OF_VALUE, MAX_ERROR_OF_CHANGE = 1e-2, 1e-3
 
 Function = Callable[[Floats], Floats]
 
@@ -57,6 +73,18 @@ class Noise(NamedTuple):
 
 
 NO_NOISE = Noise()
+
+
+class Roughness(NamedTuple):
+    """What `NoiseProbe.roughness` finds. The default is a smooth function.
+
+    Attributes:
+        error: A generous estimate of the values' error, if a solver is the cause.
+        is_sharp: Whether a tiny kink or jump was seen, which an exact function hardly ever has.
+    """
+
+    error: float = 0.0
+    is_sharp: bool = False
 
 
 class _Line(NamedTuple):
@@ -133,10 +161,58 @@ class NoiseProbe:
                 return True
         return False
 
+    def roughness(self, remaining: Callable[[], int]) -> Roughness:
+        """Look for the traces of an adaptive solver. `remaining` gives the evaluations that are left."""
+        narrow = self._line(WHITE_SPACING, WIDE_POINTS)
+        white_noise, error = narrow.misfit(WIDE_DEGREE), 0.0
+        if narrow.has_repeats:
+            return Roughness(white_noise)
+        for spacing in ERROR_SPACINGS:
+            if remaining() < ERROR_LINE_COST:
+                break
+            direction, distances = self._inward_direction(), np.linspace(spacing, LINE_POINTS * spacing, LINE_POINTS)
+            values = self._function(np.clip(self._x + np.outer(distances, direction), 0, 1))
+            if not np.isfinite(values).all():
+                continue
+            line, change = _Line(distances, values - values[0]), float(np.ptp(values))
+            level = self._level(line, JUMP_DEGREES[1])
+            if not 0 < level < MAX_ROUGHNESS * change:
+                continue
+            if white_noise > WHITE_SHARE * level:
+                return Roughness(white_noise)
+            is_sharp = self._has_kink_or_jump(direction, distances, values)
+            if not error and (is_sharp or line.misfit(JUMP_DEGREES[0]) < MIN_GAIN * level):
+                limit = max(MAX_ERROR_OF_VALUE * abs(self._f), MAX_ERROR_OF_CHANGE * change)
+                error = min(ERROR_FACTOR * level, limit)
+            if is_sharp:
+                return Roughness(error, is_sharp=True)
+        return Roughness(error)
+
+    def _has_kink_or_jump(self, direction: Floats, distances: Floats, values: Floats) -> bool:
+        """Whether the roughest place on an evenly spaced line stays rough as it is magnified."""
+        differences = np.abs(np.diff(values, DIFFERENCE_ORDER))
+        between, largest = np.arange(1, DIFFERENCE_ORDER + 1), np.empty(HALVINGS)
+        for halving in range(HALVINGS):
+            first = int(differences.argmax())
+            distances, values = (a[first : first + DIFFERENCE_ORDER + 1] for a in (distances, values))
+            middles = (distances[1:] + distances[:-1]) / 2
+            found = self._function(np.clip(self._x + np.outer(middles, direction), 0, 1))
+            if not np.isfinite(found).all():
+                return False
+            distances, values = np.insert(distances, between, middles), np.insert(values, between, found)
+            differences = np.abs(np.diff(values, DIFFERENCE_ORDER))
+            largest[halving] = differences.max()
+            if largest[halving] <= self._rounding(_Line(distances, values - values[0]).slope):
+                return False
+        cuts = largest[EARLY_HALVINGS] / largest[LATE_HALVINGS]
+        return bool(np.log(cuts).mean() < math.log(MAX_CUT))
+
+    def _rounding(self, slope: float) -> float:
+        return NEGLIGIBLE_ROUNDINGS * (EPSILON * abs(self._f) + self._resolution * slope)
+
     def _level(self, line: _Line, degree: int) -> float:
         """The misfit, or 0 if it is too small or too large to be noise."""
-        rounding = NEGLIGIBLE_ROUNDINGS * (EPSILON * abs(self._f) + self._resolution * line.slope)
-        misfit = line.misfit(degree)
+        rounding, misfit = self._rounding(line.slope), line.misfit(degree)
         return misfit if max(rounding, MIN_SHARE * self._spread) < misfit < MAX_SHARE * self._spread else 0.0
 
     def _wide_line(self, spacing: float) -> _Line:
@@ -145,10 +221,13 @@ class NoiseProbe:
             return self._line(max(10 * spacing, WIDEST), WIDE_POINTS)
         return line
 
+    def _inward_direction(self) -> Floats:
+        weights = self._rng.uniform(0.5, 1, len(self._x))
+        return np.where(self._x < 0.5, 1, -1) * weights / np.linalg.norm(weights)
+
     def _line(self, spacing: float, count: int) -> _Line:
         """The line runs inwards on one side of the point, so that a kink at the point is not taken for noise."""
-        weights = self._rng.uniform(0.5, 1, len(self._x))
-        direction = np.where(self._x < 0.5, 1, -1) * weights / np.linalg.norm(weights)
+        direction = self._inward_direction()
         # Even spacing could meet even steps of rounding, which look smooth.
         distances = spacing * (1 + np.arange(count) + self._rng.uniform(-0.4, 0.4, count))
         values = self._function(np.clip(self._x + np.outer(distances, direction), 0, 1))

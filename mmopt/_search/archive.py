@@ -50,7 +50,6 @@ class Archive:
         wanted: The numbers of the trusted rows that the user asked for: the global ones, or with `local` all.
         trusted_x: The positions of all the trusted rows.
         trusted_f: Their values.
-        mirrored: The numbers of the rows whose mirror images some search has already queued.
         searches: The number of independent searches that have ended.
         revision: It grows whenever a row is added or replaced.
     """
@@ -59,7 +58,7 @@ class Archive:
         self.local, self.target = local, target
         self._x, self._details = np.empty((16, dimension)), np.zeros(16, DETAILS)
         self.hessians: list[Floats | None] = []
-        self.mirrored: set[int] = set()
+        self._claimed: set[int] = set()
         self.searches = self.revision = 0
         self.tie_tolerance = TieTolerance()
         self._refresh(0)
@@ -102,6 +101,16 @@ class Archive:
     def count_earlier_searches(self, searches: int) -> None:
         """Count the searches of an earlier result that this one resumes."""
         self.searches += searches
+
+    def claim_row(self) -> int | None:
+        """A wanted row that has not been returned before, or None. So only one search follows up each new optimum."""
+        row = next((row for row in self.wanted.tolist() if row not in self._claimed), None)
+        if row is not None:
+            self._claimed.add(row)
+        return row
+
+    def has_unclaimed_row(self) -> bool:
+        return not self._claimed.issuperset(self.wanted.tolist())
 
     def _write(self, row: int, point: CheckedPoint, trusted: bool, hits: int, found_at: int) -> None:
         self._x[row], self.hessians[row] = point.x, point.hessian

@@ -31,7 +31,8 @@ class Rule(NamedTuple):
     evaluations: float = 0
 
 
-FINAL_RULE = Rule(hits=3, growth=2, searches=40, unseen_share=1e-2)  # It judges a search that has spent its budget.
+# A basin that expects h hits is missed with the probability exp(−h), which is 5% for 3 hits and 2% for 4.
+FINAL_RULE = Rule(hits=4, growth=2, searches=40, unseen_share=1e-2)  # It judges a search that has spent its budget.
 # No search is thought complete before it has spent this share of the default budget, or this share of a smaller one.
 SHARE_OF_DEFAULT, SHARE_OF_GIVEN = 1 / 8, 1 / 2
 
@@ -39,7 +40,7 @@ SHARE_OF_DEFAULT, SHARE_OF_GIVEN = 1 / 8, 1 / 2
 def stopping_rule(budget: int, default_budget: int) -> Rule:
     """The rule for a search that could still go on. It is stricter, because it is tried after every local search."""
     evaluations = min(SHARE_OF_DEFAULT * default_budget, SHARE_OF_GIVEN * budget)
-    return FINAL_RULE._replace(hits=4, growth=3, evaluations=evaluations)
+    return FINAL_RULE._replace(growth=3, evaluations=evaluations)
 
 
 def reason_for_doubt(archive: Archive, rows: Ints, evaluations: int, rule: Rule) -> str:

@@ -32,9 +32,10 @@ from mmopt._objective import Objective
 from mmopt._search.archive import Archive
 from mmopt._search.matching import SAME_POINT, Distances, euclidean_distances, matching_row
 from mmopt._search.solver import CMA_MAX_GROWTH, Method, Solver, Start, Tolerances
-from mmopt._search.tie_judge import TieJudge
-from mmopt._search.ties import runner_up_margin
-from mmopt._types import Floats, Rng
+from mmopt._search.tie_judge import ErrorProbes, TieJudge
+from mmopt._search.ties import RUNNER_UP_RTOL, RUNNER_UP_SHARE_OF_SPREAD
+from mmopt._space import images_in_cube
+from mmopt._types import Bools, Floats, Ints, Rng
 
 # Every so many gradient searches, one is thorough: it does not give up for slow progress, and goes closer to a known
 # optimum. That shows whether the others give up too soon.
@@ -60,7 +61,8 @@ class Hooks(NamedTuple):
         after_search: It is called after each local search has been recorded.
         while_recording: It gives a context manager, within which a result is checked and recorded.
         total_evaluations: It gives the count by which new optima are dated, if that is not the objective's own.
-        is_inexact: It tests whether the function's values are inexact near a point, whose value it is told.
+        error_probes: They measure the errors in the function's values, which then do not decide ties.
+        mirror_images: It applies symmetries to a point, as `images_in_cube` does.
     """
 
     after_search: Callable[[], None] = lambda: None
@@ -68,7 +70,8 @@ class Hooks(NamedTuple):
         contextlib.nullcontext()
     )
     total_evaluations: Callable[[], int] | None = None
-    is_inexact: Callable[[Floats, float], bool] = lambda x, f: False
+    error_probes: ErrorProbes | None = None
+    mirror_images: Callable[[Floats, Ints, Bools], Floats] = images_in_cube
 
 
 NO_HOOKS = Hooks()
@@ -85,6 +88,7 @@ class SearchState:
         rng: The source of random numbers.
         sample: Points that have been evaluated already, and their values.
         distances: It gives the distance from a point to each of some rows.
+        mirror_images: See `Hooks`.
     """
 
     def __init__(
@@ -101,8 +105,8 @@ class SearchState:
         self.objective, self.solver, self.archive, self.tolerances = objective, solver, archive, tolerances
         self.rng, self.sample, self.distances, self._hooks = rng, sample, distances, hooks
         self._min_progress, self._gradient_searches = tolerances.min_progress, 0
-        self._followed_value = -math.inf
-        self._tie_judge = TieJudge(archive, solver, objective, tolerances, hooks.is_inexact, self._now)
+        self.mirror_images, self._followed_value = hooks.mirror_images, -math.inf
+        self._tie_judge = TieJudge(archive, solver, objective, tolerances, hooks.error_probes, self._now)
         self._tied_neighbours: deque[LocalResult] = deque()
 
     def gradient_search(self, x: Floats, step: float, f: float | None = None) -> LocalResult:
@@ -246,9 +250,10 @@ class SearchState:
         archive = self.archive
         if not self.tolerances.strict or archive.target is not None or result.outcome not in (CONVERGED, INFERIOR):
             return False
-        close = runner_up_margin(archive.best, self.tolerances.spread)
-        earlier = archive.f[~archive.is_global].max(initial=-math.inf)
-        return bool(archive.best - result.f <= close and result.f > earlier)
+        gap, earlier = archive.best - result.f, archive.f[~archive.is_global].max(initial=-math.inf)
+        if gap > RUNNER_UP_SHARE_OF_SPREAD * self.tolerances.spread or result.f <= earlier:
+            return False
+        return bool(gap <= RUNNER_UP_RTOL * abs(archive.best) or gap <= self._tie_judge.possible_error())
 
     def _needs_handover(self, result: LocalResult) -> bool:
         """Whether a search failed near the best value. If it reached that value, the check may decide instead."""

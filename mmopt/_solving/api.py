@@ -87,7 +87,8 @@ def minimize(
             the scales are chosen from the bounds and the function.
         rtol: A minimum also counts as global if its value is within `atol + rtol * abs(best)` of the best. The default
             is 5e-11, or 1e-5 if `f` is seen to be inexact, and less if the values hardly vary. Values also tie if
-            they agree to the precision with which they are known.
+            they agree to the precision with which they are known. Without `rtol`, that includes the error of an ODE
+            solver or of typed constants, which is measured.
         atol: See `rtol`.
         rng: SciPy's name for `seed`.
 

@@ -15,6 +15,10 @@ from mmopt._solving.formulation import Formulation
 from mmopt._types import Floats, Ints
 
 FLAT = "The function is flat in some direction at these points, so they stand for lines or regions."
+TIED_WITHIN_ERROR = (
+    "The best values differ by less than the function's own error seems to be, so they count as tied. "
+    "Give rtol to decide that yourself."
+)
 # A runner-up is named if it is within RUNNER_UP_RTOL of the best value. If that is near 0, this share applies.
 CLOSE_SHARE_OF_SPREAD = 1e-6
 TOLERANCE_MARGIN = 1.5  # A suggested tolerance exceeds the gap by this factor, since another run differs a little.
@@ -64,6 +68,8 @@ def build_result(
         remarks.insert(0, "A better point was seen, but its search had not yet converged.")
     if archive.details["flat"][rows].any():
         remarks.append(FLAT)
+    if is_global.any() and archive.tie_tolerance.needs_error(archive.best, archive.best - f[is_global].min()):
+        remarks.append(TIED_WITHIN_ERROR)
     if len(rows) and not (wants_roots or archive.local):
         remarks += _runner_up(state, evaluator, formulation, rows[0])
 
@@ -128,10 +134,11 @@ def _runner_up(state: SearchState, evaluator: Evaluator, formulation: Formulatio
     row = others[archive.f[others].argmax()]
     best, value = model.in_users_units(archive.f[[best_row, row]], evaluator.value_scale).tolist()
     gap = abs(value - best)
+    close = max(CLOSE_SHARE_OF_SPREAD * state.tolerances.spread, archive.tie_tolerance.possible_error)
     if 0 < gap <= RUNNER_UP_RTOL * abs(best):
         share = gap / abs(best)
         by, option = f"{share:.2%}" if share >= 1e-4 else f"{gap:.2g}", f"rtol={next_power_of_ten(share):g}"
-    elif gap > 0 and archive.f[best_row] - archive.f[row] <= CLOSE_SHARE_OF_SPREAD * state.tolerances.spread:
+    elif gap > 0 and archive.f[best_row] - archive.f[row] <= close:
         by, option = f"{gap:.2g}", f"atol={next_power_of_ten(gap):g}"
     else:
         return []

@@ -25,6 +25,7 @@ from mmopt._search.solver import BFGS_MIN_PROGRESS, DEFAULT_TOLERANCE, Tolerance
 from mmopt._search.state import Hooks, SearchState
 from mmopt._search.ties import TieTolerance, default_tie_tolerance
 from mmopt._solving import least_squares_solver
+from mmopt._solving.calibration.errors import FunctionErrors
 from mmopt._solving.calibration.sample import Sample, empty_sample, take_sample
 from mmopt._solving.calibration.scales import ScaleChooser, are_similar
 from mmopt._solving.evaluator import Evaluator
@@ -253,11 +254,9 @@ class Run:
             noise=self._noise,
             has_log_scales=bool(self.formulation.space.log_scales),
         )
-
-        def is_inexact(x: Floats, f: float) -> bool:
-            return self.formulation.noise_probe(evaluator, x, f, self._sample.spread, rng).sees_jumps()
-
-        solver, hooks = self.formulation.solver(evaluator, rng, tolerances), hooks._replace(is_inexact=is_inexact)
+        probes = FunctionErrors(self.formulation, evaluator, self._sample.spread, rng)
+        hooks = hooks._replace(error_probes=probes, mirror_images=self.formulation.space.mirror_images)
+        solver = self.formulation.solver(evaluator, rng, tolerances)
         return SearchState(evaluator, solver, self.archive, tolerances, rng, sample, self.formulation.distances, hooks)
 
     def _on_search_ended(self) -> None:

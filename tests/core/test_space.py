@@ -38,3 +38,10 @@ def test_between_its_ends_the_scale_gives_each_decade_the_same_length():
     space = space_of((0, 1)).with_scales({0: LogScale(1e-12, 1.0)})
     lengths = np.diff(space.from_box(10.0 ** np.arange(-9, -2)[:, None])[:, 0])
     np.testing.assert_allclose(lengths, np.log(10) / space.widths[0], rtol=1e-5)
+
+
+def test_mirror_images_follow_the_users_coordinates_unless_they_would_leave_the_box():
+    space = space_of((-2, 6), (1, 5))
+    orders, flips = np.array([[0, 1], [1, 0], [0, 1]]), np.array([[1, 0], [0, 0], [0, 1]], bool)
+    images = space.mirror_images(space.from_box(np.array([1.5, 2])), orders, flips)
+    np.testing.assert_allclose(space.to_box(images), [[-1.5, 2], [2, 1.5], [1.5, 4]])

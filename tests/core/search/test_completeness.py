@@ -17,7 +17,7 @@ def doubt(optima=2, hits=10, found_at=100, searches=101, evaluations=10_000, con
 @pytest.mark.parametrize(
     ("enough", "too_little", "words"),
     [
-        ({"hits": 3}, {"hits": 2}, "fewer than 3 searches"),
+        ({"hits": 4}, {"hits": 3}, "fewer than 4 searches"),
         ({"found_at": 5000}, {"found_at": 5001}, "only after 5,001 evaluations"),
         ({"converged": True}, {"converged": False}, "could not be confirmed"),
         ({"searches": 40}, {"searches": 39}, "only 39 searches"),

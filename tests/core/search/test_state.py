@@ -1,12 +1,14 @@
 """The rules by which a search records its results, tried with a solver whose answers are given."""
 
 import contextlib
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import mmopt
 from mmopt._functions import UserFunction
+from mmopt._local.noise import Roughness
 from mmopt._local.records import CONVERGED, INFERIOR, KNOWN, OUT_OF_BUDGET, UNDEFINED, CheckedPoint, LocalResult
 from mmopt._search.archive import Archive
 from mmopt._search.box_solver import BoxSolver
@@ -119,7 +121,8 @@ def test_a_better_point_that_was_only_evaluated_is_followed_up():
 
 @pytest.mark.parametrize(("is_inexact", "wanted"), [(False, [0]), (True, [0, 1])])
 def test_a_near_tie_counts_only_if_the_function_is_inexact(is_inexact, wanted):
-    state = state_of(solver=Agreeable(), is_inexact=lambda x, f: is_inexact)
+    probes = SimpleNamespace(is_inexact=lambda x, f: is_inexact, roughness=lambda x, f: Roughness())
+    state = state_of(solver=Agreeable(), error_probes=probes)
     state.archive.set_tie_tolerance(default_tie_tolerance(0.0, TOLERANCES.spread))
     state.record(ended(0.2, 1))
     state.record(ended(0.8, 1 - 1e-7))

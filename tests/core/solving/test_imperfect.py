@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy.integrate import odeint
+from scipy.integrate import odeint, solve_ivp
 from scipy.optimize import LinearConstraint, NonlinearConstraint, least_squares
 from scipy.spatial.distance import cdist
+from scipy.special import huber
 
 import mmopt
 
@@ -73,11 +74,50 @@ def test_noise_does_not_hide_a_real_difference():
     assert_these(found, [[-1]], 1e-3)
 
 
-def test_values_that_differ_in_the_twelfth_digit_tie():
+def swing(w, damping=0.0):
+    """An oscillator's position at the time π. Without damping it is cos(π w), whose minima are the odd numbers."""
+    return solve_ivp(lambda t, u: [u[1], -(w[0] ** 2) * u[0] - damping * w[0] * u[1]], (0, np.pi), [1, 0]).y[0, -1]
+
+
+@pytest.mark.parametrize("shift", [0, 1])
+def test_the_error_of_an_ode_solver_does_not_break_a_tie(shift):
+    found = mmopt.minimize(lambda w: swing(w) + shift, (0.3, 4), budget=500, seed=1)
+    assert_these(found, [[1], [3]], 1e-2)
+    assert "count as tied" in repr(found)
+
+
+def test_an_ode_solver_hides_no_larger_difference_and_rtol_overrides_its_error():
+    assert_these(mmopt.minimize(swing, (0.3, 4), args=0.002, budget=400, seed=1), [[1]], 1e-2)
+    strict = mmopt.minimize(swing, (0.3, 4), rtol=1e-6, budget=300, seed=1)
+    assert len(strict) == 1
+    assert "runner-up" in repr(strict)
+
+
+@pytest.mark.parametrize(
+    ("f", "bounds"),
+    [
+        (lambda k: huber(0.01, product_formed(k) - DATA).sum() + 1e-6 * k[0], [(0.05, 5), (0.06, 5.1)]),
+        (lambda x: himmelblau(x) + 1 + 1e-3 * (x[0] + max(0, np.sin(9 * x[0])) ** 2), SQUARE),
+        (lambda x: himmelblau(x.astype(np.float32)) + np.float32(1 + 1e-4 * x[0]), SQUARE),
+        (lambda x: himmelblau(x) + 1e-9 * x[0], SQUARE),
+    ],
+    ids=["Huber's loss", "penalty", "single precision", "slight tilt"],
+)
+def test_what_only_resembles_an_error_makes_no_tie(f, bounds):
+    assert len(mmopt.minimize(f, bounds, budget=2000, seed=1)) == 1
+
+
+def test_bounds_with_typed_constants_do_not_break_a_tie_at_zero():
+    bounds = np.column_stack([HIMMELBLAU.min(axis=0), HIMMELBLAU.max(axis=0)])
+    assert_these(mmopt.minimize(himmelblau, bounds, budget=1000, seed=1), HIMMELBLAU, 1e-5)
+
+
+@pytest.mark.parametrize("shift", [0, 1])
+def test_values_that_differ_in_the_twelfth_digit_tie(shift):
     sides = np.roll(HIMMELBLAU, -1, axis=0) - HIMMELBLAU
     normals = np.column_stack([-sides[:, 1], sides[:, 0]])
     polygon = LinearConstraint(normals, (normals * HIMMELBLAU).sum(axis=1))
-    found = mmopt.minimize(lambda x: himmelblau(x) + 1, SQUARE, constraints=polygon, budget=1000, seed=1)
+    found = mmopt.minimize(lambda x: himmelblau(x) + shift, SQUARE, constraints=polygon, budget=1000, seed=1)
     assert_these(found, HIMMELBLAU, 1e-5)
 
 

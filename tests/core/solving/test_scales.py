@@ -158,3 +158,12 @@ def test_resuming_keeps_the_scales_and_the_hits():
     again = mmopt.minimize(**options, budget=18, x0=pickle.loads(pickle.dumps(first)))
     assert_these(again, [1e-8, 3e-8])
     assert again.hits.tolist() == first.hits.tolist()
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_exchanged_coordinates_are_found_although_their_bounds_differ(seed):
+    def powell(x):
+        return (1e4 * x[0] * x[1] - 1) ** 2 + (np.exp(-x).sum() - 1.0001) ** 2
+
+    found = mmopt.minimize(powell, [(1e-6, 9.6), (3e-6, 9.9)], budget=900, seed=seed)
+    assert sorted(found.x[:, 0]) == pytest.approx([1.0981593e-5, 9.1061467], rel=1e-4)
