@@ -87,6 +87,7 @@ class CheckedPoint(NamedTuple):
         hessian: As in `LocalResult`.
         flat: Whether the function is constant in some direction.
         tied_neighbours: Neighbouring integer points that are about as good, and so may be optima too.
+        is_root: Whether all the residuals are zero there, to rounding or to the user's tolerance.
     """
 
     x: Floats
@@ -98,6 +99,7 @@ class CheckedPoint(NamedTuple):
     hessian: Floats | None = None
     flat: bool = False
     tied_neighbours: tuple[LocalResult, ...] = ()
+    is_root: bool = False
 
 
 def unconfirmed(x: Floats, f: float, radius: float, *, smooth: bool = False) -> CheckedPoint:

@@ -28,8 +28,8 @@ class Archive:
     """Parallel searches share one archive.
 
     A row has `converged` if it passed a check. It is `trusted` if it counts as an optimum: in `minimize` that is the
-    same, and in a study it is enough to be located precisely. It `is_global` if it ties with the best value, trusted
-    or not. It is `wanted` if it is trusted and of the kind that the user asked for.
+    same, and in a study it is enough to be located precisely. It `is_global`, trusted or not, if it ties with the
+    best value or is a root. It is `wanted` if it is trusted and of the kind that the user asked for.
 
     Args:
         dimension: That of the unit cube.
@@ -58,6 +58,7 @@ class Archive:
         self.local, self.target = local, target
         self._x, self._details = np.empty((16, dimension)), np.zeros(16, DETAILS)
         self.hessians: list[Floats | None] = []
+        self._is_root: list[bool] = []
         self._claimed: set[int] = set()
         self.searches = self.revision = 0
         self.tie_tolerance = TieTolerance()
@@ -81,6 +82,7 @@ class Archive:
         if row == len(self._x):
             self._x, self._details = np.vstack([self._x, self._x]), np.concatenate([self._details, self._details])
         self.hessians.append(None)
+        self._is_root.append(False)
         self._write(row, point, trusted, hits, evaluations)
         self._refresh(row + 1)
         return row
@@ -113,7 +115,7 @@ class Archive:
         return not self._claimed.issuperset(self.wanted.tolist())
 
     def _write(self, row: int, point: CheckedPoint, trusted: bool, hits: int, found_at: int) -> None:
-        self._x[row], self.hessians[row] = point.x, point.hessian
+        self._x[row], self.hessians[row], self._is_root[row] = point.x, point.hessian, point.is_root
         checked = (point.f, point.precision, point.radius, point.converged, point.smooth, point.flat)
         self._details[row] = (*checked, trusted, hits, found_at)
 
@@ -133,5 +135,8 @@ class Archive:
         # A row's value and any later value at the same optimum may each be off by the row's precision.
         self.upper_bound = float((self.f + 2 * precisions).max(initial=self.best))
         self.trusted_x, self.trusted_f = self.x[trusted], self.f[trusted]
-        self.is_global: Bools = self.threshold - self.f <= self.best_precision + precisions
+        if self.target is None:
+            self.is_global: Bools = self.threshold - self.f <= self.best_precision + precisions
+        else:
+            self.is_global = np.array(self._is_root, bool) | (self.f >= self.target)
         self.wanted: Ints = np.flatnonzero((self.is_global | self.local) & trusted)

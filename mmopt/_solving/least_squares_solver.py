@@ -18,12 +18,11 @@ FIRST_RADIUS = (
     2  # The first trust region, in first steps. A Gauss-Newton step can be trusted further than a gradient's.
 )
 POLISHING_RADIUS, VALLEY_STEP = 2e-3, 1e-4  # Both are short, so that a check stays at the point that it was given.
-# The archive lists a row as a root if its precision reaches zero. So a root's precision is this many times its cost
-# and the cost of this many roundings of the point, and any other point's is at most half of its cost.
+# A root's precision is this many times its cost, plus the cost of this many roundings of the point.
 ROOT_MARGIN = 100
 ROOT_RADIUS = 10  # In roundings of the point.
 ROUNDING_COST = 1e-24  # Residuals are of order 1, so a lower cost may be rounding alone.
-TOLERATED_PRECISION = 1.01  # As a multiple of the cost of a tolerated root, so that it just ties with zero.
+TOLERATED_PRECISION = 1.01  # As a multiple of the cost of a tolerated root, which may truly be zero.
 BETWEEN_ROOTS = (0.47, 0.21)  # The shares of the way between two close roots at which the residuals must be zero too.
 
 # The noise of a residual is measured at so many evenly spaced points on each side. The spacing grows from a few
@@ -73,7 +72,8 @@ class LeastSquaresSolver(BoxSolver):
         self, result: LocalResult, give_up_below: float = -np.inf, precision: float | None = None
     ) -> CheckedPoint:
         if precision is not None:
-            return super().verify(result, give_up_below, precision)
+            refined = super().verify(result, give_up_below, precision)
+            return refined._replace(is_root=-refined.f <= refined.precision)
         if not result.is_root:
             polished = gauss_newton(self._system, result.x, POLISHING_RADIUS, no_cutoffs(len(result.x)))
             if polished.outcome != OUT_OF_BUDGET and polished.f >= result.f:
@@ -88,8 +88,8 @@ class LeastSquaresSolver(BoxSolver):
         if not self._wants_roots:
             return point
         if point.converged and -point.f <= point.precision and self._is_zero_within_noise(point.x):
-            return point
-        return point._replace(precision=min(point.precision, -point.f / 2))  # So it cannot tie with zero.
+            return point._replace(is_root=True)
+        return point._replace(precision=min(point.precision, -point.f / 2))  # Its true cost is clearly above zero.
 
     def same_optimum(self, a: Floats, b: Floats, level: float) -> bool:
         """Around a multiple root, rounding makes many false valleys, but the residuals are zero within it on them."""
@@ -138,7 +138,17 @@ class LeastSquaresSolver(BoxSolver):
         precision = ROOT_MARGIN * -root.f + curvature * (ROOT_MARGIN * self.resolution) ** 2
         is_on_a_curve = self._is_on_a_curve_of_roots(root)
         radius = ROOT_RADIUS * self.resolution
-        return CheckedPoint(root.x, root.f, precision, radius, True, False, root.hessian, is_on_a_curve)
+        return CheckedPoint(
+            root.x,
+            root.f,
+            precision,
+            radius,
+            converged=True,
+            smooth=False,
+            hessian=root.hessian,
+            flat=is_on_a_curve,
+            is_root=True,
+        )
 
     def _is_on_a_curve_of_roots(self, root: LocalResult) -> bool:
         """Whether a search that starts one step along the flattest direction reaches a root without coming back."""

@@ -128,10 +128,15 @@ class Run:
             stopped_early=bool(reason_for_stop),
             rule=None if self._is_exhaustive else rule,
             trail=lambda rows: self.starts.new_trail(self.state, space, rows, self._sample),
-            evaluations=self.clock.points if self.model.is_counted else self.evaluator.evaluations,
+            evaluations=self.evaluations,
             algorithm=self.optimizer.name,
             _problem=self._plotted_problem,
         )
+
+    @property
+    def evaluations(self) -> int:
+        """The points at which the user's function has been evaluated."""
+        return self.clock.counter.total if self.model.is_counted else self.evaluator.evaluations
 
     @functools.cached_property
     def _plotted_problem(self) -> Problem:

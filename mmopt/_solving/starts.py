@@ -84,6 +84,8 @@ class Starts:
             checked = CheckedPoint(
                 point, old["f"], old["precision"], old["radius"], converged=True, smooth=old["smooth"], flat=old["flat"]
             )
+            # A saved row has no flag for a root, but only a root's precision reaches zero.
+            checked = checked._replace(is_root=bool(-old["f"] <= old["precision"]))
             # A row counts as found late if it came in the second half of both runs together.
             found_at = max(0, old["found_at"] - trail["evaluations"] // 2)
             archive.add(checked, True, found_at, hits=old["hits"] if is_whole else 0)

@@ -23,8 +23,22 @@ class Stop(BaseException):
     """Unwinds a search, through compiled code too. A plug-in's `except Exception` does not catch it."""
 
 
+class PointCounter:
+    """It counts the points that the user's function has been given, in this process and in workers."""
+
+    def __init__(self) -> None:
+        self._total = 0
+
+    @property
+    def total(self) -> int:
+        return self._total
+
+    def add(self, points: int) -> None:
+        self._total += points
+
+
 class Clock:
-    """The time that is left, and the number of points that the user's function has been given."""
+    """The time that is left. It has the run's `counter`, because the time limit never stops the first evaluation."""
 
     def __init__(self, time_limit: Any) -> None:
         if time_limit is not None and (
@@ -32,7 +46,7 @@ class Clock:
         ):
             raise InputError(f"time_limit must be a number of seconds above 0, not {time_limit!r}.")
         self.deadline = math.inf if time_limit is None else time.monotonic() + float(time_limit)
-        self.points, self._end_of_share = 0, math.inf
+        self.counter, self._end_of_share = PointCounter(), math.inf
         self.is_sampling = False  # The first sample is cut short but not dropped, so that there is a best point.
 
     def is_up(self) -> bool:
@@ -72,9 +86,9 @@ class Clock:
 
         def watched(x: Floats) -> Any:
             self.check()
-            if self.is_sampling and self.points and self.is_up():
+            if self.is_sampling and self.counter.total and self.is_up():
                 return np.full(len(x), np.nan) if vectorized else math.nan
-            self.points += len(x) if vectorized else 1
+            self.counter.add(len(x) if vectorized else 1)
             return function(x)
 
         return watched

@@ -2,6 +2,12 @@
 
 Bounds such as [1e-6, 1e3] ask for such a scale. Bounds such as [0, 1] need one only if the function has a feature at a
 small size, such as 1e-9. Scans show that (see scans.py, which also defines a size).
+
+The choice has three steps. For f = (log10(x) + 9)² + (y − 0.3)² on [0, 1]², they go as follows.
+
+1. A quick test moves each coordinate to two small sizes. The value still changes for x, but it has settled for y.
+2. So x is scanned, which shows a feature at 3.7e-10. Then y is scanned with x at that size, and shows none.
+3. The findings become scales. The axis of x is logarithmic down to 1.2e-11, and that of y stays linear.
 """
 
 import contextlib
@@ -42,6 +48,7 @@ FALLBACK_SIZES = (1e-3, 1e-6)  # If the function is flat around the first point,
 # These are shares of the budget. The first limits all the scans. The second limits what is spent without evidence of
 # a small feature. The third limits the quick tests of single coordinates whose bounds lie on both sides of zero.
 SCAN_SHARE, ROUTINE_SHARE, SPANNING_SHARE = 0.2, 0.05, 0.005
+QUICK_TEST_COST, JOINT_TEST_COST = 2, 3  # The evaluations for one coordinate, and for all of them together.
 
 Scales = dict[int, LogScale]
 
@@ -126,26 +133,33 @@ class ScaleChooser:
 
     def from_function(self, model: Model, evaluator: Evaluator, start: Floats) -> tuple[Scales, Floats | None]:
         """The scales after scans around a point of the box, and the best point of the scans if it beats that one."""
-        budget = evaluator.remaining
-        # Where the bounds span many decades, a scan only refines the scale, so a small budget does without it.
-        wide = [j for j in self._candidates if self._smallest[j] > 0 and not self.flags[j]]
-        if sum(points_to_bound(self._smallest[j]) for j in wide) > ROUTINE_SHARE * budget:
-            wide = []
-        at_zero = [j for j in self._candidates if self._smallest[j] == 0]
-        if 2 * sum(not self._spans_zero(j) for j in at_zero) + 3 > ROUTINE_SHARE * budget:
-            at_zero = []
-        coordinates = sorted(wide + at_zero)
+        coordinates = self._affordable_coordinates(evaluator.remaining)
         if not coordinates:
             return self.from_bounds(), None
-        # Bounds on both sides of zero seldom hide a small scale, so a small budget tests those only all together.
-        can_test_each = 2 * len(coordinates) <= SPANNING_SHARE * budget or len(coordinates) == 1
-        singles = [j for j in coordinates if can_test_each or self.flags[j] or not self._spans_zero(j)]
+        singles = self._tested_singly(coordinates, evaluator.remaining)
         findings: dict[int, Findings] = {}
         with np.errstate(all="ignore"):  # The user did not choose these extreme points, so they must not warn.
             scanner = _Scanner(model, evaluator, start)
             with contextlib.suppress(_OutOfBudgetError):
                 self._investigate(scanner, coordinates, singles, findings)
         return self._scales(findings), scanner.better_point
+
+    def _affordable_coordinates(self, budget: int) -> list[int]:
+        """The candidates to investigate. A small budget does without each of the two kinds as a whole."""
+        allowance = ROUTINE_SHARE * budget
+        # Bounds such as [1e-6, 1e3] have a logarithmic scale already, so their scans only refine it.
+        wide = [j for j in self._candidates if self._smallest[j] > 0 and not self.flags[j]]
+        scan_cost = sum(points_to_bound(self._smallest[j]) for j in wide)
+        # Bounds such as [0, 1] get a quick test each, and one more together.
+        at_zero = [j for j in self._candidates if self._smallest[j] == 0]
+        test_cost = QUICK_TEST_COST * sum(not self._spans_zero(j) for j in at_zero) + JOINT_TEST_COST
+        return sorted((wide if scan_cost <= allowance else []) + (at_zero if test_cost <= allowance else []))
+
+    def _tested_singly(self, coordinates: list[int], budget: int) -> list[int]:
+        """Bounds on both sides of zero seldom hide a small scale, so a small budget tests those only all together."""
+        if len(coordinates) == 1 or QUICK_TEST_COST * len(coordinates) <= SPANNING_SHARE * budget:
+            return coordinates
+        return [j for j in coordinates if self.flags[j] or not self._spans_zero(j)]
 
     def _investigate(
         self, scanner: _Scanner, coordinates: list[int], singles: list[int], findings: dict[int, Findings]
@@ -213,6 +227,7 @@ class ScaleChooser:
         return bool(self._space.lower[j] < 0 < self._space.upper[j])
 
     def _scales(self, findings: dict[int, Findings]) -> Scales:
+        """A scale for each candidate that always needs one, or in which a small feature was found."""
         of_all = {j: findings.get(j, Findings()) for j in self._candidates}
         chosen = {j: found for j, found in of_all.items() if self._is_always_log(j) or found.has_small_feature}
         scales = {}
@@ -237,6 +252,7 @@ class ScaleChooser:
         return max(smallest, min(found.visible, found.feature / BELOW_FEATURE, SMALL_SIZE))
 
     def _linear_part(self, j: int, found: Findings, small_end: float) -> float:
+        """The length of the axis's linear top, in e-folds of its logarithmic part."""
         if self.flags[j] or not (found.is_blank or found.changes_at_top):
             return NEGLIGIBLE_LINEAR_PART
         if found.is_blank or found.has_small_feature:  # It gets about a third of the axis.

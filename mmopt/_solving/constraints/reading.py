@@ -33,14 +33,13 @@ class Constraints:
         sizes: The usual size of each slack, in `sample`.
         roundings: The violation of each that is always excused.
         calls: The number of points at which they have been evaluated.
-        overstep: The farthest that a point has lain outside, in the unit cube, and yet counted as feasible.
     """
 
     def __init__(self, given: Any, sample: Floats, on_call: Callable[[], None]) -> None:
         listed = list(given) if isinstance(given, list | tuple | set | np.ndarray) else [given]
         names = ["The constraint"] if len(listed) == 1 else [f"Constraint {k}" for k in range(len(listed))]
         self._parts = [_part(name, one, sample.shape[1]) for name, one in zip(names, listed, strict=True)]
-        self._on_call, self.calls, self.overstep = on_call, 0, 0.0
+        self._on_call, self.calls, self._excused_distance = on_call, 0, 0.0
         self._counts = [max(len(_answer(p, x)) for x in sample.copy()) if p.fun else len(p.jac) for p in self._parts]  # type: ignore[arg-type]
         lower, upper = np.hstack([_limits(part, m) for part, m in zip(self._parts, self._counts, strict=True)])
         below, above = np.flatnonzero(lower > -np.inf), np.flatnonzero((upper < np.inf) & (upper > lower))
@@ -60,8 +59,13 @@ class Constraints:
         values = blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
         return np.fmax(self._signs * (values.take(self._rows, axis=1) - self._limits), -np.inf)
 
-    def note_overstep(self, distance: float) -> None:
-        self.overstep = max(self.overstep, distance)
+    @property
+    def largest_excused_distance(self) -> float:
+        """The farthest that any point of the run has lain outside, in the unit cube, and yet counted as feasible."""
+        return self._excused_distance
+
+    def note_excused_distance(self, distance: float) -> None:
+        self._excused_distance = max(self._excused_distance, distance)
 
     def violations(self, slacks: Floats) -> Floats:
         return np.where(self.is_equality, np.abs(slacks), np.maximum(-slacks, 0))

@@ -116,7 +116,7 @@ class LocalConstraints:
         if not (violations <= np.maximum(allowed, OVERSTEP_ROUNDINGS * self.resolution * steepness)).all():
             return False
         distance = (violations[steepness > 0] / steepness[steepness > 0]).max(initial=0)
-        self.constraints.note_overstep(min(float(distance), MAX_OVERSTEP))
+        self.constraints.note_excused_distance(min(float(distance), MAX_OVERSTEP))
         return True
 
 

@@ -63,7 +63,7 @@ class RootRun(ExaminingRun):
             return self._bracketing.result(
                 reason_for_stop,
                 self._has_finished,
-                evaluations=self.clock.points if self.model.is_counted else self.evaluator.evaluations,
+                evaluations=self.evaluations,
                 _problem=self._signed_problem(),
                 **common_fields(self.formulation),
             )

@@ -104,7 +104,7 @@ class ConstrainedSolver:
                     return point
                 # A point may lie a little to either side of a constraint, which changes a steep function's value.
                 rounding = BOUNDARY_ROUNDINGS * self._coordinates.resolution
-                distance = rounding + 2 * self._constraints.constraints.overstep
+                distance = rounding + 2 * self._constraints.constraints.largest_excused_distance
                 return point._replace(precision=point.precision + slope * distance)
             x, f = point.x, point.f
         return unconfirmed(x, f, result.step)
@@ -173,11 +173,11 @@ class ConstrainedSolver:
     def _isolated_point(self, x: Floats, f: float) -> CheckedPoint:
         """The equalities leave no freedom, so the point is an optimum. It is a root only if its cost is negligible."""
         if self._model.target is None:
-            precision = ROUNDING_ULPS * EPSILON * abs(f)
+            precision, is_root = ROUNDING_ULPS * EPSILON * abs(f), False
         else:
             is_root = -f <= self._tolerances.spread * (ISOLATED_ROOT_ROUNDINGS * self._coordinates.resolution) ** 2
-            precision = -2 * f if is_root else 0.0
-        return CheckedPoint(x, f, precision, ISOLATED_RADIUS, converged=True, smooth=True)
+            precision = -2 * f if is_root else 0.0  # A root's cost is all rounding error.
+        return CheckedPoint(x, f, precision, ISOLATED_RADIUS, converged=True, smooth=True, is_root=is_root)
 
     def _raise_if_saddle(self, surface: ActiveSetCoordinates, x: Floats, f: float, moved: LocalResult) -> None:
         """The quadratic check fails at a saddle too, and SLSQP leaves one far sooner than CMA-ES would.

@@ -146,11 +146,13 @@ class IntegerSolver:
             # A value near 0 may be the difference of larger ones, whose size the neighbours hint at. A huge penalty
             # next door is no such hint, so the size is at most 1 in the user's units.
             precision = rounding_error(max(abs(result.f), min(usual_fall, abs(self._evaluator.value_scale))))
+            is_root = False
         else:
             size = max(1.0, float(np.abs(self._space.to_box(result.x)).max()))
             is_root = -result.f <= usual_fall * min(ROOT_ROUNDINGS * EPSILON * size, MAX_ROOT_SHARE) ** 2
-            precision = -2 * result.f if is_root else 0.0
-        return CheckedPoint(result.x, result.f, precision, 0.0, converged=True, smooth=False), neighbours
+            precision = -2 * result.f if is_root else 0.0  # A root's cost is all rounding error.
+        point = CheckedPoint(result.x, result.f, precision, 0.0, converged=True, smooth=False, is_root=is_root)
+        return point, neighbours
 
     def _evaluated_neighbours(self, x: Floats) -> list[LocalResult]:
         points = self._neighbours(x, np.ones(len(x)))

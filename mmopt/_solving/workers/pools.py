@@ -78,12 +78,12 @@ class Processes:
             while chunk not in self._outcomes:
                 self._outcomes.update(workers.wait(_POLL_SECONDS))
                 if chunk not in self._outcomes and self._clock.is_up():
-                    if self._clock.points:
+                    if self._clock.counter.total:
                         return
                     if self._first_value_is_overdue(workers):
                         raise Stop(TIME_IS_UP)
             reply = self._reply(self._outcomes.pop(chunk))
-            if not reply.is_loaded and not self._clock.points:
+            if not reply.is_loaded and not self._clock.counter.total:
                 self._do_without_workers(reply.error)
                 yield from self._in_this_process.submit(task, points)
                 return
@@ -91,7 +91,7 @@ class Processes:
                 raise reply.error from (RemoteError(reply.traceback) if reply.traceback else None)
             self._seconds_each = reply.seconds_each
             if task == VALUE:
-                self._clock.points += len(reply.answers)
+                self._clock.counter.add(len(reply.answers))
             yield from reply.answers
 
     def _reply(self, outcome: bytes | Failure) -> Reply:
@@ -145,7 +145,7 @@ class Mapped:
                 _, destination = batch[position]
                 destination.append(answer)
                 if task == VALUE:
-                    self._clock.points += 1
+                    self._clock.counter.add(1)
 
     def _mapped(self, task: int, points: list[Floats]) -> Iterator[Any]:
         """The answers end early if the time is up, and the map is a lazy one."""

@@ -170,7 +170,7 @@ class Scheduler:
 
     def _submit(self, batch: _Batch) -> Iterator[Any]:
         self._clock.check()
-        if self._clock.points and self._clock.is_up():
+        if self._clock.counter.total and self._clock.is_up():
             return iter(())
         return self._pool.submit(batch.task, list(batch.rows.copy()))
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from mmopt._local.records import CheckedPoint
 from mmopt._search.archive import Archive
@@ -20,6 +21,20 @@ def test_optima_tie_within_their_two_precisions():
 
 def test_with_a_target_the_best_row_need_not_be_global():
     assert archive_of([(-1e-20, 1e-21, True)], target=0.0).wanted.tolist() == []
+
+
+@pytest.mark.parametrize(("is_root", "wanted"), [(False, []), (True, [0])])
+def test_the_solver_says_what_is_a_root_whatever_the_precision(is_root, wanted):
+    archive = Archive(1, target=0.0)
+    archive.add(CheckedPoint(np.array([0.5]), -1e-20, 1e-10, 0.0, True, True, is_root=is_root), True, 1)
+    assert archive.wanted.tolist() == wanted
+
+
+def test_each_wanted_row_is_claimed_once():
+    archive = archive_of([(0.0, 0.0, True), (-1.0, 0.0, True), (0.0, 0.0, True)])
+    assert archive.has_unclaimed_row()
+    assert [archive.claim_row() for _ in range(3)] == [0, 2, None]
+    assert not archive.has_unclaimed_row()
 
 
 def test_rows_stay_put_as_the_archive_grows_and_improves():
