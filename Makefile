@@ -7,8 +7,9 @@ BIN = $(VENV)/bin
 study: $(VENV)/.run
 	$(BIN)/mmopt reproduce $(ARGS)
 
+# With worksteal the workers start far apart in the list of tests, so one seldom waits while the other compiles.
 test: $(VENV)/.dev links
-	$(BIN)/pytest -q -n auto $(ARGS)
+	$(BIN)/pytest -q -n auto --dist worksteal $(ARGS)
 
 speed: $(VENV)/.dev
 	$(BIN)/python tools/speed.py $(ARGS)
