@@ -33,6 +33,8 @@ class Rule(NamedTuple):
 
 # A basin that expects h hits is missed with the probability exp(−h), which is 5% for 3 hits and 2% for 4.
 FINAL_RULE = Rule(hits=4, growth=2, searches=40, unseen_share=1e-2)  # It judges a search that has spent its budget.
+# Where one row has over 5 times the hits of another, a yet smaller basin is likely, so each needs twice the hits.
+UNEQUAL_RATIO, UNEQUAL_HITS = 5, 2
 # No search is thought complete before it has spent this share of the default budget, or this share of a smaller one.
 SHARE_OF_DEFAULT, SHARE_OF_GIVEN = 1 / 8, 1 / 2
 
@@ -50,6 +52,9 @@ def reason_for_doubt(archive: Archive, rows: Ints, evaluations: int, rule: Rule)
         better = ", or better ones" if archive.target is None and rare == w else ""
         which = "this one was" if w == 1 else f"{rare:,} of these {'was' if rare == 1 else 'were'}"
         return f"There may be more{better}: {which} reached by fewer than {rule.hits} searches."
+    rarest = int(details["hits"].min()) if w else 0
+    if rarest < UNEQUAL_HITS * rule.hits and details["hits"].max(initial=0) > UNEQUAL_RATIO * rarest:
+        return f"There may be more: the basins differ much in size, and one was reached by only {rarest} searches."
     if rule.growth * details["found_at"].max(initial=0) > evaluations:
         return f"There may be more: the latest was found only after {details['found_at'].max():,} evaluations."
     if ((archive.is_global | archive.local) & ~archive.details["converged"]).any():

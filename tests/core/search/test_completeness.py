@@ -29,6 +29,17 @@ def test_each_count_has_its_limit(enough, too_little, words):
     assert words in doubt(**too_little)
 
 
+@pytest.mark.parametrize(
+    ("hits", "is_complete"), [((4, 20), True), ((4, 21), False), ((7, 90), False), ((8, 90), True)]
+)
+def test_unequal_basins_need_more_hits(hits, is_complete):
+    archive = Archive(1)
+    for k, count in enumerate(hits):
+        archive.add(CheckedPoint(np.array([k / 2]), 0.0, 0.0, 0.0, True, True), True, 100, count)
+    archive.count_earlier_searches(101)
+    assert (reason_for_doubt(archive, archive.wanted, 10_000, FINAL_RULE) == "") == is_complete
+
+
 @pytest.mark.parametrize(("budget", "least"), [(50_000, 6250), (10**9, 6250), (2000, 1000)])
 def test_the_stopping_rule_waits_for_a_share_of_the_budget(budget, least):
     rule = stopping_rule(budget, default_budget=50_000)
