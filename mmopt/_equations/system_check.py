@@ -98,6 +98,9 @@ class SystemCheck:
             at = functools.cache(lambda *point: self._at(np.array(point)))
             for i in np.flatnonzero(~passed & (r != 0)).tolist():
                 zero = self._judge_residual(at, x, i, float(r[i]))
+                if zero.verdict is Verdict.NOT_ZERO and (level := self._level_along_axes(x, i, float(r[i]))):
+                    levels[i] = level
+                    continue
                 if zero.verdict in (Verdict.NOT_ZERO, Verdict.VANISHED):
                     return Checked(zero.verdict, *nearest_miss, levels, is_minimum=has_settled)
                 levels[i] = zero.level
@@ -126,6 +129,20 @@ class SystemCheck:
             is_linear = np.abs(sides[0] / sides[1] + 1) < _LINEAR
         is_on_bound = (((x == self._low) | (x == self._high)) & self._free).any()
         return passed, levels, bool(passed.all() and (is_linear | (is_on_bound & (sides != 0).all(axis=0))).all())
+
+    def _level_along_axes(self, x: Floats, i: int, value: float) -> float:
+        """The size that counts as zero if residual i crosses zero sharply along some axis, and otherwise 0.
+
+        A residual may be nearly constant along the probe's one direction, and then it fails to grow there.
+        """
+        if abs(value) > _PROBE * self.typical_sizes[i]:
+            return 0.0
+        steps = np.minimum(_PROBE * np.abs(x), _WIDEST_PROBE * self._widths)
+        for step in np.diag(steps)[steps > 0]:
+            sides = self._sides(x, step)[:, i]
+            if np.sign(sides).prod() < 0 and _GROWTH * abs(value) < np.abs(sides).min() < np.inf:
+                return float(np.abs(sides).min()) / _GROWTH
+        return 0.0
 
     def _sides(self, x: Floats, steps: Floats) -> Floats:
         """The residuals at two opposite points. A coordinate that would leave the box steps the other way."""

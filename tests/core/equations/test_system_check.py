@@ -56,3 +56,13 @@ def test_a_tolerance_admits_a_near_miss_but_not_a_tail():
     assert check(lambda x, y: [x - 1, x - 1 - 1e-7, y], (1, 0), tolerance=1e-6).verdict is ROOT
     assert check(lambda x, y: [exp(-x), y - 1], (30, 1), tolerance=1e-6).verdict is NOT_ZERO
     assert check(lambda x, y: [exp(-x), y - 1], (50, 1), tolerance=1e-6).verdict is NOT_ZERO
+
+
+@pytest.mark.parametrize("angle", np.linspace(0, np.pi, 60))
+def test_a_root_with_a_rounding_error_passes_however_its_residual_slopes(angle):
+    def equations(x, y):
+        return np.cos(angle) * (x - 1) + np.sin(angle) * (y - 1) + 6e-15, np.cos(angle) * (y - 1) - np.sin(angle) * (
+            x - 1
+        )
+
+    assert check(equations, (1, 1)).verdict is ROOT
