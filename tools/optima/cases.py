@@ -22,7 +22,8 @@ def trimmed_box(bounds: Any, optima: Floats, rng: np.random.Generator) -> Floats
     """A slightly smaller box, shape (D, 2), that holds the same optima but shares no symmetry with the function.
 
     Test functions are often symmetric about the centre of their box, and a search that mirrors points profits from
-    that. Each bound moves inwards by a random distance, and at most half of the way to the nearest optimum.
+    that. Each bound moves inwards by a random distance, and at most half of the way to the nearest optimum. The
+    function keeps its own symmetries, which `minimize` still uses; ablation.py measures the recall without them.
     """
     low, high = np.transpose(bounds).astype(float)
     largest = LARGEST_TRIM * (high - low)
