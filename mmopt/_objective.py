@@ -15,7 +15,7 @@ from mmopt._compiling.objects import known_objects, point_entry
 from mmopt._compiling.pointers import address_in_python, view, view_rows
 from mmopt._errors import ContractError
 from mmopt._functions import Function
-from mmopt._overshoot import POOR_VALUE, is_called_from_ctypes
+from mmopt._output.overshoot import POOR_VALUE, is_called_from_ctypes
 from mmopt._result import Snapshot
 from mmopt._space import Space
 from mmopt._types import Floats, Gate

@@ -15,7 +15,7 @@ from mmopt._box import as_rows, check_points
 from mmopt._compiling.jit import kernel
 from mmopt._errors import ContractError, InputError, nearest_spelling, spell_checked, whole_number
 from mmopt._objective import Objective, excess_of
-from mmopt._overshoot import note_overshoot
+from mmopt._output.overshoot import note_overshoot
 from mmopt._problem import Problem, function_of
 from mmopt._result import Result, shown_since
 from mmopt._settings import Setting

@@ -15,8 +15,8 @@ from mmopt._errors import ContractError, InputError
 from mmopt._external.command import CommandProgram
 from mmopt._external.matlab import MatlabFunction, MatlabProgram
 from mmopt._external.program import ExternalProgram
-from mmopt._notes import collected_notes
 from mmopt._optimizer import Optimizer
+from mmopt._output.notes import collected_notes
 from mmopt._plain.adapter import PlainFunction
 from mmopt._problem import Problem
 from mmopt._registry import build_optimizer, find_optimizer

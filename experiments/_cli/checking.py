@@ -4,8 +4,8 @@ import os
 import textwrap
 
 from mmopt._errors import InputError
-from mmopt._notes import collected_notes
 from mmopt._optimizer import Optimizer
+from mmopt._output.notes import collected_notes
 from mmopt._registry import build_optimizer, find_optimizer
 from mmopt.experiments._front.study import Study, design_of
 from mmopt.experiments._io.messages import say

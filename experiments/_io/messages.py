@@ -2,7 +2,7 @@
 
 import sys
 
-from mmopt._streams import write
+from mmopt._output.streams import write
 
 
 def say(message: str) -> None:

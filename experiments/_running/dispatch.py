@@ -8,11 +8,11 @@ from typing import Any, Protocol
 
 from threadpoolctl import ThreadpoolController
 
+from mmopt._output.streams import tolerant_streams
 from mmopt._parallel.clock import timed
 from mmopt._parallel.pool import Done, Task
 from mmopt._parallel.protocol import Failure
 from mmopt._parallel.serving import attempt
-from mmopt._streams import tolerant_streams
 from mmopt._user_files import noting_imports
 from mmopt.experiments._planning.machine_code import without_users_caches
 

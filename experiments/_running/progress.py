@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Mapping
 
-from mmopt._progress import ProgressBar
+from mmopt._output.progress import ProgressBar
 from mmopt.experiments._io.messages import counted, listed, say
 from mmopt.experiments._planning.jobs import Job
 from mmopt.experiments._planning.plan import Plan

@@ -9,7 +9,7 @@ import numpy as np
 from numba.core import event
 
 import mmopt
-from mmopt._notes import collected_notes
+from mmopt._output.notes import collected_notes
 from mmopt._parallel import clock
 from mmopt._problem import Problem, function_of
 from mmopt._result import Result

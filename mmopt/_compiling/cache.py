@@ -21,7 +21,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
-from mmopt._streams import say_once
+from mmopt._output.streams import say_once
 
 _COMPILING = "Compiling the inner loops (first use only)..."
 _COMPILING_WITHOUT_CACHE = "Compiling the inner loops (set NUMBA_CACHE_DIR to a writable folder to do this once)..."

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmopt._errors import ContractError
-from mmopt._notes import note
 from mmopt._objective import Objective
-from mmopt._overshoot import POOR_VALUE, note_overshoot
+from mmopt._output.notes import note
+from mmopt._output.overshoot import POOR_VALUE, note_overshoot
 from mmopt._types import Floats
 
 

@@ -22,7 +22,7 @@ from mmopt._external.matlab_session import MatlabSession, Message, find_interpre
 from mmopt._external.program import ExternalProgram
 from mmopt._objective import Objective
 from mmopt._optimizer import declared_settings
-from mmopt._overshoot import note_overshoot
+from mmopt._output.overshoot import note_overshoot
 from mmopt._plain.answers import merge_setting
 from mmopt._plain.restarts import restarted
 from mmopt._problem import Problem

@@ -7,8 +7,8 @@ import numpy as np
 from mmopt._errors import ContractError
 from mmopt._external.evaluations import EndlessProgramError, Evaluations
 from mmopt._external.matlab_session import MatlabSession, Message
-from mmopt._notes import note
 from mmopt._objective import Objective
+from mmopt._output.notes import note
 from mmopt._types import Floats
 
 _NAME_THE_SOLUTIONS = (

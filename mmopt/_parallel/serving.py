@@ -13,11 +13,11 @@ from collections.abc import Callable
 from typing import IO, Any
 
 from mmopt._errors import ContractError
+from mmopt._output.streams import send_notices_to
 from mmopt._parallel.clock import off_the_clock, timed
 from mmopt._parallel.importer import was_sent
 from mmopt._parallel.protocol import GREETING, Failure, Kind, receive, send
 from mmopt._parallel.tracebacks import describe
-from mmopt._streams import send_notices_to
 
 _to_parent: tuple[int, IO[bytes]] | None = None  # In a worker: its process id, and the pipe for its messages.
 

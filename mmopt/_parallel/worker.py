@@ -21,9 +21,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
+from mmopt._output.streams import say_once, write
 from mmopt._parallel.process_tree import ProcessTree
 from mmopt._parallel.protocol import GREETING, Failure, Kind, receive, send
-from mmopt._streams import say_once, write
 
 MOST_SECONDS_OFF_THE_CLOCK = 600  # Under a time limit, importing and compiling may take this long.
 _TICK_SECONDS = 0.1

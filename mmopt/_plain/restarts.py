@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 from mmopt._box import as_rows
 from mmopt._errors import ContractError
 from mmopt._objective import Objective, as_array
-from mmopt._overshoot import POOR_VALUE, is_called_from_ctypes, note_overshoot
+from mmopt._output.overshoot import POOR_VALUE, is_called_from_ctypes, note_overshoot
 from mmopt._plain.answers import Answers
 from mmopt._plain.known_values import KnownValues
 from mmopt._plain.point_log import PointLog

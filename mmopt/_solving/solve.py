@@ -15,8 +15,8 @@ from mmopt._errors import whole_number
 from mmopt._local.noise import NO_NOISE, Noise
 from mmopt._optima import Optima
 from mmopt._optimizer import Optimizer, checked_search
+from mmopt._output.progress import evaluation_bar
 from mmopt._problem import Problem
-from mmopt._progress import evaluation_bar
 from mmopt._registry import build_optimizer, find_optimizer
 from mmopt._search.archive import Archive
 from mmopt._search.completeness import FINAL_RULE, reason_for_doubt, stopping_rule

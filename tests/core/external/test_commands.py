@@ -7,7 +7,7 @@ import pytest
 
 import mmopt
 from mmopt import CommandProgram
-from mmopt._notes import collected_notes
+from mmopt._output.notes import collected_notes
 from mmopt._registry import find_optimizer
 from mmopt.benchmarks import cec2013
 from mmopt.testing import check_optimizer

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist, pdist
 
 import mmopt
 from mmopt import MatlabFunction, MatlabProgram
-from mmopt._notes import collected_notes
+from mmopt._output.notes import collected_notes
 from mmopt.benchmarks import cec2013
 
 pytestmark = pytest.mark.usefixtures("octave")

@@ -10,7 +10,7 @@ import sys
 from types import CodeType, FrameType
 from typing import Any
 
-from mmopt._notes import note
+from mmopt._output.notes import note
 
 # The value, to be minimised, of a point that was not evaluated. Programs compute with it, so even its square is finite.
 POOR_VALUE = 1e100
