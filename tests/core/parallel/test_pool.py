@@ -8,7 +8,7 @@ import threading
 import psutil
 import pytest
 
-from mmopt import _streams
+from mmopt._output import streams
 from mmopt._parallel.pickling import pickle_by_value
 from mmopt._parallel.pool import ProcessPool, Task
 from mmopt._parallel.serving import set_failure_note
@@ -65,8 +65,8 @@ def test_a_worker_prints_when_its_parent_has_no_streams(monkeypatch):
 
 
 def test_a_notice_from_several_workers_is_shown_once(capsys, monkeypatch):
-    monkeypatch.setattr(_streams, "_said", set())
-    outcomes(*[lambda: _streams.say_once("Compiling...")] * 4, size=2)
+    monkeypatch.setattr(streams, "_said", set())
+    outcomes(*[lambda: streams.say_once("Compiling...")] * 4, size=2)
     assert capsys.readouterr().err == "Compiling...\n"
 
 
@@ -74,7 +74,7 @@ def test_a_notice_from_several_workers_is_shown_once(capsys, monkeypatch):
 def test_code_in_this_process_can_print_anything_too(monkeypatch, stream):
     before = stream and io.TextIOWrapper(io.BytesIO(), stream)
     monkeypatch.setattr(sys, "stdout", before)
-    with _streams.tolerant_streams():
+    with streams.tolerant_streams():
         assert sys.stdout.write("σ") == 1
     assert sys.stdout is before
     assert before is None or before.errors == "strict"
