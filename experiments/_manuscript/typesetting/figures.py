@@ -81,8 +81,8 @@ def strips(shown: Sequence[Strip]) -> Figure:
     strip_width = (width - 2 * _MARGIN + between) / columns - between
     side = (strip_width + gap) / stages - gap
     has_counts = any(panel.title for strip in shown for panel in strip.panels)
-    title_room = strip_width / _BOLD_WIDTH if has_counts else strip_width
-    titles = [_fitted(strip.title, title_room, 2 if stages == 1 else 1) for strip in shown]
+    max_title_width = strip_width / _BOLD_WIDTH if has_counts else strip_width
+    titles = [_fitted(strip.title, max_title_width, 2 if stages == 1 else 1) for strip in shown]
     title_height = _LINE * max(title.count("\n") + 1 for title in titles)
     pitch = title_height + _LINE * has_counts + side + 0.06
     figure = Figure(figsize=(width, math.ceil(len(shown) / columns) * pitch + _MARGIN))
@@ -167,11 +167,11 @@ def _axes(figure: Figure, left: float, top: float, width: float, height: float) 
 def _label_ticks(axes: Axes, values: list[str], width: float) -> None:
     """Label the places 0, 1, 2 and so on, or as many of them as have room."""
     step = math.ceil(len(values) * (min(inches(values), 0.45) + 0.05) / width)
-    room = max(step * width / len(values) - 0.04, 0.45)
-    axes.set_xticks(range(0, len(values), step), [_fitted(value, room, 2) for value in values[::step]])
+    max_width = max(step * width / len(values) - 0.04, 0.45)
+    axes.set_xticks(range(0, len(values), step), [_fitted(value, max_width, 2) for value in values[::step]])
 
 
-def _fitted(text: str, room: float, most_lines: int) -> str:
+def _fitted(text: str, max_width: float, most_lines: int) -> str:
     """The text in so many lines. If it is too long it loses its middle, since variants differ at their ends."""
     maths = bool(matplotlib.rcParams["text.parse_math"])
 
@@ -179,14 +179,14 @@ def _fitted(text: str, room: float, most_lines: int) -> str:
         return inches([line])
 
     text = " ".join(words(_drawable(text), maths))
-    lines = wrap(text, room, width_of, maths)
+    lines = wrap(text, max_width, width_of, maths)
     if len(lines) <= most_lines:
         return "\n".join(lines)
     letters = cut(text, 0, width_of, maths)
     while len(letters) > 2 and len(lines) > most_lines:
         del letters[len(letters) // 2]
         middle = len(letters) // 2
-        lines = wrap("".join([*letters[:middle], "…", *letters[middle:]]), room, width_of, maths)
+        lines = wrap("".join([*letters[:middle], "…", *letters[middle:]]), max_width, width_of, maths)
     return "\n".join(lines)
 
 

@@ -59,12 +59,12 @@ class Fitted(NamedTuple):
 def fit(table: PaperTable, page: Page) -> Fitted:
     """Take the first that fits: a column, the page's width, or stacked blocks."""
     everything = list(range(len(table.groups)))
-    for room in [COLUMN_WIDTH, PAGE_WIDTH] if page.columns == 2 else [PAGE_WIDTH]:
-        block = _block(table, everything, room, _LARGE_TYPE, page.math)
+    for max_width in [COLUMN_WIDTH, PAGE_WIDTH] if page.columns == 2 else [PAGE_WIDTH]:
+        block = _block(table, everything, max_width, _LARGE_TYPE, page.math)
         if block.gap < _CLEAR_GAP:
-            block = _block(table, everything, room, _SMALL_TYPE, page.math)
-        if block.width <= room:
-            return Fitted(_paginate(table, [block], room, page.math), room == PAGE_WIDTH)
+            block = _block(table, everything, max_width, _SMALL_TYPE, page.math)
+        if block.width <= max_width:
+            return Fitted(_paginate(table, [block], max_width, page.math), max_width == PAGE_WIDTH)
 
     fixed, rest = everything[: table.repeated], everything[table.repeated :]
     blocks = [block]
@@ -77,18 +77,20 @@ def fit(table: PaperTable, page: Page) -> Fitted:
     return Fitted(_paginate(table, blocks, PAGE_WIDTH, page.math), True)
 
 
-def text_height(text: str, room: float, size: int, math: bool) -> float:
+def text_height(text: str, max_width: float, size: int, math: bool) -> float:
     """The height of a caption or a note. Small capitals and uneven lines take about a third more than plain text."""
-    return (size + 1) * (1 + 1.35 * times_width(text, size, math) // room)
+    return (size + 1) * (1 + 1.35 * times_width(text, size, math) // max_width)
 
 
-def _block(table: PaperTable, chosen: list[int], room: float, size: int, math: bool) -> Block:
+def _block(table: PaperTable, chosen: list[int], max_width: float, size: int, math: bool) -> Block:
     """The chosen groups side by side. Titles wrap tightly only if the columns would otherwise be crowded."""
-    loose = _arranged(table, chosen, room, size, math, _LONGEST_WORD)
-    return loose if loose.gap >= _CLEAR_GAP else _arranged(table, chosen, room, size, math, _SHORT_TITLE)
+    loose = _arranged(table, chosen, max_width, size, math, _LONGEST_WORD)
+    return loose if loose.gap >= _CLEAR_GAP else _arranged(table, chosen, max_width, size, math, _SHORT_TITLE)
 
 
-def _arranged(table: PaperTable, chosen: list[int], room: float, size: int, math: bool, title_room: float) -> Block:
+def _arranged(
+    table: PaperTable, chosen: list[int], max_width: float, size: int, math: bool, max_title_width: float
+) -> Block:
     groups = [table.groups[k] for k in chosen]
     filled = [row for row in table.footer if any(entry.text for k in chosen[1:] for entry in row[k])]
     body = [[row[k] for k in chosen] for row in (*table.rows, *filled)]
@@ -96,14 +98,16 @@ def _arranged(table: PaperTable, chosen: list[int], room: float, size: int, math
     gaps = len(groups) - 1 + sum(map(sum, shares))
 
     def measure(k: int, limit: float) -> _Measured:
-        return _measure(groups[k], [row[k] for row in body], _LEAST_GAP * sum(shares[k]), limit, title_room, size, math)
+        return _measure(
+            groups[k], [row[k] for row in body], _LEAST_GAP * sum(shares[k]), limit, max_title_width, size, math
+        )
 
     measured = [measure(k, _LONGEST_LABEL) for k in range(len(groups))]
     for k in [k for k, group in enumerate(groups) if group.stretch]:
         others = sum(other.width for other in measured) - measured[k].width
-        measured[k] = measure(k, max(room - _SPARE_WIDTH - others - _CLEAR_GAP * gaps, _LEAST_STRETCH))
+        measured[k] = measure(k, max(max_width - _SPARE_WIDTH - others - _CLEAR_GAP * gaps, _LEAST_STRETCH))
     content = sum(group.width for group in measured) + _SPARE_WIDTH
-    gap = min(max(_rounded_down((room - content) / max(gaps, 1)), _LEAST_GAP), _USUAL_GAP)
+    gap = min(max(_rounded_down((max_width - content) / max(gaps, 1)), _LEAST_GAP), _USUAL_GAP)
 
     depth = max(len(group.title) for group in measured)
     titles = [[[Entry()]] * (depth - len(group.title)) + group.title for group in measured]  # Aligned at the bottom.
@@ -124,9 +128,9 @@ class _Measured(NamedTuple):
 
 
 def _measure(
-    group: Group, rows: list[list[Entry]], gaps: float, limit: float, title_room: float, size: int, math: bool
+    group: Group, rows: list[list[Entry]], gaps: float, limit: float, max_title_width: float, size: int, math: bool
 ) -> _Measured:
-    """Text wraps at `limit`. The title wraps at `title_room`, or at the width of the entries and their `gaps`."""
+    """Text wraps at `limit`. The title wraps at `max_title_width`, or at the width of the entries and their `gaps`."""
 
     def text_width(text: str) -> float:
         return times_width(text, size, math)
@@ -142,7 +146,7 @@ def _measure(
     full = [[Entry(title) for title in group.columns], *(line for line in flat if len(line) == len(group.columns))]
     width = sum(max(map(entry_width, column)) for column in zip(*full, strict=True))
     title = [
-        [Entry(line)] for line in wrap(group.title, max(width + gaps, title_room), text_width, math, _LONGEST_WORD)
+        [Entry(line)] for line in wrap(group.title, max(width + gaps, max_title_width), text_width, math, _LONGEST_WORD)
     ]
     spanning = max(entry_width(line[0]) for line in (*title, *flat) if len(line) == 1)
     return _Measured(title, lines, max(width, spanning - gaps))
@@ -162,11 +166,11 @@ def _rounded_down(points: float) -> float:
     return math.floor(10 * points) / 10
 
 
-def _paginate(table: PaperTable, blocks: list[Block], room: float, math: bool) -> list[list[Block]]:
+def _paginate(table: PaperTable, blocks: list[Block], max_width: float, math: bool) -> list[list[Block]]:
     """Stack blocks while a page holds them. A block that is too tall by itself is split between its rows."""
     height = PAGE_HEIGHT - _SPARE_HEIGHT
-    height -= text_height(table.caption, room, _LARGE_TYPE, math) + text_height(
-        table.note, 0.6 * room, _SMALL_TYPE, math
+    height -= text_height(table.caption, max_width, _LARGE_TYPE, math) + text_height(
+        table.note, 0.6 * max_width, _SMALL_TYPE, math
     )
     floats: list[list[Block]] = []
     for part in (part for block in blocks for part in _split(block, height)):

@@ -103,8 +103,8 @@ class _Sheet:
     def _paragraph(self, text: str, row: int) -> None:
         """Spreadsheets do not fit the height of merged cells to their text."""
         self._write(Entry(text), row, 1, self.last_column, "l", widens=False)
-        room = sum(map(self._width, range(1, self.last_column + 1)))
-        self.sheet.row_dimensions[row].height = _LINE_HEIGHT * max(1, math.ceil(len(text) / room))
+        table_width = sum(map(self._width, range(1, self.last_column + 1)))
+        self.sheet.row_dimensions[row].height = _LINE_HEIGHT * max(1, math.ceil(len(text) / table_width))
 
 
 def _shown_as(value: float, text: str) -> float:

@@ -23,9 +23,9 @@ def _points(text: str) -> float:
 
 
 def _rows_per_page(table: Table) -> int:
-    room = _HEIGHT - _LINE * max(len(title.split()) for title in table.header)
+    free_height = _HEIGHT - _LINE * max(len(title.split()) for title in table.header)
     depth = max(len(cell.lines) for row in table.rows for cell in row)
-    return max(1, int(room / (_LINE * depth + _ROW_GAP * (depth > 1))))
+    return max(1, int(free_height / (_LINE * depth + _ROW_GAP * (depth > 1))))
 
 
 def _float(table: Table, rows: list[list[Cell]], footer: list[list[Cell]], part: int, math: bool) -> str:

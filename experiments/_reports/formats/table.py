@@ -36,8 +36,8 @@ class Table:
             return self
         return replace(self, rows=[[Cell(" ".join(row[0].lines)), *row[1:]] for row in self.rows])
 
-    def split(self, width_of: Callable[[str], float], gap: float, room: float) -> Iterator["Table"]:
-        """Parts that each fit into `room`, with the labels repeated. A header may wrap at its spaces."""
+    def split(self, width_of: Callable[[str], float], gap: float, max_width: float) -> Iterator["Table"]:
+        """Parts that each fit into `max_width`, with the labels repeated. A header may wrap at its spaces."""
         body = [*self.rows, *self.footer]
         widths = [
             gap + max(map(width_of, ["", *title.split(), *(line for row in body for line in row[column].lines)]))
@@ -47,7 +47,7 @@ class Table:
         for parts in range(1, len(columns) + 1):
             size = math.ceil(len(columns) / parts)
             groups = [columns[start : start + size] for start in range(0, len(columns), size)]
-            if all(widths[0] + sum(widths[column] for column in group) <= room for group in groups):
+            if all(widths[0] + sum(widths[column] for column in group) <= max_width for group in groups):
                 break
         for group in groups:
             kept = [0, *group]
