@@ -15,13 +15,15 @@ import pytest
 
 import mmopt
 from mmopt.experiments import Results, Study
+from mmopt.experiments._planning.fingerprint import code_fingerprint
 
 HERE = Path(__file__).parent
 SURFACE = runpy.run_path(str(HERE / "surface.py"))
 # 40578f8's surface lists this base class, but no public module exported it, so no program could name it.
 PRIVATE_BASES = {"mmopt.algorithms.MirrorHop(Surveyor)"}
-BUILT_IN = {"a75f353": "dnpso,r2pso,rs-cmsa", "40578f8": "lips,r3pso,hillvallea,mirrorhop"}
-EVALUATIONS_OF_OPTIMA = {"a75f353": "24,416", "40578f8": "1,999"}
+OBJECTS = runpy.run_path(str(HERE / "objects.py"))
+BUILT_IN = {"a75f353": "dnpso,r2pso,rs-cmsa", "40578f8": "lips,r3pso,hillvallea,mirrorhop", "4015464": "r2pso,sde"}
+EVALUATIONS_OF_OPTIMA = {"a75f353": "24,416", "40578f8": "1,999", "4015464": "1,998"}
 
 
 @pytest.fixture(params=[path.parent for path in HERE.glob("*/surface.json")], ids=lambda folder: folder.name)
@@ -91,8 +93,27 @@ def test_a_pickled_result_loads(release):
 def test_pickled_optima_load_and_print(release):
     found = pickle.loads((release / "optima.pickle").read_bytes())
     assert isinstance(found, mmopt.Optima)
-    np.testing.assert_allclose(
-        found.to_frame()[["x1", "f", "is_global"]].astype(float), [[1, 0, 1], [-1, 0, 1], [0, 0.1, 0]], atol=1e-8
-    )
+    rows = found.to_frame().sort_values("x1")[["x1", "f", "is_global"]].astype(float)
+    np.testing.assert_allclose(rows, [[-1, 0, 1], [0, 0.1, 0], [1, 0, 1]], atol=1e-8)
     evaluations = EVALUATIONS_OF_OPTIMA[release.name]
     assert repr(found).startswith(f"2 global and 1 local optima, found by MirrorHop in {evaluations} evaluations")
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("*/keys.json")), ids=lambda path: path.parent.name)
+def test_every_released_name_keeps_its_key(path):
+    """These digests are part of the key of any user's code that refers to the object."""
+    released, objects = json.loads(path.read_text()), OBJECTS["public_names"]() | OBJECTS["instances"]()
+    assert {name: code_fingerprint(objects[name])[:16] for name in released} == released
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("*/objects.pickle")), ids=lambda path: path.parent.name)
+def test_pickled_names_and_objects_load_and_work(path, tmp_path):
+    loaded, names = pickle.loads(path.read_bytes()), OBJECTS["public_names"]()
+    for name in loaded.keys() & names.keys():
+        assert loaded[name].__name__ == names[name].__name__
+    assert loaded["mmopt.Problem"] is mmopt.Problem
+    assert loaded["cec2013(4)"]([3, 2]) == 200
+    assert loaded["a problem"]([0.6, 0.8]) == pytest.approx(1)
+    assert loaded["an optimiser"].population == 30
+    runs = loaded["a study"].replace(budget=100).run(tmp_path, jobs=1, report=False).runs()
+    assert runs.evaluations.tolist() == [100, 100]
