@@ -12,16 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmopt._compiling.gate import evaluate, remaining, show
-from mmopt._compiling.jit import inner, kernel
-from mmopt._evolution.bounds import clip_to_box, redraw_outside
-from mmopt._evolution.differential import Population, challenge_nearest, cross, mutate, new_population
-from mmopt._evolution.distances import as_columns
-from mmopt._evolution.sampling import pick_three_others
-from mmopt._objective import Objective
-from mmopt._optimizer import Optimizer
-from mmopt._settings import setting
+from mmopt._contract.objective import Objective
+from mmopt._contract.optimizer import Optimizer
+from mmopt._contract.settings import setting
+from mmopt._runtime.compiling.gate import evaluate, remaining, show
+from mmopt._runtime.compiling.jit import inner, kernel
 from mmopt._types import Floats, Gate, Rng
+from mmopt.operators._kernels.bounds import clip_to_box, redraw_outside
+from mmopt.operators._kernels.differential import Population, challenge_nearest, cross, mutate, new_population
+from mmopt.operators._kernels.distances import as_columns
+from mmopt.operators._kernels.sampling import pick_three_others
 
 
 class CrowdingDE(Optimizer):

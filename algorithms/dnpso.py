@@ -24,17 +24,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmopt._compiling.arrays import fittest
-from mmopt._compiling.gate import evaluate, remaining, show
-from mmopt._compiling.jit import inner, kernel
+from mmopt._contract.objective import Objective
+from mmopt._contract.optimizer import Optimizer
+from mmopt._contract.settings import setting
 from mmopt._errors import InputError
-from mmopt._evolution.distances import insert_nearer
-from mmopt._evolution.sampling import latin_hypercube, to_box
-from mmopt._objective import Objective
-from mmopt._optimizer import Optimizer
-from mmopt._settings import setting
+from mmopt._runtime.compiling.arrays import fittest
+from mmopt._runtime.compiling.gate import evaluate, remaining, show
+from mmopt._runtime.compiling.jit import inner, kernel
 from mmopt._types import Floats, Gate, Ints, Rng
-from mmopt.algorithms._operators.neighbours import (
+from mmopt.algorithms._shared.neighbours import (
     Table,
     closer_than,
     distance_table,
@@ -43,7 +41,7 @@ from mmopt.algorithms._operators.neighbours import (
     is_current,
     move,
 )
-from mmopt.algorithms._operators.swarm import (
+from mmopt.algorithms._shared.swarm import (
     ATTRACTORS,
     Swarm,
     informed_pull,
@@ -53,6 +51,8 @@ from mmopt.algorithms._operators.swarm import (
     remember,
     set_position,
 )
+from mmopt.operators._kernels.distances import insert_nearer
+from mmopt.operators._kernels.sampling import latin_hypercube, to_box
 
 QU_SPEED = 0.5  # Qu's programs limit velocities to this share of the range.
 

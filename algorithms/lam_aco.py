@@ -24,11 +24,15 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from mmopt._compiling.arrays import fittest, sort_best_first
-from mmopt._compiling.gate import evaluate, evaluate_rows, remaining, show
-from mmopt._compiling.jit import inner, kernel
-from mmopt._evolution.bounds import clip_to_box
-from mmopt._evolution.differential import (
+from mmopt._contract.objective import Objective
+from mmopt._contract.optimizer import Optimizer
+from mmopt._contract.settings import setting
+from mmopt._runtime.compiling.arrays import fittest, sort_best_first
+from mmopt._runtime.compiling.gate import evaluate, evaluate_rows, remaining, show
+from mmopt._runtime.compiling.jit import inner, kernel
+from mmopt._types import Floats, Gate, Ints, Rng
+from mmopt.operators._kernels.bounds import clip_to_box
+from mmopt.operators._kernels.differential import (
     Population,
     challenge,
     challenge_nearest,
@@ -37,13 +41,16 @@ from mmopt._evolution.differential import (
     half_gap,
     new_population,
 )
-from mmopt._evolution.distances import set_column
-from mmopt._evolution.niches import Niches, nearest_member, new_niches, niches_of_size, order_from_random_point, span
-from mmopt._evolution.sampling import pick
-from mmopt._objective import Objective
-from mmopt._optimizer import Optimizer
-from mmopt._settings import setting
-from mmopt._types import Floats, Gate, Ints, Rng
+from mmopt.operators._kernels.distances import set_column
+from mmopt.operators._kernels.niches import (
+    Niches,
+    nearest_member,
+    new_niches,
+    niches_of_size,
+    order_from_random_point,
+    span,
+)
+from mmopt.operators._kernels.sampling import pick
 
 ETA = 1e-12  # η keeps denominators above 0.
 SMALLEST_NICHE = 2

@@ -15,16 +15,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmopt._compiling.arrays import copy_to
-from mmopt._compiling.gate import evaluate, remaining, show
-from mmopt._compiling.jit import inner, kernel
-from mmopt._evolution.sampling import uniform_points
-from mmopt._objective import Objective
-from mmopt._optimizer import Optimizer
-from mmopt._settings import setting
+from mmopt._contract.objective import Objective
+from mmopt._contract.optimizer import Optimizer
+from mmopt._contract.settings import setting
+from mmopt._runtime.compiling.arrays import copy_to
+from mmopt._runtime.compiling.gate import evaluate, remaining, show
+from mmopt._runtime.compiling.jit import inner, kernel
 from mmopt._types import Floats, Gate, Ints, Rng
-from mmopt.algorithms._operators.neighbours import Table, distance_table, fill, find_nearest, move
-from mmopt.algorithms._operators.swarm import (
+from mmopt.algorithms._shared.neighbours import Table, distance_table, fill, find_nearest, move
+from mmopt.algorithms._shared.swarm import (
     ATTRACTORS,
     VELOCITY_FORMS,
     Motion,
@@ -36,6 +35,7 @@ from mmopt.algorithms._operators.swarm import (
     new_swarm,
     remember,
 )
+from mmopt.operators._kernels.sampling import uniform_points
 
 LARGEST_NEIGHBOURHOOD = 5
 

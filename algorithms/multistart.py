@@ -16,13 +16,13 @@ from typing import Any
 
 import numpy as np
 
-from mmopt._evolution.sampling import to_box
-from mmopt._objective import Objective
-from mmopt._optimizer import Optimizer
-from mmopt._plain.answers import merge_setting
-from mmopt._plain.restarts import restarted
-from mmopt._settings import setting
+from mmopt._adapters.plain.answers import merge_setting
+from mmopt._adapters.plain.restarts import restarted
+from mmopt._contract.objective import Objective
+from mmopt._contract.optimizer import Optimizer
+from mmopt._contract.settings import setting
 from mmopt._types import Floats, Ints, Rng
+from mmopt.operators._kernels.sampling import to_box
 
 EPSILON = float(np.finfo(float).eps)
 FORWARD_STEP = EPSILON**0.5

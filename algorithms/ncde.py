@@ -10,10 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmopt._compiling.arrays import copy_to
-from mmopt._compiling.gate import evaluate_rows, remaining, show
-from mmopt._compiling.jit import inner, kernel
-from mmopt._evolution.differential import (
+from mmopt._contract.objective import Objective
+from mmopt._contract.optimizer import Optimizer
+from mmopt._contract.settings import setting
+from mmopt._runtime.compiling.arrays import copy_to
+from mmopt._runtime.compiling.gate import evaluate_rows, remaining, show
+from mmopt._runtime.compiling.jit import inner, kernel
+from mmopt._types import Floats, Gate, Ints, Rng
+from mmopt.algorithms._shared.neighbours import Table, distance_table, fill, find_nearest, move
+from mmopt.operators._kernels.differential import (
     Population,
     individuals,
     neighbourhood_trial,
@@ -21,12 +26,7 @@ from mmopt._evolution.differential import (
     pool_size,
     replace,
 )
-from mmopt._evolution.distances import nearest_column
-from mmopt._objective import Objective
-from mmopt._optimizer import Optimizer
-from mmopt._settings import setting
-from mmopt._types import Floats, Gate, Ints, Rng
-from mmopt.algorithms._operators.neighbours import Table, distance_table, fill, find_nearest, move
+from mmopt.operators._kernels.distances import nearest_column
 
 
 class NCDE(Optimizer):

@@ -16,10 +16,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmopt._compiling.arrays import copy_to, rank, sort_best_first
-from mmopt._compiling.gate import evaluate, remaining, show
-from mmopt._compiling.jit import inner, kernel, routine
-from mmopt._evolution.differential import (
+from mmopt._contract.objective import Objective
+from mmopt._contract.optimizer import Optimizer
+from mmopt._contract.settings import setting
+from mmopt._runtime.compiling.arrays import copy_to, rank, sort_best_first
+from mmopt._runtime.compiling.gate import evaluate, remaining, show
+from mmopt._runtime.compiling.jit import inner, kernel, routine
+from mmopt._types import Floats, Gate, Rng
+from mmopt.operators._kernels.differential import (
     Population,
     challenge,
     individuals,
@@ -28,12 +32,8 @@ from mmopt._evolution.differential import (
     pool_size,
     replace,
 )
-from mmopt._evolution.niches import Niches, nearest_member, new_niches, niches_of_size, span
-from mmopt._evolution.sampling import fill_uniform
-from mmopt._objective import Objective
-from mmopt._optimizer import Optimizer
-from mmopt._settings import setting
-from mmopt._types import Floats, Gate, Rng
+from mmopt.operators._kernels.niches import Niches, nearest_member, new_niches, niches_of_size, span
+from mmopt.operators._kernels.sampling import fill_uniform
 
 _SURVIVAL = ("nearest", "parent", "best")
 NEAREST, PARENT, BEST = range(3)

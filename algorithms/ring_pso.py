@@ -15,14 +15,13 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from mmopt._compiling.gate import evaluate_rows, remaining, show
-from mmopt._compiling.jit import inner, kernel
-from mmopt._evolution.sampling import uniform_points
-from mmopt._objective import Objective
-from mmopt._optimizer import Optimizer
-from mmopt._settings import setting
+from mmopt._contract.objective import Objective
+from mmopt._contract.optimizer import Optimizer
+from mmopt._contract.settings import setting
+from mmopt._runtime.compiling.gate import evaluate_rows, remaining, show
+from mmopt._runtime.compiling.jit import inner, kernel
 from mmopt._types import Floats, Gate, Rng
-from mmopt.algorithms._operators.swarm import (
+from mmopt.algorithms._shared.swarm import (
     VELOCITY_FORMS,
     Motion,
     Swarm,
@@ -31,6 +30,7 @@ from mmopt.algorithms._operators.swarm import (
     new_swarm,
     remember,
 )
+from mmopt.operators._kernels.sampling import uniform_points
 
 
 class _RingPSO(Optimizer):

@@ -16,17 +16,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmopt._compiling.arrays import rank
-from mmopt._compiling.gate import evaluate, remaining, show
-from mmopt._compiling.jit import inner, kernel
-from mmopt._evolution.bounds import redraw_outside
-from mmopt._evolution.differential import Population, challenge, neighbourhood_trial, new_population, replace
-from mmopt._evolution.niches import Niches, list_members, new_niches, niches_within_radius, span
-from mmopt._evolution.sampling import fill_uniform
-from mmopt._objective import Objective
-from mmopt._optimizer import Optimizer
-from mmopt._settings import setting
+from mmopt._contract.objective import Objective
+from mmopt._contract.optimizer import Optimizer
+from mmopt._contract.settings import setting
+from mmopt._runtime.compiling.arrays import rank
+from mmopt._runtime.compiling.gate import evaluate, remaining, show
+from mmopt._runtime.compiling.jit import inner, kernel
 from mmopt._types import Floats, Gate, Ints, Rng
+from mmopt.operators._kernels.bounds import redraw_outside
+from mmopt.operators._kernels.differential import Population, challenge, neighbourhood_trial, new_population, replace
+from mmopt.operators._kernels.niches import Niches, list_members, new_niches, niches_within_radius, span
+from mmopt.operators._kernels.sampling import fill_uniform
 
 
 class SDE(Optimizer):

@@ -19,10 +19,14 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from mmopt._compiling.arrays import clip, sort_best_first
-from mmopt._compiling.gate import evaluate_rows, remaining, show
-from mmopt._compiling.jit import inner, kernel
-from mmopt._evolution.differential import (
+from mmopt._contract.objective import Objective
+from mmopt._contract.optimizer import Optimizer
+from mmopt._contract.settings import setting
+from mmopt._runtime.compiling.arrays import clip, sort_best_first
+from mmopt._runtime.compiling.gate import evaluate_rows, remaining, show
+from mmopt._runtime.compiling.jit import inner, kernel
+from mmopt._types import Floats, Gate, Rng
+from mmopt.operators._kernels.differential import (
     Population,
     challenge,
     challenge_nearest,
@@ -34,12 +38,15 @@ from mmopt._evolution.differential import (
     pool_size,
     three_of,
 )
-from mmopt._evolution.distances import as_columns
-from mmopt._evolution.niches import Niches, nearest_member, new_niches, niches_of_size, order_from_random_point, span
-from mmopt._objective import Objective
-from mmopt._optimizer import Optimizer
-from mmopt._settings import setting
-from mmopt._types import Floats, Gate, Rng
+from mmopt.operators._kernels.distances import as_columns
+from mmopt.operators._kernels.niches import (
+    Niches,
+    nearest_member,
+    new_niches,
+    niches_of_size,
+    order_from_random_point,
+    span,
+)
 
 _SCOPES = ("population", "cluster")
 _SCOPE_DOC = "Where the nearest individual, with which a trial competes, is looked for."

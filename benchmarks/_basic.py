@@ -7,10 +7,10 @@ the two components' values.
 
 import numpy as np
 
-from mmopt._compiling.jit import inner
-from mmopt._compiling.lanes import WIDTH, Lanes, load, spread
+from mmopt._runtime.compiling.jit import inner
+from mmopt._runtime.compiling.lanes import WIDTH, Lanes, load, spread
 from mmopt._types import Pointer
-from mmopt.benchmarks._trigonometry import TURNS_PER_RADIAN, cosine, half_angle
+from mmopt.benchmarks._elementary import TURNS_PER_RADIAN, cosine, half_angle
 
 SPHERE, RASTRIGIN, GRIEWANK, WEIERSTRASS, EF8F2 = range(5)
 MOST_COORDINATES = 24

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mmopt._contract.problem import Problem
 from mmopt._errors import InputError, whole_number
-from mmopt._problem import Problem
 from mmopt.benchmarks._composition import RECIPES, composition
 from mmopt.benchmarks._placements import official_centres, official_matrices, seeded_placement
 from mmopt.benchmarks._simple import simple_function, simple_optima

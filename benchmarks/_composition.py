@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmopt._compiling.jit import inner, kernel
-from mmopt._compiling.lanes import WIDTH, load, spread, store
-from mmopt._compiling.pointers import address_of, doubles_at, stack_doubles
-from mmopt._functions import BuiltinFunction
+from mmopt._contract.functions import BuiltinFunction
+from mmopt._runtime.compiling.jit import inner, kernel
+from mmopt._runtime.compiling.lanes import WIDTH, load, spread, store
+from mmopt._runtime.compiling.pointers import address_of, doubles_at, stack_doubles
 from mmopt._types import Floats, Pointer
 from mmopt.benchmarks._basic import (
     EF8F2,

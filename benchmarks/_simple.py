@@ -6,11 +6,11 @@ import math
 import numpy as np
 from numba import carray
 
-from mmopt._compiling.jit import inner
-from mmopt._compiling.lanes import load
-from mmopt._functions import BuiltinFunction
+from mmopt._contract.functions import BuiltinFunction
+from mmopt._runtime.compiling.jit import inner
+from mmopt._runtime.compiling.lanes import load
 from mmopt._types import Floats, Pointer
-from mmopt.benchmarks._trigonometry import TURNS_PER_RADIAN, cosine
+from mmopt.benchmarks._elementary import TURNS_PER_RADIAN, cosine
 
 _TRAP_X = (0.0, 2.5, 5.0, 7.5, 12.5, 17.5, 22.5, 27.5, 30.0)
 _TRAP_F = (200.0, 0.0, 160.0, 0.0, 140.0, 0.0, 160.0, 0.0, 200.0)

@@ -13,10 +13,10 @@ from numba import carray
 from numba.extending import register_jitable
 from numpy.typing import ArrayLike
 
-from mmopt._box import as_rows
+from mmopt._contract.box import as_rows
+from mmopt._contract.functions import BuiltinFunction
+from mmopt._contract.problem import Problem
 from mmopt._errors import InputError, nearest_spelling
-from mmopt._functions import BuiltinFunction
-from mmopt._problem import Problem
 from mmopt._types import Floats, Pointer
 from mmopt.benchmarks._system_roots import ROOTS
 

@@ -8,28 +8,28 @@ from typing import TYPE_CHECKING
 
 # Names load on first use, which keeps pandas out of the workers and of `mmopt --help`.
 _HOMES = {
-    "EntryScore": "_competitions.entry_scores",
-    "Layout": "_tables.layout.layout",
-    "Results": "_front.results",
-    "RunsFailedError": "_running.harness",
-    "Study": "_front.study",
-    "compare": "_front.compare",
-    "infer_layout": "_front.compare",
-    "merge": "_front.merge",
-    "score": "_competitions.entry_scores",
+    "EntryScore": "_suites.entries.scoring",
+    "Layout": "_compare.tables.layout.layout",
+    "Results": "_api.results",
+    "RunsFailedError": "_study.harness",
+    "Study": "_api.study",
+    "compare": "_compare.api",
+    "infer_layout": "_compare.api",
+    "merge": "_api.results",
+    "score": "_suites.entries.scoring",
 }
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
-    from mmopt.experiments._competitions.entry_scores import EntryScore as EntryScore
-    from mmopt.experiments._competitions.entry_scores import score as score
-    from mmopt.experiments._front.compare import compare as compare
-    from mmopt.experiments._front.compare import infer_layout as infer_layout
-    from mmopt.experiments._front.merge import merge as merge
-    from mmopt.experiments._front.results import Results as Results
-    from mmopt.experiments._front.study import Study as Study
-    from mmopt.experiments._running.harness import RunsFailedError as RunsFailedError
-    from mmopt.experiments._tables.layout.layout import Layout as Layout
+    from mmopt.experiments._api.results import Results as Results
+    from mmopt.experiments._api.results import merge as merge
+    from mmopt.experiments._api.study import Study as Study
+    from mmopt.experiments._compare.api import compare as compare
+    from mmopt.experiments._compare.api import infer_layout as infer_layout
+    from mmopt.experiments._compare.tables.layout.layout import Layout as Layout
+    from mmopt.experiments._study.harness import RunsFailedError as RunsFailedError
+    from mmopt.experiments._suites.entries.scoring import EntryScore as EntryScore
+    from mmopt.experiments._suites.entries.scoring import score as score
 else:
 
     def __getattr__(name: str) -> object:

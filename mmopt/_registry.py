@@ -11,12 +11,12 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
+from mmopt._adapters.command import CommandProgram
+from mmopt._adapters.matlab.program import FUNCTION_FORM, MatlabFunction, MatlabProgram
+from mmopt._adapters.plain.adapter import FORM, PlainFunction, optimizer_class
+from mmopt._contract.optimizer import Optimizer, declared_settings
 from mmopt._errors import InputError, nearest_spelling
-from mmopt._external.command import CommandProgram
-from mmopt._external.matlab import FUNCTION_FORM, MatlabFunction, MatlabProgram
-from mmopt._optimizer import Optimizer, declared_settings
-from mmopt._plain.adapter import FORM, PlainFunction, optimizer_class
-from mmopt._user_files import load_object, names_a_file
+from mmopt._runtime.user_files import load_object, names_a_file
 
 ENTRY_POINT_GROUP = "mmopt.optimizers"
 # For each key that makes a study's entry an external program, the further keys that describe the program.

@@ -3,7 +3,7 @@
 Pass `objective.gate` and `rng` to a function decorated with `kernel`, and call these from inside it.
 """
 
-from mmopt._compiling.gate import evaluate, evaluate_rows, remaining, show
-from mmopt._compiling.jit import kernel
+from mmopt._runtime.compiling.gate import evaluate, evaluate_rows, remaining, show
+from mmopt._runtime.compiling.jit import kernel
 
 __all__ = ["evaluate", "evaluate_rows", "kernel", "remaining", "show"]

@@ -11,16 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mmopt._adapters.command import CommandProgram
+from mmopt._adapters.matlab.program import MatlabFunction, MatlabProgram
+from mmopt._adapters.plain.adapter import PlainFunction
+from mmopt._contract.optimizer import Optimizer
+from mmopt._contract.problem import Problem
+from mmopt._contract.program import ExternalProgram
+from mmopt._contract.result import Result
 from mmopt._errors import ContractError, InputError
-from mmopt._external.command import CommandProgram
-from mmopt._external.matlab import MatlabFunction, MatlabProgram
-from mmopt._external.program import ExternalProgram
-from mmopt._optimizer import Optimizer
-from mmopt._output.notes import collected_notes
-from mmopt._plain.adapter import PlainFunction
-from mmopt._problem import Problem
 from mmopt._registry import build_optimizer, find_optimizer
-from mmopt._result import Result
+from mmopt._runtime.notes import collected_notes
 from mmopt._types import Floats
 
 __all__ = ["check_optimizer"]

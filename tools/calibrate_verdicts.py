@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from mmopt.benchmarks._cec2013 import facts
-from mmopt.experiments._reports.paper import judgements
-from mmopt.experiments._reports.paper.judgements import PAPER, Figures, as_printed, standings
+from mmopt.experiments._output.report.paper import judgements
+from mmopt.experiments._output.report.paper.judgements import PAPER, Figures, as_printed, standings
 
 PAPERS = 200  # For each study of ours, since they cost far less.
 

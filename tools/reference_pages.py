@@ -9,8 +9,8 @@ from pathlib import Path
 import typer.main
 
 import mmopt
-from mmopt._optimizer import declared_settings
-from mmopt._settings import Setting
+from mmopt._contract.optimizer import declared_settings
+from mmopt._contract.settings import Setting
 from mmopt.experiments._cli import app
 
 MODULES = [

@@ -19,7 +19,7 @@ import pandas as pd
 import mmopt
 from mmopt._registry import find_optimizer
 from mmopt.benchmarks import cec2013
-from mmopt.experiments._published.sources import all_quoted
+from mmopt.experiments._study.published.sources import all_quoted
 
 RIVALS = ("sde", "self-ccde", "self-csde", "lamc-aco", "lams-aco", "ande", "ncd-de", "nbnc-pso-es")
 ACCURACIES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)

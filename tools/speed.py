@@ -21,14 +21,14 @@ from plain_cec2026 import plain_objective
 from speed_commands import cold_and_warm, driver_growth, timed, timed_study
 
 import mmopt
-from mmopt._problem import function_of
+from mmopt._contract.problem import function_of
 from mmopt._registry import builtin_optimizers
 from mmopt.benchmarks import cec2013, cec2026
 from mmopt.benchmarks._cec2026.cases import COMPETITION_DIMENSIONS, PIDS, Case
 from mmopt.experiments import Study
-from mmopt.experiments._front.study import design_of
-from mmopt.experiments._planning.jobs import prepare
-from mmopt.experiments._planning.suites import find_problem
+from mmopt.experiments._api.study import design_of
+from mmopt.experiments._study.planning.suites import find_problem
+from mmopt.experiments._study.running.jobs import prepare
 
 CHAMPIONS = ["hillvallea", "rs-cmsa", "mirrorhop"]
 

@@ -9,11 +9,20 @@ import math
 
 import numpy as np
 
-from mmopt._compiling.jit import inner, step
-from mmopt._compiling.lanes import WIDE, Lanes, absolute, greatest, if_below, load_wide, spread_wide, square_root, store
+from mmopt._runtime.compiling.jit import inner, step
+from mmopt._runtime.compiling.lanes import (
+    WIDE,
+    Lanes,
+    absolute,
+    greatest,
+    if_below,
+    load_wide,
+    spread_wide,
+    square_root,
+    store,
+)
 from mmopt._types import Floats, Pointer
-from mmopt.benchmarks._powers import LOG2_E, binary_logarithm, power_of_two
-from mmopt.benchmarks._trigonometry import TURNS_PER_RADIAN, half_angle_sine
+from mmopt.benchmarks._elementary import LOG2_E, TURNS_PER_RADIAN, binary_logarithm, half_angle_sine, power_of_two
 
 ELLIPTIC, POWERS, SCHWEFEL_1_2, ROSENBROCK, ACKLEY, RASTRIGIN, WEIERSTRASS, SCHWEFEL_2_26 = range(8)
 

@@ -14,8 +14,9 @@ import math
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from mmopt._compiling.jit import inner, step
-from mmopt._compiling.lanes import (
+from mmopt._contract.functions import BuiltinFunction
+from mmopt._runtime.compiling.jit import inner, step
+from mmopt._runtime.compiling.lanes import (
     WIDE,
     Lanes,
     below,
@@ -31,13 +32,12 @@ from mmopt._compiling.lanes import (
     spread_wide,
     store,
 )
-from mmopt._compiling.pointers import address_of, doubles_at, stack_doubles
-from mmopt._functions import BuiltinFunction
+from mmopt._runtime.compiling.pointers import address_of, doubles_at, stack_doubles
 from mmopt._types import Floats, Pointer
 from mmopt.benchmarks._cec2026.basic import basic_function, ceilings, shapes
 from mmopt.benchmarks._cec2026.cases import BASICS, BOUND
 from mmopt.benchmarks._cec2026.layout import Layout
-from mmopt.benchmarks._powers import LOG2_E, power_of_two
+from mmopt.benchmarks._elementary import LOG2_E, power_of_two
 
 # Offsets in the constants. First comes a header, and then rows with a column for each minimum.
 _ROW, _MOST_DIMENSIONS = 24, 80

@@ -1,7 +1,7 @@
 """The suite's cases as problems."""
 
+from mmopt._contract.problem import Problem
 from mmopt._errors import InputError, spell_checked, whole_number
-from mmopt._problem import Problem
 from mmopt.benchmarks._cec2026.cases import BASICS, BOUND, DIMENSIONS, INSTANCES, PIDS, Case
 from mmopt.benchmarks._cec2026.layout import layout_of
 from mmopt.benchmarks._cec2026.objective import objective

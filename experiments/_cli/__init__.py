@@ -10,7 +10,7 @@ import typer
 import mmopt
 from mmopt._errors import InputError
 from mmopt.experiments._cli import catalogue, compare, entries, manuscript, report, studies
-from mmopt.experiments._io.messages import say
+from mmopt.experiments._messages import say
 
 app = typer.Typer(
     help="Compare niching optimisers: run studies, and turn anyone's results into tables for a paper.",

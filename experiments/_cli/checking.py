@@ -3,12 +3,12 @@
 import os
 import textwrap
 
+from mmopt._contract.optimizer import Optimizer
 from mmopt._errors import InputError
-from mmopt._optimizer import Optimizer
-from mmopt._output.notes import collected_notes
 from mmopt._registry import build_optimizer, find_optimizer
-from mmopt.experiments._front.study import Study, design_of
-from mmopt.experiments._io.messages import say
+from mmopt._runtime.notes import collected_notes
+from mmopt.experiments._api.study import Study, design_of
+from mmopt.experiments._messages import say
 from mmopt.testing import run_checks
 
 _INDENT = " " * 5

@@ -19,10 +19,10 @@ from mmopt.experiments._cli.options import (
     parse_accuracy,
     print_json,
 )
-from mmopt.experiments._io.messages import counted, say
+from mmopt.experiments._messages import counted, say
 
 if TYPE_CHECKING:
-    from mmopt.experiments._tables.layout.layout import Layout
+    from mmopt.experiments._compare.tables.layout.layout import Layout
     from mmopt.stats import Comparison
 
 _TIDY_FILE = "tidy.csv"
@@ -113,9 +113,9 @@ def compare(
     options = {name: value for name, value in locals().items() if name not in ("files", "output", "out", "show_layout")}
     options["accuracy"] = parse_accuracy(accuracy)
 
-    from mmopt.experiments._front.compare import compare as compare_sources
-    from mmopt.experiments._front.compare import infer_layout
-    from mmopt.experiments._reports.statistics import as_json, comparison_document
+    from mmopt.experiments._compare.api import compare as compare_sources
+    from mmopt.experiments._compare.api import infer_layout
+    from mmopt.experiments._output.report.statistics import as_json, comparison_document
 
     if show_layout:
         _print_layout(infer_layout(files or [], **options))
@@ -143,7 +143,7 @@ def _check_nothing_is_replaced(out: Path, files: list[str]) -> None:
 
 
 def _print_layout(layout: "Layout") -> None:
-    from mmopt.experiments._tables.layout.printing import ascii_only
+    from mmopt.experiments._compare.tables.layout.printing import ascii_only
 
     # A console or a pipe on Windows may have a code page, which would lose letters.
     is_utf8 = (sys.stdout.encoding or "").lower().replace("-", "") == "utf8"
@@ -153,8 +153,8 @@ def _print_layout(layout: "Layout") -> None:
 
 
 def _write_tidy_table(comparison: "Comparison", path: Path) -> None:
-    from mmopt.experiments._io.files import write_file
-    from mmopt.experiments._reports.formats.spreadsheet import to_csv
+    from mmopt.experiments._files import write_file
+    from mmopt.experiments._output.formats.text import to_csv
 
     data = comparison.data
     table = data if data.run.notna().any() else data.drop(columns="run")

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from mmopt.experiments._cli.options import Folder, Format, OutputFormat, print_json
-from mmopt.experiments._io.messages import say
+from mmopt.experiments._messages import say
 
 
 def score(
@@ -23,7 +23,7 @@ def score(
     On CEC 2013: peak ratio, static F1 and dynamic F1. On CEC 2026: score, robust peak ratio, precision and F1.
     """
     from mmopt.experiments._cli.scorecard import print_score, score_json
-    from mmopt.experiments._competitions import entry_scores
+    from mmopt.experiments._suites.entries import scoring as entry_scores
 
     scored = entry_scores.score(entry)
     if output is Format.JSON:
@@ -43,6 +43,6 @@ def export(
     ] = None,
 ) -> None:
     """Write one algorithm's runs as a competition entry."""
-    from mmopt.experiments._front.results import Results
+    from mmopt.experiments._api.results import Results
 
     say(f"Entry: {Results(folder).export(out, algorithm=algorithm, suite=suite)}")

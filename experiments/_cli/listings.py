@@ -10,16 +10,16 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from mmopt._optimizer import declared_settings
+from mmopt._contract.optimizer import declared_settings
+from mmopt._contract.settings import Setting
 from mmopt._registry import build_optimizer, builtin_optimizers, find_optimizer, plain_name, plugin_names
 from mmopt._scores.counts import shown_accuracy
-from mmopt._settings import Setting
-from mmopt.experiments._io.messages import listed
-from mmopt.experiments._manuscript.references import citation
-from mmopt.experiments._planning.study_file import bundled_studies
-from mmopt.experiments._planning.suites import all_suites
-from mmopt.experiments._published.sources import Quoted, all_quoted
-from mmopt.experiments._reports.formats.terminal import print_prose, standard_output
+from mmopt.experiments._messages import listed
+from mmopt.experiments._output.formats.text import print_prose, standard_output
+from mmopt.experiments._output.manuscript.references import citation
+from mmopt.experiments._study.planning.study_file import bundled_studies
+from mmopt.experiments._study.planning.suites import all_suites
+from mmopt.experiments._study.published.sources import Quoted, all_quoted
 
 _PROBLEM_HEADER = ["Problem", "", "D", "Optima", "Budget"]
 

@@ -19,7 +19,7 @@ from mmopt.experiments._cli.options import (
     Rename,
     parse_accuracy,
 )
-from mmopt.experiments._io.messages import counted, say
+from mmopt.experiments._messages import counted, say
 
 
 def manuscript(
@@ -44,9 +44,9 @@ def manuscript(
 
     It writes manuscript.tex, references.bib, tables/ and figures/ for IEEEtran, and tables.xlsx for Word.
     """
-    from mmopt.experiments._manuscript.assembly import write_manuscript
-    from mmopt.experiments._reports.options import ReportOptions
-    from mmopt.experiments._scoring.scored_study import ScoredStudy
+    from mmopt.experiments._output.manuscript.assembly import write_manuscript
+    from mmopt.experiments._output.options import ReportOptions
+    from mmopt.experiments._study.scoring.scored_study import ScoredStudy
 
     options = ReportOptions(
         control=control,

@@ -19,7 +19,7 @@ from mmopt.experiments._cli.options import (
     Rename,
     parse_accuracy,
 )
-from mmopt.experiments._io.messages import say
+from mmopt.experiments._messages import say
 
 
 def report(
@@ -40,11 +40,11 @@ def report(
 
     No option makes new runs or changes the stored ones.
     """
-    from mmopt.experiments._reports.document import PAGE
-    from mmopt.experiments._reports.folder import write_report
-    from mmopt.experiments._reports.options import ReportOptions
-    from mmopt.experiments._scoring.scored_study import ScoredStudy
-    from mmopt.experiments._store.database import exclusive
+    from mmopt.experiments._output.document import PAGE
+    from mmopt.experiments._output.options import ReportOptions
+    from mmopt.experiments._output.report.folder import write_report
+    from mmopt.experiments._study.scoring.scored_study import ScoredStudy
+    from mmopt.experiments._study.store.database import exclusive
 
     options = ReportOptions(
         control=control,

@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 
 from mmopt.experiments._cli.listings import print_rows
-from mmopt.experiments._competitions.entry_format import Breakdown, EntryFormat, entry_formats
-from mmopt.experiments._competitions.entry_scores import EntryScore, mean_scores
-from mmopt.experiments._planning.suites import find_suite
-from mmopt.experiments._reports.formats.terminal import print_prose, standard_output
+from mmopt.experiments._output.formats.text import print_prose, standard_output
+from mmopt.experiments._study.planning.suites import find_suite
+from mmopt.experiments._suites.entries.files import Breakdown, EntryFormat, entry_formats
+from mmopt.experiments._suites.entries.scoring import EntryScore, mean_scores
 
 
 def score_json(scored: EntryScore) -> dict[str, Any]:

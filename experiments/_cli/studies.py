@@ -8,10 +8,10 @@ import typer
 
 from mmopt._errors import InputError
 from mmopt.experiments._cli.options import Accuracy, Against, Control, parse_accuracy
-from mmopt.experiments._io.messages import say
+from mmopt.experiments._messages import say
 
 if TYPE_CHECKING:
-    from mmopt.experiments._reports.document import Document
+    from mmopt.experiments._output.document import Document
 
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The results folder. [default: results/STUDY]")]
 Runs = Annotated[int | None, typer.Option(metavar="N", help="Runs of each algorithm on each problem.")]
@@ -57,7 +57,7 @@ def reproduce(
 
     It prints the paper's Tables 5 to 8 from our runs.
     """
-    from mmopt.experiments._planning.study_file import bundled_studies
+    from mmopt.experiments._study.planning.study_file import bundled_studies
 
     paper = str(bundled_studies()["paper"])
     run(
@@ -105,9 +105,8 @@ def run(
     Without STUDY, --algorithms makes one, on --problems or else all of cec2013. An algorithm in a file is a class, a
     plain function or a MATLAB function. The files and programs that a study names are run as code.
     """
-    from mmopt.experiments._front.hints import direction_hints
-    from mmopt.experiments._front.study import Study, design_of, run_design
-    from mmopt.experiments._running.harness import Execution, RunsFailedError
+    from mmopt.experiments._api.study import Study, design_of, direction_hints, run_design
+    from mmopt.experiments._study.harness import Execution, RunsFailedError
 
     share = _parse_shard(shard)
     given: dict[str, Any] = {"runs": runs, "seed": seed, "budget": budget, "time_limit": time_limit, "against": against}
@@ -147,8 +146,8 @@ def merge(
     no_check: NoCheck = False,
 ) -> None:
     """Join shards or other results folders, and report on them."""
-    from mmopt.experiments._front.merge import merge_folders
-    from mmopt.experiments._store.stored_study import StoredStudy
+    from mmopt.experiments._api.results import merge_folders
+    from mmopt.experiments._study.store.stored_study import StoredStudy
 
     document = merge_folders(folders, out, report=True, check=not no_check)
     missing = StoredStudy(out).missing()

@@ -1,1 +1,1 @@
-"""One package or file for each benchmark suite. `_planning/suites.py` says what a suite is, and registers them."""
+"""The benchmark suites, and their competitions' entries. `_study/planning/suites.py` says what a suite is."""

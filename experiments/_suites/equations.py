@@ -1,7 +1,7 @@
 """The systems of equations as a suite."""
 
 from mmopt.benchmarks._systems import TITLES, equations, facts, system_key
-from mmopt.experiments._planning.suites import Listing, Suite
+from mmopt.experiments._study.planning.suites import Listing, Suite
 
 
 def _select(text: str) -> list[str]:

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmopt._box import as_rows
-from mmopt._compiling.jit import inner, kernel
+from mmopt._contract.box import as_rows
+from mmopt._contract.problem import Problem
+from mmopt._contract.result import Result
 from mmopt._errors import InputError, spell_checked
-from mmopt._problem import Problem
-from mmopt._result import Result
+from mmopt._runtime.compiling.jit import inner, kernel
 from mmopt._types import Floats, Ints
 
 ACCURACIES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)  # The competitions' five.

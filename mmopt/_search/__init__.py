@@ -1,1 +1,1 @@
-"""The search for all optima: local solvers, the archive of what they find, and the state that ties them together."""
+"""The search for all optima, which MirrorHop and `minimize` share: local solvers, an archive, and their state."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mmopt._local.records import CheckedPoint
+from mmopt._search.local.records import CheckedPoint
 from mmopt._search.ties import TieTolerance
 from mmopt._types import Bools, Floats, Ints
 

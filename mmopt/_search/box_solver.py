@@ -4,15 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mmopt._local.bfgs import bfgs
-from mmopt._local.checks.nonsmooth import NonsmoothCheck
-from mmopt._local.checks.quadratic import check_smooth_optimum
-from mmopt._local.checks.stencil import NOISE_DROP
-from mmopt._local.cma import CmaStop, cma_es, population_size
-from mmopt._local.hill_valley import curved_path_exists, straight_path_stays_above
-from mmopt._local.implicit_filtering import implicit_filtering
-from mmopt._local.noise import MAX_PROBE_COST, NoiseProbe
-from mmopt._local.records import (
+from mmopt._contract.objective import Objective
+from mmopt._search.local.bfgs import bfgs
+from mmopt._search.local.checks.nonsmooth import NonsmoothCheck
+from mmopt._search.local.checks.quadratic import check_smooth_optimum
+from mmopt._search.local.checks.stencil import NOISE_DROP
+from mmopt._search.local.cma import CmaStop, cma_es, population_size
+from mmopt._search.local.hill_valley import curved_path_exists, straight_path_stays_above
+from mmopt._search.local.implicit_filtering import implicit_filtering
+from mmopt._search.local.noise import MAX_PROBE_COST, NoiseProbe
+from mmopt._search.local.records import (
     CONVERGED,
     INFERIOR,
     KNOWN,
@@ -23,7 +24,6 @@ from mmopt._local.records import (
     Cutoffs,
     LocalResult,
 )
-from mmopt._objective import Objective
 from mmopt._search.solver import DEFAULT_TOLERANCE, Method, Start, Tolerances, resolution_of
 from mmopt._types import Floats, Rng
 

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mmopt._local.hill_valley import TEST_FRACTIONS
-from mmopt._local.records import CheckedPoint
-from mmopt._objective import Objective
+from mmopt._contract.objective import Objective
 from mmopt._search.archive import Archive
 from mmopt._search.box_solver import FLAT_OPTIMUM_WIDTH
+from mmopt._search.local.hill_valley import TEST_FRACTIONS
+from mmopt._search.local.records import CheckedPoint
 from mmopt._search.solver import Solver
 from mmopt._types import Floats
 

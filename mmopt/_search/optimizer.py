@@ -5,14 +5,14 @@ import math
 
 import numpy as np
 
-from mmopt._local.sampling import first_sample, standardising_factor, value_spread
-from mmopt._objective import Objective, scale_values
-from mmopt._optimizer import Optimizer
+from mmopt._contract.objective import Objective, scale_values
+from mmopt._contract.optimizer import Optimizer
+from mmopt._contract.space import Space
 from mmopt._search.archive import Archive
 from mmopt._search.box_solver import BoxSolver
+from mmopt._search.local.sampling import first_sample, standardising_factor, value_spread
 from mmopt._search.solver import Tolerances, value_tolerance
 from mmopt._search.state import SearchState
-from mmopt._space import Space
 from mmopt._types import Floats, Ints, Rng
 
 SAFE_SPREADS = (1e-100, 1e100)  # Outside this range, Hessians would underflow or overflow.

@@ -6,10 +6,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mmopt._local.checks.nonsmooth import SEARCH_MARGIN
-from mmopt._local.noise import NO_NOISE, Noise
-from mmopt._local.records import EPSILON, CheckedPoint, Cutoffs, LocalResult
-from mmopt._local.sampling import rounding_error
+from mmopt._search.local.checks.nonsmooth import SEARCH_MARGIN
+from mmopt._search.local.noise import NO_NOISE, Noise
+from mmopt._search.local.records import EPSILON, CheckedPoint, Cutoffs, LocalResult
+from mmopt._search.local.sampling import rounding_error
 from mmopt._types import Floats
 
 DEFAULT_TOLERANCE = 1e-7  # As a share of the spread.

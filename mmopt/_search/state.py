@@ -12,9 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmopt._local.checks.nonsmooth import SEARCH_MARGIN
-from mmopt._local.cma import GAP_SHARE
-from mmopt._local.records import (
+from mmopt._contract.objective import Objective
+from mmopt._contract.space import images_in_cube
+from mmopt._search.archive import Archive
+from mmopt._search.local.checks.nonsmooth import SEARCH_MARGIN
+from mmopt._search.local.cma import GAP_SHARE
+from mmopt._search.local.records import (
     CONVERGED,
     GAIN_MARGIN,
     INFERIOR,
@@ -28,13 +31,10 @@ from mmopt._local.records import (
     Cutoffs,
     LocalResult,
 )
-from mmopt._objective import Objective
-from mmopt._search.archive import Archive
 from mmopt._search.matching import SAME_POINT, Distances, euclidean_distances, matching_row
 from mmopt._search.solver import CMA_MAX_GROWTH, Method, Solver, Start, Tolerances
 from mmopt._search.tie_judge import ErrorProbes, TieJudge
 from mmopt._search.ties import RUNNER_UP_RTOL, RUNNER_UP_SHARE_OF_SPREAD
-from mmopt._space import images_in_cube
 from mmopt._types import Bools, Floats, Ints, Rng
 
 # Every so many gradient searches, one is thorough: it does not give up for slow progress, and goes closer to a known

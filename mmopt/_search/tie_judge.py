@@ -7,10 +7,10 @@ from typing import Protocol
 
 import numpy as np
 
-from mmopt._local.noise import ERROR_LINE_COST, MAX_PROBE_COST, Roughness
-from mmopt._local.records import CONVERGED, LocalResult
-from mmopt._objective import Objective
+from mmopt._contract.objective import Objective
 from mmopt._search.archive import Archive
+from mmopt._search.local.noise import ERROR_LINE_COST, MAX_PROBE_COST, Roughness
+from mmopt._search.local.records import CONVERGED, LocalResult
 from mmopt._search.solver import Solver, Tolerances
 from mmopt._search.ties import RUNNER_UP_SHARE_OF_SPREAD, TWELFTH_DIGIT
 from mmopt._types import Floats

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmopt._box import check_points
-from mmopt._evolution import archive
-from mmopt._objective import Objective
+from mmopt._contract.box import check_points
+from mmopt._contract.objective import Objective
 from mmopt._types import Bools, Floats, Ints
 from mmopt.operators._checks import as_floats, check_objective, checked_number, checked_rows, checked_values
 from mmopt.operators._evaluating import hill_valley_verdict
+from mmopt.operators._kernels import archive
 
 # Between points closer than this share of the box, a hill-valley test would see nothing but rounding error.
 SAME_PLACE = 1e-6

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mmopt._contract.objective import Objective
 from mmopt._errors import InputError, nearest_spelling
-from mmopt._objective import Objective
 from mmopt._types import Floats, Rng
 
 

@@ -7,17 +7,17 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmopt._box import check_points
-from mmopt._compiling.jit import kernel
+from mmopt._contract.box import check_points
+from mmopt._contract.objective import Objective
+from mmopt._contract.space import Space
 from mmopt._errors import InputError, whole_number
-from mmopt._local import bfgs as quasi_newton
-from mmopt._local import cma
-from mmopt._local.hill_valley import TEST_FRACTIONS
-from mmopt._local.hill_valley import hill_valley as points_above
-from mmopt._local.records import EPSILON, no_cutoffs
-from mmopt._local.sampling import rounding_error
-from mmopt._objective import Objective
-from mmopt._space import Space
+from mmopt._runtime.compiling.jit import kernel
+from mmopt._search.local import bfgs as quasi_newton
+from mmopt._search.local import cma
+from mmopt._search.local.hill_valley import TEST_FRACTIONS
+from mmopt._search.local.hill_valley import hill_valley as points_above
+from mmopt._search.local.records import EPSILON, no_cutoffs
+from mmopt._search.local.sampling import rounding_error
 from mmopt._types import Floats, Gate, Rng
 from mmopt.operators._checks import (
     as_floats,

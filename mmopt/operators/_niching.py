@@ -5,14 +5,14 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmopt._compiling.jit import kernel
 from mmopt._errors import InputError, whole_number
-from mmopt._evolution.differential import Population, challenge_nearest
-from mmopt._evolution.distances import as_columns
-from mmopt._evolution.nearest_better import best_first, nearest_better, nearest_columns, roots
-from mmopt._evolution.niches import Niches, new_niches, niches_of_size, species_seeds
+from mmopt._runtime.compiling.jit import kernel
 from mmopt._types import Floats, Ints
 from mmopt.operators._checks import checked_number, checked_rows, checked_values
+from mmopt.operators._kernels.differential import Population, challenge_nearest
+from mmopt.operators._kernels.distances import as_columns
+from mmopt.operators._kernels.nearest_better import best_first, nearest_better, nearest_columns, roots
+from mmopt.operators._kernels.niches import Niches, new_niches, niches_of_size, species_seeds
 
 RULE_2_FOLLOWERS = 3
 RULE_2_MOST_DIMENSIONS = 20  # Preuss's fitted factor falls with D, and turns negative near 70.

@@ -3,17 +3,17 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmopt._compiling.arrays import fittest
-from mmopt._compiling.jit import kernel
 from mmopt._errors import InputError, whole_number
-from mmopt._evolution import sampling
-from mmopt._evolution.bounds import redraw_outside, reflect_rows
-from mmopt._evolution.differential import cross, mutate, three_of
-from mmopt._evolution.distances import as_columns
-from mmopt._evolution.nearest_better import nearest_columns
-from mmopt._evolution.sampling import pick_three_others
+from mmopt._runtime.compiling.arrays import fittest
+from mmopt._runtime.compiling.jit import kernel
 from mmopt._types import Floats, Ints, Rng
 from mmopt.operators._checks import as_floats, check_choice, checked_bounds, checked_rng, checked_rows, checked_values
+from mmopt.operators._kernels import sampling
+from mmopt.operators._kernels.bounds import redraw_outside, reflect_rows
+from mmopt.operators._kernels.differential import cross, mutate, three_of
+from mmopt.operators._kernels.distances import as_columns
+from mmopt.operators._kernels.nearest_better import nearest_columns
+from mmopt.operators._kernels.sampling import pick_three_others
 
 STRATEGIES = ("rand/1", "best/1", "current-to-best/1")
 RAND, BEST, CURRENT_TO_BEST = range(3)

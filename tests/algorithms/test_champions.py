@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 import mmopt
-from mmopt._evolution.archive import Archive
-from mmopt._functions import UserFunction
-from mmopt._local.hill_valley import same_hill
+from mmopt._contract.functions import UserFunction
+from mmopt._search.local.hill_valley import same_hill
 from mmopt.algorithms import RSCMSA, HillVallEA, hillvallea, rs_cmsa
-from mmopt.algorithms._operators.hill_valley import cluster
-from mmopt.algorithms._operators.kdtree import build_tree
+from mmopt.algorithms.hillvallea._clustering import cluster
+from mmopt.algorithms.hillvallea._kdtree import build_tree
 from mmopt.benchmarks import cec2013
+from mmopt.operators._kernels.archive import Archive
 
 
 @pytest.fixture

@@ -4,14 +4,14 @@ import numba
 import numpy as np
 import pytest
 
-from mmopt._compiling.gate import GATE
-from mmopt._evolution.differential import Population
-from mmopt._evolution.distances import BLOCK, as_columns
-from mmopt._evolution.niches import new_niches, niches_of_size
-from mmopt._evolution.sampling import pick_three_others
+from mmopt._runtime.compiling.gate import GATE
 from mmopt.algorithms import NCDE, NSDE, CrowdingDE, DENrand, ncde, nsde, vncde
-from mmopt.algorithms._operators.neighbours import fill
+from mmopt.algorithms._shared.neighbours import fill
 from mmopt.benchmarks import cec2013
+from mmopt.operators._kernels.differential import Population
+from mmopt.operators._kernels.distances import BLOCK, as_columns
+from mmopt.operators._kernels.niches import new_niches, niches_of_size
+from mmopt.operators._kernels.sampling import pick_three_others
 
 
 def population(x, f):

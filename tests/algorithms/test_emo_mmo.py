@@ -4,8 +4,8 @@ from scipy.spatial.distance import cdist
 
 import mmopt
 from mmopt.algorithms import EMOMMO, emo_mmo
-from mmopt.algorithms._operators.manhattan import chain_clusters, grid_crowdedness, grid_scratch
-from mmopt.algorithms._operators.pareto import sort_into_fronts, survivors
+from mmopt.algorithms.emo_mmo._manhattan import chain_clusters, grid_crowdedness, grid_scratch
+from mmopt.algorithms.emo_mmo._pareto import sort_into_fronts, survivors
 from mmopt.benchmarks import cec2013
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import mmopt
 from mmopt import algorithms
-from mmopt._optimizer import declared_settings
+from mmopt._contract.optimizer import declared_settings
 from mmopt._registry import builtin_optimizers, find_optimizer
 from mmopt.benchmarks import cec2013
 from mmopt.testing import check_optimizer

@@ -4,23 +4,22 @@ import numpy as np
 import pytest
 
 import mmopt
-from mmopt._functions import UserFunction
-from mmopt._local.records import CheckedPoint
+from mmopt._contract.functions import UserFunction
 from mmopt._search.archive import Archive
 from mmopt._search.box_solver import BoxSolver
+from mmopt._search.local.records import CheckedPoint
 from mmopt._search.solver import Tolerances
 from mmopt._search.state import SearchState
 from mmopt.algorithms import RSCMSA, MirrorHop
 from mmopt.algorithms import mirrorhop as mirrorhop_module
-from mmopt.algorithms._moves import local_optima as local_optima_module
-from mmopt.algorithms._moves import mirrors as mirrors_module
-from mmopt.algorithms._moves.budget import BudgetShares
-from mmopt.algorithms._moves.local_optima import LocalOptima
-from mmopt.algorithms._moves.mirrors import Mirrors, parallelograms, symmetries
-from mmopt.algorithms._moves.rugged import RuggedMoves
-from mmopt.algorithms._moves.smooth import SmoothMoves
-from mmopt.algorithms._moves.starts import BasinBorders, NearestBetterSample
-from mmopt.algorithms._moves.walk import WalkRules, walk
+from mmopt.algorithms.mirrorhop import _local_optima as local_optima_module
+from mmopt.algorithms.mirrorhop import _mirrors as mirrors_module
+from mmopt.algorithms.mirrorhop._budget import BudgetShares
+from mmopt.algorithms.mirrorhop._local_optima import LocalOptima
+from mmopt.algorithms.mirrorhop._mirrors import Mirrors, parallelograms, symmetries
+from mmopt.algorithms.mirrorhop._rugged import RuggedMoves, WalkRules, walk
+from mmopt.algorithms.mirrorhop._smooth import SmoothMoves
+from mmopt.algorithms.mirrorhop._starts import BasinBorders, NearestBetterSample
 from mmopt.benchmarks import cec2013, cec2026
 
 

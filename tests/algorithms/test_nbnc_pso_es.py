@@ -5,7 +5,7 @@ import pytest
 
 import mmopt
 from mmopt.algorithms import NBNCPSOES, nbnc_pso_es
-from mmopt.algorithms._operators.swarm import Swarm
+from mmopt.algorithms._shared.swarm import Swarm
 from mmopt.benchmarks import cec2013
 
 LOW, HIGH = -2, 3

@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from mmopt._compiling.arrays import rank
-from mmopt._evolution.distances import nearest_column
-from mmopt._evolution.sampling import latin_hypercube
-from mmopt._local import covariance
-from mmopt.algorithms._operators import gabriel, kdtree, neighbours
+from mmopt._runtime.compiling.arrays import rank
+from mmopt._search.local import covariance
+from mmopt.algorithms._shared import neighbours
+from mmopt.algorithms.hillvallea import _kdtree as kdtree
+from mmopt.algorithms.vncde import _gabriel as gabriel
+from mmopt.operators._kernels.distances import nearest_column
+from mmopt.operators._kernels.sampling import latin_hypercube
 
 shapes = pytest.mark.parametrize(("n", "d"), [(7, 1), (33, 2), (70, 5), (200, 3)])
 

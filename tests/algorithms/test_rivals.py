@@ -9,10 +9,11 @@ from scipy.stats import entropy
 
 import mmopt
 from mmopt import algorithms
-from mmopt._evolution.differential import Population
 from mmopt.algorithms import ande, lam_aco, ncd_de, self_de
-from mmopt.algorithms._operators import affinity, niche_centres
+from mmopt.algorithms.ande import _affinity as affinity
+from mmopt.algorithms.ncd_de import _niche_centres as niche_centres
 from mmopt.benchmarks import cec2013
+from mmopt.operators._kernels.differential import Population
 
 
 def traced(optimizer, function, bounds, budget, seed=1):

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import mmopt
-from mmopt._evolution.sampling import latin_hypercube
 from mmopt.algorithms import DNPSO, LIPS, R2PSO, R3PSO, dnpso, lips, ring_pso
-from mmopt.algorithms._operators.neighbours import distance_table, fill, find_nearest
+from mmopt.algorithms._shared.neighbours import distance_table, fill, find_nearest
 from mmopt.benchmarks import cec2013
+from mmopt.operators._kernels.sampling import latin_hypercube
 
 
 @numba.njit

@@ -9,7 +9,7 @@ import pytest
 import mmopt
 from mmopt.benchmarks import cec2013
 from mmopt.benchmarks._cec2013 import facts
-from mmopt.experiments._planning.suites import find_problem
+from mmopt.experiments._study.planning.suites import find_problem
 
 NUMBERS = range(1, 21)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mmopt
-from mmopt._scores.robust import robust_scores
+from mmopt._scores.competitions import robust_scores
 from mmopt.benchmarks import cec2026
 from mmopt.benchmarks._cec2026.cases import Case, case_named
 from mmopt.benchmarks._cec2026.layout import drawn_layout

@@ -13,7 +13,7 @@ from scipy.stats import qmc
 import mmopt
 from mmopt.benchmarks import _systems, equations
 from mmopt.benchmarks._systems import TITLES, facts
-from mmopt.experiments._planning.suites import find_problems
+from mmopt.experiments._study.planning.suites import find_problems
 
 COUNTS = {
     "sphere": 2,

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 import mmopt
 from mmopt import operators as op
-from mmopt._problem import function_of
+from mmopt._contract.problem import function_of
 from mmopt._registry import find_optimizer
 from mmopt.benchmarks import cec2013
 from mmopt.testing import check_optimizer

@@ -3,7 +3,7 @@ import textwrap
 
 import pytest
 
-from mmopt.experiments._store.stored_study import StoredStudy
+from mmopt.experiments._study.store.stored_study import StoredStudy
 
 PLUGIN = """
 import os, time
@@ -70,7 +70,7 @@ def outcomes():
 @pytest.fixture
 def no_figures(monkeypatch):
     """Leaves the pictures out of reports, since they take seconds. test_report.py draws them."""
-    from mmopt.experiments._reports.document import Document
+    from mmopt.experiments._output.document import Document
 
     write = Document.write
 

@@ -6,6 +6,7 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+from numba.extending import is_jitted
 
 import mmopt
 from mmopt import algorithms, benchmarks, experiments
@@ -44,8 +45,10 @@ def pickled_only():
 
 
 if __name__ == "__main__":
-    from mmopt.experiments._planning.fingerprint import code_fingerprint
+    from mmopt.experiments._study.reuse.keys import code_fingerprint
 
     keys = {name: code_fingerprint(value)[:16] for name, value in (public_names() | instances()).items()}
     Path("keys.json").write_text(json.dumps(keys, indent=0) + "\n")
-    Path("objects.pickle").write_bytes(pickle.dumps(public_names() | instances() | pickled_only(), protocol=4))
+    # Numba pickles a compiled function as bytecode, which loads only in the same version of Python.
+    names = {name: value for name, value in public_names().items() if not is_jitted(value)}
+    Path("objects.pickle").write_bytes(pickle.dumps(names | instances() | pickled_only(), protocol=4))

@@ -15,7 +15,7 @@ import pytest
 
 import mmopt
 from mmopt.experiments import Results, Study
-from mmopt.experiments._planning.fingerprint import code_fingerprint
+from mmopt.experiments._study.reuse.keys import code_fingerprint
 
 HERE = Path(__file__).parent
 SURFACE = runpy.run_path(str(HERE / "surface.py"))

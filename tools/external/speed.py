@@ -16,7 +16,7 @@ import numpy as np
 
 import mmopt
 from mmopt import CommandProgram, MatlabProgram
-from mmopt._output.notes import collected_notes
+from mmopt._runtime.notes import collected_notes
 from mmopt.benchmarks import cec2013
 from mmopt.benchmarks._placements import official_centres, official_matrices
 

@@ -2,10 +2,10 @@
 
 import re
 
-from mmopt._problem import Problem
+from mmopt._contract.problem import Problem
 from mmopt.benchmarks._cec2013 import TITLES, cec2013, facts
 from mmopt.benchmarks._ranges import combinations
-from mmopt.experiments._planning.suites import Listing, Suite
+from mmopt.experiments._study.planning.suites import Listing, Suite
 
 _NAME = re.compile(r"(cec2013-(\d+))(?:-i([1-9]\d*))?")
 _PARTS = {"": "problems", "i": "instances"}  # The letter before each part of a name, and what the part counts.

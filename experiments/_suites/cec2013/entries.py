@@ -5,16 +5,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mmopt._problem import function_of
-from mmopt._scores.archive import History, score_history
+from mmopt._contract.problem import function_of
+from mmopt._scores.competitions import History, score_history
 from mmopt._scores.counts import known_optima
 from mmopt.benchmarks import cec2013
 from mmopt.benchmarks._cec2013 import TITLES
-from mmopt.experiments._competitions.entry_files import EntryFile
-from mmopt.experiments._competitions.entry_format import EntryFormat, ScoredFiles
-from mmopt.experiments._io.messages import counted, listed
-from mmopt.experiments._scoring.scored_study import ScoredStudy
+from mmopt.experiments._messages import counted, listed
+from mmopt.experiments._study.scoring.scored_study import ScoredStudy
 from mmopt.experiments._suites.cec2013.files import file_name, read_runs, run_files, run_text
+from mmopt.experiments._suites.entries.files import EntryFile, EntryFormat, ScoredFiles
 
 OFFICIAL_PROBLEMS, OFFICIAL_RUNS = 20, 50
 _BUDGET_SLACK = 1.01  # Many programs finish their last generation, and so pass the budget by a little.

@@ -12,9 +12,9 @@ import numpy as np
 
 from mmopt._errors import InputError
 from mmopt._types import Floats, Ints
-from mmopt.experiments._competitions.entry_files import EntryFile, check_sizes
-from mmopt.experiments._io.messages import counted, listed
-from mmopt.experiments._store.record import Record
+from mmopt.experiments._messages import counted, listed
+from mmopt.experiments._study.store.record import Record
+from mmopt.experiments._suites.entries.files import EntryFile, check_sizes
 
 _FILE_NAME = re.compile(r"problem(\d{3})run(\d{3})\.dat", re.IGNORECASE)
 

@@ -1,10 +1,10 @@
 """CEC 2026 as a suite: its cases, its three scores, its report and its entries."""
 
-from mmopt._problem import Problem
+from mmopt._contract.problem import Problem
 from mmopt.benchmarks._cec2026.cases import BASICS, COMPETITION_DIMENSIONS, INSTANCES, PIDS, Case, case_named
 from mmopt.benchmarks._cec2026.problems import cec2026, checked_case
 from mmopt.benchmarks._ranges import combinations
-from mmopt.experiments._planning.suites import Instance, Listing, Score, Suite
+from mmopt.experiments._study.planning.suites import Instance, Listing, Score, Suite
 
 # The letter before each part of a name, and what the part counts.
 _PARTS = {"": "problems", "i": "instances", "d": "dimensions", "v": "variants"}

@@ -7,17 +7,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from mmopt._contract.problem import Problem, function_of
 from mmopt._errors import InputError
-from mmopt._problem import Problem, function_of
+from mmopt._scores.competitions import score_solutions
 from mmopt._scores.counts import known_optima, peak_gaps
-from mmopt._scores.robust import score_solutions
 from mmopt._types import Bools, Floats
 from mmopt.benchmarks._cec2026.cases import BOUND, Case, coverage_notes
 from mmopt.benchmarks._cec2026.problems import cec2026
-from mmopt.experiments._competitions.entry_files import EntryFile, check_sizes
-from mmopt.experiments._competitions.entry_format import Breakdown, EntryFormat, ScoredFiles
-from mmopt.experiments._io.messages import counted, listed, say
-from mmopt.experiments._scoring.scored_study import ScoredStudy
+from mmopt.experiments._messages import counted, listed, say
+from mmopt.experiments._study.scoring.scored_study import ScoredStudy
 from mmopt.experiments._suites.cec2026 import case_of
 from mmopt.experiments._suites.cec2026.files import (
     Points,
@@ -28,6 +26,7 @@ from mmopt.experiments._suites.cec2026.files import (
     numbers_in,
     parse_points,
 )
+from mmopt.experiments._suites.entries.files import Breakdown, EntryFile, EntryFormat, ScoredFiles, check_sizes
 
 _TOLERANCE = 1e-6  # Of a file's values: a tenth of the gap that earns full credit.
 

@@ -11,7 +11,7 @@ from matplotlib.ticker import NullLocator, PercentFormatter
 
 from mmopt._types import Floats
 from mmopt.benchmarks._cec2026.cases import problem_title
-from mmopt.experiments._reports.style import inches, line_style, panels
+from mmopt.experiments._output.style import inches, line_style, panels
 
 _MOST_TICKS = 8
 

@@ -17,8 +17,8 @@ from mmopt._errors import InputError
 from mmopt._types import Floats
 from mmopt.benchmarks._cec2026.cases import BOUND, Case
 from mmopt.benchmarks._cec2026.problems import checked_case
-from mmopt.experiments._competitions.entry_files import EntryFile
-from mmopt.experiments._store.record import Record
+from mmopt.experiments._study.store.record import Record
+from mmopt.experiments._suites.entries.files import EntryFile
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 # The words that may stand before the problem's, the instance's and the dimension's number, the surest first.

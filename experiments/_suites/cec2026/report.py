@@ -9,17 +9,17 @@ import pandas as pd
 
 from mmopt._types import Floats
 from mmopt.benchmarks._cec2026.cases import Case, coverage_notes, problem_title
-from mmopt.experiments._io.messages import counted, listed
-from mmopt.experiments._reports.conditions import at_accuracy, provenance, settings_table
-from mmopt.experiments._reports.document import Document, Picture, Section
-from mmopt.experiments._reports.findings import findings
-from mmopt.experiments._reports.formats.table import Cell, Table
-from mmopt.experiments._reports.searches import mean_curve, solution_pictures
-from mmopt.experiments._reports.significance import PRINTED_TESTS, significance_sections
-from mmopt.experiments._reports.statistics import best_cells, overview_table
-from mmopt.experiments._reports.study.scores import row_labels, score_tables
-from mmopt.experiments._reports.view import StudyView
-from mmopt.experiments._scoring.scored_study import ScoredStudy
+from mmopt.experiments._messages import counted, listed
+from mmopt.experiments._output.conditions import at_accuracy, provenance, settings_table
+from mmopt.experiments._output.document import Document, Picture, Section
+from mmopt.experiments._output.findings import findings
+from mmopt.experiments._output.formats.table import Cell, Table
+from mmopt.experiments._output.report.significance import PRINTED_TESTS, significance_sections
+from mmopt.experiments._output.report.statistics import best_cells, overview_table
+from mmopt.experiments._output.report.study import row_labels, score_tables
+from mmopt.experiments._output.searches import mean_curve, solution_pictures
+from mmopt.experiments._output.view import StudyView
+from mmopt.experiments._study.scoring.scored_study import ScoredStudy
 from mmopt.experiments._suites.cec2026 import SUITE, case_of
 
 _OWN_TITLES = {score.name: score.title for score in SUITE.scores}

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mmopt
-from mmopt._scores.archive import ADD, REMOVE, RESET, History, score_history
+from mmopt._scores.competitions import ADD, REMOVE, RESET, History, score_history
 from mmopt._scores.counts import Known
 from mmopt.benchmarks import cec2013
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import mmopt
+from mmopt._scores.competitions import robust_scores, score_solutions
 from mmopt._scores.counts import known_optima
-from mmopt._scores.robust import robust_scores, score_solutions
 
 OPTIMA = [[0], [10], [20], [30]]
 

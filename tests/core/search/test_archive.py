@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from mmopt._local.records import CheckedPoint
 from mmopt._search.archive import Archive
+from mmopt._search.local.records import CheckedPoint
 
 
 def archive_of(points, **options):

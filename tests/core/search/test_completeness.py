@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from mmopt._local.records import CheckedPoint
 from mmopt._search.archive import Archive
 from mmopt._search.completeness import FINAL_RULE, reason_for_doubt, stopping_rule
+from mmopt._search.local.records import CheckedPoint
 
 
 def doubt(optima=2, hits=10, found_at=100, searches=101, evaluations=10_000, converged=True, rule=FINAL_RULE):

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import mmopt
-from mmopt._functions import UserFunction
-from mmopt._local.noise import Roughness
-from mmopt._local.records import CONVERGED, INFERIOR, KNOWN, OUT_OF_BUDGET, UNDEFINED, CheckedPoint, LocalResult
+from mmopt._contract.functions import UserFunction
 from mmopt._search.archive import Archive
 from mmopt._search.box_solver import BoxSolver
+from mmopt._search.local.noise import Roughness
+from mmopt._search.local.records import CONVERGED, INFERIOR, KNOWN, OUT_OF_BUDGET, UNDEFINED, CheckedPoint, LocalResult
 from mmopt._search.solver import Tolerances
 from mmopt._search.state import Hooks, SearchState
 from mmopt._search.ties import TieTolerance, default_tie_tolerance

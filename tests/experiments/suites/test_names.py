@@ -1,7 +1,7 @@
 import pytest
 
 from mmopt import InputError
-from mmopt.experiments._planning.suites import find_problem, find_problems
+from mmopt.experiments._study.planning.suites import find_problem, find_problems
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import pytest
 
 from mmopt import Optimizer
 from mmopt.experiments import Results, Study
-from mmopt.experiments._planning import suites
+from mmopt.experiments._study.planning import suites
 
 
 class Grid(Optimizer):

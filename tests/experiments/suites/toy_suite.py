@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mmopt import InputError, Problem
-from mmopt.experiments._competitions.entry_format import EntryFormat, ScoredFiles
-from mmopt.experiments._planning.suites import Instance, Listing, Score, Suite
+from mmopt.experiments._study.planning.suites import Instance, Listing, Score, Suite
+from mmopt.experiments._suites.entries.files import EntryFormat, ScoredFiles
 
 PEAKS, INSTANCES, BUDGET = (2, 3), range(1, 7), 300
 NAMES = {f"waves-{peaks}-i{instance}": (peaks, instance) for peaks in PEAKS for instance in INSTANCES}

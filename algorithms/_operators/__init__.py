@@ -1,1 +1,0 @@
-"""What the optimisers share, and where their speed tricks live. Higher values are better throughout."""

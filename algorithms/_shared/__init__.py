@@ -1,0 +1,1 @@
+"""What several optimisers share. Higher values are better throughout."""

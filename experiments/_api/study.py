@@ -1,0 +1,329 @@
+"""A study: algorithms, problems and how often to run each pair."""
+
+import contextlib
+import copy
+import dataclasses
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mmopt._contract.optimizer import Optimizer
+from mmopt._contract.problem import Problem, is_benchmark
+from mmopt._errors import InputError, spell_checked, whole_number
+from mmopt._registry import UnknownAlgorithmError, plain_name
+from mmopt._runtime.compiling.jit import require_compiler
+from mmopt._scores.counts import checked_accuracies
+from mmopt._types import Floats
+from mmopt.experiments._files import PathLike
+from mmopt.experiments._messages import say
+from mmopt.experiments._study.harness import Execution, RunsFailedError, make_runs
+from mmopt.experiments._study.planning.algorithms import competitors, setting_names
+from mmopt.experiments._study.planning.checks import as_list, check_keys, checked_name, checked_time_limit
+from mmopt.experiments._study.planning.design import Design, describe_shared_settings, named, warn_about_settings
+from mmopt.experiments._study.planning.problems import problem_entries
+from mmopt.experiments._study.planning.study_file import locate, read_study
+from mmopt.experiments._study.published.sources import all_quoted, checked_against, find_quoted
+from mmopt.experiments._study.running.jobs import prepare
+from mmopt.experiments._study.store.database import Store, exclusive, open_store
+from mmopt.testing import direction_rule
+
+if TYPE_CHECKING:
+    from mmopt.experiments._api.results import Results
+    from mmopt.experiments._output.document import Document
+
+_MOST_PROBLEMS = 10
+_MOST_RUNS = 5
+_RANDOM_POINTS = 200
+# A search that prefers nothing beats half of all random points. One that goes the wrong way beats almost none.
+_SUSPICIOUS_SHARE = 0.15
+_FEWEST_EVALUATIONS = 100  # With fewer, a poor answer can be bad luck.
+
+
+def direction_hints(design: Design, folder: Path) -> list[str]:
+    """A hint for each of the user's optimisers whose solutions are worse than most random points."""
+    problems = {entry.problem.name: entry.problem for entry in design.problems[:_MOST_PROBLEMS]}
+    hints = []
+    with open_store(folder) as store:
+        plan = store.plan()
+        for competitor in design.competitors:
+            if competitor.builtin or plan is None:
+                continue
+            cells = [cell for cell in plan.cells if cell.algorithm == competitor.label and cell.problem in problems]
+            shares = [share for cell in cells for share in _shares_beaten(store, cell.key, problems[cell.problem])]
+            if shares and np.median(shares) < _SUSPICIOUS_SHARE:
+                hints.append(_hint(competitor.label, competitor.source, 1 - float(np.median(shares))))
+    return hints
+
+
+def _shares_beaten(store: Store, key: str, problem: Problem) -> list[float]:
+    """For each of the first runs, the share of random points that its median solution beats. A tie counts half."""
+    random_values = problem.sign * _random_values(store, key, problem)
+    random_values = random_values[np.isfinite(random_values)]
+    shares = []
+    for record in store.records(key, 1, _MOST_RUNS):
+        if len(random_values) and len(record.f) and record.evaluations >= _FEWEST_EVALUATIONS:
+            value = np.median(problem.sign * record.f)
+            shares.append(float(np.mean(random_values < value) + np.mean(random_values == value) / 2))
+    return shares
+
+
+def _random_values(store: Store, key: str, problem: Problem) -> Floats:
+    if is_benchmark(problem):
+        rng = np.random.default_rng(0)
+        return problem(rng.uniform(problem.lower, problem.upper, (_RANDOM_POINTS, problem.dimension)))
+    # A user's function may be costly, so the values that the behaviour check has stored must do.
+    origin = store.origins().get(key)
+    return np.empty(0) if origin is None or origin.probe is None else origin.probe
+
+
+def _hint(label: str, source: type[Optimizer] | Optimizer, share: float) -> str:
+    return (
+        f"Warning: the solutions of {label} are worse than {share:.0%} of random points, so it may be searching in "
+        f"the wrong direction. {direction_rule(source)} `mmopt check` tests this."
+    )
+
+
+@contextlib.contextmanager
+def _advice_on_published_names() -> Iterator[None]:
+    """Explain that a rival such as MOMMOP can be quoted, although it cannot be run."""
+    try:
+        yield
+    except UnknownAlgorithmError as error:
+        if plain_name(error.name) not in {plain_name(quoted.name) for quoted in all_quoted()}:
+            raise
+        raise InputError(
+            f"mmopt cannot run {error.name}, but it has its published results. Quote them with --against {error.name}, "
+            f'or with against = ["{error.name}"] in a study file or in Python.'
+        ) from None
+
+
+class Study:
+    """Each algorithm, `runs` times, on each problem. Mistakes are refused here, before any run starts.
+
+    >>> Study(["dnpso", "lips"], ["cec2013-2", "cec2013-4"], runs=5)
+    <Study: 2 algorithms x 2 problems x 5 runs>
+
+    Args:
+        algorithms: Names, 'file.py:Class', `Optimizer` classes or objects, or dicts as in a study file.
+            A dict from labels to any of these works too.
+        problems: Names, 'cec2013' for the whole suite, 'file.py:name', `Problem` objects, or dicts as in a study file.
+        runs: The number of runs of each algorithm on each problem.
+        seed: With the names and the run's number, it decides each run's own seed.
+        budget: The evaluations of each run, in place of each problem's own.
+        accuracy: The gap to the best value within which an optimum is found. With several, scores are averaged.
+        control: The algorithm that the others are tested against; the default is the first.
+        snapshots: Evaluation counts at which to keep, and draw, all the solutions that an optimiser shows.
+        title: The report's title.
+        time_limit: The seconds after which a run is ended and counts as failed, compiling aside.
+        against: Names of published results, from `mmopt list published`, that the report quotes beside the runs.
+    """
+
+    @spell_checked
+    @_advice_on_published_names()
+    def __init__(
+        self,
+        algorithms: Any,
+        problems: Any,
+        *,
+        runs: int = 30,
+        seed: int = 1,
+        budget: int | None = None,
+        accuracy: float | Sequence[float] = 1e-3,
+        control: str | None = None,
+        snapshots: Iterable[int] = (),
+        title: str = "Study",
+        time_limit: float | None = None,
+        against: str | Sequence[str] = (),
+    ) -> None:
+        self._design = design = Design(
+            competitors(algorithms, Path()),
+            problem_entries(problems, Path()),
+            runs=whole_number("runs", runs),
+            seed=whole_number("seed", seed, at_least=0),
+            budget=None if budget is None else whole_number("budget", budget),
+            accuracy=checked_accuracies(accuracy),
+            control=control,
+            snapshots=sorted({whole_number("Each of snapshots", count) for count in as_list(snapshots)}),
+            title=checked_name(title),
+            time_limit=checked_time_limit(time_limit),
+            against=_published_names(against),
+        )
+        design.check_names(design.competitors)
+        anyones = {key for source in design.sources() for key in setting_names(source)}
+        for entry in design.problems:
+            check_keys(entry.settings, sorted(anyones), f"in the settings of {entry.problem.name}")
+
+    @classmethod
+    def load(cls, source: PathLike) -> "Study":
+        """Read a study file. The Python files that it names are run.
+
+        Args:
+            source: The path of a TOML file, or the name of a bundled study, such as "paper" or "journal".
+
+        Returns:
+            The study, which has not been run yet.
+        """
+        path = locate(source)
+        try:
+            with _advice_on_published_names():
+                keys = read_study(path)
+            published = keys.pop("published")
+            return cls._changed(cls(**keys), published=published)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from error.__cause__
+
+    @spell_checked
+    @_advice_on_published_names()
+    def replace(
+        self,
+        *,
+        algorithms: Any = None,
+        problems: Any = None,
+        runs: int | None = None,
+        seed: int | None = None,
+        budget: int | None = None,
+        time_limit: float | None = None,
+        against: str | Sequence[str] | None = None,
+        accuracy: float | Sequence[float] | None = None,
+        control: str | None = None,
+    ) -> "Study":
+        """Make a copy with some parts changed. An argument that is left out stays as it is.
+
+        Args:
+            algorithms: As in `Study`. A name that the study already has keeps its settings.
+            problems: As in `Study`. A name that the study already has keeps its label, budget and settings.
+            runs: The number of runs of each algorithm on each problem.
+            seed: The study's seed.
+            budget: The evaluations of each run.
+            time_limit: The seconds after which a run is ended.
+            against: The published results to quote. An empty list quotes none.
+            accuracy: The accuracy, or several to average over. Stored runs stay valid, and are only scored again.
+            control: The algorithm that the others are tested against.
+
+        Returns:
+            The new study. This one is unchanged.
+        """
+        design, changes = self._design, dict[str, Any]()
+        if algorithms is not None:
+            specs = competitors(algorithms, Path()) if isinstance(algorithms, dict) else as_list(algorithms)
+            chosen = [c for spec in specs for c in named(design.competitors, spec) or competitors([spec], Path())]
+            changes |= {"competitors": chosen, "control": design.control if named(chosen, design.control) else None}
+        if problems is not None:
+            own = {entry.problem.name: entry for entry in design.problems}
+            changes["problems"] = [
+                own.get(entry.problem.name, entry) if isinstance(spec, str) and ":" not in spec else entry
+                for spec in as_list(problems)
+                for entry in problem_entries([spec], Path())
+            ]
+        for key, value, least in (("runs", runs, 1), ("seed", seed, 0), ("budget", budget, 1)):
+            if value is not None:
+                changes[key] = whole_number(key, value, least)
+        if time_limit is not None:
+            changes["time_limit"] = checked_time_limit(time_limit)
+        if control is not None:
+            changes["control"] = control
+        if accuracy is not None:
+            changes["accuracy"] = checked_accuracies(accuracy)
+        if against is not None:
+            changes["against"] = _published_names(against)
+        study = self._changed(**changes)
+        changed = design_of(study)
+        already_checked = set(map(id, design.competitors))
+        changed.check_names([new for new in changed.competitors if id(new) not in already_checked])
+        return study
+
+    @_advice_on_published_names()
+    def add(self, algorithms: Any) -> "Study":
+        """Make a copy with further algorithms. If you run it into the same folder, only their runs are made.
+
+        Args:
+            algorithms: One algorithm or several, as in `Study`.
+
+        Returns:
+            The new study. This one is unchanged.
+        """
+        return self.replace(algorithms=[*self._design.competitors, *competitors(algorithms, Path())])
+
+    @spell_checked
+    def run(
+        self,
+        out: PathLike,
+        *,
+        jobs: int | None = None,
+        shard: tuple[int, int] | None = None,
+        scheduler: str | None = None,
+        progress: bool = True,
+        report: bool = True,
+        time_limit: float | None = None,
+        check: bool = True,
+    ) -> "Results":
+        """Make the runs that the folder `out` does not hold yet, and write runs.csv and the report there.
+
+        Args:
+            out: The results folder. Running again after any interruption resumes.
+            jobs: The number of worker processes; the default is one for each core. With 1, runs are made
+                in this process, where a debugger can follow them, unless there is a time limit.
+            shard: (i, n) makes only the i-th of n shares, counting from 1, and no report. See `merge`.
+            scheduler: The address of a Dask scheduler, whose workers then make the runs.
+            progress: Whether to show progress on standard error.
+            report: Whether to write the report.
+            time_limit: In place of the study's own; infinity lifts it.
+            check: Whether to see that your own problems and optimisers still behave as in their stored runs,
+                before those are used. It costs a few dozen evaluations a cell, and one run of each optimiser.
+
+        Returns:
+            The results in the folder.
+
+        Raises:
+            RunsFailedError: If any run failed. All the others are stored first.
+        """
+        how = Execution(jobs, shard, scheduler, progress, check=check)
+        run_design(design_of(self.replace(time_limit=time_limit)), Path(out), how, report)
+        for hint in direction_hints(self._design, Path(out)):
+            say(hint)
+        from mmopt.experiments._api.results import Results
+
+        return Results(out)
+
+    def __repr__(self) -> str:
+        design = self._design
+        return f"<Study: {len(design.competitors)} algorithms x {len(design.problems)} problems x {design.runs} runs>"
+
+    def _changed(self, **changes: Any) -> "Study":
+        study = copy.copy(self)
+        vars(study)["_design"] = dataclasses.replace(self._design, **changes)
+        return study
+
+
+def _published_names(names: Any) -> tuple[str, ...]:
+    return tuple(quoted.name for quoted in find_quoted(names))
+
+
+def design_of(study: Study) -> Design:
+    return study._design  # noqa: SLF001
+
+
+def run_design(design: Design, folder: Path, how: Execution, report: bool) -> "Document | None":
+    """Make the missing runs and write runs.csv. Returns the report, if one was written."""
+    require_compiler()
+    plan, jobs = prepare(design)
+    how = dataclasses.replace(how, time_limit=None if design.time_limit == math.inf else design.time_limit)
+    names = [facts.name if facts.builtin else f"your own {facts.name}" for facts in plan.problems]
+    checked_against(plan.against, names, plan.accuracy)
+    how.get_ready(jobs)
+    for line in [*(describe_shared_settings(design) if how.progress else []), *warn_about_settings(design)]:
+        say(line)
+    with exclusive(folder):
+        failures = make_runs(plan, jobs, folder, how)
+        # Only now, so that pandas loads no earlier than it is needed.
+        from mmopt.experiments._output.report.folder import write_report, write_runs
+        from mmopt.experiments._study.scoring.scored_study import ScoredStudy
+
+        study = ScoredStudy(folder)
+        write_runs(study)
+        if failures:
+            raise RunsFailedError(failures.explain(folder))
+        return write_report(study, folder) if report and (how.shard is None or not study.missing()) else None

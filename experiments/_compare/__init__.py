@@ -1,0 +1,1 @@
+"""Extension: `compare` on anyone's tables, results folders and competition entries."""

@@ -1,1 +1,0 @@
-"""The public classes and functions, which call the other subpackages and are called by none of them."""

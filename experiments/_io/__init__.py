@@ -1,1 +1,0 @@
-"""Reading text, writing files and wording messages."""

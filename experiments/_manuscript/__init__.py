@@ -1,1 +1,0 @@
-"""A paper's set-up, tables, figures and references, fitted to the page of a journal."""

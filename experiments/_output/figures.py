@@ -1,0 +1,229 @@
+"""The report's figures."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator
+
+from mmopt._landscape import draw_landscape, draw_points, sample_landscape
+from mmopt._types import Floats
+from mmopt.experiments._output.formats.table import number_format, p_text
+from mmopt.experiments._output.searches import Panel
+from mmopt.experiments._output.style import COLOURS, font_size, inches, line_style, panels
+from mmopt.experiments._study.planning.plan import ProblemFacts
+from mmopt.experiments._study.planning.suites import find_problem
+from mmopt.stats import Comparison
+from mmopt.stats._friedman import rank_rows
+
+
+def critical_difference(comparison: Comparison) -> Figure:
+    import scikit_posthocs  # It takes a second to load.
+
+    ranks, cd, k = comparison.ranks, comparison.critical_difference or 0.0, len(comparison.ranks)
+    assert comparison.nemenyi is not None
+    margin = inches(f"{name} (10.00)" for name in ranks.index) + 0.25
+    figure, (axes,) = panels(1, (4.2, 0.6 + 0.15 * k), left=margin, right=margin, top=0.45, bottom=-0.15)
+    drawn = scikit_posthocs.critical_difference_diagram(
+        ranks,
+        (comparison.nemenyi >= comparison.alpha).astype(float),  # As p-values of 0 and 1, to suit any level.
+        ax=axes,
+        label_fmt_left="{label} ({rank:.2f}) ",
+        label_fmt_right=" ({rank:.2f}) {label}",
+        color_palette=dict.fromkeys(ranks.index, "#222222"),
+        elbow_props={"linewidth": 0.8, "clip_on": False},
+        marker_props={"s": 14, "clip_on": False},
+        crossbar_props={"color": COLOURS[0], "linewidth": 3, "clip_on": False, "solid_capstyle": "butt"},
+        text_h_margin=0.02 * k,
+    )
+    for bar in axes.lines:
+        ends = np.asarray(bar.get_xdata())
+        if bar.get_linewidth() == 3 and np.ptp(ends) < 0.01 * k:  # A bar between equal ranks would have no length.
+            bar.set_data([ends.min() - 0.007 * k, ends.max() + 0.007 * k], np.asarray(bar.get_ydata())[[0, 0]])
+    lowest = min(label.get_position()[1] for label in drawn["labels"])
+    axes.set(xlim=(1, max(k, 1 + cd)), ylim=(lowest - 0.5, 0), xticks=range(1, k + 1, math.ceil(k / 20)))
+    axes.spines["top"].set(visible=True, bounds=(1, k))
+    height = 1 + 0.42 / (0.6 + 0.15 * k)
+    axes.plot([1, 1 + cd], [height] * 2, "k|-", linewidth=1, clip_on=False, transform=axes.get_xaxis_transform())
+    axes.annotate(
+        f"CD = {cd:.2f}", (1 + cd / 2, height), (0, 4), axes.get_xaxis_transform(), "offset points", ha="center"
+    )
+    return figure
+
+
+def against_control(comparison: Comparison, width: float | None = None, names: Mapping[str, str] = {}) -> Figure:
+    """A row for each algorithm, with its average rank and its p against the control. `names` may reword the labels."""
+    assert comparison.finner is not None
+    ranks, control = comparison.ranks.sort_values(kind="stable"), comparison.control
+    labels = [names.get(name, name) for name in ranks.index]
+    left, right = inches(labels) + 0.12, inches(["Finner's p", "<1e-300"]) + 0.12
+    row = (0.04 + 0.11 * max(label.count("\n") + 1 for label in labels)) * font_size() / 7
+    size = (3.2 if width is None else width - left - right, row * len(ranks))
+    figure, (axes,) = panels(1, size, left=left, right=right, top=-0.1, bottom=0.1)
+    beside = axes.get_yaxis_transform()
+    for place, (name, rank) in enumerate(ranks.items()):
+        differs = name != control and comparison.finner[name] < comparison.alpha
+        colour = COLOURS[1] if differs else COLOURS[0]
+        axes.plot([ranks[control], rank], [place, place], color=colour, linewidth=1)
+        if name == control:
+            axes.plot(rank, place, "kD", markersize=4, clip_on=False)
+        else:
+            axes.plot(rank, place, "o", color=colour, mfc=colour if differs else "w", markersize=4.5, clip_on=False)
+        text = "control" if name == control else p_text(comparison.finner[name])
+        axes.annotate(text, (1, place), (6, 0), beside, "offset points", va="center", weight=700 if differs else 400)
+    axes.annotate("Finner's p", (1, 1), (6, 1), "axes fraction", "offset points", va="bottom")
+    axes.axvline(ranks[control], color="k", linewidth=0.6, linestyle=":", zorder=0)
+    axes.set_yticks(range(len(ranks)), labels)
+    axes.set(xlim=(1 - 0.03 * len(ranks), len(ranks)), ylim=(len(ranks) - 0.5, -0.5), xlabel="average rank")
+    axes.set_xticks(range(1, len(ranks) + 1, math.ceil(len(ranks) / 11)))
+    axes.tick_params(axis="y", length=0)
+    axes.grid(axis="y", color="#eeeeee", linewidth=0.5)
+    axes.spines["left"].set_visible(False)
+    return figure
+
+
+def heat_map(comparison: Comparison, quantity: str, labels: Mapping[str, str]) -> Figure:
+    """Shares are coloured as they are. Other values have no common scale, so their ranks are coloured."""
+    means, (n, k), text = comparison.means, comparison.means.shape, number_format(comparison.means)
+    values, titles = means.to_numpy(), [_title(name, labels) for name in means.index]
+    shares = ((values >= 0) & (values <= 1)).all() and not comparison.lower_is_better
+    shade = values if shares else 1 - (rank_rows(values, comparison.lower_is_better) - 1) / max(k - 1, 1)
+    words = [[f"{value:.2f}" if shares else text(value) for value in row] for row in values]
+    cell, slant = max(0.45, inches({word for row in words for word in row}) + 0.15), inches(means.columns) * 0.72
+    size = (k * cell, max(n * 0.24, 0.7))
+    figure, (axes,) = panels(1, size, left=inches(titles) + 0.2, right=max(0.9, slant), top=slant, bottom=-0.1)
+    mesh = axes.pcolormesh(shade, cmap="cividis", vmin=0, vmax=1, edgecolors="white", linewidth=0.5)
+    for i, j in np.ndindex(n, k):
+        axes.text(j + 0.5, i + 0.5, words[i][j], ha="center", va="center", color="w" if shade[i, j] < 0.55 else "k")
+    axes.set_xticks(np.arange(k) + 0.5, means.columns, rotation=45, ha="left", rotation_mode="anchor")
+    axes.set_yticks(np.arange(n) + 0.5, titles)
+    axes.tick_params(length=0, labeltop=True, labelbottom=False)
+    axes.set(frame_on=False, ylim=(n, 0))
+    scale = figure.colorbar(mesh, axes.inset_axes((1 + 0.12 / size[0], 0, 0.12 / size[0], 1)), ticks=[0, 0.5, 1])
+    scale.set_label(quantity if shares else "rank")
+    if not shares:
+        scale.set_ticks([0, 1], labels=["worst", "best"])
+    return figure
+
+
+def spread(comparison: Comparison, quantity: str, labels: Mapping[str, str]) -> Figure:
+    problems, algorithms = comparison.means.index, comparison.means.columns
+    data = comparison.data
+    finite = data.value.where(np.isfinite(data.value)).groupby(data.problem)
+    low, high = finite.min().fillna(0), finite.max().fillna(0)
+    margin = 0.4 * (high - low).where(high > low, high.abs() + 1)
+    low, high = low - margin, high + margin  # Where infinite values are drawn.
+    drawn = data.value.clip(data.problem.map(low), data.problem.map(high))
+    quantiles = drawn.groupby([data.problem, data.algorithm]).quantile([0, 0.25, 0.5, 0.75, 1]).unstack()
+    shares, places = comparison.data.value.between(0, 1).all(), np.arange(len(algorithms))
+    width = max(1.55, inches(_title(name, labels) for name in problems))
+    figure, grid = panels(len(problems), (width, 0.2 + 0.14 * len(algorithms)), left=inches(algorithms) + 0.2, gap=0.3)
+    for k, (axes, problem) in enumerate(zip(grid, problems, strict=True)):
+        least, lower, median, upper, most = quantiles.loc[problem].loc[algorithms].to_numpy().T
+        axes.hlines(places, 0, 1, color="#e6e6e6", linewidth=0.5, transform=axes.get_yaxis_transform())
+        axes.hlines(places, least, most, color=COLOURS[0], linewidth=1)
+        axes.hlines(places, lower, upper, color=COLOURS[5], linewidth=6)
+        axes.plot(median, places, "k.", markersize=5)
+        axes.set_yticks(*((places, algorithms) if k % 4 == 0 else ([],)))
+        axes.set(title=_title(problem, labels), ylim=(len(algorithms) - 0.4, -0.6))
+        if shares:
+            axes.set(xlim=(-0.05, 1.05), xticks=[0, 0.5, 1])
+        else:
+            axes.xaxis.set(major_locator=MaxNLocator(2), major_formatter="{x:.4g}")
+        for edge, name in ((low[problem], "−∞"), (high[problem], "∞")):
+            if edge in (least.min(), most.max()):
+                ticks = [
+                    tick
+                    for tick in axes.get_xticks()
+                    if max(tick - high[problem], low[problem] - tick) < -margin[problem] / 2
+                ]
+                axes.set_xticks([*ticks, edge], [*(f"{tick:.4g}" for tick in ticks), name])
+    figure.supxlabel(quantity, y=0.05 / figure.get_figheight(), size="medium")
+    return figure
+
+
+def progress(
+    problems: list[ProblemFacts], curves: Mapping[tuple[str, str], tuple[Floats, Floats]], algorithms: list[str]
+) -> Figure:
+    """`curves` holds the evaluation counts and mean numbers of peaks of each (algorithm, problem)."""
+    shown = [name for name in algorithms if any(name == algorithm for algorithm, _ in curves)]
+    width = max(1.75, inches(problem.title for problem in problems))
+    figure, grid = panels(
+        len(problems),
+        (width, 1.4),
+        right=inches(shown) + 0.75,
+        gap=0.4,
+        bottom=max(0.2, 0.17 * len(shown) - 1.7 * math.ceil(len(problems) / 4)),
+    )
+    for axes, problem in zip(grid, problems, strict=True):
+        for k, algorithm in enumerate(algorithms):
+            if (algorithm, problem.name) in curves:
+                # Steps, because a slope would show a peak before it was found.
+                axes.plot(*curves[algorithm, problem.name], drawstyle="steps-post", linewidth=1.1, **line_style(k))
+        axes.axhline(problem.n_optima or 0, color="#aaaaaa", linewidth=0.6, zorder=0)
+        axes.set(title=problem.title, xscale="log", ylim=np.array([-0.03, 1.06]) * (problem.n_optima or 1))
+        axes.xaxis.set(major_formatter=EngFormatter(sep=""), minor_locator=NullLocator())
+        axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    handles = [Line2D([], [], linewidth=1.5, **line_style(algorithms.index(name))) for name in shown]
+    figure.legend(handles, shown, loc="upper right", frameon=False, handlelength=3)
+    figure.supxlabel("evaluations", y=0.05 / figure.get_figheight(), size="medium")
+    figure.supylabel("peaks found", x=0.05 / figure.get_figwidth(), size="medium")
+    return figure
+
+
+def solutions(problem: ProblemFacts, shown: list[Panel], columns: int) -> Figure:
+    width = max(1.5, inches(panel.title for panel in shown))
+    height = width if len(problem.lower) == 2 else 1.0
+    figure, grid = panels(len(shown), (width, height), columns=columns, bottom=0.3, gap=0.15, below=0.0)
+    draw_solutions(grid, problem, shown)
+    for k, axes in enumerate(grid):
+        # Ticks take most of the time to draw, and all panels have the same, so only one panel has them.
+        if k == (len(shown) - 1) // columns * columns:
+            axes.set_axis_on()
+            axes.locator_params(nbins=3)
+    return figure
+
+
+def draw_solutions(grid: list[Axes], problem: ProblemFacts, shown: list[Panel], scale: float = 1.0) -> None:
+    """Draw each panel, without ticks. Only built-in problems get a background, as a report runs no user's code."""
+    lower, upper = np.array(problem.lower), np.array(problem.upper)
+    function = find_problem(problem.name) if problem.builtin else None
+    landscape = sample_landscape(function, lower, upper) if function else None
+    for k, (axes, panel) in enumerate(zip(grid, shown, strict=True)):
+        axes.set_axis_off()
+        if k and grid[0].images:  # Shading sorts the whole landscape, so the first panel's image is used again.
+            draw_landscape(axes, None, lower, upper, problem.maximize)
+            _copy_image(grid[0].images[0], axes)
+        else:
+            draw_landscape(axes, landscape, lower, upper, problem.maximize)
+        if problem.optima is not None:
+            heights = np.full(len(problem.optima), problem.best)
+            draw_points(axes, np.array(problem.optima), heights, ring=True, size=7 * scale)
+        values = function(panel.x) if panel.f is None and function and len(lower) == 1 else panel.f
+        draw_points(axes, panel.x, values, size=3 * scale)
+        axes.add_artist(Rectangle((0, 0), 1, 1, transform=axes.transAxes, fill=False, linewidth=0.5, clip_on=False))
+        axes.set_title(panel.title)
+        if panel.remark:
+            box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
+            remark = panel.remark.replace(" ", "\n")
+            axes.text(0.5, 0.5, remark, transform=axes.transAxes, ha="center", va="center", bbox=box)
+    if len(lower) == 1:
+        limits = np.array([axes.get_ylim() for axes in grid])
+        for axes in grid:
+            axes.set_ylim(limits.min(), limits.max())
+
+
+def _copy_image(image: AxesImage, axes: Axes) -> None:
+    (low, high), extent = image.get_clim(), image.get_extent()
+    look: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "none"}
+    axes.imshow(np.asanyarray(image.get_array()), image.cmap, vmin=low, vmax=high, extent=extent, **look)
+
+
+def _title(problem: str, labels: Mapping[str, str]) -> str:
+    return f"{labels[problem]} = {problem}" if labels.get(problem) else problem

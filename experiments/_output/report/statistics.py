@@ -1,0 +1,193 @@
+"""A comparison as tables, a document and JSON."""
+
+import math
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from mmopt.experiments._output.document import Document, Picture, Section
+from mmopt.experiments._output.findings import findings
+from mmopt.experiments._output.formats.table import Cell, Table, number_format
+from mmopt.experiments._output.report.significance import (
+    OUTCOMES,
+    PRINTED_TESTS,
+    problem_cell,
+    significance_sections,
+    with_caveats,
+)
+from mmopt.stats import Comparison
+from mmopt.stats._friedman import best_in_rows
+from mmopt.stats._quoted import without_noise
+
+_MOST_DRAWN = 200
+_ASSUMED = "Higher is assumed to be better."
+
+
+def comparison_document(comparison: Comparison) -> Document:
+    quantity = comparison.quantity
+    values = values_table(comparison, "values", f"Results: {quantity}" if quantity else "Results", {})
+    sections = [Section("Results", tables=[values], pictures=value_pictures(comparison, quantity or "value", {}))]
+    sections += significance_sections(comparison, {})
+    notes, printed = list(comparison.notes), ["values", *PRINTED_TESTS]
+    if max(comparison.means.shape) > _MOST_DRAWN:
+        for section in sections:
+            section.pictures.clear()
+        notes.append(f"No figures are drawn of more than {_MOST_DRAWN} problems or algorithms.")
+    if comparison.direction_assumed:
+        for section in sections:
+            section.tables = [_with_assumption(table) for table in section.tables]
+            section.pictures = [
+                replace(p, caption=f"{p.caption} {_ASSUMED}", footnote=_ASSUMED) for p in section.pictures
+            ]
+    return Document(comparison.reading, findings(comparison), notes, sections, printed)
+
+
+def _with_assumption(table: Table) -> Table:
+    """A CSV has no caption, so it gets a column that says so."""
+    caption = table.caption if "is assumed to be better" in table.caption else f"{table.caption} {_ASSUMED}"
+    data = table.data.copy()
+    data.insert(len(data.columns), "note", _ASSUMED, allow_duplicates=True)
+    return replace(table, caption=caption, data=data)
+
+
+def values_table(
+    comparison: Comparison,
+    name: str,
+    title: str,
+    labels: Mapping[str, str],
+    caption: str = "",
+    *,
+    tests: bool = True,
+    text: Callable[[float], str] | None = None,
+) -> Table:
+    """Means and ranks. With `tests`, it also has deviations, marks, win/tie/lose and the counts of quoted means."""
+    means, text = comparison.means, text or number_format(comparison.means)
+    pairs = comparison.marks if tests else None
+    marks = {} if pairs is None else pairs.set_index(["problem", "algorithm"]).mark.to_dict()
+    deviations = comparison.deviations if tests else means * math.nan
+    shown = comparison.ranked_means.to_numpy()  # Beside quoted means, the table shows exactly what was ranked.
+    rows = []
+    for problem, *cells in zip(means.index, shown, deviations.to_numpy(), comparison.best.to_numpy(), strict=True):
+        row = [problem_cell(problem, labels)]
+        for algorithm, mean, deviation, is_best in zip(means.columns, *cells, strict=True):
+            details = () if math.isnan(deviation) else (f"±{text(deviation)}",)
+            row.append(
+                Cell(text(without_noise(mean)), details, marks.get((problem, algorithm), ""), bold=bool(is_best))
+            )
+        rows.append(row)
+
+    by_problem, summary, footer = {"mean": means}, {"rank": comparison.ranks}, []
+    if deviations.notna().any(axis=None):
+        by_problem["deviation"] = deviations
+    if pairs is not None:
+        outcomes = pairs.pivot(index="problem", columns="algorithm", values="mark").replace(OUTCOMES)
+        by_problem["test"] = outcomes.loc[means.index]
+    for counts in (comparison.win_tie_lose, comparison.higher_equal_lower) if tests else ():
+        if counts is not None:
+            texts = {algorithm: "/".join(map(str, row)) for algorithm, row in counts.iterrows()}
+            footer.append([Cell("/".join(counts.columns).capitalize()), *(Cell(texts.get(a, "")) for a in means)])
+            summary |= counts.to_dict("series")
+    footer.append([Cell("Rank"), *best_cells(comparison.ranks, "{:.2f}".format, lower_is_better=True)])
+
+    stacked = [
+        [problem, kind, *row]
+        for kind, table in by_problem.items()
+        for problem, row in zip(means.index, table.reindex(columns=means.columns).to_numpy().tolist(), strict=True)
+    ]
+    stacked += [["all", kind, *row.astype(object).reindex(means.columns)] for kind, row in summary.items()]
+    data = pd.DataFrame(stacked, columns=["problem", "statistic", *means.columns], dtype=object)
+    legend = _legend(comparison, tests, has_deviations="deviation" in by_problem)
+    caption = with_caveats(f"{caption} {legend}".strip(), comparison)
+    return Table(name, title, caption, ["Problem", *means.columns], rows, data, footer)
+
+
+def _legend(comparison: Comparison, tests: bool, has_deviations: bool) -> str:
+    """What the numbers and marks in `values_table` mean."""
+    control, direction = comparison.control, "lower" if comparison.lower_is_better else "higher"
+    legend = "Mean ± standard deviation; " if has_deviations else "Mean; "
+    legend += f"{direction} is assumed to be better" if comparison.direction_assumed else f"{direction} is better"
+    legend += ", and the best is in bold unless all are equal." if len(comparison.ranks) > 1 else "."
+    if tests and comparison.marks is not None:
+        test = "Wilcoxon signed-rank test on paired runs" if comparison.paired else "Mann-Whitney test"
+        legend += (
+            f" +, = and −: {control} is significantly better than, not significantly different from, or "
+            f"significantly worse than that algorithm (two-sided {test} at {comparison.alpha:g})."
+        )
+    if tests and comparison.higher_equal_lower is not None:
+        legend += f" Higher/equal/lower counts the means of {control} against that column's, as printed, with no test."
+    return legend
+
+
+def best_cells(values: pd.Series, text: Callable[[float], str], lower_is_better: bool = False) -> list[Cell]:
+    """A cell for each value, with the best in bold unless all are equal. A missing value gets a dash."""
+    present = values.dropna()
+    is_best = dict(zip(present.index, best_in_rows(present.to_numpy(float), lower_is_better), strict=True))
+    return [
+        Cell(text(value), bold=bool(is_best[name])) if name in is_best else Cell("–") for name, value in values.items()
+    ]
+
+
+def overview_table(means: pd.DataFrame, costs: Collection[str], caption: str) -> Table:
+    """`means` has a row for each algorithm and a column for each score. In the columns `costs`, lower is better."""
+    columns = [
+        best_cells(values, "{:.0f}".format if values.abs().max() >= 100 else "{:.4f}".format, title in costs)
+        for title, values in means.items()
+    ]
+    rows = [[Cell(name), *cells] for name, *cells in zip(means.index, *columns, strict=True)]
+    data = means.rename_axis("algorithm").reset_index()
+    return Table("scores", "Overall scores", caption, ["Algorithm", *means.columns], rows, data)
+
+
+def value_pictures(comparison: Comparison, quantity: str, labels: Mapping[str, str]) -> list[Picture]:
+    caption = with_caveats(f"Mean {quantity} of each algorithm on each problem.", comparison)
+    pictures = [Picture("heat_map", caption, "heat_map", (comparison, quantity, labels))]
+    if comparison.deviations.notna().any(axis=None):
+        caption = (
+            f"The {quantity} over runs: the line spans all runs, the bar their middle half, and the dot is the median."
+        )
+        if comparison.data.value.abs().max() == math.inf:
+            caption += " Infinite values stand at the axis's end."
+        if comparison.quoted:
+            caption += " A quoted algorithm has only a dot, which is its mean."
+        pictures.append(Picture("spread", with_caveats(caption, comparison), "spread", (comparison, quantity, labels)))
+    return pictures
+
+
+def as_json(comparison: Comparison) -> dict[str, Any]:
+    friedman, post_hoc, counts = comparison.friedman, comparison.post_hoc, comparison.win_tie_lose
+    tests = (
+        {}
+        if friedman is None
+        else {k: v if math.isfinite(v) else None for k, v in vars(friedman).items() if k != "ranks"}
+    )
+    answer = {
+        "reading": comparison.reading,
+        "quantity": comparison.quantity or None,
+        "control": comparison.control,
+        "alpha": comparison.alpha,
+        "lower_is_better": comparison.lower_is_better,
+        "direction_assumed": comparison.direction_assumed,
+        "means": {
+            name: {problem: mean if math.isfinite(mean) else None for problem, mean in means.items()}
+            for name, means in comparison.means.to_dict().items()
+        },
+        "ranks": comparison.ranks.to_dict(),
+        "friedman": tests or None,
+        "finner": {} if post_hoc is None else post_hoc["finner"].to_dict(),
+        "post_hoc": {} if post_hoc is None else post_hoc.to_dict("index"),
+        "nemenyi": {} if comparison.nemenyi is None else comparison.nemenyi.to_dict(),
+        "critical_difference": comparison.critical_difference,
+        "signed_rank": {} if comparison.signed_rank is None else comparison.signed_rank.to_dict("index"),
+        "bayesian": {} if comparison.bayesian is None else comparison.bayesian.to_dict("index"),
+        "rope": comparison.rope,
+    }
+    if counts is not None and comparison.marks is not None:
+        answer["test"] = test = "paired_signed_rank" if comparison.paired else "mann_whitney"
+        answer["win_tie_lose"] = {name: row.tolist() for name, row in counts.iterrows()}
+        answer[test] = comparison.marks.to_dict("records")
+    if comparison.higher_equal_lower is not None:
+        answer["quoted"] = list(comparison.quoted)
+        answer["higher_equal_lower"] = {name: row.tolist() for name, row in comparison.higher_equal_lower.iterrows()}
+    return answer | {"caveats": list(comparison.caveats), "notes": [*comparison.caveats, *comparison.notes]}

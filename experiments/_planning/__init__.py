@@ -1,1 +1,0 @@
-"""What a user asks for in; a plain plan, and a job for each of its cells, out."""

@@ -1,1 +1,0 @@
-"""Tidy tables in; a page, tables and figures out."""

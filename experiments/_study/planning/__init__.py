@@ -1,0 +1,1 @@
+"""What a user asks for, checked, and its plan as plain data."""

@@ -1,0 +1,1 @@
+"""Extension: other people's programs as optimisers. They are plain functions, MATLAB code or executables."""

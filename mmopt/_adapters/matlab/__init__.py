@@ -1,0 +1,1 @@
+"""MATLAB code as an optimiser. The folder m/ holds the MATLAB side."""

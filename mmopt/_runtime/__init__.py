@@ -1,0 +1,1 @@
+"""What running needs: compiling, worker processes, users' files, timing and output."""

@@ -1,0 +1,84 @@
+"""The first sample of a run, which fixes the scale of the values."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mmopt._contract.optimizer import require_usable_value
+from mmopt._search.local.sampling import first_sample, standardising_factor, value_spread
+from mmopt._solve.evaluator import Evaluator
+from mmopt._solve.formulation import Formulation
+from mmopt._solve.stopping import TIME_IS_UP, Clock, Stop
+from mmopt._types import Floats, Rng
+
+FINGERPRINT_POINTS = 100  # At most this many points are kept in a result, to recognise the problem by.
+
+
+class Sample(NamedTuple):
+    """Points of the cube at which the function has a value.
+
+    Attributes:
+        drawn: The points as they were drawn.
+        x: The allowed points at which they were evaluated.
+        f: The values there, as the search sees them.
+        spread: How far the best value lies above the median. Tolerances are shares of it.
+        fingerprint: Numbers that change if the function or the constraints do.
+    """
+
+    drawn: Floats
+    x: Floats
+    f: Floats
+    spread: float
+    fingerprint: Floats
+
+
+def empty_sample(dimension: int) -> Sample:
+    return Sample(np.empty((0, dimension)), np.empty((0, dimension)), np.empty(0), 1.0, np.empty(0))
+
+
+def take_sample(
+    formulation: Formulation, evaluator: Evaluator, clock: Clock, rng: Rng, guesses: Floats, earlier: Floats | None
+) -> Sample:
+    """Evaluate a first sample, and rescale the evaluator's values by its spread.
+
+    Args:
+        formulation: The problem.
+        evaluator: Its evaluator, which has no usable value yet.
+        clock: It lets the sample end early, but not be dropped, so that there is a best point.
+        rng: The source of random numbers.
+        guesses: Points in the user's coordinates. They are tried if no random point is feasible or has a value.
+        earlier: The sample of an earlier result, which is then taken again.
+    """
+    guesses = formulation.space.from_box(guesses)
+    fallbacks = np.vstack([guesses, formulation.prepare(guesses, evaluator.budget, rng)])
+    with clock.sampling():
+        drawn, f = _draw(evaluator, rng, fallbacks, earlier)
+    if evaluator.best_value == -math.inf and clock.is_up():
+        raise Stop(TIME_IS_UP)
+    require_usable_value(evaluator)
+    drawn, f = drawn[np.isfinite(f)], f[np.isfinite(f)]
+
+    typical = formulation.values_for_spread(f)
+    if not formulation.model.squares:  # Residuals have been scaled already.
+        factor = standardising_factor(value_spread(typical))
+        evaluator.rescale(factor)
+        f, typical = f * factor, typical * factor
+    x, kept = formulation.evaluated_points(drawn), slice(FINGERPRINT_POINTS)
+    fingerprint = np.append(f[kept] / evaluator.value_scale, formulation.fingerprint(drawn[kept]))
+    return Sample(drawn, x, f, value_spread(typical), fingerprint)
+
+
+def _draw(evaluator: Evaluator, rng: Rng, fallbacks: Floats, earlier: Floats | None) -> tuple[Floats, Floats]:
+    if earlier is not None and len(earlier) < evaluator.remaining:
+        x, f = earlier, evaluator(earlier)
+    else:
+        limit = min(evaluator.remaining - len(fallbacks), evaluator.remaining / 2) if len(fallbacks) else math.inf
+        with evaluator.limited_to(limit):
+            x, f = first_sample(evaluator, rng)
+    if evaluator.best_value == -math.inf and len(fallbacks):
+        x = fallbacks[: evaluator.remaining]
+        f = evaluator(x)
+    if evaluator.best_value == -math.inf:
+        x, f = first_sample(evaluator, rng)
+    return x, f

@@ -1,0 +1,1 @@
+"""Local searches for a sum of squared residuals."""

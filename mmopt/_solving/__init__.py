@@ -1,1 +1,0 @@
-"""`minimize` and its kin. docs/development.md follows one call through these files."""

@@ -1,0 +1,279 @@
+"""`mmopt manuscript`: its numbers, its layout, and its care for the author's files."""
+
+import io
+import re
+import shutil
+import subprocess
+from decimal import ROUND_HALF_UP, Decimal
+
+import numpy as np
+import openpyxl
+import pytest
+from matplotlib.text import Text
+from scipy.stats import mannwhitneyu
+
+import mmopt
+from mmopt._registry import builtin_optimizers
+from mmopt.experiments import Study
+from mmopt.experiments._output.formats import pictures
+from mmopt.experiments._output.manuscript import references
+from mmopt.experiments._output.manuscript.table import Entry, Group, PaperTable, number, powers_of_ten
+from mmopt.experiments._output.manuscript.typesetting import fitting
+from mmopt.experiments._output.manuscript.typesetting.workbook import to_workbook
+from mmopt.experiments._study.published.sources import SOURCES
+
+AWKWARD = "<b>A_1 & 50% é中$"
+
+
+class Sampler(mmopt.Optimizer):
+    """Random search that shows its best points halfway."""
+
+    keep = 30
+    share = 1.0
+
+    def search(self, objective, rng):
+        size = int(self.share * objective.budget / 2)
+        x = rng.uniform(objective.lower, objective.upper, (2, size, objective.dimension))
+        first = objective(x[0])
+        objective.show(x[0, first.argsort()[-self.keep :]])
+        return np.vstack(x)[np.append(first, objective(x[1])).argsort()[-self.keep :]]
+
+
+def run(factory, name, algorithms, problems, **options):
+    return Study(algorithms, problems, budget=400, **options).run(factory.mktemp(name), jobs=1, report=False)
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    algorithms = {"Ours": Sampler(), "=1+1": Sampler(keep=1), AWKWARD: Sampler(share=0.02)}
+    options = {"runs": 6, "accuracy": [0.1, 1e-4], "snapshots": [100, 400]}
+    return run(tmp_path_factory, "peaks", algorithms, "cec2013-2,cec2013-4,cec2013-10", **options)
+
+
+@pytest.fixture(scope="module")
+def grids(tmp_path_factory):
+    algorithms = [
+        {"name": Sampler, "label": "One", "grid": {"keep": [30, 1, 5]}},
+        {"name": Sampler, "label": "Two", "grid": {"keep": [2, 9], "share": [0.1, 0.5]}},
+    ]
+    return run(tmp_path_factory, "grids", algorithms, "cec2013-2,cec2013-3", runs=2, accuracy=0.01)
+
+
+@pytest.fixture(scope="module")
+def drawn(tmp_path_factory, results, grids):
+    """A folder with two whole manuscripts, and each figure as it was drawn."""
+    paper, figures, save = tmp_path_factory.mktemp("paper"), [], pictures._saved
+
+    def keep(figure, kind, extent):
+        figures.append(figure)
+        return save(figure, kind, extent) if kind == "pdf" else b""
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pictures, "_saved", keep)
+        results.manuscript(paper / "a", against="mommop,lips")
+        grids.manuscript(paper / "b")
+    return paper, figures
+
+
+def table(path):
+    """The cells of each row of a LaTeX table by its label, without markup."""
+    text = re.sub(r"\\multicolumn\{\d+\}\{c(?:@\{\})?\}|\\phantom\{...\}|\\textbf|[{}$\\]", "", path.read_text("utf-8"))
+    rows = [[cell.strip() for cell in line.split(" & ")] for line in text.splitlines() if " & " in line]
+    return {row[0]: [cell for cell in row[1:] if cell] for row in rows}
+
+
+def test_the_usual_table_has_the_runs_means_and_scipys_marks(results, drawn):
+    rows = table(drawn[0] / "a/tables/pr_sr_1e-01.tex")
+    for problem, runs in results.runs(0.1).groupby("problem"):
+        ours, expected = runs[runs.algorithm == "Ours"].peak_ratio, []
+        for name, own in runs.groupby("algorithm", sort=False):
+            differs = mannwhitneyu(ours, own.peak_ratio).pvalue < 0.05
+            mark = "" if name == "Ours" else "approx" if not differs else "+-"[int(ours.mean() < own.peak_ratio.mean())]
+            expected += [f"{own.peak_ratio.mean():.3f}{mark}", f"{own.success.mean():.3f}"]
+        assert rows[problem.replace("cec2013-", "F")][:6] == expected
+    assert rows["F2"][2].endswith("+")
+
+
+def test_quoted_columns_have_counts_and_caveats_but_no_marks(drawn):
+    path = drawn[0] / "a/tables/pr_sr_1e-04.tex"
+    rows, caption = table(path), re.search(r"\\caption.*", path.read_text("utf-8"))[0]
+    assert rows["F4"][6:] == ["1.000", "1.000", "0.990", "0.961"]  # Table SXIV of Yang et al.
+    assert len(rows["+/approx/-"]) == 2
+    assert "Yang et al. (2017)" in caption
+    assert "budgets differ" in caption
+    assert r"MOMMOP and LIPS~\cite{qu2013lips}" in " ".join((drawn[0] / "a/manuscript.tex").read_text("utf-8").split())
+
+
+def main_text(folder):
+    return " ".join((folder / "manuscript.tex").read_text("utf-8").split())
+
+
+@pytest.mark.parametrize("study", ["a", "b"])
+def test_tables_and_figures_are_numbered_as_the_text_mentions_them(drawn, study):
+    text = main_text(drawn[0] / study)
+    tables = re.findall(r"\\input\{tables/(.*?)\.tex", text)
+    assert tables[2].startswith("pr_sr")
+    assert re.findall(r"\\ref\{tab:[^:]*:(.*?)\}", text) == tables
+
+
+def test_the_text_names_a_source_once_and_problems_as_the_tables_do(drawn):
+    text = main_text(drawn[0] / "a")
+    assert text.count("Yang et al. (2017)") == 1
+    assert "evaluations on F2:" in text
+    assert "evaluations on F2:" in (drawn[0] / "a/tables/ranks.tex").read_text("utf-8")
+
+
+def test_unset_settings_and_instances_are_explained(tmp_path_factory, tmp_path):
+    results = run(tmp_path_factory, "unset", {"A": "ncde", "B": Sampler(keep=1)}, "cec2013-11-i1", runs=1)
+    results.manuscript(tmp_path, figures=False)
+    settings = (tmp_path / "tables/settings.tex").read_text("utf-8")
+    assert "m=auto" in settings
+    assert "m of NCDE: Neighbourhood size" in settings
+    assert "cec2013-11-i1 is an instance" in main_text(tmp_path)
+
+
+def test_small_p_values_are_powers_of_ten():
+    assert powers_of_ten("1.5e-06, 2.0e-12, <1e-300 and 0.03") == "1.5×10⁻⁶, 2×10⁻¹², <10⁻³⁰⁰ and 0.03"
+
+
+def test_halfway_values_look_alike_in_latex_and_in_the_workbook():
+    entries = [number(value) for value in (0.8125, 0.1875, (29 / 40 + 4 / 40) / 2, (1 / 40 + 32 / 40) / 2)]
+    book = to_workbook([PaperTable("t", "", [Group("PR")], [[[entry]] for entry in entries])], False)
+    values = [cell.value for cell in openpyxl.load_workbook(io.BytesIO(book))["t"]["A"][2:6]]
+    # A spreadsheet keeps 15 digits, and rounds halves up.
+    shown = [str(Decimal(f"{value:.15g}").quantize(Decimal("0.001"), ROUND_HALF_UP)) for value in values]
+    assert shown == [entry.text for entry in entries]
+    assert shown[2] == shown[3]
+
+
+def test_the_control_is_given_at_five_accuracies(results, drawn):
+    means = [results.runs(10.0**-k).query("algorithm == 'Ours' and problem == 'cec2013-2'") for k in range(1, 6)]
+    expected = [f"{runs[column].mean():.3f}" for runs in means for column in ("peak_ratio", "success")]
+    assert table(drawn[0] / "a/tables/control.tex")["F2"] == expected
+
+
+def test_variants_get_an_ablation_table(results, drawn):
+    means = results.runs().groupby("algorithm").peak_ratio.mean()
+    row = table(drawn[0] / "a/tables/ablation.tex")["=1+1"]
+    assert row[:3] == ["keep=1", f"{means['=1+1']:.3f}", f"{means['=1+1'] - means['Ours']:.3f}"]
+
+
+def test_grids_get_sensitivity_tables_in_rising_order(grids, drawn):
+    runs = grids.runs()
+    on_f2 = runs[runs.problem == "cec2013-2"].groupby("algorithm").peak_ratio.mean()
+    assert table(drawn[0] / "b/tables/sensitivity.tex")["F2"] == [f"{on_f2[f'One keep={k}']:.3f}" for k in (1, 5, 30)]
+    overall = runs.groupby("algorithm").peak_ratio.mean()
+    expected = [f"{overall[f'Two keep=9 share={share}']:.3f}" for share in (0.1, 0.5)]
+    assert table(drawn[0] / "b/tables/sensitivity_2.tex")["9"] == expected
+    assert not (drawn[0] / "b/tables/ablation.tex").exists()
+
+
+def test_a_renamed_grid_is_still_a_grid(grids, tmp_path):
+    grids.manuscript(tmp_path, figures=False, math=True, rename={"Two keep=2 share=0.1": r"$\alpha$"})
+    assert len(table(tmp_path / "tables/sensitivity_2.tex")["2"]) == 2
+    assert r"$\alpha$" in (tmp_path / "tables/ranks.tex").read_text("utf-8")
+    assert not (tmp_path / "figures").exists()
+
+
+def test_cec_2026_gets_its_own_scores(tmp_path_factory, tmp_path):
+    results = run(tmp_path_factory, "suite", {"A": "nsde", "B": Sampler()}, "cec2026-1-i1..2-d2", runs=1, accuracy=0.1)
+    results.manuscript(tmp_path, figures=False)
+    means = results.runs().groupby("algorithm")[["score", "robust_peak_ratio", "f1"]].mean()
+    row = [cell.removesuffix("approx") for cell in table(tmp_path / "tables/scores_d2.tex")["P1"]]
+    assert row == [f"{value:.3f}" for value in means.to_numpy().ravel()]
+    assert r"A (NSDE)~\cite{qu2012neighborhood}" in (tmp_path / "manuscript.tex").read_text("utf-8")
+
+
+def test_the_workbook_keeps_every_digit_and_no_formula(results, drawn):
+    book = openpyxl.load_workbook(drawn[0] / "a/tables.xlsx")
+    assert set(book.sheetnames) == {path.stem for path in drawn[0].glob("a/tables/*.tex")}
+    sheet = book["pr_sr_1e-01"]
+    assert [cell.value for cell in sheet[2] if cell.value][:3] == ["Ours", "=1+1", AWKWARD]
+    assert sheet["D2"].data_type == "s"
+    mean = results.runs(0.1).query("algorithm == 'Ours' and problem == 'cec2013-4'").peak_ratio.mean()
+    assert sheet["B5"].value == pytest.approx(mean, abs=1e-15)
+
+
+def test_figures_fit_a_column_or_a_page_in_type_of_7_points(drawn):
+    for figure in drawn[1]:
+        assert round(figure.get_figwidth(), 2) in (3.48, 7.13)
+        assert figure.get_figheight() < 9
+        assert min(text.get_fontsize() for text in figure.findobj(Text) if text.get_text()) >= 7
+
+
+def usual_table(algorithms, problems):
+    groups = [Group("", align="l"), *(Group(f"Rival-{k}", ("PR", "SR")) for k in range(algorithms))]
+    row = [[Entry("+/≈/−")], *([number(1, mark="+" * bool(k)), number(1)] for k in range(algorithms))]
+    return fitting.fit(PaperTable("t", "Caption.", groups, [row] * problems, repeated=2), fitting.Page())
+
+
+def test_eleven_algorithms_take_less_than_half_a_page():
+    ((block,),) = usual_table(11, 23).floats
+    assert block.height < fitting.PAGE_HEIGHT / 2 - 60
+
+
+def test_larger_tables_come_in_blocks_that_each_repeat_the_control():
+    floats = usual_table(25, 100).floats
+    blocks = [block for stacked in floats for block in stacked]
+    assert {block.groups[1].title for block in blocks} == {"Rival-0"}
+    assert sum(len(block.rows) * (len(block.groups) - 2) for block in blocks) == 24 * 100
+    assert max(sum(block.height for block in stacked) for stacked in floats) < fitting.PAGE_HEIGHT
+
+
+def has_tex():
+    found = shutil.which("bibtex") and subprocess.run(["kpsewhich", "IEEEtran.cls"], capture_output=True).stdout
+    return bool(found)
+
+
+@pytest.mark.skipif(not has_tex(), reason="needs TeX with IEEEtran")
+def test_it_compiles_with_a_second_study_added_and_nothing_shrunk(drawn):
+    folder = drawn[0] / "a"
+    second = "".join(rf"\input{{../b/{path.parent.name}/{path.name}}}" for path in drawn[0].glob("b/*/*.tex"))
+    text = (folder / "manuscript.tex").read_text("utf-8").replace(r"\end{document}", second + r"\end{document}")
+    text = text.replace(r"\maketitle", r"\maketitle\renewcommand{\resizebox}[3]{#3}\nocite{*}")
+    (folder / "both.tex").write_text(text, "utf-8")
+    latex = ["pdflatex", "-halt-on-error", "-draftmode", "both"]
+    for command in (latex, ["bibtex", "both"], latex, latex):
+        done = subprocess.run(command, cwd=folder, capture_output=True, stdin=subprocess.DEVNULL)
+        assert done.returncode == 0, done.stdout
+    log = (folder / "both.log").read_text("latin-1")
+    assert re.findall("Overfull.*|.*too large.*|.*undefined.*|.*multiply.*", log) == []
+    assert "b/figures/ranks.pdf" in log.replace("\n", "")  # The first study has a figure of the same name.
+
+
+def test_labels_stay_when_a_manuscript_is_made_again(results, tmp_path):
+    def label(**options):
+        results.manuscript(tmp_path, figures=False, **options)
+        return re.search(r"\\label\{(.*)\}", (tmp_path / "tables/ranks.tex").read_text("utf-8"))[1]
+
+    assert label() == label(algorithms=["Ours", "=1+1"], accuracy=0.1)
+    assert not (tmp_path / "tables/pr_sr_1e-04.tex").exists()
+    assert label(prefix="main", accuracy=0.1) == "tab:main:ranks"
+
+
+def test_nothing_that_the_author_wrote_is_lost(grids, cli, tmp_path):
+    command = ["manuscript", grids.folder, "--no-figures", "--out"]
+    (tmp_path / "references.bib").write_text("mine")
+    status, _, message = cli(*command, tmp_path)
+    assert status == 2
+    assert "references.bib" in message
+    assert (tmp_path / "references.bib").read_text() == "mine"
+
+    cli(*command, tmp_path / "out")
+    (tmp_path / "out/manuscript.tex").write_text("edited")
+    assert "manuscript.edited-1.tex" in cli(*command, tmp_path / "out")[2]
+    assert (tmp_path / "out/manuscript.edited-1.tex").read_text() == "edited"
+
+
+@pytest.mark.parametrize("option", [{"columns": 3}, {"prefix": "a b"}])
+def test_bad_options_are_refused(results, tmp_path, option):
+    with pytest.raises(mmopt.InputError):
+        results.manuscript(tmp_path, **option)
+
+
+def test_every_optimizer_and_source_has_a_reference(cli):
+    for cls in builtin_optimizers().values():
+        assert references.optimizer_key(cls.name) in references.REFERENCES
+    for source in SOURCES:
+        assert references.SOURCES[source.key] in references.REFERENCES
+    assert "vol. 17, no. 3, pp. 387-402, 2013" in " ".join(cli("list", "lips")[1].split())

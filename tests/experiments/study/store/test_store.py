@@ -1,0 +1,109 @@
+import contextlib
+import dataclasses
+import sqlite3
+import sys
+
+import numpy as np
+import pytest
+
+from mmopt import InputError
+from mmopt.experiments import Results, Study, merge
+from mmopt.experiments._study.store import database
+from mmopt.experiments._study.store.stored_study import StoredStudy
+
+
+def execute(folder, script):
+    with contextlib.closing(sqlite3.connect(folder / "results.sqlite")) as store:
+        store.executescript(script)
+
+
+def test_a_store_of_format_1_opens_whole(tmp_path, data, no_figures):
+    execute(tmp_path, (data / "format_1.sql").read_text())
+    results = Results(tmp_path)
+    runs = results.runs()
+    assert runs[["algorithm", "problem", "run", "evaluations", "peaks_found"]].to_numpy().tolist() == [
+        ["Fixed", "cec2013-2", 1, 10, 2],
+        ["Fixed", "cec2013-2", 2, 10, 2],
+    ]
+    solutions = results.solutions("Fixed", "cec2013-2", 2)
+    assert solutions.to_numpy().round(9).tolist() == [[0.1, 1, 5], [0.3, 1, 10], [0.25, 0.125, 10]]
+    [(_, [record, _])] = StoredStudy(tmp_path).cells()
+    assert (record.curve_at.tolist(), record.snapshot_x.tolist(), record.curve_gaps.shape) == ([5], [[0.1]], (1, 5))
+    assert results.report().exists()
+
+
+def test_an_old_store_is_read_and_merged_without_being_written(tmp_path, data, monkeypatch):
+    old, connect = tmp_path / "old", sqlite3.connect
+    old.mkdir()
+    execute(old, (data / "format_1.sql").read_text())
+
+    def read_only(path, **options):  # Permissions do not bind root.
+        return connect(f"{path.as_uri()}?mode={'ro' if path.parent == old else 'rwc'}", uri=True, **options)
+
+    monkeypatch.setattr(sqlite3, "connect", read_only)
+    assert len(Results(old).runs()) == 2
+    assert merge([old], tmp_path / "new", report=False).runs().equals(Results(old).runs())
+
+
+@pytest.mark.parametrize("dump", ["format_1.sql", "format_2.sql"])
+def test_migration_keeps_every_run_and_is_whole_or_nothing(tmp_path, data, monkeypatch, dump):
+    def contents():
+        with contextlib.closing(sqlite3.connect(tmp_path / "results.sqlite")) as store:
+            queries = ("PRAGMA user_version", "SELECT * FROM runs", "SELECT * FROM plans")
+            return [store.execute(query).fetchall() for query in queries]
+
+    execute(tmp_path, (data / dump).read_text())
+    before = contents()
+    with monkeypatch.context() as patch:
+        patch.setattr(database, "_MIGRATIONS", (*database._MIGRATIONS, ("a statement that fails",)))
+        with pytest.raises(InputError), database.open_store(tmp_path, create=True):
+            pass
+    assert contents() == before
+    with database.open_store(tmp_path, create=True) as store:
+        assert set(store.origins()) == set(store.finished())
+    version, runs, plans = contents()
+    assert version == [(3,)]
+    assert runs == [(*row, None, None) for row in before[1]]
+    assert plans == before[2]
+
+
+def test_old_and_new_runs_share_a_migrated_store(tmp_path, data):
+    execute(tmp_path, (data / "format_1.sql").read_text())
+    [(cell, [old, _])] = StoredStudy(tmp_path).cells()
+    with database.open_store(tmp_path, create=True) as store:
+        store.add(dataclasses.replace(old, run=3, cpu_seconds=0.25, snapshot_taken_at=np.array([7])))
+        first, _, third = store.records(cell.key, 1, 3)
+    assert first.cpu_seconds is None
+    assert first.snapshot_taken_at is None
+    assert third.cpu_seconds == 0.25
+    assert third.snapshot_taken_at.tolist() == [7]
+    assert third.same_outcome(first)
+
+
+def test_a_store_of_format_2_opens_and_resumes_under_either_behaviour(tmp_path, data, monkeypatch, capsys):
+    execute(tmp_path, (data / "format_2.sql").read_text())
+    assert Results(tmp_path).solutions("Fixed", "wells").f.tolist() == [0, 5 * 0.75**2]
+    if sys.version_info[:2] == (3, 11):  # The key of users' code covers its bytecode.
+        study = Study(f"{data}/format_2.py:Fixed", f"{data}/format_2.py:wells", runs=1, budget=10)
+        for height in (1, 5):
+            monkeypatch.setenv("HEIGHT", str(height))
+            results = study.run(tmp_path, jobs=1, report=False)
+            assert " 0 runs to make" in capsys.readouterr().err
+            assert results.solutions("Fixed", "wells").f.tolist() == [0, height * 0.75**2]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"), [("user_version = 99", "Upgrade mmopt"), ("application_id = 1", "not one of mmopt's")]
+)
+def test_a_newer_or_foreign_database_is_refused(tmp_path, data, change, message):
+    execute(tmp_path, (data / "format_1.sql").read_text() + f"PRAGMA {change};")
+    with pytest.raises(InputError, match=message):
+        Results(tmp_path)
+
+
+def test_a_damaged_or_absent_store_is_named(tmp_path):
+    with pytest.raises(InputError, match="not a results folder"):
+        Results(tmp_path)
+    (tmp_path / "results.sqlite").write_text("hello " * 100)
+    with pytest.raises(InputError, match="not a readable store"):
+        Results(tmp_path)
