@@ -4,7 +4,6 @@ import contextlib
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +14,6 @@ from mmopt._contract.result import Snapshot
 from mmopt._contract.space import Space
 from mmopt._errors import ContractError
 from mmopt._runtime.compiling.gate import GATE, MAPPED_ROWS, python_entry
-from mmopt._runtime.compiling.objects import known_objects, point_entry
 from mmopt._runtime.compiling.pointers import address_in_python, view, view_rows
 from mmopt._runtime.notes import POOR_VALUE, is_called_from_ctypes
 from mmopt._types import Floats, Gate
@@ -24,7 +22,7 @@ SNAPSHOT_GROWTH = 10 ** (1 / 20)  # 20 snapshots for each tenfold growth of the 
 _PAUSE_SECONDS = 0.05
 # The positions of the gate's counts, when it is read as an array of integers.
 _BUDGET, _USED, _NEXT_SNAPSHOT = (list(GATE.fields or ()).index(name) for name in ("budget", "used", "next_snapshot"))
-_FLOAT64 = np.dtype(np.float64)
+_FLOAT64, _NDARRAY = np.dtype(np.float64), np.ndarray  # Every call needs these, and a look-up in `np` takes time.
 _ONE = np.float64(1)  # Multiplying by it is the quickest way to turn a float into NumPy's.
 
 
@@ -65,7 +63,6 @@ class Objective:
         state = np.zeros(1, GATE)
         self.gate: Gate = state[0]
         self._address = state.ctypes.data
-        self._evaluate_point: Callable[[int, int, Any], float] = lambda *_: math.nan
         self._counts = state.view(np.int64).data  # Reading a memoryview is far quicker than reading a record.
         self._callbacks = {
             "on_evaluate": self._evaluate,
@@ -125,18 +122,10 @@ class Objective:
         Returns:
             A float for one point, or an array of n values. Higher is better.
         """
-        value = self._evaluate_point(known_objects, self._address, x)
-        if value == value:  # NaN means that nothing was evaluated.
-            return _ONE * value  # type: ignore[return-value]
-        return self._call_in_general(x)
-
-    def _call_in_general(self, x: ArrayLike) -> Floats:
-        point = as_array(x)
+        point = x if type(x) is _NDARRAY else as_array(x)
         if point.dtype is _FLOAT64 and point.ndim == 1:
             value = self._evaluate_at(self._address, point, 0)
-            if not math.isnan(value):  # Otherwise the lines below copy the point or word the error.
-                if self._is_native:  # The short way is compiled only now that an optimiser has use for it.
-                    self._evaluate_point = point_entry()
+            if value == value:  # NaN means that nothing was evaluated. The lines below copy the point, or refuse it.
                 return _ONE * value  # type: ignore[return-value]
         rows, single = as_rows(point if point.dtype is _FLOAT64 else x, self._size, ContractError)
         values = np.empty(len(rows))
@@ -242,8 +231,7 @@ class Objective:
         """Have the gate call the function's C version, if it has one."""
         native, constants = function.addresses()
         self.gate["native"], self.gate["constants"] = native, constants
-        self._is_native = bool(native)
-        self._evaluate_at = python_entry(self._is_native)
+        self._evaluate_at = python_entry(bool(native))
 
     def _evaluate_in_box(self, points: int, n: int, values: int) -> None:
         view(values, n)[:] = self._box_function(view_rows(points, n, self._box_dimension))

@@ -8,7 +8,6 @@ import math
 import os
 import weakref
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numba import types
@@ -16,8 +15,7 @@ from numba import types
 from mmopt._contract.objective import Objective, gate_address
 from mmopt._runtime.compiling.gate import evaluate_if_valid, gate_at
 from mmopt._runtime.compiling.jit import entry_point
-from mmopt._runtime.compiling.objects import ANY_OBJECT, MOST_LISTED, known_objects, point_in
-from mmopt._runtime.compiling.pointers import address_of, doubles_at, record_reader, stack_doubles
+from mmopt._runtime.compiling.pointers import doubles_at, record_reader, start_of
 from mmopt._types import Floats
 
 _MOST_VALUES = 1_000_000  # Past this many, the older ones are forgotten.
@@ -29,7 +27,6 @@ _CAPACITY = 2048  # Points. Emptying a log of this size costs a few nanoseconds 
 _STATE = np.dtype(
     [
         ("gate", np.int64),  # An address.
-        ("known_objects", np.int64),  # An address.
         ("rows", np.int64),  # The address of the log. Each row is a point and then its value.
         ("count", np.int64),
         ("limit", np.int64),  # Nothing is evaluated once `count` has reached this.
@@ -87,7 +84,7 @@ class PointLog:
     """Points that were evaluated the short way, with their values to be minimised. It is closed at first.
 
     Attributes:
-        evaluate: `evaluate(address, x, has_lock)` returns the value of `x`, a float64 array or a list of floats.
+        evaluate: `evaluate(address, x, has_lock)` returns the value of `x`, which must be a flat float64 array.
             NaN means that nothing was evaluated, and the caller must go the general way.
         address: The first argument of `evaluate`.
     """
@@ -95,7 +92,7 @@ class PointLog:
     def __init__(self, objective: Objective) -> None:
         self._objective = objective
         self._rows = np.empty((_CAPACITY, objective.dimension + 1))
-        state = np.array([(gate_address(objective), known_objects, self._rows.ctypes.data, 0, 0)], _STATE)
+        state = np.array([(gate_address(objective), self._rows.ctypes.data, 0, 0)], _STATE)
         self._state = state[0]
         self.evaluate, self.address = _entry(), state.ctypes.data
         _logs.add(self)
@@ -119,11 +116,11 @@ class PointLog:
 
 
 @functools.cache
-def _entry() -> Callable[[int, Any, bool], float]:
-    return entry_point(_evaluate_and_log, types.float64(types.int64, ANY_OBJECT, types.boolean))
+def _entry() -> Callable[[int, Floats, bool], float]:
+    return entry_point(_evaluate_and_log, types.float64(types.int64, types.float64[:], types.boolean))
 
 
-def _evaluate_and_log(address: int, x: Any, has_lock: bool) -> float:
+def _evaluate_and_log(address: int, x: Floats, has_lock: bool) -> float:
     state = _state_at(address)
     gate = gate_at(state.gate)
     # No other thread can interfere unless Python code runs, which it does in a pause and in a Python function.
@@ -131,12 +128,13 @@ def _evaluate_and_log(address: int, x: Any, has_lock: bool) -> float:
     if not is_safe or state.count >= state.limit:
         return math.nan
     d = gate.dimension
-    point = point_in(x, d, state.known_objects, address_of(stack_doubles(MOST_LISTED)))
-    value = -evaluate_if_valid(gate, point) if point else math.nan
+    if x.size != d or (x.strides[0] != x.itemsize and d > 1):
+        return math.nan
+    value = -evaluate_if_valid(gate, start_of(x))
     if not math.isnan(value):
         rows, start = doubles_at(state.rows), state.count * (d + 1)
         for j in range(d):
-            rows[start + j] = doubles_at(point)[j]
+            rows[start + j] = x[j]
         rows[start + d] = value
         state.count += 1
     return value

@@ -29,6 +29,7 @@ from mmopt._types import Floats, Ints, Rng
 Minimiser = Callable[[Callable[[ArrayLike], Any], Floats, Floats, int, int], Any]
 
 _MOST_IDLE_CALLS = 100  # So many calls in a row without an evaluation end the run.
+_FLOAT64, _NDARRAY = np.dtype(np.float64), np.ndarray  # Every call needs these, and a look-up in `np` takes time.
 _MOST_IGNORED_STOPS = 1000  # A minimiser that has swallowed so many stops is ended by force.
 
 
@@ -112,9 +113,12 @@ class _Call:
         self._answers.show()
 
     def __call__(self, x: ArrayLike) -> Any:
+        point = x if type(x) is _NDARRAY else as_array(x)
+        if point.dtype is not _FLOAT64 or point.ndim != 1:
+            return self._call_with_lock(x)
         # Most calls bring one point inside the box, and go the short way.
         try:
-            value = self._evaluate_and_log(self._log_address, x, False)
+            value = self._evaluate_and_log(self._log_address, point, False)
         except BaseException as error:
             self._fail(error)
             if self._is_from_ctypes():
@@ -129,9 +133,10 @@ class _Call:
         with self._lock:
             if not self._ended and not self._error:
                 try:
-                    value = self._evaluate_and_log(self._log_address, point, True)
-                    if not math.isnan(value):
-                        return value
+                    if point.dtype is _FLOAT64 and point.ndim == 1:
+                        value = self._evaluate_and_log(self._log_address, point, True)
+                        if not math.isnan(value):
+                            return value
                     self._empty_log()
                     rows, single = self._rows(x)
                     values = self._evaluate(rows[: self._objective.remaining])

@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 
 import mmopt
 from mmopt._contract.functions import UserFunction
-from mmopt._runtime.compiling.objects import known_objects, point_entry
 from mmopt.algorithms import R2PSO
 from mmopt.benchmarks import cec2013
 
@@ -235,11 +234,3 @@ def test_the_short_way_for_one_point_keeps_every_check(x, message):
     with pytest.raises(mmopt.ContractError, match="0 of its budget"):
         objective([0.0, 0.0])
     assert objective.evaluations == 2
-
-
-def test_the_short_way_recognises_arrays_and_lists():
-    """If this fails, the layout of Python's or NumPy's objects has changed, and single calls have become slower."""
-    problem = cec2013(4)
-    objective = mmopt.Objective(problem._function, problem.lower, problem.upper, 2)
-    for x in (np.array([1.0, 2.0]), [1.0, np.float64(2.0)]):
-        assert point_entry()(known_objects, objective._address, x) == 132
