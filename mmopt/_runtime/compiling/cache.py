@@ -41,7 +41,7 @@ def cached(compiled: Any, function: Callable[..., Any]) -> Iterator[None]:
             vars(compiled)["_cache"] = _Cache(function, folder)
             if not any(folder.rglob("*.nbi")):
                 say_once(_COMPILING)
-        except (OSError, RuntimeError):
+        except (OSError, RuntimeError, AttributeError):  # The last means that Numba has renamed a private name.
             vars(compiled)["_cache"] = NullCache()
             say_once(_COMPILING_WITHOUT_CACHE)
         yield

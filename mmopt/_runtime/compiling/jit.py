@@ -4,17 +4,15 @@ Nothing uses fast-math: it would assume away NaN and infinity, on which the gate
 """
 
 import functools
+import pkgutil
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
 from numba import types
-from numba.core.ccallback import CFunc
-from numba.core.compiler import Compiler
 
 from mmopt._errors import InputError
-from mmopt._runtime.compiling.cache import cached
-from mmopt._runtime.compiling.pieces import LightCompiler, piece
+from mmopt._runtime.streams import say_once
 
 Compilable = TypeVar("Compilable", bound=Callable[..., Any])
 
@@ -25,20 +23,60 @@ NATIVE_SIGNATURE = types.int64(_DOUBLES, _DOUBLES, types.int64, types.int64, _DO
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
 _entry_dispatchers: list[Any] = []  # A dispatcher frees its machine code when it is collected.
 
+# What cache.py, pieces.py and the options above take from `numba.core`. A new version of Numba may rename any of it.
+_PRIVATE_NAMES = (
+    "base:BaseContext.insert_user_function",
+    "caching:FunctionCache._load_overload",
+    "caching:NullCache",
+    "ccallback:CFunc.compile",
+    "codegen:JITCodeLibrary._finalized",
+    "codegen:JITCodeLibrary._optimize_final_module",
+    "codegen:JITCodeLibrary.enable_object_caching",
+    "compiler:CompileResult.entry_point",
+    "compiler:CompileResult.fndesc",
+    "compiler:Compiler.compile_extra",
+    "compiler:Flags.no_compile",
+    "compiler:Flags.no_cpython_wrapper",
+    "compiler_lock:global_compiler_lock",
+    "cpu:CPUTargetOptions._nrt",
+    "cpu:CPUTargetOptions.no_cfunc_wrapper",
+    "registry:CPUDispatcher",
+    "runtime:rtsys.initialize",
+    "serialize:dumps",
+)
+
+
+def _numba_has_private_names() -> bool:
+    try:
+        for name in _PRIVATE_NAMES:
+            pkgutil.resolve_name(f"numba.core.{name}")
+    except (ImportError, AttributeError):
+        return False
+    return True
+
+
+# Stock `njit` gives the same results, but compiles more slowly, and again in each process.
+_IS_STOCK = not _numba_has_private_names()
+if not _IS_STOCK:
+    from numba.core.ccallback import CFunc
+
+    from mmopt._runtime.compiling.cache import cached
+    from mmopt._runtime.compiling.pieces import LightCompiler, piece
+
 
 def inner(function: Compilable) -> Compilable:
     """Compile a step of a hot loop: inlined, with no reference counting, so it cannot create arrays."""
-    return piece(function, _nrt=False, forceinline=True, **_OPTIONS)
+    return _piece(function, _nrt=False, forceinline=True)
 
 
 def step(function: Compilable) -> Compilable:
     """Like `inner`, for a step that is too large to copy into each of its callers."""
-    return piece(function, _nrt=False, **_OPTIONS)
+    return _piece(function, _nrt=False)
 
 
 def routine(function: Compilable) -> Compilable:
     """Compile a step that may create arrays, and that only compiled code calls."""
-    return piece(function, _nrt=True, **_OPTIONS)
+    return _piece(function, _nrt=True)
 
 
 def kernel(function: Compilable) -> Compilable:
@@ -60,18 +98,29 @@ def light_kernel(function: Compilable) -> Compilable:
 
     Its results are the same, since LLVM never reorders arithmetic without fast-math. It creates no arrays.
     """
-    return _kernel(function, pipeline_class=LightCompiler, _nrt=False)
+    return _kernel(function, light=True)
 
 
 def light_step(function: Compilable) -> Compilable:
     """A `step` of a `light_kernel`."""
-    return piece(function, light=True, _nrt=False, **_OPTIONS)
+    return _piece(function, light=True, _nrt=False)
 
 
-def _kernel(function: Compilable, **options: Any) -> Compilable:
+def _piece(function: Compilable, **options: Any) -> Compilable:
+    return _stock(function) if _IS_STOCK else piece(function, **options, **_OPTIONS)
+
+
+def _stock(function: Compilable, nogil: bool = False) -> Any:
+    say_once(f"mmopt cannot keep compiled code with Numba {numba.__version__}, so it starts slowly. Upgrade mmopt.")
+    return numba.njit(error_model="numpy", nogil=nogil)(function)
+
+
+def _kernel(function: Compilable, light: bool = False) -> Compilable:
     if numba.config.DISABLE_JIT:
         return functools.wraps(function)(lambda *_, **__: require_compiler())  # type: ignore[return-value]
-    dispatcher = numba.njit(**{"_nrt": True, "nogil": True} | _OPTIONS | options)(function)
+    if _IS_STOCK:
+        return _stock(function, nogil=True)
+    dispatcher = numba.njit(_nrt=not light, nogil=True, **_options(light))(function)
     compile_or_load = dispatcher.compile
 
     def compile_once(signature: Any) -> Any:
@@ -83,6 +132,10 @@ def _kernel(function: Compilable, **options: Any) -> Compilable:
     return dispatcher
 
 
+def _options(light: bool) -> dict[str, Any]:
+    return _OPTIONS | {"pipeline_class": LightCompiler} if light else _OPTIONS
+
+
 def entry_point(function: Callable[..., Any], signature: Any, light: bool = False) -> Any:
     """Compile a function now, for one signature, and return it without Numba's dispatcher.
 
@@ -90,8 +143,10 @@ def entry_point(function: Callable[..., Any], signature: Any, light: bool = Fals
     With `light`, it is compiled like a `light_kernel`.
     """
     require_compiler()
-    dispatcher = numba.njit(_nrt=False, pipeline_class=LightCompiler if light else Compiler, **_OPTIONS)(function)
+    dispatcher = _stock(function) if _IS_STOCK else numba.njit(_nrt=False, **_options(light))(function)
     _entry_dispatchers.append(dispatcher)
+    if _IS_STOCK:
+        return dispatcher.compile(signature)
     with cached(dispatcher, function):
         return dispatcher.compile(signature)
 
@@ -100,6 +155,8 @@ def entry_point(function: Callable[..., Any], signature: Any, light: bool = Fals
 def native(function: Callable[..., int]) -> Any:
     """`function` as a C function with NATIVE_SIGNATURE."""
     require_compiler()
+    if _IS_STOCK:
+        return numba.cfunc(NATIVE_SIGNATURE, error_model="numpy")(function)
     compiled = CFunc(function, (NATIVE_SIGNATURE.args, NATIVE_SIGNATURE.return_type), {}, {"error_model": "numpy"})
     with cached(compiled, function):
         compiled.compile()

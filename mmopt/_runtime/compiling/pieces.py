@@ -65,10 +65,11 @@ class _Light(codegen.JITCodeLibrary):
             passes.add_simplify_cfg_pass()
             passes.add_aggressive_dce_pass()
             passes.add_global_dead_code_eliminate_pass()
-        except AttributeError:  # Older versions of llvmlite lack some of these.
+            module = self._final_module
+        except AttributeError:  # Older versions of llvmlite lack some of these, and Numba may rename its own.
             super()._optimize_final_module()
         else:
-            passes.run(self._final_module, builder)
+            passes.run(module, builder)
 
 
 class _LightUnbuilt(_Unbuilt, _Light):

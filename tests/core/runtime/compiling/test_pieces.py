@@ -11,6 +11,8 @@ import pytest
 
 from mmopt._runtime.compiling.arrays import larger, smaller
 from mmopt._runtime.compiling.jit import inner, light_kernel, light_step, routine
+from mmopt.algorithms import R2PSO
+from mmopt.benchmarks import cec2013
 
 
 @inner
@@ -65,3 +67,19 @@ def test_a_light_kernel_rounds_as_python_does():
     values = np.random.default_rng(1).normal(size=100)
     expected = functools.reduce(operator.add, map(polynomial.py_func, values.tolist()))
     assert light_kernel(total)(values) == expected
+
+
+STOCK = """
+import numba.core.registry
+del numba.core.registry.CPUDispatcher  # As if a new version of Numba had renamed it.
+from mmopt.algorithms import R2PSO
+from mmopt.benchmarks import cec2013
+print(R2PSO(population=10).run(cec2013(4), seed=1, budget=200).x.tobytes().hex())
+"""
+
+
+@pytest.mark.slow
+def test_without_numbas_private_names_stock_njit_gives_the_same_run():
+    stock = subprocess.run([sys.executable, "-c", STOCK], capture_output=True, text=True, check=True)
+    assert "starts slowly" in stock.stderr
+    assert stock.stdout.strip() == R2PSO(population=10).run(cec2013(4), seed=1, budget=200).x.tobytes().hex()
