@@ -27,7 +27,7 @@ from mmopt._types import Floats, Gate, Ints, Rng
 from mmopt.algorithms.hillvallea import _amalgam as amalgam
 from mmopt.algorithms.hillvallea._clustering import cluster
 from mmopt.algorithms.hillvallea._kdtree import Tree, build_tree, nearest_rows, scattered_subset
-from mmopt.operators._kernels.archive import Archive, nearest_as_good
+from mmopt.operators._kernels.archive import FoundOptima, nearest_as_good
 from mmopt.operators._kernels.sampling import fill_uniform
 
 UNLABELLED = -1
@@ -53,7 +53,7 @@ class HillVallEA(Optimizer):
     def search(self, objective: Objective, rng: Rng) -> tuple[Floats, Ints]:
         d, lower, upper = objective.dimension, objective.lower, objective.upper
         n, nu = self.sample, self.core_size * math.floor(10 * math.sqrt(d))
-        elites = Archive(d)  # Each entry's note is the number of generations that its core search took.
+        elites = FoundOptima(d)  # Each entry's note is the number of generations that its core search took.
         sample, labels = np.empty((0, d)), np.empty(0, np.int64)
         empty_rounds, out_of_budget = 0, False
         while n <= objective.remaining and empty_rounds < MOST_EMPTY_ROUNDS and not out_of_budget:
@@ -72,7 +72,7 @@ class HillVallEA(Optimizer):
         return elites.answer(objective, rng)
 
     def _find_hills(
-        self, objective: Objective, sample: Floats, elites: Archive
+        self, objective: Objective, sample: Floats, elites: FoundOptima
     ) -> tuple[Ints, list[tuple[Floats, Floats]], float]:
         """The sample's labels, the points and values of each cluster that no elite founded, and the spacing."""
         values, labels = objective(sample), np.full(len(sample), UNLABELLED)
@@ -145,7 +145,7 @@ def _one_hill(previous: Tree, labels: Ints, point: Floats, neighbours: Ints, dis
 
 
 def _search_clusters(
-    objective: Objective, clusters: list[tuple[Floats, Floats]], elites: Archive, rules: Rules, rng: Rng
+    objective: Objective, clusters: list[tuple[Floats, Floats]], elites: FoundOptima, rules: Rules, rng: Rng
 ) -> tuple[Found, bool]:
     """The candidates from the clusters, and whether the budget ran out."""
     x, (f, generations) = np.empty((len(clusters), objective.dimension)), np.empty((2, len(clusters)))
@@ -223,7 +223,7 @@ def generations_needed(history: Floats, best_value: float) -> float:
     return WINDOW * math.log(TARGET_GAP / gap) / math.log(gap / earlier) if 0 < gap < earlier else -math.inf
 
 
-def merge(objective: Objective, elites: Archive, candidates: Found, tolerance: float) -> bool:
+def merge(objective: Objective, elites: FoundOptima, candidates: Found, tolerance: float) -> bool:
     """Add the candidates that are global optima on hills of their own. Returns whether there was any."""
     old_best, new_best = elites.f.max(initial=-np.inf), candidates.f.max(initial=-np.inf)
     if new_best > old_best + tolerance:

@@ -24,7 +24,7 @@ from mmopt._runtime.compiling.arrays import rank, squared_distance
 from mmopt._runtime.compiling.jit import inner, kernel
 from mmopt._types import Floats, Gate, Ints, Rng
 from mmopt.algorithms.rs_cmsa._repelled_strategy import TEST_POINTS, TESTED_ENTRIES, Entries, Rules, restart
-from mmopt.operators._kernels.archive import Archive, evaluate_between
+from mmopt.operators._kernels.archive import FoundOptima, evaluate_between
 from mmopt.operators._kernels.sampling import uniform
 
 # These constants are the program's.
@@ -78,7 +78,7 @@ class Restarts:
             least_step=least_step,
         )
         self.objective, self.largest_step = objective, settings.largest_step
-        self.archive = Archive(d)  # Each entry's note is its taboo distance d_k.
+        self.archive = FoundOptima(d)  # Each entry's note is its taboo distance d_k.
         self.radius, self.default_distance, self.best_value = math.sqrt(d) / 2, 1.0, -math.inf
 
     def make_one(self, rng: Rng) -> bool:

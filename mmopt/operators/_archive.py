@@ -49,7 +49,7 @@ class Archive:
 
     def __init__(self, objective: Objective, *, radius: float | None = None, tolerance: float = 0.0) -> None:
         check_objective(objective)
-        self._objective, self._entries = objective, archive.Archive(objective.dimension)
+        self._objective, self._entries = objective, archive.FoundOptima(objective.dimension)
         self._radius = None if radius is None else checked_number("radius", radius)
         self._tolerance = checked_number("tolerance", tolerance)
         sides = objective.upper - objective.lower

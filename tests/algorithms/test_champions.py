@@ -8,7 +8,7 @@ from mmopt.algorithms import RSCMSA, HillVallEA, hillvallea, rs_cmsa
 from mmopt.algorithms.hillvallea._clustering import cluster
 from mmopt.algorithms.hillvallea._kdtree import build_tree
 from mmopt.benchmarks import cec2013
-from mmopt.operators._kernels.archive import Archive
+from mmopt.operators._kernels.archive import FoundOptima
 
 
 @pytest.fixture
@@ -32,7 +32,7 @@ def test_clustering_by_hand(two_hills):
 
 
 def test_merging_keeps_one_elite_a_hill_and_only_the_best(two_hills):
-    elites, x = Archive(1), np.array([[0.250001], [0.75], [0.25], [0.6]])
+    elites, x = FoundOptima(1), np.array([[0.250001], [0.75], [0.25], [0.6]])
     assert hillvallea.merge(two_hills, elites, hillvallea.Found(x, two_hills(x), np.ones(4)), 1e-5)
     assert elites.x.tolist() == [[0.25], [0.75]]
 

@@ -12,7 +12,7 @@ from mmopt._types import Bools, Floats, Gate, Ints, Rng
 from mmopt.operators._kernels.sampling import best_seen
 
 
-class Archive:
+class FoundOptima:
     """Points with their values, the evaluation counts at which they entered, and one number of the method's own."""
 
     def __init__(self, dimension: int) -> None:
