@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: study test speed lint types docs links
+.PHONY: study test quick speed lint types docs links
 
 study: $(VENV)/.run
 	$(BIN)/mmopt reproduce $(ARGS)
@@ -10,6 +10,9 @@ study: $(VENV)/.run
 # With worksteal the workers start far apart in the list of tests, so one seldom waits while the other compiles.
 test: $(VENV)/.dev links
 	$(BIN)/pytest -q -n auto --dist worksteal $(ARGS)
+
+quick: $(VENV)/.dev links
+	$(BIN)/pytest -q -n auto --dist worksteal -m 'not slow' $(ARGS)
 
 speed: $(VENV)/.dev
 	$(BIN)/python tools/speed.py $(ARGS)

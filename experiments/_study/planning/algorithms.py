@@ -73,6 +73,7 @@ class Competitor:
     source: type[Optimizer] | Optimizer
     settings: dict[str, Any] = field(default_factory=dict)
     per_problem: tuple[Selection, ...] = ()
+    tuned: dict[str, Any] | None = None  # How `mmopt tune` chose the settings.
 
     @property
     def builtin(self) -> bool:
@@ -131,7 +132,7 @@ def _expand(spec: Any, folder: Path) -> list[Competitor]:
         return [spec]
     if is_program_entry(spec):
         spec = resolve_program_entry(spec, folder)
-    keys = ("name", "label", "settings", "grid", "per_problem")
+    keys = ("name", "label", "settings", "grid", "per_problem", "tuned")
     if isinstance(spec, Mapping) and "name" in spec and set(spec) - set(keys):
         for key in set(spec) & set(setting_names(find_optimizer(spec["name"], folder))) - set(keys):
             raise InputError(f"The key {key!r} is a setting: write settings = {{ {key} = {spec[key]!r} }}.")
@@ -146,11 +147,13 @@ def _expand(spec: Any, folder: Path) -> list[Competitor]:
         if any(key in selection.settings for selection in per_problem):
             raise InputError(f"The setting {key!r} is both in the grid and in per_problem. Keep it in one of them.")
     check_limit("algorithms", math.prod(map(len, grid.values())))
-    points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
-    return [
-        Competitor(" ".join([label, *(f"{k}={v}" for k, v in point.items())]), source, settings | point, per_problem)
-        for point in points
-    ]
+    tuned = subtable(table, "tuned")
+    found = []
+    for values in itertools.product(*grid.values()):
+        point = dict(zip(grid, values, strict=True))
+        variant = " ".join([label, *(f"{key}={value}" for key, value in point.items())])
+        found.append(Competitor(variant, source, settings | point, per_problem, tuned))
+    return found
 
 
 def _parameters(cls: type[Optimizer]) -> dict[str, Any]:

@@ -51,6 +51,8 @@ class Cell:
     changed: list[str]  # The settings that differ from the class's defaults.
     budget: int
     code_key: str = ""  # Like `key`, but without comments and docstrings. Formats 1 and 2 have none.
+    knows: list[str] = dataclasses.field(default_factory=list)  # What the program was told of the problem's answers.
+    tuned: dict[str, Any] = dataclasses.field(default_factory=dict)  # How the settings were tuned, if they were.
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from mmopt._contract.optimizer import Optimizer
 from mmopt._contract.problem import Problem, is_benchmark
+from mmopt._contract.program import ExternalProgram
 from mmopt._errors import InputError
 from mmopt._registry import default_settings
 from mmopt._runtime.parallel.imports import refuse_name_clashes
@@ -117,7 +118,9 @@ def prepare(design: Design) -> tuple[Plan, list[Job]]:
             conditions = budget, design.seed, design.snapshots
             key = digest(label, of_optimizer.exact, problem.name, of_problem.exact, *conditions)[:32]
             code_key = digest(label, of_optimizer.code, problem.name, of_problem.code, *conditions)[:32]
-            cell = Cell(label, problem.name, key, method, settings, changed, budget, code_key=code_key)
+            knows = list(getattr(built, "knows", ())) if isinstance(built, ExternalProgram) else []
+            tuned = competitor.tuned or {}
+            cell = Cell(label, problem.name, key, method, settings, changed, budget, code_key, knows, tuned)
             jobs.append(Job(cell, optimizer, payload, design.seed, design.snapshots))
     plan = Plan(
         title=design.title,
