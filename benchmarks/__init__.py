@@ -2,6 +2,6 @@
 
 from mmopt.benchmarks._cec2013 import cec2013
 from mmopt.benchmarks._cec2026.problems import cec2026
-from mmopt.benchmarks._systems import equations
+from mmopt.benchmarks._systems import equations, nes
 
-__all__ = ["cec2013", "cec2026", "equations"]
+__all__ = ["cec2013", "cec2026", "equations", "nes"]

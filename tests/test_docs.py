@@ -29,7 +29,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 PUBLIC = {
     "mmopt": "CommandProgram ContractError InputError MatlabFunction MatlabProgram Objective Optima Optimizer Problem "
     "Result count_optima least_squares maximize minimize peak_ratio robust_scores roots setting success_rate",
-    "mmopt.benchmarks": "cec2013 cec2026 equations",
+    "mmopt.benchmarks": "cec2013 cec2026 equations nes",
     "mmopt.compiled": "evaluate evaluate_rows kernel remaining show",
     "mmopt.experiments": "EntryScore Layout Results RunsFailedError Study compare infer_layout merge score",
     "mmopt.operators": "Archive bfgs cma_es crowding_replacement de_trials evaluate hill_valley latin_hypercube "

@@ -12,7 +12,7 @@ from scipy.stats import qmc
 
 import mmopt
 from mmopt.benchmarks import _systems, equations
-from mmopt.benchmarks._systems import TITLES, facts
+from mmopt.benchmarks._systems import EQUATIONS, facts
 from mmopt.experiments._study.planning.suites import find_problems
 
 COUNTS = {
@@ -43,8 +43,8 @@ def real_roots(polynomial):
 
 
 def test_every_system_is_listed_and_the_example_runs():
-    assert list(TITLES) == [f"equations-{name}" for name in COUNTS]
-    assert doctest.testmod(_systems) == (0, 2)
+    assert list(EQUATIONS) == [f"equations-{name}" for name in COUNTS]
+    assert doctest.testmod(_systems) == (0, 4)
 
 
 @each_system
@@ -118,7 +118,7 @@ def test_residuals_keep_their_shape_and_refuse_a_wrong_one():
 def test_names():
     assert equations(" Equations-CSTR ").name == "equations-cstr"
     assert [problem.name for name in ("equations", "equations-cstr") for problem in find_problems(name)] == [
-        *TITLES,
+        *EQUATIONS,
         "equations-cstr",
     ]
     with pytest.raises(mmopt.InputError, match="Did you mean 'equations-robot'"):

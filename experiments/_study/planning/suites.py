@@ -20,6 +20,7 @@ REGISTERED = (
     "mmopt.experiments._suites.cec2013:SUITE",
     "mmopt.experiments._suites.cec2026:SUITE",
     "mmopt.experiments._suites.equations:SUITE",
+    "mmopt.experiments._suites.equations:NES_SUITE",
 )
 
 
@@ -30,6 +31,7 @@ class Score(NamedTuple):
     title: str
     caption: str
     lower_is_better: bool = False
+    as_published: str = ""  # The score that takes its place beside quoted columns, if those were counted otherwise.
 
 
 class Instance(NamedTuple):
@@ -70,6 +72,7 @@ class Suite:
             none, its problems are ranked by peak ratio, together with the others.
         score_run: The scores of a run by name, from the problem, the solutions and their values. Scores that are
             standard columns of runs.csv may be left out.
+        accuracy: If given, the accuracy of the problem of that name, which takes the place of a study's accuracies.
         instance: If given, the instances of a family count as paired repeats of one problem.
         numbered: For `mmopt compare --suite`. It takes the number and the dimension, if given, in each of a table's
             labels such as "F6 (2D)", and returns each problem's name, or None where there is no such problem.
@@ -88,6 +91,7 @@ class Suite:
     compiled: bool = False
     scores: tuple[Score, ...] = ()
     score_run: Callable[[ProblemFacts, Floats, Floats], Mapping[str, float]] | None = None
+    accuracy: Callable[[str], float] | None = None
     instance: Callable[[str], Instance] | None = None
     numbered: Callable[[list[tuple[int, int | None]]], list[str | None]] | None = None
     report: str = ""
