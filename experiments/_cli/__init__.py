@@ -25,6 +25,7 @@ for command in (
     studies.run,
     report.report,
     manuscript.manuscript,
+    studies.bundle,
     compare.compare,
     entries.score,
     entries.export,

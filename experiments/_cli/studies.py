@@ -1,4 +1,4 @@
-"""The commands that make and join results folders."""
+"""The commands that make, join and pack results folders."""
 
 import re
 from pathlib import Path
@@ -154,6 +154,40 @@ def merge(
     _show(document, out, f"Merged. {missing} Merge in the rest, or run the study with --out {out}.")
     if complete and missing:
         raise typer.Exit(1)
+
+
+def bundle(
+    folders: Annotated[list[Path] | None, typer.Argument(metavar="DIR", help="The results folders to pack.")] = None,
+    out: Annotated[Path, typer.Option(metavar="ZIP", help="The bundle to write.")] = Path("paper.zip"),
+    verify: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="ZIP",
+            help="Repeat a sample of this bundle's runs, and exit with 1 if they differ. This runs the bundle's code, "
+            "so use it only on a bundle that you trust.",
+        ),
+    ] = None,
+    jobs: Jobs = None,
+) -> None:
+    """Pack studies with their source, so that a reader can repeat them."""
+    from mmopt.experiments._bundle import verify_bundle, write_bundle
+    from mmopt.experiments._study.harness import RunsFailedError
+
+    if bool(folders) == (verify is not None):
+        raise InputError("Either name the results folders to pack, or give --verify and a bundle.")
+    if verify is not None:
+        try:
+            checks = verify_bundle(verify, jobs)
+        except RunsFailedError as error:
+            say(f"mmopt: The bundle's runs cannot be repeated. {error}")
+            raise typer.Exit(1) from None
+        print(*checks, sep="\n")
+        raise typer.Exit(int(any(check.differences for check in checks)))
+    packed = write_bundle(folders or [], out)
+    print(f"Packed in {out}:", *sorted(packed.files), sep="\n  ")
+    if packed.gaps:
+        print("The bundle is incomplete. Add to the zip what these need:", *packed.gaps, sep="\n  ")
+    say(f"Publish only source that you may share. To try the bundle as a reader would: mmopt bundle --verify {out}")
 
 
 def _show(document: "Document | None", folder: Path, without_report: str = "") -> None:

@@ -13,7 +13,14 @@ from mmopt._adapters.plain.adapter import PlainFunction
 from mmopt._contract.optimizer import Optimizer, declared_settings
 from mmopt._contract.program import ExternalProgram
 from mmopt._errors import InputError, nearest_spelling
-from mmopt._registry import build_optimizer, builtin_optimizers, find_optimizer, is_program_entry, resolve_program_entry
+from mmopt._registry import (
+    build_optimizer,
+    builtin_optimizers,
+    default_settings,
+    find_optimizer,
+    is_program_entry,
+    resolve_program_entry,
+)
 from mmopt.experiments._study.planning.checks import as_list, as_table, check_limit, checked_name, subtable
 from mmopt.experiments._study.planning.problems import ProblemEntry
 from mmopt.experiments._study.planning.suites import find_problems
@@ -91,16 +98,20 @@ class Competitor:
         """What `per_problem` gives the optimiser on this problem."""
         return settings_on(self.per_problem, entry.problem.name, entry.label)
 
+    def given(self, shared: Mapping[str, Any], on_this_problem: Mapping[str, Any]) -> dict[str, Any]:
+        """The settings that the study gives. Those on this problem come first, then its general ones, then `shared`."""
+        accepted = {key: value for key, value in shared.items() if self.accepts_shared(key)}
+        return accepted | self.settings | dict(on_this_problem)
+
     def build(self, shared: Mapping[str, Any], on_this_problem: Mapping[str, Any] | None = None) -> Optimizer:
-        """The optimiser. Its settings on this problem come first, then its general ones, then the problem's."""
-        own = self.settings | dict(on_this_problem or {})
-        changes = {key: value for key, value in shared.items() if self.accepts_shared(key)} | own
+        """The optimiser, with the settings that the study gives it."""
+        changes = self.given(shared, on_this_problem or {})
         if isinstance(self.source, type) and issubclass(self.source, PlainFunction):
             return self.source(**changes)
         if isinstance(self.source, ExternalProgram):
             return self.source.configured(changes)
         known = setting_names(self.source)
-        for key in own:
+        for key in changes:
             if key not in known:
                 raise InputError(f"{self.source.name} has no setting {key!r}.{nearest_spelling(key, known)}")
         if not isinstance(self.source, Optimizer):
@@ -118,6 +129,17 @@ class Competitor:
 def setting_names(source: type[Optimizer] | Optimizer) -> list[str]:
     cls = source if isinstance(source, type) else type(source)
     return list(cls.defaults() if issubclass(cls, PlainFunction) else _parameters(cls) or declared_settings(cls))
+
+
+def setting_defaults(cls: type[Optimizer]) -> dict[str, Any]:
+    if issubclass(cls, PlainFunction | ExternalProgram):
+        return default_settings(cls)
+    return _parameters(cls) or default_settings(cls)
+
+
+def definition_of(cls: type[Optimizer]) -> Any:
+    """The class or the plain function that the user wrote."""
+    return cls._function if issubclass(cls, PlainFunction) else cls
 
 
 def competitors(specs: Any, folder: Path) -> list[Competitor]:

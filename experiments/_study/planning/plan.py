@@ -1,4 +1,4 @@
-"""A study as plain data: what the store keeps of it, and all that a report needs. It holds no code."""
+"""A study as plain data: what the store keeps of it, and all that a report needs."""
 
 import dataclasses
 import hashlib
@@ -9,6 +9,16 @@ from typing import Any
 import numpy as np
 
 from mmopt._scores.counts import Known
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How a study file can name an algorithm or a problem on another machine."""
+
+    entry: dict[str, Any]  # Its keys in that file. The first names it.
+    files: dict[str, str] = dataclasses.field(default_factory=dict)  # Each path, with its key in `Plan.files`.
+    libraries: list[str] = dataclasses.field(default_factory=list)  # As requirements, with their versions.
+    gaps: list[str] = dataclasses.field(default_factory=list)  # A sentence on each further thing that it needs.
 
 
 @dataclass(frozen=True)
@@ -23,6 +33,7 @@ class ProblemFacts:
     n_optima: int | None
     radius: float | None
     optima: list[list[float]] | None
+    recipe: Recipe | None = None  # A suite's problem needs none.
 
     @property
     def sign(self) -> float:
@@ -53,6 +64,7 @@ class Cell:
     code_key: str = ""  # Like `key`, but without comments and docstrings. Formats 1 and 2 have none.
     knows: list[str] = dataclasses.field(default_factory=list)  # What the program was told of the problem's answers.
     tuned: dict[str, Any] = dataclasses.field(default_factory=dict)  # How the settings were tuned, if they were.
+    recipe: Recipe | None = None  # Formats 1 to 3 have none.
 
 
 @dataclass(frozen=True)
@@ -68,6 +80,13 @@ class Plan:
     problems: list[ProblemFacts]
     cells: list[Cell]
     against: list[str] = dataclasses.field(default_factory=list)  # The published results that reports quote.
+    files: dict[str, str] = dataclasses.field(default_factory=dict)  # The text of the recipes' files. It is never run.
+    libraries: list[str] = dataclasses.field(default_factory=list)  # Those that every run depends on.
+
+    def study_keys(self) -> dict[str, Any]:
+        """The keys of its study file, apart from the algorithms and problems."""
+        names = ("title", "runs", "seed", "accuracy", "control", "snapshots", "against", "published")
+        return {name: getattr(self, name) for name in names if getattr(self, name) not in (None, "", [])}
 
     def to_json(self) -> str:
         return json.dumps(dataclasses.asdict(self))
@@ -75,6 +94,9 @@ class Plan:
     @classmethod
     def from_json(cls, text: str) -> "Plan":
         fields = json.loads(text)
+        for part in (*fields["problems"], *fields["cells"]):
+            if part.get("recipe"):
+                part["recipe"] = Recipe(**part["recipe"])
         fields["problems"] = [ProblemFacts(**problem) for problem in fields["problems"]]
         fields["cells"] = [Cell(**cell) for cell in fields["cells"]]
         return cls(**fields)

@@ -46,8 +46,13 @@ def _problems(spec: Any, folder: Path) -> list[Problem]:
             f"{spec!r} is not a problem. Give a name such as 'cec2013-6', or wrap a function as "
             "mmopt.Problem(function, bounds, budget=...)."
         )
-    if isinstance(spec, str) and found.name in ("<lambda>", "problem"):
+    if isinstance(spec, str):
         found = copy.copy(found)
-        found.name = spec.rpartition(":")[2]
+        found.name = name_from_file(found, spec.rpartition(":")[2])
     checked_name(found.name)
     return [found]
+
+
+def name_from_file(problem: Problem, variable: str) -> str:
+    """A problem with no name of its own takes that of its variable."""
+    return variable if problem.name in ("<lambda>", "problem") else problem.name

@@ -2,7 +2,8 @@
 
 import copy
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from importlib import metadata
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from mmopt._contract.optimizer import Optimizer
@@ -14,8 +15,10 @@ from mmopt._runtime.parallel.imports import refuse_name_clashes
 from mmopt._runtime.parallel.pickling import Pickled, pickle_by_value
 from mmopt._runtime.user_files import forget_edited_imports
 from mmopt.experiments._study.planning.design import Design, named
-from mmopt.experiments._study.planning.plan import Cell, Plan, ProblemFacts, digest
+from mmopt.experiments._study.planning.plan import Cell, Plan, ProblemFacts, Recipe, digest
 from mmopt.experiments._study.planning.problems import ProblemEntry
+from mmopt.experiments._study.planning.recipes import Recorder
+from mmopt.experiments._study.planning.suites import suite_of
 from mmopt.experiments._study.reuse import machine_code
 from mmopt.experiments._study.reuse.keys import (
     Fingerprint,
@@ -26,6 +29,8 @@ from mmopt.experiments._study.reuse.keys import (
 )
 
 Content = TypeVar("Content")
+
+_LIBRARIES = ("ioh", "llvmlite", "numba", "numpy", "scipy")  # Their versions can change the last digits of a run.
 
 
 class Payload(Generic[Content]):
@@ -77,9 +82,9 @@ class _BuiltOptimizer(NamedTuple):
 
     payload: Payload[Optimizer]
     fingerprint: Fingerprint
-    method: str
     settings: dict[str, str]
     changed: list[str]
+    recipe: Recipe
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,24 +109,34 @@ class Job:
 def prepare(design: Design) -> tuple[Plan, list[Job]]:
     """The study as data, and a job for each of its cells."""
     forget_edited_imports()
-    jobs = []
+    jobs, problems, recorder = [], [], Recorder()
     built_before: dict[tuple[str, int], _BuiltOptimizer] = {}  # Problems with the same settings share their optimisers.
     for entry, optimizers in zip(design.problems, design.optimizers(), strict=True):
         problem = entry.problem
+        problems.append(_facts(entry, recorder))
         payload, of_problem = Payload(problem.name, problem, is_benchmark(problem)), problem_fingerprint(problem)
         budget = design.budget or entry.budget or problem.budget or 0
-        for competitor, built in zip(design.competitors, optimizers, strict=True):
+        for competitor, optimizer in zip(design.competitors, optimizers, strict=True):
             label = competitor.label
-            if (label, id(built)) not in built_before:
-                built_before[label, id(built)] = _built_optimizer(label, built)
-            optimizer, of_optimizer, method, settings, changed = built_before[label, id(built)]
+            if (label, id(optimizer)) not in built_before:
+                recipe = recorder.algorithm(competitor, entry, optimizer)
+                built_before[label, id(optimizer)] = _built_optimizer(label, optimizer, recipe)
+            built = built_before[label, id(optimizer)]
             conditions = budget, design.seed, design.snapshots
-            key = digest(label, of_optimizer.exact, problem.name, of_problem.exact, *conditions)[:32]
-            code_key = digest(label, of_optimizer.code, problem.name, of_problem.code, *conditions)[:32]
-            knows = list(getattr(built, "knows", ())) if isinstance(built, ExternalProgram) else []
-            tuned = competitor.tuned or {}
-            cell = Cell(label, problem.name, key, method, settings, changed, budget, code_key, knows, tuned)
-            jobs.append(Job(cell, optimizer, payload, design.seed, design.snapshots))
+            cell = Cell(
+                algorithm=label,
+                problem=problem.name,
+                key=digest(label, built.fingerprint.exact, problem.name, of_problem.exact, *conditions)[:32],
+                method=optimizer.name,
+                settings=built.settings,
+                changed=built.changed,
+                budget=budget,
+                code_key=digest(label, built.fingerprint.code, problem.name, of_problem.code, *conditions)[:32],
+                knows=list(getattr(optimizer, "knows", ())) if isinstance(optimizer, ExternalProgram) else [],
+                tuned=competitor.tuned or {},
+                recipe=built.recipe,
+            )
+            jobs.append(Job(cell, built.payload, payload, design.seed, design.snapshots))
     plan = Plan(
         title=design.title,
         runs=design.runs,
@@ -131,16 +146,18 @@ def prepare(design: Design) -> tuple[Plan, list[Job]]:
         published=design.published,
         snapshots=design.snapshots,
         algorithms=[competitor.label for competitor in design.competitors],
-        problems=[_facts(entry) for entry in design.problems],
+        problems=problems,
         cells=[job.cell for job in jobs],
         against=list(design.against),
+        files=recorder.files,
+        libraries=[f"{name}=={metadata.version(name)}" for name in _LIBRARIES],
     )
     return plan, jobs
 
 
-def _built_optimizer(label: str, optimizer: Optimizer) -> _BuiltOptimizer:
+def _built_optimizer(label: str, optimizer: Optimizer, recipe: Recipe) -> _BuiltOptimizer:
     payload = Payload(label, optimizer, is_builtin(type(optimizer)))
-    return _BuiltOptimizer(payload, optimizer_fingerprint(optimizer), optimizer.name, *_described(optimizer))
+    return _BuiltOptimizer(payload, optimizer_fingerprint(optimizer), *_described(optimizer), recipe)
 
 
 def _described(optimizer: Optimizer) -> tuple[dict[str, str], list[str]]:
@@ -150,9 +167,9 @@ def _described(optimizer: Optimizer) -> tuple[dict[str, str], list[str]]:
     return text, [key for key in text if text[key] != defaults.get(key)]
 
 
-def _facts(entry: ProblemEntry) -> ProblemFacts:
+def _facts(entry: ProblemEntry, recorder: Recorder) -> ProblemFacts:
     problem = entry.problem
-    return ProblemFacts(
+    facts = ProblemFacts(
         name=problem.name,
         label=entry.label,
         builtin=is_benchmark(problem),
@@ -164,3 +181,4 @@ def _facts(entry: ProblemEntry) -> ProblemFacts:
         radius=problem.radius,
         optima=None if problem.optima is None else problem.optima.tolist(),
     )
+    return facts if suite_of(facts) else replace(facts, recipe=recorder.problem(problem))
