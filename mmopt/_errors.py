@@ -1,4 +1,4 @@
-"""The package's two errors, and help with wording them."""
+"""The package's two errors and its notes, and help with wording them."""
 
 import difflib
 import functools
@@ -17,6 +17,21 @@ class InputError(ValueError):
 
 class ContractError(ValueError):
     """An optimiser broke the contract: it passed the budget, left the box or gave a wrong shape."""
+
+
+class Note(str):
+    """A sentence for the user. Code tells what it means by its `kind`, and never by its words."""
+
+    kind: str
+
+    def __new__(cls, text: str, kind: str = "") -> "Note":
+        note = super().__new__(cls, text)
+        note.kind = kind
+        return note
+
+
+def of_kind(notes: Iterable[str], *kinds: str) -> list[Note]:
+    return [note for note in notes if isinstance(note, Note) and note.kind in kinds]
 
 
 def nearest_spelling(word: str, choices: Iterable[str]) -> str:

@@ -20,7 +20,7 @@ from mmopt._contract.program import ExternalProgram
 from mmopt._contract.result import Result
 from mmopt._errors import ContractError, InputError
 from mmopt._registry import build_optimizer, find_optimizer
-from mmopt._runtime.notes import collected_notes
+from mmopt._runtime.notes import collected_facts, collected_notes
 from mmopt._types import Floats
 
 __all__ = ["check_optimizer"]
@@ -28,6 +28,7 @@ __all__ = ["check_optimizer"]
 _SQUARE = [(-2.0, 3.0)] * 2
 # On the square, the values of `_waves` run from -2 to 2, and about one random point in five is below this.
 _POOR_VALUE = -1.0
+_SMALLEST_SUITE_BUDGET = 50_000
 _HANG_LIMIT = 30.0  # The checks' runs are short, and their user is waiting.
 # An author's MATLAB program may know the suite's boxes by their numbers, so it is checked on two of those.
 _SUITE_BOXES = {1: ("cec2013-2", [(0, 1)]), 2: ("cec2013-4", [(-6, 6)] * 2)}
@@ -69,7 +70,10 @@ def run_checks(optimizer: Optimizer) -> Iterator[Outcome]:
     """Make the checks that apply to the optimiser, one by one."""
     if isinstance(optimizer, ExternalProgram):
         optimizer = optimizer.configured({} if "hang_limit" in vars(optimizer) else {"hang_limit": _HANG_LIMIT})
-    for name, check in (_MATLAB_PROGRAM_CHECKS if isinstance(optimizer, MatlabProgram) else CHECKS).items():
+    checks = _MATLAB_PROGRAM_CHECKS if isinstance(optimizer, MatlabProgram) else CHECKS
+    if isinstance(optimizer, PlainFunction | MatlabFunction):
+        checks = checks | {"finishing": _finishing}
+    for name, check in checks.items():
         try:
             check(copy.deepcopy(optimizer))
         except _CheckError as failure:
@@ -183,6 +187,19 @@ def _budget(optimizer: Optimizer) -> None:
     """keeps to budgets of 1, 5, 101 and 1,050, and still answers"""
     for budget in (1050, 101, 5, 1):
         _run(optimizer, f"With a budget of {budget}", budget=budget)
+
+
+def _finishing(optimizer: Optimizer) -> None:
+    """returns its solutions before it is stopped"""
+    for budget in (3000, _SMALLEST_SUITE_BUDGET):
+        with collected_facts() as facts:
+            _run(optimizer, f"With a budget of {budget:,}", budget=budget)
+        if not facts.get("stopped"):
+            return
+    raise _CheckError(
+        f"With a budget of {budget:,}, its only call was stopped, so a run keeps just its best point. Let it take the "
+        "argument budget, and return when that is spent. It may finish its last generation."
+    )
 
 
 def _bounds(optimizer: Optimizer) -> None:

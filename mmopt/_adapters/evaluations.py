@@ -126,8 +126,7 @@ class Evaluations:
         rows = rows[~np.isnan(rows).any(axis=1)]
         refused = self.were_refused(rows)
         if self.excess:
-            left_out = f" Of its {len(rows):,} solutions, {refused.sum():,} came from the excess and do not count."
-            note_overshoot(self.name, self.excess, self.budget, left_out if refused.any() else "")
+            note_overshoot(self.name, self.excess, self.budget, len(rows), int(refused.sum()))
         return self.clip(rows[~refused])
 
     def _is_plain(self, point: list[float]) -> bool:

@@ -66,6 +66,21 @@ class UserFunction:
         return (compiled.address if compiled else 0), 0
 
 
+class WatchedFunction:
+    """A function that tells `watch` of its rows and their values. It has no C version, so no call passes it by."""
+
+    def __init__(self, function: Function, watch: Callable[[Floats, Floats], None]) -> None:
+        self._function, self._watch = function, watch
+
+    def __call__(self, rows: Floats) -> Floats:
+        values = self._function(rows)
+        self._watch(rows, values)
+        return values
+
+    def addresses(self) -> tuple[int, int]:
+        return 0, 0
+
+
 @kernel
 def _call(code: int, constants: Floats, rows: Floats, values: Floats) -> None:
     """This costs a quarter as much as a call through ctypes."""

@@ -1,5 +1,6 @@
 """A function on a box, with what is known of its optima."""
 
+import copy
 import math
 import numbers
 from collections.abc import Callable
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmopt._contract.box import as_rows, check_points, parse_bounds
-from mmopt._contract.functions import BuiltinFunction, UserFunction
+from mmopt._contract.functions import BuiltinFunction, UserFunction, WatchedFunction
 from mmopt._errors import InputError, spell_checked, whole_number
 from mmopt._types import Floats
 
@@ -36,7 +37,7 @@ class Problem:
             distance between the two closest optima.
 
     The last four serve only to score results, and optimisers never see them. Without them, or with
-    `radius` alone, a study scores its runs against the best solutions that any of them found.
+    `radius` alone, a study scores its runs against a reference set, which it refines from their solutions.
 
     Attributes:
         lower: The lower bounds, shape (D,).
@@ -121,6 +122,13 @@ class Problem:
 def function_of(problem: Problem) -> BuiltinFunction | UserFunction:
     """The problem's function, which takes contiguous rows and does not check their bounds."""
     return problem._function  # noqa: SLF001
+
+
+def watched(problem: Problem, watch: Callable[[Floats, Floats], None]) -> Problem:
+    """A copy that shows `watch` each batch of rows and their values. A run ends with a batch of its solutions."""
+    twin = copy.copy(problem)
+    vars(twin)["_function"] = WatchedFunction(function_of(problem), watch)
+    return twin
 
 
 def is_benchmark(problem: Problem) -> bool:

@@ -14,8 +14,10 @@ from mmopt._errors import InputError, nearest_spelling
 class ExternalProgram(Optimizer):
     """An optimiser that runs in a process of its own, and asks mmopt for each evaluation.
 
-    Raise a subclass's `revision` when a change to this package alters its results.
+    Raise `revision`, here or in a subclass, when a change to this package alters its results.
     """
+
+    revision = 2
 
     hang_limit: float = setting(300.0, "Seconds without an evaluation after which it counts as hung.", at_least=0.1)
 

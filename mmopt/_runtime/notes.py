@@ -1,6 +1,7 @@
 """What a run has to tell the user besides its result. A study says each note once; elsewhere it is a warning.
 
-They are allowed to finish. The excess is not evaluated, and is reported once.
+Some optimisers cannot be stopped at the budget without losing their solutions: external programs, functions that count
+for themselves, and C code in ctypes. They may finish. The excess is not evaluated, and is reported once.
 """
 
 import contextlib
@@ -14,7 +15,10 @@ from contextvars import ContextVar
 from types import CodeType, FrameType
 from typing import Any
 
+from mmopt._errors import ContractError
+
 _notes: ContextVar[dict[str, str] | None] = ContextVar("notes", default=None)
+_facts: ContextVar[dict[str, Any] | None] = ContextVar("facts", default=None)
 # The value, to be minimised, of a point that was not evaluated. Programs compute with it, so even its square is finite.
 POOR_VALUE = 1e100
 
@@ -41,8 +45,39 @@ def collected_notes() -> Iterator[dict[str, str]]:
         _notes.reset(token)
 
 
-def note_overshoot(name: str, excess: int, budget: int, further: str = "") -> None:
-    """Report that an optimiser asked for `excess` evaluations more than its budget."""
+def fact(name: str, value: Any) -> None:
+    """Give the run under way a fact, which a study stores with it. docs/results.md lists them."""
+    facts = _facts.get()
+    if facts is not None:
+        facts[name] = value
+
+
+@contextlib.contextmanager
+def collected_facts() -> Iterator[dict[str, Any]]:
+    facts: dict[str, Any] = {}
+    token = _facts.set(facts)
+    try:
+        yield facts
+    finally:
+        _facts.reset(token)
+
+
+def note_overshoot(name: str, excess: int, budget: int, returned: int = 0, discarded: int = 0) -> None:
+    """Report that an optimiser asked for `excess` evaluations more than its budget.
+
+    Of the solutions that it `returned`, those that it first sent after the budget are `discarded`.
+    """
+    if 0 < returned == discarded <= budget:  # A budget below the population's size is no fault of the optimiser.
+        raise ContractError(
+            f"{name} spent its budget of {budget:,} evaluations before it had sent any of the {returned:,} solutions "
+            f"that it returned, and asked for {excess:,} more. Give it the budget, and let it evaluate nothing else, "
+            "such as a plot of the landscape."
+        )
+    fact("excess", excess)
+    further = ""
+    if discarded:
+        fact("discarded", discarded)
+        further = f" Of its {returned:,} solutions, {discarded:,} came from the excess and do not count."
     note(
         "overshoot",
         f"{name} asked for {excess:,} evaluation{'s' * (excess != 1)} beyond its budget of {budget:,}. "

@@ -132,7 +132,7 @@ def peak_gaps(known: Known, x: Floats, f: Floats) -> Floats:
 def strict_gaps(known: Known, x: Floats, f: Floats) -> Floats:
     """For each true optimum, the least |f - best| among the solutions nearest to it, or inf; shape (G,)."""
     gaps = np.full(known.n_optima, np.inf)
-    nearest = _nearest_rows(np.require(x, float, ["C", "W"]), np.array(known.optima, float))
+    nearest = nearest_rows(np.require(x, float, ["C", "W"]), np.array(known.optima, float))
     np.fmin.at(gaps, nearest, np.abs(f - known.best))
     return gaps
 
@@ -163,7 +163,7 @@ def niche_seeds(x: Floats, order: Ints, radius: float, most: int) -> Ints:
 
 
 @kernel
-def _nearest_rows(x: Floats, targets: Floats) -> Ints:
+def nearest_rows(x: Floats, targets: Floats) -> Ints:
     nearest = np.zeros(len(x), np.int64)
     for i in range(len(x)):
         least = math.inf

@@ -19,7 +19,7 @@ from mmopt._adapters.matlab.copy import is_script
 from mmopt._adapters.matlab.reading import MatlabFiles, read_folder, read_function
 from mmopt._adapters.matlab.session import MatlabSession, Message, find_interpreter, matlab_session
 from mmopt._adapters.plain.answers import merge_setting
-from mmopt._adapters.plain.restarts import restarted
+from mmopt._adapters.plain.restarts import excess_allowed, restarted
 from mmopt._contract.objective import Objective
 from mmopt._contract.optimizer import declared_settings
 from mmopt._contract.problem import Problem
@@ -32,7 +32,6 @@ from mmopt._types import Floats, Ints, Rng
 FUNCTION_FORM = "X = mine(f, lower, upper, budget)"
 # Many programs have the suite's budget written into them, and must be able to finish under a smaller one.
 _LARGEST_SUITE_BUDGET = 400_000
-_LEAST_EXCESS_OF_A_FUNCTION = 20_000
 
 
 class _MatlabCode(ExternalProgram):
@@ -183,7 +182,7 @@ class MatlabFunction(_MatlabCode):
 
             def minimise(f: Callable[[Floats], Floats], lower: Floats, upper: Floats, seed: int, budget: int) -> Floats:
                 # Only the first call may finish after the budget. A restart is stopped, and its best point counts.
-                most_excess = 0 if sessions else max(2 * budget, _LEAST_EXCESS_OF_A_FUNCTION)
+                most_excess = 0 if sessions else excess_allowed(budget)
                 if not sessions:
                     script, facts = f"mmopt_serve(@{function});\n", [0, seed, budget, *lower, *upper]
                     started = matlab_session(self.name, files, script, facts, self.hang_limit, benchmark=False)
@@ -193,8 +192,7 @@ class MatlabFunction(_MatlabCode):
                     return _call_function(sessions[0], evaluations, seed)
                 except EndlessProgramError:
                     if most_excess:
-                        stopped = " It did not stop, and was ended, so only its best point counts."
-                        note_overshoot(self.name, evaluations.excess, budget, stopped)
+                        note_overshoot(self.name, evaluations.excess, budget)
                     return f(lower)  # The budget is spent, so this stops the call as it stops a Python function's.
 
             return restarted(minimise, self.name, objective, rng, self.merge_within)

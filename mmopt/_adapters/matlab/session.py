@@ -21,6 +21,7 @@ from mmopt._adapters.matlab.copy import M_FOLDER, rewritten, withheld_files, wri
 from mmopt._adapters.matlab.reading import MatlabFiles
 from mmopt._adapters.process import ProgramProcess
 from mmopt._errors import ContractError, InputError
+from mmopt._runtime.notes import fact
 from mmopt._types import Floats
 
 _HEADER = struct.Struct("=3d")  # A message's kind, and the rows and columns of its matrix.
@@ -168,6 +169,7 @@ def matlab_session(
     """
     command = find_interpreter()
     octave = _is_octave(command[0])
+    fact("interpreter", "GNU Octave" if octave else "MATLAB")
     with contextlib.ExitStack() as files, ProgramProcess(name, hang_limit) as process:
         scratch = process.scratch
         home = write_copy(program, scratch, octave=octave, benchmark=benchmark)

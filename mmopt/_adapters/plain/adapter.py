@@ -18,6 +18,7 @@ from mmopt._types import Floats, Ints, Rng
 FORM = "(f, lower, upper, seed)"
 # Part of every function's key. Raise it, and Multistart's revision, when a change in this folder alters results.
 _REVISION = 1
+_REVISION_WITH_BUDGET = 2  # For a function that takes `budget`, and so may finish after it.
 # What mmopt passes to a parameter of each of these names.
 _GIVEN = {"seed": "seed", "random_state": "seed", "rng": "generator", "budget": "budget"}
 _Parameter = inspect.Parameter
@@ -87,7 +88,7 @@ class PlainFunction(Optimizer):
             in_order = [given.pop(key) for key in arguments.by_position]
             return self._callable(f, lower, upper, *in_order, **given, **self._chosen)
 
-        return restarted(minimise, self.name, objective, rng, self.merge_within)
+        return restarted(minimise, self.name, objective, rng, self.merge_within, "budget" in arguments.given.values())
 
 
 def optimizer_class(function: Callable[..., Any], name: str | None = None) -> type[PlainFunction]:
@@ -112,6 +113,8 @@ def optimizer_class(function: Callable[..., Any], name: str | None = None) -> ty
         ) from None
     for key in sorted(cls.bound() & set(given)):
         raise InputError(_given_by_mmopt(name, key))
+    if "budget" in given.values():
+        cls._adapter_revision = _REVISION_WITH_BUDGET
     return cls
 
 

@@ -22,7 +22,7 @@ from mmopt._adapters.plain.point_log import KnownValues, PointLog
 from mmopt._contract.box import as_rows
 from mmopt._contract.objective import Objective, as_array
 from mmopt._errors import ContractError
-from mmopt._runtime.notes import POOR_VALUE, is_called_from_ctypes, note_overshoot
+from mmopt._runtime.notes import POOR_VALUE, fact, is_called_from_ctypes, note_overshoot
 from mmopt._types import Floats, Ints, Rng
 
 # (f, lower, upper, seed, evaluations left) -> a point, rows, a result object, or an iterator of those.
@@ -30,6 +30,7 @@ Minimiser = Callable[[Callable[[ArrayLike], Any], Floats, Floats, int, int], Any
 
 _MOST_IDLE_CALLS = 100  # So many calls in a row without an evaluation end the run.
 _FLOAT64, _NDARRAY = np.dtype(np.float64), np.ndarray  # Every call needs these, and a look-up in `np` takes time.
+_LEAST_EXCESS = 20_000
 _MOST_IGNORED_STOPS = 1000  # A minimiser that has swallowed so many stops is ended by force.
 
 
@@ -41,17 +42,32 @@ class _CallEndedInPool(CallEnded, Exception):
     """`multiprocessing.pool.ThreadPool` hands on only an Exception. After any other it waits for ever."""
 
 
-def restarted(minimise: Minimiser, name: str, objective: Objective, rng: Rng, within: float) -> tuple[Floats, Ints]:
-    """The pooled answers of as many calls as the budget allows, and the evaluation count at which each came."""
+def excess_allowed(budget: int) -> int:
+    """How far a function that is told its budget may pass it, before it is stopped."""
+    return max(2 * budget, _LEAST_EXCESS)
+
+
+def restarted(
+    minimise: Minimiser, name: str, objective: Objective, rng: Rng, within: float, may_finish: bool = False
+) -> tuple[Floats, Ints]:
+    """The pooled answers of as many calls as the budget allows, and the evaluation count at which each came.
+
+    With `may_finish`, the first call may go on after the budget. A restart is stopped there, and its best point counts.
+    """
     answers, idle = Answers(objective, within), 0
     if (objective.lower == objective.upper).all():
         answers.add(objective.lower, -float(objective(objective.lower)))
         return answers.with_counts()
-    start = objective.evaluations
+    start, is_first = objective.evaluations, True
     while objective.remaining and idle < _MOST_IDLE_CALLS:
         before = objective.evaluations
         # Some libraries take a seed of 0 to mean the clock, and some keep it in a C int.
-        _Call(name, objective, answers).make(minimise, int(rng.integers(1, 2**31 - 1)))
+        seed = int(rng.integers(1, 2**31 - 1))
+        call = _Call(name, objective, answers, excess_allowed(objective.remaining) if may_finish and is_first else 0)
+        call.make(minimise, seed)
+        if is_first and call.lost_its_answer:
+            fact("stopped", True)
+        is_first = False
         idle = idle + 1 if objective.evaluations == before else 0
     if idle and objective.evaluations == start:
         raise ContractError(
@@ -64,7 +80,7 @@ def restarted(minimise: Minimiser, name: str, objective: Objective, rng: Rng, wi
 class _Call:
     """One call of the minimiser, and the `f` that it is given. Values are to be minimised, and +inf if unusable."""
 
-    def __init__(self, name: str, objective: Objective, answers: Answers) -> None:
+    def __init__(self, name: str, objective: Objective, answers: Answers, most_excess: int) -> None:
         self.__name__ = "f"
         self._name, self._objective, self._answers = name, objective, answers
         self._free = objective.lower < objective.upper  # Many libraries refuse equal bounds, so they see no others.
@@ -75,12 +91,17 @@ class _Call:
         self._stops = 0  # How often f was called when the call should have ended.
         self._answered, self._ended = False, False
         self._from_ctypes: bool | None = None  # It is found out when it first matters.
-        self._excess = 0
-        self._refused: set[int] = set()  # The hashes of the points that C code sent past the budget.
+        self._excess, self._most_excess = 0, most_excess
+        self._refused: set[int] = set()  # The hashes of the new points that were sent past the budget.
+        self._returned = self._discarded = 0
         self._error: BaseException | None = None
         self._lock, self._process, self._thread = threading.Lock(), os.getpid(), threading.get_ident()
         self._log = PointLog(objective)
         self._evaluate_and_log, self._log_address = self._log.evaluate, self._log.address
+
+    @property
+    def lost_its_answer(self) -> bool:
+        return self._stops > 0 and not self._answered
 
     def make(self, minimise: Minimiser, seed: int) -> None:
         """Call the minimiser, and add what it returns to the answers."""
@@ -94,8 +115,10 @@ class _Call:
         except CallEnded:
             pass
         except (Exception, BaseExceptionGroup):
-            if not self._stops and not self._error:  # Otherwise it is a library's wrapper around ours.
+            # After a stop it is a library's wrapper around ours. After the budget, the poor values may be the cause.
+            if not self._stops and not self._error and not self._excess:
                 raise
+            self._stops += 1
         finally:
             with self._lock:
                 self._empty_log()
@@ -105,10 +128,10 @@ class _Call:
         if self._error:
             raise self._error
         if self._excess:
-            note_overshoot(self._name, self._excess, self._objective.budget)
-        if len(self._best) and (self._stops or not self._answered):
+            note_overshoot(self._name, self._excess, self._objective.budget, self._returned, self._discarded)
+        if len(self._best) and (self._stops or self._excess or not self._answered):
             self._answers.add(self._best[0], self._best_value)
-            if answer is None and not self._stops:
+            if answer is None and not self._stops and not self._excess:
                 warnings.warn(f"{self._name} returned None, so only each call's best point counts.", stacklevel=1)
         self._answers.show()
 
@@ -145,7 +168,8 @@ class _Call:
                     if not self._is_from_ctypes():
                         raise
                 else:
-                    if len(values) < len(rows) and self._is_from_ctypes():
+                    excess = self._excess + len(rows) - len(values)
+                    if len(values) < len(rows) and (excess <= self._most_excess or self._is_from_ctypes()):
                         values = np.concatenate([values, self._past_the_budget(rows[len(values) :])])
                     if len(values) == len(rows):
                         if single and len(self._lower) == len(self._free):
@@ -179,8 +203,8 @@ class _Call:
         return self._from_ctypes
 
     def _past_the_budget(self, rows: Floats) -> list[float]:
-        """Values for C code that runs on. It is told only what it has been told before."""
-        self._stops, self._excess = 1, self._excess + len(rows)
+        """Values for code that runs on. It is told only what it has been told before."""
+        self._excess += len(rows)
         values = []
         for point in self._in_box(rows):
             value = self._values.get(point)
@@ -242,7 +266,10 @@ class _Call:
             raise ContractError(message) from None
         for point in self._in_box(rows[~np.isnan(rows).any(axis=1)]):
             value = self._values.get(point)
-            if value != math.inf and hash(point.tobytes()) not in self._refused:
+            self._returned += 1
+            if hash(point.tobytes()) in self._refused:
+                self._discarded += 1
+            elif value != math.inf:
                 self._answers.add(point, math.nan if value is None else value)
                 self._answered = True
 
