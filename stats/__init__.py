@@ -2,7 +2,7 @@
 
 from mmopt.stats._comparison import Comparison, compare
 from mmopt.stats._corrections import adjust
-from mmopt.stats._friedman import Friedman, friedman
+from mmopt.stats._friedman import Friedman, RankTest, aligned_ranks, friedman, quade
 from mmopt.stats._mann_whitney import MannWhitney, mann_whitney
 from mmopt.stats._signed_rank import BayesianSignedRank, SignedRank, bayesian_signed_rank, signed_rank
 
@@ -11,11 +11,14 @@ __all__ = [
     "Comparison",
     "Friedman",
     "MannWhitney",
+    "RankTest",
     "SignedRank",
     "adjust",
+    "aligned_ranks",
     "bayesian_signed_rank",
     "compare",
     "friedman",
     "mann_whitney",
+    "quade",
     "signed_rank",
 ]

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from mmopt._errors import InputError
+from mmopt._errors import InputError, Note
 from mmopt._types import Floats, Ints
 from mmopt.stats._mann_whitney import LOSE, TIE, WIN, can_reject, p_and_effect
 from mmopt.stats._signed_rank import least_p, signed_rank
@@ -36,11 +36,11 @@ class ProblemTests:
         for batch in batches.values():
             places, first, second = map(np.array, zip(*batch, strict=True))
             p[places], a12[places] = p_and_effect(first, second)
-        for n, m, _ in sorted(size for size in batches if not can_reject(*size[:2], self.alpha))[:1]:
-            self.notes.append(
-                f"So few runs ({n} against {m}) cannot support the Mann-Whitney test at {self.alpha:g}: "
-                "every mark is a tie."
-            )
+        too_small = [(n, m) for n, m, _ in batches if not can_reject(n, m, self.alpha)]
+        if too_small:
+            n, m = min(too_small)
+            text = f"So few runs ({n} against {m}) cannot support the Mann-Whitney test at {self.alpha:g}"
+            self.notes.append(Note(f"{text}: every mark is a tie.", "few_runs"))
         self._note_uneven_runs()
         marks = np.where(p >= self.alpha, TIE, np.where(a12 > 0.5, WIN, LOSE))
         return pd.DataFrame(pairings, columns=["problem", "algorithm"]).assign(p=p, a12=a12, mark=marks)
@@ -50,10 +50,7 @@ class ProblemTests:
         tests, unpaired = [], list[str]()
         least = 1 if any(len(rows) > 1 for rows in self.rows.values()) else 2
         for problem, rival in self._testable("The paired test", least):
-            ours, theirs = (
-                dict(zip(self.labels[rows], self.gains[rows], strict=True))
-                for rows in (self.rows[problem, self.control], self.rows[problem, rival])
-            )
+            ours, theirs = self._by_run(problem, self.control), self._by_run(problem, rival)
             for name, own, other in ((self.control, ours, theirs), (rival, theirs, ours)):
                 unpaired += [f"Run {run} of {name!r} on {problem!r}" for run in own if run not in other]
             shared = [run for run in ours if run in theirs]
@@ -74,28 +71,36 @@ class ProblemTests:
         if not tests:
             return None
         table = pd.DataFrame(tests)
-        if least_p(fewest := int(table.pairs.min())) >= self.alpha:
-            self.notes.append(
-                f"So few pairs ({fewest}) cannot support the signed-rank test at {self.alpha:g}: their mark is a tie."
-            )
+        fewest = int(table.pairs.min())
+        if least_p(fewest) >= self.alpha:
+            text = f"So few pairs ({fewest}) cannot support the signed-rank test at {self.alpha:g}"
+            self.notes.append(Note(f"{text}: their mark is a tie.", "few_runs"))
         self._note_uneven_runs()
         return table
 
+    def _by_run(self, problem: str, algorithm: str) -> dict[object, float]:
+        rows = self.rows[problem, algorithm]
+        return dict(zip(self.labels[rows], self.gains[rows], strict=True))
+
     def _testable(self, test: str, least: int) -> list[tuple[str, str]]:
         """Each problem with each rival that has at least so many runs in every cell."""
-        untestable = [a for a in self.algorithms if any(len(self.rows.get((p, a), ())) < least for p in self.problems)]
-        if untestable and self.algorithms[1:]:
-            who = "" if untestable == self.algorithms else f" for {', '.join(untestable)}"
-            have = "one run" if {a for _, a in self.rows}.intersection(untestable) else "only a mean"
-            self.notes.append(
-                f"{test} needs runs, at least two a cell, and there is {have}{who}: no marks{who and ' there'}."
-            )
-        rivals = [] if self.control in untestable else [a for a in self.algorithms if a not in untestable]
-        return [(problem, rival) for rival in rivals if rival != self.control for problem in self.problems]
+        testable, untestable = [], []
+        for name in self.algorithms:
+            fewest = min(len(self.rows.get((problem, name), ())) for problem in self.problems)
+            (testable if fewest >= least else untestable).append(name)
+        if untestable and len(self.algorithms) > 1:
+            with_runs = {name for _, name in self.rows}
+            have = "one run" if with_runs.intersection(untestable) else "only a mean"
+            text = f"{test} needs runs, at least two a cell, and there is {have}"
+            text += f" for {', '.join(untestable)}: no marks there." if testable else ": no marks."
+            self.notes.append(Note(text, "few_runs"))
+        if self.control in untestable:
+            return []
+        return [(problem, rival) for rival in testable if rival != self.control for problem in self.problems]
 
     def _note_uneven_runs(self) -> None:
         counts = sorted({len(rows) for rows in self.rows.values()})
-        if counts[1:]:
+        if len(counts) > 1:
             self.notes.append(f"The number of runs in a cell varies from {counts[0]} to {counts[-1]}.")
 
 

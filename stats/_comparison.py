@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mmopt._errors import InputError, find_name, spell_checked
+from mmopt._errors import InputError, Note, find_name, spell_checked
 from mmopt.stats._by_problem import ProblemTests, count_marks
 from mmopt.stats._corrections import METHODS, adjust
 from mmopt.stats._friedman import (
@@ -17,16 +17,18 @@ from mmopt.stats._friedman import (
     against_control,
     average_ranks,
     best_in_rows,
+    can_friedman_reject,
     critical_difference,
     friedman,
     nemenyi,
 )
 from mmopt.stats._mann_whitney import checked_alpha
 from mmopt.stats._quoted import at_printed_precision, checked_quoted, count_higher_equal_lower
-from mmopt.stats._signed_rank import bayesian_signed_rank, checked_rope, signed_rank
+from mmopt.stats._signed_rank import bayesian_signed_rank, checked_rope, least_p, signed_rank
 from mmopt.stats._tidy import tidy
 
 _ROPE_OF_SHARES = 0.01  # As Benavoli et al. take for accuracies.
+_LEAST_PROBLEMS_FOR_APPROXIMATION = 5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -202,7 +204,7 @@ def compare(
         rope: For the Bayesian test, the largest difference in means that does not matter. The default is 0.01
             for shares (means from 0 to 1, higher being better), and else 0.
         quoted: The algorithms whose means are quoted from a publication, each with the decimals printed there,
-            such as {"MOMMOP": 3}. They are compared at that precision, and get no marks.
+            such as {"MOMMOP": 3}. They are compared at that precision. One that has no runs gets no marks.
 
     Returns:
         The means, ranks and tests.
@@ -217,26 +219,22 @@ def compare(
     quoted = checked_quoted(quoted, table)
     ranked_means = at_printed_precision(means, quoted)
     ranks = average_ranks(ranked_means, lower_is_better)
+    has_runs = set(table.algorithm[table.duplicated(["algorithm", "problem"])])
+    only_means = [name for name in quoted if name not in has_runs]
     tests = None
-    if control not in quoted:
-        by_problem = ProblemTests(table[~table.algorithm.isin(list(quoted))], control, alpha, lower_is_better, notes)
+    if control not in only_means:
+        by_problem = ProblemTests(table[~table.algorithm.isin(only_means)], control, alpha, lower_is_better, notes)
         tests = by_problem.signed_rank(drop_missing) if paired else by_problem.mann_whitney()
     if quoted:
-        notes.append(
-            f"Quoted means have {min(quoted.values())} decimals, so all means are ranked at that precision. "
-            "A quoted algorithm has no runs, and therefore no marks on single problems."
-        )
+        notes.append(f"Quoted means have {min(quoted.values())} decimals, so all means are ranked at that precision.")
+    if only_means:
+        notes[-1] += " A quoted algorithm that has no runs has no marks on single problems."
     are_shares = not lower_is_better and ((means >= 0) & (means <= 1)).all(axis=None)
     if rope is None:
         rope = _ROPE_OF_SHARES if are_shares else 0.0
 
     rankable = len(algorithms) > 1 and len(problems) > 1
-    if len(algorithms) < 2:
-        notes.append("There is one algorithm, so there is nothing to test it against.")
-    elif not rankable:
-        notes.append("Friedman's test and the post-hoc tests need at least two problems.")
-    elif len(problems) < 5:
-        notes.append(f"With {len(problems)} problems, the p-values of the rank tests are only rough approximations.")
+    notes += _notes_on_size(len(problems), len(algorithms), alpha)
     return Comparison(
         control=control,
         alpha=alpha,
@@ -258,6 +256,25 @@ def compare(
         quoted=quoted,
         higher_equal_lower=count_higher_equal_lower(means, control, quoted),
     )
+
+
+def _notes_on_size(problems: int, algorithms: int, alpha: float) -> list[str]:
+    if algorithms < 2:
+        return ["There is one algorithm, so there is nothing to test it against."]
+    if problems < 2:
+        return [Note("Friedman's test and the post-hoc tests need at least two problems.", "few_problems")]
+    powerless = []
+    if not can_friedman_reject(problems, algorithms, alpha):
+        powerless.append("Friedman's test")
+    if least_p(problems) >= alpha:
+        powerless.append("the signed-rank test on the means")
+    notes: list[str] = []
+    if powerless:
+        text = f"So few problems ({problems}) cannot support {' or '.join(powerless)} at {alpha:g}"
+        notes.append(Note(f"{text}: no result could be significant.", "few_problems"))
+    if problems < _LEAST_PROBLEMS_FOR_APPROXIMATION:
+        notes.append(f"With {problems} problems, the p-values of the rank tests are only rough approximations.")
+    return notes
 
 
 def _counted(count: int, noun: str) -> str:

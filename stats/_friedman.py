@@ -11,6 +11,23 @@ from mmopt._errors import InputError
 from mmopt._types import Bools, Floats
 from mmopt.stats._corrections import METHODS, adjust
 
+_SAME_DIGITS = 1e-12  # Values that agree to this share are equal, whatever their rounding.
+
+
+@dataclass(frozen=True, eq=False)
+class RankTest:
+    """The result of `aligned_ranks` or `quade`.
+
+    Attributes:
+        ranks: Each algorithm's average rank in this test; lower is better.
+        statistic: The test's statistic.
+        p: Its p-value.
+    """
+
+    ranks: pd.Series
+    statistic: float
+    p: float
+
 
 @dataclass(frozen=True, eq=False)
 class Friedman:
@@ -45,11 +62,8 @@ def friedman(means: pd.DataFrame, *, lower_is_better: bool = False) -> Friedman:
     Returns:
         The average ranks, and the test in its three usual forms.
     """
+    _check_complete(means)
     n, k = means.shape
-    if n < 2 or k < 2:
-        raise InputError(f"Friedman's test needs at least two problems and two algorithms, not {n} and {k}.")
-    for row, column in np.argwhere(means.isna().to_numpy()):
-        raise InputError(f"{means.columns[column]!r} has no value on {means.index[row]!r}. Fill in or drop it.")
     # SciPy's test refuses two algorithms and gives NaN for all ties, and has no uncorrected form.
     centred = rank_rows(means.to_numpy(float), lower_is_better) - (k + 1) / 2
     between, total = float(np.square(centred.sum(axis=0)).sum()), float(np.square(centred).sum())
@@ -59,10 +73,94 @@ def friedman(means: pd.DataFrame, *, lower_is_better: bool = False) -> Friedman:
         f = (n - 1) * uncorrected / (n * (k - 1) - uncorrected)
         p_f = float(stats.f.sf(f, k - 1, (k - 1) * (n - 1)))
     else:
-        f, p_f = math.inf, math.exp(-(n - 1) * math.lgamma(k + 1))
+        f, p_f = math.inf, _chance_of_agreement(n, k)
     ranks = average_ranks(means, lower_is_better)
     p, p_uncorrected = stats.chi2.sf([chi2, uncorrected], k - 1).tolist()
     return Friedman(ranks, chi2, p, uncorrected, p_uncorrected, f, p_f)
+
+
+def _check_complete(means: pd.DataFrame) -> None:
+    n, k = means.shape
+    if n < 2 or k < 2:
+        raise InputError(f"A test of ranks needs at least two problems and two algorithms, not {n} and {k}.")
+    gaps = np.argwhere(means.isna().to_numpy())
+    if len(gaps):
+        row, column = gaps[0]
+        raise InputError(f"{means.columns[column]!r} has no value on {means.index[row]!r}. Fill in or drop it.")
+
+
+def _finite_values(means: pd.DataFrame) -> Floats:
+    _check_complete(means)
+    if not np.isfinite(means.to_numpy(float)).all():
+        raise InputError("This test subtracts the means, so they must be finite. Use Friedman's test instead.")
+    return means.to_numpy(float)
+
+
+def aligned_ranks(means: pd.DataFrame, *, lower_is_better: bool = False) -> RankTest:
+    """Friedman's test on aligned ranks: each value less its problem's mean, ranked among all (García et al. 2010).
+
+    Args:
+        means: A row for each problem and a column for each algorithm. The problems need a common scale.
+        lower_is_better: Whether the values are costs or errors.
+
+    Returns:
+        The ranks, and a chi-squared statistic with its p-value.
+    """
+    values = _finite_values(means)
+    n, k = means.shape
+    aligned = values - values.mean(axis=1, keepdims=True)
+    ranks = _ranks_of_differences(aligned.ravel() if lower_is_better else -aligned.ravel(), values).reshape(n, k)
+    between = np.square(ranks.sum(axis=0)).sum() - k * n**2 * (k * n + 1) ** 2 / 4
+    # The paper has the sum of squares of untied ranks here, as STAC has.
+    within = k * n * (k * n + 1) * (2 * k * n + 1) / 6 - np.square(ranks.sum(axis=1)).sum() / k
+    statistic = float((k - 1) * between / within)
+    return RankTest(pd.Series(ranks.mean(axis=0), means.columns), statistic, float(stats.chi2.sf(statistic, k - 1)))
+
+
+def quade(means: pd.DataFrame, *, lower_is_better: bool = False) -> RankTest:
+    """Quade's test: Friedman's ranks, weighted by the rank of each problem's range (Conover 1999, as in R).
+
+    Args:
+        means: A row for each problem and a column for each algorithm. The problems need a common scale.
+        lower_is_better: Whether the values are costs or errors.
+
+    Returns:
+        The ranks, and an F statistic with its p-value.
+    """
+    values = _finite_values(means)
+    n, k = means.shape
+    weights = _ranks_of_differences(np.ptp(values, axis=1), values)[:, None]
+    ranks = rank_rows(values, lower_is_better)
+    centred = weights * (ranks - (k + 1) / 2)
+    total, between = float(np.square(centred).sum()), float(np.square(centred.sum(axis=0)).sum()) / n
+    if total > between:
+        statistic = (n - 1) * between / (total - between)
+        p = float(stats.f.sf(statistic, k - 1, (k - 1) * (n - 1)))
+    elif total:  # Every problem gives the same order and range.
+        statistic, p = math.inf, _chance_of_agreement(n, k)
+    else:
+        statistic, p = 0.0, 1.0
+    return RankTest(pd.Series((weights * ranks).sum(axis=0) / weights.sum(), means.columns), statistic, p)
+
+
+def _ranks_of_differences(differences: Floats, means: Floats) -> Floats:
+    """Rising ranks, in which differences tie if only the rounding of the means sets them apart."""
+    order = np.argsort(differences)
+    sizes = np.abs(means).max(axis=1).repeat(len(differences) // len(means))[order]
+    apart = np.diff(differences[order]) > _SAME_DIGITS * np.maximum(sizes[1:], sizes[:-1])
+    levels = np.zeros(len(differences))
+    levels[order[1:]] = np.cumsum(apart)
+    return stats.rankdata(levels)
+
+
+def _chance_of_agreement(n: int, k: int) -> float:
+    """The chance that n problems all put k algorithms in one order."""
+    return math.exp(-(n - 1) * math.lgamma(k + 1))
+
+
+def can_friedman_reject(n: int, k: int, alpha: float) -> bool:
+    """Whether any results of k algorithms on n problems could be significant."""
+    return bool(stats.chi2.sf(n * (k - 1), k - 1) < alpha)
 
 
 def rank_rows(means: Floats, lower_is_better: bool = False) -> Floats:
@@ -70,7 +168,7 @@ def rank_rows(means: Floats, lower_is_better: bool = False) -> Floats:
     values = means if lower_is_better else -means
     order = np.argsort(values, axis=-1)
     rising = np.take_along_axis(values, order, axis=-1)
-    apart = ~np.isclose(rising[..., 1:], rising[..., :-1], rtol=1e-12, atol=0)
+    apart = ~np.isclose(rising[..., 1:], rising[..., :-1], rtol=_SAME_DIGITS, atol=0)
     levels = np.zeros(values.shape)
     np.put_along_axis(levels, order[..., 1:], np.cumsum(apart, axis=-1), axis=-1)
     return stats.rankdata(levels, axis=-1)

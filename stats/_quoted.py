@@ -15,14 +15,10 @@ def checked_quoted(quoted: Mapping[str, int] | None, table: pd.DataFrame) -> dic
     if quoted is not None and not isinstance(quoted, Mapping):
         raise InputError("quoted must map each quoted algorithm to its printed decimals, such as {'MOMMOP': 3}.")
     algorithms = list(table.algorithm.unique())
-    checked = {
+    return {
         find_name(name, algorithms, "algorithm"): whole_number(f"The decimals of {name}", decimals, 0)
         for name, decimals in (quoted or {}).items()
     }
-    for name in checked:
-        if table.problem[table.algorithm == name].duplicated().any():
-            raise InputError(f"{name!r} is quoted, so it has one mean for each problem, but the table has its runs.")
-    return checked
 
 
 def without_noise(mean: float) -> float:
