@@ -8,15 +8,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from mmopt._errors import InputError, whole_number
 from mmopt._runtime.parallel.pool import ProcessPool, Task, core_count
 from mmopt._runtime.parallel.protocol import Failure
+from mmopt._scores.counts import ACCURACIES
 from mmopt.experiments._messages import counted, listed, say
 from mmopt.experiments._study.planning.checks import check_limit
 from mmopt.experiments._study.planning.plan import Plan, run_seed
 from mmopt.experiments._study.reuse.behaviour import Check, with_stored_keys
 from mmopt.experiments._study.running.cluster import DaskWorkers
-from mmopt.experiments._study.running.dispatch import InThisProcess, Pool, dispatch
+from mmopt.experiments._study.running.dispatch import InThisProcess, Pool, dispatch, outcomes_of
 from mmopt.experiments._study.running.jobs import Job
 from mmopt.experiments._study.running.progress import SAMPLE, Display, announce, under_way
 from mmopt.experiments._study.running.runs import make_run_with_notes, set_up_worker
@@ -26,6 +29,9 @@ from mmopt.experiments._study.store.database import Backlog, Store, open_store
 MOST_FATAL = 3
 # Built-in code spends this many evaluations in about the time that workers take to start.
 _NOT_WORTH_WORKERS = 1_000_000
+# By default a reference set may cost as much as all the runs on its problem, or else this many evaluations.
+_LEAST_REFERENCE_BUDGET = 200_000
+_BUDGETS_FOR_EACH_POOR = 10  # Its poor solutions get one evaluation for each ten that the runs had.
 
 
 class Failures:
@@ -123,7 +129,44 @@ def make_runs(plan: Plan, jobs: list[Job], folder: Path, how: Execution) -> Fail
                 store.set_plan(plan)
                 store.set_origins(origins)
             display.begin(missing)
-            return _collect(wanted, finished, store, pool, display, how.time_limit)
+            failures = _collect(wanted, finished, store, pool, display, how.time_limit)
+            _make_reference_sets(plan, jobs, store, pool)
+            return failures
+
+
+def _make_reference_sets(plan: Plan, jobs: list[Job], store: Store, pool: Pool) -> None:
+    """For each problem with unknown optima, unless the store has a set that was made from these very runs."""
+    tasks = []
+    for problem in plan.problems:
+        if problem.known() is not None or not (runs := store.runs_digest(plan, problem.name)):
+            continue
+        own = [job for job in jobs if job.cell.problem == problem.name]
+        budgets = plan.runs * sum(job.cell.budget for job in own)
+        cap = max(budgets, _LEAST_REFERENCE_BUDGET) if plan.reference_budget is None else plan.reference_budget
+        stored = store.reference_set(runs)
+        if stored and not stored.joined and (stored.cap is None or stored.cap >= cap):
+            continue
+        # The order of the algorithms must not decide between equal solutions.
+        records = [
+            r
+            for job in sorted(own, key=lambda job: job.cell.algorithm)
+            for r in store.records(job.cell.key, 1, plan.runs)
+        ]
+        x, f = np.vstack([record.x for record in records]), np.concatenate([record.f for record in records])
+        if len(f):
+            from mmopt.experiments._study.running.reference import make_reference_set
+
+            accuracy, for_poor = max(*plan.accuracy, *ACCURACIES), budgets // _BUDGETS_FOR_EACH_POOR
+            call = functools.partial(make_reference_set, own[0].problem, runs, x, f, accuracy, cap, for_poor)
+            tasks.append(Task(f"The reference set of {problem.name}", call, problem.name))
+            say(f"Refining the optima of {problem.name}, with at most {cap:,} evaluations (--reference-budget).")
+    for name, reference in outcomes_of(pool, tasks).items():
+        if isinstance(reference, Failure):
+            say(f"Warning: the optima of {name} could not be refined. {reference.reason}")
+        else:
+            store.add_reference_set(reference)
+            optima = "1 optimum" if len(reference.f) == 1 else f"{len(reference.f):,} optima"
+            say(f"The reference set of {name} has {optima}, and cost {counted(reference.evaluations, 'evaluation')}.")
 
 
 @contextlib.contextmanager

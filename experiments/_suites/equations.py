@@ -67,6 +67,7 @@ SUITE = Suite(
     budget=lambda name: facts(name)[2],
     listing=lambda: [Listing(name, title(name), *facts(name)) for name in EQUATIONS],
     compiled=True,
+    cited_as=("gong2020nes",),
 )
 
 NES_SUITE = Suite(
@@ -83,16 +84,20 @@ NES_SUITE = Suite(
             "root_ratio",
             "Root ratio",
             f"The mean share of the roots that a run found. {_ACCURACY_RULE}",
+            abbreviation="RR",
             as_published="published_root_ratio",
         ),
         Score(
             "success_rate",
             "Success rate",
             "The share of runs that found every root.",
+            abbreviation="SR",
             as_published="published_success_rate",
         ),
     ),
     score_run=_score_run,
     accuracy=_accuracy,
     numbered=_numbered,
+    paper_label=lambda name, _: f"F{int(name.removeprefix('nes-')):02}",
+    cited_as=("gong2020nes",),
 )

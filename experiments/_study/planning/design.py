@@ -31,6 +31,8 @@ class Design:
     published: str = ""
     time_limit: float | None = None
     against: tuple[str, ...] = ()
+    stored: bool = False
+    reference_budget: int | None = None
 
     def sources(self) -> list[type[Optimizer] | Optimizer]:
         return [*(competitor.source for competitor in self.competitors), *builtin_optimizers().values()]

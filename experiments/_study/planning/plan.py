@@ -8,7 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from mmopt._contract.optimizer import Optimizer, declared_settings
+from mmopt._registry import builtin_optimizers
 from mmopt._scores.counts import Known
+from mmopt._types import Floats
+
+POOLED_RADIUS = 0.01  # Of the box's diagonal, once each side is scaled to 1.
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,7 @@ class ProblemFacts:
     radius: float | None
     optima: list[list[float]] | None
     recipe: Recipe | None = None  # A suite's problem needs none.
+    shared_settings: list[str] = dataclasses.field(default_factory=list)  # Those that it gives to every algorithm.
 
     @property
     def sign(self) -> float:
@@ -42,6 +48,17 @@ class ProblemFacts:
     @property
     def title(self) -> str:
         return f"{self.label} = {self.name}" if self.label else self.name
+
+    @property
+    def shown(self) -> str:
+        """What a sentence calls it."""
+        return self.label or self.name
+
+    @property
+    def unit(self) -> Floats:
+        """The sides of the box, by which points are divided where no radius in the problem's own units is known."""
+        width = np.subtract(self.upper, self.lower)
+        return np.where(width > 0, width, 1.0)
 
     def known(self) -> Known | None:
         if self.best is None or self.n_optima is None or self.radius is None:
@@ -65,6 +82,7 @@ class Cell:
     knows: list[str] = dataclasses.field(default_factory=list)  # What the program was told of the problem's answers.
     tuned: dict[str, Any] = dataclasses.field(default_factory=dict)  # How the settings were tuned, if they were.
     recipe: Recipe | None = None  # Formats 1 to 3 have none.
+    configuration: str = ""  # A digest of the optimiser's code and settings, whatever its label. Likewise.
 
 
 @dataclass(frozen=True)
@@ -82,10 +100,23 @@ class Plan:
     against: list[str] = dataclasses.field(default_factory=list)  # The published results that reports quote.
     files: dict[str, str] = dataclasses.field(default_factory=dict)  # The text of the recipes' files. It is never run.
     libraries: list[str] = dataclasses.field(default_factory=list)  # Those that every run depends on.
+    # The algorithms whose shipped runs take the place of cells: each one's label, with its name in `against`.
+    stored: dict[str, str] = dataclasses.field(default_factory=dict)
+    reference_budget: int | None = None
 
     def study_keys(self) -> dict[str, Any]:
         """The keys of its study file, apart from the algorithms and problems."""
-        names = ("title", "runs", "seed", "accuracy", "control", "snapshots", "against", "published")
+        names = (
+            "title",
+            "runs",
+            "seed",
+            "accuracy",
+            "control",
+            "snapshots",
+            "against",
+            "published",
+            "reference_budget",
+        )
         return {name: getattr(self, name) for name in names if getattr(self, name) not in (None, "", [])}
 
     def to_json(self) -> str:
@@ -100,6 +131,16 @@ class Plan:
         fields["problems"] = [ProblemFacts(**problem) for problem in fields["problems"]]
         fields["cells"] = [Cell(**cell) for cell in fields["cells"]]
         return cls(**fields)
+
+
+def builtin_of(cell: Cell) -> type[Optimizer] | None:
+    """The built-in optimiser that a cell runs. A user's class may have its name, but will hardly have its settings."""
+    builtin = next((cls for cls in builtin_optimizers().values() if cls.name == cell.method), None)
+    if builtin is None or (cell.recipe and cell.recipe.entry.get("name") != cell.method.lower()):
+        return None
+    declared = declared_settings(builtin).keys()
+    is_builtin = cell.settings.keys() <= declared and 2 * len(cell.settings) >= len(declared)  # Older ones had fewer.
+    return builtin if is_builtin else None
 
 
 def digest(*parts: Any) -> str:

@@ -24,6 +24,8 @@ _KEYS = (
     "against",
     "snapshots",
     "time_limit",
+    "stored",
+    "reference_budget",
     "published",
 )
 

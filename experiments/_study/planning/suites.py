@@ -31,6 +31,7 @@ class Score(NamedTuple):
     title: str
     caption: str
     lower_is_better: bool = False
+    abbreviation: str = ""  # For the narrow columns of a paper.
     as_published: str = ""  # The score that takes its place beside quoted columns, if those were counted otherwise.
 
 
@@ -76,6 +77,9 @@ class Suite:
         instance: If given, the instances of a family count as paired repeats of one problem.
         numbered: For `mmopt compare --suite`. It takes the number and the dimension, if given, in each of a table's
             labels such as "F6 (2D)", and returns each problem's name, or None where there is no such problem.
+        paper_label: What papers call a problem or a family of instances, such as "F6", or "" if they have no name
+            for it. The second argument says whether the label must give the dimension.
+        cited_as: Its keys in the bibliography.
         report: A function from a `StudyView` to a `Document`, in place of the standard report on `scores`.
         entry_format: Its competition's `EntryFormat`, for `mmopt score`, `export` and `compare`.
     """
@@ -94,6 +98,8 @@ class Suite:
     accuracy: Callable[[str], float] | None = None
     instance: Callable[[str], Instance] | None = None
     numbered: Callable[[list[tuple[int, int | None]]], list[str | None]] | None = None
+    paper_label: Callable[[str, bool], str] | None = None
+    cited_as: tuple[str, ...] = ()
     report: str = ""
     entry_format: str = ""
 

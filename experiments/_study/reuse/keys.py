@@ -123,6 +123,16 @@ def optimizer_fingerprint(optimizer: Optimizer) -> Fingerprint:
     return _digest([cls, cls.revision, settings, vars(optimizer)], cls.__module__)
 
 
+def configuration_digest(optimizer: Optimizer) -> str:
+    """Equal for two optimisers that differ only in whether a default was given explicitly."""
+    if isinstance(optimizer, ExternalProgram):
+        return _digest(optimizer.identity(), None).code
+    settings = {key: float(value) if type(value) is int else value for key, value in optimizer.settings.items()}
+    # A plain function keeps its given settings in `_chosen` too.
+    others = {key: value for key, value in vars(optimizer).items() if key not in settings and key != "_chosen"}
+    return _digest([type(optimizer), settings, others], None).code
+
+
 def problem_fingerprint(problem: Problem) -> Fingerprint:
     function, facts = function_of(problem), [problem.lower, problem.upper, problem.maximize]
     facts += [problem.best, problem.n_optima, problem.radius]  # The stored progress curves depend on these.

@@ -1,6 +1,7 @@
 """Handing a study's tasks to a pool, and getting past workers that die."""
 
 import itertools
+import sys
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -67,6 +68,7 @@ class InThisProcess:
         self._tasks: deque[Task] = deque()
         self._name, self._seconds, self._since = "", 0.0, 0.0
         self._libraries: ThreadpoolController | None = None
+        self._modules = 0
 
     def capacity(self) -> int:
         return 1
@@ -78,7 +80,9 @@ class InThisProcess:
         task = self._tasks.popleft()
         self._name, self._seconds, self._since = task.name, 0.0, 0.0
         # A worker's BLAS has one thread, and the rounding of its sums depends on that number.
-        self._libraries = self._libraries or ThreadpoolController()
+        # A run may load a further BLAS, as SciPy has its own, so the libraries are found again after new imports.
+        if self._libraries is None or len(sys.modules) != self._modules:
+            self._libraries, self._modules = ThreadpoolController(), len(sys.modules)
         one_thread = self._libraries.limit(limits=1, user_api="blas")
         with one_thread, tolerant_streams(), noting_imports(), without_users_caches(), timed(self._on_clock):
             outcome = attempt(task.call, (Exception, SystemExit))

@@ -22,6 +22,7 @@ from mmopt.experiments._study.planning.suites import suite_of
 from mmopt.experiments._study.reuse import machine_code
 from mmopt.experiments._study.reuse.keys import (
     Fingerprint,
+    configuration_digest,
     is_builtin,
     optimizer_fingerprint,
     problem_fingerprint,
@@ -85,6 +86,7 @@ class _BuiltOptimizer(NamedTuple):
     settings: dict[str, str]
     changed: list[str]
     recipe: Recipe
+    configuration: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +137,7 @@ def prepare(design: Design) -> tuple[Plan, list[Job]]:
                 knows=list(getattr(optimizer, "knows", ())) if isinstance(optimizer, ExternalProgram) else [],
                 tuned=competitor.tuned or {},
                 recipe=built.recipe,
+                configuration=built.configuration,
             )
             jobs.append(Job(cell, built.payload, payload, design.seed, design.snapshots))
     plan = Plan(
@@ -149,6 +152,7 @@ def prepare(design: Design) -> tuple[Plan, list[Job]]:
         problems=problems,
         cells=[job.cell for job in jobs],
         against=list(design.against),
+        reference_budget=design.reference_budget,
         files=recorder.files,
         libraries=[f"{name}=={metadata.version(name)}" for name in _LIBRARIES],
     )
@@ -157,7 +161,9 @@ def prepare(design: Design) -> tuple[Plan, list[Job]]:
 
 def _built_optimizer(label: str, optimizer: Optimizer, recipe: Recipe) -> _BuiltOptimizer:
     payload = Payload(label, optimizer, is_builtin(type(optimizer)))
-    return _BuiltOptimizer(payload, optimizer_fingerprint(optimizer), *_described(optimizer), recipe)
+    return _BuiltOptimizer(
+        payload, optimizer_fingerprint(optimizer), *_described(optimizer), recipe, configuration_digest(optimizer)[:16]
+    )
 
 
 def _described(optimizer: Optimizer) -> tuple[dict[str, str], list[str]]:
@@ -180,5 +186,6 @@ def _facts(entry: ProblemEntry, recorder: Recorder) -> ProblemFacts:
         n_optima=problem.n_optima,
         radius=problem.radius,
         optima=None if problem.optima is None else problem.optima.tolist(),
+        shared_settings=list(entry.settings),
     )
     return facts if suite_of(facts) else replace(facts, recipe=recorder.problem(problem))

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import pandas as pd
 
 from mmopt import stats
-from mmopt._errors import InputError
+from mmopt._errors import InputError, Note
 from mmopt._registry import plain_name
 from mmopt.experiments._messages import counted, listed
 from mmopt.experiments._study.planning.suites import Instance, suite_containing
-from mmopt.experiments._study.published.sources import METRICS, Quoted, attribution, check_published
+from mmopt.experiments._study.published.sources import Quoted, attribution, check_published
 from mmopt.stats._tidy import tidy
 
 
@@ -27,7 +27,7 @@ def official_budgets(owner: str, problems: Iterable[str]) -> Budgets:
     return Budgets(owner, {name: suite.budget(name) for name in problems if (suite := suite_containing(name))})
 
 
-def budget_caveats(sources: list[Budgets], problems: Collection[str]) -> list[str]:
+def budget_caveats(sources: list[Budgets], problems: Collection[str], labels: Mapping[str, str]) -> list[str]:
     """A warning if two sources had different budgets on any of `problems`."""
     unequal = {}
     for problem in problems:
@@ -41,10 +41,21 @@ def budget_caveats(sources: list[Budgets], problems: Collection[str]) -> list[st
         return []
     example, owners = next(iter(unequal.items()))
     details = "; ".join(f"{budget:,} for {owner}" for budget, owner in owners.items())
-    return [
+    text = (
         f"The budgets differ on {len(unequal):,} of {counted(len(problems), 'problem')}, so the comparison is not fair "
-        f"(evaluations on {example}: {details})."
-    ]
+        f"(evaluations on {labels.get(example) or example}: {details})."
+    )
+    return [Note(text, "unequal_budgets")]
+
+
+def _differences(columns: Sequence[Quoted], problems: Collection[str], labels: Mapping[str, str]) -> list[str]:
+    """How the sources' figures on these problems differ in kind from ours."""
+    caveats: list[str] = []
+    for source in dict.fromkeys(quoted.source for quoted in columns):
+        for problem, text in source.differences.items():
+            if not problem or problem in problems:
+                caveats.append(Note(text.format(labels.get(problem) or problem), "quoted_rules"))
+    return caveats
 
 
 def pool_instances(
@@ -118,23 +129,31 @@ class Quotation:
     columns: Sequence[Quoted]
     metric: str
     accuracies: Sequence[float]
+    strict: bool = False  # Whether to take the strict count where a column has it.
 
     def check_metric(self) -> None:
-        if self.metric not in METRICS:
-            raise InputError(
-                f"The published results have peak ratios and success rates, but not {self.metric}. "
-                "Choose the metric peak_ratio or success, or quote nothing."
-            )
+        for quoted in self.columns:
+            if not quoted.has(self.metric):
+                has = "root ratios" if quoted.has("root_ratio") else "peak ratios"
+                raise InputError(
+                    f"The results of {quoted.name} have {has} and success rates, but not {self.metric}. "
+                    "Choose one of those metrics, or quote nothing."
+                )
 
     def table(self, problems: list[str]) -> pd.DataFrame:
-        self.check_metric()
         check_published(self.columns, problems, self.accuracies)
-        rows = [
-            (quoted.label, problem, None, quoted.mean(self.metric, problem, self.accuracies))
-            for quoted in self.columns
-            for problem in problems
-        ]
-        return pd.DataFrame(rows, columns=["algorithm", "problem", "run", "value"])
+        self.check_metric()
+        rows = []
+        for quoted in self.columns:
+            metric = self.metric
+            if self.strict and quoted.has(f"strict_{metric}"):
+                metric = f"strict_{metric}"
+            for problem in problems:
+                for run, value in enumerate(quoted.values(metric, problem, self.accuracies), 1):
+                    rows.append((quoted.label, problem, run if quoted.has_runs else None, value))
+        return pd.DataFrame(rows, columns=["algorithm", "problem", "run", "value"], dtype=object).astype(
+            {"value": float}
+        )
 
 
 def compare_values(
@@ -149,8 +168,12 @@ def compare_values(
     quotation: Quotation | None = None,
     budgets: Sequence[Budgets] = (),
     note_means: bool = True,
+    labels: Mapping[str, str] | None = None,
 ) -> stats.Comparison:
-    """`mmopt.stats.compare` for a table whose problems may be a suite's. `note_means` is for `pool_instances`."""
+    """`mmopt.stats.compare` for a table whose problems may be a suite's.
+
+    `note_means` is for `pool_instances`, and `labels` are what the caveats call the problems.
+    """
     problems, sources, caveats = list(table.problem.unique()), list(budgets), []
     columns = quotation.columns if quotation else []
     if quotation and columns:
@@ -160,8 +183,10 @@ def compare_values(
                 raise InputError(f"There is an algorithm {quoted.label!r} already. Rename it, or do not quote it.")
         control = _control_among(control, own, columns)
         table = pd.concat([table.astype({"run": object}), quotation.table(problems)], ignore_index=True)
-        sources.append(official_budgets("the quoted results", problems))
-        caveats.append(attribution(columns))
+        sources.append(
+            official_budgets("the stored runs" if all(q.is_stored for q in columns) else "the quoted results", problems)
+        )
+        caveats += [Note(attribution(columns), "quoted"), *_differences(columns, problems, labels or {})]
     pooled_table, pooled, notes = pool_instances(table, drop_missing, means=note_means)
     comparison = stats.compare(
         pooled_table,
@@ -171,9 +196,9 @@ def compare_values(
         drop_missing=drop_missing,
         paired=paired or pooled,
         rope=rope,
-        quoted={quoted.label: quoted.source.decimals for quoted in columns},
+        quoted={quoted.label: quoted.source.decimals for quoted in columns if not quoted.is_stored},
     )
-    caveats += budget_caveats(sources, problems if pooled else list(comparison.means.index))
+    caveats += budget_caveats(sources, problems if pooled else list(comparison.means.index), labels or {})
     return dataclasses.replace(comparison, notes=(*notes, *comparison.notes), caveats=tuple(caveats))
 
 

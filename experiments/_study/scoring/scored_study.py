@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from mmopt._errors import InputError, find_name
+from mmopt._registry import plain_name
 from mmopt._scores.counts import checked_accuracies
 from mmopt.experiments._files import PathLike
 from mmopt.experiments._messages import listed, with_progress
-from mmopt.experiments._study.planning.plan import Cell, Plan, ProblemFacts
-from mmopt.experiments._study.planning.suites import Suite, suite_of
+from mmopt.experiments._study.planning.plan import Cell, Plan, ProblemFacts, builtin_of
+from mmopt.experiments._study.planning.suites import Suite, find_score, suite_of
 from mmopt.experiments._study.published.sources import Quoted, check_published
 from mmopt.experiments._study.scoring.comparing import Budgets
 from mmopt.experiments._study.scoring.rows import (
@@ -24,7 +25,7 @@ from mmopt.experiments._study.scoring.rows import (
     is_lower_better,
     tidy_table,
 )
-from mmopt.experiments._study.store.record import Record
+from mmopt.experiments._study.store.record import Record, ReferenceSet
 from mmopt.experiments._study.store.stored_study import StoredStudy
 
 if TYPE_CHECKING:
@@ -38,10 +39,12 @@ class ScoredStudy(StoredStudy):
 
     def __init__(self, folder: PathLike) -> None:
         super().__init__(folder)
+        self.strict = False  # Whether optima are counted strictly; see `counted_strictly`.
         self._tables: dict[tuple[float, ...], pd.DataFrame] = {}
         # These two are shared with every part of the study, so that a run is scored once and alike in all of them.
-        self._whole = self
+        self.whole = self
         self._scores: dict[str, CellScores] = {}  # By the cell's key.
+        self._stored_names: dict[str, str] = {}
 
     @property
     def problems_by_suite(self) -> dict[Suite | None, list[str]]:
@@ -60,7 +63,8 @@ class ScoredStudy(StoredStudy):
     @property
     def columns(self) -> list[str]:
         """The standard columns of runs.csv, and then any further scores of the study's suites."""
-        own = [score.name for suite in self.problems_by_suite if suite for score in suite.scores]
+        scores = [score for suite in self.problems_by_suite if suite for score in suite.scores]
+        own = [score.name for score in scores] + [score.as_published for score in scores if score.as_published]
         return list(dict.fromkeys([*COLUMNS, *own]))
 
     def budgets(self, owner: str) -> Budgets:
@@ -76,7 +80,7 @@ class ScoredStudy(StoredStudy):
         cells = {(cell.algorithm, cell.problem): cell for cell in self.plan.cells}
         plan = dataclasses.replace(
             self.plan,
-            control=labels.get(self.plan.control, next(iter(labels.values()))),
+            control=labels.get(self.plan.control, self.plan.control),
             algorithms=list(labels.values()),
             problems=problems,
             cells=[
@@ -87,19 +91,24 @@ class ScoredStudy(StoredStudy):
             ],
         )
         part = copy.copy(self)
-        part._use(plan)  # noqa: SLF001
+        part._use(plan, {new: self.stored_name(old) for old, new in labels.items()})  # noqa: SLF001
         return part
 
-    def _use(self, plan: Plan) -> None:
-        self.plan, self._tables = plan, {}
+    def counted_strictly(self) -> "ScoredStudy":
+        """The study with each solution counted only for its nearest optimum, in the peak ratio and the success."""
+        twin = self.only([problem.name for problem in self.plan.problems])
+        twin.strict = True
+        return twin
+
+    def _use(self, plan: Plan, stored_names: dict[str, str]) -> None:
+        self.plan, self._tables, self._stored_names = plan, {}, stored_names
         self._cells_on = {None: plan.cells}
         for cell in plan.cells:
             self._cells_on.setdefault(cell.problem, []).append(cell)
 
     def stored_name(self, algorithm: str) -> str:
         """The label under which an algorithm was run, whatever it is called here."""
-        keys = {cell.key for cell in self.plan.cells if cell.algorithm == algorithm}
-        return next((cell.algorithm for cell in self._whole.plan.cells if cell.key in keys), algorithm)
+        return self._stored_names.get(algorithm, algorithm)
 
     def cells(self, problem: str | None = None, algorithm: str | None = None) -> Iterator[tuple[Cell, list[Record]]]:
         for cell, records in super().cells(problem, algorithm):
@@ -110,7 +119,9 @@ class ScoredStudy(StoredStudy):
     def runs(self, accuracy: float | Sequence[float] | None = None) -> pd.DataFrame:
         accuracies = self.accuracies(accuracy)
         if tuple(accuracies) not in self._tables:
-            self._tables[tuple(accuracies)] = tidy_table(self._scored_cells(accuracies), accuracies, self.columns)
+            self._tables[tuple(accuracies)] = tidy_table(
+                self._scored_cells(accuracies), accuracies, self.columns, self.strict
+            )
         return self._tables[tuple(accuracies)].copy()
 
     def _scored_cells(self, accuracies: list[float]) -> list[tuple[Cell, CellScores]]:
@@ -133,7 +144,26 @@ class ScoredStudy(StoredStudy):
 
     def scorer(self, problem: ProblemFacts, accuracies: list[float]) -> Scorer:
         """Unknown optima are pooled from the whole study, so that leaving an algorithm out changes no score."""
-        return Scorer(problem, accuracies, (r for _, records in self._whole.cells(problem.name) for r in records))
+        records = (record for _, records in self.whole.cells(problem.name) for record in records)
+        return Scorer(problem, accuracies, self.reference_of(problem), records)
+
+    def reference_of(self, problem: ProblemFacts) -> ReferenceSet | None:
+        return None if problem.known() else self.whole.reference_set(problem.name)
+
+    def repeats(self, control: str | None = None) -> dict[str, str]:
+        """Each algorithm that has another's configuration on every problem, with the one that stands for it."""
+        configurations: dict[str, list[object]] = {}
+        for cell in self.plan.cells:
+            # Older stores have no digest. There, a grid's labels and a built-in's name vouch for the code.
+            is_known_code = builtin_of(cell) or self.stored_name(cell.algorithm).startswith(cell.method)
+            older = [cell.method, cell.settings] if is_known_code and cell.settings else cell.algorithm
+            configurations.setdefault(cell.algorithm, []).append([cell.problem, cell.configuration or older])
+        first: dict[str, str] = {}
+        repeats = {}
+        for label in sorted(configurations, key=lambda label: label != control):
+            if first.setdefault(repr(configurations[label]), label) != label:
+                repeats[label] = first[repr(configurations[label])]
+        return repeats
 
     def require_complete(self) -> None:
         if missing := self.missing():
@@ -151,12 +181,18 @@ class ScoredStudy(StoredStudy):
         finished = {cell.algorithm for cell, scores in cells if scores.rows}
         return [name for name in self.plan.algorithms if name in finished - timed]
 
-    def values(self, metric: str, accuracy: float | Sequence[float] | None, drop_missing: bool) -> pd.DataFrame:
-        """The tidy table of one metric: algorithm, problem, run, value. `notes_on` says what it leaves out."""
+    def values(
+        self, metric: str, accuracy: float | Sequence[float] | None, drop_missing: bool, control: str | None = None
+    ) -> pd.DataFrame:
+        """The tidy table of one metric: algorithm, problem, run, value. `notes_on` says what it leaves out.
+
+        It has each configuration once, and of several labels for one it has `control`, or else the first.
+        """
         metric = self.find_metric(metric)
         if not drop_missing:
             self.require_complete()
         table = self.runs(accuracy)
+        table = table[~table.algorithm.isin(list(self.repeats(control or self.plan.control)))]
         if metric in ROBUST and len(table) and table[metric].isna().all():
             raise InputError(
                 f"The metric {metric} needs the positions of the optima, and no problem in {self.folder} has them. "
@@ -179,7 +215,7 @@ class ScoredStudy(StoredStudy):
         untimed = self.without_history(accuracy) if self.find_metric(metric) in NEED_HISTORY else []
         if not untimed:
             return []
-        has, it = ("have", "they") if untimed[1:] else ("has", "it")
+        has, it = ("have", "they") if len(untimed) > 1 else ("has", "it")
         return [
             f"{listed(untimed)} {has} no dynamic F1, convergence speed or progress curve, and no rank in those, since "
             f"{it} reported solutions only at the end of each run. Calls to objective.show would supply them."
@@ -199,8 +235,13 @@ class ScoredStudy(StoredStudy):
         from mmopt.experiments._study.scoring.comparing import Quotation, compare_values
 
         metric = self.find_metric(metric)
-        table = self.values(metric, accuracy, drop_missing)
-        if control is None and self.plan.control in set(table.algorithm):
+        column, found = metric, find_score(metric, [problem.name for problem in self.plan.problems])
+        if against and found and found[1].as_published:
+            column = found[1].as_published
+        labels = [*self.plan.algorithms, *(quoted.label for quoted in against)]
+        own_control = next((label for label in labels if plain_name(label) == plain_name(control or "")), None)
+        table = self.values(column, accuracy, drop_missing, control if control in labels else own_control)
+        if control is None and self.plan.control in {*table.algorithm, *labels[len(self.plan.algorithms) :]}:
             control = self.plan.control
         comparison = compare_values(
             table,
@@ -208,9 +249,10 @@ class ScoredStudy(StoredStudy):
             alpha=alpha,
             lower_is_better=is_lower_better(metric, table.problem.unique()),
             drop_missing=drop_missing,
-            quotation=Quotation(against, metric, self.accuracies(accuracy)),
+            quotation=Quotation(against, metric, self.accuracies(accuracy), self.strict),
             budgets=[self.budgets("this study")],
             note_means=False,
+            labels={problem.name: problem.label for problem in self.plan.problems},
         )
         notes = (*self.notes_on(metric, accuracy), *comparison.notes)
         return dataclasses.replace(comparison, quantity=metric.replace("_", " "), notes=notes)

@@ -1,6 +1,7 @@
 """The store: one SQLite file with every finished run, each written whole. docs/results.md gives its format."""
 
 import contextlib
+import errno
 import json
 import sqlite3
 import time
@@ -15,13 +16,14 @@ from mmopt._errors import InputError
 from mmopt.experiments._files import writing_to
 from mmopt.experiments._messages import say
 from mmopt.experiments._study.planning.plan import Plan, digest
-from mmopt.experiments._study.store.record import ARRAYS, Origin, Record, ReferenceRun
+from mmopt.experiments._study.store.record import ARRAYS, Origin, Record, ReferenceRun, ReferenceSet
 
 FILE_NAME = "results.sqlite"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _APPLICATION_ID = 0x6D6D6F70  # "mmop"
 _BUSY_SECONDS = 0.2  # SQLite's own waiting is deaf to Ctrl-C, so it is kept short and repeated.
 _QUIET_SECONDS = 5
+_SQLITE_LOCK_ERRORS = (sqlite3.SQLITE_IOERR_LOCK, sqlite3.SQLITE_IOERR_RDLOCK, sqlite3.SQLITE_IOERR_CHECKRESERVEDLOCK)
 
 _FORMAT_1 = (
     f"PRAGMA application_id = {_APPLICATION_ID}",
@@ -36,9 +38,14 @@ _FORMAT_1 = (
 )
 _FORMAT_2 = ("CREATE TABLE origins (id INTEGER PRIMARY KEY, key TEXT UNIQUE, batch TEXT, probe BLOB, witness TEXT)",)
 _FORMAT_3 = ("ALTER TABLE runs ADD COLUMN cpu_seconds REAL", "ALTER TABLE runs ADD COLUMN snapshot_taken_at BLOB")
-_MIGRATIONS = (_FORMAT_1, _FORMAT_2, _FORMAT_3)  # Entry n brings a store from format n to n + 1.
+_FORMAT_4 = (
+    "ALTER TABLE runs ADD COLUMN facts TEXT",
+    "ALTER TABLE runs ADD COLUMN best_so_far BLOB",
+    "CREATE TABLE reference_sets (runs TEXT PRIMARY KEY, content TEXT NOT NULL)",
+)
+_MIGRATIONS = (_FORMAT_1, _FORMAT_2, _FORMAT_3, _FORMAT_4)  # Entry n brings a store from format n to n + 1.
 _SCALARS = ("key", "run", "algorithm", "problem", "seed", "evaluations", "seconds", "versions")
-_COLUMNS = (*_SCALARS, "shapes", *ARRAYS, "cpu_seconds", "snapshot_taken_at")
+_COLUMNS = (*_SCALARS, "shapes", *ARRAYS, "cpu_seconds", "snapshot_taken_at", "facts", "best_so_far")
 
 
 class Store:
@@ -92,14 +99,28 @@ class Store:
 
     def set_origins(self, origins: Mapping[str, Origin]) -> None:
         for key, (batch, probe, reference_run) in origins.items():
-            values = None if probe is None else np.asarray(probe, "<f8").tobytes()
-            row = [key, batch, values, reference_run and json.dumps(reference_run)]
+            row = [key, batch, _blob(probe, "<f8"), reference_run and json.dumps(reference_run)]
             self._rows("INSERT OR REPLACE INTO origins (key, batch, probe, witness) VALUES (?, ?, ?, ?)", row)
 
     def finished(self) -> dict[str, set[int]]:
         """The numbers of the stored runs, for each key that has any."""
         rows = self._rows("SELECT key, group_concat(run) FROM runs GROUP BY key")
         return {key: set(map(int, runs.split(","))) for key, runs in rows}
+
+    def reference_set(self, runs: str) -> ReferenceSet | None:
+        """The one that was made from the runs with this digest."""
+        rows = self._rows("SELECT content FROM reference_sets WHERE runs = ?", [runs]) if self._format >= 4 else []
+        return ReferenceSet(**json.loads(rows[0][0])) if rows else None
+
+    def add_reference_set(self, reference: ReferenceSet) -> None:
+        self._rows("INSERT OR REPLACE INTO reference_sets VALUES (?, ?)", [reference.runs, json.dumps(vars(reference))])
+
+    def runs_digest(self, plan: Plan, problem: str) -> str:
+        """It changes whenever the plan's stored runs on the problem do. It is "" if there are none."""
+        query = "SELECT key, run FROM runs WHERE key = ? AND run <= ? ORDER BY run"
+        keys = sorted(cell.key for cell in plan.cells if cell.problem == problem)
+        runs = [row for key in keys for row in self._rows(query, [key, plan.runs])]
+        return digest(runs)[:32] if runs else ""
 
     def cheapest(self, key: str) -> tuple[float, int]:
         """The seconds and the number of the key's quickest run."""
@@ -109,8 +130,8 @@ class Store:
         arrays = {name: np.asarray(getattr(record, name), kind) for name, kind in ARRAYS.items()}
         shapes = json.dumps({name: array.shape for name, array in arrays.items()})
         row = [*(getattr(record, name) for name in _SCALARS), shapes, *(a.tobytes() for a in arrays.values())]
-        taken_at = record.snapshot_taken_at
-        row += [record.cpu_seconds, None if taken_at is None else np.asarray(taken_at, "<i8").tobytes()]
+        row += [record.cpu_seconds, _blob(record.snapshot_taken_at, "<i8")]
+        row += [json.dumps(record.facts), _blob(record.best_so_far, "<f8")]
         self._rows(f"INSERT INTO runs VALUES ({', '.join('?' * len(row))})", row)
 
     def add_unless_locked(self, records: list[Record]) -> bool:
@@ -159,13 +180,20 @@ class Store:
             return None
 
 
+def _blob(array: Any, kind: str) -> bytes | None:
+    return None if array is None else np.asarray(array, kind).tobytes()
+
+
 def _record(row: tuple[Any, ...]) -> Record:
-    fields = dict(zip(_COLUMNS, row, strict=False))  # The rows of formats 1 and 2 lack the last columns.
+    fields = dict(zip(_COLUMNS, row, strict=False))  # The rows of older formats lack the last columns.
     shapes = json.loads(fields.pop("shapes"))
     for name, kind in ARRAYS.items():
         fields[name] = np.frombuffer(fields[name], kind).reshape(shapes[name]).copy()
     if fields.get("snapshot_taken_at") is not None:
         fields["snapshot_taken_at"] = np.frombuffer(fields["snapshot_taken_at"], "<i8").copy()
+    if fields.get("best_so_far") is not None:
+        fields["best_so_far"] = np.frombuffer(fields["best_so_far"], "<f8").reshape(-1, 2).copy()
+    fields["facts"] = json.loads(fields.get("facts") or "{}")
     return Record(**fields)
 
 
@@ -183,6 +211,8 @@ def open_store(folder: Path, *, create: bool = False) -> Iterator[Store]:
                 store.migrate()
             yield store
     except sqlite3.OperationalError as error:
+        if error.sqlite_errorcode in _SQLITE_LOCK_ERRORS:
+            raise _without_locks(folder) from None
         raise InputError(
             f"Cannot use {path}: {error}. Check that the disk has room and the folder is writable. "
             "The runs stored so far are safe, and the same command resumes."
@@ -203,10 +233,23 @@ def exclusive(folder: Path) -> Iterator[None]:
             raise InputError(
                 f"Another mmopt command is using {folder}. Wait for it to end, or give this one its own --out folder."
             ) from None
+        except NotImplementedError:  # This is how filelock reports ENOSYS.
+            raise _without_locks(folder) from None
+        except OSError as error:
+            if error.errno in (errno.ENOSYS, errno.ENOLCK):
+                raise _without_locks(folder) from None
+            raise
     try:
         yield
     finally:
         lock.release()
+
+
+def _without_locks(folder: Path) -> InputError:
+    return InputError(
+        f"The file system of {folder} does not support file locks, as on some Lustre and NFS mounts, and mmopt needs "
+        "them to keep runs safe. Use a local folder, such as one in /tmp, and copy it here afterwards."
+    )
 
 
 _MOST_BYTES = 500_000_000  # With this much in memory, the study waits for the reader.

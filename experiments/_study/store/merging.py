@@ -3,15 +3,20 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+from scipy.spatial.distance import pdist
+
 from mmopt._errors import InputError
+from mmopt._scores.counts import niche_seeds
 from mmopt._types import Floats
 from mmopt.experiments._messages import listed, say
-from mmopt.experiments._study.planning.plan import Cell, Plan
+from mmopt.experiments._study.planning.plan import POOLED_RADIUS, Cell, Plan
 from mmopt.experiments._study.store.database import Store, open_store
 from mmopt.experiments._study.store.record import (
     Agreement,
     Origin,
     ReferenceRun,
+    ReferenceSet,
     agreement,
     rounding_floor,
     source_of,
@@ -19,6 +24,7 @@ from mmopt.experiments._study.store.record import (
 )
 from mmopt.experiments._study.store.stored_study import StoredStudy
 
+_NOISY_RADIUS = 0.05  # Like `POOLED_RADIUS`. Noise leaves refined optima farther from the true ones.
 _REMEDY = (
     "Nothing was merged. Run the study again in each folder, which makes only the stale runs again. "
     "If the difference does not matter, merge with --no-check."
@@ -36,6 +42,7 @@ def merge_into(target: Path, sources: list[StoredStudy], check: bool) -> None:
         for source in others:
             with open_store(source.folder) as theirs:
                 seen += _current(source.folder, source.plan.cells, theirs)
+        sets = _reference_sets(others, own, store)
         if check:
             _refuse_other_problems(seen)
             _refuse_other_optimizers(seen)
@@ -46,6 +53,7 @@ def merge_into(target: Path, sources: list[StoredStudy], check: bool) -> None:
         store.set_origins({keys[_pair(cell)]: origin for _, cell, origin in reversed(seen)})
         for source in others:
             _copy(source, store, keys)
+        _join_reference_sets(sets, store)
 
 
 def joined(plans: list[tuple[Path, Plan]]) -> Plan:
@@ -60,13 +68,9 @@ def joined(plans: list[tuple[Path, Plan]]) -> Plan:
         for cell in plan.cells:
             other_folder, other = cells.setdefault(_pair(cell), (folder, cell))
             if not _same_code_and_settings(other, cell):
-                cause = (
-                    "budgets"
-                    if other.budget != cell.budget
-                    else "settings"
-                    if other.settings != cell.settings
-                    else "code"
-                )
+                cause = "code" if other.settings == cell.settings else "settings"
+                if other.budget != cell.budget:
+                    cause = "budgets"
                 raise InputError(
                     f"{other_folder} and {folder} conflict: they ran {cell.algorithm} on {cell.problem} with "
                     f"different {cause}. Run one of them again, or give the algorithm another label."
@@ -77,8 +81,59 @@ def joined(plans: list[tuple[Path, Plan]]) -> Plan:
         algorithms=list(dict.fromkeys(name for _, plan in plans for name in plan.algorithms)),
         problems=list({problem.name: problem for _, plan in plans for problem in plan.problems}.values()),
         cells=[cell for _, cell in cells.values()],
+        files={key: text for _, plan in plans for key, text in plan.files.items()},
+        libraries=sorted({library for _, plan in plans for library in plan.libraries}),
+        stored={label: name for _, plan in plans for label, name in plan.stored.items()},
         against=list(dict.fromkeys(name for _, plan in plans for name in plan.against)),
     )
+
+
+def _reference_sets(sources: list[StoredStudy], own: Plan | None, store: Store) -> dict[str, list[ReferenceSet | None]]:
+    """For each problem with unknown optima, the set of each folder that has runs on it, or None where it lacks one."""
+    sets: dict[str, list[ReferenceSet | None]] = {}
+
+    def add(plan: Plan, holder: Store) -> None:
+        for problem in plan.problems:
+            if problem.known() is None and (runs := holder.runs_digest(plan, problem.name)):
+                sets.setdefault(problem.name, []).append(holder.reference_set(runs))
+
+    if own:
+        add(own, store)
+    for source in sources:
+        with open_store(source.folder) as theirs:
+            add(source.plan, theirs)
+    return sets
+
+
+def _join_reference_sets(sets: dict[str, list[ReferenceSet | None]], store: Store) -> None:
+    """A merge runs no user's code, so it tells optima apart by distance. The next `run` makes each set afresh."""
+    plan = store.plan()
+    assert plan is not None
+    for problem in plan.problems:
+        parts = [part for part in sets.get(problem.name, []) if part]
+        if not parts or len(parts) < len(sets[problem.name]):
+            continue
+        x, f = np.vstack([part.x for part in parts]) / problem.unit, np.concatenate([part.f for part in parts])
+        tie, noise = max(part.tie for part in parts), max(part.noise for part in parts)
+        radius = (_NOISY_RADIUS if noise else POOLED_RADIUS) * x.shape[1] ** 0.5
+        for part in parts:
+            radius = min(radius, pdist(np.array(part.x) / problem.unit).min(initial=np.inf) / 2)
+        gaps = (problem.sign * f).max() - problem.sign * f
+        order = np.argsort(gaps, kind="stable")[: np.count_nonzero(gaps <= tie)]
+        kept = niche_seeds(x, order, radius, len(order))
+        caps = [part.cap for part in parts if part.cap is not None]
+        reference = ReferenceSet(
+            runs=store.runs_digest(plan, problem.name),
+            x=np.vstack([part.x for part in parts])[kept].tolist(),
+            f=f[kept].tolist(),
+            tie=tie,
+            noise=noise,
+            evaluations=sum(part.evaluations for part in parts),
+            cap=min(caps, default=None),
+            joined=True,
+        )
+        if store.reference_set(reference.runs) is None:
+            store.add_reference_set(reference)
 
 
 def _pair(cell: Cell) -> tuple[str, str]:
@@ -123,11 +178,11 @@ def _refuse_other_optimizers(seen: list[tuple[Path, Cell, Origin]]) -> None:
                 )
             outcomes.setdefault(reference_run.source, set()).add(reference_run.outcome)
     # Between two kinds of machine, a last digit may be all the cause.
-    if unlike := {
-        cell.algorithm
-        for _, cell, (_, _, reference_run) in seen
-        if reference_run and len(outcomes[reference_run.source]) > 1
-    }:
+    unlike = set()
+    for _, cell, (_, _, reference_run) in seen:
+        if reference_run and len(outcomes[reference_run.source]) > 1:
+            unlike.add(cell.algorithm)
+    if unlike:
         say(
             f"Note: the folders were run on different processors or versions, where {listed(sorted(unlike))} gave "
             "different solutions for one seed. They are merged, since the source is the same."

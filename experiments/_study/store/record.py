@@ -7,8 +7,8 @@ way are stored under the source's own key, and those of later ones under that ke
 import enum
 import itertools
 from collections.abc import Container
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,13 +46,30 @@ class Record:
     curve_gaps: Floats  # (s, G) each snapshot's `peak_gaps`
     snapshot_at: Ints  # (r,) for each row of `snapshot_x`, the count that the study asked for
     snapshot_x: Floats  # (r, D)
-    # Formats 1 and 2 did not record the last two, so they are None in older runs.
+    # Formats 1 and 2 did not record these two, so they are None in older runs.
     cpu_seconds: float | None = None
     snapshot_taken_at: Ints | None = None  # (r,) for each row of `snapshot_x`, the count at which it was shown
+    # Formats 1 to 3 have neither of these.
+    facts: dict[str, Any] = field(default_factory=dict)  # What `mmopt._runtime.notes.fact` was told.
+    best_so_far: Floats | None = None  # (s, 2) evaluations and the best value by then, if the optima are unknown
 
     def same_outcome(self, other: "Record") -> bool:
         arrays_agree = all(np.array_equal(getattr(self, name), getattr(other, name)) for name in ARRAYS)
         return arrays_agree and (self.seed, self.evaluations) == (other.seed, other.evaluations)
+
+
+@dataclass(frozen=True)
+class ReferenceSet:
+    """The global optima of a problem that does not state them, refined from the solutions of all its runs."""
+
+    runs: str  # A digest of the runs that it was made from.
+    x: list[list[float]]  # Best first.
+    f: list[float]
+    tie: float  # Values that are this close to the best count as global.
+    noise: float  # The standard deviation of the function's values at one point.
+    evaluations: int  # What it cost.
+    cap: int | None = None  # The limit on that cost, if it left promising solutions unexamined.
+    joined: bool = False  # Whether a merge put it together from the sets of several folders.
 
 
 class ReferenceRun(NamedTuple):

@@ -8,7 +8,7 @@ from mmopt.experiments._files import PathLike
 from mmopt.experiments._messages import counted
 from mmopt.experiments._study.planning.plan import Cell
 from mmopt.experiments._study.store.database import open_store
-from mmopt.experiments._study.store.record import Record
+from mmopt.experiments._study.store.record import Record, ReferenceSet
 
 
 class StoredStudy:
@@ -29,6 +29,11 @@ class StoredStudy:
             for cell in self._cells_on.get(problem, []):
                 if algorithm in (None, cell.algorithm):
                     yield cell, store.records(cell.key, 1, self.plan.runs)
+
+    def reference_set(self, problem: str) -> ReferenceSet | None:
+        """The one that was made from the runs now stored on the problem, if any."""
+        with open_store(self.folder) as store:
+            return store.reference_set(store.runs_digest(self.plan, problem))
 
     def missing(self, algorithm: str | None = None) -> str:
         """A sentence on the runs that the study asks for and the store lacks, or ''."""

@@ -51,5 +51,7 @@ SUITE = Suite(
     naming_help="cec2013-16-i3 is instance 3 of a composition.",
     compiled=True,
     numbered=_numbered,
+    paper_label=lambda name, _: f"F{name.removeprefix('cec2013-')}" if name in TITLES else "",
+    cited_as=("li2013benchmark",),
     entry_format="mmopt.experiments._suites.cec2013.entries:FORMAT",
 )

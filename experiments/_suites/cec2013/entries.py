@@ -13,7 +13,7 @@ from mmopt.benchmarks._cec2013 import TITLES
 from mmopt.experiments._messages import counted, listed
 from mmopt.experiments._study.scoring.scored_study import ScoredStudy
 from mmopt.experiments._suites.cec2013.files import file_name, read_runs, run_files, run_text
-from mmopt.experiments._suites.entries.files import EntryFile, EntryFormat, ScoredFiles
+from mmopt.experiments._suites.entries.files import EntryFile, EntryFormat, ScoredFiles, missing_note
 
 OFFICIAL_PROBLEMS, OFFICIAL_RUNS = 20, 50
 _BUDGET_SLACK = 1.01  # Many programs finish their last generation, and so pass the budget by a little.
@@ -46,7 +46,7 @@ def score_runs(entry: Path, files: list[EntryFile], accuracies: list[float]) -> 
     )
     missing, notes = [file_name(*place) for place in grid if place not in scored], []
     if missing:
-        notes.append(f"{counted(len(missing), 'run')} missing, and scored 0: {listed(missing)}.")
+        notes.append(missing_note(missing, "run", "scored 0"))
     if empty:
         notes.append(f"{counted(len(empty), 'run')} ended with no solution, and scored 0: {listed(empty)}.")
     if absent := [str(number) for number in problems if number not in numbers]:

@@ -1,5 +1,7 @@
 """CEC 2026 as a suite: its cases, its three scores, its report and its entries."""
 
+import re
+
 from mmopt._contract.problem import Problem
 from mmopt.benchmarks._cec2026.cases import BASICS, COMPETITION_DIMENSIONS, INSTANCES, PIDS, Case, case_named
 from mmopt.benchmarks._cec2026.problems import cec2026, checked_case
@@ -35,6 +37,14 @@ def _instance(name: str) -> Instance:
     return Instance(case.family, case.instance + len(INSTANCES) * case.variant)
 
 
+def _paper_label(name: str, with_dimension: bool) -> str:
+    """A variant has no name in papers."""
+    match = re.fullmatch(r"cec2026-(\d+)(?:-i\d+)?-d(\d+)", name)
+    if match is None:
+        return ""
+    return f"P{match[1]} (D = {match[2]})" if with_dimension else f"P{match[1]}"
+
+
 def _listing() -> list[Listing]:
     cases = [Case(pid, instance=1, dimension=1) for pid in PIDS]
     return [Listing(f"cec2026-{c.pid}", BASICS[c.kind].title, "2 to 80", c.n_optima, f"{c.budget:,} D") for c in cases]
@@ -60,10 +70,13 @@ SUITE = Suite(
             "robust_peak_ratio",
             "Robust peak ratio",
             "A minimum earns 1 if found to within 1e-5, and a fifth less for each further power of ten.",
+            abbreviation="RPR",
         ),
         Score("f1", "F1", "The harmonic mean of the robust peak ratio and the credit earned for each point reported."),
     ),
     instance=_instance,
+    paper_label=_paper_label,
+    cited_as=("ahrari2026report",),
     report="mmopt.experiments._suites.cec2026.report:cec2026_document",
     entry_format="mmopt.experiments._suites.cec2026.entries:FORMAT",
 )

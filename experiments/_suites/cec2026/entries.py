@@ -26,7 +26,14 @@ from mmopt.experiments._suites.cec2026.files import (
     numbers_in,
     parse_points,
 )
-from mmopt.experiments._suites.entries.files import Breakdown, EntryFile, EntryFormat, ScoredFiles, check_sizes
+from mmopt.experiments._suites.entries.files import (
+    Breakdown,
+    EntryFile,
+    EntryFormat,
+    ScoredFiles,
+    check_sizes,
+    missing_note,
+)
 
 _TOLERANCE = 1e-6  # Of a file's values: a tenth of the gap that earns full credit.
 
@@ -50,7 +57,7 @@ def score_cases(entry: Path, files: list[EntryFile], accuracies: list[float]) ->
     grid = grid_of(cases)
     missing = [case for case in grid if case not in scored]
     if missing:
-        notes.append(f"{counted(len(missing), 'case')} missing, and scored 0: {listed([*map(file_name, missing)], 4)}.")
+        notes.append(missing_note([*map(file_name, missing)], "case", "scored 0"))
     absent = {case[:3] for case in grid} - {case[:3] for case in found}
     if unread := [file.path.name for file in files if tuple(numbers_in(file.path.stem) or ()) in absent]:
         notes.append(f"Only CSV and other text files are read, so these were not: {listed(unread, 4)}.")

@@ -7,9 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import NullLocator, PercentFormatter
+from matplotlib.ticker import NullLocator
 
-from mmopt._types import Floats
 from mmopt.benchmarks._cec2026.cases import problem_title
 from mmopt.experiments._output.style import inches, line_style, panels
 
@@ -24,9 +23,7 @@ def against_dimension(by_case: pd.DataFrame, titles: Mapping[str, str]) -> Figur
             own = by_case[by_case.algorithm == algorithm]
             means = own.groupby("dimension")[metric].mean()
             errors = own.groupby(["dimension", "instance", "variant"])[metric].mean().groupby("dimension").sem()
-            axes.errorbar(
-                means.index, means, errors.fillna(0), marker="o", ms=3, lw=1.2, clip_on=False, **line_style(k)
-            )
+            axes.errorbar(means.index, means, errors.fillna(0), lw=1.2, clip_on=False, **line_style(k))
         ticks = (
             dimensions if len(dimensions) <= _MOST_TICKS else [d for d in (2, 5, 10, 20, 40, 80) if d <= dimensions[-1]]
         )
@@ -55,22 +52,6 @@ def problem_grids(by_case: pd.DataFrame) -> Figure:
         axes.tick_params(length=0)
         axes.set(title=algorithm, frame_on=False, ylim=(len(titles), 0))
     figure.supxlabel("dimension", y=0.05 / figure.get_figheight(), size="medium")
-    return figure
-
-
-def progress(spent: Floats, curves: Mapping[tuple[str, int], Floats], algorithms: list[str]) -> Figure:
-    """`curves` holds the mean peak ratio of each (algorithm, dimension) at the shares `spent` of the budget."""
-    dimensions = sorted({d for _, d in curves})
-    shown = [name for name in algorithms if any(name == algorithm for algorithm, _ in curves)]
-    figure, grid = _beside_legend(len(dimensions), (1.6, 1.5), shown, algorithms)
-    for axes, d in zip(grid, dimensions, strict=True):
-        for name in shown:
-            look = line_style(algorithms.index(name))
-            axes.plot(spent, curves[name, d], drawstyle="steps-post", linewidth=1.1, clip_on=False, **look)
-        axes.set(title=f"D = {d}", xlim=(0, 1), ylim=(0, 1), xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
-        axes.xaxis.set_major_formatter(PercentFormatter(1))
-    figure.supxlabel("budget spent", y=0.05 / figure.get_figheight(), size="medium")
-    figure.supylabel("peak ratio", x=0.05 / figure.get_figwidth(), size="medium")
     return figure
 
 

@@ -4,21 +4,18 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from mmopt._types import Floats
 from mmopt.benchmarks._cec2026.cases import Case, coverage_notes, problem_title
 from mmopt.experiments._messages import counted, listed
-from mmopt.experiments._output.conditions import at_accuracy, provenance, settings_table
 from mmopt.experiments._output.document import Document, Picture, Section
 from mmopt.experiments._output.findings import findings
-from mmopt.experiments._output.formats.table import Cell, Table
+from mmopt.experiments._output.formats.table import Cell, Table, sentences
 from mmopt.experiments._output.report.significance import PRINTED_TESTS, significance_sections
 from mmopt.experiments._output.report.statistics import best_cells, overview_table
-from mmopt.experiments._output.report.study import row_labels, score_tables
-from mmopt.experiments._output.searches import mean_curve, solution_pictures
-from mmopt.experiments._output.view import StudyView
+from mmopt.experiments._output.report.study import SCREEN_INCHES, provenance, row_labels, score_tables, settings_table
+from mmopt.experiments._output.searches import convergence_pictures, solution_pictures
+from mmopt.experiments._output.view import StudyView, at_accuracy
 from mmopt.experiments._study.scoring.scored_study import ScoredStudy
 from mmopt.experiments._suites.cec2026 import SUITE, case_of
 
@@ -31,21 +28,22 @@ def cec2026_document(view: StudyView) -> Document:
     study, accuracies, scores = view.study, view.accuracies, view.compare("score")
     by_case = scores_by_case(view)
     cases = [case for name, case in _cases(study).items() if name in by_case.index]
-    seconds = _means(by_case, "seconds", "dimension", "Running time", view.time_caption)
+    seconds = _means(by_case, "seconds", "dimension", "Running time", sentences(view.time_caption, *view.time_remarks))
+    summary = _summary(by_case, accuracies)
     sections = [
-        _summary(by_case, accuracies),
+        replace(summary, tables=[table.with_note(*scores.caveats) for table in summary.tables]),
         *significance_sections(scores, row_labels(view)),
         Section("Each problem in each dimension", tables=score_tables(view)),
-        *(_searches(study, by_case, accuracies) if view.options.figures else []),
-        Section("Time and settings", provenance(study), [seconds, settings_table(study.plan, _settings_rows(study))]),
+        *(_searches(view, by_case) if view.options.figures else []),
+        Section("Time and settings", provenance(view), [seconds, settings_table(study.plan, _settings_rows(study))]),
     ]
     overall = by_case.groupby("algorithm", sort=False).score.mean().sort_values(ascending=False, kind="stable")
     lead = f"The mean score over {counted(len(cases), 'case')} is "
     lead += f"{listed([f'{value:.4f} for {name}' for name, value in overall.items()], 12)}."
     return Document(
         study.plan.title,
-        [lead, *(findings(scores) if len(overall) > 1 else [])],
-        [*scores.notes, *_departures(study, cases)],
+        [lead, *(findings(scores, "the score") if len(overall) > 1 else [])],
+        [*scores.notes, *_departures(cases)],
         sections,
         ["score_by_problem", "score_by_dimension", "scores", *PRINTED_TESTS],
         scores.reading,
@@ -103,30 +101,15 @@ def _means(by_case: pd.DataFrame, metric: str, part: str, title: str, caption: s
     data = means.rename(index="cec2026-{}".format) if part == "pid" else means
     data = data.rename_axis(index=noun, columns=None).reset_index(allow_duplicates=True)
     name = metric if metric == "seconds" else f"{metric}_by_{noun}"
-    return Table(name, title, caption, [noun.capitalize(), *algorithms], rows, data, [row("All", overall)])
+    return Table.plain(name, title, caption, [noun.capitalize(), *algorithms], rows, data, [row("All", overall)])
 
 
-def _searches(study: ScoredStudy, by_case: pd.DataFrame, accuracies: list[float]) -> list[Section]:
-    cases, spent = _cases(study), np.linspace(0, 1, 101)
-    final = study.runs(accuracies).groupby(["algorithm", "problem"]).peaks_found
-    curves, traced = defaultdict[tuple[str, int], list[Floats]](list), set()
-    for cell, records in study.cells():
-        if records and cell.problem in by_case.index:
-            case, found = cases[cell.problem], final.get_group((cell.algorithm, cell.problem))
-            curve = mean_curve(records, found, spent * cell.budget, accuracies) / case.n_optima
-            curves[cell.algorithm, case.dimension].append(curve)
-            traced |= {cell.algorithm for record in records if len(record.curve_at)}
-
-    pictures = []
-    if traced:
-        means = {key: np.mean(each, axis=0) for key, each in curves.items() if key[0] in traced}
-        caption = f"The peak ratio {at_accuracy(accuracies)} as the budget is spent: the mean over cases."
-        arguments = (spent, means, list(by_case.algorithm.unique()))
-        pictures.append(Picture("progress", caption, f"{_FIGURES}.progress", arguments))
-    flat = [problem for problem in study.plan.problems if len(problem.lower) == 2 and problem.name in by_case.index]
-    for problem in flat[:1] + flat[1:][-1:]:  # The first and the last stand for the rest.
-        firsts = [records[0] for _, records in study.cells(problem.name) if records]
-        pictures += solution_pictures(problem, firsts, study.plan.snapshots, set())
+def _searches(view: StudyView, by_case: pd.DataFrame) -> list[Section]:
+    flat = [
+        problem for problem in view.study.plan.problems if len(problem.lower) == 2 and problem.name in by_case.index
+    ]
+    pictures = convergence_pictures(view, "progress", SCREEN_INCHES)
+    pictures += solution_pictures(view, flat[:1] + flat[1:][-1:])  # The first and the last stand for the rest.
     return [Section("The searches", pictures=pictures)] if pictures else []
 
 
@@ -144,12 +127,10 @@ def _settings_rows(study: ScoredStudy) -> dict[str, Cell]:
     }
 
 
-def _departures(study: ScoredStudy, cases: list[Case]) -> list[str]:
+def _departures(cases: list[Case]) -> list[str]:
     """Why the means are not the competition's own."""
-    notes, all_cases = coverage_notes(cases), _cases(study)
+    notes = coverage_notes(cases)
     pairs = {(case.pid, case.dimension) for case in cases}
     if len(pairs) < len({case.pid for case in cases}) * len({case.dimension for case in cases}):
         notes.append("The dimensions do not have the same problems, so their means do not show the dimension's effect.")
-    if changed := {cell.problem for cell in study.plan.cells if cell.budget != all_cases[cell.problem].budget}:
-        notes.append(f"The budget is not the competition's 20,000 D on {counted(len(changed), 'case')}.")
     return notes

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from mmopt._errors import InputError
+from mmopt._errors import InputError, Note
 from mmopt.experiments._files import MOST_BYTES, decode, read_bytes
+from mmopt.experiments._messages import counted, listed
 from mmopt.experiments._study.planning.suites import Suite, all_suites
 from mmopt.experiments._study.scoring.scored_study import ScoredStudy
 
@@ -89,6 +90,10 @@ class ScoredFiles(NamedTuple):
     missing: list[str]  # The names of the files that the entry lacks.
     notes: list[str]
     overspent: Mapping[str, int] = {}  # The last evaluation count on each problem where it passes the budget.
+
+
+def missing_note(names: list[str], noun: str, fate: str) -> Note:
+    return Note(f"{counted(len(names), noun)} missing, and {fate}: {listed(names, 4)}.", "missing")
 
 
 class Breakdown(NamedTuple):
