@@ -1,5 +1,6 @@
 """A zip from which a reader can repeat some studies, and the check that it does repeat them."""
 
+import ast
 import contextlib
 import io
 import tempfile
@@ -20,6 +21,8 @@ from mmopt.experiments._files import write_file
 from mmopt.experiments._messages import counted, listed
 from mmopt.experiments._output.formats.text import to_csv
 from mmopt.experiments._study.planning.plan import Cell, Plan, Recipe
+from mmopt.experiments._study.published.sources import STORED_PREFIX
+from mmopt.experiments._study.published.stored import stored_settings
 from mmopt.experiments._study.scoring.scored_study import ScoredStudy
 
 _STUDY, _RUNS, _README, _REQUIREMENTS = "study.toml", "runs.csv", "README.md", "requirements.txt"
@@ -101,6 +104,10 @@ def _packed(study: ScoredStudy) -> Bundle:
     for label in plan.algorithms:
         cells = [cell for cell in plan.cells if cell.algorithm == label]
         keys["algorithms"].append(_algorithm_entry(cells, plan, part))
+    for label, name in plan.stored.items():
+        keys["algorithms"].append(_stored_entry(label, name.removeprefix(STORED_PREFIX), plan))
+    if plan.stored:
+        keys["stored"] = True
     keys["problems"] = []
     budgets = {cell.problem: cell.budget for cell in plan.cells}
     for problem in plan.problems:
@@ -117,23 +124,36 @@ def _packed(study: ScoredStudy) -> Bundle:
 
 
 def _algorithm_entry(cells: list[Cell], plan: Plan, part: Bundle) -> dict[str, Any]:
-    """Each setting has its most common value under `settings`, and its others under `per_problem`."""
     recipes = {cell.problem: cell.recipe for cell in cells if cell.recipe}
     entry = _add_files(next(iter(recipes.values())), plan, part) | {"label": cells[0].algorithm}
-    by_problem = {problem: recipe.entry["settings"] for problem, recipe in recipes.items()}
-    common = {}
-    for key in entry["settings"]:
-        if all(key in settings for settings in by_problem.values()):
-            values = [settings[key] for settings in by_problem.values()]
-            common[key] = max(values, key=values.count)
-    entry["settings"] = common
-    for problem, settings in by_problem.items():
-        own = {key: value for key, value in settings.items() if key not in common or value != common[key]}
-        if own:
-            entry.setdefault("per_problem", {})[problem] = own
+    entry |= _settings_keys({problem: recipe.entry["settings"] for problem, recipe in recipes.items()})
     if cells[0].tuned:
         entry["tuned"] = cells[0].tuned
     return entry
+
+
+def _settings_keys(by_problem: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    """Each setting has its most common value under `settings`, and its others under `per_problem`."""
+    common = {}
+    for key in next(iter(by_problem.values())):
+        if all(key in settings for settings in by_problem.values()):
+            values = [settings[key] for settings in by_problem.values()]
+            common[key] = max(values, key=values.count)
+    keys: dict[str, Any] = {"settings": common}
+    for problem, settings in by_problem.items():
+        own = {key: value for key, value in settings.items() if key not in common or value != common[key]}
+        if own:
+            keys.setdefault("per_problem", {})[problem] = own
+    return keys
+
+
+def _stored_entry(label: str, name: str, plan: Plan) -> dict[str, Any]:
+    """With `stored = false`, a reader makes these runs again."""
+    by_problem = {}
+    for problem in plan.problems:
+        values = {key: ast.literal_eval(text) for key, text in stored_settings(name, problem.name).items()}
+        by_problem[problem.name] = {key: value for key, value in values.items() if value is not None}
+    return {"name": name, "label": label} | _settings_keys(by_problem)
 
 
 def _add_files(recipe: Recipe, plan: Plan, part: Bundle) -> dict[str, Any]:

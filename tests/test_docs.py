@@ -35,7 +35,7 @@ PUBLIC = {
     "mmopt.operators": "Archive bfgs cma_es crowding_replacement de_trials evaluate hill_valley latin_hypercube "
     "nearest_better_clustering nearest_neighbours repair_bounds speciation",
     "mmopt.stats": "BayesianSignedRank Comparison Friedman MannWhitney SignedRank adjust bayesian_signed_rank compare "
-    "friedman mann_whitney signed_rank",
+    "friedman mann_whitney signed_rank RankTest aligned_ranks quade",
     "mmopt.testing": "check_optimizer",
 }
 

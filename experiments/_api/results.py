@@ -1,5 +1,6 @@
 """A results folder, read or joined with others. Nothing here runs an optimiser or any code of the user's."""
 
+import dataclasses
 import html
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -11,12 +12,13 @@ import pandas as pd
 from mmopt._errors import InputError, find_name, spell_checked
 from mmopt.experiments._files import PathLike
 from mmopt.experiments._messages import counted, listed
-from mmopt.experiments._output.conditions import at_accuracy
 from mmopt.experiments._output.document import PAGE, Document
 from mmopt.experiments._output.options import ReportOptions
 from mmopt.experiments._output.report.folder import write_report, write_runs
 from mmopt.experiments._output.searches import Stage, stages
-from mmopt.experiments._study.published.sources import METRICS, find_quoted
+from mmopt.experiments._output.view import StudyView, at_accuracy, caveat_table
+from mmopt.experiments._study.published.sources import find_quoted
+from mmopt.experiments._study.published.stored import stored_columns
 from mmopt.experiments._study.scoring.scored_study import ScoredStudy
 from mmopt.experiments._study.store.database import exclusive
 from mmopt.experiments._study.store.merging import joined, merge_into
@@ -134,20 +136,31 @@ class Results:
             alpha: The significance level.
             accuracy: One accuracy, or several to average over. The default is the study's.
             drop_missing: Use what there is of an unfinished study, and say so.
-            against: Published results to quote, from `mmopt list published`. They have the metrics "peak_ratio" and
+            against: Published results to quote, from `mmopt list published`. All have the metrics "peak_ratio" and
                 "success". The default is the study's; an empty list quotes none.
 
         Returns:
             The means, ranks and tests.
         """
-        study = self._study
-        if against is None and study.find_metric(metric) in METRICS:
-            against = study.plan.against
-        quoted = find_quoted(against)
+        study, plan = self._study, self._study.plan
+        metric, names = study.find_metric(metric), [problem.name for problem in plan.problems]
+        usual = [*stored_columns(plan), *find_quoted(plan.against if against is None else None, names)]
+        quoted = [column for column in usual if column.has(metric)] + find_quoted(against, names)
         study.check_published(quoted, accuracy)
-        return study.compare(
+        comparison = study.compare(
             metric, control=control, alpha=alpha, accuracy=accuracy, drop_missing=drop_missing, against=quoted
         )
+        footnotes = footnotes_of(study, comparison, metric, accuracy, [column.key for column in quoted if column.mark])
+        return dataclasses.replace(comparison, caveats=(*comparison.caveats, *footnotes))
+
+    def caveats(self) -> pd.DataFrame:
+        """Whatever could make a reader doubt a number of the study. The report and the manuscript show the same.
+
+        Returns:
+            The columns kind, algorithm, problem and text, with a row for each cell that a caveat touches. An empty
+            algorithm or problem stands for all of them.
+        """
+        return caveat_table(StudyView.of(self._study, ReportOptions(drop_missing=True)).all_caveats())
 
     @spell_checked
     def report(
@@ -164,6 +177,7 @@ class Results:
         rename: Mapping[str, str] | None = None,
         figures: bool = True,
         math: bool = False,
+        strict: bool = False,
     ) -> Path:
         """Write report.html, tables/ and figures/ from the stored runs. No option makes new runs.
 
@@ -180,22 +194,12 @@ class Results:
             rename: New labels for algorithms and problems, such as {"DNPSO": "Ours"}.
             figures: Whether to draw the figures, which takes most of the time.
             math: Whether `$...$` in a label is typeset as LaTeX maths. Otherwise it stays text.
+            strict: Whether each solution counts only for its nearest optimum, in the peak ratio and the success rate.
 
         Returns:
             The path of the page.
         """
-        options = ReportOptions(
-            control=control,
-            alpha=alpha,
-            accuracy=accuracy,
-            drop_missing=drop_missing,
-            against=against,
-            algorithms=algorithms,
-            problems=problems,
-            rename=rename,
-            figures=figures,
-            math=math,
-        )
+        options = ReportOptions.among(locals())
         target = self.folder if out is None else Path(out)
         with exclusive(target):
             write_report(self._study, target, options)
@@ -218,11 +222,14 @@ class Results:
         figures: bool = True,
         math: bool = False,
         prefix: str | None = None,
+        strict: bool = False,
+        style: str = "ieee",
+        others: Iterable[PathLike] = (),
     ) -> Path:
-        """Write a paper's set-up, tables and figures, fitted to the page of an IEEE journal.
+        """Write a paper's set-up, tables and figures, fitted to the page of a journal.
 
-        The folder gets manuscript.tex, references.bib, tables/, figures/ and the workbook tables.xlsx. Notes for
-        the author, such as references to complete, go to standard error.
+        The folder gets manuscript.tex, supplement.tex, references.bib, text/, tables/, figures/ and the workbook
+        tables.xlsx. Notes for the author, such as the caveats, go to standard error.
 
         Args:
             out: The folder to write to. The default is the folder `manuscript` inside the results folder.
@@ -239,25 +246,18 @@ class Results:
             figures: Whether to draw the figures, which takes most of the time.
             math: Whether `$...$` in a label is typeset as LaTeX maths. Otherwise it stays text.
             prefix: LaTeX's labels become tab:PREFIX:ranks and so on. The default differs from study to study.
+            strict: Whether each solution counts only for its nearest optimum, in the peak ratio and the success rate.
+            style: The journal's class: "ieee", "elsevier" or "springer". The last two have one column.
+            others: The results folders of the paper's further studies, such as an ablation.
 
         Returns:
             The path of manuscript.tex.
         """
         from mmopt.experiments._output.manuscript.assembly import write_manuscript  # It loads matplotlib.
 
-        options = ReportOptions(
-            control=control,
-            alpha=alpha,
-            accuracy=accuracy,
-            drop_missing=drop_missing,
-            against=against,
-            algorithms=algorithms,
-            problems=problems,
-            rename=rename,
-            figures=figures,
-            math=math,
-        )
-        return write_manuscript(self._study, options, None if out is None else Path(out), columns, prefix).path
+        options = ReportOptions.among(locals())
+        studies = [self._study, *map(ScoredStudy, [others] if isinstance(others, str | Path) else others)]
+        return write_manuscript(studies, options, None if out is None else Path(out), columns, prefix, style).path
 
     def export(self, out: PathLike, *, algorithm: str | None = None, suite: str | None = None) -> Path:
         """Write one algorithm's runs as a competition entry.
@@ -298,6 +298,23 @@ class Results:
 
 def _paragraph(text: str) -> str:
     return f"<p>{html.escape(text)}</p>"
+
+
+def footnotes_of(
+    study: ScoredStudy,
+    comparison: "Comparison",
+    metric: str,
+    accuracy: float | Sequence[float] | None,
+    against: list[str],
+) -> list[str]:
+    """The study's caveats that touch a comparison which was made without a report."""
+    labels = list(comparison.means.columns)
+    control = comparison.control if comparison.control in study.plan.algorithms else None
+    options = ReportOptions(
+        control=control, alpha=comparison.alpha, accuracy=accuracy, drop_missing=True, against=against
+    )
+    texts = [text for part in StudyView.of(study, options).parts() for text in part.footnotes(labels, metric)]
+    return list(dict.fromkeys(texts))
 
 
 def study_of(results: Results) -> ScoredStudy:

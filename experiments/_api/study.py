@@ -25,7 +25,8 @@ from mmopt.experiments._study.planning.checks import as_list, check_keys, checke
 from mmopt.experiments._study.planning.design import Design, describe_shared_settings, named, warn_about_settings
 from mmopt.experiments._study.planning.problems import problem_entries
 from mmopt.experiments._study.planning.study_file import locate, read_study
-from mmopt.experiments._study.published.sources import all_quoted, checked_against, find_quoted
+from mmopt.experiments._study.published.sources import all_quoted, check_published, find_quoted
+from mmopt.experiments._study.published.stored import with_stored_runs
 from mmopt.experiments._study.running.jobs import prepare
 from mmopt.experiments._study.store.database import Store, exclusive, open_store
 from mmopt.testing import direction_rule
@@ -119,6 +120,9 @@ class Study:
         title: The report's title.
         time_limit: The seconds after which a run is ended and counts as failed, compiling aside.
         against: Names of published results, from `mmopt list published`, that the report quotes beside the runs.
+            "stored:ncde" names the runs of a built-in optimiser that come with mmopt.
+        stored: Whether a built-in algorithm takes those runs, if they match the study, instead of being run.
+        reference_budget: The most evaluations to spend on refining the optima of each problem that does not state them.
     """
 
     @spell_checked
@@ -137,6 +141,8 @@ class Study:
         title: str = "Study",
         time_limit: float | None = None,
         against: str | Sequence[str] = (),
+        stored: bool = False,
+        reference_budget: int | None = None,
     ) -> None:
         self._design = design = Design(
             competitors(algorithms, Path()),
@@ -150,6 +156,10 @@ class Study:
             title=checked_name(title),
             time_limit=checked_time_limit(time_limit),
             against=_published_names(against),
+            stored=_checked_flag("stored", stored),
+            reference_budget=None
+            if reference_budget is None
+            else whole_number("reference_budget", reference_budget, 0),
         )
         design.check_names(design.competitors)
         anyones = {key for source in design.sources() for key in setting_names(source)}
@@ -189,6 +199,8 @@ class Study:
         against: str | Sequence[str] | None = None,
         accuracy: float | Sequence[float] | None = None,
         control: str | None = None,
+        stored: bool | None = None,
+        reference_budget: int | None = None,
     ) -> "Study":
         """Make a copy with some parts changed. An argument that is left out stays as it is.
 
@@ -202,6 +214,8 @@ class Study:
             against: The published results to quote. An empty list quotes none.
             accuracy: The accuracy, or several to average over. Stored runs stay valid, and are only scored again.
             control: The algorithm that the others are tested against.
+            stored: Whether built-in algorithms take their shipped runs.
+            reference_budget: The most evaluations to spend on refining unknown optima.
 
         Returns:
             The new study. This one is unchanged.
@@ -218,7 +232,15 @@ class Study:
                 for spec in as_list(problems)
                 for entry in problem_entries([spec], Path())
             ]
-        for key, value, least in (("runs", runs, 1), ("seed", seed, 0), ("budget", budget, 1)):
+        if stored is not None:
+            changes["stored"] = _checked_flag("stored", stored)
+        counts = [
+            ("runs", runs, 1),
+            ("seed", seed, 0),
+            ("budget", budget, 1),
+            ("reference_budget", reference_budget, 0),
+        ]
+        for key, value, least in counts:
             if value is not None:
                 changes[key] = whole_number(key, value, least)
         if time_limit is not None:
@@ -259,6 +281,7 @@ class Study:
         report: bool = True,
         time_limit: float | None = None,
         check: bool = True,
+        stored: bool | None = None,
     ) -> "Results":
         """Make the runs that the folder `out` does not hold yet, and write runs.csv and the report there.
 
@@ -273,6 +296,7 @@ class Study:
             time_limit: In place of the study's own; infinity lifts it.
             check: Whether to see that your own problems and optimisers still behave as in their stored runs,
                 before those are used. It costs a few dozen evaluations a cell, and one run of each optimiser.
+            stored: In place of the study's own.
 
         Returns:
             The results in the folder.
@@ -281,7 +305,7 @@ class Study:
             RunsFailedError: If any run failed. All the others are stored first.
         """
         how = Execution(jobs, shard, scheduler, progress, check=check)
-        run_design(design_of(self.replace(time_limit=time_limit)), Path(out), how, report)
+        run_design(design_of(self.replace(time_limit=time_limit, stored=stored)), Path(out), how, report)
         for hint in direction_hints(self._design, Path(out)):
             say(hint)
         from mmopt.experiments._api.results import Results
@@ -299,7 +323,13 @@ class Study:
 
 
 def _published_names(names: Any) -> tuple[str, ...]:
-    return tuple(quoted.name for quoted in find_quoted(names))
+    return tuple(quoted.key for quoted in find_quoted(names))
+
+
+def _checked_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+    return value
 
 
 def design_of(study: Study) -> Design:
@@ -312,7 +342,10 @@ def run_design(design: Design, folder: Path, how: Execution, report: bool) -> "D
     plan, jobs = prepare(design)
     how = dataclasses.replace(how, time_limit=None if design.time_limit == math.inf else design.time_limit)
     names = [facts.name if facts.builtin else f"your own {facts.name}" for facts in plan.problems]
-    checked_against(plan.against, names, plan.accuracy)
+    check_published(find_quoted(plan.against, names), names, plan.accuracy)
+    if design.stored:
+        plan = with_stored_runs(plan, {competitor.label for competitor in design.competitors if competitor.builtin})
+        jobs = [job for job in jobs if job.cell.algorithm not in plan.stored]
     how.get_ready(jobs)
     for line in [*(describe_shared_settings(design) if how.progress else []), *warn_about_settings(design)]:
         say(line)

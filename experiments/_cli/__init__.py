@@ -9,7 +9,7 @@ import typer
 
 import mmopt
 from mmopt._errors import InputError
-from mmopt.experiments._cli import catalogue, compare, entries, manuscript, report, studies
+from mmopt.experiments._cli import catalogue, compare, entries, report, studies
 from mmopt.experiments._messages import say
 
 app = typer.Typer(
@@ -24,7 +24,7 @@ for command in (
     studies.reproduce,
     studies.run,
     report.report,
-    manuscript.manuscript,
+    report.manuscript,
     studies.bundle,
     compare.compare,
     entries.score,

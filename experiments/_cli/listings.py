@@ -10,7 +10,7 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from mmopt._contract.optimizer import declared_settings
+from mmopt._contract.optimizer import Optimizer, declared_settings
 from mmopt._contract.settings import Setting
 from mmopt._registry import build_optimizer, builtin_optimizers, find_optimizer, plain_name, plugin_names
 from mmopt._scores.counts import shown_accuracy
@@ -19,7 +19,14 @@ from mmopt.experiments._output.formats.text import print_prose, standard_output
 from mmopt.experiments._output.manuscript.references import citation
 from mmopt.experiments._study.planning.study_file import bundled_studies
 from mmopt.experiments._study.planning.suites import all_suites
-from mmopt.experiments._study.published.sources import Quoted, all_quoted
+from mmopt.experiments._study.published.sources import (
+    USUAL_ACCURACY,
+    Quoted,
+    all_quoted,
+    all_stored,
+    shortfalls,
+    stored_index,
+)
 
 _PROBLEM_HEADER = ["Problem", "", "D", "Optima", "Budget"]
 
@@ -41,24 +48,45 @@ def print_available() -> None:
 
 def print_published(columns: Sequence[Quoted]) -> None:
     console = standard_output()
-    print_prose(console, "Mean peak ratios and success rates on the 20 problems of CEC 2013, at the official budgets.")
+    print_prose(console, "Results on all the problems of CEC 2013, or of the NES suite, at the official budgets.")
     for source in dict.fromkeys(quoted.source for quoted in columns):
         console.print()
         print_prose(console, source.reference, "bold")
         print_prose(console, f"{source.runs} runs. {source.conditions}")
         console.print()
-        rows = [
-            (
-                quoted.name.lower(),
-                f"{quoted.name} ({quoted.year})" if quoted.year else quoted.name,
-                ", ".join(map(shown_accuracy, quoted.accuracies)),
-                f"{statistics.fmean(quoted.mean('peak_ratio', name, [1e-4]) for name in quoted.problems):.3f}",
-            )
-            for quoted in columns
-            if quoted.source is source
-        ]
-        print_rows(["Name", "Algorithm", "Accuracies", "Mean PR at 1e-4"], rows)
+        rows = []
+        for quoted in [quoted for quoted in columns if quoted.source is source]:
+            name = f"{quoted.name} ({quoted.year})" if quoted.year else quoted.name
+            accuracies = ", ".join(map(shown_accuracy, quoted.accuracies)) if quoted.has("peak_ratio") else "its own"
+            rows.append((quoted.key.lower(), name, accuracies, f"{_mean_ratio(quoted):.3f}"))
+        mean = "Mean PR at 1e-4" if source.suite == "cec2013" else "Mean RR"
+        print_rows(["Name", "Algorithm", "Accuracies", mean], rows)
     print_prose(console, "To quote some, give --against mommop,ande,gamede to `mmopt run`, `report` or `compare`.")
+
+
+def _mean_ratio(quoted: Quoted) -> float:
+    metric = "peak_ratio" if quoted.has("peak_ratio") else "root_ratio"
+    return statistics.fmean(quoted.values(metric, problem, [USUAL_ACCURACY]).mean() for problem in quoted.scores)
+
+
+def _beside_published(optimizer: Optimizer) -> list[str]:
+    """How the shipped runs of a built-in optimiser compare with its published results."""
+    stored = next((column for column in all_stored() if column.method == plain_name(optimizer.name)), None)
+    if stored is None:
+        return []
+    lines = [f"On CEC 2013 at accuracy 1e-4, our version has a mean peak ratio of {_mean_ratio(stored):.3f}."]
+    facts = stored_index()[optimizer.name.lower()]
+    changed = [key for key, value in facts["settings"].items() if value != repr(optimizer.settings[key])]
+    if changed:
+        lines.append(f"That is with the {listed(changed)} of the study journal, and not the default.")
+    ours = {problem: stored.values("peak_ratio", problem, [USUAL_ACCURACY]) for problem in stored.scores}
+    published = [column for column in all_quoted() if column.method == stored.method and column.has("peak_ratio")]
+    for column in published:
+        lines.append(f"The published figure is {_mean_ratio(column):.3f}, from {column.source.short}.")
+        lines.append(
+            f"Ours is clearly lower on {listed(shortfalls(ours, column, USUAL_ACCURACY), 20) or 'no problem'}."
+        )
+    return lines if published else [*lines, "We have no published figure for the whole suite."]
 
 
 def print_settings(name: str) -> None:
@@ -67,7 +95,7 @@ def print_settings(name: str) -> None:
     suites = {plain_name(suite.name): suite for suite in all_suites()}
     quoted = [column for column in all_quoted() if plain_name(column.name) == key]
     if key == "published":
-        print_published(all_quoted())
+        print_published([*all_quoted(), *all_stored()])
     elif key in suites:
         print_rows(_PROBLEM_HEADER, suites[key].listing())
         print_prose(standard_output(), suites[key].naming_help)
@@ -89,6 +117,8 @@ def _print_optimizer(name: str) -> None:
     print_prose(standard_output(), f"{optimizer.name}: {summary}\n" if summary else f"{optimizer.name}\n")
     if reference := citation(type(optimizer)):
         print_prose(standard_output(), f"Cite: {reference}\n")
+        if comparison := _beside_published(optimizer):
+            print_prose(standard_output(), f"{' '.join(comparison)}\n")
     if rows:
         print_rows(["Setting", "Default", ""], rows)
     else:

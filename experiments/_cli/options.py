@@ -24,7 +24,7 @@ OutputFormat = Annotated[Format, typer.Option("--format", case_sensitive=False, 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")]
 Against = Annotated[
     list[str] | None,
-    typer.Option(metavar="A,B", help="Quote these published results, from `mmopt list published`; or none."),
+    typer.Option(metavar="A,B", help="Add these published or stored results, from `mmopt list published`; or none."),
 ]
 ChosenAlgorithms = Annotated[
     list[str] | None, typer.Option(metavar="A,B", help="Show only these of the study's algorithms, in this order.")
@@ -39,7 +39,7 @@ Rename = Annotated[
 NoFigures = Annotated[bool, typer.Option("--no-figures", help="Make the tables only, which is much quicker.")]
 Math = Annotated[bool, typer.Option("--math", "--maths", help="Typeset $...$ in labels as LaTeX maths.")]
 DeclaredSuite = Annotated[
-    str | None, typer.Option(metavar="NAME", help="cec2013: a table's F1 to F20 are that suite's problems.")
+    str | None, typer.Option(metavar="NAME", help="cec2013 or nes: a table's F1, F2, ... are that suite's problems.")
 ]
 
 

@@ -31,6 +31,13 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on t
 TimeLimit = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="End a run that takes longer, and count it as failed.")
 ]
+Stored = Annotated[
+    bool,
+    typer.Option("--stored", help="Use mmopt's own runs for each built-in algorithm that they match."),
+]
+ReferenceBudget = Annotated[
+    float | None, typer.Option(metavar="N", help="The most evaluations for refining a problem's unknown optima.")
+]
 NoCheck = Annotated[
     bool, typer.Option("--no-check", help="Trust stored runs of your own code if its source is the same.")
 ]
@@ -52,6 +59,8 @@ def reproduce(
     against: Against = None,
     accuracy: Accuracy = None,
     control: Control = None,
+    stored: Stored = False,
+    reference_budget: ReferenceBudget = None,
 ) -> None:
     """Run the DNPSO paper's study, and check its claims.
 
@@ -77,6 +86,8 @@ def reproduce(
         against=against,
         accuracy=accuracy,
         control=control,
+        stored=stored,
+        reference_budget=reference_budget,
     )
 
 
@@ -99,6 +110,8 @@ def run(
     against: Against = None,
     accuracy: Accuracy = None,
     control: Control = None,
+    stored: Stored = False,
+    reference_budget: ReferenceBudget = None,
 ) -> None:
     """Run a study, or finish an interrupted one, and report on it.
 
@@ -110,7 +123,7 @@ def run(
 
     share = _parse_shard(shard)
     given: dict[str, Any] = {"runs": runs, "seed": seed, "budget": budget, "time_limit": time_limit, "against": against}
-    given["accuracy"] = parse_accuracy(accuracy)
+    given |= {"accuracy": parse_accuracy(accuracy), "stored": stored or None, "reference_budget": reference_budget}
     changes = {key: value for key, value in given.items() if value is not None}
     if study is not None:
         chosen = Study.load(study).replace(algorithms=algorithms, problems=problems, **changes)

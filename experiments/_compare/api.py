@@ -10,6 +10,7 @@ from typing import Any
 from mmopt import stats
 from mmopt._errors import InputError, nearest_spelling, spell_checked
 from mmopt._scores.counts import ACCURACIES, checked_accuracies
+from mmopt.experiments._api.results import footnotes_of
 from mmopt.experiments._compare.opening import files_of, open_sources
 from mmopt.experiments._compare.scored_sources import chosen_metric, quotation_for, scored_values, with_suite_names
 from mmopt.experiments._compare.tables.drafts import SHOW_LAYOUT, Adviser, rough_draft
@@ -141,8 +142,12 @@ def compare(
         quotation=quotation,
         budgets=request.budgets,
     )
+    caveats = list(comparison.caveats)
+    for study, study_metric, limits in request.studies:
+        caveats += footnotes_of(study, comparison, study_metric, limits, [])
     return dataclasses.replace(
         comparison,
+        caveats=tuple(dict.fromkeys(caveats)),
         notes=(*notes, *naming, *quoting, *comparison.notes),
         quantity=values.quantity,
         direction_assumed=reading.better == ASSUMED,
@@ -194,7 +199,9 @@ class _Request:
         self.files = [file for source in opened for file in source.files]
         self.options = self._options(arguments)
         self.scored = [scored for source in opened for scored in source.scored]
+        self.control = arguments.get("control")
         self.budgets: list[Budgets] = []
+        self.studies: list[tuple[ScoredStudy, str, list[float]]] = []  # Each with its metric and accuracies.
         self.sources = [Source(own.name, own.files, list(map(self._score, own.scored))) for own in opened]
 
     def _sheets(self, sheet: str | None) -> list[str]:
@@ -235,7 +242,9 @@ class _Request:
     def _score(self, source: ScoredStudy | Path) -> Values:
         accuracies = self.options.accuracies or _own_accuracies(self.scored)
         metric = chosen_metric(self.options.metric, self.scored)
-        scored = scored_values(source, metric, accuracies, self.options.drop_missing)
+        scored = scored_values(source, metric, accuracies, self.options.drop_missing, self.quotes, self.control)
+        if isinstance(source, ScoredStudy):
+            self.studies.append((source, metric, accuracies))
         self.budgets.append(scored.budgets)
         direction = Direction("lower" if scored.lower_is_better else "higher")
         return Values(scored.name, scored.table, scored.quantity, direction, accuracies, scored.notes)

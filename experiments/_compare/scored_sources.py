@@ -8,14 +8,16 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from mmopt._errors import InputError, find_name
+from mmopt._errors import InputError, find_name, of_kind
 from mmopt.experiments._compare.table_2013 import is_2013_table, metric_of_2013_table, read_2013_table
 from mmopt.experiments._messages import listed
 from mmopt.experiments._study.planning.suites import all_suites, find_score, find_suite, suite_containing
-from mmopt.experiments._study.published.sources import find_quoted
+from mmopt.experiments._study.published.sources import attribution, find_quoted
+from mmopt.experiments._study.published.stored import stored_columns
 from mmopt.experiments._study.scoring.comparing import Budgets, Quotation, official_budgets
 from mmopt.experiments._study.scoring.rows import described, is_lower_better
 from mmopt.experiments._study.scoring.scored_study import ScoredStudy
+from mmopt.experiments._suites.entries.files import missing_note
 from mmopt.experiments._suites.entries.scoring import entry_name, entry_suite, score_entry
 
 _ALIASES = {"pr": "peak_ratio", "sr": "success", "success_rate": "success"}
@@ -56,12 +58,28 @@ def _default_metric(source: ScoredStudy | Path) -> str:
     return suite.metric if suite else "peak_ratio"
 
 
-def scored_values(source: ScoredStudy | Path, metric: str, accuracies: list[float], drop_missing: bool) -> ScoredValues:
-    """One metric of a results folder, a competition entry or a table of the 2013 competition."""
+def scored_values(
+    source: ScoredStudy | Path,
+    metric: str,
+    accuracies: list[float],
+    drop_missing: bool,
+    quoting: bool,
+    control: str | None,
+) -> ScoredValues:
+    """One metric of a results folder, a competition entry or a table of the 2013 competition.
+
+    With `quoting`, a folder's runs are counted as the published ones were.
+    """
     name = str(source.folder if isinstance(source, ScoredStudy) else source)
     if isinstance(source, ScoredStudy):
-        table = source.values(metric, accuracies, drop_missing)
+        own_score = find_score(metric, [problem.name for problem in source.plan.problems])
+        column = own_score[1].as_published if quoting and own_score else ""
+        table = source.values(column or metric, accuracies, drop_missing, control)
+        stored = [each for each in stored_columns(source.plan) if each.has(metric)]
+        if stored:
+            table = pd.concat([table, Quotation(stored, metric, accuracies).table(list(table.problem.unique()))])
         notes = [*filter(None, [source.missing()]), *source.notes_on(metric, accuracies)]
+        notes += [attribution(stored)] if stored else []
         budgets = source.budgets(f"the runs in {source.folder}")
     elif is_2013_table(source):
         table, notes = read_2013_table(source, metric, accuracies), []
@@ -86,7 +104,8 @@ def _entry_values(
     table = scored.runs[keys].assign(value=value if drop_missing else value.fillna(0))
     notes = scored.notes
     if drop_missing:
-        notes = [note.replace("missing, and scored 0", "missing, and left out") for note in notes]
+        left_out = missing_note(scored.missing, "run", "left out")
+        notes = [left_out if of_kind([note], "missing") else note for note in notes]
     owner, official = official_budgets(f"the entry {name}", table.problem.unique())
     return table, [f"{name}: {note}" for note in notes], Budgets(owner, {**official, **scored.overspent})
 
@@ -158,20 +177,22 @@ def quotation_for(
     lower_is_better: bool,
 ) -> tuple[Quotation | None, list[str]]:
     """The published figures that match a tidy table of `quantity`, and notes. Either may be unknown, and so empty."""
-    columns = find_quoted(against)
+    columns = find_quoted(against, list(table.problem.unique()))
     if not columns:
         return None, []
     metric, notes = chosen_metric(quantity, []), []
+    if columns[0].has("root_ratio"):  # This suite has its own accuracies, and its own names for the two scores.
+        metric = {"peak_ratio": "root_ratio", "rr": "root_ratio", "success": "success_rate"}.get(metric, metric)
     if not quantity:
         notes.append("The values were taken for peak ratios. If they are success rates, give --metric success.")
-    if not accuracies:
+    if not accuracies and columns[0].has("peak_ratio"):
         raise InputError(
             "Published results depend on the accuracy, and the table does not state its own. "
             "Give the accuracy at which it was measured, such as --accuracy 1e-4 (accuracy=1e-4)."
         )
     quotation = Quotation(columns, metric, accuracies)
     quotation.check_metric()
-    if lower_is_better or not table.value.dropna().between(0, 1).all():
+    if metric != "convergence" and (lower_is_better or not table.value.dropna().between(0, 1).all()):
         raise InputError(
             "Published results are shares from 0 to 1, where higher is better, and these values are not. "
             "Divide percentages by 100, and numbers of peaks by each problem's number of optima."

@@ -1,12 +1,12 @@
 """A report: sections of prose, tables and figures, and the ways to put it out."""
 
-import contextlib
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from mmopt.experiments._files import write_file
+from mmopt.experiments._output.folder import Folder
+from mmopt.experiments._output.formats.fitting import Page
 from mmopt.experiments._output.formats.html import to_html
-from mmopt.experiments._output.formats.latex import to_latex
+from mmopt.experiments._output.formats.latex import table_floats
 from mmopt.experiments._output.formats.pictures import Picture, draw
 from mmopt.experiments._output.formats.table import Table
 from mmopt.experiments._output.formats.text import print_prose, print_table, standard_output, to_csv, to_markdown
@@ -14,7 +14,6 @@ from mmopt.experiments._output.formats.text import print_prose, print_table, sta
 __all__ = ["PAGE", "Document", "Picture", "Section"]
 
 PAGE = "report.html"
-_MANIFEST = ".report-files"
 
 
 @dataclass
@@ -23,6 +22,7 @@ class Section:
     prose: list[str] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
+    html: str = ""  # Further markup of mmopt's own, which goes into the page as it is.
 
 
 @dataclass
@@ -34,6 +34,7 @@ class Document:
     printed: list[str]  # The names of the tables that a terminal shows, in order.
     reading: str = ""  # What was compared, if the title does not say.
     math: bool = False  # Whether text between dollar signs is maths.
+    caveats: list[str] = field(default_factory=list)
 
     @property
     def tables(self) -> dict[str, Table]:
@@ -48,38 +49,32 @@ class Document:
             if name in self.tables:
                 print_table(console, self.tables[name])
         console.print()
-        for sentence in [*self.lead, *(f"Note: {note}" for note in self.notes)]:
+        for sentence in self.lead:
             print_prose(console, sentence)
+        for note in self._further_notes():
+            print_prose(console, f"Note: {note}")
+        for caveat in self.caveats:
+            print_prose(console, f"Caveat: {caveat}")
 
-    def write(self, folder: Path, *, figures: bool = True) -> Path:
-        """Write the page, tables/ and figures/ to the folder, and return the page's path."""
-        document = self
+    def _further_notes(self) -> list[str]:
+        return [note for note in self.notes if note not in self.caveats]
+
+    def write(self, folder: Path, *, figures: bool = True, kind: str = "report") -> Path:
+        """Write the page KIND.html, tables/ and figures/ to the folder, and return the page's path."""
+        document = replace(self, notes=self._further_notes())
         if not figures:
             sections = [replace(section, pictures=[]) for section in self.sections]
-            document = replace(self, sections=[section for section in sections if section.tables or section.prose])
+            document = replace(document, sections=[section for section in sections if section.tables or section.prose])
         files: dict[str, str | bytes] = {}
         for name, table in self.tables.items():
             files[f"tables/{name}.csv"] = to_csv(table.data)
             files[f"tables/{name}.md"] = to_markdown(table, self.math)
-            files[f"tables/{name}.tex"] = to_latex(table, self.math)
+            files[f"tables/{name}.tex"] = table_floats(table, Page(math=self.math))
         pictures = [picture for section in document.sections for picture in section.pictures]
         drawings = draw(pictures, math=self.math)
         for name, drawing in drawings.items():
             files[f"figures/{name}.png"] = drawing.png
             files[f"figures/{name}.pdf"] = drawing.pdf
-        files[PAGE] = to_html(document, drawings, self.math)
-
-        for name, content in files.items():
-            write_file(folder / name, content)
-        _remove_outdated(folder, set(files))
-        return folder / PAGE
-
-
-def _remove_outdated(folder: Path, current: set[str]) -> None:
-    """Delete what the last report wrote and this one did not, and nothing of the user's."""
-    with contextlib.suppress(OSError):
-        outdated = set((folder / _MANIFEST).read_text("utf-8").splitlines()) - current
-        for path in [*folder.glob("tables/*"), *folder.glob("figures/*")]:
-            if path.relative_to(folder).as_posix() in outdated:
-                path.unlink()
-    write_file(folder / _MANIFEST, "\n".join(sorted(current)))
+        files[f"{kind}.html"] = to_html(document, drawings, self.math)
+        Folder(folder, kind).write(files)
+        return folder / f"{kind}.html"

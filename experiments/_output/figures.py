@@ -1,7 +1,7 @@
-"""The report's figures."""
+"""The figures that a report and a manuscript share, and the report's own."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,17 +10,33 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
-from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 
 from mmopt._landscape import draw_landscape, draw_points, sample_landscape
-from mmopt._types import Floats
+from mmopt._types import Bools, Floats
 from mmopt.experiments._output.formats.table import number_format, p_text
-from mmopt.experiments._output.searches import Panel
-from mmopt.experiments._output.style import COLOURS, font_size, inches, line_style, panels
+from mmopt.experiments._output.searches import Curves, Panel
+from mmopt.experiments._output.style import (
+    COLOURS,
+    COLUMN,
+    LINE,
+    MARGIN,
+    Legend,
+    axes_at,
+    fitted,
+    font_size,
+    inches,
+    line_style,
+    panels,
+)
 from mmopt.experiments._study.planning.plan import ProblemFacts
 from mmopt.experiments._study.planning.suites import find_problem
 from mmopt.stats import Comparison
 from mmopt.stats._friedman import rank_rows
+
+_WIDEST_PRINT = 8.0  # In inches. A wider figure is for the screen.
+_MARKER_SPACING = 33  # In points of a curve.
+_FOUND, _MISSED = ("o", COLOURS[2]), ("s", COLOURS[1])
 
 
 def critical_difference(comparison: Comparison) -> Figure:
@@ -148,33 +164,53 @@ def spread(comparison: Comparison, quantity: str, labels: Mapping[str, str]) -> 
     return figure
 
 
-def progress(
-    problems: list[ProblemFacts], curves: Mapping[tuple[str, str], tuple[Floats, Floats]], algorithms: list[str]
-) -> Figure:
-    """`curves` holds the evaluation counts and mean numbers of peaks of each (algorithm, problem)."""
-    shown = [name for name in algorithms if any(name == algorithm for algorithm, _ in curves)]
-    width = max(1.75, inches(problem.title for problem in problems))
-    figure, grid = panels(
-        len(problems),
-        (width, 1.4),
-        right=inches(shown) + 0.75,
-        gap=0.4,
-        bottom=max(0.2, 0.17 * len(shown) - 1.7 * math.ceil(len(problems) / 4)),
-    )
-    for axes, problem in zip(grid, problems, strict=True):
-        for k, algorithm in enumerate(algorithms):
-            if (algorithm, problem.name) in curves:
-                # Steps, because a slope would show a peak before it was found.
-                axes.plot(*curves[algorithm, problem.name], drawstyle="steps-post", linewidth=1.1, **line_style(k))
-        axes.axhline(problem.n_optima or 0, color="#aaaaaa", linewidth=0.6, zorder=0)
-        axes.set(title=problem.title, xscale="log", ylim=np.array([-0.03, 1.06]) * (problem.n_optima or 1))
+def convergence(shown: Sequence[Curves], algorithms: Sequence[str], page: float, measure: str) -> Figure:
+    """It is `page` inches wide, or a column if there are few panels. The measure is "peak ratio" or "gap"."""
+    is_ratio, is_print = measure == "peak ratio", page < _WIDEST_PRINT
+    if len(shown) <= 4 and is_print:
+        width, columns = COLUMN, min(len(shown), 2)
+    else:
+        counts = (5, 4) if page > 2 * COLUMN and is_print else (4, 3)
+        columns = min(len(shown), min(counts, key=lambda count: (math.ceil(len(shown) / count), count)))
+        width = min(page, COLUMN * (columns + 0.5))
+    rows, (left, gap) = math.ceil(len(shown) / columns), (0.4, 0.2) if is_ratio else (0.6, 0.5)
+    panel_width = (width - left - 0.12 + gap) / columns - gap
+    # Twenty printed panels take about half a page.
+    panel_height, above, below = min((0.55 if rows > 3 else 0.65) * panel_width, 2.5), 0.17, 0.17
+    legend = Legend(algorithms, width)
+    figure = Figure(figsize=(width, legend.height + rows * (above + panel_height + below) + LINE + MARGIN))
+    legend.draw(figure, [Line2D([], [], linewidth=1.0, **line_style(k)) for k in range(len(algorithms))])
+    for place, panel in enumerate(shown):
+        row, column = divmod(place, columns)
+        top = legend.height + above + row * (above + panel_height + below)
+        axes = axes_at(figure, left + column * (panel_width + gap), top, panel_width, panel_height)
+        _draw_curves(axes, panel, algorithms)
+        axes.set(xscale="log", xlim=(panel.evaluations[0], 1.15 * panel.evaluations[-1]))
+        axes.set_title(fitted(panel.title, panel_width, 1), pad=2)
+        if is_ratio:
+            axes.set_ylim(-0.04, 1.04)
+            axes.set_yticks([0, 0.5, 1], ["", "", ""] if column else ["0", "0.5", "1"])
+        else:
+            axes.set_yscale("log")
+            axes.yaxis.set(major_locator=LogLocator(numticks=5), major_formatter="{x:.0e}", minor_locator=NullLocator())
+        axes.xaxis.set_major_locator(LogLocator(numticks=5))
         axes.xaxis.set(major_formatter=EngFormatter(sep=""), minor_locator=NullLocator())
-        axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-    handles = [Line2D([], [], linewidth=1.5, **line_style(algorithms.index(name))) for name in shown]
-    figure.legend(handles, shown, loc="upper right", frameon=False, handlelength=3)
-    figure.supxlabel("evaluations", y=0.05 / figure.get_figheight(), size="medium")
-    figure.supylabel("peaks found", x=0.05 / figure.get_figwidth(), size="medium")
+        axes.tick_params(length=2, pad=1.5)
+    figure.supxlabel("evaluations", y=MARGIN / figure.get_figheight(), size="medium")
+    middle = (1 - legend.height / figure.get_figheight()) / 2
+    figure.supylabel(measure, x=MARGIN / width, y=middle + LINE / figure.get_figheight(), size="medium")
     return figure
+
+
+def _draw_curves(axes: Axes, panel: Curves, algorithms: Sequence[str]) -> None:
+    """They are steps, because a slope would show a peak before it was found. The control is drawn last, on top."""
+    for k, name in reversed(list(enumerate(algorithms))):
+        if name in panel.curves:
+            (curve, low, high), look = panel.curves[name], line_style(k)
+            shade = min(0.15, 0.8 / len(algorithms)) if k else 0.2
+            axes.fill_between(panel.evaluations, low, high, step="post", color=look["color"], alpha=shade, linewidth=0)
+            markers = (7 * k % _MARKER_SPACING, _MARKER_SPACING)  # Each line has them at its own places.
+            axes.plot(panel.evaluations, curve, drawstyle="steps-post", lw=0.7 if k else 1.1, markevery=markers, **look)
 
 
 def solutions(problem: ProblemFacts, shown: list[Panel], columns: int) -> Figure:
@@ -203,8 +239,7 @@ def draw_solutions(grid: list[Axes], problem: ProblemFacts, shown: list[Panel], 
         else:
             draw_landscape(axes, landscape, lower, upper, problem.maximize)
         if problem.optima is not None:
-            heights = np.full(len(problem.optima), problem.best)
-            draw_points(axes, np.array(problem.optima), heights, ring=True, size=7 * scale)
+            draw_optima(axes, np.array(problem.optima), problem.best, panel.found, 7 * scale)
         values = function(panel.x) if panel.f is None and function and len(lower) == 1 else panel.f
         draw_points(axes, panel.x, values, size=3 * scale)
         axes.add_artist(Rectangle((0, 0), 1, 1, transform=axes.transAxes, fill=False, linewidth=0.5, clip_on=False))
@@ -217,6 +252,16 @@ def draw_solutions(grid: list[Axes], problem: ProblemFacts, shown: list[Panel], 
         limits = np.array([axes.get_ylim() for axes in grid])
         for axes in grid:
             axes.set_ylim(limits.min(), limits.max())
+
+
+def draw_optima(axes: Axes, optima: Floats, best: float | None, found: Bools | None, size: float) -> None:
+    """Found and missed ones differ in shape as well as colour. If that is not known, all are grey rings."""
+    heights = optima[:, 1] if optima.shape[1] == 2 else np.full(len(optima), best)
+    kinds = [(np.ones(len(optima), bool), ("o", "#555555"))] if found is None else [(found, _FOUND), (~found, _MISSED)]
+    for rows, (marker, colour) in kinds:
+        axes.plot(
+            optima[rows, 0], heights[rows], marker, fillstyle="none", color=colour, markersize=size, clip_on=False
+        )
 
 
 def _copy_image(image: AxesImage, axes: Axes) -> None:

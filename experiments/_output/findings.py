@@ -1,25 +1,29 @@
-"""The sentences that open a report. Each names the test that it rests on, since the tests need not agree."""
+"""The sentences that open a report. Each names the test that it rests on, since the tests need not agree.
+
+Every figure in them also stands in a table, in the same form.
+"""
 
 from collections.abc import Callable
 
+from mmopt._errors import of_kind
 from mmopt.experiments._messages import counted, listed
+from mmopt.experiments._output.formats import table
 from mmopt.stats import Comparison
+from mmopt.stats._friedman import can_friedman_reject
+from mmopt.stats._quoted import without_noise
+from mmopt.stats._signed_rank import least_p
 
 _MOST_NAMED = 20
 
 
-def findings(
-    comparison: Comparison, *, caveats: list[str] | None = None, p_text: Callable[[float], str] = "{:.2g}".format
-) -> list[str]:
-    """Who ranks first, any caveats, and what each test finds. `caveats` replaces the comparison's own."""
-    control = comparison.control
-    caveats = list(comparison.caveats) if caveats is None else caveats
+def findings(comparison: Comparison, measure: str = "", p_text: Callable[[float], str] = table.p_text) -> list[str]:
+    """Who ranks first, and what each test finds. `measure` says what the values are."""
+    control, basis = comparison.control, f"By {measure}, " if measure else ""
     if len(comparison.ranks) < 2:
-        problems = counted(len(comparison.means), "problem")
-        return [f"{control} has a mean of {comparison.means[control].mean():.4g} over {problems}.", *caveats]
+        mean = table.number_format(comparison.means)(without_noise(comparison.means[control].mean()))
+        return [f"{basis}{control} has a mean of {mean} over {counted(len(comparison.means), 'problem')}."]
     sentences = [
-        _ranking(comparison),
-        *caveats,
+        basis + _ranking(comparison),
         _friedman(comparison, p_text),
         _signed_rank(comparison),
         _by_problem(comparison),
@@ -32,7 +36,7 @@ def _ranking(comparison: Comparison) -> str:
     ranks, control = comparison.ranks.sort_values(kind="stable"), comparison.control
     first = list(ranks.index[ranks == ranks.iloc[0]])
     sentence = (
-        f"{listed(first)} {'share first place' if first[1:] else 'ranks first'} of {len(ranks)}, "
+        f"{listed(first)} {'share first place' if len(first) > 1 else 'ranks first'} of {len(ranks)}, "
         f"with an average rank of {ranks.iloc[0]:.2f} over {counted(len(comparison.means), 'problem')}."
     )
     if control not in first:
@@ -44,7 +48,9 @@ def _ranking(comparison: Comparison) -> str:
 
 def _friedman(comparison: Comparison, p_text: Callable[[float], str]) -> str:
     if comparison.friedman is None or comparison.finner is None:
-        return ""
+        return "One problem is too few for tests over problems."
+    if not can_friedman_reject(*comparison.means.shape, comparison.alpha):
+        return f"With {len(comparison.means)} problems, Friedman's test cannot find any difference significant."
     ranks, control, alpha = comparison.ranks.sort_values(kind="stable"), comparison.control, comparison.alpha
     differ = comparison.friedman.p < alpha
     sentence = (
@@ -56,7 +62,7 @@ def _friedman(comparison: Comparison, p_text: Callable[[float], str]) -> str:
     significant = [name for name in ranks.index if name != control and comparison.finner[name] < alpha]
     better = [name for name in significant if ranks[name] > ranks[control]]
     worse = [name for name in significant if ranks[name] < ranks[control]]
-    test = "By the post-hoc test on those ranks, with Finner's correction"
+    test = f"By the post-hoc test on those ranks{family(comparison)}"
     return f"{sentence} {test}, {_verdict(comparison, better, worse)}."
 
 
@@ -64,12 +70,22 @@ def _signed_rank(comparison: Comparison) -> str:
     tests = comparison.signed_rank
     if tests is None:
         return ""
+    if least_p(len(comparison.means)) >= comparison.alpha:
+        return f"With {len(comparison.means)} problems, the signed-rank test cannot find any difference significant."
     significant = tests.loc[comparison.ranks.drop(comparison.control).sort_values(kind="stable").index]
     significant = significant[significant.finner < comparison.alpha]
     better = list(significant.index[significant.r_plus > significant.r_minus])
     worse = list(significant.index[significant.r_plus < significant.r_minus])
-    test = "By Wilcoxon's signed-rank test over the problems' means, with Finner's correction"
+    test = f"By Wilcoxon's signed-rank test over the problems' means{family(comparison)}"
     return f"{test}, {_verdict(comparison, better, worse)}."
+
+
+def family(comparison: Comparison) -> str:
+    """The comparisons that a corrected p allows for. The same pair has another p in a larger family."""
+    rivals = len(comparison.ranks) - 1
+    if rivals == 1:
+        return ""
+    return f", with Finner's correction for the {rivals} comparisons with {comparison.control}"
 
 
 def _verdict(comparison: Comparison, better: list[str], worse: list[str]) -> str:
@@ -88,12 +104,15 @@ def _verdict(comparison: Comparison, better: list[str], worse: list[str]) -> str
 
 
 def _by_problem(comparison: Comparison) -> str:
+    too_few = [str(note) for note in of_kind(comparison.notes, "few_runs")]
     if comparison.win_tie_lose is None:
-        return ""
+        return table.sentences(*too_few)
     win, tie, lose = comparison.win_tie_lose.sum()
     test = "Wilcoxon's signed-rank test on paired runs" if comparison.paired else "Mann-Whitney"
     sentence = f"Problem by problem ({test}), {comparison.control} wins {win}, ties {tie} and loses {lose} "
-    return sentence + ("of its comparisons with those that have runs." if comparison.quoted else "of its comparisons.")
+    has_all = len(comparison.win_tie_lose) == len(comparison.ranks) - 1
+    sentence += "of its comparisons." if has_all else "of its comparisons with those that have runs."
+    return table.sentences(sentence, *too_few)
 
 
 def _against_quoted(comparison: Comparison) -> str:
@@ -107,3 +126,13 @@ def _against_quoted(comparison: Comparison) -> str:
         f"Counted at the printed precision, with no test, the means of {comparison.control} are higher/equal/lower: "
         f"{listed(counts, _MOST_NAMED)}."
     )
+
+
+def against_control_caption(comparison: Comparison) -> str:
+    caption = (
+        f"Average ranks against the control, {comparison.control}; lower is better. A filled dot differs from the "
+        f"control at {comparison.alpha:g} by the post-hoc test{family(comparison)}, and an open dot does not."
+    )
+    if comparison.friedman is not None and comparison.friedman.p >= comparison.alpha:
+        caption += " Friedman's test finds no difference among the ranks as a whole."
+    return caption

@@ -4,6 +4,7 @@ import dataclasses
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from mmopt._errors import InputError, nearest_spelling
 from mmopt._registry import plain_name
@@ -11,7 +12,7 @@ from mmopt.experiments._messages import listed
 from mmopt.experiments._study.planning.checks import as_list, checked_name
 from mmopt.experiments._study.planning.plan import Plan, ProblemFacts
 from mmopt.experiments._study.planning.suites import suite_selected_by
-from mmopt.experiments._study.published.sources import MARK, Quoted
+from mmopt.experiments._study.published.sources import Quoted
 
 Names = str | Iterable[str] | None  # A list, or text with commas between the names.
 
@@ -33,6 +34,12 @@ class ReportOptions:
     rename: Mapping[str, str] | Names = None
     figures: bool = True
     math: bool = False
+    strict: bool = False
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "ReportOptions":
+        """From the arguments of a public function or a command, which must list the options by name."""
+        return cls(**{option.name: arguments[option.name] for option in dataclasses.fields(cls)})
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,16 +56,14 @@ def read_renaming(rename: Mapping[str, str] | Names, plan: Plan, quoted: list[Qu
     renaming = Renaming({}, {}, {})
     # An earlier entry wins, so a bare name is the study's own algorithm before it is a quoted one.
     candidates = [(name, renaming.algorithms, name) for name in plan.algorithms]
-    candidates += [(name, renaming.quoted, column.name) for column in quoted for name in (column.label, column.name)]
+    candidates += [
+        (name, renaming.quoted, column.label) for column in quoted for name in (column.label, column.name, column.key)
+    ]
     candidates += [(name, renaming.problems, p.name) for p in plan.problems for name in (p.name, p.label) if name]
     targets = {name: (labels, key) for name, labels, key in reversed(candidates)}
     names = [name for name, _, _ in candidates]
 
-    if isinstance(rename, Mapping):
-        pairs = list(rename.items())
-    else:
-        pairs = [pair for text in _texts(rename, "rename") for pair in _pairs(text, names)]
-    for old, new in pairs:
+    for old, new in renaming_pairs(rename, [plan], names):
         found = matching_name(str(old), names)
         if found is None:
             raise InputError(f"There is no algorithm or problem {old!r} to rename.{nearest_spelling(old, names)}")
@@ -68,9 +73,24 @@ def read_renaming(rename: Mapping[str, str] | Names, plan: Plan, quoted: list[Qu
     return renaming
 
 
+def renaming_pairs(
+    rename: Mapping[str, str] | Names, plans: list[Plan], others: Sequence[str] = ()
+) -> list[tuple[str, str]]:
+    """Each old label with its new one. The old ones are those of the plans, or among `others`."""
+    if isinstance(rename, Mapping):
+        return list(rename.items())
+    names = list(others)
+    for plan in plans:
+        names += [*plan.algorithms, *plan.stored, *(problem.name for problem in plan.problems)]
+    return [pair for text in _texts(rename, "rename") for pair in _pairs(text, names)]
+
+
 def chosen_algorithms(chosen: Names, plan: Plan, renamed: Mapping[str, str]) -> dict[str, str]:
-    """The label to show for each chosen algorithm, by its stored label, in the order chosen."""
-    labels = {name: renamed.get(name, name) for name in plan.algorithms}
+    """The label to show for each chosen algorithm, by its stored label, in the order chosen.
+
+    Those whose runs come with mmopt are among them.
+    """
+    labels = {name: renamed.get(name, name) for name in (*plan.algorithms, *plan.stored)}
     if chosen is not None:
         stored = {new: old for old, new in labels.items()} | {old: old for old in labels}
         methods = {cell.algorithm: cell.method for cell in plan.cells}
@@ -86,6 +106,8 @@ def chosen_algorithms(chosen: Names, plan: Plan, renamed: Mapping[str, str]) -> 
                 )
             kept += variants if found is None else [stored[found]]
         labels = {name: labels[name] for name in kept}
+    if labels.keys().isdisjoint(plan.algorithms):
+        raise InputError(f"Choose at least one algorithm that was run here: {listed(plan.algorithms)}.")
     return labels
 
 
@@ -120,7 +142,7 @@ def check_distinct(labels: list[str], quoted: list[Quoted]) -> None:
 
 def renamed_quoted(quoted: list[Quoted], renamed: Mapping[str, str]) -> list[Quoted]:
     """A quoted column keeps its mark under any name."""
-    return [dataclasses.replace(q, name=renamed.get(q.name, q.name).removesuffix(MARK)) for q in quoted]
+    return [dataclasses.replace(q, name=renamed.get(q.label, q.name).removesuffix(q.mark)) for q in quoted]
 
 
 def matching_name(text: str, names: list[str]) -> str | None:

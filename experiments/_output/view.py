@@ -3,21 +3,29 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from mmopt._errors import InputError, nearest_spelling
+from mmopt.experiments._messages import listed
 from mmopt.experiments._output import options as choosing
 from mmopt.experiments._output.formats.formulas import check_formulas
 from mmopt.experiments._output.options import ReportOptions
+from mmopt.experiments._study.planning.plan import ProblemFacts, builtin_of
 from mmopt.experiments._study.planning.suites import Suite
-from mmopt.experiments._study.published.sources import METRICS, Quoted, find_quoted
+from mmopt.experiments._study.published.sources import Quoted, find_quoted
+from mmopt.experiments._study.published.stored import stored_columns
+from mmopt.experiments._study.scoring.caveats import Caveat, Scope, find_caveats
 from mmopt.experiments._study.scoring.rows import NEED_HISTORY
 from mmopt.experiments._study.scoring.scored_study import ScoredStudy
 
 if TYPE_CHECKING:
     from mmopt.stats import Comparison
 
-COMPILED = "The built-in optimisers are compiled, so a method in plain Python is at a disadvantage."
+_TIMES = ("seconds", "cpu_seconds")
+_COMPILED = "The built-in optimisers are compiled, so a method in plain Python is at a disadvantage."
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +37,10 @@ class StudyView:
         options: The user's choices.
         accuracies: The accuracies that scores are averaged over.
         control: The label of the control, which may be a quoted column.
-        quoted: The published results that stand beside the study's own.
+        quoted: The published results and shipped runs that stand beside the study's own.
         suite: In one of `parts`, the suite whose own score ranks it; None if the peak ratio does.
+        left_out: The names of the study's problems that the user did not choose.
+        parent: The view that this is a piece of, and whose caveats it has.
     """
 
     study: ScoredStudy
@@ -39,15 +49,20 @@ class StudyView:
     control: str
     quoted: list[Quoted]
     suite: Suite | None = None
+    left_out: tuple[str, ...] = ()
+    parent: "StudyView | None" = None
     _comparisons: dict[object, "Comparison"] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, whole: ScoredStudy, options: ReportOptions) -> "StudyView":
         """Check the options against the study, and apply them."""
         plan, accuracies = whole.plan, whole.accuracies(options.accuracy)
-        published = find_quoted(plan.against if options.against is None else options.against)
+        against = plan.against if options.against is None else options.against
+        published = [*stored_columns(plan), *find_quoted(against, [problem.name for problem in plan.problems])]
         renaming = choosing.read_renaming(options.rename, plan, published)
-        labels = choosing.chosen_algorithms(options.algorithms, plan, renaming.algorithms)
+        labels = choosing.chosen_algorithms(options.algorithms, plan, renaming.algorithms | renaming.quoted)
+        published = [column for column in published if column.mark or column.label in labels]
+        labels = {old: new for old, new in labels.items() if old in plan.algorithms}
         problems = choosing.chosen_problems(options.problems, plan, renaming.problems)
         quoted = choosing.renamed_quoted(published, renaming.quoted)
         choosing.check_distinct(list(labels.values()), quoted)
@@ -55,17 +70,23 @@ class StudyView:
             check_formulas([*labels.values(), *(q.label for q in quoted), *(problem.label for problem in problems)])
 
         study = whole.chosen(labels, problems)
+        if options.strict:
+            study = study.counted_strictly()
         study.check_published(published, accuracies)
         if study.runs(accuracies).empty:
             raise InputError(f"{study.folder} holds no finished run of its study. Run the study again.")
         if not options.drop_missing:
             study.require_complete()
         finished = set(study.runs(accuracies).algorithm)
-        own = [label for label in study.plan.algorithms if label in finished]
-        control = study.plan.control if study.plan.control in own else own[0]
-        if options.control is not None:
-            control = _find_control(options.control, {k: v for k, v in labels.items() if v in own}, published, quoted)
-        return cls(study, options, accuracies, control, quoted)
+        own = {old: new for old, new in labels.items() if new in finished}
+        if options.control is not None or plan.control in [*own, *(column.label for column in published)]:
+            control = _find_control(
+                plan.control if options.control is None else options.control, own, published, quoted
+            )
+        else:
+            control = next(iter(own.values()))
+        left_out = tuple(problem.name for problem in plan.problems if problem.name not in {p.name for p in problems})
+        return cls(study, options, accuracies, control, quoted, left_out=left_out)
 
     @property
     def metric(self) -> str:
@@ -78,9 +99,32 @@ class StudyView:
         return {problem.name: problem.label for problem in self.study.plan.problems}
 
     @property
-    def notes(self) -> list[str]:
-        """What a reader must know of the study as a whole."""
-        return [missing] if (missing := self.study.missing()) else []
+    def at_accuracy(self) -> str:
+        return at_accuracy(self.accuracies)
+
+    @cached_property
+    def caveats(self) -> list[Caveat]:
+        """Those of one of `parts`."""
+        if self.parent:
+            return self.parent.caveats
+        scope = Scope(
+            self.study, self.accuracies, self.control, self.quoted, self.left_out, self.suite, self.options.alpha
+        )
+        return find_caveats(scope, self._statistics(self.metric))
+
+    def all_caveats(self) -> list[Caveat]:
+        return list(dict.fromkeys(caveat for part in self.parts() for caveat in part.caveats))
+
+    def footnotes(self, algorithms: Sequence[str], metric: str = "", accuracies: Sequence[float] = ()) -> list[str]:
+        """The caveats that touch a table of these algorithms on this view's problems."""
+        problems, limits = [problem.name for problem in self.study.plan.problems], accuracies or self.accuracies
+        touching = [caveat for caveat in self.caveats if caveat.touches(algorithms, problems, limits)]
+        return [caveat.text for caveat in touching if caveat.concerns_times or metric not in _TIMES]
+
+    def narrowed(self, algorithms: list[str], problems: list[ProblemFacts] | None = None) -> "StudyView":
+        """These of the study's own algorithms alone, with the first as the control."""
+        study = self.study.chosen({name: name for name in algorithms}, problems or self.study.plan.problems)
+        return dataclasses.replace(self, study=study, control=algorithms[0], quoted=[], parent=self)
 
     def parts(self) -> list["StudyView"]:
         """The problems that are ranked by peak ratio, and then those of each suite that has its own score."""
@@ -94,12 +138,21 @@ class StudyView:
     def compare(
         self, metric: str, accuracy: float | Sequence[float] | None = None, *, quoted: bool = True
     ) -> "Comparison":
-        """The statistics on a column of runs.csv. The peak ratio and the success rate include the quoted columns.
+        """The statistics on a column of runs.csv, with the quoted columns that have it, and its caveats.
 
         Where the control has no values, as in the times of a quoted one, the study's own control takes its place.
         """
+        comparison = self._statistics(metric, accuracy, quoted)
+        footnotes = self.footnotes(
+            list(comparison.means.columns), metric, () if accuracy is None else self.study.accuracies(accuracy)
+        )
+        return dataclasses.replace(comparison, caveats=(*comparison.caveats, *footnotes))
+
+    def _statistics(
+        self, metric: str, accuracy: float | Sequence[float] | None = None, quoted: bool = True
+    ) -> "Comparison":
         accuracies = self.accuracies if accuracy is None else self.study.accuracies(accuracy)
-        against = self.quoted if quoted and metric in METRICS else []
+        against = [column for column in self.quoted if quoted and column.has(metric)]
         key = (metric, tuple(accuracies), bool(against))
         if key not in self._comparisons:
             present = {*self.study.runs(accuracies).algorithm, *(column.label for column in against)}
@@ -122,18 +175,28 @@ class StudyView:
 
     @property
     def time_caption(self) -> str:
-        if self.time_metric == "cpu_seconds":
-            clock = "Processor time of a run in seconds, without compiling or scoring."
-        else:
-            clock = (
-                "Wall-clock time of a run in seconds, without compiling or scoring. It is longer on a busy machine; "
-                "processor time was not recorded for every run."
-            )
-        return f"{clock} {COMPILED}"
+        clock = "Processor" if self.time_metric == "cpu_seconds" else "Wall-clock"
+        return f"{clock} time of a run in seconds, without compiling or scoring."
 
-    def time(self) -> tuple["Comparison", str]:
-        """The running times, and a caption that says which clock measured them."""
-        return self.compare(self.time_metric), self.time_caption
+    @property
+    def time_remarks(self) -> list[str]:
+        remarks = []
+        if self.time_metric == "seconds":
+            remarks.append("It is longer on a busy machine; processor time was not recorded for every run.")
+        if any(builtin_of(cell) for cell in self.study.plan.cells):
+            remarks.append(_COMPILED)
+        return remarks
+
+
+def at_accuracy(accuracies: list[float]) -> str:
+    limits = listed([f"{limit:g}" for limit in accuracies])
+    return f"averaged over the accuracies {limits}" if len(accuracies) > 1 else f"at accuracy {limits}"
+
+
+def caveat_table(caveats: list[Caveat]) -> pd.DataFrame:
+    """A row for each cell that a caveat touches. An empty algorithm or problem stands for all."""
+    rows = [(caveat.kind, *cell, caveat.text) for caveat in caveats for cell in caveat.cells]
+    return pd.DataFrame(rows, columns=["kind", "algorithm", "problem", "text"])
 
 
 def _find_control(name: str, labels: dict[str, str], published: list[Quoted], quoted: list[Quoted]) -> str:
@@ -142,7 +205,7 @@ def _find_control(name: str, labels: dict[str, str], published: list[Quoted], qu
     for old, new in labels.items():
         names.setdefault(old, new)
     for before, after in zip(published, quoted, strict=True):
-        for text in (after.label, after.name, before.label, before.name):
+        for text in (after.label, after.name, before.label, before.name, before.key):
             names.setdefault(text, after.label)
     found = choosing.matching_name(str(name), list(names))
     if found is None:

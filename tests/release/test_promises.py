@@ -58,7 +58,9 @@ def test_every_released_name_takes_its_released_arguments(release):
 def test_every_released_command_takes_its_released_flags(release):
     now = SURFACE["command_surface"]()
     for name, then in json.loads((release / "surface.json").read_text())["commands"].items():
-        assert set(then) <= set(now[name]), name
+        # An argument that takes any number of values also takes one.
+        widened = {flag.replace("takes -1", "takes 1") for flag in now[name]}
+        assert set(then) <= {*now[name], *widened}, name
 
 
 def test_a_released_folder_opens_whole(release, folder):

@@ -20,9 +20,11 @@ _MOST_CELLS = 20_000
 
 def to_markdown(table: Table, math: bool = False) -> str:
     rows = [[escape(title, math) for title in table.header], ["---"] * len(table.header)]
-    rows += [[_cell(cell, math) for cell in row] for row in (*table.rows, *table.footer)]
+    rows += [[_cell(cell, math) for cell in row] for row in table.body]
     lines = [f"**{escape(table.title, math)}.** {escape(table.caption, math)}", ""]
     lines += [f"| {' | '.join(row)} |" for row in rows]
+    if table.note:
+        lines += ["", escape(table.note, math)]
     return "\n".join(lines) + "\n"
 
 
@@ -59,20 +61,21 @@ def print_prose(console: Console, text: str, style: str = "") -> None:
 
 
 def print_table(console: Console, table: Table) -> None:
+    """Its note is left out, since a terminal shows the caveats once, at the end."""
     console.print()
     print_prose(console, table.title, "bold")
     print_prose(console, table.caption, "dim")
-    if len(table.rows) > (most := _MOST_CELLS // len(table.header)):
+    most = _MOST_CELLS // len(table.header)
+    if len(table.rows) > most:
         print_prose(console, f"These are the first {most:,} of {len(table.rows):,} rows; the report has all.", "dim")
         table = replace(table, rows=table.rows[:most])
     for part in table.with_flat_labels().split(cell_len, 2, console.width + 2):
         grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
         for column, title in enumerate(part.header):
-            lines = [line for row in (*part.rows, *part.footer) for line in row[column].lines]
-            least = max(map(cell_len, ["", *lines, *title.split()]))
+            least = max(map(cell_len, ["", *part.column_texts(column), *title.split()]))
             wrapped = Text(title).wrap(console, least) if _too_wide(part, console.width) else [Text(title)]
             grid.add_column(Text("\n".join(line.plain.strip() for line in wrapped)), overflow="fold")
-        for k, row in enumerate([*part.rows, *part.footer]):
+        for k, row in enumerate(part.body):
             if k == len(part.rows):
                 grid.add_row()
             grid.add_row(*map(_text, row))
@@ -81,8 +84,7 @@ def print_table(console: Console, table: Table) -> None:
 
 
 def _too_wide(table: Table, width: int) -> bool:
-    body = [*table.rows, *table.footer]
-    columns = [[title, *(line for row in body for line in row[k].lines)] for k, title in enumerate(table.header)]
+    columns = [[title, *table.column_texts(k)] for k, title in enumerate(table.header)]
     return sum(2 + max(map(cell_len, column)) for column in columns) > width + 2
 
 

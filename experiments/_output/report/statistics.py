@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from mmopt._errors import of_kind
 from mmopt.experiments._output.document import Document, Picture, Section
 from mmopt.experiments._output.findings import findings
 from mmopt.experiments._output.formats.table import Cell, Table, number_format
@@ -37,16 +38,19 @@ def comparison_document(comparison: Comparison) -> Document:
         notes.append(f"No figures are drawn of more than {_MOST_DRAWN} problems or algorithms.")
     if comparison.direction_assumed:
         for section in sections:
-            section.tables = [_with_assumption(table) for table in section.tables]
+            section.tables = [_with_assumption(table, table is values) for table in section.tables]
             section.pictures = [
                 replace(p, caption=f"{p.caption} {_ASSUMED}", footnote=_ASSUMED) for p in section.pictures
             ]
-    return Document(comparison.reading, findings(comparison), notes, sections, printed)
+    caveats = [*comparison.caveats, *of_kind(comparison.notes, "few_runs", "few_problems")]
+    if comparison.direction_assumed:  # It comes last, since a terminal may show only the end.
+        caveats.append(f"{_ASSUMED} If these are errors, costs or ranks, give --lower-is-better.")
+    return Document(comparison.reading, findings(comparison, quantity), notes, sections, printed, caveats=caveats)
 
 
-def _with_assumption(table: Table) -> Table:
+def _with_assumption(table: Table, has_legend: bool) -> Table:
     """A CSV has no caption, so it gets a column that says so."""
-    caption = table.caption if "is assumed to be better" in table.caption else f"{table.caption} {_ASSUMED}"
+    caption = table.caption if has_legend else f"{table.caption} {_ASSUMED}"
     data = table.data.copy()
     data.insert(len(data.columns), "note", _ASSUMED, allow_duplicates=True)
     return replace(table, caption=caption, data=data)
@@ -65,42 +69,67 @@ def values_table(
     """Means and ranks. With `tests`, it also has deviations, marks, win/tie/lose and the counts of quoted means."""
     means, text = comparison.means, text or number_format(comparison.means)
     pairs = comparison.marks if tests else None
-    marks = {} if pairs is None else pairs.set_index(["problem", "algorithm"]).mark.to_dict()
     deviations = comparison.deviations if tests else means * math.nan
-    shown = comparison.ranked_means.to_numpy()  # Beside quoted means, the table shows exactly what was ranked.
-    rows = []
-    for problem, *cells in zip(means.index, shown, deviations.to_numpy(), comparison.best.to_numpy(), strict=True):
-        row = [problem_cell(problem, labels)]
-        for algorithm, mean, deviation, is_best in zip(means.columns, *cells, strict=True):
-            details = () if math.isnan(deviation) else (f"±{text(deviation)}",)
-            row.append(
-                Cell(text(without_noise(mean)), details, marks.get((problem, algorithm), ""), bold=bool(is_best))
-            )
-        rows.append(row)
-
+    rows = _value_rows(comparison, deviations, pairs, labels, text)
     by_problem, summary, footer = {"mean": means}, {"rank": comparison.ranks}, []
     if deviations.notna().any(axis=None):
         by_problem["deviation"] = deviations
     if pairs is not None:
         outcomes = pairs.pivot(index="problem", columns="algorithm", values="mark").replace(OUTCOMES)
         by_problem["test"] = outcomes.loc[means.index]
-    for counts in (comparison.win_tie_lose, comparison.higher_equal_lower) if tests else ():
-        if counts is not None:
-            texts = {algorithm: "/".join(map(str, row)) for algorithm, row in counts.iterrows()}
-            footer.append([Cell("/".join(counts.columns).capitalize()), *(Cell(texts.get(a, "")) for a in means)])
+    if len(comparison.ranks) == 1:
+        footer.append([Cell("Mean"), Cell(text(without_noise(means[comparison.control].mean())))])
+    for counts in (comparison.win_tie_lose, comparison.higher_equal_lower):
+        if tests and counts is not None:
+            cells = [count_cell(counts, name, comparison) for name in means.columns]
+            footer.append([Cell("/".join(counts.columns).capitalize()), *cells])
             summary |= counts.to_dict("series")
     footer.append([Cell("Rank"), *best_cells(comparison.ranks, "{:.2f}".format, lower_is_better=True)])
+    caption = f"{caption} {_legend(comparison, tests, has_deviations='deviation' in by_problem)}".strip()
+    data = _stacked(by_problem, summary)
+    table = Table.plain(name, title, caption, ["Problem", *means.columns], rows, data, footer)
+    return table.with_note(*of_kind(comparison.notes if tests else (), "few_runs"), *comparison.caveats)
 
-    stacked = [
-        [problem, kind, *row]
-        for kind, table in by_problem.items()
-        for problem, row in zip(means.index, table.reindex(columns=means.columns).to_numpy().tolist(), strict=True)
-    ]
-    stacked += [["all", kind, *row.astype(object).reindex(means.columns)] for kind, row in summary.items()]
-    data = pd.DataFrame(stacked, columns=["problem", "statistic", *means.columns], dtype=object)
-    legend = _legend(comparison, tests, has_deviations="deviation" in by_problem)
-    caption = with_caveats(f"{caption} {legend}".strip(), comparison)
-    return Table(name, title, caption, ["Problem", *means.columns], rows, data, footer)
+
+def count_cell(counts: pd.DataFrame, name: str, comparison: Comparison) -> Cell:
+    """Such as 5/3/1. The control's own cell has the sum of its wins, ties and losses against several rivals."""
+    if name in counts.index:
+        return Cell("/".join(map(str, counts.loc[name])))
+    if name == comparison.control and counts is comparison.win_tie_lose and len(counts) > 1:
+        return Cell("/".join(map(str, counts.sum())), ("in all",))
+    return Cell()
+
+
+def _value_rows(
+    comparison: Comparison,
+    deviations: pd.DataFrame,
+    pairs: pd.DataFrame | None,
+    labels: Mapping[str, str],
+    text: Callable[[float], str],
+) -> list[list[Cell]]:
+    marks = {} if pairs is None else pairs.set_index(["problem", "algorithm"]).mark.to_dict()
+    # Beside quoted means, the table shows exactly what was ranked.
+    means, spreads, best = comparison.ranked_means.to_numpy(), deviations.to_numpy(), comparison.best.to_numpy()
+    rows = []
+    for i, problem in enumerate(comparison.means.index):
+        rows.append([problem_cell(problem, labels)])
+        for j, algorithm in enumerate(comparison.means.columns):
+            details = () if math.isnan(spreads[i, j]) else (f"±{text(spreads[i, j])}",)
+            mark = marks.get((problem, algorithm), "")
+            rows[-1].append(Cell(text(without_noise(means[i, j])), details, mark, bold=bool(best[i, j])))
+    return rows
+
+
+def _stacked(by_problem: dict[str, pd.DataFrame], summary: dict[str, pd.Series]) -> pd.DataFrame:
+    """For the CSV: a row for each problem and statistic, and then the rows of the summary."""
+    problems, algorithms = by_problem["mean"].index, by_problem["mean"].columns
+    rows = []
+    for statistic, table in by_problem.items():
+        for problem, row in zip(problems, table.reindex(columns=algorithms).to_numpy().tolist(), strict=True):
+            rows.append([problem, statistic, *row])
+    for statistic, values in summary.items():
+        rows.append(["all", statistic, *values.astype(object).reindex(algorithms)])
+    return pd.DataFrame(rows, columns=["problem", "statistic", *algorithms], dtype=object)
 
 
 def _legend(comparison: Comparison, tests: bool, has_deviations: bool) -> str:
@@ -137,7 +166,7 @@ def overview_table(means: pd.DataFrame, costs: Collection[str], caption: str) ->
     ]
     rows = [[Cell(name), *cells] for name, *cells in zip(means.index, *columns, strict=True)]
     data = means.rename_axis("algorithm").reset_index()
-    return Table("scores", "Overall scores", caption, ["Algorithm", *means.columns], rows, data)
+    return Table.plain("scores", "Overall scores", caption, ["Algorithm", *means.columns], rows, data)
 
 
 def value_pictures(comparison: Comparison, quantity: str, labels: Mapping[str, str]) -> list[Picture]:
@@ -157,11 +186,10 @@ def value_pictures(comparison: Comparison, quantity: str, labels: Mapping[str, s
 
 def as_json(comparison: Comparison) -> dict[str, Any]:
     friedman, post_hoc, counts = comparison.friedman, comparison.post_hoc, comparison.win_tie_lose
-    tests = (
-        {}
-        if friedman is None
-        else {k: v if math.isfinite(v) else None for k, v in vars(friedman).items() if k != "ranks"}
-    )
+    tests = {}
+    for name, value in vars(friedman).items() if friedman else ():
+        if name != "ranks":
+            tests[name] = value if math.isfinite(value) else None
     answer = {
         "reading": comparison.reading,
         "quantity": comparison.quantity or None,

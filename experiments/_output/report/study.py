@@ -6,25 +6,25 @@ from dataclasses import replace
 import pandas as pd
 
 from mmopt._scores.counts import shown_accuracy
-from mmopt.experiments._messages import counted
-from mmopt.experiments._output.conditions import at_accuracy, provenance, settings_table
+from mmopt.experiments._messages import counted, listed
 from mmopt.experiments._output.document import Document, Section
 from mmopt.experiments._output.findings import findings
-from mmopt.experiments._output.formats.table import Table
+from mmopt.experiments._output.formats.table import Cell, Table, sentences
 from mmopt.experiments._output.report.paper.verdict import verdict_section
 from mmopt.experiments._output.report.significance import (
     PRINTED_TESTS,
     problem_cell,
     significance_sections,
-    with_caveats,
 )
 from mmopt.experiments._output.report.statistics import overview_table, value_pictures, values_table
-from mmopt.experiments._output.searches import search_pictures
-from mmopt.experiments._output.view import StudyView
-from mmopt.experiments._output.warnings import study_warnings
+from mmopt.experiments._output.searches import convergence_pictures, optima_tables, solution_pictures
+from mmopt.experiments._output.view import StudyView, at_accuracy
+from mmopt.experiments._study.planning.plan import Plan
+from mmopt.experiments._study.scoring.scored_study import ScoredStudy
 from mmopt.stats import Comparison
 
 _CONVERGENCE_ACCURACY = 1e-4  # That of the CEC 2013 technical report.
+SCREEN_INCHES = 10.0  # The width of a figure that fills the page.
 
 
 def peak_document(view: StudyView) -> Document:
@@ -44,17 +44,22 @@ def peak_document(view: StudyView) -> Document:
         *verdicts,
         _competition_section(view),
     ]
-    if view.options.figures and (pictures := search_pictures(study, problems, view.accuracies)[1]):
-        sections.append(Section("The searches", pictures=pictures))
-    seconds = _table(view, "seconds", _numbered(view, "Running time", 8), *view.time())
+    searches = Section("The searches", tables=optima_tables(view))
+    if view.options.figures:
+        searches.pictures = convergence_pictures(view, "progress", SCREEN_INCHES)
+        searches.pictures += solution_pictures(view, [problem for problem in problems if len(problem.lower) <= 2])
+    if searches.tables or searches.pictures:
+        sections.append(searches)
+    seconds = _times_table(view, _numbered(view, "Running time", 8), labels)
     settings = settings_table(study.plan, {name: problem_cell(name, labels) for name in labels})
-    sections.append(Section("Time and settings", provenance(study), [seconds, settings]))
+    sections.append(Section("Time and settings", provenance(view), [seconds, settings]))
 
     notes = [*peaks.notes, *study.notes_on("dynamic_f1", view.accuracies)]
     printed = ["peak_ratio", *PRINTED_TESTS, "success_rate", "seconds", "paper_ranks"]
     if len(view.accuracies) > 1:
         printed.append("scores")
-    return Document(study.plan.title, [*findings(peaks), *verdict_lead], notes, sections, printed, peaks.reading)
+    lead = [*findings(peaks, f"the peak ratio {view.at_accuracy}"), *verdict_lead]
+    return Document(study.plan.title, lead, notes, sections, printed, peaks.reading)
 
 
 def _peaks_section(view: StudyView) -> Section:
@@ -65,42 +70,103 @@ def _peaks_section(view: StudyView) -> Section:
     caption = f"The share of runs that found every optimum {at}."
     title = _numbered(view, "Success rate", 7)
     section.tables.append(_table(view, "success_rate", title, view.compare("success"), caption))
-    if all(problem.optima for problem in plan.problems if problem.name in peaks.means.index):
+    if not view.study.strict and all(problem.optima for problem in plan.problems if problem.name in peaks.means.index):
         caption = "Each solution counts only for the true optimum nearest to it, so a wide peak cannot count twice."
         strict = view.compare("strict_peak_ratio")
         section.tables.append(_table(view, "strict_peak_ratio", "Strict peak ratio", strict, caption))
     return section
 
 
-def _competition_section(view: StudyView) -> Section:
-    accuracies, peaks, static = view.accuracies, view.compare("peak_ratio"), view.compare("static_f1")
-    caption = "The harmonic mean of the peak ratio and the share of solutions that are optima."
-    tables = [_table(view, "static_f1", "Static F1", static, caption)]
-    overall = {"Peak ratio": peaks.means.mean(), "Static F1": static.means.mean()}
-    overall["Dynamic F1"] = overall["Convergence"] = pd.Series(dtype=float)
-    limits = [_CONVERGENCE_ACCURACY] if _CONVERGENCE_ACCURACY in accuracies else accuracies
-
-    if set(static.means.columns) - set(view.study.without_history(accuracies)):
-        dynamic, convergence = view.compare("dynamic_f1"), view.compare("convergence", limits)
+def competition_tables(view: StudyView) -> dict[str, tuple[Table, Comparison]]:
+    """The F1 scores and the convergence speed, by their short titles. The last two need the runs' history."""
+    accuracies, static = view.accuracies, view.compare("static_f1")
+    caption = f"The harmonic mean of the peak ratio and the share of solutions that are optima, {view.at_accuracy}."
+    tables = {"Static F1": (_table(view, "static_f1", "Static F1", static, caption), static)}
+    if set(view.study.runs(accuracies).algorithm) - set(view.study.without_history(accuracies)):
+        dynamic, convergence = view.compare("dynamic_f1"), view.compare("convergence", _convergence_accuracies(view))
         left_out = view.study.notes_on("dynamic_f1", accuracies)
         caption = "The F1 of the final solutions, each counted from when it was reported, averaged over the budget."
-        tables.append(_table(view, "dynamic_f1", "Dynamic F1", dynamic, " ".join([caption, *left_out])))
-        caption = f"Evaluations until every optimum was found {at_accuracy(limits)}, or else the budget."
-        tables.append(_table(view, "convergence", "Convergence speed", convergence, " ".join([caption, *left_out])))
-        overall |= {"Dynamic F1": dynamic.means.mean(), "Convergence": convergence.means.mean()}
+        tables["Dynamic F1"] = _table(view, "dynamic_f1", "Dynamic F1", dynamic, sentences(caption, *left_out)), dynamic
+        at = at_accuracy(_convergence_accuracies(view))
+        caption = sentences(f"Evaluations until every optimum was found {at}, or else the budget.", *left_out)
+        tables["Convergence"] = _table(view, "convergence", "Convergence speed", convergence, caption), convergence
+    return tables
 
+
+def _convergence_accuracies(view: StudyView) -> list[float]:
+    return [_CONVERGENCE_ACCURACY] if _CONVERGENCE_ACCURACY in view.accuracies else view.accuracies
+
+
+def _competition_section(view: StudyView) -> Section:
+    accuracies, peaks, tables = view.accuracies, view.compare("peak_ratio"), competition_tables(view)
+    overall = {"Peak ratio": peaks.means.mean()}
+    for title in ("Static F1", "Dynamic F1", "Convergence"):
+        overall[title] = tables[title][1].means.mean() if title in tables else pd.Series(dtype=float)
     if len(accuracies) > 1:
         for limit in accuracies:
             overall[f"PR at {shown_accuracy(limit)}"] = view.compare("peak_ratio", limit).means.mean()
     means = pd.DataFrame(overall).reindex(peaks.means.columns)
     caption = (
         f"Means over all problems and runs, {at_accuracy(accuracies)}. "
-        f"Convergence is in evaluations, {at_accuracy(limits)}."
+        f"Convergence is in evaluations, {at_accuracy(_convergence_accuracies(view))}."
     )
     if means.isna().any(axis=None):
         caption += " A dash stands for a score that the algorithm does not have."
-    overview = overview_table(means, ["Convergence"], with_caveats(caption, peaks))
-    return Section("Competition scores", tables=[overview, *tables])
+    overview = overview_table(means, ["Convergence"], caption).with_note(*peaks.caveats)
+    return Section("Competition scores", tables=[overview, *(table for table, _ in tables.values())])
+
+
+def _times_table(view: StudyView, title: str, labels: dict[str, str]) -> Table:
+    caption = sentences(view.time_caption, *view.time_remarks)
+    return values_table(view.compare(view.time_metric), "seconds", title, labels, caption, tests=False)
+
+
+def settings_table(plan: Plan, labels: dict[str, Cell]) -> Table:
+    """With a row for each problem in `labels`."""
+    cells = {(cell.algorithm, cell.problem): cell for cell in plan.cells}
+
+    def shown(algorithm: str, problem: str) -> Cell:
+        cell = cells.get((algorithm, problem))
+        changes = [f"{key}={cell.settings[key]:.24}" for key in cell.changed] if cell else []
+        return Cell(f"{cell.budget:,}", tuple(changes)) if cell else Cell()
+
+    rows = [[label, *(shown(name, problem) for name in plan.algorithms)] for problem, label in labels.items()]
+    lines = [
+        (c.algorithm, c.problem, key, text)
+        for c in plan.cells
+        for key, text in ({"budget": c.budget} | c.settings).items()
+    ]
+    data = pd.DataFrame(lines, columns=["algorithm", "problem", "setting", "value"])
+    caption = "The budget, and each setting that is not at its default. The CSV has them all."
+    return Table.plain("settings", "Budgets and settings", caption, ["Problem", *plan.algorithms], rows, data)
+
+
+def provenance(view: StudyView) -> list[str]:
+    return [f"The study's seed is {view.study.plan.seed}. {made_with([view.study])}", *stored_origin(view)]
+
+
+def made_with(studies: list[ScoredStudy]) -> str:
+    versions, interpreters = set(), dict[str, None]()
+    for study in studies:
+        for cell, records in study.cells():
+            for record in records:
+                versions.add(record.versions)
+                if "interpreter" in record.facts:
+                    interpreters[f"{cell.algorithm} ran in {record.facts['interpreter']}."] = None
+    return sentences(f"The runs were made with {'; and with '.join(sorted(versions))}.", *interpreters)
+
+
+def stored_origin(view: StudyView) -> list[str]:
+    """Where any shipped runs come from, and how to repeat them."""
+    stored = [column for column in view.quoted if column.is_stored]
+    if not stored:
+        return []
+    names, versions = [column.name for column in stored], sorted({column.source.short for column in stored})
+    return [
+        f"The runs of {listed(names, len(names))} come with mmopt. They were made by its own implementations, in "
+        f"{listed(versions)}, and not by the authors' programs. To repeat them, run those algorithms with seed 1 and "
+        "the settings of mmopt's study journal, or else their defaults."
+    ]
 
 
 def _table(view: StudyView, name: str, title: str, comparison: Comparison, caption: str) -> Table:
@@ -119,20 +185,17 @@ def score_document(view: StudyView) -> Document:
     labels = row_labels(view)
     means = pd.DataFrame({score.title: view.compare(score.name).means.mean() for score in scores})
     costs = [score.title for score in scores if score.lower_is_better]
-    overview = overview_table(means, costs, "Means over all problems and runs.")
-    times, caption = view.time()
-    seconds = values_table(times, "seconds", "Running time", labels, caption, tests=False)
+    overview = overview_table(means, costs, "Means over all problems and runs.").with_note(*ranking.caveats)
+    seconds = _times_table(view, "Running time", labels)
     settings = settings_table(view.study.plan, {name: problem_cell(name, view.labels) for name in view.labels})
     sections = [
         Section("Scores", [], [overview, *score_tables(view)], value_pictures(ranking, ranking.quantity, labels)),
         *significance_sections(ranking, labels),
-        Section("Time and settings", provenance(view.study), [seconds, settings]),
+        Section("Time and settings", provenance(view), [seconds, settings]),
     ]
     printed = [view.metric, "scores", *PRINTED_TESTS]
-    notes = list(ranking.notes)
-    if changed := {cell.problem for cell in view.study.plan.cells if cell.budget != view.suite.budget(cell.problem)}:
-        notes.append(f"The budget is not the official one on {counted(len(changed), 'problem')}.")
-    return Document(view.study.plan.title, findings(ranking), notes, sections, printed, ranking.reading)
+    lead = findings(ranking, f"the {scores[0].title.lower()}")
+    return Document(view.study.plan.title, lead, list(ranking.notes), sections, printed, ranking.reading)
 
 
 def score_tables(view: StudyView) -> list[Table]:
@@ -161,7 +224,8 @@ def study_document(view: StudyView) -> Document:
     document = _part_document(first)
     for part in others:
         document = _joined(document, part)
-    return replace(document, notes=[*view.notes, *document.notes, *study_warnings(view)])
+    caveats = dict.fromkeys(caveat.text for part in (first, *others) for caveat in part.caveats)
+    return replace(document, caveats=list(caveats))
 
 
 def _part_document(part: StudyView) -> Document:
@@ -174,6 +238,7 @@ def _joined(first: Document, part: StudyView) -> Document:
     """The part's tables and figures take its suite's name as a prefix, so that no names clash."""
     assert part.suite is not None
     second, name, title = _part_document(part), part.suite.name, part.suite.title
+    caveats = [caveat.text for caveat in part.caveats]
     sections = [
         Section(
             f"{title}: {section.title.lower()}",
@@ -191,7 +256,7 @@ def _joined(first: Document, part: StudyView) -> Document:
             f"{title}: {second.reading}.",
             *second.lead,
         ],
-        notes=[*first.notes, *(f"{title}: {note}" for note in second.notes if note not in first.notes)],
+        notes=[*first.notes, *(f"{title}: {note}" for note in second.notes if note not in (*first.notes, *caveats))],
         sections=[*first.sections, *sections],
         printed=[*first.printed, *(f"{name}_{table}" for table in second.printed)],
     )

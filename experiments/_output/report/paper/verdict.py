@@ -1,4 +1,4 @@
-"""The DNPSO paper's figures beside ours, with a verdict on each. docs/reproduction.md gives the method."""
+"""The DNPSO paper's figures beside ours, with a verdict on each. docs/measurements/dnpso.md gives the method."""
 
 import itertools
 from collections import Counter
@@ -31,6 +31,14 @@ from mmopt.stats import Comparison, compare
 # Rows that may have changed places in the paper's tables.
 SWAPS = [("cec2013-8", "cec2013-7"), ("cec2013-18", "cec2013-17")]
 MARKS = {"Win": "+", "Tie": "=", "Lose": "-"}
+_HYPOTHESIS = (
+    "A population of 100 for the rivals, together with that exchange, is a hypothesis that was formed after seeing "
+    "these results. The study paper-population-100 tests it."
+)
+_HYPOTHESIS_TESTED = (
+    "The rivals' population of 100 is not the one that the paper states. It is a hypothesis that was formed after "
+    "seeing other results, and agreement does not show what the authors did."
+)
 # Table 3, if a particle counts as its own neighbour.
 OWN_NEIGHBOUR = {f"DNPSO min_pts={count - 1}": f"DNPSO min_pts={count}" for count in range(2, 6)}
 
@@ -90,6 +98,10 @@ def verdict_section(
         theirs = compare(published("peak_ratio"), control=dnpso)
         section.tables.append(_rank_table(ours, theirs, marks))
         lead += _claims(ours, theirs)
+        if set(SWAPS[0]) <= set(problems):
+            table, sentence = _agreement_table(peaks, published("peak_ratio"), judge_peaks)
+            section.tables.append(table)
+            lead += [sentence, _HYPOTHESIS_TESTED if _has_rivals_of_100(plan) else _HYPOTHESIS]
     if plan.published in ("table-5", "readings"):
         measured = peaks.means.loc[problems, algorithms]
         section.tables += [_gap_table(measured, published("peak_ratio"), labels, squared) for squared in (False, True)]
@@ -162,7 +174,31 @@ def _cell_table(
         "Our mean, its 95% interval, the paper's figure, and whether ours agrees or is higher or lower. "
         "The verdict allows for the sampling error of both studies."
     )
-    return Table(name, f"{title} beside the paper's", caption, ["Problem", *paper.columns], rows, data)
+    return Table.plain(name, f"{title} beside the paper's", caption, ["Problem", *paper.columns], rows, data)
+
+
+def _has_rivals_of_100(plan: Plan) -> bool:
+    rivals = PAPER["table-5"]["algorithms"][1:]
+    cells = [cell for cell in plan.cells if cell.problem in SWAPS[0] and cell.method in rivals]
+    return all(cell.settings.get("population") == "100" for cell in cells)
+
+
+def _agreement_table(
+    ours: Comparison, paper: pd.DataFrame, judge: Callable[[str, Floats, float], Judgement]
+) -> tuple[Table, str]:
+    """How many cells agree in each order of the paper's rows. The order cannot change the ranks."""
+    runs, (first, second) = _runs(ours), SWAPS[0]
+    orders = {"As printed": paper, "F4 (3D) and F5 exchanged": paper.rename(index={first: second, second: first})}
+    counts = pd.DataFrame(0, list(orders), paper.columns)
+    for order, figures in orders.items():
+        for (problem, name), figure in figures.stack().items():
+            counts.loc[order, name] += judge(problem, runs[problem, name], figure).verdict == "agrees"
+    counts.insert(len(counts.columns), "All", counts.sum(axis=1), allow_duplicates=True)
+    rows = [[Cell(order), *(Cell(str(count)) for count in row)] for order, row in counts.iterrows()]
+    caption = f"How many of each algorithm's {len(paper)} peak ratios agree with the paper's."
+    data = counts.rename_axis(index="rows", columns=None).reset_index(allow_duplicates=True)
+    table = Table.plain("paper_agreement", "Agreement", caption, ["The paper's rows", *counts.columns], rows, data)
+    return table, f"With the paper's rows F4 (3D) and F5 exchanged, {counts.iloc[1, -1]} peak ratios agree."
 
 
 def _rank_table(ours: Comparison, theirs: Comparison, marks: pd.DataFrame) -> Table:
@@ -190,7 +226,9 @@ def _rank_table(ours: Comparison, theirs: Comparison, marks: pd.DataFrame) -> Ta
         "algorithms, and the verdict. The range allows for the sampling error of both studies, so with few runs "
         "agreement means little."
     )
-    return Table("paper_ranks", "Ranks and win/tie/lose beside the paper's", caption, ["", *algorithms], rows, data)
+    return Table.plain(
+        "paper_ranks", "Ranks and win/tie/lose beside the paper's", caption, ["", *algorithms], rows, data
+    )
 
 
 def _claims(ours: Comparison, theirs: Comparison) -> list[str]:
@@ -238,7 +276,7 @@ def _gap_table(ours: pd.DataFrame, paper: pd.DataFrame, labels: Mapping[str, str
     )
     if not squared:
         caption += " A swap cannot change it where both of ours lie above, or below, both of the paper's."
-    return Table(
+    return Table.plain(
         "paper_squared_gaps" if squared else "paper_gaps",
         "Distance from the paper, by squared gaps" if squared else "Distance from the paper",
         caption,

@@ -1,11 +1,10 @@
 """Measuring text as TeX will set it, and breaking it into lines."""
 
 import functools
+import importlib.util
 import re
 from collections.abc import Callable
 from pathlib import Path
-
-import matplotlib
 
 from mmopt.experiments._output.formats.formulas import as_unicode, convert, words
 from mmopt.experiments._output.formats.tex_text import SUPERSCRIPTS, is_printable, substitute
@@ -15,6 +14,7 @@ _SPACE_WIDTH = 0.35  # In ems. IEEEtran sets wider spaces than Times has.
 _FORMULA_WIDTH = 0.7  # In ems, for each character of a formula, with the spaces around operators.
 
 
+@functools.lru_cache(maxsize=10_000)
 def times_width(text: str, size: float, math: bool) -> float:
     """The width in points of a line in Times, IEEEtran's font. It errs on the wide side."""
     formulas: list[str] = []
@@ -79,6 +79,9 @@ def _ems(letter: str) -> float:
 @functools.cache
 def _ascii_widths() -> dict[str, float]:
     """Widths in ems, from the Adobe font metrics that come with Matplotlib."""
-    metrics = Path(matplotlib.get_data_path(), "fonts", "pdfcorefonts", "Times-Roman.afm").read_text("latin-1")
+    package = importlib.util.find_spec("matplotlib")  # Importing it would take a quarter of a second.
+    assert package is not None
+    assert package.origin is not None
+    metrics = (Path(package.origin).parent / "mpl-data/fonts/pdfcorefonts/Times-Roman.afm").read_text("latin-1")
     found = re.findall(r"^C (\d+) ; WX (\d+)", metrics, re.MULTILINE)
     return {chr(int(code)): int(width) / 1000 for code, width in found if int(code) < 127}

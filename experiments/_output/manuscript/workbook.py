@@ -11,7 +11,7 @@ from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.worksheet import Worksheet
 
 from mmopt.experiments._output.formats.formulas import as_unicode, convert
-from mmopt.experiments._output.manuscript.table import Entry, PaperTable
+from mmopt.experiments._output.formats.table import Cell, Table
 
 _ALIGNMENTS = {"l": "left", "c": "center", "r": "right"}
 _LONGEST_SHEET_NAME = 31
@@ -21,7 +21,7 @@ _NUDGE = 1e-8  # As a share of half the last digit shown.
 _FIRST_ROW = 2  # The caption stands above it.
 
 
-def to_workbook(tables: list[PaperTable], maths: bool) -> bytes:
+def to_workbook(tables: list[Table], maths: bool) -> bytes:
     book = Workbook()
     book.remove(book.worksheets[0])
     for number, table in enumerate(tables, 1):
@@ -35,7 +35,7 @@ def to_workbook(tables: list[PaperTable], maths: bool) -> bytes:
 class _Sheet:
     """Numbers keep every digit and are shown rounded. A mark has a narrow column of its own."""
 
-    def __init__(self, sheet: Worksheet, table: PaperTable, maths: bool) -> None:
+    def __init__(self, sheet: Worksheet, table: Table, maths: bool) -> None:
         self.sheet, self.table, self.maths = sheet, table, maths
         self.widths: dict[int, float] = {}
         self.starts: list[list[int]] = []  # For each group, the sheet's column of each of its own, and then its end.
@@ -49,9 +49,9 @@ class _Sheet:
 
     def fill(self) -> None:
         table, sheet = self.table, self.sheet
-        header = [[[Entry(group.title, bold=True)] for group in table.groups]]
+        header = [[[Cell(group.title, bold=True)] for group in table.groups]]
         if any(any(group.columns) for group in table.groups):
-            header.append([[Entry(title, bold=True) for title in group.columns] for group in table.groups])
+            header.append([[Cell(title, bold=True) for title in group.columns] for group in table.groups])
         for number, row in enumerate([*header, *table.rows, *table.footer], _FIRST_ROW):
             for entries, group, starts in zip(row, table.groups, self.starts, strict=True):
                 ends = starts[1:] if len(entries) == len(group.columns) else starts[-1:]
@@ -59,18 +59,14 @@ class _Sheet:
                     spans = number < _FIRST_ROW + len(header) or len(entries) < len(group.columns)
                     self._write(entry, number, start, end - 1 if spans else start, group.align)
                     if entry.mark:
-                        self._write(Entry(entry.mark), number, start + 1, start + 1, "l")
+                        self._write(Cell(entry.mark), number, start + 1, start + 1, "l")
         for column in range(1, self.last_column + 1):
             sheet.column_dimensions[get_column_letter(column)].width = self._width(column)
 
         body = _FIRST_ROW + len(header)
         end = body + len(table.rows) + len(table.footer)
-        for number, style in {
-            body + len(table.rows): "thin",
-            _FIRST_ROW: "medium",
-            body: "thin",
-            end: "medium",
-        }.items():
+        rules = {body + len(table.rows): "thin", _FIRST_ROW: "medium", body: "thin", end: "medium"}
+        for number, style in rules.items():
             for column in range(1, self.last_column + 1):
                 sheet.cell(number - 1, column).border = Border(bottom=Side(style))
         self._paragraph(table.caption, _FIRST_ROW - 1)
@@ -78,7 +74,7 @@ class _Sheet:
         sheet.freeze_panes = f"B{body}"
         sheet.sheet_view.showGridLines = False
 
-    def _write(self, entry: Entry, row: int, first: int, last: int, align: str, *, widens: bool = True) -> None:
+    def _write(self, entry: Cell, row: int, first: int, last: int, align: str, *, widens: bool = True) -> None:
         text = ILLEGAL_CHARACTERS_RE.sub("", convert(entry.text, self.maths, str, as_unicode))
         cell = self.sheet.cell(row, first)
         digits = re.fullmatch(r"[-+]?[\d,]+(?:\.(\d+))?(e[-+]\d+|(?:×10)?⁻.+)?", text)
@@ -87,7 +83,7 @@ class _Sheet:
             decimals = f".{'0' * len(digits[1])}" if digits[1] else ""
             cell.number_format = f"0{decimals}E+00" if digits[2] else f"#,##0{decimals}"
         elif text:
-            cell.value = text
+            cell.value = re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", text)  # Excel would read _x0041_ as the letter A.
             cell.data_type, cell.number_format = "s", "@"  # Or else a label such as =1+1 would be a formula.
         cell.font = Font(name="Times New Roman", size=9, bold=entry.bold)
         cell.alignment = Alignment(horizontal=_ALIGNMENTS[align], vertical="top", wrap_text=True)
@@ -102,7 +98,7 @@ class _Sheet:
 
     def _paragraph(self, text: str, row: int) -> None:
         """Spreadsheets do not fit the height of merged cells to their text."""
-        self._write(Entry(text), row, 1, self.last_column, "l", widens=False)
+        self._write(Cell(text), row, 1, self.last_column, "l", widens=False)
         table_width = sum(map(self._width, range(1, self.last_column + 1)))
         self.sheet.row_dimensions[row].height = _LINE_HEIGHT * max(1, math.ceil(len(text) / table_width))
 

@@ -1,1 +1,0 @@
-"""What a manuscript says: its text, tables and figures."""

@@ -1,0 +1,296 @@
+"""The tables of results: the field's usual one, the control's own, the ranks with their tests, and the supplement's."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from mmopt._errors import of_kind
+from mmopt._scores.counts import ACCURACIES
+from mmopt.experiments._messages import counted
+from mmopt.experiments._output.findings import family
+from mmopt.experiments._output.formats.table import (
+    Cell,
+    Group,
+    Row,
+    Table,
+    accuracy_text,
+    number,
+    number_format,
+    p_text,
+    powers_of_ten,
+    sentences,
+    ungrouped,
+)
+from mmopt.experiments._output.manuscript.part import Part, at_accuracy, control_first
+from mmopt.experiments._output.report import significance
+from mmopt.experiments._output.report.statistics import count_cell, values_table
+from mmopt.experiments._output.report.study import competition_tables
+from mmopt.experiments._study.planning.suites import Score
+from mmopt.stats import Comparison
+
+MARKS = {"+": "+", "=": "≈", "-": "−"}  # How papers print the outcomes of a test.
+_LABELS = Group("", align="l")
+_PR_SR = "PR is the mean share of the global optima that a run found, and SR the share of runs that found them all."
+
+
+def result_tables(part: Part) -> list[Table]:
+    """A table for each accuracy, or one of a suite's own scores. A suite with instances has one for each dimension."""
+    view, tables = part.view, []
+    if view.suite is None:
+        for name, accuracies in _accuracy_sets(part).items():
+            measures = {"PR": view.compare("peak_ratio", accuracies), "SR": view.compare("success", accuracies)}
+            caption = f"Peak ratio (PR) and success rate (SR) {at_accuracy(accuracies)}, {part.run_count}."
+            tables.append(_side_by_side(part, f"pr_sr_{name}", caption, measures, ""))
+        return tables
+    if not part.has_instances:
+        measures = {_short_title(score): view.compare(score.name) for score in view.suite.scores}
+        caption = f"Scores on {view.suite.title}, {part.run_count}."
+        return [_side_by_side(part, "results", caption, measures, _abbreviations(part))]
+    for dimension, problems in part.dimensions.items():
+        within = part.narrowed(part.own, problems)
+        measures = {_short_title(score): within.compare(score.name) for score in view.suite.scores}
+        size = f"{counted(len(problems), 'case')}, {part.run_count} on each"
+        caption = f"Scores on {view.suite.title} at D = {dimension} ({size})."
+        tables.append(_side_by_side(part, f"scores_d{dimension}", caption, measures, _abbreviations(part)))
+    return tables
+
+
+def _accuracy_sets(part: Part) -> dict[str, list[float]]:
+    """Each accuracy alone, by a name for files; and then all together, since the ranks and the text rest on that."""
+    sets = {np.format_float_scientific(limit, trim="-"): [limit] for limit in part.view.accuracies}
+    return sets | {"mean": part.view.accuracies} if len(sets) > 1 else sets
+
+
+def control_tables(part: Part) -> list[Table]:
+    if part.has_instances:
+        return [_control_by_dimension(part)]
+    return [] if part.view.suite else [_control_by_accuracy(part)]
+
+
+def score_cell(values: pd.DataFrame) -> Callable[..., Cell]:
+    """Makes the cells of a table. Shares get three decimals, and other scores the report's format."""
+    if ((values >= 0) & (values <= 1) | values.isna()).all(axis=None):
+        return number
+    text = number_format(values)
+    return lambda value, mark="", bold=False: Cell(text(value), mark=mark, bold=bool(bold), value=float(value))
+
+
+def marks_of(comparison: Comparison) -> dict[tuple[str, str], str]:
+    """By problem and algorithm."""
+    if comparison.marks is None:
+        return {}
+    return comparison.marks.set_index(["problem", "algorithm"]).mark.map(MARKS).to_dict()
+
+
+def marks_note(comparison: Comparison, control: str, other: str) -> str:
+    test = "Wilcoxon signed-rank test on paired instances" if comparison.paired else "Mann-Whitney test"
+    note = (
+        f"+, ≈ and −: {control} is significantly better than, not significantly different from, or significantly "
+        f"worse than {other} (two-sided {test} at {comparison.alpha:g})."
+    )
+    return sentences(note, *of_kind(comparison.notes, "few_runs"))
+
+
+def counts_cell(counts: pd.DataFrame | None, name: str, comparison: Comparison) -> Cell:
+    return Cell() if counts is None else Cell(" ".join(count_cell(counts, name, comparison).lines))
+
+
+def rank_cells(comparison: Comparison) -> dict[str, Cell]:
+    ranks = comparison.ranks
+    return {name: number(rank, ".2f", bold=ranks.min() == rank < ranks.max()) for name, rank in ranks.items()}
+
+
+def paper_p(p: float) -> str:
+    return powers_of_ten(p_text(p))
+
+
+def p_cell(p: float, alpha: float) -> Cell:
+    return Cell(paper_p(p), bold=bool(p < alpha), value=float(p))
+
+
+def _side_by_side(part: Part, name: str, caption: str, measures: Mapping[str, Comparison], note: str) -> Table:
+    """Several measures under each algorithm. The first is tested and ranked."""
+    title, main = next(iter(measures.items()))
+    algorithms, marks = control_first(main), marks_of(main)
+    cell = score_cell(pd.concat([each.means for each in measures.values()]))
+    rows = []
+    for problem in main.means.index:
+        rows.append([[Cell(part.label(problem, dimension=False))]])
+        for algorithm in algorithms:
+            cells = []
+            for each in measures.values():
+                # The text is rounded as the ranks saw it, which matters only beside quoted means.
+                shown = cell(each.ranked_means.at[problem, algorithm])
+                cells.append(shown._replace(value=each.means.at[problem, algorithm]))
+            is_best = bool(main.best.at[problem, algorithm])
+            cells[0] = cells[0]._replace(mark=marks.get((problem, algorithm), ""), bold=is_best)
+            rows[-1].append(cells)
+    footer: list[Row] = [[[Cell("Mean")]]]
+    for algorithm in algorithms:
+        footer[0].append([cell(each.means[algorithm].mean()) for each in measures.values()])
+    tests, explanations = _rows_of_tests(main, title)
+    groups = [_LABELS, *(Group(name, tuple(measures)) for name in algorithms)]
+    note = sentences(note, *explanations, *part.footnotes(main))
+    return Table(part.prefix + name, caption, groups, rows, footer + tests, note, repeated=2)
+
+
+def _rows_of_tests(main: Comparison, measure: str) -> tuple[list[Row], list[str]]:
+    """The last rows of a table of results, and sentences that explain them."""
+    algorithms, rows, notes = control_first(main), [], []
+    for title, counts in (("+/≈/−", main.win_tie_lose), (">/=/<", main.higher_equal_lower)):
+        if counts is not None:
+            rows.append(ungrouped([Cell(title), *(counts_cell(counts, name, main) for name in algorithms)]))
+    if main.win_tie_lose is not None:
+        notes.append(marks_note(main, f"the {measure} of {main.control}", "that of the other"))
+    if main.higher_equal_lower is not None:
+        notes.append(
+            f">/=/<: on how many problems the {measure} of {main.control} is higher, equal and lower at the printed "
+            "precision, with no test."
+        )
+    if len(algorithms) > 1:
+        ranks = rank_cells(main)
+        rows.append(ungrouped([Cell("Rank"), *(ranks[name] for name in algorithms)]))
+        notes.append(f"Rank: the average rank by {measure}. The best {measure} is in bold, unless all are equal.")
+    return rows, notes
+
+
+def _control_by_accuracy(part: Part) -> Table:
+    control = part.own[0]
+    alone = part.narrowed([control])
+    alone.study.runs(ACCURACIES)  # One pass over the runs scores them at all five.
+    rows: list[Row] = [[[Cell(part.label(problem.name))]] for problem in part.problems]
+    footer: Row = [[Cell("Mean")]]
+    for limit in ACCURACIES:
+        means = [alone.compare(metric, limit).means[control] for metric in ("peak_ratio", "success")]
+        for row, problem in zip(rows, part.problems, strict=True):
+            row.append([number(column[problem.name]) for column in means])
+        footer.append([number(column.mean()) for column in means])
+    groups = [_LABELS, *(Group(accuracy_text(limit), ("PR", "SR")) for limit in ACCURACIES)]
+    caption = f"Peak ratio (PR) and success rate (SR) of {control} at five accuracies, {part.run_count}."
+    note = sentences(_PR_SR, *_inflation(part, control), *part.footnotes(alone.compare("peak_ratio", ACCURACIES)))
+    return Table(f"{part.prefix}control", caption, groups, rows, [footer], note)
+
+
+def _inflation(part: Part, algorithm: str) -> list[str]:
+    """This table has accuracies that the study may lack, at which no caveat was looked for."""
+    runs = part.narrowed([algorithm]).study.runs(max(ACCURACIES))
+    problems = runs.problem[runs.peak_ratio > runs.strict_peak_ratio]
+    if problems.empty:
+        return []
+    return [f"At the loosest accuracy, some peaks are counted more than once on {part.label_ranges(problems)}."]
+
+
+def _control_by_dimension(part: Part) -> Table:
+    control, metric = part.own[0], part.view.metric
+    columns = {}
+    for dimension, problems in part.dimensions.items():
+        means = part.narrowed([control], problems).compare(metric).means[control]
+        columns[f"D = {dimension}"] = means.groupby(lambda name: part.label(name, dimension=False), sort=False).mean()
+    table = pd.concat(columns, axis=1)
+    cell, rows = score_cell(table), []
+    for label, values in table.iterrows():
+        rows.append(ungrouped([Cell(label), *(Cell() if pd.isna(value) else cell(value) for value in values)]))
+    footer = [ungrouped([Cell("Mean"), *map(cell, table.mean())])]
+    measure = part.measure_in_full
+    caption = f"{measure[0].upper()}{measure[1:]} of {control} on each problem in each dimension."
+    note = sentences(*part.footnotes(part.narrowed([control]).compare(metric)))
+    return Table(f"{part.prefix}control", caption, [_LABELS, *map(Group, columns)], rows, footer, note)
+
+
+def suite_scores(part: Part) -> Table:
+    suite = part.view.suite
+    assert suite is not None
+    algorithms = control_first(part.main)
+    runs = part.runs[part.runs.algorithm.isin(algorithms)]
+    by_case = runs.groupby(["algorithm", "problem"])[[score.name for score in suite.scores]].mean()
+    columns = [(score, by_case[score.name].groupby("algorithm").mean()) for score in suite.scores]
+    groups = [_LABELS, Group("All cases", tuple(map(_short_title, suite.scores)))]
+    if len(part.dimensions) > 1:
+        for dimension, problems in part.dimensions.items():
+            within = by_case.index.isin([problem.name for problem in problems], level="problem")
+            columns.append((suite.scores[0], by_case.loc[within, suite.metric].groupby("algorithm").mean()))
+            groups.append(Group(f"D = {dimension}", (suite.scores[0].title,)))
+    cell, rows = score_cell(pd.concat([means for _, means in columns], axis=1)), []
+    for name in algorithms:
+        cells = []
+        for score, means in columns:
+            best = means.min() if score.lower_is_better else means.max()
+            cells.append(cell(means[name], bold=means.nunique() > 1 and means[name] == best))
+        rows.append([[Cell(name)], cells[: len(suite.scores)], *ungrouped(cells[len(suite.scores) :])])
+    caption = f"Mean scores over {counted(len(part.problems), 'case')} of {suite.title}."
+    note = sentences(_abbreviations(part), *part.footnotes(part.main))
+    return Table(f"{part.prefix}scores", caption, groups, rows, note=note)
+
+
+def ranks_table(part: Part) -> Table:
+    main, control = part.main, part.main.control
+    cell, ranks = score_cell(main.means), rank_cells(main)
+    order = list(main.ranks.sort_values(kind="stable").index)
+    columns = {
+        _LABELS: [[Cell(name)] for name in order],
+        Group("", ("Mean",)): [[cell(main.means[name].mean())] for name in order],
+        Group("", ("Rank",), "r"): [[ranks[name]] for name in order],
+    }
+    notes = []
+    if main.win_tie_lose is not None:
+        columns[Group("", ("+/≈/−",))] = [[counts_cell(main.win_tie_lose, name, main)] for name in order]
+        notes.append(f"+/≈/−: on how many problems {control} is significantly better, not different, and worse.")
+    if main.friedman is not None and main.post_hoc is not None and main.signed_rank is not None:
+        post_hoc, signed = {control: [Cell("control")]}, {control: [Cell()]}
+        for name, test in main.post_hoc.iterrows():
+            post_hoc[name] = [number(test.z, ".2f"), p_cell(test.finner, main.alpha)]
+        for name, test in main.signed_rank.iterrows():
+            signed[name] = [number(test.r_plus, ".1f"), number(test.r_minus, ".1f"), p_cell(test.finner, main.alpha)]
+        columns[Group("Post-hoc", ("z", "p"), "r")] = [post_hoc[name] for name in order]
+        columns[Group("Signed-rank", ("R+", "R−", "p"), "r")] = [signed[name] for name in order]
+        notes.append(
+            f"Friedman's test, corrected for ties: χ² = {main.friedman.chi2:.2f}, df = {len(order) - 1}, "
+            f"p = {paper_p(main.friedman.p)}. The post-hoc test compares each rank with that of {control}, and "
+            f"Wilcoxon's signed-rank test compares the problems' means; R+ favours {control}. Each p is "
+            f"two-sided{family(main)}, and is in bold if below {main.alpha:g}."
+        )
+    else:  # No other group has subtitles, so these need none.
+        columns = {Group(group.columns[0], align=group.align): cells for group, cells in columns.items()}
+    rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    caption = f"Average ranks over {counted(len(main.means), 'problem')}, by {part.measure_in_full}."
+    note = sentences(*notes, *of_kind(main.notes, "few_runs", "few_problems"), *part.footnotes(main))
+    return Table(f"{part.prefix}ranks", caption, list(columns), rows, note=note)
+
+
+def supplement_tables(part: Part) -> list[Table]:
+    """The report's tables of deviations, effect sizes, further tests and further scores, under the paper's labels."""
+    view, main, tables = part.view, part.main, []
+    for name, accuracies in ({"": view.accuracies} if view.suite else _accuracy_sets(part)).items():
+        comparison = view.compare(view.metric, accuracies)
+        measure = part.measure_in_full if view.suite else f"PR {at_accuracy(accuracies)}"
+        some = [values_table(comparison, "deviations", f"Means and deviations of {measure}", {})]
+        if comparison.mann_whitney is not None:
+            effects = significance.effect_size_table(comparison, comparison.mann_whitney, {})
+            some.append(replace(effects, title=f"Effect sizes of {measure}").with_note(*comparison.caveats))
+        tables += [replace(table, name=f"{table.name}_{name}".rstrip("_")) for table in some]
+    if main.friedman is not None:
+        for table in (significance.friedman_table(main), *significance.further_rank_tables(main)):
+            table = replace(table, title=f"{table.title}, on {part.measure_in_full}")
+            tables.append(table.with_note(*of_kind(main.notes, "few_problems"), *main.caveats))
+    if view.suite is None:
+        tables += [table for table, _ in competition_tables(view).values()]
+    return [in_paper(table, part) for table in tables]
+
+
+def in_paper(table: Table, part: Part) -> Table:
+    """A table of the report, with the part's names for its file and its problems."""
+    rows = table.rows
+    if table.header[0] == "Problem":
+        rows = [[[Cell(part.label(row[0][0].text))], *row[1:]] for row in rows]
+    return replace(table, name=part.prefix + table.name, rows=rows).with_note(*part.renumbering)
+
+
+def _short_title(score: Score) -> str:
+    return score.abbreviation or score.title
+
+
+def _abbreviations(part: Part) -> str:
+    scores = part.view.suite.scores if part.view.suite else ()
+    return " ".join(f"{score.abbreviation}: {score.title.lower()}." for score in scores if score.abbreviation)

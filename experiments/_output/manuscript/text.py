@@ -1,0 +1,240 @@
+"""The paragraphs of a manuscript, as LaTeX. They state only what the store records, and what a table shows."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import mmopt
+from mmopt.experiments._messages import counted, listed
+from mmopt.experiments._output.findings import findings
+from mmopt.experiments._output.formats.fitting import Page
+from mmopt.experiments._output.formats.latex import label, prose
+from mmopt.experiments._output.formats.table import accuracy_text, sentences
+from mmopt.experiments._output.manuscript.part import Part
+from mmopt.experiments._output.manuscript.references import optimizer_key, quoted_key
+from mmopt.experiments._output.manuscript.results import paper_p
+from mmopt.experiments._output.report.study import made_with, stored_origin
+from mmopt.experiments._study.planning.plan import Cell, builtin_of
+from mmopt.experiments._study.planning.suites import suite_of
+
+_MOST_VARIANTS_NAMED = 3
+# The set-up or the findings say these in other words.
+_SAID_ELSEWHERE = ("quoted", "few_runs", "few_problems")
+
+# The names of some floats, by what they show.
+Contents = Mapping[str, Sequence[str]]
+
+
+class Text:
+    """Writes the paragraphs."""
+
+    def __init__(self, parts: list[Part], page: Page) -> None:
+        self.parts, self.page = parts, page
+
+    def set_up(self) -> list[str]:
+        paragraphs = [self._algorithms(), self._tuning(), *map(self._problems, self.parts), self._counting()]
+        return [paragraph for paragraph in (*paragraphs, self._tests(), self._software()) if paragraph]
+
+    def results(self, part: Part, tables: Contents, figures: Contents) -> list[str]:
+        found = findings(part.main, part.measure_in_full, paper_p)
+        caveats = [caveat.text for caveat in part.view.caveats if caveat.kind not in _SAID_ELSEWHERE]
+        paragraphs = [self.pointers(tables, figures), self._plain(sentences(*found))]
+        if caveats:
+            paragraphs.append(rf"\emph{{Caveats.}} {self._plain(sentences(*caveats))}")
+        return paragraphs
+
+    def pointers(self, tables: Contents, figures: Contents) -> str:
+        """Sentences that say what each float shows."""
+        pointers = []
+        for noun, kind, contents in (("Table", "tab", tables), ("Fig.", "fig", figures)):
+            clauses: list[str] = []
+            for content, names in contents.items():
+                verb = "shows" if len(names) == 1 else "show"
+                if names:
+                    clauses.append(
+                        sentences(self._refer(noun, kind, names), "" if clauses else verb, self._plain(content))
+                    )
+            if clauses:
+                pointers.append(f"{listed(clauses)}.")
+        return " ".join(pointers)
+
+    def supplement(self) -> str:
+        return (
+            "This supplement has the deviations, the effect sizes of Vargha and Delaney"
+            f"{_cite('vargha2000')}, and further scores. Beside Friedman's test{_cite('friedman1937')} and the form of "
+            f"Iman and Davenport{_cite('iman1980')}, it has the aligned-ranks and Quade tests{_cite('garcia2010')}. "
+            "The set-up is that of the paper."
+        )
+
+    def availability(self) -> str:
+        text = (
+            f"The experiments were run with mmopt {mmopt.__version__}{_cite('mmopt')}, which is open source. The study "
+            "files with every setting and seed, the source of our own algorithms and problems, and the scores of each "
+            "run are in the supplementary archive, with the commands that repeat them."
+        )
+        gaps = [
+            gap
+            for part in self.parts
+            for each in (*part.view.study.plan.cells, *part.problems)
+            if each.recipe
+            for gap in each.recipe.gaps
+        ]
+        return text + (" Its README names what it lacks." if gaps else "")
+
+    def _algorithms(self) -> str:
+        cells = {name: own[0] for part in self.parts for name, own in part.cells.items()}
+        by_method = defaultdict(list)
+        for name, cell in cells.items():
+            by_method[cell.method].append(name)
+        names = []
+        for method, variants in by_method.items():
+            key = _reference_of(cells[variants[0]])
+            if len(variants) > _MOST_VARIANTS_NAMED:
+                names.append(self._plain(f"{len(variants)} variants of {method}") + _cite(key))
+                continue
+            for name in variants:
+                renamed = key and method.casefold() not in name.casefold()
+                names.append(self._plain(f"{name} ({method})" if renamed else name) + _cite(key))
+        quoted = {column.label: column for part in self.parts for column in part.view.quoted}.values()
+        names += [self._plain(column.label) + _cite(quoted_key(column)) for column in quoted if column.is_stored]
+        text = [f"We {'compare' if len(names) > 1 or len(cells) > 1 else 'ran'} {listed(names, len(names))}."]
+        if any(_reference_of(cell) not in (None, "mmopt") for cell in cells.values()):
+            text.append("The cited algorithms were run as implemented in mmopt, not by their authors' programs.")
+        text += map(self._plain, dict.fromkeys(origin for part in self.parts for origin in stored_origin(part.view)))
+        settings = [f"{part.prefix}settings" for part in self.parts]
+        text.append(f"The settings are in {self._refer('Table', 'tab', settings)}.")
+
+        by_source = defaultdict(list)
+        for column in quoted:
+            if not column.is_stored:
+                by_source[column.source].append(self._plain(column.name) + _cite(quoted_key(column)))
+        for source, quoted_names in by_source.items():
+            text.append(
+                f"We quote the results of {listed(quoted_names, len(quoted_names))} from {self._plain(source.short)}"
+                f"{_cite(source.cited_as)}, with {source.runs} runs and the official budgets."
+            )
+        return " ".join(text)
+
+    def _tuning(self) -> str:
+        tuned = {name: own[0].tuned for part in self.parts for name, own in part.cells.items() if own[0].tuned}
+        if not tuned:
+            return ""
+        return self._plain(sentences(*(_how_tuned(name, how) for name, how in tuned.items())))
+
+    def _problems(self, part: Part) -> str:
+        by_suite = defaultdict(list)
+        for problem in part.problems:
+            by_suite[suite_of(problem)].append(problem.name)
+        kinds = []
+        for suite, names in by_suite.items():
+            noun = "case" if part.has_instances else "problem"
+            if suite is None:
+                kinds.append(f"{counted(len(names), noun)} of our own")
+                continue
+            whole = suite.select(suite.name)
+            count = (
+                f"{len(names):,} of the {len(whole):,} {noun}s"
+                if set(names) < set(whole)
+                else counted(len(names), noun)
+            )
+            kinds.append(f"{count} of {self._plain(suite.title)}{_cite(*suite.cited_as)}")
+        budgets = sorted({cell.budget for cells in part.cells.values() for cell in cells})
+        budget = f"{budgets[0]:,} to {budgets[-1]:,}" if len(budgets) > 1 else f"{budgets[0]:,}"
+        facts = [
+            f"Each algorithm had {part.run_count} on each, with a budget of {budget} evaluations.",
+            *part.renumbering,
+        ]
+        if part.view.suite:
+            facts += [f"{score.title}: {score.caption}" for score in part.view.suite.scores]
+        else:
+            limits = [accuracy_text(limit) for limit in part.view.accuracies]
+            facts.append(f"The {'accuracies are' if len(limits) > 1 else 'accuracy is'} {listed(limits)}.")
+        opening = (
+            f"For “{part.title}”, we use" if len({each.view.study.folder for each in self.parts}) > 1 else "We use"
+        )
+        table = self._refer("Table", "tab", [f"{part.prefix}problems"])
+        return f"{self._plain(opening)} {listed(kinds)} ({table}). {self._plain(sentences(*facts))}"
+
+    def _counting(self) -> str:
+        parts = [part for part in self.parts if part.view.suite is None]
+        if not parts:
+            return ""
+        rule = "solutions within the niche radius of a better one are ignored"
+        if parts[0].view.study.strict:
+            rule = "each solution counts only for the optimum nearest to it"
+        text = (
+            f"A global optimum counts as found if a returned solution is within the accuracy of the best value, and "
+            f"{rule}. The peak ratio (PR) is the mean share of the global optima found in a run, and the success rate "
+            "(SR) is the share of runs that found them all."
+        )
+        if any(part.view.study.reference_of(problem) for part in parts for problem in part.problems):
+            text += (
+                " Where the optima are not known, the solutions of all runs were merged by the hill-valley test and "
+                "refined by local search, outside the budgets. The best of them serve as the optima, and each solution "
+                "counts only for the nearest."
+            )
+        return text
+
+    def _tests(self) -> str:
+        comparisons, text = [part.main for part in self.parts], []
+        controls = {each.control for each in comparisons}
+        control = self._plain(comparisons[0].control) if len(controls) == 1 else "the first algorithm of a table"
+        if any(each.mann_whitney is not None for each in comparisons):
+            text.append(
+                f"On each problem, the runs of {control} are compared with those of each rival by the Mann-Whitney "
+                f"test{_cite('mann1947')}, with no correction across problems."
+            )
+        if any(each.paired_signed_rank is not None for each in comparisons):
+            text.append(
+                f"The instances of a problem count as paired repeats, on which {control} is compared with each rival "
+                f"by Wilcoxon's signed-rank test{_cite('wilcoxon1945')}, with no correction across problems."
+            )
+        if any(each.friedman is not None for each in comparisons):
+            text.append(
+                f"Over all problems, we use Friedman's test on the ranks{_cite('friedman1937')}, a post-hoc test "
+                f"against {control}{_cite('demsar2006')}, and Wilcoxon's signed-rank test on the "
+                f"means{_cite('wilcoxon1945')}. The last two have Finner's correction{_cite('finner1993')} for the "
+                "comparisons within one table."
+            )
+        return " ".join([*text, f"The significance level is {comparisons[0].alpha:g}."]) if text else ""
+
+    def _software(self) -> str:
+        studies = [part.view.study for part in self.parts]
+        seeds = list(dict.fromkeys(str(study.plan.seed) for study in studies))
+        seed = f"The studies' seeds were {listed(seeds)}." if len(seeds) > 1 else f"The study's seed was {seeds[0]}."
+        scored = f"The tables were computed by mmopt {mmopt.__version__}{_cite('mmopt')}."
+        return f"{self._plain(made_with(studies))} {seed} {scored}"
+
+    def _plain(self, text: str) -> str:
+        return prose(text, self.page.math)
+
+    def _refer(self, noun: str, kind: str, names: Sequence[str]) -> str:
+        references = [rf"\ref{{{label(kind, name, self.page)}}}" for name in names]
+        if len(references) == 1:
+            return f"{noun}~{references[0]}"
+        return f"{'Figs.' if noun == 'Fig.' else 'Tables'}~{listed(references, len(references))}"
+
+
+def _cite(*keys: str | None) -> str:
+    known = [key for key in keys if key]
+    return rf"~\cite{{{','.join(known)}}}" if known else ""
+
+
+def _how_tuned(name: str, how: Mapping[str, Any]) -> str:
+    """`how` is the table `tuned` of a study's entry. One that was written by hand may lack any key."""
+    what = f"The {listed(list(how['ranges']))} of {name}" if how.get("ranges") else f"The settings of {name}"
+    verb = "was" if len(how.get("ranges", ())) == 1 else "were"
+    pieces = [f"{what} {verb} tuned"]
+    if how.get("problems"):
+        pieces.append(f"on {counted(len(how['problems']), 'problem')} ({listed(list(how['problems']), 3)})")
+    efforts = [counted(how[key], key[:-1]) for key in ("trials", "evaluations") if isinstance(how.get(key), int)]
+    if efforts:
+        pieces.append(f"with {listed(efforts)}")
+    text = f"{' '.join(pieces)}."
+    if how.get("significant") is False:
+        text += " On fresh seeds, the gain over the defaults was not significant."
+    return text
+
+
+def _reference_of(cell: Cell) -> str | None:
+    return optimizer_key(cell.method) if builtin_of(cell) else None

@@ -1,1 +1,0 @@
-"""How tables and figures are set on the page, and in a workbook."""
