@@ -28,9 +28,8 @@ from mmopt._errors import InputError
 from mmopt._search.optimizer import LocalSearchOptimizer
 from mmopt._search.solver import DEFAULT_TOLERANCE
 from mmopt._search.state import SearchState
-from mmopt.algorithms.mirrorhop._budget import BudgetShares
-from mmopt.algorithms.mirrorhop._local_optima import LocalOptima
 from mmopt.algorithms.mirrorhop._mirrors import Mirrors
+from mmopt.algorithms.mirrorhop._progress import BudgetShares, LocalOptima
 from mmopt.algorithms.mirrorhop._rugged import RuggedMoves
 from mmopt.algorithms.mirrorhop._smooth import SmoothMoves
 from mmopt.algorithms.mirrorhop._starts import MIN_OPTIMA_FOR_BORDERS, BasinBorders

@@ -12,7 +12,7 @@ from mmopt._search.local.cma import GAP_SHARE
 from mmopt._search.local.records import INFERIOR, KNOWN, LocalResult
 from mmopt._search.state import SearchState
 from mmopt._types import Floats, Gate, Rng
-from mmopt.algorithms.mirrorhop._local_optima import LocalOptima, gap_to_best
+from mmopt.algorithms.mirrorhop._progress import LocalOptima, gap_to_best
 from mmopt.algorithms.mirrorhop._starts import MIN_OPTIMA_FOR_BORDERS, BasinBorders, log_uniform
 from mmopt.algorithms.rs_cmsa import RSCMSA, Restarts, adapt_taboo_distances, default_taboo_distance
 from mmopt.algorithms.rs_cmsa._repelled_strategy import Entries

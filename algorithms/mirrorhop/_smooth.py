@@ -3,10 +3,9 @@
 import numpy as np
 
 from mmopt._search.local.records import CONVERGED, INFERIOR, NONSMOOTH, LocalResult
-from mmopt._search.matching import SAME_POINT
-from mmopt._search.state import SearchState
+from mmopt._search.state import SAME_POINT, SearchState
 from mmopt._types import Floats
-from mmopt.algorithms.mirrorhop._local_optima import DISTINCT, LocalOptima
+from mmopt.algorithms.mirrorhop._progress import DISTINCT, LocalOptima
 from mmopt.algorithms.mirrorhop._starts import BasinBorders, NearestBetterSample, log_uniform
 
 FIRST_SAMPLE_STARTS = 3  # So many searches start from the first sample before it grows.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmopt._search.archive import Archive
+from mmopt._search.archive import SearchArchive
 from mmopt._types import Ints
 
 
@@ -45,7 +45,7 @@ def stopping_rule(budget: int, default_budget: int) -> Rule:
     return FINAL_RULE._replace(growth=3, evaluations=evaluations)
 
 
-def reason_for_doubt(archive: Archive, rows: Ints, evaluations: int, rule: Rule) -> str:
+def reason_for_doubt(archive: SearchArchive, rows: Ints, evaluations: int, rule: Rule) -> str:
     """Why there may be more optima than these rows of the archive, or ''."""
     details, w, n = archive.details[rows], len(rows), archive.searches
     if rare := int(np.count_nonzero(details["hits"] < rule.hits)):

@@ -8,7 +8,7 @@ import numpy as np
 from mmopt._contract.objective import Objective, scale_values
 from mmopt._contract.optimizer import Optimizer
 from mmopt._contract.space import Space
-from mmopt._search.archive import Archive
+from mmopt._search.archive import SearchArchive
 from mmopt._search.box_solver import BoxSolver
 from mmopt._search.local.sampling import first_sample, standardising_factor, value_spread
 from mmopt._search.solver import Tolerances, value_tolerance
@@ -38,7 +38,7 @@ class LocalSearchOptimizer(Optimizer):
                 f = f * factor
             spread = value_spread(f)
             tolerance = value_tolerance(self.settings["tolerance"], spread, objective.best_value)
-            tolerances, archive = Tolerances(spread, tolerance, strict=False), Archive(objective.dimension)
+            tolerances, archive = Tolerances(spread, tolerance, strict=False), SearchArchive(objective.dimension)
             solver = BoxSolver(objective, rng, tolerances, offset)
             self.explore(SearchState(objective, solver, archive, tolerances, rng, (x, f)))
             if len(archive.wanted):

@@ -14,9 +14,11 @@ import numpy as np
 
 from mmopt._contract.objective import Objective
 from mmopt._contract.space import images_in_cube
-from mmopt._search.archive import Archive
+from mmopt._search.archive import RUNNER_UP_RTOL, RUNNER_UP_SHARE_OF_SPREAD, SearchArchive
+from mmopt._search.box_solver import FLAT_OPTIMUM_WIDTH
 from mmopt._search.local.checks.nonsmooth import SEARCH_MARGIN
 from mmopt._search.local.cma import GAP_SHARE
+from mmopt._search.local.hill_valley import TEST_FRACTIONS
 from mmopt._search.local.records import (
     CONVERGED,
     GAIN_MARGIN,
@@ -31,12 +33,18 @@ from mmopt._search.local.records import (
     Cutoffs,
     LocalResult,
 )
-from mmopt._search.matching import SAME_POINT, Distances, euclidean_distances, matching_row
 from mmopt._search.solver import CMA_MAX_GROWTH, Method, Solver, Start, Tolerances
 from mmopt._search.tie_judge import ErrorProbes, TieJudge
-from mmopt._search.ties import RUNNER_UP_RTOL, RUNNER_UP_SHARE_OF_SPREAD
 from mmopt._types import Bools, Floats, Ints, Rng
 
+Distances = Callable[[Floats, Floats], Floats]
+
+SAME_POINT = 1e-6
+NEIGHBOURS = 2  # The number of nearest rows that are compared with the point.
+# Let r be the sum of the two points' radii. They are one optimum, with no test, within SAME_RADII × min(r, SAME_POINT).
+SAME_RADII = 3
+# Two smooth optima are distinct, with no test, if they are DISTINCT_RADII × r apart and r is below MAX_SHARP_RADIUS.
+DISTINCT_RADII, MAX_SHARP_RADIUS = 30, 1e-4
 # Every so many gradient searches, one is thorough: it does not give up for slow progress, and goes closer to a known
 # optimum. That shows whether the others give up too soon.
 THOROUGH_EVERY, THOROUGH_EVERY_IF_LOCAL, THOROUGH_EVERY_AT_FIRST = 8, 4, 3
@@ -52,6 +60,41 @@ MIN_HANDOVER_STEP, MIN_STEP_AFTER_GRADIENT, MAX_HANDOVER_STEP = 1e-9, 1e-5, 0.01
 FOLLOW_UP_STEP = 1e-3
 ROOT_CHECKS = 5  # A point that narrowly fails as a root is checked again, until so many searches have reached it.
 TIES_AT_A_TIME = 16  # So a plateau of integer points does not take the whole budget at once.
+
+
+def euclidean_distances(rows: Floats, x: Floats) -> Floats:
+    offsets = rows - x
+    return np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
+
+
+def matching_row(
+    archive: SearchArchive,
+    point: CheckedPoint,
+    distances_to: Distances,
+    solver: Solver,
+    objective: Objective,
+    strict: bool,
+) -> int | None:
+    """The row of the same optimum, or None. Where distance alone cannot tell, the hill-valley test decides."""
+    distances = distances_to(archive.x, point.x)
+    for row in np.argsort(distances)[:NEIGHBOURS].tolist():
+        known = archive.details[row].copy()
+        radius = known["radius"] + point.radius
+        if distances[row] <= SAME_RADII * min(radius, SAME_POINT):
+            return row
+        # A flat optimum is wider than the radius that its check reports.
+        apart = max(DISTINCT_RADII * radius, FLAT_OPTIMUM_WIDTH if strict else 0.0)
+        if point.smooth and known["smooth"] and radius < MAX_SHARP_RADIUS and distances[row] > apart:
+            continue
+        can_test = objective.remaining >= len(TEST_FRACTIONS)
+        if known["flat"] and not can_test and point.f <= known["f"] + known["precision"]:
+            return row  # The point is most likely on the same line or plateau.
+        level = min(point.f, known["f"]) - point.precision - known["precision"]
+        if solver.same_optimum(point.x, archive.x[row].copy(), level):
+            return row
+    if len(archive) > len(distances):  # A parallel search added a row during the tests.
+        return matching_row(archive, point, distances_to, solver, objective, strict)
+    return None
 
 
 class Hooks(NamedTuple):
@@ -95,7 +138,7 @@ class SearchState:
         self,
         objective: Objective,
         solver: Solver,
-        archive: Archive,
+        archive: SearchArchive,
         tolerances: Tolerances,
         rng: Rng,
         sample: tuple[Floats, Floats],

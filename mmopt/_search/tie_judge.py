@@ -8,11 +8,10 @@ from typing import Protocol
 import numpy as np
 
 from mmopt._contract.objective import Objective
-from mmopt._search.archive import Archive
+from mmopt._search.archive import RUNNER_UP_SHARE_OF_SPREAD, TWELFTH_DIGIT, SearchArchive
 from mmopt._search.local.noise import ERROR_LINE_COST, MAX_PROBE_COST, Roughness
 from mmopt._search.local.records import CONVERGED, LocalResult
 from mmopt._search.solver import Solver, Tolerances
-from mmopt._search.ties import RUNNER_UP_SHARE_OF_SPREAD, TWELFTH_DIGIT
 from mmopt._types import Floats
 
 REFINEMENT = 10  # A doubtful tie is decided by values that are this many times more precise than their gap.
@@ -49,7 +48,7 @@ class TieJudge:
 
     def __init__(
         self,
-        archive: Archive,
+        archive: SearchArchive,
         solver: Solver,
         objective: Objective,
         tolerances: Tolerances,

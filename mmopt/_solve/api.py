@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 
 from mmopt._contract.optimizer import Optimizer
 from mmopt._errors import InputError, spell_checked
-from mmopt._solve.arguments import read_request
 from mmopt._solve.optima import Optima
-from mmopt._solve.request import Goal
+from mmopt._solve.request import Goal, read_request
 from mmopt._solve.solve import Run, solve
 
 Algorithm = str | Optimizer | type[Optimizer] | Callable[..., Any] | None

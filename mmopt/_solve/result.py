@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from mmopt._search.archive import RUNNER_UP_RTOL
 from mmopt._search.completeness import Rule, reason_for_doubt
 from mmopt._search.state import SearchState
-from mmopt._search.ties import RUNNER_UP_RTOL
-from mmopt._solve.evaluator import Evaluator
-from mmopt._solve.formulation import Formulation
 from mmopt._solve.optima import Optima
+from mmopt._solve.problem.evaluator import Evaluator
+from mmopt._solve.problem.formulation import Formulation
 from mmopt._types import Floats, Ints
 
+SMALL_MISS = 1e-2  # A tolerance is offered for a miss below this share of the residuals' typical size.
+_LARGEST = float(np.finfo(float).max)
 FLAT = "The function is flat in some direction at these points, so they stand for lines or regions."
 TIED_WITHIN_ERROR = (
     "The best values differ by less than the function's own error seems to be, so they count as tied. "
@@ -23,6 +25,23 @@ TIED_WITHIN_ERROR = (
 CLOSE_SHARE_OF_SPREAD = 1e-6
 TOLERANCE_MARGIN = 1.5  # A suggested tolerance exceeds the gap by this factor, since another run differs a little.
 NAMED_COORDINATES = 8  # A sentence shows no more.
+
+
+def sums_of_squares(residuals: Floats) -> Floats:
+    """For rows of residuals. Next to a root of a function that reaches 1e200 the sum overflows, so it is capped."""
+    with np.errstate(over="ignore", under="ignore"):
+        return np.minimum(np.square(residuals).sum(axis=1), _LARGEST)
+
+
+def nearest_miss(x: Floats, residuals: Floats, names: Sequence[str], *, offers_atol: bool) -> str:
+    size = float(np.abs(residuals).max())
+    which = "the residual" if len(residuals) == 1 else "the largest residual"
+    advice = f" If that is zero to the precision of your data, give atol={next_power_of_ten(size):g}."
+    return f"The nearest miss is at {described(x, names)}, where {which} is {size:.1e}.{advice if offers_atol else ''}"
+
+
+def vanishing(place: str) -> str:
+    return f"The function is zero {place}, but only through underflow or rounding, so no root is listed there."
 
 
 def build_result(

@@ -17,21 +17,19 @@ from mmopt._contract.space import Space
 from mmopt._errors import whole_number
 from mmopt._registry import build_optimizer, find_optimizer
 from mmopt._runtime.progress import evaluation_bar
-from mmopt._search.archive import Archive
+from mmopt._search.archive import SearchArchive, TieTolerance, default_tie_tolerance
 from mmopt._search.completeness import FINAL_RULE, reason_for_doubt, stopping_rule
 from mmopt._search.local.noise import NO_NOISE, Noise
 from mmopt._search.optimizer import LocalSearchOptimizer, searches_through_a_state
 from mmopt._search.solver import BFGS_MIN_PROGRESS, DEFAULT_TOLERANCE, Tolerances, value_tolerance
 from mmopt._search.state import Hooks, SearchState
-from mmopt._search.ties import TieTolerance, default_tie_tolerance
-from mmopt._solve.calibration.errors import FunctionErrors
-from mmopt._solve.calibration.sample import Sample, empty_sample, take_sample
+from mmopt._solve.calibration.sample import FunctionErrors, Sample, empty_sample, take_sample
 from mmopt._solve.calibration.scales import ScaleChooser, are_similar
-from mmopt._solve.evaluator import Evaluator
-from mmopt._solve.formulation import Formulation
-from mmopt._solve.least_squares import solver as least_squares_solver
-from mmopt._solve.model import Model
+from mmopt._solve.gauss_newton.solver import GAUSS_NEWTON_MIN_PROGRESS
 from mmopt._solve.optima import Optima
+from mmopt._solve.problem.evaluator import Evaluator
+from mmopt._solve.problem.formulation import Formulation
+from mmopt._solve.problem.model import Model
 from mmopt._solve.request import Goal, Request, space_of
 from mmopt._solve.result import build_result, listed_rows
 from mmopt._solve.starts import Starts, search_from
@@ -147,13 +145,13 @@ class Run:
     def _set_up(self, space: Space) -> None:
         """Create the parts that depend on the space."""
         if self._is_transformed:
-            from mmopt._solve.transforms.formulation import TransformedFormulation
+            from mmopt._solve.transforms.transformed import TransformedFormulation
 
             self.formulation: Formulation = TransformedFormulation(self.model, space, self.clock)
         else:
             self.formulation = Formulation(self.model, space)
         self.evaluator = self.formulation.evaluator(self.budget, self.model.sign, self._on_progress)
-        self.archive = Archive(space.dimension, local=self.request.local, target=self.model.target)
+        self.archive = SearchArchive(space.dimension, local=self.request.local, target=self.model.target)
         self._sample, self._noise = empty_sample(space.dimension), NO_NOISE
         self.state = self._new_state(self.evaluator, self.rng, (self._sample.x, self._sample.f), Hooks())
 
@@ -217,7 +215,7 @@ class Run:
 
         if not self.scheduler:
             return explore(self.state, starts)
-        from mmopt._solve.parallel_search import ParallelSearches
+        from mmopt._solve.workers.parallel_search import ParallelSearches
 
         searches = ParallelSearches(self.state, self.evaluator, self.formulation, self.scheduler, self._new_state)
         searches.run(explore, starts, self._on_progress, self._on_search_ended)
@@ -255,7 +253,7 @@ class Run:
             spread=self._sample.spread,
             value=value_tolerance(share, self._sample.spread, evaluator.best_value),
             strict=True,
-            min_progress=least_squares_solver.MIN_PROGRESS if self.model.squares else BFGS_MIN_PROGRESS,
+            min_progress=GAUSS_NEWTON_MIN_PROGRESS if self.model.squares else BFGS_MIN_PROGRESS,
             noise=self._noise,
             has_log_scales=bool(self.formulation.space.log_scales),
         )

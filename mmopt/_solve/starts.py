@@ -9,7 +9,7 @@ from mmopt._contract.box import as_rows
 from mmopt._contract.objective import Objective
 from mmopt._contract.space import LogScale, Space
 from mmopt._errors import InputError, whole_number
-from mmopt._search.archive import Archive
+from mmopt._search.archive import SearchArchive
 from mmopt._search.local.records import CheckedPoint
 from mmopt._search.local.sampling import rounding_error
 from mmopt._search.state import SearchState
@@ -72,7 +72,7 @@ class Starts:
         trail = self.trail
         return bool(len(trail.get("x", ()))) and np.array_equal(sample.fingerprint, trail["witness"], equal_nan=True)
 
-    def restore(self, archive: Archive, objective: Objective) -> bool:
+    def restore(self, archive: SearchArchive, objective: Objective) -> bool:
         """Put the earlier rows in the archive if their values are unchanged too. Returns whether they are."""
         trail = self.trail
         x = trail["x"][: objective.remaining]

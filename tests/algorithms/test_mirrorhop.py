@@ -5,18 +5,17 @@ import pytest
 
 import mmopt
 from mmopt._contract.functions import UserFunction
-from mmopt._search.archive import Archive
+from mmopt._search.archive import SearchArchive
 from mmopt._search.box_solver import BoxSolver
 from mmopt._search.local.records import CheckedPoint
 from mmopt._search.solver import Tolerances
 from mmopt._search.state import SearchState
 from mmopt.algorithms import RSCMSA, MirrorHop
 from mmopt.algorithms import mirrorhop as mirrorhop_module
-from mmopt.algorithms.mirrorhop import _local_optima as local_optima_module
 from mmopt.algorithms.mirrorhop import _mirrors as mirrors_module
-from mmopt.algorithms.mirrorhop._budget import BudgetShares
-from mmopt.algorithms.mirrorhop._local_optima import LocalOptima
+from mmopt.algorithms.mirrorhop import _progress as local_optima_module
 from mmopt.algorithms.mirrorhop._mirrors import Mirrors, parallelograms, symmetries
+from mmopt.algorithms.mirrorhop._progress import BudgetShares, LocalOptima
 from mmopt.algorithms.mirrorhop._rugged import RuggedMoves, WalkRules, walk
 from mmopt.algorithms.mirrorhop._smooth import SmoothMoves
 from mmopt.algorithms.mirrorhop._starts import BasinBorders, NearestBetterSample
@@ -31,7 +30,7 @@ def state_of(function, d, seed=0):
     objective, rng = on_cube(function, d), np.random.default_rng(seed)
     tolerances = Tolerances(spread=1.0, value=1e-7, strict=False)
     solver = BoxSolver(objective, rng, tolerances, np.zeros(d))
-    return SearchState(objective, solver, Archive(d), tolerances, rng, (np.empty((0, d)), np.empty(0)))
+    return SearchState(objective, solver, SearchArchive(d), tolerances, rng, (np.empty((0, d)), np.empty(0)))
 
 
 def test_nearest_better_distances_and_steps_by_hand():

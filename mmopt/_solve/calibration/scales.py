@@ -31,8 +31,8 @@ from mmopt._solve.calibration.scans import (
     scan_to_bound,
     scan_to_zero,
 )
-from mmopt._solve.evaluator import Evaluator
-from mmopt._solve.model import Model
+from mmopt._solve.problem.evaluator import Evaluator
+from mmopt._solve.problem.model import Model
 from mmopt._types import Floats
 
 BELOW_FEATURE = 30  # The logarithmic part of an axis reaches this many times below the smallest feature.

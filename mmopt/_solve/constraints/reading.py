@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from mmopt._errors import InputError, nearest_spelling
-from mmopt._solve.derivatives import as_matrix
+from mmopt._solve.problem.derivatives import as_matrix
 from mmopt._types import Floats
 
 TOLERANCE = 1e-8  # In a constraint's own units. Only the rounding of the point may excuse more.

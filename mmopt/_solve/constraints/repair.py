@@ -1,13 +1,15 @@
 """The constraints in a unit cube of real coordinates, and the repair of a point that breaks them."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
 
+from mmopt._contract.space import Space
 from mmopt._solve.constraints.reading import TOLERANCE, Constraints
-from mmopt._solve.coordinates import LocalCoordinates
-from mmopt._solve.differences import finite_differences
+from mmopt._solve.problem.derivatives import finite_differences
+from mmopt._solve.transforms.feasible_set import LocalCoordinates
 from mmopt._types import Bools, Floats, Ints
 
 MARGIN = 2  # In roundings of a point: how far inside an inequality a repair aims, and how near an equality it comes.
@@ -23,6 +25,8 @@ LEEWAY = 1e-6  # As a share of the step. It lets constraints that repeat each ot
 FAR = 1e6  # A constraint that is more steps away than this is left out of a step's calculation.
 MIN_LAST_RESIDUAL = 1e-8  # A smaller one in least distance programming means that the constraints contradict.
 MIN_INDEPENDENT_SHARE = 1e-5  # A normal with less of its length outside the span of the others depends on them.
+MAX_STEPS = 40
+PAIRS_TRIED = 4  # So many of the most promising pairs of single steps are tried in each round.
 
 
 class Repair(NamedTuple):
@@ -155,3 +159,45 @@ def independent_rows(normals: Floats, order: Ints) -> Ints:
             kept.append(row)
             basis = np.vstack([basis, rest / length])
     return np.array(kept, np.int64)
+
+
+def repair_integers(
+    start: Repair, axes: Ints, space: Space, constraints: Constraints, repair_reals: Callable[[Floats], Repair]
+) -> Repair:
+    """Move along these integer axes for as long as that lessens the violation. Constraints only see whole numbers."""
+
+    def violation(slacks: Floats) -> Floats:
+        return (constraints.violations(slacks) / constraints.sizes).sum(axis=-1)
+
+    def take(steps: Floats) -> tuple[Floats, Floats]:
+        points = space.stepped(repair.x, steps)
+        return points, constraints.slacks(space.to_box(points))
+
+    repair, k = start, len(axes)
+    if not k:
+        return repair
+    unit_steps = np.vstack([np.eye(space.dimension)[axes], -np.eye(space.dimension)[axes]])
+    for _ in range(MAX_STEPS):
+        if repair.is_feasible or not np.isfinite(repair.slacks).all():
+            break
+        points, slacks = take(unit_steps)
+        changes = np.where(np.isfinite(slacks), slacks - repair.slacks, 0.0)
+
+        # Longer steps are chosen as if the constraints were linear: Newton's, rounded, and pairs of single steps.
+        cells_apart = np.maximum((points != repair.x).any(axis=1).reshape(2, k).sum(axis=0), 1)  # It is 1 at a bound.
+        normals = (changes[:k] - changes[k:]).T / cells_apart * space.widths[axes]
+        lengths = np.linalg.norm(normals, axis=1)
+        lengths = np.where(lengths > 0, lengths, np.inf)
+        newton = shortest_step(
+            normals / lengths[:, None], -repair.slacks / lengths, constraints.is_equality, repair.x[axes]
+        )
+        newton_steps = np.outer([1, 0.5], newton * space.widths[axes]).round() @ unit_steps[:k]
+        pairs = np.argsort(violation(repair.slacks + changes[:, None] + changes), axis=None, kind="stable")
+        first, second = np.divmod(pairs[:PAIRS_TRIED], 2 * k)
+        farther, farther_slacks = take(np.vstack([newton_steps, unit_steps[first] + unit_steps[second]]))
+
+        violations = violation(np.vstack([slacks, farther_slacks]))
+        if not violations.min() < violation(repair.slacks):
+            break
+        repair = repair_reals(np.vstack([points, farther])[violations.argmin()])
+    return repair

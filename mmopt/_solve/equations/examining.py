@@ -10,7 +10,7 @@ import numpy as np
 
 from mmopt._contract.space import Space
 from mmopt._search.state import Hooks, SearchState
-from mmopt._solve.evaluator import Evaluator
+from mmopt._solve.problem.evaluator import Evaluator
 from mmopt._solve.request import Request
 from mmopt._solve.solve import Run
 from mmopt._types import Bools, Floats, Rng

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from mmopt._solve.equations.examining import ExaminingRun
+from mmopt._solve.equations.uncertainty import exact_linearization, linearize, standard_errors
 from mmopt._solve.optima import Optima, remarks_of
 from mmopt._solve.request import Request
 from mmopt._solve.result import listed_rows
-from mmopt._solve.root_finding.uncertainty import exact_linearization, linearize, standard_errors
 from mmopt._types import Floats
 
 _AT_BOUND = 1e-9  # The distance in the unit cube at which a parameter counts as being on its bound.

@@ -9,17 +9,26 @@ import numpy as np
 
 from mmopt._contract.optimizer import require_usable_value
 from mmopt._contract.problem import Problem
-from mmopt._solve.derivatives import is_paired
-from mmopt._solve.equations import wording
 from mmopt._solve.equations.examining import ExaminingRun
-from mmopt._solve.equations.one_unknown import OneUnknownSearch, SeveralEquationsError, forgiving
-from mmopt._solve.evaluator import Evaluator
-from mmopt._solve.least_squares.solver import ROUNDING_COST
+from mmopt._solve.equations.one_unknown.search import OneUnknownSearch, SeveralEquationsError, forgiving
+from mmopt._solve.equations.systems.system_check import SystemCheck
+from mmopt._solve.equations.systems.system_roots import Root, SystemRoots, orders_spanned
+from mmopt._solve.gauss_newton.solver import ROUNDING_COST
 from mmopt._solve.optima import Optima, remarks_of, trail_of
+from mmopt._solve.problem.derivatives import is_paired
+from mmopt._solve.problem.evaluator import Evaluator
 from mmopt._solve.request import Request, space_of
-from mmopt._solve.result import FLAT, advice_for, common_fields, described, listed_rows
-from mmopt._solve.root_finding.system_check import SystemCheck
-from mmopt._solve.root_finding.system_roots import Root, SystemRoots, orders_spanned
+from mmopt._solve.result import (
+    FLAT,
+    SMALL_MISS,
+    advice_for,
+    common_fields,
+    described,
+    listed_rows,
+    nearest_miss,
+    sums_of_squares,
+    vanishing,
+)
 from mmopt._types import Floats, Rng
 
 # Where the residuals span many orders of magnitude, a scale-free search gets a share of the budget first.
@@ -218,7 +227,7 @@ class RootRun(ExaminingRun):
         x = np.array([*(root.x for root in roots), *self.space.to_box(archive.x[minima])]).reshape(-1, len(self.free))
         residuals = np.array([*(root.residuals for root in roots), *(self._local_residuals[row] for row in minima)])
         residuals = residuals.reshape(len(x), self.model.residual_count)
-        f, is_root = wording.sums_of_squares(residuals), np.arange(len(x)) < len(roots)
+        f, is_root = sums_of_squares(residuals), np.arange(len(x)) < len(roots)
         hits = np.array([*self._hits(), *archive.details["hits"][minima]], np.int64)
         is_on_a_line = is_root & (self.space.dimension == 1)
         order = np.lexsort((np.where(is_on_a_line, x[:, self.free.argmax()], f), ~is_root))
@@ -255,7 +264,7 @@ class RootRun(ExaminingRun):
         residuals = np.full((len(found), self.model.residual_count), np.nan)
         for k, x in enumerate(found.x):
             residuals[k] = squares.remembered.get(x.tobytes(), np.nan)
-        f = np.where(found.is_global & ~np.isnan(residuals).any(axis=1), wording.sums_of_squares(residuals), found.f)
+        f = np.where(found.is_global & ~np.isnan(residuals).any(axis=1), sums_of_squares(residuals), found.f)
         order = np.lexsort((found.x[:, self.space.columns[0]], ~found.is_global))
         if self.space.dimension > 1 or self.request.local:
             order = np.arange(len(found))
@@ -268,7 +277,7 @@ class RootRun(ExaminingRun):
         assert squares is not None
         remarks = []
         if system and system.vanished_at is not None:
-            remarks.append(wording.vanishing(f"around {described(system.vanished_at, names)}"))
+            remarks.append(vanishing(f"around {described(system.vanished_at, names)}"))
         miss = system.nearest_miss if system else None
         if miss and miss.is_minimum and not (has_roots and (self.request.local or self._has_wide_range)):
             x, residuals = miss.x, miss.residuals
@@ -282,5 +291,5 @@ class RootRun(ExaminingRun):
         is_minimum = is_confirmed or not is_on_bound
         if self._has_wide_range:
             is_minimum = is_confirmed and not is_on_bound
-        is_small = np.abs(residuals).max() < wording.SMALL_MISS * np.median(np.abs(squares.sample[1]), axis=0).max()
-        return [*remarks, wording.nearest_miss(x, residuals, names, offers_atol=bool(is_minimum and is_small))]
+        is_small = np.abs(residuals).max() < SMALL_MISS * np.median(np.abs(squares.sample[1]), axis=0).max()
+        return [*remarks, nearest_miss(x, residuals, names, offers_atol=bool(is_minimum and is_small))]

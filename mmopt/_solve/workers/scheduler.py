@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmopt._runtime.parallel.pool import uninterrupted
-from mmopt._solve.derivatives import is_paired
+from mmopt._solve.problem.derivatives import is_paired
 from mmopt._solve.request import Request
 from mmopt._solve.stopping import TIME_IS_UP, Clock, Stop
 from mmopt._solve.workers.pools import USUAL_SIZE, Mapped, Processes

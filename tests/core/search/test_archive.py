@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from mmopt._search.archive import Archive
+from mmopt._search.archive import SearchArchive
 from mmopt._search.local.records import CheckedPoint
 
 
 def archive_of(points, **options):
-    archive = Archive(1, **options)
+    archive = SearchArchive(1, **options)
     for k, (f, precision, trusted) in enumerate(points):
         assert archive.add(CheckedPoint(np.array([k / 100]), f, precision, 1e-6, trusted, True), trusted, 10 * k) == k
     return archive
@@ -25,7 +25,7 @@ def test_with_a_target_the_best_row_need_not_be_global():
 
 @pytest.mark.parametrize(("is_root", "wanted"), [(False, []), (True, [0])])
 def test_the_solver_says_what_is_a_root_whatever_the_precision(is_root, wanted):
-    archive = Archive(1, target=0.0)
+    archive = SearchArchive(1, target=0.0)
     archive.add(CheckedPoint(np.array([0.5]), -1e-20, 1e-10, 0.0, True, True, is_root=is_root), True, 1)
     assert archive.wanted.tolist() == wanted
 

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from mmopt._search.archive import Archive
+from mmopt._search.archive import SearchArchive
 from mmopt._search.completeness import FINAL_RULE, reason_for_doubt, stopping_rule
 from mmopt._search.local.records import CheckedPoint
 
 
 def doubt(optima=2, hits=10, found_at=100, searches=101, evaluations=10_000, converged=True, rule=FINAL_RULE):
-    archive = Archive(1)
+    archive = SearchArchive(1)
     for k in range(optima):
         archive.add(CheckedPoint(np.array([k / optima]), 0.0, 0.0, 0.0, converged, True), True, found_at, hits)
     archive.count_earlier_searches(searches)
@@ -33,7 +33,7 @@ def test_each_count_has_its_limit(enough, too_little, words):
     ("hits", "is_complete"), [((4, 20), True), ((4, 21), False), ((7, 90), False), ((8, 90), True)]
 )
 def test_unequal_basins_need_more_hits(hits, is_complete):
-    archive = Archive(1)
+    archive = SearchArchive(1)
     for k, count in enumerate(hits):
         archive.add(CheckedPoint(np.array([k / 2]), 0.0, 0.0, 0.0, True, True), True, 100, count)
     archive.count_earlier_searches(101)

@@ -8,13 +8,12 @@ import pytest
 
 import mmopt
 from mmopt._contract.functions import UserFunction
-from mmopt._search.archive import Archive
+from mmopt._search.archive import SearchArchive, TieTolerance, default_tie_tolerance
 from mmopt._search.box_solver import BoxSolver
 from mmopt._search.local.noise import Roughness
 from mmopt._search.local.records import CONVERGED, INFERIOR, KNOWN, OUT_OF_BUDGET, UNDEFINED, CheckedPoint, LocalResult
 from mmopt._search.solver import Tolerances
 from mmopt._search.state import Hooks, SearchState
-from mmopt._search.ties import TieTolerance, default_tie_tolerance
 
 TOLERANCES = Tolerances(spread=100.0, value=1e-5, strict=True)
 
@@ -36,7 +35,7 @@ class Agreeable:
 def state_of(function=lambda x: 0.0, local=False, solver=None, **hooks):
     objective, rng = mmopt.Objective(UserFunction(function, False), [0], [1], 5000), np.random.default_rng(0)
     solver = solver or BoxSolver(objective, rng, TOLERANCES, np.zeros(1))
-    return SearchState(objective, solver, Archive(1, local=local), TOLERANCES, rng, None, hooks=Hooks(**hooks))
+    return SearchState(objective, solver, SearchArchive(1, local=local), TOLERANCES, rng, None, hooks=Hooks(**hooks))
 
 
 def ended(x, f, outcome=CONVERGED):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mmopt
-from mmopt._solve.evaluator import Evaluation, Evaluator
+from mmopt._solve.problem.evaluator import Evaluation, Evaluator
 
 POINTS = np.array([[0.5], [0.25], [1.0], [0.0]])
 

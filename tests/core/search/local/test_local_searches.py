@@ -9,8 +9,8 @@ from mmopt._search.local.checks.quadratic import check_smooth_optimum
 from mmopt._search.local.cma import CmaStop, cma_es
 from mmopt._search.local.implicit_filtering import implicit_filtering
 from mmopt._search.local.records import CONVERGED, EPSILON, INFERIOR, KNOWN, NONSMOOTH, Cutoffs, LocalResult
-from mmopt._solve.least_squares.gauss_newton import gauss_newton
-from mmopt._solve.least_squares.system import System
+from mmopt._solve.gauss_newton.system import System
+from mmopt._solve.gauss_newton.trust_region import gauss_newton
 
 AXES = np.linalg.qr(np.random.default_rng(0).normal(size=(5, 5)))[0] * np.logspace(0, 3, 5)
 

@@ -8,7 +8,7 @@ from mmopt._contract.functions import UserFunction
 from mmopt._search.local.hill_valley import straight_path_stays_above
 from mmopt._search.local.noise import NO_NOISE, NoiseProbe
 from mmopt._search.local.records import EPSILON
-from mmopt._solve.differences import finite_differences
+from mmopt._solve.problem.derivatives import finite_differences
 
 X = np.array([0.3, 0.6])
 

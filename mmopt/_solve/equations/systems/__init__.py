@@ -1,0 +1,1 @@
+"""The roots of a system: their test, and searches that the sizes of the residuals cannot disturb."""

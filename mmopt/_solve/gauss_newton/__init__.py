@@ -1,0 +1,1 @@
+"""Gauss-Newton: the local solver for a sum of squared residuals."""

@@ -1,1 +1,0 @@
-"""Local searches for a sum of squared residuals."""

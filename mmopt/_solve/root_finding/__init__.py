@@ -1,1 +1,0 @@
-"""Numerical methods for roots and fits. They work in the user's own coordinates, and know nothing of the search."""
