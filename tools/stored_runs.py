@@ -49,7 +49,10 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 def export(study: ScoredStudy, label: str) -> dict[str, Any]:
     """Write one algorithm's two files, and return its entry in the index."""
     optima = {problem.name: problem.n_optima for problem in study.plan.problems}
-    at = {shown_accuracy(limit): study.runs(limit).query("algorithm == @label") for limit in ACCURACIES}
+    at = {}
+    for limit in ACCURACIES:
+        table = study.runs(limit)
+        at[shown_accuracy(limit)] = table[table.algorithm == label]
     runs = at["1e-1"][["problem", "run", "solutions"]].copy()
     for name, table in at.items():
         runs[f"found_{name}"] = table.peaks_found
