@@ -13,8 +13,8 @@ from mmopt import stats
 from mmopt.experiments import Results, Study
 from mmopt.experiments import _messages as progress
 from mmopt.experiments._output import figures, searches
-from mmopt.experiments._output.diagrams import rank_pictures
 from mmopt.experiments._output.formats import html, pictures
+from mmopt.experiments._output.report.significance import significance_sections
 from mmopt.experiments._output.style import report_style
 from mmopt.experiments._study.store.stored_study import StoredStudy
 
@@ -67,12 +67,12 @@ def test_without_a_known_best_value_the_true_count_is_stored_or_said_to_be_unkno
 
 def test_a_progress_curve_never_rises_before_a_peak_was_shown(record):
     grid = np.array([29, 30, 69, 70, 99, 100])
-    assert searches.mean_curve([record], [3], grid, [1e-3]).tolist() == [0, 1, 1, 2, 2, 3]
+    assert searches.run_curves([record], [3], grid, [1e-3])[0].tolist() == [0, 1, 1, 2, 2, 3]
 
 
 def test_the_diagrams_say_where_finner_and_nemenyi_disagree(data):
     comparison = stats.compare(pd.read_csv(data / "paper_peak_ratios.csv", index_col=0))
-    control, all_pairs = rank_pictures(comparison)
+    control, all_pairs = significance_sections(comparison, {})[0].pictures
     assert "which separates DNPSO from LIPS" in all_pairs.caption
     with report_style():
         axes = figures.against_control(*control.arguments).axes[0]

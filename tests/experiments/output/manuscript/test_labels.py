@@ -24,7 +24,7 @@ LABEL = r"A_1 $\sigma_{1} < 2$"
     ],
 )
 def test_dollar_signs_are_maths_only_on_request(tmp_path, math, name, expected):
-    table = Table("t", "T", "", ["Algorithm", LABEL], [[Cell(LABEL), Cell("1")]], pd.DataFrame())
+    table = Table.plain("t", "T", "", ["Algorithm", LABEL], [[Cell(LABEL), Cell("1")]], pd.DataFrame())
     Document("", [], [], [Section("", tables=[table])], [], math=math).write(tmp_path)
     assert expected in (tmp_path / name).read_text("utf-8")
 

@@ -15,13 +15,14 @@ from scipy.stats import mannwhitneyu
 import mmopt
 from mmopt._registry import builtin_optimizers
 from mmopt.experiments import Study
-from mmopt.experiments._output.formats import pictures
+from mmopt.experiments._output.formats import fitting, pictures
+from mmopt.experiments._output.formats.table import Cell, Group, Table, number, powers_of_ten
 from mmopt.experiments._output.manuscript import references
-from mmopt.experiments._output.manuscript.table import Entry, Group, PaperTable, number, powers_of_ten
-from mmopt.experiments._output.manuscript.typesetting import fitting
-from mmopt.experiments._output.manuscript.typesetting.workbook import to_workbook
+from mmopt.experiments._output.manuscript.assembly import STYLES
+from mmopt.experiments._output.manuscript.workbook import to_workbook
 from mmopt.experiments._study.published.sources import SOURCES
 
+IEEE = STYLES["ieee"].page
 AWKWARD = "<b>A_1 & 50% é中$"
 
 
@@ -96,16 +97,19 @@ def test_the_usual_table_has_the_runs_means_and_scipys_marks(results, drawn):
 
 def test_quoted_columns_have_counts_and_caveats_but_no_marks(drawn):
     path = drawn[0] / "a/tables/pr_sr_1e-04.tex"
-    rows, caption = table(path), re.search(r"\\caption.*", path.read_text("utf-8"))[0]
+    rows, latex = table(path), path.read_text("utf-8")
     assert rows["F4"][6:] == ["1.000", "1.000", "0.990", "0.961"]  # Table SXIV of Yang et al.
-    assert len(rows["+/approx/-"]) == 2
-    assert "Yang et al. (2017)" in caption
-    assert "budgets differ" in caption
-    assert r"MOMMOP and LIPS~\cite{qu2013lips}" in " ".join((drawn[0] / "a/manuscript.tex").read_text("utf-8").split())
+    assert len(rows["+/approx/-"]) == 3  # Two rivals that were run, and the sum.
+    assert "Yang et al. (2017)" in latex
+    assert "budgets differ" in latex
+    assert r"MOMMOP~\cite{wang2015mommop} and LIPS~\cite{qu2013lips}" in main_text(drawn[0] / "a")
 
 
 def main_text(folder):
-    return " ".join((folder / "manuscript.tex").read_text("utf-8").split())
+    """manuscript.tex with its prose in place."""
+    text = (folder / "manuscript.tex").read_text("utf-8")
+    text = re.sub(r"\\input\{(text/.*)\}", lambda match: (folder / match[1]).read_text("utf-8"), text)
+    return " ".join(text.split())
 
 
 @pytest.mark.parametrize("study", ["a", "b"])
@@ -127,9 +131,8 @@ def test_unset_settings_and_instances_are_explained(tmp_path_factory, tmp_path):
     results = run(tmp_path_factory, "unset", {"A": "ncde", "B": Sampler(keep=1)}, "cec2013-11-i1", runs=1)
     results.manuscript(tmp_path, figures=False)
     settings = (tmp_path / "tables/settings.tex").read_text("utf-8")
-    assert "m=auto" in settings
-    assert "m of NCDE: Neighbourhood size" in settings
-    assert "cec2013-11-i1 is an instance" in main_text(tmp_path)
+    assert "follows the default rule" in settings
+    assert "instances were replaced by others on cec2013-11-i1" in main_text(tmp_path)
 
 
 def test_small_p_values_are_powers_of_ten():
@@ -138,7 +141,7 @@ def test_small_p_values_are_powers_of_ten():
 
 def test_halfway_values_look_alike_in_latex_and_in_the_workbook():
     entries = [number(value) for value in (0.8125, 0.1875, (29 / 40 + 4 / 40) / 2, (1 / 40 + 32 / 40) / 2)]
-    book = to_workbook([PaperTable("t", "", [Group("PR")], [[[entry]] for entry in entries])], False)
+    book = to_workbook([Table("t", "", [Group("PR")], [[[entry]] for entry in entries])], False)
     values = [cell.value for cell in openpyxl.load_workbook(io.BytesIO(book))["t"]["A"][2:6]]
     # A spreadsheet keeps 15 digits, and rounds halves up.
     shown = [str(Decimal(f"{value:.15g}").quantize(Decimal("0.001"), ROUND_HALF_UP)) for value in values]
@@ -155,15 +158,16 @@ def test_the_control_is_given_at_five_accuracies(results, drawn):
 def test_variants_get_an_ablation_table(results, drawn):
     means = results.runs().groupby("algorithm").peak_ratio.mean()
     row = table(drawn[0] / "a/tables/ablation.tex")["=1+1"]
-    assert row[:3] == ["keep=1", f"{means['=1+1']:.3f}", f"{means['=1+1'] - means['Ours']:.3f}"]
+    assert row[:3] == ["keep = 1", f"{means['=1+1']:.3f}", f"{means['=1+1'] - means['Ours']:.3f}"]
 
 
 def test_grids_get_sensitivity_tables_in_rising_order(grids, drawn):
     runs = grids.runs()
     on_f2 = runs[runs.problem == "cec2013-2"].groupby("algorithm").peak_ratio.mean()
-    assert table(drawn[0] / "b/tables/sensitivity.tex")["F2"] == [f"{on_f2[f'One keep={k}']:.3f}" for k in (1, 5, 30)]
+    expected = [f"{on_f2[f'One keep={k}']:.3f}{'approx' * (k != 30)}" for k in (1, 5, 30)]
+    assert table(drawn[0] / "b/tables/sensitivity.tex")["F2"] == expected
     overall = runs.groupby("algorithm").peak_ratio.mean()
-    expected = [f"{overall[f'Two keep=9 share={share}']:.3f}" for share in (0.1, 0.5)]
+    expected = [f"{overall[f'Two keep=9 share={share}']:.3f}approx" for share in (0.1, 0.5)]
     assert table(drawn[0] / "b/tables/sensitivity_2.tex")["9"] == expected
     assert not (drawn[0] / "b/tables/ablation.tex").exists()
 
@@ -181,12 +185,12 @@ def test_cec_2026_gets_its_own_scores(tmp_path_factory, tmp_path):
     means = results.runs().groupby("algorithm")[["score", "robust_peak_ratio", "f1"]].mean()
     row = [cell.removesuffix("approx") for cell in table(tmp_path / "tables/scores_d2.tex")["P1"]]
     assert row == [f"{value:.3f}" for value in means.to_numpy().ravel()]
-    assert r"A (NSDE)~\cite{qu2012neighborhood}" in (tmp_path / "manuscript.tex").read_text("utf-8")
+    assert r"A (NSDE)~\cite{qu2012neighborhood}" in main_text(tmp_path)
 
 
 def test_the_workbook_keeps_every_digit_and_no_formula(results, drawn):
     book = openpyxl.load_workbook(drawn[0] / "a/tables.xlsx")
-    assert set(book.sheetnames) == {path.stem for path in drawn[0].glob("a/tables/*.tex")}
+    assert set(book.sheetnames) == {"caveats", *(path.stem for path in drawn[0].glob("a/tables/*.tex"))}
     sheet = book["pr_sr_1e-01"]
     assert [cell.value for cell in sheet[2] if cell.value][:3] == ["Ours", "=1+1", AWKWARD]
     assert sheet["D2"].data_type == "s"
@@ -203,13 +207,13 @@ def test_figures_fit_a_column_or_a_page_in_type_of_7_points(drawn):
 
 def usual_table(algorithms, problems):
     groups = [Group("", align="l"), *(Group(f"Rival-{k}", ("PR", "SR")) for k in range(algorithms))]
-    row = [[Entry("+/≈/−")], *([number(1, mark="+" * bool(k)), number(1)] for k in range(algorithms))]
-    return fitting.fit(PaperTable("t", "Caption.", groups, [row] * problems, repeated=2), fitting.Page())
+    row = [[Cell("+/≈/−")], *([number(1, mark="+" * bool(k)), number(1)] for k in range(algorithms))]
+    return fitting.fit(Table("t", "Caption.", groups, [row] * problems, repeated=2), IEEE)
 
 
 def test_eleven_algorithms_take_less_than_half_a_page():
     ((block,),) = usual_table(11, 23).floats
-    assert block.height < fitting.PAGE_HEIGHT / 2 - 60
+    assert block.height < IEEE.height / 2 - 60
 
 
 def test_larger_tables_come_in_blocks_that_each_repeat_the_control():
@@ -217,7 +221,7 @@ def test_larger_tables_come_in_blocks_that_each_repeat_the_control():
     blocks = [block for stacked in floats for block in stacked]
     assert {block.groups[1].title for block in blocks} == {"Rival-0"}
     assert sum(len(block.rows) * (len(block.groups) - 2) for block in blocks) == 24 * 100
-    assert max(sum(block.height for block in stacked) for stacked in floats) < fitting.PAGE_HEIGHT
+    assert max(sum(block.height for block in stacked) for stacked in floats) < IEEE.height
 
 
 def has_tex():
@@ -273,7 +277,7 @@ def test_bad_options_are_refused(results, tmp_path, option):
 
 def test_every_optimizer_and_source_has_a_reference(cli):
     for cls in builtin_optimizers().values():
-        assert references.optimizer_key(cls.name) in references.REFERENCES
+        assert references.optimizer_key(cls.name) in references.entries()
     for source in SOURCES:
-        assert references.SOURCES[source.key] in references.REFERENCES
+        assert source.cited_as in references.entries()
     assert "vol. 17, no. 3, pp. 387-402, 2013" in " ".join(cli("list", "lips")[1].split())
