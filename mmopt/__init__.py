@@ -26,6 +26,7 @@ _HOMES = {
     "Optima": "_solve.optima",
     "Optimizer": "_contract.optimizer",
     "Problem": "_contract.problem",
+    "PythonProgram": "_adapters.python.program",
     "Result": "_contract.result",
     "count_optima": "_scores.counts",
     "least_squares": "_solve.api",
@@ -60,6 +61,7 @@ if TYPE_CHECKING:
     from mmopt._adapters.command import CommandProgram as CommandProgram
     from mmopt._adapters.matlab.program import MatlabFunction as MatlabFunction
     from mmopt._adapters.matlab.program import MatlabProgram as MatlabProgram
+    from mmopt._adapters.python.program import PythonProgram as PythonProgram
     from mmopt._contract.objective import Objective as Objective
     from mmopt._contract.optimizer import Optimizer as Optimizer
     from mmopt._contract.problem import Problem as Problem

@@ -19,6 +19,10 @@ class ContractError(ValueError):
     """An optimiser broke the contract: it passed the budget, left the box or gave a wrong shape."""
 
 
+class StartError(ContractError):
+    """A program's interpreter did not start, as without a licence. Its further runs would fail alike."""
+
+
 class Note(str):
     """A sentence for the user. Code tells what it means by its `kind`, and never by its words."""
 

@@ -14,14 +14,19 @@ from typing import Any
 from mmopt._adapters.command import CommandProgram
 from mmopt._adapters.matlab.program import FUNCTION_FORM, MatlabFunction, MatlabProgram
 from mmopt._adapters.plain.adapter import FORM, PlainFunction, optimizer_class
+from mmopt._adapters.python.program import program_of_entry
 from mmopt._contract.optimizer import Optimizer, declared_settings
 from mmopt._errors import InputError, nearest_spelling
 from mmopt._runtime.user_files import load_object, names_a_file
 
 ENTRY_POINT_GROUP = "mmopt.optimizers"
 # For each key that makes a study's entry an external program, the further keys that describe the program.
-_PROGRAM_KEYS = {"matlab": ["call"], "command": ["files"]}
-_ENTRY_KEYS = ["label", "settings", "grid", "per_problem"]
+_PROGRAM_KEYS = {
+    "matlab": ["call", "knows"],
+    "python": ["call", "knows", "driver", "interpreter"],
+    "command": ["files"],
+}
+_ENTRY_KEYS = ["label", "settings", "grid", "per_problem", "tuned"]
 
 
 class UnknownAlgorithmError(InputError):
@@ -77,7 +82,7 @@ def find_optimizer(spec: Any, folder: Path = Path()) -> type[Optimizer] | Optimi
 
 def is_program_entry(spec: Any) -> bool:
     """Whether `spec` is a study's entry for an external program, or was meant as one."""
-    return isinstance(spec, Mapping) and not {"matlab", "call", "command"}.isdisjoint(spec)
+    return isinstance(spec, Mapping) and not {*_PROGRAM_KEYS, "call"}.isdisjoint(spec)
 
 
 def resolve_program_entry(spec: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -85,8 +90,8 @@ def resolve_program_entry(spec: Mapping[str, Any], folder: Path) -> dict[str, An
     kinds = [kind for kind in _PROGRAM_KEYS if kind in spec]
     if len(kinds) != 1:
         raise InputError(
-            'An external program is either { matlab = "folder", call = "main(k, seed)" } or '
-            f'{{ command = ["./rival"] }}, not {dict(spec)}.'
+            'An external program is { matlab = "folder", call = "main(k, seed)" }, { python = "folder", call = "..." } '
+            f'or {{ command = ["./rival"] }}, not {dict(spec)}.'
         )
     known = [*kinds, *_PROGRAM_KEYS[kinds[0]], *_ENTRY_KEYS]
     for key in spec:
@@ -98,8 +103,10 @@ def resolve_program_entry(spec: Mapping[str, Any], folder: Path) -> dict[str, An
     program: Optimizer
     if "command" in spec:
         program = CommandProgram(spec["command"], folder=folder, files=spec.get("files"))
+    elif "python" in spec:
+        program = _python_program(spec, folder)
     else:
-        program = _matlab_code(spec["matlab"], spec.get("call"), folder)
+        program = _matlab_code(spec, folder)
     return {"name": program} | {key: spec[key] for key in _ENTRY_KEYS if key in spec}
 
 
@@ -127,12 +134,29 @@ def _listed_name(name: str) -> str:
     return next(listed for listed in plugin_names() if plain_name(listed) == plain_name(name))
 
 
-def _matlab_code(name: Any, call: Any, folder: Path) -> MatlabProgram | MatlabFunction:
+def _path_in(entry: Mapping[str, Any], key: str, folder: Path) -> Path:
+    name = entry[key]
     if not isinstance(name, str | os.PathLike) or not str(name).strip() or "\0" in str(name):
-        raise InputError(f"matlab must name a folder or a .m file, not {name!r}.")
-    path = folder / os.path.expanduser(name)
-    if call is not None:
-        return MatlabProgram(path.parent if os.path.isfile(path) else path, call)
+        raise InputError(f"{key} must name a folder or a file, not {name!r}.")
+    return folder / os.path.expanduser(name)
+
+
+def _python_program(entry: Mapping[str, Any], folder: Path) -> Optimizer:
+    path = _path_in(entry, "python", folder)
+    if "call" not in entry:
+        raise InputError(
+            f'A Python program also needs the call that makes one run, as in {{ python = "{entry["python"]}", '
+            'call = "from de import run; run(CEC2013(k))" }. Your own function goes in as path/to/file.py:name.'
+        )
+    return program_of_entry(path.parent if os.path.isfile(path) else path, entry, folder)
+
+
+def _matlab_code(entry: Mapping[str, Any], folder: Path) -> MatlabProgram | MatlabFunction:
+    name, path = entry["matlab"], _path_in(entry, "matlab", folder)
+    if entry.get("call") is not None:
+        return MatlabProgram(path.parent if os.path.isfile(path) else path, entry["call"], knows=entry.get("knows", ()))
+    if "knows" in entry:
+        raise InputError("Only a program with a call can have `knows`. It gets the values from get_rho and the like.")
     if os.path.isdir(path):
         raise InputError(
             f"{str(name)!r} is a folder. A MATLAB program also needs the call that makes one run, as in "
@@ -145,7 +169,8 @@ def _look_up(name: str, folder: Path) -> Any:
     path = folder / os.path.expanduser(name)
     is_path = "/" in name or "\\" in name or name.lower().endswith(".exe")
     if name.lower().endswith(".m") or (is_path and os.path.isdir(path)):
-        return _matlab_code(name, None, folder)
+        holds_python = os.path.isdir(path) and any(path.glob("*.py")) and not any(path.rglob("*.m"))
+        return _python_program({"python": name}, folder) if holds_python else _matlab_code({"matlab": name}, folder)
     if re.search(r"\.m:\w+$", name):
         raise InputError(f"Write {name.rpartition(':')[0]!r} alone: a .m file holds one function.")
     if is_path and not re.search(r"(?i)\.py(:|$)", name) and (os.path.isfile(path) or name.startswith(".")):

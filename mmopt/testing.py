@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mmopt._adapters.authors import AuthorsProgram
 from mmopt._adapters.command import CommandProgram
-from mmopt._adapters.matlab.program import MatlabFunction, MatlabProgram
+from mmopt._adapters.matlab.program import MatlabFunction
 from mmopt._adapters.plain.adapter import PlainFunction
 from mmopt._contract.optimizer import Optimizer
 from mmopt._contract.problem import Problem
@@ -30,8 +31,12 @@ _SQUARE = [(-2.0, 3.0)] * 2
 _POOR_VALUE = -1.0
 _SMALLEST_SUITE_BUDGET = 50_000
 _HANG_LIMIT = 30.0  # The checks' runs are short, and their user is waiting.
-# An author's MATLAB program may know the suite's boxes by their numbers, so it is checked on two of those.
-_SUITE_BOXES = {1: ("cec2013-2", [(0, 1)]), 2: ("cec2013-4", [(-6, 6)] * 2)}
+# An author's program may know the suite's boxes by their numbers, so it is checked on two of those.
+# The best value and the number of optima are those of `_waves`, for a program that knows them.
+_SUITE_BOXES = {
+    1: {"name": "cec2013-2", "bounds": [(0, 1)], "best": 1, "n_optima": 1, "radius": 0.01},
+    2: {"name": "cec2013-4", "bounds": [(-6, 6)] * 2, "best": 2, "n_optima": 25, "radius": 0.01},
+}
 
 
 class Outcome(NamedTuple):
@@ -70,7 +75,7 @@ def run_checks(optimizer: Optimizer) -> Iterator[Outcome]:
     """Make the checks that apply to the optimiser, one by one."""
     if isinstance(optimizer, ExternalProgram):
         optimizer = optimizer.configured({} if "hang_limit" in vars(optimizer) else {"hang_limit": _HANG_LIMIT})
-    checks = _MATLAB_PROGRAM_CHECKS if isinstance(optimizer, MatlabProgram) else CHECKS
+    checks = _AUTHORS_PROGRAM_CHECKS if isinstance(optimizer, AuthorsProgram) else CHECKS
     if isinstance(optimizer, PlainFunction | MatlabFunction):
         checks = checks | {"finishing": _finishing}
     for name, check in checks.items():
@@ -91,8 +96,8 @@ def direction_rule(optimizer: Optimizer | type[Optimizer]) -> str:
         return "A plain function must minimise f."
     if issubclass(cls, CommandProgram):
         return "A command must minimise the values that it reads."
-    if issubclass(cls, MatlabProgram):
-        return "Higher values of niching_func are better."
+    if issubclass(cls, AuthorsProgram):
+        return "Higher values of niching_func and of CEC2013's evaluate are better."
     return "In a class, higher values of objective(x) are always better, even on a problem that is minimised."
 
 
@@ -108,10 +113,8 @@ def _run(
     budget: int = 3000,
     seed: int = 1,
 ) -> Result:
-    name = None
-    if isinstance(optimizer, MatlabProgram):
-        name, bounds = _SUITE_BOXES[len(bounds)]
-    problem = Problem(function, bounds, name=name, maximize=True, vectorized=True)
+    box: Any = _SUITE_BOXES[len(bounds)] if isinstance(optimizer, AuthorsProgram) else {"bounds": bounds}
+    problem = Problem(function, **box, maximize=True, vectorized=True)
     try:
         result = optimizer.run(problem, budget=budget, seed=seed)
     except (ContractError, InputError) as error:
@@ -282,4 +285,4 @@ CHECKS: dict[str, Callable[[Optimizer], None]] = {
     "errors": _errors,
 }
 # A published program is run as it is, on the suite that it was written for, so the other checks do not concern it.
-_MATLAB_PROGRAM_CHECKS = {"shapes": _suite_shapes, "direction": _direction, "seeding": _seeding}
+_AUTHORS_PROGRAM_CHECKS = {"shapes": _suite_shapes, "direction": _direction, "seeding": _seeding}

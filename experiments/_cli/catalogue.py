@@ -10,15 +10,19 @@ def check(
         str,
         typer.Argument(
             metavar="OPTIMISER",
-            help="FILE.py:NAME, FILE.m, a MATLAB folder, an executable, a study file, or a name from `mmopt list`.",
+            help="FILE.py:NAME, FILE.m, a program's folder, an executable, a study file, or a name from `mmopt list`.",
         ),
     ],
     arguments: Annotated[
         list[str] | None, typer.Argument(metavar="[-- ARGUMENTS]", help="An executable's own arguments.")
     ] = None,
     call: Annotated[
-        str | None, typer.Option(metavar="CODE", help='For a MATLAB folder, the call of one run: "main(k, seed)".')
+        str | None, typer.Option(metavar="CODE", help='For a MATLAB or Python folder, one run: "main(k, seed)".')
     ] = None,
+    knows: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="What that program is told: radius, best or n_optima.")
+    ] = None,
+    driver: Annotated[bool, typer.Option("--driver", help="The Python call loops over problems and runs.")] = False,
 ) -> None:
     """Check that an optimiser keeps the contract.
 
@@ -26,8 +30,9 @@ def check(
     """
     from mmopt.experiments._cli.checking import chosen_optimizers, print_checks
 
+    program = {key: value for key, value in {"knows": knows, "driver": driver}.items() if value}
     passed = True
-    for label, chosen in chosen_optimizers(optimizer, arguments or [], call):
+    for label, chosen in chosen_optimizers(optimizer, arguments or [], call, program):
         if label:
             print(f"{label}:")
         passed = print_checks(chosen) and passed

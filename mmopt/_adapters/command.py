@@ -1,4 +1,4 @@
-"""Any executable as an optimiser. docs/external-programs.md describes the line protocol."""
+"""Any executable as an optimiser. docs/protocols.md describes the line protocol."""
 
 import contextlib
 import os
@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mmopt._adapters import files as program_files
-from mmopt._adapters.evaluations import final_solutions, whole_run
+from mmopt._adapters.evaluations import EndlessProgramError, final_solutions, whole_run
 from mmopt._adapters.line_protocol import Conversation
 from mmopt._adapters.process import ProgramProcess
 from mmopt._contract.objective import Objective
@@ -72,6 +72,15 @@ class CommandProgram(ExternalProgram):
         """The command and the settings, by name."""
         return {"command": list(self._command)} | super().settings
 
+    def portable(self) -> tuple[dict[str, Any], dict[str, bytes]]:
+        """Its entry in a study file, and those of its files that lie in its folder."""
+        program = self.configured({}) if self._files_digest is None else self
+        inside = [path for path in program._paths if Path(os.path.normpath(path)).is_relative_to(self._folder)]  # noqa: SLF001
+        entry = {"command": list(self._command)}
+        if self._listed is not None:
+            entry["files"] = list(self._listed)
+        return entry, {program_files.relative_name(path, self._folder): program_files.read(path) for path in inside}
+
     def search(self, objective: Objective, rng: Rng) -> Floats:
         """Run the program once, and return its solutions as rows."""
         if self._files_digest not in (None, self._digest_now()):
@@ -86,7 +95,10 @@ class CommandProgram(ExternalProgram):
             environment = {"PYTHONUNBUFFERED": "1", "PYTHONDONTWRITEBYTECODE": "1"}
             child = process.start(command, self._folder, environment, talks=True)
             with contextlib.closing(Conversation(process, child, evaluations)) as conversation:
-                rows = conversation.serve(objective, seed=int(rng.integers(1, 2**31 - 1)))
+                try:
+                    rows = conversation.serve(objective, seed=int(rng.integers(1, 2**31 - 1)))
+                except EndlessProgramError:
+                    raise evaluations.endless(process, "It must count its evaluations.") from None
             process.let_exit()
             conversation.check_nothing_follows(rows)
             if not evaluations.used:

@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from mmopt._adapters.process import ProgramProcess
 from mmopt._contract.objective import Objective
 from mmopt._errors import ContractError
 from mmopt._runtime.notes import POOR_VALUE, note, note_overshoot
@@ -32,6 +33,10 @@ class Evaluations:
         budget: The evaluations allowed.
         most_excess: The number of points past the budget after which `EndlessProgramError` is raised.
         unusable: What the program is told of a point whose value is NaN or infinite.
+
+    Attributes:
+        counted: The rows that the program last showed as its solutions, if any.
+        most_rows: No request of a program that is going to stop has more rows.
     """
 
     def __init__(
@@ -47,6 +52,8 @@ class Evaluations:
         self.name, self.dimension, self.budget = name, len(lower), budget
         self.used = 0
         self.excess = 0
+        self.counted: Floats | None = None
+        self.most_rows = budget + most_excess
         self._function, self._lower, self._upper = function, lower, upper
         self._bounds = list(zip(lower.tolist(), upper.tolist(), strict=True))
         self._most_excess, self._unusable = most_excess, unusable
@@ -75,6 +82,27 @@ class Evaluations:
         if math.isnan(rows.sum()):
             values[np.isnan(rows).any(axis=1)] = self._unusable
         return values
+
+    def show(self, rows: Floats, objective: Objective) -> None:
+        """Take the program's solutions so far."""
+        if not len(rows):
+            return
+        if not self.excess:
+            objective.show(self.clip(rows))
+        elif self.counted is not None and self.were_refused(rows).mean() > 0.5:
+            return  # It has moved on without values, or begun another run.
+        self.counted = rows
+
+    def counted_or_fail(self, process: ProgramProcess) -> Floats:
+        """The solutions of an author's program that does not stop."""
+        if self.counted is None:
+            advice = "Its call must make a single run, which ends after `budget` or get_maxfes evaluations."
+            raise self.endless(process, advice) from None
+        return self.counted
+
+    def endless(self, process: ProgramProcess, advice: str) -> ContractError:
+        what = f"asked for {self.excess:,} evaluations beyond its budget of {self.budget:,}, and was ended"
+        return process.failure(what, advice)
 
     def clip(self, rows: Floats) -> Floats:
         """The nearest points of the box. A NaN becomes the lower bound, and -0.0 becomes 0.0 to hash like it."""

@@ -1,4 +1,4 @@
-"""The line protocol of an executable, from mmopt's side. docs/external-programs.md describes it."""
+"""The line protocol of an executable, from mmopt's side. docs/protocols.md describes it."""
 
 import contextlib
 import re
@@ -7,7 +7,7 @@ import threading
 
 import numpy as np
 
-from mmopt._adapters.evaluations import EndlessProgramError, Evaluations
+from mmopt._adapters.evaluations import Evaluations
 from mmopt._adapters.process import ProgramProcess
 from mmopt._contract.objective import Objective
 from mmopt._types import Floats
@@ -34,7 +34,10 @@ class Conversation:
         self._after_solutions = b""
 
     def serve(self, objective: Objective, seed: int) -> Floats:
-        """Describe the problem, answer the program's requests, and return its solutions."""
+        """Describe the problem, answer the program's requests, and return its solutions.
+
+        It raises `EndlessProgramError` if the program does not stop.
+        """
         evaluations = self._evaluations
         self._write(
             f"dimension {objective.dimension}\n"
@@ -50,14 +53,9 @@ class Conversation:
             if kind == b"solutions":
                 return rows
             if kind == b"show":
-                if not evaluations.excess:
-                    objective.show(evaluations.clip(rows))
+                evaluations.show(rows, objective)
                 continue
-            try:
-                values = evaluations.evaluate(rows)
-            except EndlessProgramError:
-                what = f"asked for {evaluations.excess:,} evaluations beyond its budget of {evaluations.budget:,}"
-                raise self._process.failure(f"{what}, and was ended", "It must count its evaluations.") from None
+            values = evaluations.evaluate(rows)
             self._process.start_waiting()
             self._write("".join([f"{value!r}\n" for value in values.tolist()]))
 
@@ -95,6 +93,8 @@ class Conversation:
             self._process.add_output(line[: request.start()] + b"\n")
         if not request[2].isdigit():
             raise self._bad_line(line, "A request ends with its number of rows, as in 'mmopt evaluate 1'.")
+        if float(request[2]) > self._evaluations.most_rows:
+            raise self._bad_line(line, f"That is far more rows than its budget of {self._evaluations.budget:,}.")
         rows = [self._read_row() for _ in range(int(request[2]))]
         return request[1], np.array(rows, float).reshape(-1, self._evaluations.dimension)
 

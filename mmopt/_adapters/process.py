@@ -15,13 +15,15 @@ from typing import IO, Self
 
 import psutil
 
-from mmopt._errors import ContractError, InputError
+from mmopt._errors import ContractError, InputError, StartError
+from mmopt._runtime.notes import fact
 from mmopt._runtime.parallel.process_tree import ProcessTree
 from mmopt._runtime.parallel.serving import set_failure_note
 from mmopt._runtime.timing import add_processor_time
 
 _TICK_SECONDS = 0.1
 _SECONDS_TO_EXIT = 2  # A program that has sent its solutions gets this long to close its files.
+_SECONDS_TO_START = 300  # MATLAB may need minutes on a cluster.
 _KEPT_BYTES = 4000
 _SHOWN_LINES = 15
 
@@ -33,13 +35,19 @@ class ProgramHungError(ContractError, TimeoutError):
 class ProgramProcess:
     """A context manager. On leaving it, the program and all that it started are ended, and `scratch` is removed.
 
+    Args:
+        name: The program's name, for messages.
+        hang_limit: The seconds of silence after which it is ended.
+        reports_start: Whether an interpreter first writes its version to the file `started` in `scratch`. Until
+            then its silence does not count.
+
     Attributes:
         scratch: An empty temporary folder.
         ended: Set once the program has ended, or has been ended because it hung.
     """
 
-    def __init__(self, name: str, hang_limit: float) -> None:
-        self.name, self._hang_limit = name, hang_limit
+    def __init__(self, name: str, hang_limit: float, *, reports_start: bool = False) -> None:
+        self.name, self._hang_limit, self._reports_start = name, hang_limit, reports_start
         self.ended = threading.Event()
         self._tree: ProcessTree | None = None
         self._threads: list[threading.Thread] = []
@@ -62,6 +70,8 @@ class ProgramProcess:
                 thread.join(_SECONDS_TO_EXIT)
             self._tree.close()
         add_processor_time(self._processor_seconds)
+        if self._reports_start and self._has_started():
+            fact("interpreter", (self.scratch / "started").read_text("utf-8", errors="replace"))
         shutil.rmtree(self.scratch, ignore_errors=True)
 
     def start(
@@ -129,11 +139,19 @@ class ProgramProcess:
         self._threads[0].join(_SECONDS_TO_EXIT)
         message = " ".join(filter(None, [f"{self.name} {what}.", advice]))
         kind = ProgramHungError if self._hung else ContractError
+        if not self._has_started():
+            kind = StartError
         return kind(f"{message}\n{self.last_output() or 'It printed nothing.'}")
 
     def early_end(self, advice_if_hung: str = "", advice_if_done: str = "") -> ContractError:
         """The error for a program that has stopped talking before it gave its solutions."""
         status = self.let_exit()
+        if not self._has_started():
+            assert self._tree
+            return self.failure(
+                f"could not run, because {Path(self._tree.process.args[0]).name} did not start",  # type: ignore[index]
+                "Check that it starts by itself. MATLAB may need a licence for each worker, and Python needs NumPy.",
+            )
         if self._hung:
             remedy = "If it needs longer between evaluations, raise its setting hang_limit."
             return self.failure(
@@ -157,18 +175,23 @@ class ProgramProcess:
         """The text with paths in a temporary copy shortened to paths from the program's folder."""
         return re.sub(re.escape(str(self.scratch)) + r"[/\\]((program|support)[/\\](_[/\\])*)?", "", text)
 
+    def _has_started(self) -> bool:
+        return not self._reports_start or (self.scratch / "started").exists()
+
     def _collect(self, pipe: IO[bytes]) -> None:
         with pipe:
             while data := os.read(pipe.fileno(), 65536):
                 self.add_output(data)
 
     def _watch(self, tree: ProcessTree, on_end: Callable[[], None]) -> None:
-        told = b""
+        told, is_starting = b"", True
         # Ticks are counted instead of reading a clock, so that time in suspension does not count.
         while not self.ended.wait(_TICK_SECONDS) and tree.process.poll() is None:
+            if is_starting and self._has_started():
+                is_starting, self._silence = False, 0.0
             if self._awaited:
                 self._silence += _TICK_SECONDS
-            if self._silence > self._hang_limit:
+            if self._silence > (max(self._hang_limit, _SECONDS_TO_START) if is_starting else self._hang_limit):
                 self._hung = True
                 break
             if self._output is not told:

@@ -25,6 +25,11 @@ class ExternalProgram(Optimizer):
         vars(self)["name"] = name
         self._apply(settings)
 
+    @property
+    def knows(self) -> tuple[str, ...]:
+        """What it is told of a problem's answers: any of "best", "n_optima" and "radius"."""
+        return ()
+
     def configured(self, settings: Mapping[str, Any]) -> Self:
         """A copy with further settings, tied to the program's files as they are now. A study runs such copies."""
         program = copy.copy(self)
@@ -36,7 +41,15 @@ class ExternalProgram(Optimizer):
         """All that decides its results, for the key of its stored runs. It does not depend on where the files are."""
         program = self.configured({}) if self._digest() is None else self
         settings = {key: value for key, value in self.settings.items() if key != "hang_limit"}
-        return [type(self).__name__, self.revision, settings, program._digest()]  # noqa: SLF001
+        return [type(self).__name__, self.revision, settings, program._digest(), *self.knows]  # noqa: SLF001
+
+    @abc.abstractmethod
+    def portable(self) -> tuple[dict[str, Any], dict[str, bytes]]:
+        """Its entry in a study file, without settings, and the files that its key covers, by paths from that file."""
+
+    def edits(self) -> list[str]:
+        """A sentence for each way in which the code that runs differs from the program's own."""
+        return []
 
     def check_problem(self, problem: Problem) -> None:
         """Raise InputError if the program cannot run on this problem."""

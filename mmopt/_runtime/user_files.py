@@ -5,6 +5,7 @@ import functools
 import hashlib
 import importlib
 import inspect
+import re
 import site
 import sys
 import sysconfig
@@ -67,7 +68,22 @@ def is_library(module_name: str | None) -> bool:
 @functools.cache
 def is_library_path(path: Path) -> bool:
     path = path.resolve()  # A cluster's modules put further site-packages folders on the path.
-    return "site-packages" in path.parts or any(path.is_relative_to(folder) for folder in _LIBRARY_FOLDERS)
+    if "site-packages" in path.parts or any(path.is_relative_to(folder) for folder in _LIBRARY_FOLDERS):
+        return True
+    return any(top.name.partition(".")[0].lower() in _installed_in(top.parent) for top in [path, *path.parents])
+
+
+@functools.cache
+def _installed_in(folder: Path) -> set[str]:
+    """The packages and modules that `pip install --target` put into a folder. The user's own may lie beside them."""
+    names = set()
+    with contextlib.suppress(OSError):
+        for info in folder.glob("*.dist-info"):
+            names.add(info.name.partition("-")[0].removesuffix(".dist-info").lower())
+            if (info / "RECORD").is_file():
+                lines = (info / "RECORD").read_text("utf-8", errors="replace").lower().splitlines()
+                names.update(re.split(r"[/.,]", line)[0] for line in lines)
+    return names - {"", "bin", "tests"}
 
 
 @contextlib.contextmanager

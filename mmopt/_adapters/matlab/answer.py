@@ -31,7 +31,6 @@ class ProgramRun:
         self, session: MatlabSession, evaluations: Evaluations, objective: Objective, outputs: Sequence[str]
     ) -> None:
         self._session, self._evaluations, self._objective, self._outputs = session, evaluations, objective, outputs
-        self._counted: Floats | None = None
         self._offered: dict[str, Floats] = {}  # The points within its outputs, by the expression that gives them.
 
     def solutions(self) -> Floats:
@@ -40,11 +39,7 @@ class ProgramRun:
         try:
             kind, matrix = self._serve()
         except EndlessProgramError:
-            if self._counted is not None:
-                return self._counted
-            what = f"asked for {evaluations.excess:,} evaluations beyond its budget of {evaluations.budget:,}"
-            advice = "Its call must make a single run, which ends after `budget` or get_maxfes(k) evaluations."
-            raise process.failure(f"{what}, and was ended", advice) from None
+            return evaluations.counted_or_fail(process)
         if not evaluations.used:
             advice = "A program that evaluates with code of its own must be made to call niching_func(x, k) instead."
             raise process.failure("never called niching_func or fast_niching_func", advice)
@@ -67,20 +62,15 @@ class ProgramRun:
                 self._session.process.let_exit()
                 return kind, None if kind is Message.FINISHED else matrix
         # Scripts often end with `exit`.
-        if self._session.process.let_exit() != 0 or self._counted is None:
+        if self._session.process.let_exit() != 0 or self._evaluations.counted is None:
             raise self._session.process.early_end(advice_if_done="Remove its call of exit or quit.")
         return Message.FINISHED, None
 
     def _keep_counted(self, matrix: Floats) -> None:
         evaluations = self._evaluations
         rows = matrix if matrix.shape[1] == evaluations.dimension else evaluations.as_rows(matrix)
-        if rows is None or not len(rows):
-            return
-        if not evaluations.excess:
-            self._objective.show(evaluations.clip(rows))
-        elif self._counted is not None and evaluations.were_refused(rows).mean() > 0.5:
-            return  # It has moved on without values, or begun another run.
-        self._counted = rows
+        if rows is not None:
+            evaluations.show(rows, self._objective)
 
     def _keep_offered(self, expression: str, matrix: Floats) -> None:
         rows = self._evaluations.as_rows(matrix)
@@ -97,8 +87,8 @@ class ProgramRun:
             return rows
         # Counts are all 0 here, and may have the shape of a point.
         is_blank = rows is None or not np.nan_to_num(rows).any()
-        if self._counted is not None and (is_blank or not named):
-            return self._counted
+        if evaluations.counted is not None and (is_blank or not named):
+            return evaluations.counted
         if self._offered:
             return self._only_offer()
         if matrix is None:
@@ -114,7 +104,9 @@ class ProgramRun:
 
     def _note_a_single_point(self, rows: Floats) -> None:
         """Many programs return their best point first, and their population after it."""
-        others = [*self._offered.values(), *([] if self._counted is None else [self._counted])]
+        others = list(self._offered.values())
+        if self._evaluations.counted is not None:
+            others.append(self._evaluations.counted)
         if len(rows) == 1 and (self._outputs or any(len(other) > 1 for other in others)):
             what = f"Only one point of {self._evaluations.name} is scored, its first output."
             note("single point", f"{what} If its solutions are elsewhere, name them in `call`.")

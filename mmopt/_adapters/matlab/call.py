@@ -6,12 +6,10 @@ from collections.abc import Mapping
 from pathlib import PurePosixPath
 from typing import Any
 
-from mmopt._adapters.matlab.copy import is_script
-from mmopt._adapters.matlab.reading import MatlabFiles
-from mmopt._adapters.matlab.syntax import masked
+from mmopt._adapters.files import ProgramFiles
+from mmopt._adapters.matlab.syntax import is_script, masked
 from mmopt._errors import InputError
 
-GIVEN_VARIABLES = ("k", "seed", "budget", "lower", "upper")
 _SEARCH_DEPTH = 3  # The solutions are looked for in this many levels of structs and cell arrays.
 # A quote that follows a value is the transpose operator.
 _TEXT_OR_COMMENT = re.compile(r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*"|%.*""")
@@ -22,11 +20,15 @@ def names_in(call: str) -> set[str]:
     return set(re.findall(r"(?<![\w.])[A-Za-z]\w*", _masked(call)))
 
 
-def call_script(call: str, variables: Mapping[str, Any], program: MatlabFiles) -> str:
+def call_script(call: str, variables: Mapping[str, Any], program: ProgramFiles) -> str:
     """A script that makes the call. Its last statement decides what is sent as the program's answer."""
     before, last = _split_last_statement(call)
     # A script may clear the workspace, so the variables are set again before the last statement.
-    setting = [f"if ~exist('{name}', 'var'), {name} = {literal(name, value)}; end" for name, value in variables.items()]
+    values = {name: literal(name, value) for name, value in variables.items()}
+    for name in {"lower", "upper"}.intersection(values):
+        if not _is_used_whole(name, call, program):
+            values[name] = f"@(varargin) mmopt_bound('{name}', varargin{{:}})"
+    setting = [f"if ~exist('{name}', 'var'), {name} = {value}; end" for name, value in values.items()]
     lines = [*setting, before, *setting]
     head = re.match(r"[A-Za-z]\w*|", last)[0]  # type: ignore[index]
     scripts = {PurePosixPath(name).stem for name, code in program.contents.items() if _is_script_file(name, code)}
@@ -57,7 +59,7 @@ def call_script(call: str, variables: Mapping[str, Any], program: MatlabFiles) -
     return "\n".join(lines) + "\n"
 
 
-def outputs_passed_over(call: str, program: MatlabFiles) -> list[str]:
+def outputs_passed_over(call: str, program: ProgramFiles) -> list[str]:
     """The names of the called function's outputs, if it has several and the call takes only the first."""
     called = re.match(r"(?:\w+\s*=\s*)?(\w+)", _split_last_statement(call)[1])
     for name, code in program.contents.items():
@@ -80,6 +82,20 @@ def literal(name: str, value: Any) -> str:
     if isinstance(value, list | tuple) and all(isinstance(item, numbers.Real) for item in value):
         return f"[{', '.join(literal(name, item) for item in value)}]"
     raise InputError(f"The setting {name!r} must be a number, true, false, text or a list of numbers, not {value!r}.")
+
+
+def _is_used_whole(name: str, call: str, program: ProgramFiles) -> bool:
+    """Whether the call or a script needs `lower` or `upper` to be an array, which hides the built-in function."""
+    whole = rb"(?<![\w.@])%b\b(?![ \t]*\((?![^)]*\bend\b))" % name.encode()
+    scripts = [masked(code) for file, code in program.contents.items() if _is_script_file(file, code)]
+    if re.search(whole, masked(call.encode())):
+        return True
+    return any(re.search(whole, mask) and not _is_made_before_use(name.encode(), mask) for mask in scripts)
+
+
+def _is_made_before_use(name: bytes, mask: bytes) -> bool:
+    first_statement = re.search(rb"[^;\n]*(?<![\w.])%b\b[^;\n]*" % name, mask)
+    return bool(first_statement and re.match(rb"\s*%b\s*=(?!=)(?!.*\b%b\b)" % (name, name), first_statement[0]))
 
 
 def _is_script_file(name: str, code: bytes) -> bool:

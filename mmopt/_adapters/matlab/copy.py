@@ -1,37 +1,26 @@
-"""The temporary copy in which a MATLAB program runs. The user's own folder is never written to.
+"""The temporary copy in which MATLAB code runs. The user's own folder is never written to.
 
-The copy differs from the original in these ways, none of which moves a line:
-
-- The benchmark's functions are mmopt's, and its files of optima are left out.
-- Commands that seed the random generator do nothing, so that the study's seed holds.
-- `parfor` is `for`, paths have slashes, and names of files are spelt as on the disk.
-- For Octave, the syntax that it lacks is replaced.
+Where it can, mmopt shadows a function from the folder `support`, and leaves the source alone. docs/protocols.md lists
+the edits that remain, and `mmopt check` shows each of them.
 """
 
-import os
 import re
+from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
 
-from mmopt._adapters.matlab.paths import other_spellings, with_portable_paths
-from mmopt._adapters.matlab.reading import MatlabFiles
-from mmopt._adapters.matlab.syntax import for_octave, without_parfor
+from mmopt._adapters.files import ProgramFiles, differences, is_file_of_optima, words_in, write_files
+from mmopt._adapters.matlab import syntax
+from mmopt._adapters.matlab.syntax import is_script, masked
 
 M_FOLDER = Path(__file__).parent / "m"
 _BENCHMARK = sorted(path.stem for path in (M_FOLDER / "benchmark").glob("*.m"))
-_OPTIMA_FILE = re.compile(r"optima\.(mat|dat)|C?F\d+\w*_opt\.(mat|dat)", re.IGNORECASE)
-
-_REWRITES = [
-    (rb"""(?<![\w.])rand[n]?(?=\s*\(\s*['"](?i:seed|state|twister)['"]\s*,)""", rb"mmopt_ignore"),
-    (rb"(?<![\w.])rand[n]?(?=[ \t]+(seed|state|twister)[ \t]+\w)", rb"mmopt_ignore"),
-    (rb"(?<![\w.])RandStream\b", rb"mmopt_stream"),
-    # A function defined inside another's file would hide mmopt's.
-    (rb"(?m)^([ \t]*function\b(?:[^=(%\r\n]*=)?[ \t]*)(" + "|".join(_BENCHMARK).encode() + rb")\b", rb"\1unused_\2"),
-]
-_RNG = re.compile(rb"(?<![\w.'\"])rng\b")
 _FUNCTION_LINE = re.compile(rb"(?m)^[ \t]*function\b(?:[^=(%\r\n]*=)?[ \t]*(\w+)")
+_ESCAPE = re.compile(rb"\\[nrt](?![A-Za-z])")
 
-# These do nothing in a run. `para_visualization` is EMO-MMO's plotting function.
-_ALWAYS_IGNORED = "para_visualization parpool matlabpool gcp getCurrentTask savepath dbstop restoredefaultpath"
+_PLOTTING_OF_EMO_MMO = "para_visualization"
+# These do nothing in a run, unless the program has a function of its own by that name.
+_ALWAYS_IGNORED = "parpool matlabpool gcp getCurrentTask savepath dbstop restoredefaultpath"
 # Octave without a display cannot draw, and lacks the last few.
 _IGNORED_IN_OCTAVE = """
     figure clf get cla close gcf gca axes subplot tiledlayout nexttile hold grid box axis view drawnow refresh shg set
@@ -43,93 +32,149 @@ _IGNORED_IN_OCTAVE = """
 """
 
 
-def write_copy(program: MatlabFiles, scratch: Path, *, octave: bool, benchmark: bool) -> Path:
-    """Write the copy below `scratch`, and return the folder that stands for the program's own.
+class MatlabCopy:
+    """A program's code as it runs.
 
     Args:
-        program: The program's files.
-        scratch: An empty folder.
+        program: Its files.
         octave: Whether Octave will run it.
-        benchmark: Whether the program gets the organisers' interface.
+        call: The call of an author's program, which gets the organisers' interface. A function has none.
+        texts: Its settings that are text. They are never edited, but may be paths.
+
+    Attributes:
+        call: The call, edited as the files are.
     """
-    levels_up = max(PurePosixPath(name).parts.count("..") for name in [*program.contents, *program.folders])
-    home = scratch.joinpath("program", *["_"] * levels_up)
-    home.mkdir(parents=True)
-    for name in program.folders:
-        Path(os.path.normpath(home / name)).mkdir(parents=True, exist_ok=True)
-    ignored = _ALWAYS_IGNORED.split()
-    for name, content in program.contents.items():
-        path = Path(os.path.normpath(home / name))
-        path.parent.mkdir(parents=True, exist_ok=True)
-        if path.stem in ignored or (benchmark and _is_benchmark_file(path.name)):
-            continue
-        if path.suffix.lower() == ".m":
-            path, content = path.with_suffix(".m"), rewritten(content, program, octave=octave)
-            if octave and is_script(content):
-                content = _without_local_functions(content, path.parent)
-        path.write_bytes(content)
 
-    support = scratch / "support"
-    support.mkdir()
-    if benchmark:
+    def __init__(self, program: ProgramFiles, octave: bool, call: str = "", texts: Iterable[str] = ()) -> None:
+        self.program, self._octave, self._original_call = program, octave, call
+        self._code = {name: code for name, code in program.contents.items() if name.lower().endswith(".m")}
+        self._spellings = _spellings(program)
+        quoted = {text.encode() for text in texts}
+        for name, code in [*self._code.items(), ("", call.encode())]:
+            if not self._is_left_out(name):
+                quoted.update(_ESCAPE.sub(b"", text) for text in syntax.quoted_texts(code))
+        # Most programs have no text that could be a path from Windows, and their computed paths are left alone.
+        self._corrects_paths = any(self._portable(text) != text for text in quoted)
+        self.call = self.rewritten(call.encode()).decode()
+
+    def rewritten(self, code: bytes) -> bytes:
+        mask = masked(code)
+        edits = [*syntax.seeding_edits(code, mask), *syntax.parfor_edits(mask)]
+        for function in _FUNCTION_LINE.finditer(mask):
+            if self._original_call and function[1].decode() in _BENCHMARK:  # It would hide mmopt's.
+                edits.append((function.start(1), function.start(1), b"unused_"))
+        code = syntax.edited(code, edits)
+        code = syntax.edited(code, syntax.path_edits(code, masked(code), self._portable, self._corrects_paths))
+        return syntax.edited(code, syntax.octave_edits(code, masked(code))) if self._octave else code
+
+    def edits(self) -> list[str]:
+        """A sentence for each difference from the original."""
+        contents = self._contents()
+        call = differences({"call": self._original_call.encode()}, {"call": self.call.encode()})
+        moved = [
+            f"{name}: its local function {function} gets a file of its own."
+            for name, code in contents.items()
+            for function in self._local_functions(name, code)
+        ]
+        return call + differences(self.program.contents, contents) + moved
+
+    def write(self, scratch: Path) -> Path:
+        """Write the copy into the empty folder `scratch`, and return the folder that stands for the program's own."""
+        home = scratch.joinpath("program", *["_"] * self.program.levels_up)
+        contents = {}
+        for name, content in self._contents().items():
+            path = PurePosixPath(name)
+            for function, code in self._local_functions(name, content).items():
+                contents[str(path.with_name(f"{function}.m"))] = code
+                content = content.replace(code, b"")
+            contents[str(path.with_suffix(".m")) if name in self._code else name] = content
         # The working folder comes before the whole path, so no other copy of the benchmark can hide these.
-        for function in _BENCHMARK:
-            code = _benchmark_function(function, program)
-            for folder in (home, support):
-                (folder / f"{function}.m").write_bytes(code)
-    _write_other_spellings(program, scratch / "spellings", benchmark=benchmark)
-    own = {PurePosixPath(name).stem for name in program.contents}
-    ignored += [function for function in _IGNORED_IN_OCTAVE.split() if octave and function not in own]
-    for function in ignored:
-        text = f"function varargout = {function}(varargin)\nvarargout = cell(1, nargout);\nend\n"
-        (support / f"{function}.m").write_text(text, encoding="ascii")
-    for function in {"input", "keyboard"} - own:
-        text = f"function x = {function}(varargin)\nerror('It calls {function}, but nobody can type in a run.');\nend\n"
-        (support / f"{function}.m").write_text(text, encoding="ascii")
-    return home
+        benchmark = {f"{name}.m": _benchmark_function(name, self.program) for name in _BENCHMARK if self._original_call}
+        write_files(home, contents | benchmark, self.program.folders)
+        write_files(scratch / "support", self._shadows() | benchmark)
+        write_files(scratch / "spellings", self._other_spellings())
+        return home
+
+    def _is_left_out(self, name: str) -> bool:
+        stem = PurePosixPath(name).stem
+        is_benchmark = stem.lower() in _BENCHMARK or is_file_of_optima(name)
+        return bool(self._original_call) and (is_benchmark or stem == _PLOTTING_OF_EMO_MMO)
+
+    def _contents(self) -> dict[str, bytes]:
+        contents = {}
+        for name, content in self.program.contents.items():
+            if not self._is_left_out(name):
+                contents[name] = self.rewritten(content) if name in self._code else content
+        # A local function is going to get a file, and must neither hide a namesake nor be hidden by it.
+        local = {name: list(self._local_functions(name, code)) for name, code in contents.items()}
+        uses = Counter(PurePosixPath(name).stem for name in self._code)
+        uses.update(function for functions in local.values() for function in functions)
+        for number, (name, functions) in enumerate(local.items()):
+            for function in functions:
+                if uses[function] > 1:
+                    places = re.finditer(rb"(?<![\w.])%b\b" % function.encode(), masked(contents[name]))
+                    renaming = [(place.end(), place.end(), b"_local%d" % number) for place in places]
+                    contents[name] = syntax.edited(contents[name], renaming)
+        return contents
+
+    def _local_functions(self, name: str, script: bytes) -> dict[str, bytes]:
+        """The code of each function at the end of a script, where Octave would not find it."""
+        if not self._octave or name not in self._code or not is_script(script):
+            return {}
+        mask = masked(script)
+        functions = list(_FUNCTION_LINE.finditer(mask))
+        if not functions or not re.search(rb"\bend[\s;]*$", mask) or re.search(rb"(?m)^1;", mask):
+            return {}  # Octave's own scripts define their functions first.
+        ends = [function.start() for function in functions[1:]] + [len(script)]
+        return {match[1].decode(): script[match.start() : end] for match, end in zip(functions, ends, strict=True)}
+
+    def _portable(self, path: bytes) -> bytes:
+        """The path with slashes, and with its names spelt as on the disk."""
+        parts = re.split(r"\\+|/", path.decode(errors="surrogateescape"))
+        for i, part in enumerate(parts):
+            spellings = self._spellings.get(part.lower(), {part})
+            if part not in spellings:
+                parts[i] = min(spellings)
+        return "/".join(parts).encode(errors="surrogateescape")
+
+    def _shadows(self) -> dict[str, bytes]:
+        """The files that take the place of the interpreter's own functions."""
+        ignored = _ALWAYS_IGNORED.split() + (_IGNORED_IN_OCTAVE.split() if self._octave else [])
+        bodies = dict.fromkeys([_PLOTTING_OF_EMO_MMO, *ignored], "varargout = cell(1, nargout);")
+        bodies["rng"] = "varargout = repmat({mmopt_ignore()}, 1, nargout);"
+        for function in ("input", "keyboard"):
+            bodies[function] = f"error('It calls {function}, but nobody can type in a run.');"
+        own = {PurePosixPath(name).stem for name in self._code if not self._is_left_out(name)}
+        return {f"{name}.m": _function(name, body) for name, body in bodies.items() if name not in own}
+
+    def _other_spellings(self) -> dict[str, bytes]:
+        """Old versions of MATLAB let `Evaluate` call evaluate.m. These files are for mmopt_main.m to choose from."""
+        codes = {PurePosixPath(name).stem: code for name, code in self._code.items() if not self._is_left_out(name)}
+        if self._original_call:
+            codes |= dict.fromkeys(_BENCHMARK, b"function")
+        by_lower_case = {function.lower(): function for function in sorted(codes)}
+        files = {}
+        for word in words_in(b"\n".join(map(masked, self._code.values()))) - set(codes):
+            if function := by_lower_case.get(word.lower()):
+                forwarding = _function(word, f"[varargout{{1:nargout}}] = {function}(varargin{{:}});")
+                files[f"{word}/{word}.m"] = f"{function};\n".encode() if is_script(codes[function]) else forwarding
+        return files
 
 
-def rewritten(code: bytes, program: MatlabFiles, *, octave: bool = False) -> bytes:
-    """MATLAB code as it stands in the copy. It stays bytes, since authors' comments come in any encoding."""
-    for pattern, replacement in _REWRITES:
-        code = re.sub(pattern, replacement, code)
-    if "rng.m" not in program.spellings:
-        code = _RNG.sub(b"mmopt_ignore", code)
-    code = with_portable_paths(without_parfor(code), program)
-    return for_octave(code) if octave else code
+def _function(name: str, body: str) -> bytes:
+    return f"function varargout = {name}(varargin)\n{body}\nend\n".encode()
 
 
-def is_script(code: bytes) -> bool:
-    """Whether a .m file is a script, and not a function or a class."""
-    code = re.sub(rb"(?ms)^[ \t]*[%#]\{[ \t\r]*$.*?^[ \t]*[%#]\}", b"", code.removeprefix(b"\xef\xbb\xbf"))
-    return not re.match(rb"\s*(function|classdef)\b", re.sub(rb"[%#].*", b"", code))
+def _spellings(program: ProgramFiles) -> dict[str, set[str]]:
+    """Each file's and folder's name in lower case, with its spellings. The suffix .mat is optional."""
+    spellings: dict[str, set[str]] = {}
+    for path in map(PurePosixPath, [*program.contents, *program.folders]):
+        for name in [*path.parts, path.name.removesuffix(".mat")]:
+            spellings.setdefault(name.lower(), set()).add(name)
+    return spellings
 
 
-def withheld_files(program: MatlabFiles) -> list[str]:
-    """The names of the benchmark's files of optima that the program has, and its copy has not."""
-    names = (PurePosixPath(name).name for name in program.contents)
-    return [name for name in names if _OPTIMA_FILE.fullmatch(name)]
-
-
-def _is_benchmark_file(name: str) -> bool:
-    return PurePosixPath(name).stem.lower() in _BENCHMARK or bool(_OPTIMA_FILE.fullmatch(name))
-
-
-def _write_other_spellings(program: MatlabFiles, folder: Path, *, benchmark: bool) -> None:
-    """Old versions of MATLAB let `Evaluate` call evaluate.m. Write such names for mmopt_main.m to choose from."""
-    folder.mkdir()
-    paths = {PurePosixPath(name): code for name, code in program.contents.items()}
-    codes = {path.stem: code for path, code in paths.items() if path.suffix.lower() == ".m"}
-    if benchmark:
-        codes = {name: code for name, code in codes.items() if name.lower() not in _BENCHMARK}
-        codes |= dict.fromkeys(_BENCHMARK, b"function")
-    for word, function in other_spellings(program, set(codes)).items():
-        text = f"function varargout = {word}(varargin)\n[varargout{{1:nargout}}] = {function}(varargin{{:}});\nend\n"
-        (folder / word).mkdir(exist_ok=True)
-        (folder / word / f"{word}.m").write_text(f"{function};\n" if is_script(codes[function]) else text, "ascii")
-
-
-def _benchmark_function(function: str, program: MatlabFiles) -> bytes:
+def _benchmark_function(function: str, program: ProgramFiles) -> bytes:
     """mmopt's version of a benchmark function. If the program's own version counts in a global variable, so does it."""
     code = (M_FOLDER / "benchmark" / f"{function}.m").read_bytes().rstrip()
     if not function.endswith("niching_func"):
@@ -146,15 +191,3 @@ def _benchmark_function(function: str, program: MatlabFiles) -> bytes:
     counters = sorted(set(re.findall(rb"\b(\w+)\s*=\s*\1\s*\+", theirs)).intersection(declared))
     counting = [b"global %b\n%b = %b + numel(values);\n" % (name, name, name) for name in counters]
     return code.removesuffix(b"end") + b"".join(counting) + b"end\n"
-
-
-def _without_local_functions(script: bytes, folder: Path) -> bytes:
-    """Give each function at the end of a script a file of its own, since Octave would not find it there."""
-    functions = list(_FUNCTION_LINE.finditer(script))
-    last_line = script.rstrip().rpartition(b"\n")[2]
-    if not functions or not re.match(rb"\s*(end\b|%)", last_line) or re.search(rb"(?m)^1;", script):
-        return script  # Octave's own scripts define their functions first.
-    ends = [function.start() for function in functions[1:]] + [len(script)]
-    for function, end in zip(functions, ends, strict=True):
-        (folder / f"{function[1].decode()}.m").write_bytes(script[function.start() : end])
-    return script[: functions[0].start()]

@@ -1,54 +1,36 @@
 """MATLAB code as an optimiser: an author's program for the CEC 2013 suite, or a function that minimises."""
 
 import contextlib
-import copy
 import math
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
 
-from mmopt._adapters.evaluations import EndlessProgramError, Evaluations, final_solutions, whole_run
-from mmopt._adapters.files import read, words_in
+from mmopt._adapters.authors import KNOWABLE, AuthorsProgram, CopiedProgram
+from mmopt._adapters.evaluations import EndlessProgramError, Evaluations, final_solutions
+from mmopt._adapters.files import nearest_path, read, words_in
 from mmopt._adapters.matlab import call as matlab_call
 from mmopt._adapters.matlab.answer import ProgramRun, wrong_shape
-from mmopt._adapters.matlab.copy import is_script
-from mmopt._adapters.matlab.reading import MatlabFiles, read_folder, read_function
-from mmopt._adapters.matlab.session import MatlabSession, Message, find_interpreter, matlab_session
+from mmopt._adapters.matlab.copy import MatlabCopy
+from mmopt._adapters.matlab.reading import read_folder, read_function
+from mmopt._adapters.matlab.session import MatlabSession, Message, find_interpreter, matlab_session, uses_octave
+from mmopt._adapters.matlab.syntax import is_script
 from mmopt._adapters.plain.answers import merge_setting
 from mmopt._adapters.plain.restarts import excess_allowed, restarted
 from mmopt._contract.objective import Objective
-from mmopt._contract.optimizer import declared_settings
-from mmopt._contract.problem import Problem
-from mmopt._contract.program import ExternalProgram
-from mmopt._contract.result import Result
 from mmopt._errors import InputError, nearest_spelling
 from mmopt._runtime.notes import note_overshoot
 from mmopt._types import Floats, Ints, Rng
 
 FUNCTION_FORM = "X = mine(f, lower, upper, budget)"
-# Many programs have the suite's budget written into them, and must be able to finish under a smaller one.
-_LARGEST_SUITE_BUDGET = 400_000
 
 
-class _MatlabCode(ExternalProgram):
-    """What both forms of MATLAB code share."""
-
-    _files: MatlabFiles | None = None
-
-    def _digest(self) -> str | None:
-        return self._files.digest if self._files else None
-
-    def _current_files(self) -> MatlabFiles:
-        files = self._files or self.configured({})._files  # noqa: SLF001
-        assert files
-        return files
-
-
-class MatlabProgram(_MatlabCode):
+class MatlabProgram(AuthorsProgram):
     """An author's MATLAB program, unchanged, which evaluates through the CEC 2013 organisers' `niching_func`.
 
     Each run starts MATLAB, or else GNU Octave, in a temporary copy of the folder.
@@ -62,71 +44,44 @@ class MatlabProgram(_MatlabCode):
         folder: The program's folder. Its subfolders are on the path too.
         call: MATLAB code that makes one run. It may use `k` (the problem's number), `seed`, `budget`, `lower` and
             `upper`. The solutions are the rows that it returns, or else those last passed to a counting function.
+        knows: What it is told of the problem's answers: any of "radius", "best" and "n_optima".
         **settings: Further variables that `call` uses, and `hang_limit`, the seconds without an evaluation after
             which the program is ended. Its default is 300.
     """
 
-    _problem_number = 0
+    _language = "MATLAB"
 
-    def __init__(self, folder: str | os.PathLike[str], call: str, **settings: Any) -> None:
-        self._folder = Path(folder).expanduser().resolve()
-        if not self._folder.is_dir():
-            raise InputError(f"There is no folder {self._folder}.{_nearest_path(self._folder)}")
-        if not isinstance(call, str) or not call.strip():
-            raise InputError(f'call must be MATLAB code that makes one run, such as "main(k, seed)", not {call!r}.')
-        self._call = call.strip()
-        self._variables: dict[str, Any] = {}
-        super().__init__(self._folder.name, settings)
+    def __init__(
+        self, folder: str | os.PathLike[str], call: str, *, knows: Sequence[str] = (), **settings: Any
+    ) -> None:
+        super().__init__(folder, call, knows, settings)
 
-    @property
-    def settings(self) -> dict[str, Any]:
-        """The call and the settings, by name."""
-        return {"call": self._call} | self._variables | super().settings
-
-    def check_problem(self, problem: Problem) -> None:
-        """Raise InputError if `call` uses `k`, and the problem is not one of CEC 2013."""
-        self._check_number(_number_of(problem), problem.name)
-
-    def run(self, problem: Problem, **options: Any) -> Result:  # type: ignore[override]
-        """Make one run. It takes the arguments of `Optimizer.run`."""
-        program = copy.copy(self)
-        if isinstance(problem, Problem):
-            self.check_problem(problem)
-            vars(program)["_problem_number"] = _number_of(problem)
-        return ExternalProgram.run(program, problem, **options)
+    def edits(self) -> list[str]:
+        """How the copy in which it runs differs from its folder."""
+        return self._copy().edits()
 
     def search(self, objective: Objective, rng: Rng) -> Floats:
         """Run the program once, and return its solutions as rows."""
-        files, number, budget = self._current_files(), self._problem_number, objective.remaining
-        self._check_number(number, "this problem")
-        seed, lower, upper = int(rng.integers(1, 2**31 - 1)), objective.lower.tolist(), objective.upper.tolist()
-        given = dict(zip(matlab_call.GIVEN_VARIABLES, [number, seed, budget, lower, upper], strict=True))
-        script = matlab_call.call_script(self._call, given | self._variables, files)
-        evaluations = whole_run(self.name, objective, 2 * max(budget, _LARGEST_SUITE_BUDGET))
-        facts = [number, seed, budget, *lower, *upper]
-        with matlab_session(self.name, files, script, facts, self.hang_limit, benchmark=True) as session:
-            outputs = matlab_call.outputs_passed_over(self._call, files)
+        given, known, evaluations = self._prepare_run(objective, rng)
+        copy = self._copy()
+        # Only the call is edited. The settings join it afterwards, as they are.
+        script = matlab_call.call_script(copy.call, given | self._variables, copy.program)
+        facts = _facts(**given, known=known)
+        with matlab_session(self.name, copy, script, facts, self.hang_limit) as session:
+            outputs = matlab_call.outputs_passed_over(self._call, copy.program)
             rows = ProgramRun(session, evaluations, objective, outputs).solutions()
         return final_solutions(rows, evaluations, objective)
 
-    def _check_number(self, number: int, problem: str) -> None:
-        if not number and "k" in matlab_call.names_in(self._call):
-            raise InputError(
-                f"The call of {self.name} uses k, the number of a CEC 2013 problem, and {problem} has none. "
-                "If the program takes its box and budget from get_lb, get_ub and get_maxfes, write 0 in place of k."
-            )
+    def _copy(self) -> MatlabCopy:
+        texts = [value for value in self._variables.values() if isinstance(value, str)]
+        return MatlabCopy(self._current_files(), uses_octave(), self._call, texts)
 
-    def _apply(self, settings: Mapping[str, Any]) -> None:
-        own = declared_settings(type(self))
-        variables = {key: value for key, value in settings.items() if key not in own}
-        for key, value in variables.items():
-            if key in matlab_call.GIVEN_VARIABLES:
-                raise InputError(f"mmopt gives {self.name} its variable {key!r}, so that cannot be a setting.")
-            if key not in matlab_call.names_in(self._call):
-                raise InputError(f"{self.name} has no setting {key!r}. A setting is a variable that its call uses.")
-            matlab_call.literal(key, value)
-        self._variables = self._variables | variables
-        super()._apply({key: value for key, value in settings.items() if key in own})
+    def _uses_k(self) -> bool:
+        return "k" in matlab_call.names_in(self._call)
+
+    def _takes_variable(self, name: str, value: Any) -> bool:
+        matlab_call.literal(name, value)
+        return name in matlab_call.names_in(self._call)
 
     def _read_files(self) -> None:
         self._files = read_folder(self._folder)
@@ -141,7 +96,7 @@ class MatlabProgram(_MatlabCode):
         find_interpreter()
 
 
-class MatlabFunction(_MatlabCode):
+class MatlabFunction(CopiedProgram):
     """A MATLAB function `X = mine(f, lower, upper, budget)` that minimises `f` and returns its solutions as rows.
 
     It works on any problem. Like a plain Python function, it is called again until the budget is spent, and its
@@ -162,7 +117,7 @@ class MatlabFunction(_MatlabCode):
     def __init__(self, file: str | os.PathLike[str], **settings: Any) -> None:
         self._file = Path(file).expanduser().resolve()
         if not self._file.is_file():
-            raise InputError(f"There is no file {self._file}.{_nearest_path(self._file)}")
+            raise InputError(f"There is no file {self._file}.{nearest_path(self._file)}")
         code = read(self._file)
         entry = f'{{ matlab = "its folder", call = "{self._file.stem}(...)" }}'
         if re.search(rb"(?m)^[^%\n]*niching_func\s*\(", code):
@@ -171,12 +126,21 @@ class MatlabFunction(_MatlabCode):
             raise InputError(f"{self._file} is a script. Make it a function {FUNCTION_FORM}, or enter it as {entry}.")
         super().__init__(self._file.stem, settings)
 
+    def portable(self) -> tuple[dict[str, Any], dict[str, bytes]]:
+        """Its entry in a study file, and the files that it uses."""
+        home, files = self._current_files().below(self._file.stem)
+        return {"matlab": f"{home}/{self._file.name}"}, files
+
+    def edits(self) -> list[str]:
+        """How the copy in which it runs differs from its files."""
+        return MatlabCopy(self._current_files(), uses_octave()).edits()
+
     def search(self, objective: Objective, rng: Rng) -> tuple[Floats, Ints]:
         """Call the function until the budget is spent. Returns the pooled answers, and when each was reported."""
         files, function = self._current_files(), self._file.stem
         if not re.fullmatch(r"[A-Za-z]\w*", function, re.ASCII):  # MATLAB cannot call a file such as "my rival.m".
             function = "mmopt_function"
-            files = MatlabFiles(files.contents | {f"{function}.m": files.contents[self._file.name]}, files.folders, "")
+            files = replace(files, contents=files.contents | {f"{function}.m": files.contents[self._file.name]})
         with contextlib.ExitStack() as stack:
             sessions: list[MatlabSession] = []
 
@@ -184,8 +148,10 @@ class MatlabFunction(_MatlabCode):
                 # Only the first call may finish after the budget. A restart is stopped, and its best point counts.
                 most_excess = 0 if sessions else excess_allowed(budget)
                 if not sessions:
-                    script, facts = f"mmopt_serve(@{function});\n", [0, seed, budget, *lower, *upper]
-                    started = matlab_session(self.name, files, script, facts, self.hang_limit, benchmark=False)
+                    script, facts = f"mmopt_serve(@{function});\n", _facts(0, seed, budget, lower, upper, {})
+                    started = matlab_session(
+                        self.name, MatlabCopy(files, uses_octave()), script, facts, self.hang_limit
+                    )
                     sessions.append(stack.enter_context(started))
                 evaluations = Evaluations(self.name, f, lower, upper, budget, most_excess, unusable=math.inf)
                 try:
@@ -217,13 +183,6 @@ def _call_function(session: MatlabSession, evaluations: Evaluations, seed: int) 
     raise session.process.early_end(advice_if_done="Remove its call of exit or quit.")
 
 
-def _number_of(problem: Problem) -> int:
-    """The problem's number in the CEC 2013 suite, or 0."""
-    match = re.fullmatch(r"cec2013-(\d+)(-i\d+)?", problem.name)
-    return int(match[1]) if match else 0
-
-
-def _nearest_path(path: Path) -> str:
-    names = os.listdir(path.parent) if path.parent.is_dir() else []
-    hint = nearest_spelling(path.name, names)
-    return hint if hint.endswith("?") else " In a study file, paths start from the file's own folder."
+def _facts(k: int, seed: int, budget: int, lower: Any, upper: Any, known: dict[str, float]) -> list[float]:
+    """The numbers that mmopt_facts.m reads."""
+    return [k, seed, budget, *(known.get(name, math.nan) for name in KNOWABLE), *lower, *upper]

@@ -3,56 +3,24 @@
 import itertools
 import os
 import re
-from dataclasses import dataclass
-from functools import cached_property
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from mmopt._adapters import files
-from mmopt._errors import InputError
+from mmopt._adapters.files import ProgramFiles
 
-_MOST_MEGABYTES = 500
 _MOST_NEIGHBOURS = 20_000  # A function's file may lie in a home folder, of which only the nearest part is searched.
 _QUOTED = re.compile(rb"""'([^'\r\n]*)'|"([^"\r\n]*)"|\b(?:load|addpath)[ \t]+([^\s;,(]+)""")
 _NOT_DATA = {".py", ".html", ".md", ".pdf", ".png", ".svg", ".tex"}
 
 
-@dataclass(frozen=True)
-class MatlabFiles:
-    """A program's files and folders, by their paths from its own folder. Those that lie outside begin with '../'."""
-
-    contents: dict[str, bytes]
-    folders: list[str]
-    digest: str
-
-    @cached_property
-    def spellings(self) -> dict[str, set[str]]:
-        """Each file's and folder's name in lower case, with its spellings. The suffix .mat is optional."""
-        paths = [PurePosixPath(name) for name in [*self.contents, *self.folders]]
-        names = {part for path in paths for part in path.parts} | {path.stem for path in paths if path.suffix == ".mat"}
-        spellings: dict[str, set[str]] = {}
-        for name in names:
-            spellings.setdefault(name.lower(), set()).add(name)
-        return spellings
-
-
-def read_folder(folder: Path) -> MatlabFiles:
-    """All of a folder, and what its code uses from the folders that it adds to the path."""
-    if files.holds_results(folder):
-        raise InputError(f"{folder} holds a study's results. Give the program a folder of its own.")
-    paths, size = [], 0
-    for path in files.walk(folder):
-        paths.append(path)
-        size += path.stat().st_size
-        if size > _MOST_MEGABYTES * 1e6:
-            raise InputError(
-                f"{folder} holds more than {_MOST_MEGABYTES} MB, and each run needs a copy of it. "
-                "Move out what the program does not need."
-            )
+def read_folder(folder: Path) -> ProgramFiles:
+    """All of a folder, and what its code uses from outside."""
+    paths = files.paths_of_folder(folder)
     own = [path for path in paths if path.is_file()]
     return _with_what_they_use(folder, own, [], [path for path in paths if path.is_dir()])
 
 
-def read_function(file: Path) -> MatlabFiles:
+def read_function(file: Path) -> ProgramFiles:
     """A function's file, and the functions and data near it that its code names."""
     return _with_what_they_use(file.parent, [file], _neighbours(file.parent), [])
 
@@ -61,13 +29,14 @@ def _neighbours(folder: Path) -> list[Path]:
     return list(itertools.islice(files.walk(folder), _MOST_NEIGHBOURS))
 
 
-def _with_what_they_use(folder: Path, own: list[Path], nearby: list[Path], subfolders: list[Path]) -> MatlabFiles:
+def _with_what_they_use(folder: Path, own: list[Path], nearby: list[Path], subfolders: list[Path]) -> ProgramFiles:
     """The `own` files and `subfolders`, with those `nearby` or outside `folder` that the code names, and so on."""
     contents: dict[Path, bytes] = {}
     words: set[str] = set()
     quoted: set[str] = set()
     searched = {folder}
     while own:
+        files.small_enough([*contents, *own], folder)
         for path in own:
             contents[path] = files.read(path)
             if path.suffix.lower() == ".m":
@@ -87,7 +56,7 @@ def _with_what_they_use(folder: Path, own: list[Path], nearby: list[Path], subfo
     by_name = {files.relative_name(path, folder): content for path, content in contents.items()}
     # Programs write into folders that they expect to find, even empty ones.
     wanted = subfolders + [path for path in nearby if path.name in quoted_words | quoted_names and path.is_dir()]
-    return MatlabFiles(by_name, [files.relative_name(path, folder) for path in wanted], files.digest_of(by_name))
+    return ProgramFiles(by_name, [files.relative_name(path, folder) for path in wanted], files.digest_of(by_name))
 
 
 def _is_named(path: Path, folder: Path, words: set[str], quoted: set[str]) -> bool:
@@ -106,15 +75,26 @@ def _is_named(path: Path, folder: Path, words: set[str], quoted: set[str]) -> bo
 
 
 def _places_outside(code: bytes, folder: Path) -> set[Path]:
-    """The folders and files outside the program's own that its code adds to the path or loads."""
+    """The folders and files outside the program's own that its code loads, adds to the path, or names with '..'."""
     places = set()
-    for line in re.findall(rb"\b(?:addpath|load)\b[^;\r\n]*", code):
+    for line in re.findall(rb"""(?:\b(?:addpath|load)\b|['"][\\/]?\.\.[\\/'"])[^;\r\n]*""", code):
         texts = [b"".join(parts).decode(errors="replace").replace("\\", "/") for parts in _QUOTED.findall(line)]
         texts = [text for text in texts if text.strip("/") and text != "fullpath" and "\0" not in text]
         # The parts of one path may be the arguments of fullfile, and may follow the name of the program's folder.
         joined = "/".join(texts).lstrip("/")
-        for text in [joined] if os.path.exists(folder / joined) else texts:
+        if os.path.exists(folder / joined):
+            texts = [joined]
+        elif joined.startswith("../"):
+            texts.append(_existing_folder(joined, folder))
+        for text in texts:
             place = Path(os.path.normpath(folder / text))
             if not place.is_relative_to(folder) and os.path.exists(place):
                 places.add(place)
     return places
+
+
+def _existing_folder(text: str, folder: Path) -> str:
+    """The longest beginning of a path that exists, for a path such as '../data/n%d.txt' whose end is computed."""
+    while text and not os.path.exists(folder / text):
+        text = text.rpartition("/")[0]
+    return text

@@ -17,16 +17,16 @@ from pathlib import Path
 
 import numpy as np
 
-from mmopt._adapters.matlab.copy import M_FOLDER, rewritten, withheld_files, write_copy
-from mmopt._adapters.matlab.reading import MatlabFiles
+from mmopt._adapters.files import ProgramFiles, is_file_of_optima
+from mmopt._adapters.matlab.copy import M_FOLDER, MatlabCopy
 from mmopt._adapters.process import ProgramProcess
 from mmopt._errors import ContractError, InputError
-from mmopt._runtime.notes import fact
 from mmopt._types import Floats
 
 _HEADER = struct.Struct("=3d")  # A message's kind, and the rows and columns of its matrix.
 _POLL_SECONDS = 0.001  # A file is watched without a break for this long, and then at intervals of this length.
 _INFINITE_SIZE = re.compile(r"dimension too large|conversion of inf|infinite number|NaN and Inf|Maximum variable", re.I)
+_MISSING_FILE = re.compile(r"unable to (find|open|read)|(cannot|could not) open|invalid (stream|file id)", re.I)
 # Installing the package would not help, since no package is loaded in a run.
 _PACKAGE_ADVERTISEMENT = re.compile(r" The '\w+' function (belongs to|is not yet).*missing functionality")
 
@@ -67,10 +67,14 @@ def find_interpreter() -> list[str]:
     return [path, *waiting, "-singleCompThread", "-noFigureWindows", "-batch", start]
 
 
+def uses_octave() -> bool:
+    return _is_octave(find_interpreter()[0])
+
+
 class MatlabSession:
     """A running MATLAB or Octave. `matlab_session` makes one."""
 
-    def __init__(self, process: ProgramProcess, program: MatlabFiles) -> None:
+    def __init__(self, process: ProgramProcess, program: ProgramFiles) -> None:
         self.process, self._program = process, program
         requests, replies = process.scratch / "requests", process.scratch / "replies"
         self.uses_pipes = _make_pipes(requests, replies)
@@ -138,12 +142,17 @@ class MatlabSession:
     def _advice(self, message: str) -> str:
         """The likely cause of an error, or "" if none is known."""
         program = self._program
-        if any(Path(name).stem in message for name in withheld_files(program)) and "load" in message.lower():
-            return "mmopt withholds the benchmark's files of optima, since a competitor may not know them."
+        if _MISSING_FILE.search(message):
+            if any(is_file_of_optima(name) and Path(name).stem in message for name in program.contents):
+                return "mmopt withholds the benchmark's files of optima, since a competitor may not know them."
+            return (
+                "It runs in a temporary copy of its folder. A file outside is copied only if the code names it in "
+                "quotes, as in '../data/n.txt'. Move the file into the folder, or give its full path."
+            )
         if _INFINITE_SIZE.search(message) and any(b"get_no_goptima" in code for code in program.contents.values()):
             return (
                 "get_no_goptima gives Inf, since a competitor may not know the number of optima. "
-                "If the program takes an array's size from it, write a fixed number there."
+                'If the method needs that, add knows = ["n_optima"] to its entry.'
             )
         if not (undefined := re.search(r"'(\w+)' undefined", message)):
             return ""
@@ -155,27 +164,24 @@ class MatlabSession:
 
 @contextlib.contextmanager
 def matlab_session(
-    name: str, program: MatlabFiles, script: str, facts: list[float], hang_limit: float, *, benchmark: bool
+    name: str, copy: MatlabCopy, script: str, facts: list[float], hang_limit: float
 ) -> Iterator[MatlabSession]:
     """Run a script in a copy of the program's folder.
 
     Args:
         name: The program's name, for messages.
-        program: Its files.
+        copy: Its files.
         script: The MATLAB code to run.
-        facts: The problem's number, the seed, the budget, the lower bounds and the upper bounds.
+        facts: The numbers that mmopt_facts.m reads.
         hang_limit: The seconds of silence after which it is ended.
-        benchmark: Whether the program gets the organisers' interface.
     """
     command = find_interpreter()
-    octave = _is_octave(command[0])
-    fact("interpreter", "GNU Octave" if octave else "MATLAB")
-    with contextlib.ExitStack() as files, ProgramProcess(name, hang_limit) as process:
+    with contextlib.ExitStack() as files, ProgramProcess(name, hang_limit, reports_start=True) as process:
         scratch = process.scratch
-        home = write_copy(program, scratch, octave=octave, benchmark=benchmark)
-        (scratch / "support" / "mmopt_call.m").write_bytes(rewritten(script.encode(), program, octave=octave))
+        home = copy.write(scratch)
+        (scratch / "support" / "mmopt_call.m").write_bytes(script.encode())
         np.array(facts, float).tofile(scratch / "facts")
-        session = files.enter_context(contextlib.closing(MatlabSession(process, program)))
+        session = files.enter_context(contextlib.closing(MatlabSession(process, copy.program)))
         environment = {
             "MMOPT_BRIDGE": str(M_FOLDER / "bridge"),
             "MMOPT_SCRATCH": str(scratch),

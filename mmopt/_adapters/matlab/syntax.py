@@ -1,22 +1,36 @@
-"""Rewriting the MATLAB syntax that Octave lacks. No line moves, so errors keep their line numbers.
+"""Finding the edits that MATLAB code needs in a run. No line moves, so errors keep their line numbers.
 
-Code stays bytes, since authors' comments come in any encoding. The functions that the new code calls are in
-m/toolbox/language.
+Edits are looked for in the masked code, so quoted text and comments stay as they are. Code stays bytes, since authors'
+comments come in any encoding. The functions that the new code calls are in m/bridge and m/toolbox/language.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 
 _TEXT_OR_COMMENT = re.compile(
     rb"(?ms:^[ \t]*%\{[ \t\r]*$.*?^[ \t]*%\})|%.*|\.\.\..*\n?"
-    rb"|(?<![\w)\]}.'])'(?:[^'\n]|'')*'"  # A quote that follows a value is the transpose operator.
+    # A quote that follows a value is the transpose operator.
+    rb"|(?:(?<![\w)\]}.'])|(?<=\bcase))'(?:[^'\n]|'')*'"
     rb'|"(?:[^"\n]|"")*"'
 )
+_QUOTED = re.compile(rb"""'#*'|"#*\"""")
+_STATEMENT = rb"(?m)(?:^|[;,]|\b(?:else|try)\b)[ \t]*"
+_GENERATORS = (b"seed", b"state", b"twister")
+_RAND_WITH_TEXT = re.compile(rb"""(?<![\w.])(randn?)\s*\(\s*['"](#+)['"]\s*,""")
+_RAND_COMMAND = re.compile(_STATEMENT + rb"(randn?)[ \t]+(?:seed|state|twister)[ \t]+\w")
+_RAND_STREAM = re.compile(rb"(?<![\w.])RandStream\b")
+_PARFOR = re.compile(_STATEMENT + rb"(parfor)(?:[ \t]*(\()|[ \t]+\w)")
+_FILE_FUNCTION = re.compile(
+    rb"(?<![\w.])(load|save|addpath|genpath|rmpath|cd|run|mkdir|dir|exist|isfile|isfolder|delete|fopen|fileread"
+    rb"|importdata|textread|readmatrix|dlmread|dlmwrite|csvread|csvwrite)[ \t]*\([ \t]*"
+)
+# In the command form, as in `load data\shift.mat`, a path needs no quotes.
+_FILE_COMMAND = re.compile(_STATEMENT + rb"""(?:load|save|addpath|cd|run|mkdir)[ \t]+['"]?([\w.#][\w.\\/#-]*)""")
 _REDUCTION = re.compile(rb"(?<![\w.])(sum|prod|mean|median|std|var|max|min|any|all)[ \t]*\(")
 _REDUCTION_OPTION = re.compile(rb"""\s*['"](all|omitnan)['"]\s*""")
 _ROUND = re.compile(rb"(?<![\w.])round[ \t]*\(")
-_PARFOR = re.compile(rb"(?<![\w.])parfor[ \t]*\(")
+_EMPTY = re.compile(rb"(?<![\w.])(double|single|logical|char|cell|u?int\d+)\.empty\b(?:\([ \t]*\)|(\())?")
 _SORTROWS = re.compile(rb"(?<![\w.])sortrows[ \t]*\(")
 _DIRECTIONS = re.compile(rb"""[\s{]*['"](a|de)scend['"]""")
 _UNIQUE_WITH_INDICES = re.compile(rb"\][ \t]*=[ \t]*(unique)[ \t]*\(")
@@ -37,32 +51,90 @@ def masked(code: bytes) -> bytes:
     return _TEXT_OR_COMMENT.sub(mask, code)
 
 
-def without_parfor(code: bytes) -> bytes:
-    """The code with `for` in place of each `parfor`."""
-    if b"parfor" not in code:
-        return code
-    mask, edits = masked(code), []
+def is_script(code: bytes) -> bool:
+    """Whether a .m file is a script, and not a function or a class."""
+    code = re.sub(rb"(?ms)^[ \t]*[%#]\{[ \t\r]*$.*?^[ \t]*[%#]\}", b"", code.removeprefix(b"\xef\xbb\xbf"))
+    return not re.match(rb"\s*(function|classdef)\b", re.sub(rb"[%#].*", b"", code))
+
+
+def edited(code: bytes, edits: Iterable[Edit]) -> bytes:
+    for start, end, replacement in sorted(edits, reverse=True):
+        code = code[:start] + replacement + code[end:]
+    return code
+
+
+def quoted_texts(code: bytes) -> list[bytes]:
+    return [code[match.start() + 1 : match.end() - 1] for match in _QUOTED.finditer(masked(code))]
+
+
+def seeding_edits(code: bytes, mask: bytes) -> Iterator[Edit]:
+    """Edits that keep the study's seed. Shadowing `rand` would slow every draw, and MATLAB needs its own RandStream."""
+    for match in _RAND_WITH_TEXT.finditer(mask):
+        if code[match.start(2) : match.end(2)].lower() in _GENERATORS:
+            yield *match.span(1), b"mmopt_ignore"
+    for match in _RAND_COMMAND.finditer(mask):
+        yield *match.span(1), b"mmopt_ignore"
+    for match in _RAND_STREAM.finditer(mask):
+        yield *match.span(), b"mmopt_stream"
+
+
+def parfor_edits(mask: bytes) -> Iterator[Edit]:
     for match in _PARFOR.finditer(mask):
-        ends = _argument_ends(mask, match.end())
+        yield *match.span(1), b"for"
+        ends = _argument_ends(mask, match.end()) if match[2] else []
         if len(ends) == 2:  # The second argument is the number of workers.
-            edits.append((ends[0], ends[1], b""))
-    return re.sub(rb"(?<![\w.])parfor(?=[ \t]*\(|[ \t]+\w)", b"for", _edited(code, edits))
+            yield ends[0], ends[1], b""
 
 
-def for_octave(code: bytes) -> bytes:
-    """The code with replacements for the calls and the sums of strings that Octave lacks or treats differently."""
-    mask = masked(code)
-    edits = [*_newer_options(code, mask), *_string_sums(mask)]
+def path_edits(code: bytes, mask: bytes, portable: Callable[[bytes], bytes], computed: bool) -> Iterator[Edit]:
+    """Edits that let paths from Windows work elsewhere. Text is a path only as the argument of a function for files.
+
+    Args:
+        code: MATLAB code.
+        mask: The same, masked.
+        portable: Corrects a path that is written out in full.
+        computed: Whether the other paths are corrected too, by mmopt_path as the program runs.
+    """
+    for match in _FILE_COMMAND.finditer(mask):
+        start, end = match.span(1)
+        yield start, end, portable(code[start:end])
+    for match in _FILE_FUNCTION.finditer(mask):
+        ends = _argument_ends(mask, match.end())
+        if not ends or _is_own_name(match[1], mask):
+            continue
+        start, end = match.end(), ends[0]
+        if match[1] == b"exist" and not re.search(rb"file|dir", code[end : ends[-1]]):
+            continue
+        argument = mask[start:end].rstrip()
+        if _QUOTED.fullmatch(argument):
+            end = start + len(argument)
+            yield start + 1, end - 1, portable(code[start + 1 : end - 1])
+        elif computed and argument and not _FILE_FUNCTION.match(argument):
+            yield start, start, b"mmopt_path("
+            yield end, end, b")"
+
+
+def octave_edits(code: bytes, mask: bytes) -> Iterator[Edit]:
+    """Edits for the calls and the sums of strings that Octave lacks or treats differently."""
+    yield from _newer_options(code, mask)
+    yield from _string_sums(mask)
     for match in [*_SAVE_OR_DELETE.finditer(mask), *_UNIQUE_WITH_INDICES.finditer(mask)]:
         if not _is_own_name(match[1], mask):
-            edits.append((match.start(1), match.start(1), b"mmopt_"))
-    return _edited(code, edits)
+            yield match.start(1), match.start(1), b"mmopt_"
+    for match in _EMPTY.finditer(mask):
+        ending = b", " if match[2] else b")"
+        yield *match.span(), b"mmopt_empty('%b'%b" % (match[1], ending)
 
 
 def _is_own_name(name: bytes, mask: bytes) -> bool:
-    """Whether the code has a variable or a function of this name."""
-    assignment = rb"(?<![\w.])%b[ \t]*(\([^=;\n]*\))?[ \t]*=[^=]" % name
-    return bool(re.search(assignment, mask) or re.search(rb"\bfunction\b[^(\n]*\b%b[ \t]*\(" % name, mask))
+    """Whether the code has a variable, an argument or a function of this name."""
+    word = rb"(?<![\w.])%b\b" % name
+    patterns = [
+        word + rb"[ \t]*(\([^=;\n]*\))?[ \t]*=[^=]",
+        word + rb"[\w \t,~]*\][ \t]*=[^=]",
+        rb"\b(function|global|persistent)\b[^;\n]*" + word,
+    ]
+    return any(re.search(pattern, mask) for pattern in patterns)
 
 
 def _newer_options(code: bytes, mask: bytes) -> Iterator[Edit]:
@@ -125,9 +197,3 @@ def _top_level(mask: bytes, start: int, end: int) -> Iterator[int]:
 def _argument_ends(mask: bytes, start: int) -> list[int]:
     """The position of the comma or bracket after each argument, in a call whose arguments begin at `start`."""
     return [i for i in _top_level(mask, start, len(mask)) if mask[i] in b",)"]
-
-
-def _edited(code: bytes, edits: list[Edit]) -> bytes:
-    for start, end, replacement in sorted(edits, reverse=True):
-        code = code[:start] + replacement + code[end:]
-    return code

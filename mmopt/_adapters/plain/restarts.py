@@ -22,7 +22,7 @@ from mmopt._adapters.plain.point_log import KnownValues, PointLog
 from mmopt._contract.box import as_rows
 from mmopt._contract.objective import Objective, as_array
 from mmopt._errors import ContractError
-from mmopt._runtime.notes import POOR_VALUE, fact, is_called_from_ctypes, note_overshoot
+from mmopt._runtime.notes import POOR_VALUE, fact, is_called_from_ctypes, note, note_overshoot
 from mmopt._types import Floats, Ints, Rng
 
 # (f, lower, upper, seed, evaluations left) -> a point, rows, a result object, or an iterator of those.
@@ -114,10 +114,12 @@ class _Call:
                     self._add_answer(part)
         except CallEnded:
             pass
-        except (Exception, BaseExceptionGroup):
+        except (Exception, BaseExceptionGroup) as error:
             # After a stop it is a library's wrapper around ours. After the budget, the poor values may be the cause.
             if not self._stops and not self._error and not self._excess:
                 raise
+            if not self._stops and not self._error:
+                note("error", f"{self._name} raised {error!r:.300} after its budget, so only its best point counts.")
             self._stops += 1
         finally:
             with self._lock:
@@ -129,7 +131,8 @@ class _Call:
             raise self._error
         if self._excess:
             note_overshoot(self._name, self._excess, self._objective.budget, self._returned, self._discarded)
-        if len(self._best) and (self._stops or self._excess or not self._answered):
+        is_cut_short = self._stops or self._excess > self._most_excess  # The second holds only for C code.
+        if len(self._best) and (is_cut_short or not self._answered):
             self._answers.add(self._best[0], self._best_value)
             if answer is None and not self._stops and not self._excess:
                 warnings.warn(f"{self._name} returned None, so only each call's best point counts.", stacklevel=1)

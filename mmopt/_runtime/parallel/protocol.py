@@ -29,6 +29,7 @@ class Failure(NamedTuple):
     reason: str
     died: bool = False
     timed_out: bool = False
+    cannot_start: bool = False  # An external program's interpreter did not start.
 
 
 def send(pipe: IO[bytes], kind: Kind, content: bytes = b"") -> None:

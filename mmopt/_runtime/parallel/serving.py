@@ -15,7 +15,7 @@ from pathlib import Path
 from types import FrameType
 from typing import IO, Any
 
-from mmopt._errors import ContractError, InputError
+from mmopt._errors import ContractError, InputError, StartError
 from mmopt._runtime.parallel.clock import off_the_clock, timed
 from mmopt._runtime.parallel.importer import was_sent
 from mmopt._runtime.parallel.protocol import GREETING, Failure, Kind, receive, send
@@ -79,7 +79,8 @@ def attempt(call: Callable[[], Any], caught: type[BaseException] | tuple[type[Ba
     try:
         return call()
     except caught as error:
-        return Failure(describe(error), timed_out=isinstance(error, ContractError) and isinstance(error, TimeoutError))
+        has_hung = isinstance(error, ContractError) and isinstance(error, TimeoutError)
+        return Failure(describe(error), timed_out=has_hung, cannot_start=isinstance(error, StartError))
 
 
 def set_failure_note(text: str) -> None:

@@ -187,3 +187,10 @@ def test_solutions_that_cannot_be_meant_are_not_scored(client, ending, message):
 def test_a_program_may_print_its_best_point_after_its_solutions(client):
     program = mmopt.CommandProgram(client("rows = sample(5); evaluate(rows); send('solutions', rows); print(*rows[0])"))
     assert len(program.run(cec2013(2), seed=1, budget=10).x) == 5
+
+
+@pytest.mark.parametrize("request_", ["evaluate", "solutions"])
+def test_an_absurd_number_of_rows_is_refused_at_once(client, request_):
+    command = client(f"print('mmopt {request_} 99999999999')\nwhile True: print(0)")
+    with pytest.raises(mmopt.ContractError, match="far more rows than its budget of 100"):
+        mmopt.CommandProgram(command).run(mmopt.Problem(sum, (0, 1)), budget=100)

@@ -1,5 +1,8 @@
 """MATLAB code as an optimiser, run in GNU Octave. tests/data/matlab holds imitations of authors' programs."""
 
+import os
+import subprocess
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -8,10 +11,10 @@ from scipy.spatial.distance import cdist, pdist
 
 import mmopt
 from mmopt import MatlabFunction, MatlabProgram
-from mmopt._runtime.notes import collected_notes
+from mmopt._runtime.notes import collected_facts, collected_notes
 from mmopt.benchmarks import cec2013
 
-pytestmark = pytest.mark.usefixtures("octave")
+pytestmark = [pytest.mark.usefixtures("octave"), pytest.mark.slow]
 SAMPLE = "x = get_lb(k) + rand(10, get_dimension(k)) .* (get_ub(k) - get_lb(k)); y = niching_func(x, k);"
 
 
@@ -77,6 +80,7 @@ def test_counts_that_have_the_shape_of_a_point_are_not_taken_for_one(folder, pro
     [
         ("get_rho(k);", r"calls get_rho, but a competitor may not know the niche radius.*\(main.m, line 3\)"),
         ("load data/optima.mat", "withholds the benchmark's files of optima"),
+        ("dlmread(['/absent' '.txt']);", "temporary copy of its folder"),
         ("niching_func(x, 5);", "evaluates problem 5, which is not the problem of this run"),
         ("X = [x y];", "returned a 10-by-3 matrix.*Its rows begin with points"),
         ("X = zeros(1, get_no_goptima(k));", "get_no_goptima gives Inf"),
@@ -167,6 +171,11 @@ def test_newer_syntax_and_habits_from_windows(folder):
         delete(gcp('nocreate')); delete(plot(1));
         assert(readmatrix('DATA\Shift.txt'), [1 2]); assert(Twice(2), 4); assert(sort([2 1]), [1 2]);
         assert(Niching_Func([3 2]), 200);
+        name = ['DATA\Shift' '.txt']; assert(load(name), [1 2]); assert(exist(name, 'file'), 2);
+        assert(name(5), '\'); mkdir('out'); dlmwrite(['out\' 'a.txt'], 7); assert(load('out\a.txt'), 7);
+        assert(fullfact([2 3]), [1 1; 2 1; 1 2; 2 2; 1 3; 2 3]); assert(logsig([0 log(3)]), [0.5 0.75], 1e-15);
+        assert(double.empty(0, 3), zeros(0, 3)); assert(double.empty, []); assert(logical.empty(), false(0));
+        assert(isa(stream, 'RandStream')); assert(tiedrank([2 9; NaN 1; 1 1]), [2 3; NaN 1.5; 1 1.5]);
         X = x;
     """
     files = {
@@ -176,6 +185,79 @@ def test_newer_syntax_and_habits_from_windows(folder):
         "Niching_Func.m": "function y = Niching_Func(x)\ny = 0;",
     }
     assert run(MatlabProgram(folder(main(body) | files), "main(k)"))[0].evaluations == 11
+
+
+def test_the_copy_computes_what_plain_octave_does(folder, tmp_path):
+    script = """
+        label = 'DE/RAND/1';
+        switch upper('de/rand/1'), case 'DE/RAND/1', branch = 1; otherwise, branch = 2; end
+        rng = 5; save('kept.mat', 'rng'); clear rng; other = from_file();
+        text = [lower('MiXeD'), label, 'rng parfor i, rand seed 0, RandStream', note];
+        n = dlmread('../data/n.txt'); folder = '../more/'; m = dlmread([folder 'm.txt']);
+        parfor i = 1:3, squares(i) = i ^ 2; end
+        numbers = [branch, other, n, m, dlmread(sprintf('../data/d%d.txt', 2)), squares, gcp(3), double(text)];
+    """
+    files = {
+        "go.m": script,
+        "from_file.m": "function y = from_file()\nload('kept.mat');\ny = rng + 1;\nend",
+        "gcp.m": "function y = gcp(x)\ny = 2 * x;\nend",
+        "de/step.m": "",
+        "../data/n.txt": "7",
+        "../data/d2.txt": "8",
+        "../more/m.txt": "9",
+    }
+    path, note = folder(files), "own rng, parfor loops, DE/x"
+    call = "note; go; dlmwrite(out, numbers); niching_func([1 1], k); [1 1]"
+    run(MatlabProgram(path, call, note=note, out=str(tmp_path / "ours.txt")))
+    plain = [os.environ["MMOPT_MATLAB"], "--norc", "--eval", f"note = '{note}'; go; dlmwrite('plain.txt', numbers);"]
+    subprocess.run(plain, cwd=path, check=True, capture_output=True)
+    assert (tmp_path / "ours.txt").read_text() == (path / "plain.txt").read_text()
+    assert (path / "plain.txt").read_text().startswith("1,6,7,9,8,1,4,9,6,")
+
+
+def test_a_script_gets_what_it_knows_both_meanings_of_lower_and_its_own_local_function(folder):
+    script = f"""
+        assert([get_rho(k), get_fgoptima(k), get_no_goptima(k)], [0.01 200 4]); assert(get_no_goptima(5), Inf);
+        assert(lower(2), -6); assert(lower('A'), 'a'); assert(upper, [6 6]);
+        assert([step(), uses_step()], [1 2]);
+        {SAMPLE}
+        function y = step()
+        y = 1;
+        end
+    """
+    files = {
+        "go.m": script,
+        "step.m": "function y = step()\ny = 2;",
+        "uses_step.m": "function y = uses_step()\ny = step();",
+    }
+    with collected_facts() as facts:
+        result, _ = run(MatlabProgram(folder(files), "go; x", knows=["radius", "best", "n_optima"]))
+    assert len(result.x) == 10
+    assert facts["interpreter"].startswith("GNU Octave ")
+
+
+def test_a_program_with_its_own_evaluator_and_a_result_file_runs_by_the_recipe(folder):
+    files = {
+        "eobj.m": "function y = eobj(X, k)\ny = niching_func(X, k);\nend",
+        "ncde.m": "function ncde(k)\nx = rand(6, 2);\ndlmwrite('result.txt', [x, eobj(x, k)]);\nend",
+    }
+    result, _ = run(MatlabProgram(folder(files), "ncde(k); A = dlmread('result.txt'); A(:, 1:end-1)"))
+    assert len(result.x) == 6
+
+
+def test_a_program_that_spends_its_budget_on_a_plot_fails(folder):
+    code = f"function x = main(k)\nniching_func(rand(400, 2), k);\n{SAMPLE}\nend"
+    with pytest.raises(mmopt.ContractError, match="plot"):
+        run(MatlabProgram(folder({"main.m": code}), "main(k)"))
+
+
+@pytest.mark.skipif(os.name == "nt", reason="It needs a shell script.")
+def test_starting_does_not_count_as_hanging(folder, tmp_path, monkeypatch):
+    slow = tmp_path / "slow-octave"
+    slow.write_text(f'#!/bin/sh\nsleep 2.5\nexec "{os.environ["MMOPT_MATLAB"]}" "$@"')
+    slow.chmod(0o755)
+    monkeypatch.setenv("MMOPT_MATLAB", str(slow))
+    assert len(run(MatlabProgram(folder(main("X = x;")), "main(k)", hang_limit=2))[0].x) == 10
 
 
 class TestWhereTheSolutionsAre:

@@ -6,14 +6,19 @@ import pytest
 
 import mmopt
 from mmopt import MatlabFunction, MatlabProgram
+from mmopt._adapters.files import ProgramFiles, write_files
 from mmopt._adapters.matlab.call import call_script
-from mmopt._adapters.matlab.copy import is_script, rewritten
-from mmopt._adapters.matlab.reading import MatlabFiles
+from mmopt._adapters.matlab.copy import MatlabCopy
 from mmopt._adapters.matlab.session import find_interpreter
+from mmopt._adapters.matlab.syntax import is_script
 from mmopt._registry import find_optimizer
 
 pytestmark = pytest.mark.usefixtures("any_interpreter")
-FILES = MatlabFiles({"main.m": b"function main", "go.m": b"x = 1;", "data/a.mat": b""}, [], "")
+FILES = ProgramFiles({"main.m": b"function main", "go.m": b"x = 1;", "data/a.mat": b""}, [], "")
+
+
+def rewritten(code, octave=False):
+    return MatlabCopy(FILES, octave, code).call
 
 
 @pytest.mark.parametrize(
@@ -64,10 +69,13 @@ def test_the_key_ignores_the_place_the_line_ends_and_the_hang_limit(folder, tmp_
     ("code", "expected"),
     [
         ("randn( 'State', sum(clock))", "mmopt_ignore( 'State', sum(clock))"),
-        ("rand seed 0; rng shuffle", "mmopt_ignore seed 0; mmopt_ignore shuffle"),
+        ("rand seed 0; rng shuffle", "mmopt_ignore seed 0; rng shuffle"),
         ("parfor (i = 1:n, 4)", "for (i = 1:n)"),
         (r"load('data\a.mat')", "load('data/a.mat')"),
-        (r"load([pwd '\data\' name])", "load([pwd '/data/' name])"),
+        (r"load([pwd '\data\' name])", r"load(mmopt_path([pwd '\data\' name]))"),
+        ("load([folder '/a.mat']); fopen(name); fprintf('%d\\n', 1)", None),
+        ("switch s, case 'DATA/RAND/1', case'own RandStream', end; disp('parfor i, rand seed 0')", None),
+        (r"[dir, n] = f('DATA\a'); dir(n); exist('Data', 'var'); exist(name)", None),
         ("parfor (i = 1:size(x, 1))", "for (i = 1:size(x, 1))"),
         (r"load DATA\A.mat; addpath('Data'); load('A')", "load data/a.mat; addpath('data'); load('a')"),
         (r"save('x.mat', 'Data'); regexp(name, '\.'); disp('Data') % 'DATA\a'", None),
@@ -76,7 +84,7 @@ def test_the_key_ignores_the_place_the_line_ends_and_the_hang_limit(folder, tmp_
     ],
 )
 def test_what_changes_in_the_copy(code, expected):
-    assert rewritten(code.encode(), FILES).decode() == (expected or code)
+    assert rewritten(code) == (expected or code)
 
 
 @pytest.mark.parametrize(
@@ -90,8 +98,8 @@ def test_what_changes_in_the_copy(code, expected):
     ],
 )
 def test_what_changes_for_octave_alone(code, expected):
-    assert rewritten(code.encode(), FILES, octave=True).decode() == (expected or code)
-    assert rewritten(code.encode(), FILES).decode() == code
+    assert rewritten(code, octave=True) == (expected or code)
+    assert rewritten(code) == code
 
 
 @pytest.mark.parametrize(
@@ -123,6 +131,8 @@ def test_the_calls_last_statement_gives_the_answer(call, last_line):
         ({"matlab": ".", "call": "main(k"}, "brackets"),
         ({"matlab": ".", "call": "main(k)", "settings": {"N": 5}}, "no setting 'N'"),
         ({"matlab": ".", "cal": "main(k)"}, "Did you mean 'call'"),
+        ({"matlab": ".", "call": "main(k)", "knows": ["raduis"]}, "Did you mean 'radius'"),
+        ({"matlab": ".", "call": "main(k)", "knows": "radius"}, "must be a list"),
         ("mian.m", "Did you mean 'main.m'"),
         ("main.m", "is a script"),
         ("theirs.m", "calls niching_func"),
@@ -131,6 +141,41 @@ def test_the_calls_last_statement_gives_the_answer(call, last_line):
 def test_mistakes_in_an_entry_are_explained(folder, entry, message):
     with pytest.raises(mmopt.InputError, match=message):
         find_optimizer(entry, folder({"main.m": "x = 1;", "theirs.m": "function y = f(x)\ny = niching_func(x, 1);"}))
+
+
+@pytest.mark.parametrize("entry", ["mine.m", {"matlab": ".", "call": "mine()"}])
+def test_a_huge_data_file_is_refused_before_it_is_read(folder, entry, monkeypatch):
+    monkeypatch.setattr("mmopt._adapters.files._MOST_COPIED_MEGABYTES", 1)
+    path = folder({"mine.m": "function X = mine(f)\nload('big.dat');", "big.dat": "0" * 2_000_000})
+    with pytest.raises(mmopt.InputError, match=r"more than 1 MB.*big\.dat has 2 MB"):
+        find_optimizer(entry, path).identity()
+
+
+def test_what_it_knows_is_part_of_the_key_only_if_it_is_anything(folder):
+    path = folder({"main.m": ""})
+    plain = MatlabProgram(path, "main").identity()
+    assert MatlabProgram(path, "main", knows=[]).identity() == plain
+    assert MatlabProgram(path, "main", knows=["radius", "best"]).identity() == [*plain, "best", "radius"]
+
+
+@pytest.mark.parametrize("call", [None, "mine()"])
+def test_the_portable_entry_has_the_same_key_elsewhere(folder, tmp_path, call):
+    path = folder({"deep/mine.m": "function X = mine(f)\ndlmread('../../data/n.txt');", "../data/n.txt": "1"})
+    program = find_optimizer({"matlab": "deep/mine.m", "call": call}, path)
+    entry, files = program.portable()
+    write_files(tmp_path / "bundle", files)
+    assert "data/n.txt" in files
+    assert find_optimizer(entry, tmp_path / "bundle").identity() == program.identity()
+
+
+def test_check_would_show_each_edit(folder):
+    files = {"main.m": "rng(1);\nrand('seed', 0);\nparfor i = 1:2, end", "get_lb.m": "", "cec/F1_opt.dat": ""}
+    assert MatlabProgram(folder(files), "main").edits() == [
+        "get_lb.m is left out.",
+        "main.m, line 2: `rand('seed', 0);` becomes `mmopt_ignore('seed', 0);`",
+        "main.m, line 3: `parfor i = 1:2, end` becomes `for i = 1:2, end`",
+        "cec/F1_opt.dat is left out.",
+    ]
 
 
 def test_k_needs_a_problem_of_the_suite(folder):

@@ -15,6 +15,7 @@ import scipy.optimize
 
 import mmopt
 from mmopt._registry import build_optimizer, find_optimizer
+from mmopt._runtime.notes import collected_facts, collected_notes
 from mmopt.benchmarks import cec2013
 from mmopt.testing import check_optimizer
 
@@ -372,6 +373,68 @@ class TestCheck:
     def test_an_error_is_placed_in_its_file(self):
         failures = check_optimizer(lambda f, lower, upper, seed: np.linalg.inv(lower))
         assert "LinAlgError at test_plain_functions.py" in failures["shapes"]
+
+
+def climbers(f, lower, upper, seed, budget, n=60):
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(lower, upper, (n, len(lower)))
+    y = f(x)
+    for used in range(n, budget, n):
+        trial = np.clip(rng.normal(x, 0.02 * 1e-3 ** (used / budget)), lower, upper)
+        values = f(trial)
+        x[values < y], y = trial[values < y], np.minimum(y, values)
+    return x
+
+
+class TestFinishing:
+    def run(self, function, budget=50, **options):
+        with collected_notes() as notes, collected_facts() as facts:
+            return run(function, budget, **options), facts, notes
+
+    @pytest.mark.parametrize(("n", "expected"), [(50, {}), (60, {"excess": 40})])
+    def test_a_last_generation_past_the_budget_costs_no_peak(self, n, expected):
+        result, facts, _ = self.run(climbers, 5000, f=cec2013(2), n=n)
+        assert {0.1, 0.3, 0.5, 0.7, 0.9} <= set(result.x[:, 0].round(3))
+        assert result.evaluations == 5000
+        assert facts == expected
+
+    def test_the_excess_teaches_nothing_and_its_points_do_not_count(self):
+        told, tried = [], []
+
+        def function(f, lower, upper, budget):
+            told.extend([*f([[0, 0], [1, 0], [2, 0]]), f([1, 0]), f([0, 2])])
+            return [[1, 0], [2, 0]]
+
+        result, facts, _ = self.run(function, 2, f=recording(tried))
+        assert told == [0, 1, 1e100, 1, 1e100]
+        assert result.x.tolist() == [[1, 0]]
+        assert facts == {"excess": 3, "discarded": 1}
+        assert all(x.tolist() in ([0, 0], [1, 0]) for x in tried)
+
+    def test_a_run_that_loses_all_its_solutions_fails(self):
+        def plotting(f, lower, upper, seed, budget):
+            f(np.linspace(lower, upper, 100))
+            return sampling(f, lower, upper, seed)
+
+        with pytest.raises(mmopt.ContractError, match="plot"):
+            self.run(plotting)
+
+    def test_an_only_call_that_is_stopped_is_a_fact_and_fails_the_check(self):
+        def endless(f, lower, upper, seed, budget):
+            return climbers(f, lower, upper, seed, 10**9, n=5000)
+
+        result, facts, _ = self.run(endless)
+        assert len(result.x) == 1
+        assert facts["stopped"]
+        assert "its only call was stopped" in check_optimizer(endless)["finishing"]
+
+    def test_a_stopped_restart_is_not(self):
+        assert self.run(sampling, 25)[1] == {}
+
+    def test_an_error_after_the_budget_is_told(self):
+        _, facts, notes = self.run(lambda f, lower, upper, budget: f(np.zeros((budget + 1, 2))).typo)
+        assert facts["stopped"]
+        assert "AttributeError" in notes["error"]
 
 
 def test_minimize_takes_one():

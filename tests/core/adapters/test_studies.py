@@ -9,6 +9,7 @@ import pytest
 from mmopt import InputError
 from mmopt.experiments import Results, RunsFailedError, Study
 
+pytestmark = pytest.mark.slow
 SAMPLING = 'rows = sample(budget + 3); evaluate(rows); send("solutions", rows[:5])'
 # It leaves a process whose parent has ended, as a shell's `&` does, and so is nobody's descendant.
 HANGING = """

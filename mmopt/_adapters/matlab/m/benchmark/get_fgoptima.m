@@ -1,4 +1,4 @@
-function varargout = get_fgoptima(varargin)
-%GET_FGOPTIMA An error, since a competitor may not know the optimal value.
-mmopt_refuse('get_fgoptima', 'the optimal value');
+function value = get_fgoptima(varargin)
+%GET_FGOPTIMA The optimal value, if the program's entry says that it knows it.
+value = mmopt_known('best', 'get_fgoptima', 'the optimal value', varargin{:});
 end

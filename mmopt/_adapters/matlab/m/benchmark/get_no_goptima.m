@@ -1,4 +1,6 @@
 function count = get_no_goptima(varargin)
-%GET_NO_GOPTIMA Inf, so that a program never stops because it has found all optima.
-count = Inf;
+%GET_NO_GOPTIMA Inf, unless the program's entry says that it knows the number of optima.
+facts = mmopt_facts(varargin{:});
+count = facts.n_optima;
+count(isnan(count)) = Inf;
 end

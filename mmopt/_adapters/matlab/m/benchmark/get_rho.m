@@ -1,4 +1,4 @@
-function varargout = get_rho(varargin)
-%GET_RHO An error, since a competitor may not know the niche radius.
-mmopt_refuse('get_rho', 'the niche radius');
+function value = get_rho(varargin)
+%GET_RHO The niche radius, if the program's entry says that it knows it.
+value = mmopt_known('radius', 'get_rho', 'the niche radius', varargin{:});
 end

@@ -1,5 +1,5 @@
 function reply = mmopt_exchange(kind, matrix, count)
-%MMOPT_EXCHANGE Send a matrix to mmopt, and read a column of COUNT numbers. The kinds are listed in matlab_session.py.
+%MMOPT_EXCHANGE Send a matrix to mmopt, and read a column of COUNT numbers. The kinds are listed in session.py.
 % Each call of a function costs Octave microseconds, so the usual way through here makes few.
 persistent requests replies name scratch octave pipes
 % The program may have called fclose('all'), and opened a file of its own under the same number.
@@ -10,11 +10,12 @@ if isempty(name) || ~strcmp(fopen(requests), name)
         octave = exist('OCTAVE_VERSION', 'builtin') > 0;
         pipes = strcmp(getenv('MMOPT_PIPES'), '1');
     end
-    replies = fopen([scratch 'replies'], 'r');
+    % Without an encoding, MATLAB may read ahead to detect one, and wait for ever.
+    replies = fopen([scratch 'replies'], 'r', 'native', 'UTF-8');
     if pipes
-        requests = fopen([scratch 'requests'], 'w');
+        requests = fopen([scratch 'requests'], 'w', 'native', 'UTF-8');
     else
-        requests = fopen([scratch 'requests'], 'a');
+        requests = fopen([scratch 'requests'], 'a', 'native', 'UTF-8');
         fseek(replies, 0, 'eof');
     end
     name = fopen(requests);

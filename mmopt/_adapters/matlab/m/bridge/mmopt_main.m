@@ -20,6 +20,7 @@ warning('off', 'backtrace');
 pause('off');
 facts = mmopt_facts();
 mmopt_seed(facts.seed);
+report_start(fullfile(scratch, 'started'), octave);
 try
     evalin('base', 'mmopt_call;');
     mmopt_exchange(5, [], 0);
@@ -39,6 +40,13 @@ catch failure
     end
     mmopt_exchange(6, mod(double(message(:)'), 256), 0);
 end
+end
+
+function report_start(path, octave)
+names = {'MATLAB', 'GNU Octave'};
+file = fopen(path, 'w');
+fprintf(file, '%s %s', names{1 + octave}, version());
+fclose(file);
 end
 
 function add_other_spellings(folder)

@@ -5,6 +5,6 @@ if exist('OCTAVE_VERSION', 'builtin')
         feval(generator{1}, 'state', seed);
     end
 else
-    rng(seed, 'twister');
+    RandStream.setGlobalStream(RandStream('mt19937ar', 'Seed', seed));  % In a run, rng does nothing.
 end
 end

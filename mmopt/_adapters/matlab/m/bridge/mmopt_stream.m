@@ -10,6 +10,9 @@ classdef mmopt_stream < handle
     methods
         function stream = mmopt_stream(varargin)
         end
+        function answer = isa(~, name)
+            answer = any(strcmp(name, {'RandStream', 'handle'}));
+        end
         function reset(varargin)
         end
         function x = rand(~, varargin)
