@@ -90,8 +90,8 @@ def resolve_program_entry(spec: Mapping[str, Any], folder: Path) -> dict[str, An
     kinds = [kind for kind in _PROGRAM_KEYS if kind in spec]
     if len(kinds) != 1:
         raise InputError(
-            'An external program is { matlab = "folder", call = "main(k, seed)" }, { python = "folder", call = "..." } '
-            f'or {{ command = ["./rival"] }}, not {dict(spec)}.'
+            'An external program is either { matlab = "folder", call = "main(k, seed)" }, the same with python in '
+            f'place of matlab, or {{ command = ["./rival"] }}, not {dict(spec)}.'
         )
     known = [*kinds, *_PROGRAM_KEYS[kinds[0]], *_ENTRY_KEYS]
     for key in spec:

@@ -76,8 +76,6 @@ def run_checks(optimizer: Optimizer) -> Iterator[Outcome]:
     if isinstance(optimizer, ExternalProgram):
         optimizer = optimizer.configured({} if "hang_limit" in vars(optimizer) else {"hang_limit": _HANG_LIMIT})
     checks = _AUTHORS_PROGRAM_CHECKS if isinstance(optimizer, AuthorsProgram) else CHECKS
-    if isinstance(optimizer, PlainFunction | MatlabFunction):
-        checks = checks | {"finishing": _finishing}
     for name, check in checks.items():
         try:
             check(copy.deepcopy(optimizer))
@@ -190,10 +188,11 @@ def _budget(optimizer: Optimizer) -> None:
     """keeps to budgets of 1, 5, 101 and 1,050, and still answers"""
     for budget in (1050, 101, 5, 1):
         _run(optimizer, f"With a budget of {budget}", budget=budget)
+    if isinstance(optimizer, PlainFunction | MatlabFunction):
+        _require_finishing(optimizer)
 
 
-def _finishing(optimizer: Optimizer) -> None:
-    """returns its solutions before it is stopped"""
+def _require_finishing(optimizer: Optimizer) -> None:
     for budget in (3000, _SMALLEST_SUITE_BUDGET):
         with collected_facts() as facts:
             _run(optimizer, f"With a budget of {budget:,}", budget=budget)

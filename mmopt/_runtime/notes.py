@@ -69,7 +69,7 @@ def note_overshoot(name: str, excess: int, budget: int, returned: int = 0, disca
     """
     if 0 < returned == discarded <= budget:  # A budget below the population's size is no fault of the optimiser.
         raise ContractError(
-            f"{name} spent its budget of {budget:,} evaluations before it had sent any of the {returned:,} solutions "
+            f"{name} spent its budget of {budget:,} evaluations before it had sent any of the solutions "
             f"that it returned, and asked for {excess:,} more. Give it the budget, and let it evaluate nothing else, "
             "such as a plot of the landscape."
         )

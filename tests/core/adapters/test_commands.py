@@ -12,6 +12,7 @@ from mmopt._runtime.notes import collected_notes
 from mmopt.benchmarks import cec2013
 from mmopt.testing import check_optimizer
 
+pytestmark = pytest.mark.slow
 BOWL = mmopt.Problem(lambda x: x @ x, [(-1, 2), (-3, 4)])
 CHILD = 'open("pid", "w").write(str(subprocess.Popen([sys.executable, "-S", "-c", "import time; time.sleep(60)"]).pid))'
 
@@ -58,11 +59,16 @@ def test_the_excess_is_not_evaluated_does_not_count_and_is_reported_once(run):
     assert tried == [[1, 1], [1, 2], [1, 1]]  # The last is mmopt's own scoring.
 
 
-def test_if_no_solution_counts_the_best_point_does(run):
+def test_if_no_solution_counts_the_run_fails(run):
+    with pytest.raises(mmopt.ContractError, match="spent its budget of 2 evaluations before"):
+        run('evaluate([[1, 1], [1, 2], [0, 0]]); send("solutions", [[0, 0]])', budget=2)
+
+
+def test_if_it_gives_no_solution_the_best_point_counts(run):
     with collected_notes() as notes:
-        result = run('evaluate([[1, 1], [1, 2], [0, 0]]); send("solutions", [[0, 0]])', budget=2)
+        result = run('evaluate([[1, 1], [1, 2]]); send("solutions", [])', budget=2)
     assert result.x.tolist() == [[1, 1]]
-    assert "best point" in notes["no solutions"]
+    assert "no solutions" in notes
 
 
 def test_free_printing_disturbs_nothing(run):

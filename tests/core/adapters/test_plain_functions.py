@@ -426,7 +426,7 @@ class TestFinishing:
         result, facts, _ = self.run(endless)
         assert len(result.x) == 1
         assert facts["stopped"]
-        assert "its only call was stopped" in check_optimizer(endless)["finishing"]
+        assert "its only call was stopped" in check_optimizer(endless)["budget"]
 
     def test_a_stopped_restart_is_not(self):
         assert self.run(sampling, 25)[1] == {}
