@@ -28,7 +28,8 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 # A name may be added here, but never removed or renamed.
 PUBLIC = {
     "mmopt": "CommandProgram ContractError InputError MatlabFunction MatlabProgram Objective Optima Optimizer Problem "
-    "PythonProgram Result count_optima least_squares maximize minimize peak_ratio robust_scores roots setting success_rate",
+    "PythonProgram Result count_optima least_squares maximize minimize peak_ratio robust_scores roots setting "
+    "success_rate",
     "mmopt.benchmarks": "cec2013 cec2026 equations nes",
     "mmopt.compiled": "evaluate evaluate_rows kernel remaining show",
     "mmopt.experiments": "EntryScore Layout Results RunsFailedError Study compare infer_layout merge score",
