@@ -7,8 +7,9 @@ import pandas as pd
 
 from mmopt._errors import InputError, Note
 from mmopt._types import Floats, Ints
-from mmopt.stats._mann_whitney import LOSE, TIE, WIN, can_reject, p_and_effect
+from mmopt.stats._mann_whitney import LOSE, TIE, WIN, can_reject, mark_of, p_and_effect
 from mmopt.stats._signed_rank import least_p, signed_rank
+from mmopt.stats._tidy import and_more
 
 
 class ProblemTests:
@@ -18,7 +19,8 @@ class ProblemTests:
         self.control, self.alpha, self.notes = control, alpha, notes
         self.algorithms, self.problems = list(table.algorithm.unique()), list(table.problem.unique())
         runs = table[table.run.notna()]
-        self.gains, self.labels = runs.value.to_numpy() * (-1 if lower_is_better else 1), runs.run.to_numpy()
+        self.gains = runs.value.to_numpy() * (-1 if lower_is_better else 1)  # Higher is better.
+        self.labels = runs.run.to_numpy()
         self.rows: dict[tuple[str, str], Ints] = runs.groupby(["problem", "algorithm"], sort=False).indices
 
     def mann_whitney(self) -> pd.DataFrame | None:
@@ -28,22 +30,27 @@ class ProblemTests:
             return None
         # SciPy chooses its method by the sizes and by whether there are ties, so like cells go to it together.
         batches: dict[tuple[int, int, bool], list[tuple[int, Floats, Floats]]] = defaultdict(list)
+        powerless: dict[str, tuple[int, int]] = {}  # For each rival, numbers of runs that could show nothing.
         for k, (problem, rival) in enumerate(pairings):
-            ours, theirs = (self.gains[self.rows[problem, name]] for name in (self.control, rival))
+            ours, theirs = self.gains[self.rows[problem, self.control]], self.gains[self.rows[problem, rival]]
             tied = len({*ours.tolist(), *theirs.tolist()}) < len(ours) + len(theirs)
             batches[len(ours), len(theirs), tied].append((k, ours, theirs))
-        p, a12 = np.empty((2, len(pairings)))
+            if not can_reject(len(ours), len(theirs), self.alpha):
+                powerless[rival] = len(ours), len(theirs)
+        tests = pd.DataFrame(pairings, columns=["problem", "algorithm"]).assign(p=np.nan, a12=np.nan)
         for batch in batches.values():
             places, first, second = map(np.array, zip(*batch, strict=True))
-            p[places], a12[places] = p_and_effect(first, second)
-        too_small = [(n, m) for n, m, _ in batches if not can_reject(n, m, self.alpha)]
-        if too_small:
-            n, m = min(too_small)
-            text = f"So few runs ({n} against {m}) cannot support the Mann-Whitney test at {self.alpha:g}"
-            self.notes.append(Note(f"{text}: every mark is a tie.", "few_runs"))
+            tests.loc[places, ["p", "a12"]] = np.column_stack(p_and_effect(first, second))
+        tests["mark"] = [mark_of(test.p, self.alpha, first_is_ahead=test.a12 > 0.5) for test in tests.itertuples()]
+        if powerless:
+            n, m = min(powerless.values())
+            outcome = "every mark is a tie"
+            if any(can_reject(size, other, self.alpha) for size, other, _ in batches):
+                outcome = f"with so few, the marks against {', '.join(powerless)} are ties"
+            text = f"So few runs ({n} against {m}) cannot support the Mann-Whitney test at {self.alpha:g}: {outcome}."
+            self.notes.append(Note(text, "few_runs"))
         self._note_uneven_runs()
-        marks = np.where(p >= self.alpha, TIE, np.where(a12 > 0.5, WIN, LOSE))
-        return pd.DataFrame(pairings, columns=["problem", "algorithm"]).assign(p=p, a12=a12, mark=marks)
+        return tests
 
     def signed_rank(self, drop_missing: bool) -> pd.DataFrame | None:
         """problem, algorithm, pairs, r_plus, r_minus, p and mark. Runs with the same label are a pair."""
@@ -62,9 +69,7 @@ class ProblemTests:
             test = signed_rank([ours[run] for run in shared], [theirs[run] for run in shared], alpha=self.alpha)
             tests.append({"problem": problem, "algorithm": rival, "pairs": len(shared)} | vars(test))
         if unpaired:
-            fault = f"{unpaired[0]} has no partner"
-            if len(unpaired) > 1:
-                fault += f" (and {len(unpaired) - 1} more)"
+            fault = f"{unpaired[0]} has no partner{and_more(len(unpaired))}"
             if not drop_missing:
                 raise InputError(f"{fault}. Add it, or test the whole pairs with --drop-missing (drop_missing=True).")
             self.notes.append(f"{fault}: counted in the means, but not in the paired test.")
@@ -84,10 +89,14 @@ class ProblemTests:
 
     def _testable(self, test: str, least: int) -> list[tuple[str, str]]:
         """Each problem with each rival that has at least so many runs in every cell."""
-        testable, untestable = [], []
+        testable: list[str] = []
+        untestable: list[str] = []
         for name in self.algorithms:
             fewest = min(len(self.rows.get((problem, name), ())) for problem in self.problems)
-            (testable if fewest >= least else untestable).append(name)
+            if fewest >= least:
+                testable.append(name)
+            else:
+                untestable.append(name)
         if untestable and len(self.algorithms) > 1:
             with_runs = {name for _, name in self.rows}
             have = "one run" if with_runs.intersection(untestable) else "only a mean"

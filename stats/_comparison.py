@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from mmopt._errors import InputError, Note, find_name, spell_checked
@@ -24,7 +23,7 @@ from mmopt.stats._friedman import (
 )
 from mmopt.stats._mann_whitney import checked_alpha
 from mmopt.stats._quoted import at_printed_precision, checked_quoted, count_higher_equal_lower
-from mmopt.stats._signed_rank import bayesian_signed_rank, checked_rope, least_p, signed_rank
+from mmopt.stats._signed_rank import bayesian_signed_rank, can_signed_rank_reject, checked_rope, signed_rank
 from mmopt.stats._tidy import tidy
 
 _ROPE_OF_SHARES = 0.01  # As Benavoli et al. take for accuracies.
@@ -226,11 +225,12 @@ def compare(
         by_problem = ProblemTests(table[~table.algorithm.isin(only_means)], control, alpha, lower_is_better, notes)
         tests = by_problem.signed_rank(drop_missing) if paired else by_problem.mann_whitney()
     if quoted:
-        notes.append(f"Quoted means have {min(quoted.values())} decimals, so all means are ranked at that precision.")
-    if only_means:
-        notes[-1] += " A quoted algorithm that has no runs has no marks on single problems."
-    are_shares = not lower_is_better and ((means >= 0) & (means <= 1)).all(axis=None)
+        note = f"Quoted means have {min(quoted.values())} decimals, so all means are ranked at that precision."
+        if only_means:
+            note += " A quoted algorithm that has no runs has no marks on single problems."
+        notes.append(note)
     if rope is None:
+        are_shares = not lower_is_better and ((means >= 0) & (means <= 1)).all(axis=None)
         rope = _ROPE_OF_SHARES if are_shares else 0.0
 
     rankable = len(algorithms) > 1 and len(problems) > 1
@@ -266,8 +266,8 @@ def _notes_on_size(problems: int, algorithms: int, alpha: float) -> list[str]:
     powerless = []
     if not can_friedman_reject(problems, algorithms, alpha):
         powerless.append("Friedman's test")
-    if least_p(problems) >= alpha:
-        powerless.append("the signed-rank test on the means")
+    if not can_signed_rank_reject(problems, algorithms - 1, alpha):
+        powerless.append(f"the {'corrected ' if algorithms > 2 else ''}signed-rank test on the means")
     notes: list[str] = []
     if powerless:
         text = f"So few problems ({problems}) cannot support {' or '.join(powerless)} at {alpha:g}"
@@ -282,16 +282,14 @@ def _counted(count: int, noun: str) -> str:
 
 
 def _means_and_deviations(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    (rows, problems), (columns, algorithms) = pd.factorize(table.problem), pd.factorize(table.algorithm)
-    cells = rows * len(algorithms) + columns
-    values, ends = table.value.to_numpy()[np.argsort(cells)].tolist(), np.cumsum(np.bincount(cells)).tolist()
-    means = [_mean(values[start:end]) for start, end in zip([0, *ends], ends, strict=False)]
-
-    def wide(flat: object) -> pd.DataFrame:
-        grid = np.asarray(flat).reshape(len(problems), len(algorithms))
-        return pd.DataFrame(grid, problems.rename("problem"), algorithms.rename("algorithm"))
-
-    return wide(means), wide(table.value.groupby(cells).std())
+    """Each has a row for each problem and a column for each algorithm, in the order of the tidy table."""
+    cells, values = table.groupby(["problem", "algorithm"]).value, table.value.to_numpy()
+    means = pd.Series({cell: _mean(values[rows].tolist()) for cell, rows in cells.indices.items()})
+    layout = {
+        "index": pd.Index(table.problem.unique(), name="problem"),
+        "columns": pd.Index(table.algorithm.unique(), name="algorithm"),
+    }
+    return means.unstack().reindex(**layout), cells.std().unstack().reindex(**layout)
 
 
 def _mean(values: list[float]) -> float:

@@ -109,7 +109,7 @@ def aligned_ranks(means: pd.DataFrame, *, lower_is_better: bool = False) -> Rank
     values = _finite_values(means)
     n, k = means.shape
     aligned = values - values.mean(axis=1, keepdims=True)
-    ranks = _ranks_of_differences(aligned.ravel() if lower_is_better else -aligned.ravel(), values).reshape(n, k)
+    ranks = _ranks_of_differences(aligned if lower_is_better else -aligned, values)
     between = np.square(ranks.sum(axis=0)).sum() - k * n**2 * (k * n + 1) ** 2 / 4
     # The paper has the sum of squares of untied ranks here, as STAC has.
     within = k * n * (k * n + 1) * (2 * k * n + 1) / 6 - np.square(ranks.sum(axis=1)).sum() / k
@@ -129,7 +129,7 @@ def quade(means: pd.DataFrame, *, lower_is_better: bool = False) -> RankTest:
     """
     values = _finite_values(means)
     n, k = means.shape
-    weights = _ranks_of_differences(np.ptp(values, axis=1), values)[:, None]
+    weights = _ranks_of_differences(np.ptp(values, axis=1, keepdims=True), values)
     ranks = rank_rows(values, lower_is_better)
     centred = weights * (ranks - (k + 1) / 2)
     total, between = float(np.square(centred).sum()), float(np.square(centred.sum(axis=0)).sum()) / n
@@ -144,13 +144,17 @@ def quade(means: pd.DataFrame, *, lower_is_better: bool = False) -> RankTest:
 
 
 def _ranks_of_differences(differences: Floats, means: Floats) -> Floats:
-    """Rising ranks, in which differences tie if only the rounding of the means sets them apart."""
-    order = np.argsort(differences)
-    sizes = np.abs(means).max(axis=1).repeat(len(differences) // len(means))[order]
-    apart = np.diff(differences[order]) > _SAME_DIGITS * np.maximum(sizes[1:], sizes[:-1])
-    levels = np.zeros(len(differences))
+    """Rising ranks among all the differences, each row of which comes from that row of the means.
+
+    Two differences tie if only the rounding of those means sets them apart.
+    """
+    rounding = np.broadcast_to(_SAME_DIGITS * np.abs(means).max(axis=1, keepdims=True), differences.shape)
+    order = np.argsort(differences, axis=None)
+    rising, rounding = differences.ravel()[order], rounding.ravel()[order]
+    apart = np.diff(rising) > np.maximum(rounding[1:], rounding[:-1])
+    levels = np.zeros(differences.size)
     levels[order[1:]] = np.cumsum(apart)
-    return stats.rankdata(levels)
+    return stats.rankdata(levels).reshape(differences.shape)
 
 
 def _chance_of_agreement(n: int, k: int) -> float:

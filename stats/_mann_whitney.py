@@ -52,8 +52,16 @@ def mann_whitney(
     for name, sample in (("first", a), ("second", b)):
         if sample.ndim != 1 or not len(sample) or np.isnan(sample).any():
             raise InputError(f"The {name} sample must be a list of at least one number, with no NaN.")
-    p, a12 = p_and_effect(*((-a, -b) if lower_is_better else (a, b)))
-    return MannWhitney(float(p), float(a12), TIE if p >= checked_alpha(alpha) else WIN if a12 > 0.5 else LOSE)
+    if lower_is_better:
+        a, b = -a, -b
+    p, a12 = map(float, p_and_effect(a, b))
+    return MannWhitney(p, a12, mark_of(p, alpha, first_is_ahead=a12 > 0.5))
+
+
+def mark_of(p: float, alpha: float, *, first_is_ahead: bool) -> str:
+    if p >= checked_alpha(alpha):
+        return TIE
+    return WIN if first_is_ahead else LOSE
 
 
 def p_and_effect(a: Floats, b: Floats) -> tuple[Floats, Floats]:

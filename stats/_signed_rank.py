@@ -9,7 +9,7 @@ from scipy import stats
 
 from mmopt._errors import InputError, whole_number
 from mmopt._types import Floats
-from mmopt.stats._mann_whitney import LOSE, TIE, WIN, checked_alpha
+from mmopt.stats._mann_whitney import mark_of
 
 _PRIOR = 0.5  # The weight of the pseudo-observation, a difference of 0, as in the paper.
 _DRAWS, _BATCH = 50_000, 5000
@@ -76,7 +76,7 @@ def signed_rank(
         # With ties SciPy approximates, and on a few unequal pairs may claim more than any signs could show.
         signed = np.append(ranks * np.sign(unequal), gains[gains == 0])
         p = max(float(stats.wilcoxon(signed).pvalue), least_p(len(unequal)))
-    return SignedRank(r_plus, r_minus, p, TIE if p >= checked_alpha(alpha) else WIN if r_plus > r_minus else LOSE)
+    return SignedRank(r_plus, r_minus, p, mark_of(p, alpha, first_is_ahead=r_plus > r_minus))
 
 
 def bayesian_signed_rank(
@@ -110,6 +110,11 @@ def bayesian_signed_rank(
 def least_p(pairs: int) -> float:
     """The p-value of so many pairs that all point one way."""
     return min(1.0, 2.0 ** (1 - pairs))
+
+
+def can_signed_rank_reject(pairs: int, rivals: int, alpha: float) -> bool:
+    """Whether any results could be significant after Finner's correction for so many rivals."""
+    return 1 - (1 - least_p(pairs)) ** rivals < alpha
 
 
 def checked_rope(rope: float) -> float:

@@ -19,20 +19,21 @@ def tidy(data: pd.DataFrame, drop_missing: bool, lower_is_better: bool = False) 
     algorithms, problems = table.algorithm.unique(), table.problem.unique()
 
     def refuse_or_note(count: int, first: str, remedy: str, dropped: str) -> None:
-        more = f" (and {count - 1} more)" if count > 1 else ""
+        more = and_more(count)
         if not drop_missing:
             raise InputError(f"{first}{more}. {remedy}, or leave it out with --drop-missing (drop_missing=True).")
         notes.append(f"{first}{more}: {dropped}.")
 
     worst = np.inf if lower_is_better else -np.inf
-    if len(unbeatable := table[table.value == -worst]) and not drop_missing:
+    unbeatable, failed = table[table.value == -worst], table[table.value == worst]
+    if len(unbeatable) and not drop_missing:
         other = "--higher-is-better" if lower_is_better else "--lower-is-better (lower_is_better=True)"
         raise InputError(
             f"No finite value for {_name(unbeatable.iloc[0])}: {-worst} would beat every other. "
             f"If it stands for the worst, give {other}; or else correct it."
         )
-    if len(failed := table[table.value == worst]):
-        more = f" (and {len(failed) - 1} more)" if len(failed) > 1 else ""
+    if len(failed):
+        more = and_more(len(failed))
         notes.append(f"The value for {_name(failed.iloc[0])} is {worst}{more}: it and its mean rank worst.")
     empty = table[table.value.isna() | (table.value == -worst)]
     if len(empty):
@@ -62,33 +63,36 @@ def tidy(data: pd.DataFrame, drop_missing: bool, lower_is_better: bool = False) 
     return table.sort_values("order", kind="stable")[[*KEYS, "value"]].reset_index(drop=True), notes
 
 
+def and_more(count: int) -> str:
+    """What follows the first of so many faults."""
+    return f" (and {count - 1} more)" if count > 1 else ""
+
+
 def _long_form(data: pd.DataFrame) -> pd.DataFrame:
     if not isinstance(data, pd.DataFrame) or data.empty:
         raise InputError("There are no results to compare: pass a DataFrame with at least one row.")
     if "algorithm" not in data.columns:
         wide = data.set_index("problem") if "problem" in data.columns else data
-        data = pd.DataFrame(
-            [
-                (a, p, value)
-                for p, row in zip(wide.index, wide.to_numpy(), strict=True)
-                for a, value in zip(wide.columns, row, strict=True)
-            ],
-            columns=["algorithm", "problem", "value"],
-        ).assign(run=None)
+        cells = []
+        for problem, row in zip(wide.index, wide.to_numpy(), strict=True):
+            cells += [(algorithm, problem, None, value) for algorithm, value in zip(wide.columns, row, strict=True)]
+        data = pd.DataFrame(cells, columns=[*KEYS, "value"])
     for column in ("problem", "value"):
         if column not in data.columns:
             raise InputError(f"A long table needs a column {column!r}; this has {', '.join(map(str, data.columns))}.")
     table = data.reset_index(drop=True)
     for column in ("algorithm", "problem"):
-        for row in table.index[table[column].isna()]:
-            raise InputError(f"Row {row} has no {column}. Fill it in.")
+        if table[column].isna().any():
+            raise InputError(f"Row {table[column].isna().argmax()} has no {column}. Fill it in.")
     table = table.assign(algorithm=table.algorithm.map(str), problem=table.problem.map(str))
     if "run" not in table.columns:
         repeated = table.duplicated(KEYS[:2]).any()
         table["run"] = table.groupby(KEYS[:2]).cumcount() + 1 if repeated else None
     values = pd.to_numeric(table.value, errors="coerce").astype(float)
-    for _, row in table[values.isna() & table.value.notna()].iterrows():
-        raise InputError(f"The value for {_name(row)} is {row.value!r}, which is not a number.")
+    unreadable = table[values.isna() & table.value.notna()]
+    if len(unreadable):
+        first = unreadable.iloc[0]
+        raise InputError(f"The value for {_name(first)} is {first.value!r}, which is not a number.")
     return table.assign(value=values)
 
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import pandas as pd
+
 from mmopt.experiments._output.folder import Folder
 from mmopt.experiments._output.formats.fitting import Page
 from mmopt.experiments._output.formats.html import to_html
@@ -14,6 +16,7 @@ from mmopt.experiments._output.formats.text import print_prose, print_table, sta
 __all__ = ["PAGE", "Document", "Picture", "Section"]
 
 PAGE = "report.html"
+_SCREEN_LETTERS = 140  # In a row of a table, on a screen that is 1,300 pixels wide.
 
 
 @dataclass
@@ -39,6 +42,11 @@ class Document:
     @property
     def tables(self) -> dict[str, Table]:
         return {table.name: table for section in self.sections for table in section.tables}
+
+    @staticmethod
+    def fit_for_screen(table: Table) -> list[Table]:
+        """The table in as many parts as the page needs to show every column without scrolling."""
+        return list(table.with_flat_labels().split(len, 2, _SCREEN_LETTERS))
 
     def print(self) -> None:
         console = standard_output()
@@ -70,6 +78,9 @@ class Document:
             files[f"tables/{name}.csv"] = to_csv(table.data)
             files[f"tables/{name}.md"] = to_markdown(table, self.math)
             files[f"tables/{name}.tex"] = table_floats(table, Page(math=self.math))
+        footnotes = [(name, table.note) for name, table in self.tables.items() if table.note]
+        if footnotes:  # A line of text within a CSV would upset the programs that read it.
+            files["tables/footnotes.csv"] = to_csv(pd.DataFrame(footnotes, columns=["table", "footnote"]))
         pictures = [picture for section in document.sections for picture in section.pictures]
         drawings = draw(pictures, math=self.math)
         for name, drawing in drawings.items():

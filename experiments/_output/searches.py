@@ -23,7 +23,7 @@ from mmopt.experiments._study.store.record import Record
 
 Item = TypeVar("Item")
 
-_NOT_RECORDED = "not recorded"
+_NONE_REPORTED = "none reported"
 _CURVE_POINTS, _MOST_CURVES = 100, 21
 _MOST_COORDINATES_SHOWN = 6
 _LEAST_GAP_DRAWN = 1e-3  # As a share of the tightest accuracy. A gap of 0 has no logarithm.
@@ -38,6 +38,7 @@ class Stage(NamedTuple):
     evaluations: int  # The true count, at which `x` was held.
     exact: bool  # If False, the store does not know the true count, and `evaluations` is a lower bound.
     x: Floats  # (n, D)
+    f: Floats | None = None  # (n,) if the values are stored.
 
 
 class Panel(NamedTuple):
@@ -85,9 +86,9 @@ def convergence_pictures(view: StudyView, name: str, inches: float, most_panels:
     for measure, caption, panels in (("peak ratio", ratio_caption, ratios), ("gap", gap_caption, gaps)):
         panels = [panel for panel in panels if panel.curves]
         traced = [label for label in columns if any(label in panel.curves for panel in panels)]
-        silent = [label for label in columns if label not in traced and label in view.study.plan.algorithms]
+        silent = [label for label in columns if label not in traced]
         if silent:
-            caption += f" No states were recorded for {listed(silent)}."
+            caption += f" There is no record of the progress of {listed(silent)}."
         for some, labels in itertools.product(even_parts(panels, most_panels), even_parts(traced, _MOST_CURVES)):
             pictures.append(Picture(next(names), caption, "convergence", (some, labels, inches, measure)))
     return pictures
@@ -199,12 +200,31 @@ def as_drawn(view: StudyView, problem: ProblemFacts) -> ProblemFacts:
     return replace(problem, optima=reference.x, best=reference.f[0], n_optima=len(reference.f), radius=0.0)
 
 
+def marked(view: StudyView, record: Record, panels: list[Panel]) -> list[Panel]:
+    """Panels of one run, each told which optima it has found by the tables' strict count at the tightest accuracy.
+
+    A report runs no user's function, so solutions without stored values are marked only on a built-in problem.
+    """
+    problem = next(each for each in view.study.plan.problems if each.name == record.problem)
+    if as_drawn(view, problem).optima is None:
+        return panels
+    scorer, accuracy = view.study.scorer(problem, view.accuracies), min(accuracies_on(problem, view.accuracies))
+    result = []
+    for panel in panels:
+        values = panel.f
+        if values is None and problem.builtin and len(panel.x):
+            values = find_problem(problem.name)(panel.x)
+        found = None if values is None else scorer.gaps(replace(record, x=panel.x, f=values)) <= accuracy
+        result.append(panel._replace(found=found))
+    return result
+
+
 def with_outcomes(panel: Panel, problem: ProblemFacts, accuracies: list[float]) -> Panel:
     """The panel, told which optima it has found at the tightest accuracy. A report runs no user's function."""
     known, values = problem.known(), panel.f
     if values is None and problem.builtin:
         values = find_problem(problem.name)(panel.x) if len(panel.x) else np.empty(0)
-    if known is None or known.optima is None or values is None or panel.remark is _NOT_RECORDED:
+    if known is None or known.optima is None or values is None:
         return panel
     return panel._replace(found=strict_gaps(known, panel.x, values) <= min(accuracies_on(problem, accuracies)))
 
@@ -228,9 +248,9 @@ def stages(record: Record, wanted: list[int]) -> list[Stage]:
         elif rows.any():
             stage = Stage(count, count, False, record.snapshot_x[rows])
         else:
-            stage = Stage(count, record.evaluations, True, record.x)
-        if stage.evaluations == record.evaluations:
-            stage = Stage(count, record.evaluations, True, record.x)
+            stage = None
+        if stage is None or stage.evaluations == record.evaluations:
+            stage = Stage(count, record.evaluations, True, record.x, record.f)
         found.append(stage)
     return found
 
@@ -241,15 +261,16 @@ def stage_panels(record: Record, wanted: list[int]) -> list[Panel]:
     for k, stage in enumerate(found):
         if k + 1 < len(found) and stage.exact and stage.evaluations >= found[k + 1].wanted:
             times = np.concatenate([record.curve_at, record.reported_at])
-            none_yet = len(record.curve_at) > 0 and times.min() > stage.wanted
-            remark = "none reported" if none_yet else _NOT_RECORDED
-            panels.append(Panel(f"{stage.wanted:,}", stage.x[:0], remark=remark))
+            if len(record.curve_at) > 0 and times.min() > stage.wanted:
+                panel = Panel(f"{stage.wanted:,}", stage.x[:0], np.empty(0), _NONE_REPORTED)
+            else:
+                panel = Panel(f"{stage.wanted:,}", stage.x[:0], None, "not recorded")
         else:
             title = f"{stage.evaluations:,}" if stage.exact else f"≥ {stage.evaluations:,}"
-            values = record.f if stage.x is record.x else None
-            panels.append(
-                Panel(title, stage.x, values, "" if len(stage.x) else "none reported", is_lower_bound=not stage.exact)
-            )
+            panel = Panel(title, stage.x, stage.f, is_lower_bound=not stage.exact)
+            if not len(stage.x):
+                panel = panel._replace(f=np.empty(0), remark=_NONE_REPORTED)
+        panels.append(panel)
     return panels
 
 
@@ -308,7 +329,9 @@ def solution_pictures(view: StudyView, problems: list[ProblemFacts]) -> list[Pic
         stems.add(stem)
         records = [records[0] for _, records in view.study.cells(problem.name) if records]
         legend = solution_legend([problem], view.accuracies)
-        final = [with_outcomes(Panel(r.algorithm, r.x, r.f), problem, view.accuracies) for r in records]
+        final = []
+        for record in records:
+            final += marked(view, record, [Panel(record.algorithm, record.x, record.f)])
         caption = f"{problem.title}: what each algorithm's first run returned. {legend}"
         pictures.append(Picture(f"solutions_{stem}", caption, "solutions", (problem, final, 4)))
         pictures += _stage_pictures(view, problem, records, f"snapshots_{stem}", legend)
@@ -321,7 +344,7 @@ def _stage_pictures(
     snapshots = view.study.plan.snapshots
     counts, rows, pictures = evenly_chosen(snapshots, _MOST_STAGES_DRAWN), [], []
     for record in records:
-        row = [with_outcomes(panel, problem, view.accuracies) for panel in stage_panels(record, counts)]
+        row = marked(view, record, stage_panels(record, counts))
         if row:
             rows.append([panel._replace(title=f"{record.algorithm}, {panel.title} evaluations") for panel in row])
     for part, start in enumerate(range(0, len(rows), _MOST_ROWS_DRAWN), 1):

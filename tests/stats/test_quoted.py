@@ -48,9 +48,17 @@ def test_a_quoted_control_has_counts_and_no_marks():
     assert result.higher_equal_lower.loc["A"].tolist() == [1, 1, 0]
 
 
-def test_runs_cannot_be_called_quoted():
-    with pytest.raises(InputError, match="one mean for each problem"):
-        compare(table(A=[[0.4, 0.6]], B=[0.7]), quoted={"A": 3})
+def test_a_quoted_algorithm_that_has_runs_gets_marks_as_well_as_counts():
+    data = table(A=[[0.6, 0.7, 0.8, 0.9]], Runs=[[0.1, 0.2, 0.3, 0.4]], Mean=[0.7])
+    result = compare(data, quoted={"Runs": 3, "Mean": 3})
+    assert result.marks[["algorithm", "mark"]].to_numpy().tolist() == [["Runs", "+"]]
+    assert result.higher_equal_lower.higher.to_dict() == {"Runs": 1, "Mean": 1}
+
+
+@pytest.mark.parametrize("quoted", [["A"], {"A": -1}, {"C": 3}])
+def test_quoted_must_give_an_algorithms_decimals(quoted):
+    with pytest.raises(InputError):
+        compare(table(A=[0.4], B=[0.7]), quoted=quoted)
 
 
 def test_nothing_is_best_where_all_are_equal():

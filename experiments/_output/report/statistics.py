@@ -23,6 +23,7 @@ from mmopt.stats._friedman import best_in_rows
 from mmopt.stats._quoted import without_noise
 
 _MOST_DRAWN = 200
+_USUAL_DECIMALS = 3
 _ASSUMED = "Higher is assumed to be better."
 
 
@@ -68,10 +69,14 @@ def values_table(
 ) -> Table:
     """Means and ranks. With `tests`, it also has deviations, marks, win/tie/lose and the counts of quoted means."""
     means, text = comparison.means, text or number_format(comparison.means)
+    decimals = min(comparison.quoted.values(), default=0)
+    if decimals > _USUAL_DECIMALS:  # The table shows every digit that was ranked.
+        text = f"{{:.{decimals}f}}".format
     pairs = comparison.marks if tests else None
     deviations = comparison.deviations if tests else means * math.nan
     rows = _value_rows(comparison, deviations, pairs, labels, text)
-    by_problem, summary, footer = {"mean": means}, {"rank": comparison.ranks}, []
+    by_problem, summary = {"mean": means}, {"rank": comparison.ranks}
+    footer: list[list[Cell]] = []
     if deviations.notna().any(axis=None):
         by_problem["deviation"] = deviations
     if pairs is not None:
@@ -81,7 +86,7 @@ def values_table(
         footer.append([Cell("Mean"), Cell(text(without_noise(means[comparison.control].mean())))])
     for counts in (comparison.win_tie_lose, comparison.higher_equal_lower):
         if tests and counts is not None:
-            cells = [count_cell(counts, name, comparison) for name in means.columns]
+            cells = [count_cell(counts, algorithm, comparison) for algorithm in means.columns]
             footer.append([Cell("/".join(counts.columns).capitalize()), *cells])
             summary |= counts.to_dict("series")
     footer.append([Cell("Rank"), *best_cells(comparison.ranks, "{:.2f}".format, lower_is_better=True)])
@@ -115,8 +120,8 @@ def _value_rows(
         rows.append([problem_cell(problem, labels)])
         for j, algorithm in enumerate(comparison.means.columns):
             details = () if math.isnan(spreads[i, j]) else (f"±{text(spreads[i, j])}",)
-            mark = marks.get((problem, algorithm), "")
-            rows[-1].append(Cell(text(without_noise(means[i, j])), details, mark, bold=bool(best[i, j])))
+            mean, mark = float(means[i, j]), marks.get((problem, algorithm), "")
+            rows[-1].append(Cell(text(without_noise(mean)), details, mark, bold=bool(best[i, j]), value=mean))
     return rows
 
 
@@ -153,9 +158,13 @@ def best_cells(values: pd.Series, text: Callable[[float], str], lower_is_better:
     """A cell for each value, with the best in bold unless all are equal. A missing value gets a dash."""
     present = values.dropna()
     is_best = dict(zip(present.index, best_in_rows(present.to_numpy(float), lower_is_better), strict=True))
-    return [
-        Cell(text(value), bold=bool(is_best[name])) if name in is_best else Cell("–") for name, value in values.items()
-    ]
+    cells = []
+    for name, value in values.items():
+        if name in is_best:
+            cells.append(Cell(text(without_noise(value)), bold=bool(is_best[name]), value=float(value)))
+        else:
+            cells.append(Cell("–"))
+    return cells
 
 
 def overview_table(means: pd.DataFrame, costs: Collection[str], caption: str) -> Table:
@@ -178,8 +187,8 @@ def value_pictures(comparison: Comparison, quantity: str, labels: Mapping[str, s
         )
         if comparison.data.value.abs().max() == math.inf:
             caption += " Infinite values stand at the axis's end."
-        if comparison.quoted:
-            caption += " A quoted algorithm has only a dot, which is its mean."
+        if comparison.deviations[list(comparison.quoted)].isna().any(axis=None):
+            caption += " A quoted algorithm that has no runs has only a dot, which is its mean."
         pictures.append(Picture("spread", with_caveats(caption, comparison), "spread", (comparison, quantity, labels)))
     return pictures
 

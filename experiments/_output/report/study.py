@@ -55,7 +55,7 @@ def peak_document(view: StudyView) -> Document:
     sections.append(Section("Time and settings", provenance(view), [seconds, settings]))
 
     notes = [*peaks.notes, *study.notes_on("dynamic_f1", view.accuracies)]
-    printed = ["peak_ratio", *PRINTED_TESTS, "success_rate", "seconds", "paper_ranks"]
+    printed = ["peak_ratio", *PRINTED_TESTS, "success_rate", "seconds", "paper_agreement", "paper_ranks"]
     if len(view.accuracies) > 1:
         printed.append("scores")
     lead = [*findings(peaks, f"the peak ratio {view.at_accuracy}"), *verdict_lead]

@@ -12,7 +12,8 @@ from mmopt._types import Floats
 from mmopt.benchmarks._cec2013 import facts
 from mmopt.experiments._messages import counted, listed
 from mmopt.experiments._output.document import Section
-from mmopt.experiments._output.formats.table import Cell, Table
+from mmopt.experiments._output.findings import family
+from mmopt.experiments._output.formats.table import Cell, Table, number
 from mmopt.experiments._output.report.paper.judgements import (
     OTHER_RUN_COUNT,
     PAPER,
@@ -32,13 +33,16 @@ from mmopt.stats import Comparison, compare
 SWAPS = [("cec2013-8", "cec2013-7"), ("cec2013-18", "cec2013-17")]
 MARKS = {"Win": "+", "Tie": "=", "Lose": "-"}
 _HYPOTHESIS = (
-    "A population of 100 for the rivals, together with that exchange, is a hypothesis that was formed after seeing "
-    "these results. The study paper-population-100 tests it."
+    "A population of 100 for the rivals, together with an exchange of the paper's rows F4 (3D) and F5, may fit the "
+    "paper better. That is a hypothesis formed after seeing the data, and `mmopt run paper-population-100` tests it."
 )
 _HYPOTHESIS_TESTED = (
-    "The rivals' population of 100 is not the one that the paper states. It is a hypothesis that was formed after "
-    "seeing other results, and agreement does not show what the authors did."
+    "The paper does not state a population of 100 for the rivals on every problem. That, and the exchange of its rows "
+    "F4 (3D) and F5, are a hypothesis formed after seeing the data. Agreement does not show what the authors did."
 )
+_STATED_POPULATION_100 = ("cec2013-2", "cec2013-3", "cec2013-5", "cec2013-10")
+_VERDICTS = ("agrees", "higher", "lower")
+_AS_PRINTED, _EXCHANGED = "As printed", "Exchanged"
 # Table 3, if a particle counts as its own neighbour.
 OWN_NEIGHBOUR = {f"DNPSO min_pts={count - 1}": f"DNPSO min_pts={count}" for count in range(2, 6)}
 
@@ -67,12 +71,9 @@ def verdict_section(
         return [], [f"A verdict on the paper needs at least two runs, and its accuracy of {PAPER['accuracy']:g}."]
 
     def published(kind: str) -> pd.DataFrame:
-        return (
-            pd.DataFrame(source[kind], source["algorithms"])
-            .loc[[names[a] for a in algorithms], problems]
-            .set_axis(algorithms)
-            .T
-        )
+        """A row for each problem, and a column for each algorithm under our label."""
+        figures = pd.DataFrame(source[kind], source["algorithms"]).T
+        return figures.loc[problems, [names[name] for name in algorithms]].set_axis(algorithms, axis=1)
 
     def judge_peaks(problem: str, runs: Floats, paper: float) -> Judgement:
         return judge_mean(runs, paper, facts(problem)[1])
@@ -80,14 +81,21 @@ def verdict_section(
     def judge_rate(_: str, runs: Floats, paper: float) -> Judgement:
         return judge_share(runs, paper)
 
-    means = _cell_table("paper_peak_ratio", "Peak ratio", peaks, published("peak_ratio"), judge_peaks, labels)
+    paper = published("peak_ratio")
+    means = _cell_table("paper_peak_ratio", "Peak ratio", peaks, paper, judge_peaks, labels)
     rates = _cell_table("paper_success_rate", "Success rate", success, published("success"), judge_rate, labels)
-    counts = Counter(means.data.verdict)
+    verdicts, counts = {_AS_PRINTED: means.data}, Counter(means.data.verdict)
     lead = [
         f"Of {counted(len(means.data), 'peak ratio')} set beside the paper's, {counts['agrees']} agree with it; "
         f"ours is higher in {counts['higher']} and lower in {counts['lower']}."
     ]
-    section = Section("Beside the paper", tables=[means, rates])
+    first, second = SWAPS[0]
+    if plan.published == "table-5" and first in problems and second in problems:
+        exchanged = paper.rename(index={first: second, second: first})
+        verdicts[_EXCHANGED] = _cell_table("", "", peaks, exchanged, judge_peaks, labels).data
+        agreeing = Counter(verdicts[_EXCHANGED].verdict)["agrees"]
+        lead.append(f"With the paper's rows F4 (3D) and F5 exchanged, {agreeing} agree.")
+    section = Section("Beside the paper", tables=[_agreement_table(verdicts), means, rates])
     dnpso = next((name for name in algorithms if names[name] == "DNPSO"), None)
     if plan.published == "table-5" and len(algorithms) > 1 and dnpso:
         algorithms_in_order = [dnpso, *(name for name in algorithms if name != dnpso)]
@@ -95,19 +103,18 @@ def verdict_section(
         marks = pd.DataFrame({name: printed[names[name]] for name in algorithms_in_order[1:]})
         runs = peaks.data[peaks.data.problem.isin(problems)].set_index("algorithm").loc[algorithms_in_order]
         ours = compare(runs.reset_index(), control=dnpso)
-        theirs = compare(published("peak_ratio"), control=dnpso)
-        section.tables.append(_rank_table(ours, theirs, marks))
-        lead += _claims(ours, theirs)
-        if set(SWAPS[0]) <= set(problems):
-            table, sentence = _agreement_table(peaks, published("peak_ratio"), judge_peaks)
-            section.tables.append(table)
-            lead += [sentence, _HYPOTHESIS_TESTED if _has_rivals_of_100(plan) else _HYPOTHESIS]
+        theirs = compare(paper, control=dnpso)
+        among_theirs = compare(paper.assign(**{dnpso: ours.means[dnpso]}), control=dnpso)
+        section.tables.append(_rank_table(ours, theirs, among_theirs, marks))
+        lead.append(_claims(ours, theirs, among_theirs))
     if plan.published in ("table-5", "readings"):
         measured = peaks.means.loc[problems, algorithms]
-        section.tables += [_gap_table(measured, published("peak_ratio"), labels, squared) for squared in (False, True)]
+        section.tables += [_gap_table(measured, paper, labels, squared) for squared in (False, True)]
     budgets = {name: facts(name)[2] for name in problems}
     if any(cell.budget != budgets[cell.problem] for cell in plan.cells if cell.problem in budgets):
         lead = ["These runs do not have the paper's budgets, so their agreement with it says nothing about the paper."]
+    if plan.published == "table-5":
+        lead.append(_hypothesis(plan))
     section.prose = lead + _remarks(source)
     if plan.published == "table-3-self":
         section.prose.append(
@@ -177,31 +184,32 @@ def _cell_table(
     return Table.plain(name, f"{title} beside the paper's", caption, ["Problem", *paper.columns], rows, data)
 
 
-def _has_rivals_of_100(plan: Plan) -> bool:
-    rivals = PAPER["table-5"]["algorithms"][1:]
-    cells = [cell for cell in plan.cells if cell.problem in SWAPS[0] and cell.method in rivals]
-    return all(cell.settings.get("population") == "100" for cell in cells)
+def _hypothesis(plan: Plan) -> str:
+    """The study paper-population-100 is told from the paper's own by its rivals' populations."""
+    rivals = [cell for cell in plan.cells if cell.method in PAPER["table-5"]["algorithms"][1:]]
+    changed = [cell for cell in rivals if cell.problem not in _STATED_POPULATION_100]
+    if changed and all(cell.settings.get("population") == "100" for cell in changed):
+        return _HYPOTHESIS_TESTED
+    return _HYPOTHESIS
 
 
-def _agreement_table(
-    ours: Comparison, paper: pd.DataFrame, judge: Callable[[str, Floats, float], Judgement]
-) -> tuple[Table, str]:
-    """How many cells agree in each order of the paper's rows. The order cannot change the ranks."""
-    runs, (first, second) = _runs(ours), SWAPS[0]
-    orders = {"As printed": paper, "F4 (3D) and F5 exchanged": paper.rename(index={first: second, second: first})}
-    counts = pd.DataFrame(0, list(orders), paper.columns)
-    for order, figures in orders.items():
-        for (problem, name), figure in figures.stack().items():
-            counts.loc[order, name] += judge(problem, runs[problem, name], figure).verdict == "agrees"
-    counts.insert(len(counts.columns), "All", counts.sum(axis=1), allow_duplicates=True)
-    rows = [[Cell(order), *(Cell(str(count)) for count in row)] for order, row in counts.iterrows()]
-    caption = f"How many of each algorithm's {len(paper)} peak ratios agree with the paper's."
-    data = counts.rename_axis(index="rows", columns=None).reset_index(allow_duplicates=True)
-    table = Table.plain("paper_agreement", "Agreement", caption, ["The paper's rows", *counts.columns], rows, data)
-    return table, f"With the paper's rows F4 (3D) and F5 exchanged, {counts.iloc[1, -1]} peak ratios agree."
+def _agreement_table(verdicts: dict[str, pd.DataFrame]) -> Table:
+    """It counts each algorithm's verdicts, for each order of the paper's rows."""
+    lines = []
+    for order, cells in verdicts.items():
+        for verdict in _VERDICTS:
+            counts = (cells.verdict == verdict).groupby(cells.algorithm, sort=False).sum()
+            lines.append([order, verdict, *counts, counts.sum()])
+    rows = [[Cell(f"{order}: {verdict}"), *(Cell(str(count)) for count in counts)] for order, verdict, *counts in lines]
+    columns = [*verdicts[_AS_PRINTED].algorithm.unique(), "All"]
+    caption = "How many of our peak ratios agree with the paper's, are higher and are lower."
+    if _EXCHANGED in verdicts:
+        caption += " The second three rows have its rows F4 (3D) and F5 exchanged, which cannot change the ranks."
+    data = pd.DataFrame(lines, columns=["rows", "verdict", *columns])
+    return Table.plain("paper_agreement", "Agreement with the paper", caption, ["Its rows", *columns], rows, data)
 
 
-def _rank_table(ours: Comparison, theirs: Comparison, marks: pd.DataFrame) -> Table:
+def _rank_table(ours: Comparison, theirs: Comparison, among_theirs: Comparison, marks: pd.DataFrame) -> Table:
     algorithms, runs = ours.means.columns, _runs(ours)
     optima = {problem: facts(problem)[1] for problem in ours.means.index}
     intervals = standing_intervals({(p, a): runs[p, a] for p in optima for a in algorithms}, optima)
@@ -210,13 +218,12 @@ def _rank_table(ours: Comparison, theirs: Comparison, marks: pd.DataFrame) -> Ta
         return theirs.ranks[algorithm] if kind == "Rank" else (marks[algorithm] == MARKS[kind]).sum()
 
     results = {key: judge_standing(*interval, in_paper(*key)) for key, interval in intervals.items()}
-    rows = [
-        [
-            Cell(kind),
-            *(_cell(results[kind, a], 2 * (kind == "Rank")) if (kind, a) in results else Cell() for a in algorithms),
-        ]
-        for kind in STANDINGS
-    ]
+    rows = []
+    for kind in STANDINGS:
+        digits = 2 if kind == "Rank" else 0
+        cells = [_cell(results[kind, a], digits) if (kind, a) in results else Cell() for a in algorithms]
+        rows.append([Cell(kind), *cells])
+    footer = [[Cell("Mixed"), *(number(among_theirs.ranks[name], ".2f") for name in algorithms)]]
     data = pd.DataFrame(
         [(*key, *value) for key, value in results.items()], columns=["statistic", "algorithm", *Judgement._fields]
     )
@@ -224,14 +231,13 @@ def _rank_table(ours: Comparison, theirs: Comparison, marks: pd.DataFrame) -> Ta
         "Average rank (lower is better), and how often DNPSO wins, ties and loses at 0.05: ours, the range that holds "
         "the paper's 95% of the time if both studies ran the same algorithms, the paper's over the same problems and "
         "algorithms, and the verdict. The range allows for the sampling error of both studies, so with few runs "
-        "agreement means little."
+        "agreement means little. The last row ranks our DNPSO among the paper's figures for its rivals."
     )
-    return Table.plain(
-        "paper_ranks", "Ranks and win/tie/lose beside the paper's", caption, ["", *algorithms], rows, data
-    )
+    title = "Ranks and win/tie/lose beside the paper's"
+    return Table.plain("paper_ranks", title, caption, ["", *algorithms], rows, data, footer)
 
 
-def _claims(ours: Comparison, theirs: Comparison) -> list[str]:
+def _claims(ours: Comparison, theirs: Comparison, among_theirs: Comparison) -> str:
     dnpso = ours.control
 
     def beaten(comparison: Comparison) -> list[str]:
@@ -248,14 +254,15 @@ def _claims(ours: Comparison, theirs: Comparison) -> list[str]:
         sentence += "."
     else:
         differing = listed(list(ours.finner.index[ours.finner < 0.05]))
-        sentence += f", where it differs significantly from {differing or 'no other'} by the post-hoc test."
-    among_theirs = compare(theirs.means.assign(**{dnpso: ours.means[dnpso]}), control=dnpso)
+        sentence += f", where it differs significantly from {differing or 'no other'} by the post-hoc test"
+        sentence += f"{family(ours)}."
     sentence += f" Against the paper's own figures for its rivals, our DNPSO is number {place(among_theirs)}."
-    if claimed := beaten(theirs):
+    claimed = beaten(theirs)
+    if claimed:
         holds = [name for name in claimed if name in beaten(ours)]
         sentence += f" The paper finds it significantly better than {listed(claimed)}; "
         sentence += f"here that holds for {listed(holds) or 'none of them'}."
-    return [sentence]
+    return sentence
 
 
 def _gap_table(ours: pd.DataFrame, paper: pd.DataFrame, labels: Mapping[str, str], squared: bool) -> Table:

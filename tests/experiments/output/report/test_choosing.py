@@ -106,12 +106,14 @@ def test_a_wrong_choice_is_refused(results, options, words):
         view(results, **options)
 
 
+@pytest.mark.slow
 def test_maths_is_typeset_only_on_request(results, tmp_path):
     for math in (False, True):
         results.report(out=tmp_path, rename={"All": r"A$_\alpha$"}, figures=False, math=math)
         assert (r"A$_\alpha$" in (tmp_path / "tables/peak_ratio.tex").read_text("utf-8")) == math
 
 
+@pytest.mark.slow
 def test_leaving_an_algorithm_out_does_not_change_the_pooled_optima(tmp_path):
     unknown = Problem(lambda x: np.sin(5 * np.pi * x[0]) ** 6, [(0, 1)], name="unknown", budget=1000, maximize=True)
     results = Study(ALGORITHMS[:2], [unknown], runs=1).run(tmp_path, jobs=1, report=False)
@@ -119,7 +121,7 @@ def test_leaving_an_algorithm_out_does_not_change_the_pooled_optima(tmp_path):
 
 
 def test_a_row_of_equal_values_has_no_bold(results):
-    rows = study_document(view(results)).tables["peak_ratio"].rows
+    rows = study_document(view(results)).tables["peak_ratio"].body
     assert [cell.text for cell in rows[0][1:]] == ["0.000"] * 3
     assert [cell.bold for cell in rows[0][1:]] == [False] * 3
     assert [cell.bold for cell in rows[1][1:]] == [True, False, True]
@@ -130,7 +132,7 @@ def test_an_optimiser_that_reports_only_at_the_end_is_not_ranked_by_when_it_foun
     for name in ("dynamic_f1", "convergence"):
         assert "Silent" not in tables[name].header
         assert "Silent has no dynamic F1" in tables[name].caption
-    assert [cell.text for cell in tables["scores"].rows[2][3:]] == ["–", "–"]
+    assert [cell.text for cell in tables["scores"].body[2][3:]] == ["–", "–"]
     assert "Silent" not in results.compare("dynamic_f1").ranks
     assert "dynamic_f1" not in study_document(view(results, algorithms="Silent")).tables
 
@@ -142,16 +144,20 @@ def test_dynamic_f1_counts_no_solution_before_it_was_held(results):
 
 
 def test_processor_time_is_shown_unless_a_run_lacks_it(results, tmp_path):
-    times, caption = view(results).time()
+    def caption_and_total(results):
+        table = study_document(view(results)).tables["seconds"]
+        return table.caption, 2 * table.data.query("statistic == 'mean'").iloc[:, 2:].sum(axis=None)
+
+    caption, total = caption_and_total(results)
     assert caption.startswith("Processor time")
-    assert "compiled" in caption
-    assert times.data.value.sum() == pytest.approx(results.runs().cpu_seconds.sum())
+    assert "compiled" not in caption  # No built-in optimiser is among them.
+    assert total == pytest.approx(results.runs().cpu_seconds.sum())
     shutil.copy(results.folder / "results.sqlite", tmp_path)
     with contextlib.closing(sqlite3.connect(tmp_path / "results.sqlite")) as store, store:
         store.execute("UPDATE runs SET cpu_seconds = NULL WHERE algorithm = 'Silent'")
-    times, caption = view(Results(tmp_path)).time()
+    caption, total = caption_and_total(Results(tmp_path))
     assert caption.startswith("Wall-clock time")
-    assert times.data.value.sum() == pytest.approx(results.runs().seconds.sum())
+    assert total == pytest.approx(results.runs().seconds.sum())
 
 
 def test_the_opening_names_each_test_where_they_disagree():

@@ -13,12 +13,15 @@ from mmopt.experiments._output.formats import latex
 from mmopt.experiments._output.report.paper import verdict
 from mmopt.experiments._output.style import report_style
 
+pytestmark = pytest.mark.slow
+
 NAMES = ["<b>A_1 & 50%", "=1+1", "[red]$x^$|σ"]
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    study = Study(dict.fromkeys(NAMES, "r2pso"), "cec2013-2,cec2013-4", runs=5, budget=3000, snapshots=[200])
+    variants = [{"name": "r2pso", "label": name, "settings": {"population": 40 + k}} for k, name in enumerate(NAMES)]
+    study = Study(variants, "cec2013-2,cec2013-4", runs=5, budget=3000, snapshots=[200])
     return study.run(tmp_path_factory.mktemp("report"), jobs=1).folder
 
 
@@ -102,5 +105,6 @@ def test_reproduce_prints_tables_5_to_8_within_100_columns(cli, no_figures):
     assert re.findall(r"paper's Table (\d)", printed) == ["5", "6", "7", "8"]
     assert max(map(len, printed.splitlines())) <= 100
     assert "do not have the paper's budgets" in printed
+    assert "paper-population-100" in printed
     cells = pd.read_csv("results/paper/tables/paper_peak_ratio.csv").set_index(["problem", "algorithm"])
     assert cells.loc[("cec2013-8", "DNPSO"), ["paper", "verdict"]].tolist() == [0.69, "lower"]

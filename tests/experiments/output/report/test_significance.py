@@ -59,12 +59,16 @@ def test_a_lone_algorithms_caption_promises_no_bold_type(cli, tmp_path):
     assert "bold" not in printed
 
 
-def test_only_long_headers_may_wrap_on_the_page(cli, tmp_path, no_figures):
-    (tmp_path / "t.csv").write_text(RUNS.replace("Ant", "EMO-MMO").replace("Bee", "Bee with a very long name"))
-    cli("compare", "t.csv", "--out", "o")
-    page = (tmp_path / "o/report.html").read_text("utf-8")
-    assert "<span>EMO-MMO</span>" in page
-    assert '<span class="long">Bee with a very long name</span>' in page
+def test_a_table_that_is_too_wide_for_a_screen_comes_in_parts_on_the_page(cli, tmp_path, no_figures):
+    def parts(algorithms):
+        lines = (f"EMO-MMO{k},P,{run},0.{k + run}\n" for k in range(algorithms) for run in (1, 2))
+        (tmp_path / "t.csv").write_text("algorithm,problem,run,value\n" + "".join(lines))
+        cli("compare", "t.csv", "--out", "o")
+        first_table = (tmp_path / "o/report.html").read_text("utf-8").split("<h3>")[1]
+        return [part.count("EMO-MMO") for part in first_table.split("<table>")[1:]]
+
+    assert parts(10) == [10]
+    assert parts(20) == [10, 10]
 
 
 def test_a_long_latex_table_leaves_room_for_its_caption(cli, tmp_path, no_figures):
@@ -72,5 +76,5 @@ def test_a_long_latex_table_leaves_room_for_its_caption(cli, tmp_path, no_figure
     (tmp_path / "t.csv").write_text("algorithm,problem,run,value\n" + "".join(lines))
     cli("compare", "t.csv", "--out", "o")
     # Under pdflatex, 26 rows of two lines with a caption are 21 points higher than 8 inches.
-    parts = (tmp_path / "o/tables/values.tex").read_text("utf-8").split(r"\begin{table*}")[1:]
-    assert [part.count("\nF") for part in parts] == [21, 5]
+    parts = (tmp_path / "o/tables/values.tex").read_text("utf-8").split(r"\begin{table")[1:]
+    assert [part.count("\nF") for part in parts] == [13, 13]

@@ -10,6 +10,8 @@ from mmopt._scores.competitions import robust_scores
 from mmopt.benchmarks import cec2026
 from mmopt.experiments import Results, Study
 
+pytestmark = pytest.mark.slow
+
 ALGORITHMS = {"=1+1": "de-nrand", "<b>ring": "r2pso"}
 
 
@@ -21,7 +23,7 @@ def folder(tmp_path_factory):
 
 def test_runs_csv_ends_with_the_scores_of_the_stored_solutions(folder):
     runs = pd.read_csv(folder / "runs.csv")
-    assert list(runs.columns[13:]) == ["convergence", "robust_peak_ratio", "f1", "score", "cpu_seconds"]
+    assert list(runs.columns[13:]) == ["convergence", "robust_peak_ratio", "f1", "score", "cpu_seconds", "best_value"]
     x = Results(folder).solutions("<b>ring", "cec2026-7-i3-d2")[["x1", "x2"]].to_numpy()
     expected = robust_scores(cec2026(7, 3, 2), x)
     row = runs.set_index(["algorithm", "problem"]).loc["<b>ring", "cec2026-7-i3-d2"]

@@ -16,12 +16,12 @@ from mmopt.stats import compare
 PAPER = judgements.PAPER
 
 
-def section_for(published, peak_ratios):
+def section_for(published, peak_ratios, population=300):
     """The section for 30 equal runs in each cell of a table of problems by algorithms."""
     runs = peak_ratios.rename_axis(index="problem", columns="algorithm").stack().rename("value").reset_index()
     runs = runs.merge(pd.DataFrame({"run": range(30)}), how="cross")
     cells = [
-        SimpleNamespace(algorithm=a, method=a, problem=p, budget=facts(p)[2])
+        SimpleNamespace(algorithm=a, method=a, problem=p, budget=facts(p)[2], settings={"population": str(population)})
         for p in peak_ratios.index
         for a in peak_ratios.columns
     ]
@@ -35,6 +35,7 @@ def printed(table):
     return pd.DataFrame(PAPER[table]["peak_ratio"], PAPER[table]["algorithms"]).T
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("runs", [3, 10, 30])
 def test_two_studies_of_one_truth_seldom_differ(runs, monkeypatch):
     false_alarms = runpy.run_path(Path(__file__).parents[4] / "tools/calibrate_verdicts.py")["false_alarms"]
@@ -102,6 +103,7 @@ def test_min_pts_is_set_beside_the_papers_next_if_a_particle_is_its_own_neighbou
     assert set(cells.verdict) == {"agrees"}
 
 
+@pytest.mark.slow
 def test_a_renamed_algorithm_is_still_set_beside_its_own_column_of_the_paper(tmp_path):
     study = Study.load("paper").replace(algorithms="dnpso,lips,ncde", problems="cec2013-7+8", runs=2, budget=400)
     results = study.run(tmp_path, jobs=1, report=False)
