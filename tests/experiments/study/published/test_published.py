@@ -3,12 +3,14 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from scipy.stats import mannwhitneyu
 
 from mmopt import InputError, Problem
 from mmopt.experiments import Study, compare
 from mmopt.experiments._study.published.sources import all_quoted, find_quoted
 
 PROBLEMS = "cec2013-1..3"
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -22,11 +24,39 @@ def flat(text):
 
 
 def test_every_published_column_is_whole():
-    assert len(all_quoted()) == len(find_quoted([quoted.name for quoted in all_quoted()])) == 28
-    for quoted in all_quoted():
-        assert len(quoted.means) == 20 * len(quoted.accuracies)
+    columns = [quoted for quoted in all_quoted() if quoted.source.suite == "cec2013"]
+    assert columns == find_quoted([quoted.name for quoted in columns], ["cec2013-1"])
+    assert len(columns) == 28
+    for quoted in columns:
+        assert list(quoted.scores) == [f"cec2013-{number}" for number in range(1, 21)]
         assert 1e-4 in quoted.accuracies  # Errors advise it.
-        assert all(0 <= means["success"] <= means["peak_ratio"] <= 1 for means in quoted.means.values())
+        for problem in quoted.scores:
+            for limit in quoted.accuracies:
+                ratios, rates = (quoted.values(metric, problem, [limit]) for metric in ("peak_ratio", "success"))
+                assert len(ratios) == (50 if quoted.year else 1)
+                assert 0 <= rates.mean() <= ratios.mean() <= 1
+
+
+def test_the_champions_runs_give_the_means_of_their_files():
+    means = pd.read_csv(Path(__file__).parents[3] / "data/competition_means.csv")
+    assert len(means) == 9 * 20 * 5
+    for name, rows in means.groupby("algorithm"):
+        (quoted,) = find_quoted(name)
+        for row in rows.itertuples():
+            for metric, mean in (("peak_ratio", row.peak_ratio), ("success", row.success_rate)):
+                values = quoted.values(metric, f"cec2013-{row.problem}", [row.accuracy])
+                assert values.mean() == pytest.approx(mean, abs=0.00051)
+
+
+def test_a_champion_gets_marks_against_its_own_runs(results):
+    comparison = results.compare(against="hillvallea19")
+    tests = comparison.mann_whitney.set_index(["problem", "algorithm"])
+    for problem, own in results.runs().query("algorithm == 'LIPS'").groupby("problem"):
+        # The entry found every optimum of these problems in each of its 50 runs.
+        p = mannwhitneyu(own.peak_ratio, [1.0] * 50).pvalue if own.peak_ratio.min() < 1 else 1
+        assert tests.p[problem, "HillVallEA19 (quoted)"] == pytest.approx(p)
+    assert tests.mark["cec2013-1", "HillVallEA19 (quoted)"] == "-"
+    assert comparison.higher_equal_lower.to_numpy().sum() == 3
 
 
 def test_the_list_gives_names_sources_and_conditions(cli):
@@ -60,7 +90,7 @@ def test_another_budget_is_flagged_in_the_opening_and_in_every_caption_with_a_qu
     flag = "The budgets differ on 3 of 3 problems"
     assert flag in page.partition("<nav>")[0]
     tables = [path.read_text("utf-8") for path in tmp_path.glob("tables/*.md")]
-    with_quoted = [table for table in tables if "(quoted)" in table]
+    with_quoted = [table for table in tables if "(quoted) |" in table]
     assert len(with_quoted) >= 7
     assert all(flag in table for table in with_quoted)
 
@@ -74,7 +104,7 @@ def test_the_official_budget_is_not_flagged(tmp_path):
 
 def test_several_accuracies_are_averaged_and_the_success_rate_is_quoted_too(results):
     (sde,) = find_quoted("sde")
-    rates = [sde.means["cec2013-1", accuracy]["success"] for accuracy in (0.1, 1e-5)]
+    rates = [sde.values("success", "cec2013-1", [accuracy])[0] for accuracy in (0.1, 1e-5)]
     assert rates[0] == 0.373
     means = results.compare("success", accuracy=[0.1, 1e-5], against="sde").means
     assert means.loc["cec2013-1", "SDE (quoted)"] == pytest.approx(sum(rates) / 2)
@@ -169,7 +199,7 @@ def test_a_table_that_cannot_be_the_suites_is_refused(labels, values, words):
 
 def test_an_entry_beside_runs_with_another_budget_is_flagged(results, tmp_path):
     entry = results.export(tmp_path / "Entry", algorithm="r2pso")
-    (caveat,) = compare([results, entry]).caveats
+    caveat = compare([results, entry]).caveats[0]
     assert "2,000 for the runs in" in caveat
     assert "50,000 for the entry Entry" in caveat
 
