@@ -224,7 +224,7 @@ class Results:
         prefix: str | None = None,
         strict: bool = False,
         style: str = "ieee",
-        others: Iterable[PathLike] = (),
+        others: Iterable["Results | PathLike"] = (),
     ) -> Path:
         """Write a paper's set-up, tables and figures, fitted to the page of a journal.
 
@@ -248,7 +248,8 @@ class Results:
             prefix: LaTeX's labels become tab:PREFIX:ranks and so on. The default differs from study to study.
             strict: Whether each solution counts only for its nearest optimum, in the peak ratio and the success rate.
             style: The journal's class: "ieee", "elsevier" or "springer". The last two have one column.
-            others: The results folders of the paper's further studies, such as an ablation.
+            others: The paper's further studies, such as an ablation, as `Results` or folders. `against`, `algorithms`
+                and `problems` apply only to the first study.
 
         Returns:
             The path of manuscript.tex.
@@ -256,7 +257,9 @@ class Results:
         from mmopt.experiments._output.manuscript.assembly import write_manuscript  # It loads matplotlib.
 
         options = ReportOptions.among(locals())
-        studies = [self._study, *map(ScoredStudy, [others] if isinstance(others, str | Path) else others)]
+        studies = [self._study]
+        for other in [others] if isinstance(others, str | Path | Results) else others:
+            studies.append(ScoredStudy(other.folder if isinstance(other, Results) else other))
         return write_manuscript(studies, options, None if out is None else Path(out), columns, prefix, style).path
 
     def export(self, out: PathLike, *, algorithm: str | None = None, suite: str | None = None) -> Path:

@@ -11,7 +11,7 @@ from mmopt.experiments._output.formats import table
 from mmopt.stats import Comparison
 from mmopt.stats._friedman import can_friedman_reject
 from mmopt.stats._quoted import without_noise
-from mmopt.stats._signed_rank import least_p
+from mmopt.stats._signed_rank import can_signed_rank_reject
 
 _MOST_NAMED = 20
 
@@ -49,7 +49,7 @@ def _ranking(comparison: Comparison) -> str:
 def _friedman(comparison: Comparison, p_text: Callable[[float], str]) -> str:
     if comparison.friedman is None or comparison.finner is None:
         return "One problem is too few for tests over problems."
-    if not can_friedman_reject(*comparison.means.shape, comparison.alpha):
+    if not can_friedman_reject(len(comparison.means), len(comparison.ranks), comparison.alpha):
         return f"With {len(comparison.means)} problems, Friedman's test cannot find any difference significant."
     ranks, control, alpha = comparison.ranks.sort_values(kind="stable"), comparison.control, comparison.alpha
     differ = comparison.friedman.p < alpha
@@ -70,7 +70,7 @@ def _signed_rank(comparison: Comparison) -> str:
     tests = comparison.signed_rank
     if tests is None:
         return ""
-    if least_p(len(comparison.means)) >= comparison.alpha:
+    if not can_signed_rank_reject(len(comparison.means), len(comparison.ranks) - 1, comparison.alpha):
         return f"With {len(comparison.means)} problems, the signed-rank test cannot find any difference significant."
     significant = tests.loc[comparison.ranks.drop(comparison.control).sort_values(kind="stable").index]
     significant = significant[significant.finner < comparison.alpha]

@@ -79,12 +79,11 @@ class StudyView:
             study.require_complete()
         finished = set(study.runs(accuracies).algorithm)
         own = {old: new for old, new in labels.items() if new in finished}
-        if options.control is not None or plan.control in [*own, *(column.label for column in published)]:
-            control = _find_control(
-                plan.control if options.control is None else options.control, own, published, quoted
-            )
+        if options.control is None:
+            new_labels = own | {old.label: new.label for old, new in zip(published, quoted, strict=True)}
+            control = new_labels.get(plan.control, next(iter(own.values())))
         else:
-            control = next(iter(own.values()))
+            control = _find_control(options.control, own, published, quoted)
         left_out = tuple(problem.name for problem in plan.problems if problem.name not in {p.name for p in problems})
         return cls(study, options, accuracies, control, quoted, left_out=left_out)
 

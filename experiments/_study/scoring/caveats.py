@@ -55,6 +55,7 @@ class Caveat:
     text: str
     cells: tuple[Place, ...] = (("", ""),)
     accuracies: tuple[float, ...] = ()  # If it holds only at these.
+    cited_as: str = ""  # The bibliography's key of a publication that it names.
 
     @property
     def concerns_times(self) -> bool:
@@ -185,7 +186,7 @@ def _beaten_optima(scope: Scope) -> Iterator[Caveat]:
 
 
 def _missing_runs(scope: Scope) -> Iterator[Caveat]:
-    counts = scope.study.runs(scope.accuracies).groupby(["algorithm", "problem"]).size()
+    counts = scope.study.runs(scope.accuracies).groupby(["algorithm", "problem"]).size().to_dict()
     lacking = {}
     for algorithm in scope.cells:
         for problem in scope.problems:
@@ -242,7 +243,7 @@ def _weak_rivals(scope: Scope) -> Iterator[Caveat]:
                 f"{label} scores clearly below {whose} on {scope.named(weak)} ({where}{ours[worst].mean():.3f} "
                 f"against {figure:.3f}{at}).{_remedy(method, worst, accuracy, figure, settings.get(worst))}"
             )
-            yield Caveat("weak_rival", text, tuple((label, problem) for problem in weak))
+            yield Caveat("weak_rival", text, tuple((label, problem) for problem in weak), (), other.source.cited_as)
             break
 
 
