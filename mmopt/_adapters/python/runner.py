@@ -305,18 +305,21 @@ def _impose_seed(seed: int) -> None:
     def derived_rng(seed: Any = None) -> Any:
         return seed if isinstance(seed, np.random.Generator) else default_rng(seeds.getrandbits(32))
 
-    def derived(original: type, seeding_method: str) -> type:
+    def replace_class(module: types.ModuleType, name: str, seeding_method: str) -> None:
+        original = getattr(module, name)
+
         def reseed(self: Any, *_: Any, **__: Any) -> None:
             getattr(original, seeding_method)(self, seeds.getrandbits(32))
 
         # Libraries ask whether the global generator is an instance of the class.
         kind = type("Derived", (type,), {"__instancecheck__": lambda _, value: isinstance(value, original)})
-        return kind(original.__name__, (original,), {seeding_method: reseed, "__module__": original.__module__})
+        setattr(module, name, kind(name, (original,), {seeding_method: reseed, "__module__": module.__name__}))
 
-    vars(random).update(seed=lambda *_, **__: None, Random=derived(random.Random, "seed"))
+    vars(random).update(seed=lambda *_, **__: None)
     vars(np.random).update(seed=lambda *_, **__: None, default_rng=derived_rng)
+    replace_class(random, "Random", "seed")
     for name in ("RandomState", "MT19937", "PCG64"):
-        setattr(np.random, name, derived(getattr(np.random, name), "__init__"))
+        replace_class(np.random, name, "__init__")
 
 
 def _prepare() -> None:

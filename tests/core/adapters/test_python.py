@@ -157,11 +157,12 @@ def main(k, suite):
 @pytest.mark.slow
 def test_the_studys_seed_reaches_every_generator(folder):
     code = """
-import random, numpy as np
+import pickle, random, numpy as np
 from numpy.random import PCG64, Generator, RandomState, default_rng
 random.seed(0); np.random.seed(0)
 assert isinstance(np.random.mtrand._rand, RandomState)
 sources = [random, np.random, random.Random(1), RandomState(1), default_rng(1), default_rng(), Generator(PCG64(1))]
+sources[2:] = pickle.loads(pickle.dumps(sources[2:]))
 x = [[source.random(), hash("text") % 1000 / 1000] for source in sources]
 """
     program = PythonProgram(folder({"a.py": code}), "from a import x; CEC2013(k).evaluate(x); x")
