@@ -29,9 +29,9 @@ class CrowdingDE(Optimizer):
 
     name = "Crowding-DE"
 
-    population: int = setting(100, "Number of individuals.", at_least=4)
-    F: float = setting(0.5, "Scale of the difference vector.", at_least=0, at_most=2)
-    CR: float = setting(0.9, "Crossover rate.", at_least=0, at_most=1)
+    population: int = setting(100, "Number of individuals.", at_least=4, tune=(20, 400, "log"))
+    F: float = setting(0.5, "Scale of the difference vector.", at_least=0, at_most=2, tune=(0.1, 1.0))
+    CR: float = setting(0.9, "Crossover rate.", at_least=0, at_most=1, tune=(0.0, 1.0))
     bound_rule: str = setting("redraw", "What happens to a coordinate outside the box.", choices=("redraw", "clip"))
 
     _keyed_only_if_changed = ("bound_rule",)

@@ -60,11 +60,11 @@ QU_SPEED = 0.5  # Qu's programs limit velocities to this share of the range.
 class DNPSO(Optimizer):
     """Particle swarm with dynamic ε-neighbourhoods (Zhang et al. 2020)."""
 
-    population: int = setting(100, "Number of particles.", at_least=2)
-    min_pts: int = setting(3, "MinPts, the size of the close neighbourhood Ndr.", at_least=1)
-    sigma: float = setting(0.1, "σ of the Gaussian step, equation 5.", at_least=0)
+    population: int = setting(100, "Number of particles.", at_least=2, tune=(20, 400, "log"))
+    min_pts: int = setting(3, "MinPts, the size of the close neighbourhood Ndr.", at_least=1, tune=(2, 8))
+    sigma: float = setting(0.1, "σ of the Gaussian step, equation 5.", at_least=0, tune=(0.001, 1.0, "log"))
     sigma_unit: str = setting("problem", "σ's unit: the problem's own, or its range.", choices=("problem", "range"))
-    w: float = setting(0.7298, "Inertia weight, equations 3 and 6.", at_least=0, at_most=1)
+    w: float = setting(0.7298, "Inertia weight, equations 3 and 6.", at_least=0, at_most=1, tune=(0.4, 0.9))
     c1: float = setting(2.05, "Pull towards the best of Ndr, equation 6.", at_least=0, at_most=100)
     c2: float = setting(2.05, "Pull towards the best of Nr, equation 6.", at_least=0, at_most=100)
     phi: float = setting(4.1, "Upper limit of the summed weights φ, equation 4.", at_least=0, at_most=100)

@@ -60,9 +60,13 @@ LEAST_SIGMA, SIGMA_RANGE = 0.1, 0.3  # A niche's σ lies between 0.1 and 0.4.
 class _AntColony(Optimizer):
     _speciation: ClassVar[bool]
 
-    population: int = setting(100, "Number of points in the archive, and of ants.", at_least=2)
-    largest_niche: int = setting(20, "Each generation's niche size is drawn from 2 to this.", at_least=SMALLEST_NICHE)
-    local_sigma: float = setting(1e-4, "Deviation of the local search, in the problem's own unit.", at_least=0)
+    population: int = setting(100, "Number of points in the archive, and of ants.", at_least=2, tune=(20, 400, "log"))
+    largest_niche: int = setting(
+        20, "Each generation's niche size is drawn from 2 to this.", at_least=SMALLEST_NICHE, tune=(5, 40)
+    )
+    local_sigma: float = setting(
+        1e-4, "Deviation of the local search, in the problem's own unit.", at_least=0, tune=(1e-6, 1e-2, "log")
+    )
     local_samples: int = setting(2, "Points that the local search tries around a seed.", at_least=0)
 
     def search(self, objective: Objective, rng: Rng) -> Floats:

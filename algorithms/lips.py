@@ -43,9 +43,9 @@ LARGEST_NEIGHBOURHOOD = 5
 class LIPS(Optimizer):
     """Locally informed particle swarm (Qu, Suganthan and Das 2013)."""
 
-    population: int = setting(100, "Number of particles.", at_least=LARGEST_NEIGHBOURHOOD)
-    chi: float = setting(0.729843788, "Constriction factor χ.", at_least=0, at_most=1)
-    phi: float = setting(4.1, "Upper limit of the summed weights φ.", at_least=0, at_most=100)
+    population: int = setting(100, "Number of particles.", at_least=LARGEST_NEIGHBOURHOOD, tune=(20, 400, "log"))
+    chi: float = setting(0.729843788, "Constriction factor χ.", at_least=0, at_most=1, tune=(0.4, 0.9))
+    phi: float = setting(4.1, "Upper limit of the summed weights φ.", at_least=0, at_most=100, tune=(2.0, 5.0))
     speed_limit: float = setting(0.5, "Velocity limit, as a share of the range.", at_least=0, at_most=100)
     velocity: str = setting("constricted", "χ(v + a), or χv + a as in the authors' program.", choices=VELOCITY_FORMS)
     attractor: str = setting("weighted-mean", "The reading of the DNPSO paper's equation 4.", choices=ATTRACTORS)

@@ -32,9 +32,9 @@ from mmopt.operators._kernels.distances import nearest_column
 class NCDE(Optimizer):
     """Neighbourhood-based crowding differential evolution (Qu, Suganthan and Liang 2012)."""
 
-    population: int = setting(100, "Number of individuals.", at_least=3)
-    F: float = setting(0.9, "Scale of the difference vector.", at_least=0, at_most=2)
-    CR: float = setting(0.1, "Crossover rate.", at_least=0, at_most=1)
+    population: int = setting(100, "Number of individuals.", at_least=3, tune=(20, 400, "log"))
+    F: float = setting(0.9, "Scale of the difference vector.", at_least=0, at_most=2, tune=(0.1, 1.0))
+    CR: float = setting(0.1, "Crossover rate.", at_least=0, at_most=1, tune=(0.0, 1.0))
     m: float | None = pool_size(None, "Neighbourhood size; unset, 10 falling to 5 (50 to 20 if population > 200).")
 
     def search(self, objective: Objective, rng: Rng) -> Floats:

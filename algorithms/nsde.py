@@ -42,9 +42,9 @@ NEAREST, PARENT, BEST = range(3)
 class NSDE(Optimizer):
     """Neighbourhood-based speciation differential evolution (Qu, Suganthan and Liang 2012)."""
 
-    population: int = setting(100, "Number of individuals.", at_least=3)
-    F: float = setting(0.9, "Scale of the difference vector.", at_least=0, at_most=2)
-    CR: float = setting(0.1, "Crossover rate.", at_least=0, at_most=1)
+    population: int = setting(100, "Number of individuals.", at_least=3, tune=(20, 400, "log"))
+    F: float = setting(0.9, "Scale of the difference vector.", at_least=0, at_most=2, tune=(0.1, 1.0))
+    CR: float = setting(0.1, "Crossover rate.", at_least=0, at_most=1, tune=(0.0, 1.0))
     m: float = pool_size(5, "Species size.")
     survival: str = setting("nearest", "Whom a trial competes with; 'best' is unverified.", choices=_SURVIVAL)
 

@@ -36,10 +36,10 @@ from mmopt.operators._kernels.sampling import uniform_points
 class _RingPSO(Optimizer):
     _both_sides: ClassVar[bool]
 
-    population: int = setting(100, "Number of particles.", at_least=2)
-    chi: float = setting(0.7298, "Constriction factor χ.", at_least=0, at_most=1)
-    c1: float = setting(2.05, "Pull towards the personal best.", at_least=0, at_most=100)
-    c2: float = setting(2.05, "Pull towards the neighbourhood's best.", at_least=0, at_most=100)
+    population: int = setting(100, "Number of particles.", at_least=2, tune=(20, 400, "log"))
+    chi: float = setting(0.7298, "Constriction factor χ.", at_least=0, at_most=1, tune=(0.4, 0.9))
+    c1: float = setting(2.05, "Pull towards the personal best.", at_least=0, at_most=100, tune=(1.0, 2.5))
+    c2: float = setting(2.05, "Pull towards the neighbourhood's best.", at_least=0, at_most=100, tune=(1.0, 2.5))
     speed_limit: float = setting(0.5, "Velocity limit, as a share of the range.", at_least=0, at_most=100)
     velocity: str = setting("constricted", "χ(v + a), or χv + a as in Qu's program.", choices=VELOCITY_FORMS)
     guide: str = setting("whole", "How much of a better neighbour is followed.", choices=("whole", "first-coordinate"))

@@ -32,11 +32,13 @@ from mmopt.operators._kernels.sampling import fill_uniform
 class SDE(Optimizer):
     """Species-based differential evolution (Li 2005), as in the program of Qu et al. but with our radius."""
 
-    population: int = setting(100, "Number of individuals that survive each generation.", at_least=4)
-    F: float = setting(0.9, "Scale of the difference vector.", at_least=0, at_most=2)
-    CR: float = setting(0.1, "Crossover rate.", at_least=0, at_most=1)
+    population: int = setting(
+        100, "Number of individuals that survive each generation.", at_least=4, tune=(20, 400, "log")
+    )
+    F: float = setting(0.9, "Scale of the difference vector.", at_least=0, at_most=2, tune=(0.1, 1.0))
+    CR: float = setting(0.1, "Crossover rate.", at_least=0, at_most=1, tune=(0.0, 1.0))
     m: int = setting(10, "Least size of a species. A smaller one gets new points around its seed.", at_least=3)
-    radius: float = setting(0.015, "Species radius r.", at_least=0)
+    radius: float = setting(0.015, "Species radius r.", at_least=0, tune=(0.003, 0.3, "log"))
     radius_unit: str = setting(
         "diagonal", "The radius's unit: the box's diagonal, or the problem's own.", choices=("diagonal", "problem")
     )

@@ -58,7 +58,7 @@ FALLBACK_F = 0.5
 class _SelfAdaptiveDE(Optimizer):
     _seeds_are_best: ClassVar[bool]
 
-    population: int = setting(100, "Number of individuals.", at_least=4)
+    population: int = setting(100, "Number of individuals.", at_least=4, tune=(20, 400, "log"))
     m: float = pool_size(5, "Cluster size M.")
     scope: str = setting("population", _SCOPE_DOC, choices=_SCOPES)
 

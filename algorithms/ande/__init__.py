@@ -41,9 +41,9 @@ LOCAL_SAMPLES = 2
 class ANDE(Optimizer):
     """Automatic niching differential evolution (Wang et al. 2020), after the OFEC framework's version."""
 
-    population: int = setting(100, "Number of individuals.", at_least=4)
-    F: float = setting(0.9, "Scale of the difference vector.", at_least=0, at_most=2)
-    CR: float = setting(0.1, "Crossover rate.", at_least=0, at_most=1)
+    population: int = setting(100, "Number of individuals.", at_least=4, tune=(20, 400, "log"))
+    F: float = setting(0.9, "Scale of the difference vector.", at_least=0, at_most=2, tune=(0.1, 1.0))
+    CR: float = setting(0.1, "Crossover rate.", at_least=0, at_most=1, tune=(0.0, 1.0))
 
     def search(self, objective: Objective, rng: Rng) -> Floats:
         population = new_population(objective, self.population, rng)

@@ -36,13 +36,15 @@ class EMOMMO(Optimizer):
 
     name = "EMO-MMO"
 
-    population: int = setting(500, "Number of individuals in phase 1.", at_least=2)
-    mapping_share: float = setting(0.5, "Share of the budget for phase 1.", at_least=0, at_most=1)
+    population: int = setting(500, "Number of individuals in phase 1.", at_least=2, tune=(100, 1000, "log"))
+    mapping_share: float = setting(0.5, "Share of the budget for phase 1.", at_least=0, at_most=1, tune=(0.2, 0.8))
     crossover_index: float = setting(50.0, "Distribution index of the crossover.", at_least=0)
     crossover_rate: float = setting(0.9, "Chance that a coordinate is crossed.", at_least=0, at_most=1)
     mutation_index: float = setting(20.0, "Distribution index of the mutation.", at_least=0)
     mutation_rate: float = setting(0.01, "Chance that a coordinate mutates.", at_least=0, at_most=1)
-    eta: float = setting(0.1, "η, the top share of the values in the first cut.", at_least=0, at_most=1)
+    eta: float = setting(
+        0.1, "η, the top share of the values in the first cut.", at_least=0, at_most=1, tune=(0.02, 0.5, "log")
+    )
     slice_limit: int = setting(5000, "Most points in a slice.", at_least=1)
     link_floor: float = setting(1e-3, "Least linking distance, in scaled coordinates.", at_least=0)
     swarm: int = setting(20, "Size of the local search's swarm.", at_least=2)

@@ -43,10 +43,14 @@ TARGET_GAP = 1e-12  # That forecast is for reaching this gap to the best value.
 class HillVallEA(Optimizer):
     """Hill-valley clustering with univariate AMaLGaM, the 2019 winner (Maree et al. 2019)."""
 
-    sample: int = setting(64, "N, the first round's sample size.", at_least=3)
-    core_size: float = setting(0.8, "The first core population ν, as a share of ⌊10√D⌋.", at_least=0.3, at_most=1e4)
+    sample: int = setting(64, "N, the first round's sample size.", at_least=3, tune=(16, 1024, "log"))
+    core_size: float = setting(
+        0.8, "The first core population ν, as a share of ⌊10√D⌋.", at_least=0.3, at_most=1e4, tune=(0.4, 2.0)
+    )
     core_growth: float = setting(1.1, "Factor on ν after a fruitless round; N doubles.", at_least=1, at_most=10)
-    truncation: float = setting(0.35, "τ, the share of a sample or population selected.", at_least=0.01, at_most=1)
+    truncation: float = setting(
+        0.35, "τ, the share of a sample or population selected.", at_least=0.01, at_most=1, tune=(0.15, 0.6)
+    )
     rejection: float = setting(0.9, "Chance of rejecting a point on a known hill.", at_least=0, at_most=0.999)
     tolerance: float = setting(1e-5, "Gap in value within which optima are equally good.", at_least=1e-300)
 

@@ -43,10 +43,17 @@ class NBNCPSOES(Optimizer):
     name = "NBNC-PSO-ES"
 
     population: int | None = setting(
-        None, "Number of particles; unset, a hundredth of the budget, from 10 to 2,000.", at_least=2
+        None,
+        "Number of particles; unset, a hundredth of the budget, from 10 to 2,000.",
+        at_least=2,
+        tune=(100, 2000, "log"),
     )
-    alpha: float = setting(5.0, "Longest link within a species, over the mean nearest-neighbour distance.", at_least=0)
-    swarm_share: float = setting(0.8, "Share of the budget for the swarm; CMA-ES has the rest.", at_least=0, at_most=1)
+    alpha: float = setting(
+        5.0, "Longest link within a species, over the mean nearest-neighbour distance.", at_least=0, tune=(1.0, 10.0)
+    )
+    swarm_share: float = setting(
+        0.8, "Share of the budget for the swarm; CMA-ES has the rest.", at_least=0, at_most=1, tune=(0.3, 0.95)
+    )
 
     def search(self, objective: Objective, rng: Rng) -> Floats:
         budget = objective.remaining

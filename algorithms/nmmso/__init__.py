@@ -53,8 +53,10 @@ POSITION_DRAWS, VELOCITY_DRAWS = 100, 22  # A point or a move outside the box is
 class NMMSO(Optimizer):
     """Niching migratory multi-swarm optimiser (Fieldsend 2014)."""
 
-    swarm_size: int | None = setting(None, "Most particles in a swarm; the default is 10·D.", at_least=1)
-    max_evol: int = setting(100, "Most swarms advanced in a generation.", at_least=1)
+    swarm_size: int | None = setting(
+        None, "Most particles in a swarm; the default is 10·D.", at_least=1, tune=(5, 200, "log")
+    )
+    max_evol: int = setting(100, "Most swarms advanced in a generation.", at_least=1, tune=(10, 400, "log"))
     tol: float = setting(1e-6, "Peaks closer than this merge untested.", at_least=0)
     variant: str = setting("competition", "As in 2015, or with later fixes.", choices=("competition", "corrected"))
 

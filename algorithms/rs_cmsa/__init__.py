@@ -39,10 +39,12 @@ class RSCMSA(Optimizer):
 
     name = "RS-CMSA"
 
-    offspring: float = setting(6.0, "λ, as a multiple of √D.", at_least=2)
-    parent_share: float = setting(0.2, "μ, as a share of λ.", at_least=0, at_most=1)
+    offspring: float = setting(6.0, "λ, as a multiple of √D.", at_least=2, tune=(3.0, 20.0))
+    parent_share: float = setting(0.2, "μ, as a share of λ.", at_least=0, at_most=1, tune=(0.1, 0.5))
     elite_share: float = setting(0.1, "Elites kept, as a share of λ.", at_least=0, at_most=1)
-    largest_step: float = setting(0.3, "Upper limit of a restart's first σ, as a share of the range.", at_least=1e-9)
+    largest_step: float = setting(
+        0.3, "Upper limit of a restart's first σ, as a share of the range.", at_least=1e-9, tune=(0.05, 0.5)
+    )
     tolerance: float = setting(1e-5, "Gap in value within which optima are equally good.", at_least=1e-300)
     flatness: float = setting(1e-6, "ε, the span of values below which a restart has converged.", at_least=0)
 

@@ -34,9 +34,9 @@ DOMINATOR, CHALLENGER, EXPLORER = range(3)
 class VNCDE(Optimizer):
     """Crowding differential evolution with Voronoi neighbourhoods (Zhang, Gong et al. 2020)."""
 
-    population: int = setting(100, "Number of individuals.", at_least=2)
-    F: float = setting(0.5, "Scale of an explorer's difference vector.", at_least=0, at_most=2)
-    CR: float = setting(0.9, "Crossover rate.", at_least=0, at_most=1)
+    population: int = setting(100, "Number of individuals.", at_least=2, tune=(20, 400, "log"))
+    F: float = setting(0.5, "Scale of an explorer's difference vector.", at_least=0, at_most=2, tune=(0.1, 1.0))
+    CR: float = setting(0.9, "Crossover rate.", at_least=0, at_most=1, tune=(0.0, 1.0))
     archive: int = setting(100, "Number of archive entries.", at_least=1)
     largest_step: float = setting(
         1e-2, "Largest of a dominator's five σ, each a tenth of the last.", at_least=0, at_most=10
@@ -52,7 +52,7 @@ class VNCDE(Optimizer):
         first, entries = new_population(objective, self.population, rng), new_population(objective, self.archive, rng)
         solutions = np.vstack([first.x, entries.x])  # Both parts stay in one array, to be shown together.
         n = len(first.x)
-        archive = Archive(
+        archive = ArchiveArrays(
             solutions[n:],
             entries.f,
             as_columns(entries.x),
@@ -76,7 +76,7 @@ class Rules(NamedTuple):
     tolerance: float
 
 
-class Archive(NamedTuple):
+class ArchiveArrays(NamedTuple):
     x: Floats
     f: Floats
     columns: Floats
@@ -107,7 +107,7 @@ def new_state(population: Population) -> State:
 
 
 @kernel
-def _search(gate: Gate, solutions: Floats, state: State, archive: Archive, rules: Rules, rng: Rng) -> None:
+def _search(gate: Gate, solutions: Floats, state: State, archive: ArchiveArrays, rules: Rules, rng: Rng) -> None:
     fill(state.table, state.population.x)
     show(gate, solutions)
     while remaining(gate):
@@ -137,7 +137,7 @@ def assign_types(state: State) -> None:
 
 
 @step
-def _breed(gate: Gate, state: State, archive: Archive, rules: Rules, rng: Rng) -> None:
+def _breed(gate: Gate, state: State, archive: ArchiveArrays, rules: Rules, rng: Rng) -> None:
     population, u = state.population, state.trial
     worst = _worst(population.f)
     for dominators in (True, False):
@@ -219,7 +219,7 @@ def repair(u: Floats, lower: Floats, upper: Floats, clip_rate: float, rng: Rng) 
 
 
 @inner
-def offer(archive: Archive, point: Floats, value: float) -> None:
+def offer(archive: ArchiveArrays, point: Floats, value: float) -> None:
     """The point overwrites the nearest archive entry, if it is better."""
     k = nearest_column(archive.columns, point, archive.scratch)
     if value > archive.f[k]:
@@ -236,7 +236,7 @@ def _occupy(state: State, i: int, point: Floats, value: float) -> None:
 
 
 @step
-def restart_stalled(gate: Gate, state: State, archive: Archive, rules: Rules, rng: Rng) -> None:
+def restart_stalled(gate: Gate, state: State, archive: ArchiveArrays, rules: Rules, rng: Rng) -> None:
     """Archive each dominator that has stopped improving, with its neighbours, and refill their slots."""
     n = len(state.stalls)
     for i in range(n):
@@ -252,7 +252,7 @@ def restart_stalled(gate: Gate, state: State, archive: Archive, rules: Rules, rn
 
 
 @inner
-def _refill(gate: Gate, state: State, archive: Archive, i: int, rng: Rng) -> None:
+def _refill(gate: Gate, state: State, archive: ArchiveArrays, i: int, rng: Rng) -> None:
     population, point = state.population, state.trial
     offer(archive, population.x[i], population.f[i])
     for k in range(len(archive.f)):

@@ -14,6 +14,8 @@ from mmopt._runtime.compiling.jit import NATIVE_SIGNATURE, kernel, native
 from mmopt._runtime.compiling.pointers import address_of, call_native
 from mmopt._types import Floats, Pointer
 
+OnRecord = Callable[[int, dict[str, Any]], None]  # It takes the evaluations so far, and what `Objective.record` got.
+
 
 class Function(Protocol):
     def __call__(self, rows: Floats) -> Floats:
@@ -69,8 +71,10 @@ class UserFunction:
 class WatchedFunction:
     """A function that tells `watch` of its rows and their values. It has no C version, so no call passes it by."""
 
-    def __init__(self, function: Function, watch: Callable[[Floats, Floats], None]) -> None:
-        self._function, self._watch = function, watch
+    def __init__(
+        self, function: Function, watch: Callable[[Floats, Floats], None], on_record: OnRecord | None = None
+    ) -> None:
+        self._function, self._watch, self.on_record = function, watch, on_record
 
     def __call__(self, rows: Floats) -> Floats:
         values = self._function(rows)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmopt._contract.box import as_rows, check_points
-from mmopt._contract.functions import Function
+from mmopt._contract.functions import Function, WatchedFunction
 from mmopt._contract.result import Snapshot
 from mmopt._contract.space import Space
 from mmopt._errors import ContractError
@@ -56,6 +56,7 @@ class Objective:
         self._function = function
         self._snapshots: list[Snapshot] = []
         self._wanted = sorted(snapshots)
+        self._on_record = function.on_record if isinstance(function, WatchedFunction) else None
         self._excess = 0
         self._on_progress = on_progress
         self._stride, self._paused_at = 1, time.perf_counter()
@@ -152,6 +153,17 @@ class Objective:
             self._snapshots.append(Snapshot(used, self._cube.to_box(rows) if self._cube else rows.copy()))
             regular = math.floor(used * SNAPSHOT_GROWTH) + 1
             self.gate["next_snapshot"] = min([regular, *(count for count in self._wanted if count > used)])
+
+    def record(self, /, **numbers: float) -> None:
+        """Offer named numbers, as in `objective.record(niches=12, step=0.3)`, for `mmopt diagnose` to plot.
+
+        This is optional and cannot change the run. Outside a diagnosis it does nothing.
+
+        Args:
+            **numbers: One number for each name.
+        """
+        if self._on_record:
+            self._on_record(self.evaluations, numbers)
 
     @contextlib.contextmanager
     def limited_to(self, evaluations: float) -> Iterator[None]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmopt._contract.box import as_rows, check_points, parse_bounds
-from mmopt._contract.functions import BuiltinFunction, UserFunction, WatchedFunction
+from mmopt._contract.functions import BuiltinFunction, OnRecord, UserFunction, WatchedFunction
 from mmopt._errors import InputError, spell_checked, whole_number
 from mmopt._types import Floats
 
@@ -124,10 +124,10 @@ def function_of(problem: Problem) -> BuiltinFunction | UserFunction:
     return problem._function  # noqa: SLF001
 
 
-def watched(problem: Problem, watch: Callable[[Floats, Floats], None]) -> Problem:
+def watched(problem: Problem, watch: Callable[[Floats, Floats], None], on_record: OnRecord | None = None) -> Problem:
     """A copy that shows `watch` each batch of rows and their values. A run ends with a batch of its solutions."""
     twin = copy.copy(problem)
-    vars(twin)["_function"] = WatchedFunction(function_of(problem), watch)
+    vars(twin)["_function"] = WatchedFunction(function_of(problem), watch, on_record)
     return twin
 
 
