@@ -165,8 +165,8 @@ def spread(comparison: Comparison, quantity: str, labels: Mapping[str, str]) -> 
 
 
 def convergence(shown: Sequence[Curves], algorithms: Sequence[str], page: float, measure: str) -> Figure:
-    """It is `page` inches wide, or a column if there are few panels. The measure is "peak ratio" or "gap"."""
-    is_ratio, is_print = measure == "peak ratio", page < _WIDEST_PRINT
+    """It is `page` inches wide, or a column if there are few panels. The measure is "gap", or names a ratio."""
+    is_ratio, is_print = measure != "gap", page < _WIDEST_PRINT
     if len(shown) <= 4 and is_print:
         width, columns = COLUMN, min(len(shown), 2)
     else:

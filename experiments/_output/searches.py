@@ -68,8 +68,9 @@ def convergence_pictures(view: StudyView, name: str, inches: float, most_panels:
         if problem.known():
             groups.setdefault(f"D = {len(problem.lower)}" if by_dimension else problem.shown, []).append(problem)
     at = "" if view.suite and view.suite.accuracy else f" {view.at_accuracy}"
+    ratio = "root ratio" if view.metric == "root_ratio" else "peak ratio"
     ratio_caption = (
-        f"Convergence: the peak ratio{at} against the evaluations spent. Each curve is the mean of the "
+        f"Convergence: the {ratio}{at} against the evaluations spent. Each curve is the mean of the "
         f"runs{' on every case' if by_dimension else ''}, and its band is one standard deviation on either side. An "
         "optimum counts from the first recorded state that holds it."
     )
@@ -83,7 +84,7 @@ def convergence_pictures(view: StudyView, name: str, inches: float, most_panels:
     gaps = [_gap_curves(view, problem) for problem in view.study.plan.problems if not problem.known()]
     columns = sorted(view.compare(view.metric).means.columns, key=lambda label: label != view.control)
     names, pictures = numbered(name), []
-    for measure, caption, panels in (("peak ratio", ratio_caption, ratios), ("gap", gap_caption, gaps)):
+    for measure, caption, panels in ((ratio, ratio_caption, ratios), ("gap", gap_caption, gaps)):
         panels = [panel for panel in panels if panel.curves]
         traced = [label for label in columns if any(label in panel.curves for panel in panels)]
         silent = [label for label in columns if label not in traced]

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mmopt import InputError
+from mmopt._errors import of_kind
 from mmopt.stats import adjust, compare, friedman, mann_whitney
 
 shares = st.lists(st.sampled_from([0, 0.25, 0.5, 1]), min_size=2, max_size=30)
@@ -154,3 +155,21 @@ def test_a_misspelt_control():
 def test_nemenyis_p_for_two_algorithms_is_the_normal_tail_however_small():
     table = pd.DataFrame({"A": np.ones(144), "B": np.zeros(144)})
     assert compare(table).nemenyi.loc["A", "B"] == pytest.approx(3.553e-33, rel=1e-3, abs=0)  # z = 12
+
+
+def test_too_few_runs_are_blamed_only_where_they_are_too_few():
+    result = compare(long({"a": [7, 8, 9], "b": [1, 2, 3], "c": range(7)}))
+    assert result.marks.mark.tolist() == ["=", "+"]
+    assert "(3 against 3)" in result.notes[0]
+    assert "the marks against b are ties" in result.notes[0]
+    assert "varies from 3 to 7" in result.notes[1]
+    assert "every mark is a tie" in compare(long({"a": [7, 8, 9], "b": [1, 2, 3]})).notes[0]
+
+
+@pytest.mark.parametrize(("algorithms", "problems"), [(2, 3), (2, 4), (2, 5), (2, 6), (3, 2), (3, 3), (3, 6), (3, 7)])
+def test_too_few_problems_are_noted_exactly_when_the_clearest_results_show_nothing(algorithms, problems):
+    result = compare(pd.DataFrame(np.outer(range(1, problems + 1), range(algorithms, 0, -1))))
+    note = "".join(of_kind(result.notes, "few_problems"))
+    assert ("Friedman" in note) == (result.friedman.p >= 0.05)
+    assert ("signed-rank" in note) == (result.signed_rank.finner.min() >= 0.05)
+    assert ("rough approximations" in result.notes[-1]) == (problems < 5)

@@ -1,6 +1,7 @@
 """The report on a results folder. Its parts are ranked by peak ratio, or by a suite's own score."""
 
 import pkgutil
+import re
 from dataclasses import replace
 
 import pandas as pd
@@ -24,6 +25,8 @@ from mmopt.experiments._study.scoring.scored_study import ScoredStudy
 from mmopt.stats import Comparison
 
 _CONVERGENCE_ACCURACY = 1e-4  # That of the CEC 2013 technical report.
+# Earlier releases stored "Linux x86_64 znver3", whose last word is LLVM's name for the processor's design.
+_OLD_PROCESSOR_NAME = re.compile(r"(, (?:Linux|Darwin|Windows) \w+) \S+$")
 SCREEN_INCHES = 10.0  # The width of a figure that fills the page.
 
 
@@ -150,7 +153,7 @@ def made_with(studies: list[ScoredStudy]) -> str:
     for study in studies:
         for cell, records in study.cells():
             for record in records:
-                versions.add(record.versions)
+                versions.add(_OLD_PROCESSOR_NAME.sub(r"\1", record.versions))
                 if "interpreter" in record.facts:
                     interpreters[f"{cell.algorithm} ran in {record.facts['interpreter']}."] = None
     return sentences(f"The runs were made with {'; and with '.join(sorted(versions))}.", *interpreters)
