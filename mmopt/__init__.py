@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 # Python started in a checkout finds this folder first, and the subpackages are not inside it.
 __path__ = pkgutil.extend_path(__path__, __name__)
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # Names load on first use, which keeps NumPy and Numba out of `mmopt --help`.
 _HOMES = {
