@@ -46,7 +46,8 @@ def write_bundle(folders: list[Path], out: Path) -> Bundle:
     """Nothing of the user's is run or read. The source comes from the store, as it was when the runs were made."""
     if out.suffix.lower() != ".zip":
         raise InputError(f"The name of a bundle must end in .zip, and {out} does not.")
-    bundle, places, libraries, versions = Bundle(), [], set[str](), set[str]()
+    bundle, libraries, versions = Bundle(), set[str](), set[str]()
+    places: list[str] = []
     for folder in folders:
         study = ScoredStudy(folder)
         _check_can_pack(study)
@@ -93,7 +94,8 @@ def _free_name(name: str, taken: list[str]) -> str:
 
 
 def _recipes(plan: Plan) -> list[Recipe]:
-    return [part.recipe for part in (*plan.cells, *plan.problems) if part.recipe]
+    recipes = [cell.recipe for cell in plan.cells] + [problem.recipe for problem in plan.problems]
+    return [recipe for recipe in recipes if recipe]
 
 
 def _packed(study: ScoredStudy) -> Bundle:
@@ -111,7 +113,7 @@ def _packed(study: ScoredStudy) -> Bundle:
     keys["problems"] = []
     budgets = {cell.problem: cell.budget for cell in plan.cells}
     for problem in plan.problems:
-        entry = _add_files(problem.recipe, plan, part) if problem.recipe else {"name": problem.name}
+        entry: dict[str, Any] = _add_files(problem.recipe, plan, part) if problem.recipe else {"name": problem.name}
         entry["budget"] = budgets[problem.name]
         if problem.label:
             entry["label"] = problem.label
@@ -245,9 +247,9 @@ def _verified(name: str, out: Path, jobs: int | None) -> Verification:
     study = Study.load(_STUDY)
     design = design_of(study)
     seconds = expected.seconds.groupby("problem").sum()
-    sample, builtin = [], []
-    for entry in sorted(design.problems, key=lambda entry: seconds.get(entry.problem.name, 0)):
-        (builtin if is_benchmark(entry.problem) else sample).append(entry)
+    by_time = sorted(design.problems, key=lambda entry: seconds.get(entry.problem.name, 0))
+    builtin = [entry for entry in by_time if is_benchmark(entry.problem)]
+    sample = [entry for entry in by_time if not is_benchmark(entry.problem)]
     # The quickest problems are solved in every run, so a changed algorithm could pass on those alone.
     sample += [builtin[0], builtin[len(builtin) // 2]] if len(builtin) > 1 else builtin
     study = study.replace(problems=sample, runs=min(design.runs, _SAMPLE_RUNS), against=[])

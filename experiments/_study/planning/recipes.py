@@ -48,7 +48,9 @@ class Recorder:
         if competitor.builtin:
             return _with_settings(Recipe({"name": source.name.lower()}), optimizer.settings, optimizer)
         if isinstance(optimizer, ExternalProgram):
-            return _with_settings(self._program(optimizer), optimizer.settings, optimizer)
+            program = self._program(optimizer)
+            settings = {key: value for key, value in optimizer.settings.items() if key not in program.entry}
+            return _with_settings(program, settings, optimizer)
         if isinstance(source, Optimizer):
             if recipe := self._defined(source):
                 return _with_settings(recipe, given, optimizer)
@@ -119,8 +121,6 @@ class Recorder:
         return self._recipe({"name": f"{file}:{name}"}, files, libraries, gaps)
 
     def _program(self, program: ExternalProgram) -> Recipe:
-        if not hasattr(program, "portable"):
-            return _unnamed(program.name, "an external program")
         entry, files = program.portable()
         gaps = []
         for key, value in entry.items():

@@ -186,7 +186,8 @@ def stored_index() -> dict[str, dict[str, Any]]:
 
 @functools.cache
 def all_stored() -> tuple[Quoted, ...]:
-    found, sources = [], {}
+    found = []
+    sources: dict[tuple[str, int], Source] = {}
     for key, facts in stored_index().items():
         source = sources.setdefault((facts["version"], facts["runs"]), _stored_source(facts["version"], facts["runs"]))
         found.append(Quoted(STORED_PREFIX + key, facts["name"], source, plain_name(key), mark=STORED_MARK))
@@ -352,12 +353,12 @@ def attribution(columns: Sequence[Quoted]) -> str:
     names: dict[tuple[bool, str, int], list[str]] = {}
     for quoted in columns:
         names.setdefault((quoted.is_stored, quoted.source.short, quoted.source.runs), []).append(quoted.name)
-    published, stored = [], []
-    for (is_stored, source, runs), own in names.items():
-        (stored if is_stored else published).append(f"{listed(own, len(own))} from {source}, {runs} runs")
     sentences = []
-    if published:
-        sentences.append(f"Quoted, not run here: {'; '.join(published)}.")
-    if stored:
-        sentences.append(f"Stored runs of mmopt's implementations: {'; '.join(stored)}.")
+    for kind, opening in ((False, "Quoted, not run here"), (True, "Stored runs of mmopt's implementations")):
+        parts = []
+        for (is_stored, source, runs), own in names.items():
+            if is_stored == kind:
+                parts.append(f"{listed(own, len(own))} from {source}, {runs} runs")
+        if parts:
+            sentences.append(f"{opening}: {'; '.join(parts)}.")
     return " ".join(sentences)

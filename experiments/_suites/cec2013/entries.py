@@ -44,7 +44,8 @@ def score_runs(entry: Path, files: list[EntryFile], accuracies: list[float]) -> 
     runs = pd.DataFrame(
         {"problem": problems[number].name, "run": run} | scored.get((number, run), {}) for number, run in grid
     )
-    missing, notes = [file_name(*place) for place in grid if place not in scored], []
+    missing = [file_name(*place) for place in grid if place not in scored]
+    notes: list[str] = []
     if missing:
         notes.append(missing_note(missing, "run", "scored 0"))
     if empty:

@@ -1,9 +1,9 @@
 import json
+import math
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from scipy.stats import mannwhitneyu
 
 from mmopt import InputError, Problem
 from mmopt.experiments import Study, compare
@@ -51,10 +51,9 @@ def test_the_champions_runs_give_the_means_of_their_files():
 def test_a_champion_gets_marks_against_its_own_runs(results):
     comparison = results.compare(against="hillvallea19")
     tests = comparison.mann_whitney.set_index(["problem", "algorithm"])
-    for problem, own in results.runs().query("algorithm == 'LIPS'").groupby("problem"):
-        # The entry found every optimum of these problems in each of its 50 runs.
-        p = mannwhitneyu(own.peak_ratio, [1.0] * 50).pvalue if own.peak_ratio.min() < 1 else 1
-        assert tests.p[problem, "HillVallEA19 (quoted)"] == pytest.approx(p)
+    # The entry found both optima in each of its 50 runs, and LIPS in none of its 4. That is 1 of C(54, 4) orders.
+    assert results.runs().query("algorithm == 'LIPS' and problem == 'cec2013-1'").peak_ratio.max() == 0
+    assert tests.p["cec2013-1", "HillVallEA19 (quoted)"] == pytest.approx(2 / math.comb(54, 4))
     assert tests.mark["cec2013-1", "HillVallEA19 (quoted)"] == "-"
     assert comparison.higher_equal_lower.to_numpy().sum() == 3
 

@@ -11,7 +11,7 @@ from mmopt._scores.counts import ACCURACIES
 from mmopt.experiments import Study, compare
 from mmopt.experiments._api.study import design_of
 from mmopt.experiments._study.published.sources import STORED_FOLDER, find_quoted, stored_index
-from mmopt.experiments._study.published.stored import stored_settings
+from mmopt.experiments._study.published.stored import stored_settings, with_stored_runs
 from mmopt.experiments._study.running.jobs import prepare
 
 REMEDY = "Make the data again with tools/stored_runs.py."
@@ -19,6 +19,12 @@ REMEDY = "Make the data again with tools/stored_runs.py."
 
 def plan_of(study):
     return prepare(design_of(study))[0]
+
+
+def stored_plan(**arguments):
+    design = design_of(Study(**arguments))
+    builtin = {competitor.label for competitor in design.competitors if competitor.builtin}
+    return with_stored_runs(prepare(design)[0], builtin)
 
 
 def shipped(name):
@@ -76,7 +82,7 @@ def test_only_the_added_method_runs_and_it_is_tested_against_the_stored_runs(cli
     table = pd.read_csv("out/tables/peak_ratio.csv").set_index(["statistic", "problem"]).SDE
     assert float(table["mean", "cec2013-4"]) == pytest.approx(found.mean())
     assert mannwhitneyu(own, found).pvalue < 0.05
-    assert table["test", "cec2013-4"] == "-"
+    assert table["test", "cec2013-4"] == "lose"
     assert "SDE" not in pd.read_csv("out/tables/seconds.csv").columns
     assert f"mmopt {stored_index()['sde']['version']}" in " ".join(printed.split())
 
@@ -92,9 +98,9 @@ def test_only_the_added_method_runs_and_it_is_tested_against_the_stored_runs(cli
     ],
 )
 def test_runs_that_do_not_match_are_not_used(change, reason, capsys):
-    arguments = {"algorithms": "dnpso,vncde", "problems": "cec2013-4", "runs": 5, "stored": True}
-    assert list(plan_of(Study(**arguments)).stored) == ["VNCDE"]
-    assert "VNCDE" in plan_of(Study(**arguments | change)).algorithms
+    arguments = {"algorithms": "dnpso,vncde", "problems": "cec2013-4", "runs": 5}
+    assert list(stored_plan(**arguments).stored) == ["VNCDE"]
+    assert "VNCDE" in stored_plan(**arguments | change).algorithms
     assert reason in capsys.readouterr().err
 
 
@@ -102,7 +108,7 @@ def test_a_subclass_with_a_built_in_name_is_run():
     class VNCDE(builtin_optimizers()["vncde"]):
         pass
 
-    assert "VNCDE" not in plan_of(Study(["dnpso", VNCDE], "cec2013-4", runs=5, stored=True)).stored
+    assert "VNCDE" not in stored_plan(algorithms=["dnpso", VNCDE], problems="cec2013-4", runs=5).stored
 
 
 def test_a_stored_column_joins_any_comparison():
