@@ -243,7 +243,8 @@ def definitions(file: str) -> types.ModuleType:
         )
         if is_constant or _defines(node):
             try:
-                exec(compile(ast.Module([node], []), str(path), "exec", dont_inherit=True), vars(module))
+                statement = ast.Module(body=[node], type_ignores=[])
+                exec(compile(statement, str(path), "exec", dont_inherit=True), vars(module))
             except (NameError, LookupError):
                 if not is_constant:  # An assignment may use what the experiments would have computed.
                     raise

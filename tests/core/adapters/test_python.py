@@ -2,6 +2,7 @@
 
 import os
 import sys
+import textwrap
 
 import numpy as np
 import pytest
@@ -90,6 +91,11 @@ def run(program, problem=4, budget=610, seed=1):
     ("files", "call", "settings"),
     [
         ({"Main.py": STAR + CLIMB + DRIVER, "cec2013/cec2013.py": BUNDLED}, "import Main", {"driver": True}),
+        (
+            {"main.py": f"{STAR}{CLIMB}if __name__ == '__main__':{textwrap.indent(DRIVER, '    ')}"},
+            "import runpy; runpy.run_path('main.py', run_name='__main__')",
+            {"driver": True},
+        ),
         ({"src/abc_.py": STAR + CLIMB + COUNTING}, "definitions('src/abc_.py').one_run(k)", {}),
         (
             {"ep.py": "from lib.cec.cec2013 import *\n" + CLIMB + CLASS, "lib/cec/cec2013.py": BUNDLED},
@@ -107,7 +113,7 @@ def run(program, problem=4, budget=610, seed=1):
             {},
         ),
     ],
-    ids=["a driver", "counts only", "attributes", "a flat file", "a pasted class"],
+    ids=["a driver", "a guarded driver", "counts only", "attributes", "a flat file", "a pasted class"],
 )
 def test_authors_programs_run_unchanged(folder, files, call, settings):
     path = folder(files)
