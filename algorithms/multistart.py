@@ -31,8 +31,10 @@ FORWARD_STEP = EPSILON**0.5
 class Multistart(Optimizer):
     """L-BFGS-B from Sobol points: the baseline."""
 
-    ftol: float = setting(1e7 * EPSILON, "A descent ends at this relative gain in a step.", at_least=0)
-    gtol: float = setting(1e-5, "A descent ends at this projected gradient.", at_least=0)
+    ftol: float = setting(
+        1e7 * EPSILON, "A descent ends at this relative gain in a step.", at_least=0, tune=(1e-14, 1e-4, "log")
+    )
+    gtol: float = setting(1e-5, "A descent ends at this projected gradient.", at_least=0, tune=(1e-9, 1e-2, "log"))
     merge_within: float = merge_setting()
 
     def search(self, objective: Objective, rng: Rng) -> tuple[Floats, Ints]:

@@ -9,6 +9,8 @@ import mmopt
 from mmopt._registry import find_optimizer
 from mmopt.experiments import Study
 
+pytestmark = pytest.mark.slow
+
 # The library that each function needs, and its settings and budget in these tests.
 FUNCTIONS = {
     "annealing": ("scipy", {}, 300),

@@ -51,7 +51,7 @@ class ProgramProcess:
         self.ended = threading.Event()
         self._tree: ProcessTree | None = None
         self._threads: list[threading.Thread] = []
-        self._output = b""
+        self._output, self._executable = b"", ""
         self._awaited, self._silence, self._hung = True, 0.0, False
         self._processor_seconds = 0.0
 
@@ -87,6 +87,7 @@ class ProgramProcess:
 
         `on_end` is called from another thread when the program has ended.
         """
+        self._executable = Path(command[0]).name
         try:
             self._tree = tree = ProcessTree(
                 command,
@@ -147,9 +148,8 @@ class ProgramProcess:
         """The error for a program that has stopped talking before it gave its solutions."""
         status = self.let_exit()
         if not self._has_started():
-            assert self._tree
             return self.failure(
-                f"could not run, because {Path(self._tree.process.args[0]).name} did not start",  # type: ignore[index]
+                f"could not run, because {self._executable} did not start",
                 "Check that it starts by itself. MATLAB may need a licence for each worker, and Python needs NumPy.",
             )
         if self._hung:

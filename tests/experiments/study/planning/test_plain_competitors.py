@@ -11,6 +11,8 @@ from mmopt.experiments import Study
 from mmopt.experiments._api.study import design_of
 from mmopt.experiments._study.running.jobs import prepare
 
+pytestmark = pytest.mark.slow
+
 THEIRS = '''
 import functools
 import numpy as np
