@@ -48,6 +48,7 @@ class MatlabCopy:
     def __init__(self, program: ProgramFiles, octave: bool, call: str = "", texts: Iterable[str] = ()) -> None:
         self.program, self._octave, self._original_call = program, octave, call
         self._code = {name: code for name, code in program.contents.items() if name.lower().endswith(".m")}
+        self._own = {PurePosixPath(name).stem for name in self._code if not self._is_left_out(name)}
         self._spellings = _spellings(program)
         quoted = {text.encode() for text in texts}
         for name, code in [*self._code.items(), ("", call.encode())]:
@@ -64,7 +65,7 @@ class MatlabCopy:
             if self._original_call and function[1].decode() in _BENCHMARK:  # It would hide mmopt's.
                 edits.append((function.start(1), function.start(1), b"unused_"))
         code = syntax.edited(code, edits)
-        code = syntax.edited(code, syntax.path_edits(code, masked(code), self._portable, self._corrects_paths))
+        code = syntax.edited(code, syntax.path_edits(code, self._portable, self._corrects_paths, self._own))
         return syntax.edited(code, syntax.octave_edits(code, masked(code))) if self._octave else code
 
     def edits(self) -> list[str]:
@@ -144,8 +145,7 @@ class MatlabCopy:
         bodies["rng"] = "varargout = repmat({mmopt_ignore()}, 1, nargout);"
         for function in ("input", "keyboard"):
             bodies[function] = f"error('It calls {function}, but nobody can type in a run.');"
-        own = {PurePosixPath(name).stem for name in self._code if not self._is_left_out(name)}
-        return {f"{name}.m": _function(name, body) for name, body in bodies.items() if name not in own}
+        return {f"{name}.m": _function(name, body) for name, body in bodies.items() if name not in self._own}
 
     def _other_spellings(self) -> dict[str, bytes]:
         """Old versions of MATLAB let `Evaluate` call evaluate.m. These files are for mmopt_main.m to choose from."""

@@ -26,7 +26,7 @@ _FILE_FUNCTION = re.compile(
     rb"|importdata|textread|readmatrix|dlmread|dlmwrite|csvread|csvwrite)[ \t]*\([ \t]*"
 )
 # In the command form, as in `load data\shift.mat`, a path needs no quotes.
-_FILE_COMMAND = re.compile(_STATEMENT + rb"""(?:load|save|addpath|cd|run|mkdir)[ \t]+['"]?([\w.#][\w.\\/#-]*)""")
+_FILE_COMMAND = re.compile(_STATEMENT + rb"""(load|save|addpath|cd|run|mkdir)[ \t]+['"]?([\w.#][\w.\\/#-]*)""")
 _REDUCTION = re.compile(rb"(?<![\w.])(sum|prod|mean|median|std|var|max|min|any|all)[ \t]*\(")
 _REDUCTION_OPTION = re.compile(rb"""\s*['"](all|omitnan)['"]\s*""")
 _ROUND = re.compile(rb"(?<![\w.])round[ \t]*\(")
@@ -86,21 +86,23 @@ def parfor_edits(mask: bytes) -> Iterator[Edit]:
             yield ends[0], ends[1], b""
 
 
-def path_edits(code: bytes, mask: bytes, portable: Callable[[bytes], bytes], computed: bool) -> Iterator[Edit]:
+def path_edits(code: bytes, portable: Callable[[bytes], bytes], computed: bool, own: set[str]) -> Iterator[Edit]:
     """Edits that let paths from Windows work elsewhere. Text is a path only as the argument of a function for files.
 
     Args:
         code: MATLAB code.
-        mask: The same, masked.
         portable: Corrects a path that is written out in full.
         computed: Whether the other paths are corrected too, by mmopt_path as the program runs.
+        own: The program's functions. Its own run.m, say, may take any text.
     """
+    mask = masked(code)
     for match in _FILE_COMMAND.finditer(mask):
-        start, end = match.span(1)
-        yield start, end, portable(code[start:end])
+        start, end = match.span(2)
+        if match[1].decode() not in own:
+            yield start, end, portable(code[start:end])
     for match in _FILE_FUNCTION.finditer(mask):
         ends = _argument_ends(mask, match.end())
-        if not ends or _is_own_name(match[1], mask):
+        if not ends or match[1].decode() in own or _is_own_name(match[1], mask):
             continue
         start, end = match.end(), ends[0]
         if match[1] == b"exist" and not re.search(rb"file|dir", code[end : ends[-1]]):

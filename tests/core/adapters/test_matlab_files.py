@@ -168,6 +168,11 @@ def test_the_portable_entry_has_the_same_key_elsewhere(folder, tmp_path, call):
     assert find_optimizer(entry, tmp_path / "bundle").identity() == program.identity()
 
 
+def test_text_for_a_programs_own_run_is_no_path(folder):
+    files = {"run.m": "function run(strategy)", "de/go.m": "run('DE/RAND/1'); run DE/BEST/1; run(name)"}
+    assert MatlabProgram(folder(files), "go").edits() == []
+
+
 def test_check_would_show_each_edit(folder):
     files = {"main.m": "rng(1);\nrand('seed', 0);\nparfor i = 1:2, end", "get_lb.m": "", "cec/F1_opt.dat": ""}
     assert MatlabProgram(folder(files), "main").edits() == [
