@@ -1,60 +1,75 @@
 """The reference set of a problem whose optima are unknown. docs/applications.md gives the method.
 
-It is made in a worker, from the solutions of all the runs on the problem, and outside their budgets. All the work is
-in the unit cube, where higher values are better.
+It is made in a worker, from the solutions of all the runs on the problem, and outside their budgets. The search is in
+the unit cube, where higher values are better.
 """
 
 import math
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from mmopt._contract.functions import Function, UserFunction
 from mmopt._contract.objective import Objective
 from mmopt._contract.problem import Problem, function_of
 from mmopt._contract.space import Space
-from mmopt._search.local.hill_valley import TEST_FRACTIONS
+from mmopt._scores.counts import niche_seeds
+from mmopt._search.local.hill_valley import CLOSE, TEST_FRACTIONS
 from mmopt._types import Floats
 from mmopt.experiments._study.running.jobs import Payload
 from mmopt.experiments._study.running.runs import loaded
-from mmopt.experiments._study.store.record import ReferenceSet
+from mmopt.experiments._study.store.record import ROUNDING, ReferenceSet
 from mmopt.operators import bfgs, cma_es
 
-_SAME_POINT = 1e-4  # Points that are this close need no test.
-_NEIGHBOURS = 2  # A solution is tested against so many of the nearest optima.
-_SAMPLE = 30  # So many random points give the spread of the values.
-# Refined values tie within this share of that spread, but never by more than the second figure.
-_TIE_SHARE, _WIDEST_TIE, _ROUNDING = 1e-7, 1e-4, 1e-12
+# These are distances in the unit cube.
+_SAME_POINT = 1e-5  # Points that are this close are one.
+_SAME_PEAK = 1e-4  # A worse point that is this close to an optimum is a ripple on its peak.
+_NEARBY = 1e-2  # Two optima that are this close may be one, on a curved ridge. Noise hides their difference.
+_DISPLACEMENT = 5e-2  # From so far away, a local search comes back to an optimum that is a separate point.
 _FIRST_STEP = 1e-3  # So short a step keeps a local search on its own hill.
-_POLISHING_STEPS = (1e-3, 1e-5, 1e-8)  # CMA-ES follows BFGS with these steps, for kinks and rough peaks.
-_EVALUATIONS_A_COORDINATE = 1000  # For one local search.
+_POLISHING_STEPS = (1e-3, 1e-5, 1e-7, 1e-9)  # CMA-ES follows BFGS with these steps, for kinks and rough peaks.
+_NOISY_STEPS = (2e-2, 2e-3, 2e-4, 2e-5, 2e-6)
+
+_MIDDLE, _WHOLE_WAY = TEST_FRACTIONS[:1], np.sort(TEST_FRACTIONS)
+_OPTIMA_TESTED = 2  # A solution is tested against so many of the nearest optima.
+_NEIGHBOURS = 8  # A better solution is sought among so many of the nearest.
+_SAMPLE = 30  # So many random points give the spread of the values.
+_TIE_SHARE, _WIDEST_TIE = 1e-7, 1e-4  # Values tie within this share of that spread, but never by more than this.
+_LONG_SEARCH, _SHORT_SEARCH = 1000, 60  # The evaluations of a local search, for each coordinate.
+_MOST_POLISHING_ROUNDS = 10
+_RIDGE_TIES = 100  # A short search ends less precisely, by about this factor.
+_HALVINGS = 5  # If there is always another optimum halfway, so many times over, the optima form a continuum.
 _NOISE_TRIALS, _NOISE_REPEATS = 12, 16  # A noisy function is measured, and then averaged, over so many evaluations.
-_NOISY_STEP, _NOISY_EVALUATIONS_A_COORDINATE = 0.02, 60
-_NOISY_TIE = 1.5  # In standard deviations of one value, and so six of an average.
+_NOISY_TIE, _NOISY_MARGIN = 1.5, 4  # In standard deviations of one value. That of an average is a quarter as large.
 
 
 def make_reference_set(
-    payload: Payload[Problem], runs: str, x: Floats, f: Floats, accuracy: float, cap: int, for_poor: int
+    payload: Payload[Problem], runs: str, x: Floats, f: Floats, accuracy: float, cap: int, patience: int
 ) -> ReferenceSet:
-    """`x` and `f` are the runs' solutions. Those within `accuracy` of the best value are promising.
+    """`x` and `f` are the solutions of the runs whose digest is `runs`. All the work may cost `cap` evaluations.
 
-    All the work may cost `cap` evaluations. Poor solutions rarely lead to a new global optimum, so they get only
-    `for_poor` of those.
+    A solution within `accuracy` of the best value is promising, and is always examined. The others are examined, best
+    first, until `patience` evaluations have led to no new global optimum.
     """
     problem = loaded(payload, fresh=False)
-    function, space = function_of(problem), Space(problem.lower, problem.upper)
-    order = np.argsort(-problem.sign * f, kind="stable")
-    trials = min(_NOISE_TRIALS, cap)
+    function, gains = function_of(problem), problem.sign * f
+    order = np.argsort(-gains, kind="stable")
+    points = np.clip(Space(problem.lower, problem.upper).from_box(x[order]), 0, 1)
+
+    trials = min(_NOISE_TRIALS, cap // 2)
     noise = _noise(function, x[order[0]], trials)
     repeats = _NOISE_REPEATS if noise else 1
-    averaged = _averaged(function, repeats) if noise else function
-    objective = Objective(averaged, problem.lower, problem.upper, (cap - trials) // repeats, gain=problem.sign)
+    budget = (cap - trials) // repeats
+    objective = Objective(_averaged(function, repeats), problem.lower, problem.upper, budget, gain=problem.sign)
     with objective.in_unit_cube() as to_box:
-        search = _Search(objective, noise)
-        points = np.clip(space.from_box(x[order]), 0, 1)
-        is_whole = search.examine(points, problem.sign * f[order], accuracy, for_poor // repeats)
+        search = _Search(objective, noise, gains.max(), accuracy)
+        search.examine_all(points, gains[order], patience // repeats)
         points, gains = search.global_optima()
-        optima = to_box(points)
-    kept = _apart(optima, problem.radius or 0)
+        is_continuum = search.is_on_continuum(points[0])
+        if is_continuum:
+            points = np.array([search.centred(point, gain) for point, gain in zip(points, gains, strict=True)])
+        optima = np.ascontiguousarray(to_box(points))
+    kept = niche_seeds(optima, np.arange(len(optima)), problem.radius or 0.0, len(optima))
     return ReferenceSet(
         runs=runs,
         x=optima[kept].tolist(),
@@ -62,114 +77,197 @@ def make_reference_set(
         tie=search.tie,
         noise=noise,
         evaluations=trials + repeats * objective.evaluations,
-        cap=None if is_whole else cap,
+        cap=cap if search.was_cut_short else None,
+        continuum=is_continuum,
     )
 
 
 def _noise(function: Function, point: Floats, trials: int) -> float:
-    values = [function(point[None])[0] for _ in range(min(trials, 2))]
-    if len(set(values)) > 1:
-        values += [function(point[None])[0] for _ in range(trials - 2)]
-    finite = [value for value in values if math.isfinite(value)]
-    deviation = float(np.std(finite, ddof=1)) if len(finite) > 1 else 0.0
+    """The standard deviation of the values at one point."""
+    values = np.array([function(point[None])[0] for _ in range(trials)])
+    values = values[np.isfinite(values)]
+    if len(values) < 2:
+        return 0.0
+    deviation = float(np.std(values, ddof=1))
     # Sums on several threads may differ in their last digits, which is no noise.
-    return deviation if deviation > _ROUNDING * np.abs(finite).max(initial=0) else 0.0
+    return deviation if deviation > ROUNDING * np.abs(values).max() else 0.0
 
 
 def _averaged(function: Function, repeats: int) -> Function:
-    def mean(rows: Floats) -> Floats:
-        return np.mean([function(rows) for _ in range(repeats)], axis=0)
+    def mean(point: Floats) -> float:
+        try:
+            return sum(function(point[None])[0] for _ in range(repeats)) / repeats
+        except (ArithmeticError, ValueError):  # A local search goes where the runs may not, as onto a bound of log(x).
+            return math.nan
 
-    return UserFunction(mean, vectorized=True)
-
-
-def _apart(optima: Floats, radius: float) -> list[int]:
-    """The rows that lie farther than the user's radius from each better one."""
-    kept: list[int] = []
-    for row, point in enumerate(optima):
-        if not kept or np.linalg.norm(optima[kept] - point, axis=1).min() > radius:
-            kept.append(row)
-    return kept
+    return UserFunction(mean, vectorized=False)
 
 
 class _Search:
-    """The hills that solutions stand on, each with its refined top."""
+    """The hills that solutions stand on, each with its refined optimum."""
 
-    def __init__(self, objective: Objective, noise: float) -> None:
+    def __init__(self, objective: Objective, noise: float, best: float, accuracy: float) -> None:
         self._objective, self._noise, self._rng = objective, noise, np.random.default_rng(0)
         self._x, self._f = np.empty((0, objective.dimension)), np.empty(0)
-        self.tie = _NOISY_TIE * noise
+        self.was_cut_short = False
+        self._spread = self._measure_spread(best)
+        self.tie = min(_TIE_SHARE * self._spread, _WIDEST_TIE) + ROUNDING * abs(best) + _NOISY_TIE * noise
+        # On a function of small values, the accuracy alone would make every solution promising.
+        self._margin = min(accuracy, self._spread / 2) + _NOISY_MARGIN * noise
 
-    def examine(self, points: Floats, gains: Floats, accuracy: float, for_poor: int) -> bool:
-        """Go through the solutions, best first. Returns whether the budget sufficed for all the promising ones."""
+    def examine_all(self, points: Floats, gains: Floats, patience: int) -> None:
+        """The solutions come best first."""
         objective = self._objective
-        if not objective.dimension:
+        if objective.dimension:
+            distinct = np.sort(np.unique(np.round(points / _SAME_POINT), axis=0, return_index=True)[1])
+            points, gains = points[distinct], gains[distinct]
+            tree, give_up_at = KDTree(points), patience
+            for row, (point, gain) in enumerate(zip(points, gains, strict=True)):
+                is_promising = gain >= gains[0] - self._margin
+                if not is_promising and objective.evaluations >= give_up_at:
+                    break
+                if objective.remaining < _OPTIMA_TESTED * len(_WHOLE_WAY) + 2:
+                    self.was_cut_short = True
+                    break
+                better = [other for other in tree.query(point, _NEIGHBOURS)[1] if other < row]
+                is_new = self._examine(point, gain, points[better[0]] if better else None)
+                if is_new or is_promising:
+                    give_up_at = objective.evaluations + patience
+        if not len(self._f):
             self._x, self._f = points[:1], gains[:1]
-            return True
-        self.tie = self.tie or self._tie_without_noise(gains[0])
-        _, firsts = np.unique(np.round(points / _SAME_POINT), axis=0, return_index=True)
-        least_promising, poor_until = gains[0] - accuracy - 6 * self._noise, math.inf
-        for row in np.sort(firsts):
-            if gains[row] < least_promising:
-                poor_until = min(poor_until, objective.evaluations + for_poor)
-            if objective.evaluations >= poor_until:
-                break
-            if objective.remaining <= _NEIGHBOURS * len(TEST_FRACTIONS):
-                if not len(self._f):
-                    self._x, self._f = points[:1], gains[:1]
-                return bool(gains[row] < least_promising)
-            gain = float(objective(points[row])) if self._noise else gains[row]
-            if self._hill_of(points[row], gain) is None:
-                self._add(*self._refined(points[row], gain, accuracy))
-        return objective.remaining > _NEIGHBOURS * len(TEST_FRACTIONS) or poor_until < math.inf
 
     def global_optima(self) -> tuple[Floats, Floats]:
         """Best first."""
         order = np.argsort(-self._f, kind="stable")
-        order = order[self._f[order] >= self._f.max() - self.tie]
+        order = order[self._f[order] >= self._least_global]
         return self._x[order], self._f[order]
 
-    def _tie_without_noise(self, best: float) -> float:
+    def is_on_continuum(self, optimum: Floats) -> bool:
+        """Whether further global optima adjoin this one, and fill a curve or a region."""
+        if self._noise or not len(optimum):
+            return False
+        offset = _DISPLACEMENT * self._rng.uniform(0.5, 1, len(optimum)) * np.where(optimum < 0.5, 1, -1)
+        end, gain = bfgs(self._objective, optimum + offset, step=_FIRST_STEP)
+        if gain < self._least_global or np.linalg.norm(end - optimum) < CLOSE:
+            return False
+        for _ in range(_HALVINGS):
+            middle, length = optimum + _MIDDLE[0] * (end - optimum), float(np.linalg.norm(end - optimum))
+            end, gain = bfgs(self._objective, middle, step=length / 50)
+            if gain < self._least_global or np.linalg.norm(end - middle) > length / 4:
+                return False
+        return True
+
+    def centred(self, optimum: Floats, gain: float) -> Floats:
+        """Each coordinate that does not matter is put at its centre, or it would decide which optimum is nearest."""
+        for axis in np.eye(len(optimum), dtype=bool):
+            moved = np.where(axis, 0.5, optimum)
+            if not self._has_valley(optimum, gain, moved, gain, np.append(1, _WHOLE_WAY)):
+                optimum = moved
+        return optimum
+
+    @property
+    def _least_global(self) -> float:
+        return float(self._f.max(initial=-math.inf)) - self.tie
+
+    def _measure_spread(self, best: float) -> float:
+        """How far the best value lies above a typical one."""
         count = min(_SAMPLE, self._objective.remaining // 10)
-        values = self._objective(self._rng.random((count, self._objective.dimension))) if count else np.empty(0)
-        usable = values[np.isfinite(values)]
-        spread = best - np.median(usable) if len(usable) else math.inf
-        return float(min(_TIE_SHARE * abs(spread), _WIDEST_TIE) + _ROUNDING * abs(best))
+        values = self._objective(self._rng.random((count, self._objective.dimension)))
+        worse = values[np.isfinite(values) & (values < best)]
+        return float(best - np.median(worse)) if len(worse) else math.inf
+
+    def _examine(self, point: Floats, gain: float, better: Floats | None) -> bool:
+        """Whether a solution leads to a new global optimum. `better` is the nearest better solution, if one is near."""
+        distance = self._distances(point).min(initial=math.inf)
+        if self._noise:
+            if distance <= _NEARBY:
+                return False
+            gain = float(self._objective(point))  # The stored value may be a lucky one.
+        elif distance <= _SAME_PEAK and gain < self._least_global:
+            return False
+        # In a crowd of solutions, one test point is enough (Maree et al. 2018).
+        is_crowded = better is not None and np.linalg.norm(better - point) < distance / 4
+        if is_crowded and gain < self._least_global and not self._has_valley(point, gain, better, gain, _MIDDLE):
+            return False
+        if self._hill_of(point, gain) is not None:
+            return False
+        refine = self._refined_in_noise if self._noise else self._refined
+        return self._add(*refine(point, gain))
+
+    def _distances(self, point: Floats) -> Floats:
+        return np.linalg.norm(self._x - point, axis=1)
 
     def _hill_of(self, point: Floats, gain: float) -> int | None:
-        """The row of the known top that the point belongs to, by the hill-valley test (Ursem 1999)."""
-        distances = np.linalg.norm(self._x - point, axis=1)
-        for row in np.argsort(distances)[:_NEIGHBOURS]:
-            if distances[row] <= _SAME_POINT or self._objective.remaining < len(TEST_FRACTIONS):
-                return int(row)
-            between = np.clip(point + TEST_FRACTIONS[:, None] * (self._x[row] - point), 0, 1)
-            level = min(gain, self._f[row]) - self.tie
-            if all(self._objective(one) >= level for one in between):
+        """The row of the known optimum whose hill the point is on."""
+        distances = self._distances(point)
+        for row in np.argsort(distances)[:_OPTIMA_TESTED]:
+            fractions = _MIDDLE if distances[row] < CLOSE else _WHOLE_WAY
+            if distances[row] <= _SAME_POINT or not self._has_valley(point, gain, self._x[row], self._f[row], fractions):
                 return int(row)
         return None
 
-    def _refined(self, point: Floats, gain: float, accuracy: float) -> tuple[Floats, float]:
-        objective = self._objective
-        # A local search never takes the whole rest, so that a tight cap still reaches several optima.
-        budget = min(_EVALUATIONS_A_COORDINATE * objective.dimension, objective.remaining // 4)
-        if self._noise:
-            budget = min(budget, _NOISY_EVALUATIONS_A_COORDINATE * objective.dimension)
-            point, _ = cma_es(objective, point, self._rng, f=gain, sigma=_NOISY_STEP, budget=budget)
-            return point, float(objective(point))  # The best of many noisy values would be too good.
-        point, gain = bfgs(objective, point, f=gain, step=_FIRST_STEP, budget=budget)
+    def _has_valley(self, start: Floats, highest: float, end: Floats, end_gain: float, fractions: Floats) -> bool:
+        """The hill-valley test (Ursem 1999). A dip counts even above the start, which may lie low on its hill."""
+        if self._objective.remaining < len(fractions):
+            self.was_cut_short = True
+            return True
+        for point in np.clip(start + fractions[:, None] * (end - start), 0, 1):
+            gain = float(self._objective(point))
+            if gain < min(highest, end_gain) - self.tie:
+                return True
+            highest = max(highest, gain)
+        return False
+
+    def _refined(self, point: Floats, gain: float) -> tuple[Floats, float]:
         best = self._f.max(initial=-math.inf)
-        for step in _POLISHING_STEPS:
-            if abs(gain - best) <= self.tie / 10 or gain < best - accuracy:
-                break
-            before, budget = gain, min(budget, objective.remaining // 4)
-            point, gain = cma_es(objective, point, self._rng, f=gain, sigma=step, budget=budget)
-            if gain - before <= self.tie / 1000 and gain > best:
+        point, gain = self._local_search(point, gain, None, _LONG_SEARCH)
+        for _ in range(_MOST_POLISHING_ROUNDS):
+            before = gain
+            for step in _POLISHING_STEPS:
+                if abs(gain - best) <= self.tie / 10 or gain < best - self._margin:
+                    return point, gain
+                point, gain = self._local_search(point, gain, step, _LONG_SEARCH)
+            if gain - before <= self.tie / 10:
                 break
         return point, gain
 
-    def _add(self, point: Floats, gain: float) -> None:
-        row = self._hill_of(point, gain)
+    def _refined_in_noise(self, point: Floats, gain: float) -> tuple[Floats, float]:
+        for step in _NOISY_STEPS:
+            point, _ = self._local_search(point, gain, step, _SHORT_SEARCH)
+            if not self._objective.remaining:
+                break
+            before, gain = gain, float(self._objective(point))  # The best of many noisy values would be too good.
+            is_fine_enough = step**2 * self._spread < self._noise or gain < self._least_global - self._margin
+            if is_fine_enough and gain - before < self.tie:
+                break
+        return point, gain
+
+    def _local_search(self, point: Floats, gain: float, step: float | None, effort: int) -> tuple[Floats, float]:
+        """CMA-ES with this step, or else BFGS. It never takes all that is left, so a tight cap reaches several hills."""
+        objective, wanted = self._objective, effort * self._objective.dimension
+        budget, before = min(wanted, objective.remaining // 4), objective.evaluations
+        if step is None:
+            found = bfgs(objective, point, f=gain, step=_FIRST_STEP, budget=budget)
+        else:
+            found = cma_es(objective, point, self._rng, f=gain, sigma=step, budget=budget)
+        if budget < wanted and objective.evaluations - before >= budget / 2:
+            self.was_cut_short = True
+        return found
+
+    def _add(self, point: Floats, gain: float) -> bool:
+        """Keep the best point of each hill. Returns whether it is a new global optimum."""
+        row, distances = self._hill_of(point, gain), self._distances(point)
+        if row is None and gain >= self._least_global and distances.min(initial=1) < _NEARBY:
+            nearest = int(distances.argmin())
+            row = nearest if self._noise or self._has_ridge(point, self._x[nearest]) else None
         if row is None:
             self._x, self._f = np.vstack([self._x, point]), np.append(self._f, gain)
         elif gain > self._f[row]:
             self._x[row], self._f[row] = point, gain
+        return row is None and gain >= self._least_global
+
+    def _has_ridge(self, start: Floats, end: Floats) -> bool:
+        """A straight path falls off a curved ridge or edge. A short search from its middle soon climbs back."""
+        middle, length = start + _MIDDLE[0] * (end - start), float(np.linalg.norm(end - start))
+        top, gain = self._local_search(middle, -math.inf, length / 50, 2 * _SHORT_SEARCH)
+        return gain >= self._least_global - _RIDGE_TIES * self.tie and np.linalg.norm(top - middle) < length / 3

@@ -68,8 +68,9 @@ class ReferenceSet:
     tie: float  # Values that are this close to the best count as global.
     noise: float  # The standard deviation of the function's values at one point.
     evaluations: int  # What it cost.
-    cap: int | None = None  # The limit on that cost, if it left promising solutions unexamined.
+    cap: int | None = None  # The limit on that cost, if the work ended there.
     joined: bool = False  # Whether a merge put it together from the sets of several folders.
+    continuum: bool = False  # Whether the optima fill a curve or a region, so that their number is arbitrary.
 
 
 class ReferenceRun(NamedTuple):
