@@ -19,7 +19,7 @@ from mmopt._scores.counts import checked_accuracies
 from mmopt._types import Floats
 from mmopt.experiments._files import PathLike
 from mmopt.experiments._messages import say
-from mmopt.experiments._study.harness import Execution, RunsFailedError, make_runs
+from mmopt.experiments._study.harness import Execution, RunsFailedError, ending_cleanly_on_sigterm, make_runs
 from mmopt.experiments._study.planning.algorithms import competitors, setting_names
 from mmopt.experiments._study.planning.checks import as_list, check_keys, checked_name, checked_time_limit
 from mmopt.experiments._study.planning.design import Design, describe_shared_settings, named, warn_about_settings
@@ -349,7 +349,7 @@ def run_design(design: Design, folder: Path, how: Execution, report: bool) -> "D
     how.get_ready(jobs)
     for line in [*(describe_shared_settings(design) if how.progress else []), *warn_about_settings(design)]:
         say(line)
-    with exclusive(folder):
+    with ending_cleanly_on_sigterm(folder), exclusive(folder):
         failures = make_runs(plan, jobs, folder, how)
         # Only now, so that pandas loads no earlier than it is needed.
         from mmopt.experiments._output.report.folder import write_report, write_runs

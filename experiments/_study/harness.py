@@ -3,6 +3,8 @@
 import contextlib
 import functools
 import random
+import signal
+import threading
 from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -19,7 +21,7 @@ from mmopt.experiments._study.planning.checks import check_limit
 from mmopt.experiments._study.planning.plan import Plan, run_seed
 from mmopt.experiments._study.reuse.behaviour import Check, with_stored_keys
 from mmopt.experiments._study.running.cluster import DaskWorkers
-from mmopt.experiments._study.running.dispatch import InThisProcess, Pool, dispatch, outcomes_of
+from mmopt.experiments._study.running.dispatch import InThisProcess, Pool, dispatch
 from mmopt.experiments._study.running.jobs import Job
 from mmopt.experiments._study.running.progress import SAMPLE, Display, announce, under_way
 from mmopt.experiments._study.running.runs import make_run_with_notes, set_up_worker
@@ -31,7 +33,8 @@ MOST_FATAL = 3
 _NOT_WORTH_WORKERS = 1_000_000
 # By default a reference set may cost as much as all the runs on its problem, or else this many evaluations.
 _LEAST_REFERENCE_BUDGET = 200_000
-_BUDGETS_FOR_EACH_POOR = 10  # Its poor solutions get one evaluation for each ten that the runs had.
+# Its poor solutions get one evaluation for each ten that the runs had, or else this many.
+_BUDGETS_FOR_EACH_POOR, _LEAST_PATIENCE = 10, 2000
 
 
 class Failures:
@@ -39,6 +42,7 @@ class Failures:
         self.failed: dict[str, list[tuple[str, int, int, str]]] = {}  # By algorithm: problem, run, seed and reason.
         self.fatal: Counter[Job] = Counter()
         self.skipped: Counter[Job] = Counter()
+        self.unstartable: set[str] = set()  # The algorithms whose interpreter did not start.
 
     def __bool__(self) -> bool:
         return bool(self.failed)
@@ -48,6 +52,8 @@ class Failures:
         seed = run_seed(job.study_seed, algorithm, problem, run)
         self.failed.setdefault(algorithm, []).append((problem, run, seed, failure.reason))
         self.fatal[job] += failure.died or failure.timed_out
+        if failure.cannot_start:
+            self.unstartable.add(algorithm)
 
     def explain(self, folder: Path) -> str:
         skipped = f", and {counted(self.skipped.total(), 'more run')} skipped" if self.skipped else ""
@@ -60,7 +66,9 @@ class Failures:
             if rest := [f"{problem} run {run}" for problem, run, *_ in sorted(set(own) - set(shown))]:
                 lines.append(f"{algorithm} also failed on {listed(rest)}.")
             given_up = {job.cell.problem: n for job, n in self.skipped.items() if job.cell.algorithm == algorithm}
-            if given_up:
+            if given_up and algorithm in self.unstartable:
+                lines.append(f"{algorithm} was skipped, because its interpreter did not start.")
+            elif given_up:
                 places = listed([f"{problem} ({counted(n, 'run')})" for problem, n in sorted(given_up.items())])
                 lines.append(
                     f"{algorithm} was skipped on {places}, after at least {MOST_FATAL} runs there died or passed "
@@ -110,13 +118,39 @@ class Execution:
                 payload.pickled()
 
 
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM has come. The code that cleans up after Ctrl-C does so after this too."""
+
+
+@contextlib.contextmanager
+def ending_cleanly_on_sigterm(folder: Path) -> Iterator[None]:
+    """A batch system sends SIGTERM at its time limit. A script's own handler for it stays in place."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+
+    def interrupt(*_: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # It may come twice: to the job, and to each of its processes.
+        raise _Terminated
+
+    signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield
+    except _Terminated as termination:
+        notes = "".join(f"{note} " for note in getattr(termination, "__notes__", []))
+        say(f"Ended by SIGTERM. {notes}Finished runs are stored in {folder}, and the same command resumes.")
+        raise SystemExit(128 + signal.SIGTERM) from None
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
 def make_runs(plan: Plan, jobs: list[Job], folder: Path, how: Execution) -> Failures:
     """Store the plan and each run of it that the folder lacks. The caller holds the folder's lock."""
     with open_store(folder, create=True) as store:
         finished = store.finished()
         jobs = with_stored_keys(jobs, store, finished)
         expected = _missing(_share(jobs, plan.runs, how.shard), finished)
-        with _pool(jobs, expected, how) as pool, Display(pool, how.progress) as display:
+        with open_pool(jobs, expected, how) as pool, Display(pool, how.progress) as display:
             check = Check(jobs, store, finished, pool, how.time_limit)
             if how.check:
                 check.make(with_reference_runs=how.shard is not None and how.shard[1] > 1)
@@ -130,47 +164,51 @@ def make_runs(plan: Plan, jobs: list[Job], folder: Path, how: Execution) -> Fail
                 store.set_origins(origins)
             display.begin(missing)
             failures = _collect(wanted, finished, store, pool, display, how.time_limit)
-            _make_reference_sets(plan, jobs, store, pool)
+            _make_reference_sets(plan, jobs, store, pool, how.time_limit)
             return failures
 
 
-def _make_reference_sets(plan: Plan, jobs: list[Job], store: Store, pool: Pool) -> None:
-    """For each problem with unknown optima, unless the store has a set that was made from these very runs."""
-    tasks = []
-    for problem in plan.problems:
-        if problem.known() is not None or not (runs := store.runs_digest(plan, problem.name)):
-            continue
-        own = [job for job in jobs if job.cell.problem == problem.name]
-        budgets = plan.runs * sum(job.cell.budget for job in own)
-        cap = max(budgets, _LEAST_REFERENCE_BUDGET) if plan.reference_budget is None else plan.reference_budget
-        stored = store.reference_set(runs)
-        if stored and not stored.joined and (stored.cap is None or stored.cap >= cap):
-            continue
-        # The order of the algorithms must not decide between equal solutions.
-        records = [
-            r
-            for job in sorted(own, key=lambda job: job.cell.algorithm)
-            for r in store.records(job.cell.key, 1, plan.runs)
-        ]
-        x, f = np.vstack([record.x for record in records]), np.concatenate([record.f for record in records])
-        if len(f):
-            from mmopt.experiments._study.running.reference import make_reference_set
-
-            accuracy, for_poor = max(*plan.accuracy, *ACCURACIES), budgets // _BUDGETS_FOR_EACH_POOR
-            call = functools.partial(make_reference_set, own[0].problem, runs, x, f, accuracy, cap, for_poor)
-            tasks.append(Task(f"The reference set of {problem.name}", call, problem.name))
-            say(f"Refining the optima of {problem.name}, with at most {cap:,} evaluations (--reference-budget).")
-    for name, reference in outcomes_of(pool, tasks).items():
-        if isinstance(reference, Failure):
-            say(f"Warning: the optima of {name} could not be refined. {reference.reason}")
-        else:
+def _make_reference_sets(plan: Plan, jobs: list[Job], store: Store, pool: Pool, time_limit: float | None) -> None:
+    unknown = [problem.name for problem in plan.problems if problem.known() is None]
+    tasks = (
+        _reference_task(plan, [job for job in jobs if job.cell.problem == name], store, time_limit) for name in unknown
+    )
+    for batch in dispatch(pool, filter(None, tasks)):
+        for task, reference in batch:
+            if isinstance(reference, Failure):
+                say(f"Warning: the optima of {task.about} could not be refined. {reference.reason}")
+                continue
             store.add_reference_set(reference)
             optima = "1 optimum" if len(reference.f) == 1 else f"{len(reference.f):,} optima"
-            say(f"The reference set of {name} has {optima}, and cost {counted(reference.evaluations, 'evaluation')}.")
+            say(f"{task.name} has {optima}, and cost {counted(reference.evaluations, 'evaluation')}.")
+            if reference.cap is not None:
+                say("Warning: it is unfinished, so the scores are unreliable. Raise --reference-budget and run again.")
+
+
+def _reference_task(plan: Plan, jobs: list[Job], store: Store, time_limit: float | None) -> Task | None:
+    """It makes the set of these jobs' problem. There is none if the store has one from these very runs."""
+    from mmopt.experiments._study.running.reference import make_reference_set  # SciPy is slow to import.
+
+    name, budgets = jobs[0].cell.problem, [job.cell.budget for job in jobs]
+    total, runs = plan.runs * sum(budgets), store.runs_digest(plan, name)
+    cap = max(total, _LEAST_REFERENCE_BUDGET) if plan.reference_budget is None else plan.reference_budget
+    stored = store.reference_set(runs)
+    if stored and not stored.joined and (stored.cap is None or stored.cap >= cap):
+        return None
+    records = []
+    for job in sorted(jobs, key=lambda job: job.cell.algorithm):  # The study's order must not decide between equals.
+        records += [record for record in store.records(job.cell.key, 1, plan.runs) if len(record.f)]
+    if not records:
+        return None
+    x, f = np.vstack([record.x for record in records]), np.concatenate([record.f for record in records])
+    accuracy, patience = max(*plan.accuracy, *ACCURACIES), max(total // _BUDGETS_FOR_EACH_POOR, _LEAST_PATIENCE)
+    say(f"Refining the optima of {name}, with at most {counted(cap, 'evaluation')} (--reference-budget).")
+    call = functools.partial(make_reference_set, jobs[0].problem, runs, x, f, accuracy, cap, patience)
+    return Task(f"The reference set of {name}", call, name, time_limit and time_limit * max(1, cap / min(budgets)))
 
 
 @contextlib.contextmanager
-def _pool(jobs: list[Job], missing: dict[Job, int], how: Execution) -> Iterator[Pool]:
+def open_pool(jobs: list[Job], missing: dict[Job, int], how: Execution) -> Iterator[Pool]:
     work = sum(job.cell.budget * count for job, count in missing.items())
     brief = work <= _NOT_WORTH_WORKERS and all(job.builtin for job in jobs) and not how.time_limit
     pool: Pool
@@ -230,7 +268,8 @@ def _collect(
 
     def tasks() -> Iterator[Task]:
         for job, run in _round_robin(wanted, finished):
-            if failures.fatal[job] >= MOST_FATAL and job.cell.key not in succeeded:
+            is_hopeless = failures.fatal[job] >= MOST_FATAL and job.cell.key not in succeeded
+            if is_hopeless or job.cell.algorithm in failures.unstartable:
                 failures.skipped[job] += 1
                 display.advance(job, None)
             else:

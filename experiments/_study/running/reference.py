@@ -28,14 +28,15 @@ _NEARBY = 1e-2  # Two optima that are this close may be one, on a curved ridge. 
 _DISPLACEMENT = 5e-2  # From so far away, a local search comes back to an optimum that is a separate point.
 _FIRST_STEP = 1e-3  # So short a step keeps a local search on its own hill.
 _POLISHING_STEPS = (1e-3, 1e-5, 1e-7, 1e-9)  # CMA-ES follows BFGS with these steps, for kinks and rough peaks.
-_NOISY_STEPS = (2e-2, 2e-3, 2e-4, 2e-5, 2e-6)
+_NOISY_STEP = 2e-2
 
 _MIDDLE, _WHOLE_WAY = TEST_FRACTIONS[:1], np.sort(TEST_FRACTIONS)
 _OPTIMA_TESTED = 2  # A solution is tested against so many of the nearest optima.
 _NEIGHBOURS = 8  # A better solution is sought among so many of the nearest.
 _SAMPLE = 30  # So many random points give the spread of the values.
 _TIE_SHARE, _WIDEST_TIE = 1e-7, 1e-4  # Values tie within this share of that spread, but never by more than this.
-_LONG_SEARCH, _SHORT_SEARCH = 1000, 60  # The evaluations of a local search, for each coordinate.
+_LONG_SEARCH, _SHORT_SEARCH = 1000, 120  # The evaluations of a local search, for each coordinate.
+_LARGEST_STEP = 10  # Likewise, those of one of its steps.
 _MOST_POLISHING_ROUNDS = 10
 _RIDGE_TIES = 100  # A short search ends less precisely, by about this factor.
 _HALVINGS = 5  # If there is always another optimum halfway, so many times over, the optima form a continuum.
@@ -110,10 +111,10 @@ class _Search:
         self._objective, self._noise, self._rng = objective, noise, np.random.default_rng(0)
         self._x, self._f = np.empty((0, objective.dimension)), np.empty(0)
         self.was_cut_short = False
-        self._spread = self._measure_spread(best)
-        self.tie = min(_TIE_SHARE * self._spread, _WIDEST_TIE) + ROUNDING * abs(best) + _NOISY_TIE * noise
+        spread = self._spread(best)
+        self.tie = min(_TIE_SHARE * spread, _WIDEST_TIE) + ROUNDING * abs(best) + _NOISY_TIE * noise
         # On a function of small values, the accuracy alone would make every solution promising.
-        self._margin = min(accuracy, self._spread / 2) + _NOISY_MARGIN * noise
+        self._margin = min(accuracy, spread / 2) + _NOISY_MARGIN * noise
 
     def examine_all(self, points: Floats, gains: Floats, patience: int) -> None:
         """The solutions come best first."""
@@ -144,7 +145,7 @@ class _Search:
 
     def is_on_continuum(self, optimum: Floats) -> bool:
         """Whether further global optima adjoin this one, and fill a curve or a region."""
-        if self._noise or not len(optimum):
+        if self._noise or self.was_cut_short or not len(optimum):
             return False
         offset = _DISPLACEMENT * self._rng.uniform(0.5, 1, len(optimum)) * np.where(optimum < 0.5, 1, -1)
         end, gain = bfgs(self._objective, optimum + offset, step=_FIRST_STEP)
@@ -169,7 +170,7 @@ class _Search:
     def _least_global(self) -> float:
         return float(self._f.max(initial=-math.inf)) - self.tie
 
-    def _measure_spread(self, best: float) -> float:
+    def _spread(self, best: float) -> float:
         """How far the best value lies above a typical one."""
         count = min(_SAMPLE, self._objective.remaining // 10)
         values = self._objective(self._rng.random((count, self._objective.dimension)))
@@ -191,8 +192,7 @@ class _Search:
             return False
         if self._hill_of(point, gain) is not None:
             return False
-        refine = self._refined_in_noise if self._noise else self._refined
-        return self._add(*refine(point, gain))
+        return self._add(*self._refined(point, gain))
 
     def _distances(self, point: Floats) -> Floats:
         return np.linalg.norm(self._x - point, axis=1)
@@ -202,7 +202,9 @@ class _Search:
         distances = self._distances(point)
         for row in np.argsort(distances)[:_OPTIMA_TESTED]:
             fractions = _MIDDLE if distances[row] < CLOSE else _WHOLE_WAY
-            if distances[row] <= _SAME_POINT or not self._has_valley(point, gain, self._x[row], self._f[row], fractions):
+            if distances[row] <= _SAME_POINT or not self._has_valley(
+                point, gain, self._x[row], self._f[row], fractions
+            ):
                 return int(row)
         return None
 
@@ -219,6 +221,9 @@ class _Search:
         return False
 
     def _refined(self, point: Floats, gain: float) -> tuple[Floats, float]:
+        if self._noise:
+            point, _ = self._local_search(point, gain, _NOISY_STEP, _LONG_SEARCH)
+            return point, float(self._objective(point))  # The best of many noisy values would be too good.
         best = self._f.max(initial=-math.inf)
         point, gain = self._local_search(point, gain, None, _LONG_SEARCH)
         for _ in range(_MOST_POLISHING_ROUNDS):
@@ -231,26 +236,18 @@ class _Search:
                 break
         return point, gain
 
-    def _refined_in_noise(self, point: Floats, gain: float) -> tuple[Floats, float]:
-        for step in _NOISY_STEPS:
-            point, _ = self._local_search(point, gain, step, _SHORT_SEARCH)
-            if not self._objective.remaining:
-                break
-            before, gain = gain, float(self._objective(point))  # The best of many noisy values would be too good.
-            is_fine_enough = step**2 * self._spread < self._noise or gain < self._least_global - self._margin
-            if is_fine_enough and gain - before < self.tie:
-                break
-        return point, gain
-
     def _local_search(self, point: Floats, gain: float, step: float | None, effort: int) -> tuple[Floats, float]:
-        """CMA-ES with this step, or else BFGS. It never takes all that is left, so a tight cap reaches several hills."""
+        """CMA-ES with this step, or else BFGS. It leaves some budget, so that a tight cap reaches several hills."""
         objective, wanted = self._objective, effort * self._objective.dimension
         budget, before = min(wanted, objective.remaining // 4), objective.evaluations
         if step is None:
             found = bfgs(objective, point, f=gain, step=_FIRST_STEP, budget=budget)
         else:
-            found = cma_es(objective, point, self._rng, f=gain, sigma=step, budget=budget)
-        if budget < wanted and objective.evaluations - before >= budget / 2:
+            found = cma_es(
+                objective, point, self._rng, f=gain, sigma=step, tolerance=self._noise / 2 or None, budget=budget
+            )
+        # A search ends a little before its budget, when no whole step fits.
+        if budget < wanted and objective.evaluations - before >= budget - _LARGEST_STEP * objective.dimension:
             self.was_cut_short = True
         return found
 
@@ -269,5 +266,5 @@ class _Search:
     def _has_ridge(self, start: Floats, end: Floats) -> bool:
         """A straight path falls off a curved ridge or edge. A short search from its middle soon climbs back."""
         middle, length = start + _MIDDLE[0] * (end - start), float(np.linalg.norm(end - start))
-        top, gain = self._local_search(middle, -math.inf, length / 50, 2 * _SHORT_SEARCH)
+        top, gain = self._local_search(middle, -math.inf, length / 50, _SHORT_SEARCH)
         return gain >= self._least_global - _RIDGE_TIES * self.tie and np.linalg.norm(top - middle) < length / 3

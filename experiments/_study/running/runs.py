@@ -111,6 +111,7 @@ def _record_of_run(job: Job, run: int) -> Record:
         snapshot_taken_at=snapshot_taken_at,
         facts=facts,
         best_so_far=best.until(result.evaluations) if problem.best is None else None,
+        snapshot_f=None if problem.best is None or not len(snapshot_x) else function_of(problem)(snapshot_x),
     )
 
 

@@ -41,11 +41,14 @@ _FORMAT_3 = ("ALTER TABLE runs ADD COLUMN cpu_seconds REAL", "ALTER TABLE runs A
 _FORMAT_4 = (
     "ALTER TABLE runs ADD COLUMN facts TEXT",
     "ALTER TABLE runs ADD COLUMN best_so_far BLOB",
+    "ALTER TABLE runs ADD COLUMN snapshot_f BLOB",
     "CREATE TABLE reference_sets (runs TEXT PRIMARY KEY, content TEXT NOT NULL)",
 )
 _MIGRATIONS = (_FORMAT_1, _FORMAT_2, _FORMAT_3, _FORMAT_4)  # Entry n brings a store from format n to n + 1.
 _SCALARS = ("key", "run", "algorithm", "problem", "seed", "evaluations", "seconds", "versions")
-_COLUMNS = (*_SCALARS, "shapes", *ARRAYS, "cpu_seconds", "snapshot_taken_at", "facts", "best_so_far")
+_COLUMNS = (*_SCALARS, "shapes", *ARRAYS, "cpu_seconds", "snapshot_taken_at", "facts", "best_so_far", "snapshot_f")
+# The arrays that a run may lack, each with its type and shape.
+_OPTIONAL_ARRAYS = {"snapshot_taken_at": ("<i8", (-1,)), "best_so_far": ("<f8", (-1, 2)), "snapshot_f": ("<f8", (-1,))}
 
 
 class Store:
@@ -127,12 +130,15 @@ class Store:
         return self._rows("SELECT seconds, run FROM runs WHERE key = ? ORDER BY seconds, run LIMIT 1", [key])[0]
 
     def add(self, record: Record) -> None:
-        arrays = {name: np.asarray(getattr(record, name), kind) for name, kind in ARRAYS.items()}
-        shapes = json.dumps({name: array.shape for name, array in arrays.items()})
-        row = [*(getattr(record, name) for name in _SCALARS), shapes, *(a.tobytes() for a in arrays.values())]
-        row += [record.cpu_seconds, _blob(record.snapshot_taken_at, "<i8")]
-        row += [json.dumps(record.facts), _blob(record.best_so_far, "<f8")]
-        self._rows(f"INSERT INTO runs VALUES ({', '.join('?' * len(row))})", row)
+        row = {name: getattr(record, name) for name in (*_SCALARS, "cpu_seconds")}
+        row["shapes"] = json.dumps({name: np.shape(getattr(record, name)) for name in ARRAYS})
+        row["facts"] = json.dumps(record.facts)
+        for name, kind in ARRAYS.items():
+            row[name] = _blob(getattr(record, name), kind)
+        for name, (kind, _) in _OPTIONAL_ARRAYS.items():
+            if getattr(record, name) is not None:
+                row[name] = _blob(getattr(record, name), kind)
+        self._rows(f"INSERT INTO runs ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})", list(row.values()))
 
     def add_unless_locked(self, records: list[Record]) -> bool:
         """Add them all, or return False at once if another program has the file locked."""
@@ -189,10 +195,9 @@ def _record(row: tuple[Any, ...]) -> Record:
     shapes = json.loads(fields.pop("shapes"))
     for name, kind in ARRAYS.items():
         fields[name] = np.frombuffer(fields[name], kind).reshape(shapes[name]).copy()
-    if fields.get("snapshot_taken_at") is not None:
-        fields["snapshot_taken_at"] = np.frombuffer(fields["snapshot_taken_at"], "<i8").copy()
-    if fields.get("best_so_far") is not None:
-        fields["best_so_far"] = np.frombuffer(fields["best_so_far"], "<f8").reshape(-1, 2).copy()
+    for name, (kind, shape) in _OPTIONAL_ARRAYS.items():
+        if fields.get(name) is not None:
+            fields[name] = np.frombuffer(fields[name], kind).reshape(shape).copy()
     fields["facts"] = json.loads(fields.get("facts") or "{}")
     return Record(**fields)
 

@@ -130,7 +130,8 @@ def _join_reference_sets(sets: dict[str, list[ReferenceSet | None]], store: Stor
             noise=noise,
             evaluations=sum(part.evaluations for part in parts),
             cap=min(caps, default=None),
-            joined=True,
+            joined=len(parts) > 1 or parts[0].joined,
+            continuum=any(part.continuum for part in parts),
         )
         if store.reference_set(reference.runs) is None:
             store.add_reference_set(reference)

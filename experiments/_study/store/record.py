@@ -49,9 +49,10 @@ class Record:
     # Formats 1 and 2 did not record these two, so they are None in older runs.
     cpu_seconds: float | None = None
     snapshot_taken_at: Ints | None = None  # (r,) for each row of `snapshot_x`, the count at which it was shown
-    # Formats 1 to 3 have neither of these.
+    # Formats 1 to 3 have none of these.
     facts: dict[str, Any] = field(default_factory=dict)  # What `mmopt._runtime.notes.fact` was told.
     best_so_far: Floats | None = None  # (s, 2) evaluations and the best value by then, if the optima are unknown
+    snapshot_f: Floats | None = None  # (r,) the values of `snapshot_x`, if the optima are known
 
     def same_outcome(self, other: "Record") -> bool:
         arrays_agree = all(np.array_equal(getattr(self, name), getattr(other, name)) for name in ARRAYS)

@@ -1,5 +1,7 @@
 import contextlib
 import dataclasses
+import errno
+import os
 import sqlite3
 import sys
 
@@ -45,7 +47,7 @@ def test_an_old_store_is_read_and_merged_without_being_written(tmp_path, data, m
     assert merge([old], tmp_path / "new", report=False).runs().equals(Results(old).runs())
 
 
-@pytest.mark.parametrize("dump", ["format_1.sql", "format_2.sql"])
+@pytest.mark.parametrize("dump", ["format_1.sql", "format_2.sql", "../release/4015464/results.sql"])
 def test_migration_keeps_every_run_and_is_whole_or_nothing(tmp_path, data, monkeypatch, dump):
     def contents():
         with contextlib.closing(sqlite3.connect(tmp_path / "results.sqlite")) as store:
@@ -62,21 +64,28 @@ def test_migration_keeps_every_run_and_is_whole_or_nothing(tmp_path, data, monke
     with database.open_store(tmp_path, create=True) as store:
         assert set(store.origins()) == set(store.finished())
     version, runs, plans = contents()
-    assert version == [(3,)]
-    assert runs == [(*row, None, None) for row in before[1]]
+    assert version == [(4,)]
+    assert runs == [(*row, *[None] * (len(database._COLUMNS) - len(row))) for row in before[1]]
     assert plans == before[2]
 
 
 def test_old_and_new_runs_share_a_migrated_store(tmp_path, data):
     execute(tmp_path, (data / "format_1.sql").read_text())
     [(cell, [old, _])] = StoredStudy(tmp_path).cells()
+    added = {
+        "snapshot_taken_at": np.array([7]),
+        "snapshot_f": np.array([1.0]),
+        "best_so_far": np.array([[1, 0.5], [4, 1.0]]),
+        "facts": {"excess": 40},
+    }
     with database.open_store(tmp_path, create=True) as store:
-        store.add(dataclasses.replace(old, run=3, cpu_seconds=0.25, snapshot_taken_at=np.array([7])))
+        store.add(dataclasses.replace(old, run=3, cpu_seconds=0.25, **added))
         first, _, third = store.records(cell.key, 1, 3)
     assert first.cpu_seconds is None
     assert first.snapshot_taken_at is None
     assert third.cpu_seconds == 0.25
-    assert third.snapshot_taken_at.tolist() == [7]
+    assert first.facts == {}
+    np.testing.assert_equal({name: getattr(third, name) for name in added}, added)
     assert third.same_outcome(first)
 
 
@@ -107,3 +116,13 @@ def test_a_damaged_or_absent_store_is_named(tmp_path):
     (tmp_path / "results.sqlite").write_text("hello " * 100)
     with pytest.raises(InputError, match="not a readable store"):
         Results(tmp_path)
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+def test_a_file_system_without_locks_is_named(tmp_path, monkeypatch, code):
+    def refuse(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    with pytest.raises(InputError, match=r"does not support file locks.*Use a local folder"):
+        Study("r2pso", "cec2013-2", runs=1, budget=100).run(tmp_path, jobs=1, report=False)
