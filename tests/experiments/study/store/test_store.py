@@ -62,7 +62,9 @@ def test_migration_keeps_every_run_and_is_whole_or_nothing(tmp_path, data, monke
             pass
     assert contents() == before
     with database.open_store(tmp_path, create=True) as store:
-        assert set(store.origins()) == set(store.finished())
+        assert store.reference_set("any") is None
+        if before[0] < [(3,)]:  # The later store has runs of built-in code too, which need no origin.
+            assert set(store.origins()) == set(store.finished())
     version, runs, plans = contents()
     assert version == [(4,)]
     assert runs == [(*row, *[None] * (len(database._COLUMNS) - len(row))) for row in before[1]]
