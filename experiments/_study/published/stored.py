@@ -26,6 +26,10 @@ def with_stored_runs(plan: Plan, builtin: set[str]) -> Plan:
             reasons.setdefault(reason, []).append(label)
         else:
             stored[label] = STORED_PREFIX + cells[0].method.lower()
+    # Two labels must not share the same runs. Once they are run, the scoring counts their configuration once.
+    for label in [label for label, key in stored.items() if list(stored.values()).count(key) > 1]:
+        del stored[label]
+        reasons.setdefault("the study has that configuration more than once", []).append(label)
     if not reasons:
         del stored[plan.control]
         reasons["a study needs one algorithm of its own"] = [plan.control]

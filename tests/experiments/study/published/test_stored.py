@@ -111,6 +111,11 @@ def test_a_subclass_with_a_built_in_name_is_run():
     assert "VNCDE" not in stored_plan(algorithms=["dnpso", VNCDE], problems="cec2013-4", runs=5).stored
 
 
+def test_two_labels_never_share_the_same_runs():
+    twice = {"A": builtin_optimizers()["vncde"], "B": builtin_optimizers()["vncde"](), "DNPSO": "dnpso"}
+    assert list(stored_plan(algorithms=twice, problems="cec2013-4", runs=5).stored) == ["DNPSO"]
+
+
 def test_a_stored_column_joins_any_comparison():
     mine = pd.DataFrame({"Function": ["F6", "F7"], "Mine": [1.0, 0.1]})
     means = compare(mine, suite="cec2013", accuracy=1e-4, against="stored:ncde").means["NCDE (stored)"]
