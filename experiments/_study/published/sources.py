@@ -341,7 +341,8 @@ def shortfalls(ours: dict[str, Floats], other: Quoted, accuracy: float, metric: 
             continue
         mean = float(other.values(metric, problem, [accuracy]).mean())
         # Few runs may all agree by chance, so the variance is at least that of optima which are found independently.
-        variance = max(values.var(), mean * (1 - mean) / other.optima(problem))
+        share = (mean + values.mean()) / 2
+        variance = max(values.var(ddof=1) if len(values) > 1 else 0, share * (1 - share) / other.optima(problem))
         error = math.sqrt(variance / len(values) + variance / other.source.runs)
         if mean - values.mean() > max(_STORED_GAP if other.is_stored else PUBLISHED_GAP, _STANDARD_ERRORS * error):
             problems.append(problem)
