@@ -69,6 +69,18 @@ def test_a_study_gives_up_on_a_program_that_always_hangs(client, tmp_path):
         Study(entry, "cec2013-4").run(tmp_path / "out", jobs=1)
 
 
+@pytest.mark.skipif(os.name == "nt", reason="It needs a shell script.")
+def test_without_a_licence_matlab_is_started_only_once(folder, tmp_path, monkeypatch):
+    matlab = tmp_path / "matlab"
+    matlab.write_text(f'#!/bin/sh\necho started >> "{tmp_path}/starts"\necho License checkout failed.\nexit 1')
+    matlab.chmod(0o755)
+    monkeypatch.setenv("MMOPT_MATLAB", str(matlab))
+    study = Study({"matlab": folder({"main.m": ""}), "call": "main(k)"}, ["cec2013-2", "cec2013-4"], runs=10)
+    with pytest.raises(RunsFailedError, match=r"(?s)19 more runs skipped.*did not start.*License checkout failed"):
+        study.run(tmp_path / "out", jobs=1, check=False)
+    assert (tmp_path / "starts").read_text() == "started\n"
+
+
 def test_a_program_ends_when_python_is_killed(client, start_python, has_ended, tmp_path):
     code = f"import mmopt; mmopt.CommandProgram({client(HANGING)}).run(mmopt.Problem(sum, (0, 1)), budget=1)"
     python = start_python("-c", code, cwd=tmp_path, env=os.environ | {"TMPDIR": str(tmp_path)})
