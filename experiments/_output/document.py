@@ -16,7 +16,7 @@ from mmopt.experiments._output.formats.text import print_prose, print_table, sta
 __all__ = ["PAGE", "Document", "Picture", "Section"]
 
 PAGE = "report.html"
-_SCREEN_LETTERS = 140  # In a row of a table, on a screen that is 1,300 pixels wide.
+_SCREEN_LETTERS = 135  # In a row of a table, on a screen that is 1,300 pixels wide.
 
 
 @dataclass

@@ -35,7 +35,7 @@ from mmopt.stats import Comparison
 from mmopt.stats._friedman import rank_rows
 
 _WIDEST_PRINT = 8.0  # In inches. A wider figure is for the screen.
-_MARKER_SPACING = 33  # In points of a curve.
+_MARKERS_PER_CURVE = 3
 _FOUND, _MISSED = ("o", COLOURS[2]), ("s", COLOURS[1])
 
 
@@ -185,7 +185,6 @@ def convergence(shown: Sequence[Curves], algorithms: Sequence[str], page: float,
         top = legend.height + above + row * (above + panel_height + below)
         axes = axes_at(figure, left + column * (panel_width + gap), top, panel_width, panel_height)
         _draw_curves(axes, panel, algorithms)
-        axes.set(xscale="log", xlim=(panel.evaluations[0], 1.15 * panel.evaluations[-1]))
         axes.set_title(fitted(panel.title, panel_width, 1), pad=2)
         if is_ratio:
             axes.set_ylim(-0.04, 1.04)
@@ -204,13 +203,20 @@ def convergence(shown: Sequence[Curves], algorithms: Sequence[str], page: float,
 
 def _draw_curves(axes: Axes, panel: Curves, algorithms: Sequence[str]) -> None:
     """They are steps, because a slope would show a peak before it was found. The control is drawn last, on top."""
+    # The axis begins just before any curve leaves 0, but spans at least a factor of 10.
+    has_risen = np.any([curve > 0 for curve, _, _ in panel.curves.values()], axis=0)
+    latest_start = np.searchsorted(panel.evaluations, panel.evaluations[-1] / 10, side="right")
+    start = max(0, min(has_risen.argmax(), latest_start) - 1)
+    counts = panel.evaluations[start:]
+    spacing = math.ceil(len(counts) / _MARKERS_PER_CURVE)
     for k, name in reversed(list(enumerate(algorithms))):
         if name in panel.curves:
-            (curve, low, high), look = panel.curves[name], line_style(k)
+            (curve, low, high), look = panel.curves[name][:, start:], line_style(k)
             shade = min(0.15, 0.8 / len(algorithms)) if k else 0.2
-            axes.fill_between(panel.evaluations, low, high, step="post", color=look["color"], alpha=shade, linewidth=0)
-            markers = (7 * k % _MARKER_SPACING, _MARKER_SPACING)  # Each line has them at its own places.
-            axes.plot(panel.evaluations, curve, drawstyle="steps-post", lw=0.7 if k else 1.1, markevery=markers, **look)
+            axes.fill_between(counts, low, high, step="post", color=look["color"], alpha=shade, linewidth=0)
+            markers = (k * spacing // len(algorithms), spacing)  # Each line has them at its own places.
+            axes.plot(counts, curve, drawstyle="steps-post", lw=0.7 if k else 1.1, markevery=markers, **look)
+    axes.set(xscale="log", xlim=(counts[0], counts[-1] * (counts[-1] / counts[0]) ** 0.02))
 
 
 def solutions(problem: ProblemFacts, shown: list[Panel], columns: int) -> Figure:

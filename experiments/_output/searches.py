@@ -302,7 +302,7 @@ def solution_legend(problems: list[ProblemFacts], accuracies: list[float]) -> st
     if any(problem.optima for problem in problems):
         limits = {min(accuracies_on(problem, accuracies)) for problem in problems}
         at = f"at accuracy {min(limits):g}" if len(limits) == 1 else "at the problem's accuracy"
-        legend += f". Green rings are the optima that they found {at}, and red squares those that they missed"
+        legend += f". Green rings are the optima that they found {at}, and orange squares those that they missed"
     if any(problem.builtin and len(problem.lower) == 2 for problem in problems):
         legend += "; lighter is better"
     return f"{legend}."

@@ -68,9 +68,9 @@ def peak_document(view: StudyView) -> Document:
 def _peaks_section(view: StudyView) -> Section:
     plan, peaks, at = view.study.plan, view.compare("peak_ratio"), at_accuracy(view.accuracies)
     section = Section("Peaks found", pictures=value_pictures(peaks, "peak ratio", view.labels))
-    caption = f"The share of the global optima found {at}, in {counted(plan.runs, 'run')}."
+    caption = f"The share of the global optima found in each of {counted(plan.runs, 'run')}, {at}."
     section.tables.append(_table(view, "peak_ratio", _numbered(view, "Peak ratio", 5), peaks, caption))
-    caption = f"The share of runs that found every optimum {at}."
+    caption = f"The share of runs that found every optimum, {at}."
     title = _numbered(view, "Success rate", 7)
     section.tables.append(_table(view, "success_rate", title, view.compare("success"), caption))
     if not view.study.strict and all(problem.optima for problem in plan.problems if problem.name in peaks.means.index):

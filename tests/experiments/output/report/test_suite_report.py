@@ -37,6 +37,18 @@ def test_the_tables_are_what_pandas_and_scipy_make_of_the_runs(folder):
     for name, index in (("score_by_dimension", "d"), ("score_by_problem", "pid")):
         table = pd.read_csv(folder / f"tables/{name}.csv")
         np.testing.assert_allclose(table.iloc[:, 1:], runs.pivot_table("score", index, "algorithm")[list(ALGORITHMS)])
+    overall = runs.groupby("algorithm")[["score", "robust_peak_ratio", "f1", "peak_ratio"]].mean().loc[list(ALGORITHMS)]
+    np.testing.assert_allclose(pd.read_csv(folder / "tables/scores.csv")[overall.columns], overall)
+    seconds = runs.pivot_table("cpu_seconds", "d", "algorithm")[list(ALGORITHMS)]
+    np.testing.assert_allclose(pd.read_csv(folder / "tables/seconds.csv").iloc[:, 1:], seconds)
+    for name in ("score", "robust_peak_ratio", "f1"):
+        table = pd.read_csv(folder / f"tables/{name}.csv").query("statistic == 'mean'").iloc[:, 2:].astype(float)
+        np.testing.assert_allclose(table, runs.pivot_table(name, ["pid", "d"], "algorithm")[list(ALGORITHMS)])
+    for name, index, metric in (("score_by_problem", "pid", "score"), ("seconds", "d", "cpu_seconds")):
+        means = runs.pivot_table(metric, index, "algorithm", margins=True)[list(ALGORITHMS)]
+        body = (folder / f"tables/{name}.md").read_text("utf-8").split("--- |\n")[1].split("\n\n")[0]
+        shown = [[float(cell.strip(" *")) for cell in line.split("|")[2:-1]] for line in body.splitlines()]
+        np.testing.assert_allclose(shown, means, atol=5.01e-4)
     comparison = Results(folder).compare("score")
     assert list(comparison.means.index) == ["cec2026-7-d2", "cec2026-7-d5", "cec2026-9-d2", "cec2026-9-d5"]
     pairs = runs.query("pid == 7 and d == 2").pivot(index="instance", columns="algorithm", values="score")

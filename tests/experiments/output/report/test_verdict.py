@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from mmopt.benchmarks._cec2013 import facts
 from mmopt.experiments import Study
@@ -19,16 +20,20 @@ PAPER = judgements.PAPER
 def section_for(published, peak_ratios, population=300):
     """The section for 30 equal runs in each cell of a table of problems by algorithms."""
     runs = peak_ratios.rename_axis(index="problem", columns="algorithm").stack().rename("value").reset_index()
-    runs = runs.merge(pd.DataFrame({"run": range(30)}), how="cross")
+    return section_of_runs(published, runs.merge(pd.DataFrame({"run": range(30)}), how="cross"), population)
+
+
+def section_of_runs(published, runs, population=300):
+    problems, algorithms = runs.problem.unique(), runs.algorithm.unique()
     cells = [
         SimpleNamespace(algorithm=a, method=a, problem=p, budget=facts(p)[2], settings={"population": str(population)})
-        for p in peak_ratios.index
-        for a in peak_ratios.columns
+        for p in problems
+        for a in algorithms
     ]
-    plan, labels = SimpleNamespace(published=published, cells=cells), dict.fromkeys(peak_ratios.index, "")
+    plan, labels = SimpleNamespace(published=published, cells=cells), dict.fromkeys(problems, "")
     success = compare(runs.assign(value=(runs.value == 1) * 1.0))
     (section,), _ = verdict.verdict_section(plan, compare(runs), success, [1e-3], labels)
-    return " ".join(section.prose), {table.name: table.data for table in section.tables}
+    return " ".join(section.prose), {table.name: table for table in section.tables}
 
 
 def printed(table):
@@ -86,8 +91,8 @@ def test_a_rank_comes_with_its_context_and_a_swap_with_both_measures(monkeypatch
     assert "own figures for its rivals, our DNPSO is number 3." in prose
     assert "no count out of 30 gives its success rates of 0.22, 0.24, 0.54, 0.84 and 0.98" in prose
     # The gaps are 0.36 and 0.51 as printed, and 0.67 and 0.20 swapped.
-    assert tables["paper_gaps"].iloc[0, 2:4].tolist() == pytest.approx([0.435, 0.435])
-    assert tables["paper_squared_gaps"].iloc[0, 2:4].tolist() == pytest.approx([0.4414, 0.4944], abs=1e-4)
+    assert tables["paper_gaps"].data.iloc[0, 2:4].tolist() == pytest.approx([0.435, 0.435])
+    assert tables["paper_squared_gaps"].data.iloc[0, 2:4].tolist() == pytest.approx([0.4414, 0.4944], abs=1e-4)
 
 
 def test_table_4s_repeated_columns_are_reported():
@@ -98,7 +103,7 @@ def test_table_4s_repeated_columns_are_reported():
 
 def test_min_pts_is_set_beside_the_papers_next_if_a_particle_is_its_own_neighbour():
     ours = printed("table-3").set_axis([f"DNPSO min_pts={k}" for k in range(1, 5)], axis=1)
-    cells = section_for("table-3-self", ours)[1]["paper_peak_ratio"]
+    cells = section_for("table-3-self", ours)[1]["paper_peak_ratio"].data
     assert cells[cells.problem == "cec2013-8"].paper.tolist() == [0.15, 0.69, 0.55, 0.41]
     assert set(cells.verdict) == {"agrees"}
 
@@ -111,3 +116,119 @@ def test_a_renamed_algorithm_is_still_set_beside_its_own_column_of_the_paper(tmp
     cells = pd.read_csv(tmp_path / "tables/paper_peak_ratio.csv").set_index(["problem", "algorithm"])
     assert cells.paper["cec2013-8"][["Ours", "LIPS"]].tolist() == [0.69, 0.68]
     assert (tmp_path / "tables/paper_ranks.csv").exists()
+
+
+PROBLEMS, ALGORITHMS = ["cec2013-6", "cec2013-8", "cec2013-7", "cec2013-10"], ["LIPS", "DNPSO", "NCDE"]
+
+
+@pytest.fixture(scope="module")
+def beside():
+    """Ten runs in each cell, near the paper's figures with two rows exchanged; and the prose and tables on them."""
+    rng, runs, lines = np.random.default_rng(3), {}, []
+    truths = printed("table-5").rename(index={"cec2013-7": "cec2013-8", "cec2013-8": "cec2013-7"})
+    for problem in PROBLEMS:
+        for name, factor in zip(ALGORITHMS, (1, 0.93, 1), strict=True):
+            optima = facts(problem)[1]
+            runs[problem, name] = rng.binomial(optima, factor * truths.loc[problem, name], 10) / optima
+            lines += [(name, problem, run, value) for run, value in enumerate(runs[problem, name])]
+    return runs, *section_of_runs("table-5", pd.DataFrame(lines, columns=["algorithm", "problem", "run", "value"]))
+
+
+def plain_verdict(runs, paper, optima):
+    pooled = (runs.sum() + 30 * paper) / (len(runs) + 30) * optima
+    least_variance = (pooled - np.floor(pooled)) * (np.floor(pooled) + 1 - pooled) / optima**2
+    error = np.sqrt(max(runs.var(ddof=1), least_variance) * (1 / len(runs) + 1 / 30))
+    if abs(runs.mean() - paper) <= stats.t.ppf(0.975, len(runs) - 1) * error + 0.01:
+        return "agrees"
+    return "higher" if runs.mean() > paper else "lower"
+
+
+def assert_cell(table, problem, name, ours, low, high, paper, outcome):
+    cell = table.body[PROBLEMS.index(problem)][table.header.index(name)]
+    assert cell.lines == [f"{ours:.2f}", f"[{low:.2f}, {high:.2f}]", f"paper {paper:.2f}", outcome]
+    written = table.data.set_index(["problem", "algorithm"]).loc[problem, name].tolist()
+    assert written == pytest.approx([ours, low, high, paper, outcome])
+
+
+def test_every_peak_ratio_and_success_rate_beside_the_papers(beside):
+    runs, _, tables = beside
+    rates = pd.DataFrame(PAPER["table-5"]["success"], PAPER["table-5"]["algorithms"]).T
+    for (problem, name), own in runs.items():
+        paper, half = printed("table-5").loc[problem, name], 2.2621572 * stats.sem(own)
+        interval = max(own.mean() - half, 0), min(own.mean() + half, 1)
+        outcome = plain_verdict(own, paper, facts(problem)[1])
+        assert_cell(tables["paper_peak_ratio"], problem, name, own.mean(), *interval, paper, outcome)
+
+        count, paper = int(np.sum(own == 1)), rates.loc[problem, name]
+        theirs = [42, 8] if paper == 0.84 else [30 * paper, 30 - 30 * paper]
+        differs = stats.fisher_exact([[count, 10 - count], theirs]).pvalue < 0.05
+        outcome = "agrees" if not differs else "higher" if count / 10 > paper else "lower"
+        interval = stats.binomtest(count, 10).proportion_ci(method="wilson")
+        assert_cell(tables["paper_success_rate"], problem, name, count / 10, *interval, paper, outcome)
+
+
+def test_the_verdicts_are_counted_in_both_orders_of_the_papers_rows(beside):
+    runs, prose, tables = beside
+    expected = []
+    for rows in (PROBLEMS, ["cec2013-6", "cec2013-7", "cec2013-8", "cec2013-10"]):
+        outcomes = {name: [] for name in ALGORITHMS}
+        for (problem, name), own in runs.items():
+            paper = printed("table-5").loc[rows[PROBLEMS.index(problem)], name]
+            outcomes[name].append(plain_verdict(own, paper, facts(problem)[1]))
+        for outcome in ("agrees", "higher", "lower"):
+            counts = [own.count(outcome) for own in outcomes.values()]
+            expected.append([*counts, sum(counts)])
+    table, (agree, higher, lower, exchanged, *_) = tables["paper_agreement"], [row[-1] for row in expected]
+    assert table.header[1:] == [*ALGORITHMS, "All"]
+    assert [[int(cell.text) for cell in row[1:]] for row in table.body] == expected
+    assert table.data.iloc[:, 2:].to_numpy().tolist() == expected
+    assert f"{agree} agree with it; ours is higher in {higher} and lower in {lower}." in prose
+    assert f"exchanged, {exchanged} agree." in prose
+    assert exchanged > agree
+
+
+def test_the_ranks_and_counts_beside_the_papers(beside):
+    runs, _, tables = beside
+    table, paper = tables["paper_ranks"], printed("table-5").loc[PROBLEMS, ALGORITHMS]
+    means = pd.Series({cell: own.mean() for cell, own in runs.items()}).unstack()
+    ours, theirs, mixed = (
+        figures.rank(axis=1, ascending=False).mean() for figures in (means, paper, paper.assign(DNPSO=means.DNPSO))
+    )
+    expected = {("Rank", name): (ours[name], theirs[name]) for name in ALGORITHMS}
+    for name, printed_marks in (("LIPS", "++++"), ("NCDE", "+=+=")):
+        tests = [stats.mannwhitneyu(runs[problem, "DNPSO"], runs[problem, name]) for problem in PROBLEMS]
+        marks = ["=" if not p < 0.05 else "+" if u > 50 else "-" for u, p in tests]
+        for kind, mark in zip(("Win", "Tie", "Lose"), "+=-", strict=True):
+            expected[kind, name] = marks.count(mark), printed_marks.count(mark)
+    rows = {row[0].text: dict(zip(table.header, row, strict=True)) for row in table.body}
+    assert len(table.data) == len(expected)
+    for kind, name, value, low, high, in_paper, outcome in table.data.itertuples(index=False):
+        form = ".2f" if kind == "Rank" else ".0f"
+        assert (value, in_paper) == pytest.approx(expected[kind, name])
+        assert (outcome == "agrees") == (low <= in_paper <= high)
+        interval = f"[{low:{form}}, {high:{form}}]"
+        assert rows[kind][name].lines == [f"{value:{form}}", interval, f"paper {in_paper:{form}}", outcome]
+    assert [rows["Mixed"][name].text for name in ALGORITHMS] == [f"{mixed[name]:.2f}" for name in ALGORITHMS]
+
+
+@pytest.mark.parametrize(("name", "power"), [("paper_gaps", 1), ("paper_squared_gaps", 2)])
+def test_the_distances_from_the_paper(beside, name, power):
+    runs, _, tables = beside
+    paper, pair, expected = printed("table-5"), ["cec2013-8", "cec2013-7"], []
+    for algorithm in ALGORITHMS:
+        expected.append([])
+        for ours, theirs in ((PROBLEMS, PROBLEMS), (pair, pair), (pair, pair[::-1])):
+            gaps = [runs[a, algorithm].mean() - paper.loc[b, algorithm] for a, b in zip(ours, theirs, strict=True)]
+            expected[-1].append(np.mean(np.abs(gaps) ** power) ** (1 / power))
+    np.testing.assert_allclose(tables[name].data.iloc[:, 1:], expected)
+    shown = [[float(cell.text) for cell in row[1:]] for row in tables[name].body]
+    np.testing.assert_allclose(shown, [*expected, np.mean(expected, axis=0)], atol=5.01e-4)
+
+
+@pytest.mark.parametrize(
+    ("population", "words"), [(300, "paper-population-100` tests it"), (100, "does not show what")]
+)
+def test_the_population_of_100_is_called_a_hypothesis_on_any_problems(population, words):
+    prose, _ = section_for("table-5", printed("table-5").loc[["cec2013-6"], ["LIPS"]], population)
+    assert "hypothesis formed after seeing the data" in prose
+    assert words in prose
