@@ -242,12 +242,13 @@ def stages(record: Record, wanted: list[int]) -> list[Stage]:
     for count in wanted:
         rows = record.snapshot_at == count
         later = record.curve_at[record.curve_at >= count]
+        x, f = record.snapshot_x[rows], None if record.snapshot_f is None else record.snapshot_f[rows]
         if len(later):
-            stage = Stage(count, int(later[0]), True, record.snapshot_x[rows])
+            stage = Stage(count, int(later[0]), True, x, f)
         elif rows.any() and record.snapshot_taken_at is not None:
-            stage = Stage(count, int(record.snapshot_taken_at[rows][0]), True, record.snapshot_x[rows])
+            stage = Stage(count, int(record.snapshot_taken_at[rows][0]), True, x, f)
         elif rows.any():
-            stage = Stage(count, count, False, record.snapshot_x[rows])
+            stage = Stage(count, count, False, x, f)
         else:
             stage = None
         if stage is None or stage.evaluations == record.evaluations:

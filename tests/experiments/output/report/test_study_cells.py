@@ -53,6 +53,7 @@ class Wells(Optimizer):
 
     def search(self, objective, rng):
         objective(np.repeat(WELLS[:1] + np.array([[0, 0.1], [0, 0.01]]), 50, axis=0))
+        objective.show(WELLS[1:])
         x = WELLS if self.both else np.array([WELLS[0], [65, 0.1]])
         objective(x)
         return x
@@ -295,6 +296,13 @@ def test_an_applications_optima_are_listed_with_who_found_them(application):
 def test_an_applications_picture_marks_what_its_table_counts(application):
     (picture,) = searches.solution_pictures(application, application.study.plan.problems)
     assert [panel.found.sum() for panel in picture.arguments[1]] == [2, 1]
+
+
+def test_snapshots_are_marked_on_a_users_problem_too(tmp_path):
+    problem = Problem(two_wells, BOX, name="wells", budget=110, optima=WELLS)
+    view = view_of(Study([Wells], [problem], runs=1, snapshots=[50]).run(tmp_path, jobs=1, report=False))
+    _, stages = searches.solution_pictures(view, view.study.plan.problems)
+    assert stages.arguments[1][0].found.tolist() == [False, True]
 
 
 def test_an_applications_curve_is_the_gap_to_the_best_value(application):
