@@ -7,6 +7,7 @@ from mmopt.experiments._output.formats.tex_text import escape
 from mmopt.experiments._output.formats.wrapping import cut, times_width
 
 _NOTE_SIZE = 7
+_ROOM_FOR_NOTE = 1.05  # A short note gets this much more than its width, so that it keeps to one line.
 _MARKS = {"": "", " ": r"\phantom{$+$}", "+": "$+$", "≈": r"$\approx$", "=": "$=$", "−": "$-$", "-": "$-$"}
 # This changes nothing on the page that it was fitted to. It shrinks the content if it is taken to a narrower one.
 _AT_MOST_A_LINE = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}"
@@ -44,7 +45,8 @@ def table_floats(table: Table, page: Page) -> str:
             "\n\\par\\medskip\n".join(_tabular(block, page.math) for block in blocks),
         ]
         if table.note:
-            share = min(max(NARROWEST_NOTE, *(block.width for block in blocks)) / page.width, 1) if wide else 1
+            least = min(NARROWEST_NOTE, _ROOM_FOR_NOTE * page.text_width(table.note, _NOTE_SIZE))
+            share = min(max(least, *(block.width for block in blocks)) / page.width, 1) if wide else 1
             lines += [r"\par\smallskip", rf"\parbox{{{share:.2f}\linewidth}}{{{_font(_NOTE_SIZE)}\sloppy"]
             lines.append(f"{prose(table.note, page.math)}}}")
         lines.append(rf"\end{{{environment}}}")

@@ -33,7 +33,7 @@ def wrap(text: str, max_width: float, width_of: Callable[[str], float], math: bo
     A word that is too wide keeps a line of its own up to the width `longest`, and beyond that it is cut.
     """
     lines = [""]
-    for word in words(text, math):
+    for word in _unbroken(words(text, math), max_width, width_of):
         if width_of(word) <= max_width:
             pieces = [word]
         else:
@@ -46,6 +46,17 @@ def wrap(text: str, max_width: float, width_of: Callable[[str], float], math: bo
             else:
                 lines[-1] = longer
     return lines
+
+
+def _unbroken(parts: list[str], max_width: float, width_of: Callable[[str], float]) -> list[str]:
+    """The words, with an equation such as "F = 0.9" as one if a line holds it."""
+    joined: list[str] = []
+    for word in parts:
+        joined.append(word)
+        equation = " ".join(joined[-3:])
+        if len(joined) > 2 and joined[-2] == "=" and width_of(equation) <= max_width:
+            joined[-3:] = [equation]
+    return joined
 
 
 def cut(word: str, max_width: float, width_of: Callable[[str], float], math: bool) -> list[str]:

@@ -1,12 +1,11 @@
 """Putting a manuscript and its supplement together, and writing them."""
 
-import dataclasses
 import re
 import textwrap
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mmopt._errors import InputError, find_name
 from mmopt.experiments._messages import listed, say
@@ -19,17 +18,18 @@ from mmopt.experiments._output.formats.tex_text import is_printable
 from mmopt.experiments._output.manuscript import conditions, pictures, results, variants
 from mmopt.experiments._output.manuscript.part import Part
 from mmopt.experiments._output.manuscript.references import BIBLIOGRAPHY
-from mmopt.experiments._output.manuscript.text import Text
+from mmopt.experiments._output.manuscript.text import Contents, Placed, Text
 from mmopt.experiments._output.manuscript.workbook import to_workbook
-from mmopt.experiments._output.options import ReportOptions, renaming_pairs
+from mmopt.experiments._output.options import ReportOptions, matching_name, renaming_pairs
 from mmopt.experiments._output.searches import file_stem, numbered, optima_tables
 from mmopt.experiments._output.view import StudyView
-from mmopt.experiments._study.planning.checks import as_list
 from mmopt.experiments._study.planning.plan import digest
+from mmopt.experiments._study.published.sources import find_quoted
 from mmopt.experiments._study.scoring.scored_study import ScoredStudy
 
 MAIN_FILE, SUPPLEMENT, WORKBOOK = "manuscript.tex", "supplement.tex", "tables.xlsx"
 _FONT_SIZE, _DOTS_PER_INCH = 7, 300
+_NEW_PAGE = r"\clearpage % The floats of each study stay with its text."
 _FLOAT_RULES = r"""
 % There is little text here, so floats may fill whole pages.
 \extrafloats{FLOATS}
@@ -54,6 +54,9 @@ _FLOAT_RULES = r"""
 # Without one of these packages, T1 encoding would bring bitmap fonts, which publishers refuse.
 _SCALABLE_FONTS = r"\IfFileExists{lmodern.sty}{\usepackage{lmodern}}{\usepackage{mathptmx}}"
 
+# Tables or figures, by what they show.
+Floats = dict[str, list[Table | Picture]]
+
 
 class Style(NamedTuple):
     """A journal's class."""
@@ -62,6 +65,10 @@ class Style(NamedTuple):
     front_matter: str  # TITLE stands for the title.
     bibliography: str
     page: Page
+
+    def in_one_column(self) -> "Style":
+        preamble = self.preamble.replace("[journal]", "[journal,onecolumn]")
+        return self._replace(preamble=preamble, page=replace(self.page, column_width=None))
 
 
 STYLES = {
@@ -72,7 +79,7 @@ STYLES = {
         Page(516.0, 696.0, column_width=252.0, is_times=True, caption_size=8),
     ),
     "elsevier": Style(
-        f"\\documentclass[preprint,12pt]{{elsarticle}}\n{_SCALABLE_FONTS}",
+        f"\\documentclass[preprint,nopreprintline,12pt]{{elsarticle}}\n{_SCALABLE_FONTS}",
         "\\begin{frontmatter}\n\\title{TITLE}\n\\end{frontmatter}",
         "elsarticle-num",
         Page(390.0, 548.0, caption_size=10),
@@ -93,48 +100,13 @@ class Written:
     figures: int
 
 
-@dataclass(frozen=True)
-class _Floats:
-    """The tables and figures of one part. The mappings are by what the floats show, with the most important first."""
-
-    set_up: list[Table]
-    tables: dict[str, list[Table]]
-    figures: dict[str, list[Picture]]
-    supplement: list[Table]
-
-    @classmethod
-    def of(cls, part: Part, page: Page) -> "_Floats":
-        grids = variants.find_grids(part)
-        named_grids = list(zip(grids, numbered(f"{part.prefix}sensitivity"), strict=False))
-        tables = {
-            "the results on each problem": results.result_tables(part),
-            "the mean scores": [results.suite_scores(part)] if part.has_instances else [],
-            f"the results of {part.own[0]}": results.control_tables(part),
-            "the ranks and their tests": [results.ranks_table(part)] if len(part.main.ranks) > 1 else [],
-            "the optima found": [results.in_paper(table, part) for table in optima_tables(part.view)],
-            "the sensitivity to settings": [variants.sensitivity_table(part, *named) for named in named_grids],
-            "the variants": variants.ablation_tables(part, grids),
-            "the running times": [conditions.times_table(part)],
-        }
-        figures = {}
-        if part.view.options.figures:
-            figures = {
-                "the ranks": pictures.rank_pictures(part),
-                "the sensitivity to settings": [
-                    pictures.sensitivity_picture(part, *named, page) for named in named_grids
-                ],
-                "the convergence": pictures.convergence_pictures(part, page),
-                "the solutions": pictures.solution_pictures(part, page),
-            }
-        set_up = [conditions.settings_table(part, grids), conditions.problems_table(part)]
-        return cls(set_up, tables, figures, [*results.supplement_tables(part), *conditions.own_time_tables(part)])
-
-
 def write_manuscript(
     studies: list[ScoredStudy], options: ReportOptions, out: Path | None, columns: int, prefix: str | None, style: str
 ) -> Written:
     """Write both documents, and all that they need. `Results.manuscript` says more."""
-    journal = _checked_style(style, columns)
+    journal = STYLES[find_name(style, list(STYLES), "style")]
+    if columns not in (1, 2) or isinstance(columns, bool):
+        raise InputError(f"A manuscript has 1 or 2 columns, not {columns!r}.")
     if prefix is not None and not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9.-]*", str(prefix)):
         raise InputError(f"The labels' prefix may have only letters, digits, dots and hyphens, not {prefix!r}.")
     folder = Folder(studies[0].folder / "manuscript" if out is None else out, "manuscript")
@@ -143,75 +115,194 @@ def write_manuscript(
     parts, first = _parts(views), views[0].study
     identity = digest(first.folder.resolve().name, first.plan.title, [p.name for p in first.plan.problems])[:16]
     prefix = prefix or folder.earlier_prefix(identity) or _new_prefix(views[0])
-    page = dataclasses.replace(journal.page, math=options.math, prefix=prefix)
+    journal = journal._replace(page=replace(journal.page, math=options.math, prefix=prefix))
 
-    contents = [_Floats.of(part, page) for part in parts]
-    tables = [table for each in contents for some in (each.set_up, *each.tables.values()) for table in some]
-    further = [table for each in contents for table in each.supplement]
-    figures = [picture for each in contents for some in each.figures.values() for picture in some]
-    floats = {f"tables/{table.name}.tex": table_floats(table, page) for table in (*tables, *further)}
-    files: dict[str, str | bytes] = {}
-    drawings = draw(figures, math=options.math, size=_FONT_SIZE, dpi=_DOTS_PER_INCH)
-    for picture in figures:
-        name, drawing = picture.name, drawings[picture.name]
-        floats[f"figures/{name}.tex"] = figure_float(name, picture.caption, drawing.inches, page)
-        files[f"figures/{name}.pdf"], files[f"figures/{name}.png"] = drawing.pdf, drawing.png
-
-    text, count = Text(parts, page), sum(content.count(r"\caption") for content in floats.values())
-    title = prose(first.plan.title, page.math)
-    files[MAIN_FILE] = _document(MAIN_FILE, journal, title, _main_body(text, contents, floats, files), count)
-    body = _supplement_body(text, contents, files)
-    files[SUPPLEMENT] = _document(SUPPLEMENT, journal, f"Supplement: {title}", body, count)
+    paper = _Document(MAIN_FILE, journal.in_one_column() if columns == 1 else journal)
+    supplement = _Document(SUPPLEMENT, journal.in_one_column())
+    _fill(paper, supplement, parts)
+    files = paper.finished(first.plan.title) | supplement.finished(f"Supplement: {first.plan.title}")
     files[BIBLIOGRAPHY.name] = BIBLIOGRAPHY.read_bytes()
-    files[WORKBOOK] = to_workbook([*_caveat_tables(parts), *tables, *further], options.math)
-    for note in dict.fromkeys([*_notes(parts), *folder.write(files | floats, identity, page.prefix)]):
+    files[WORKBOOK] = to_workbook([*_caveat_tables(parts), *paper.tables, *supplement.tables], options.math)
+    for note in dict.fromkeys([*_notes(parts), *folder.write(files, identity, prefix)]):
         say(note)
-    return Written(folder.path / MAIN_FILE, len(tables), len(figures))
+    return Written(folder.path / MAIN_FILE, len(paper.tables), paper.float_count - len(paper.tables))
 
 
-def _checked_style(name: str, columns: int) -> Style:
-    if columns not in (1, 2) or isinstance(columns, bool):
-        raise InputError(f"A manuscript has 1 or 2 columns, not {columns!r}.")
-    style = STYLES[find_name(name, list(STYLES), "style")]
-    if columns == 1 and style.page.column_width:
-        preamble = style.preamble.replace("[journal]", "[journal,onecolumn]")
-        return style._replace(preamble=preamble, page=dataclasses.replace(style.page, column_width=None))
-    return style
+class _Document:
+    """One LaTeX document as it is put together, with the files that it reads."""
+
+    def __init__(self, file: str, style: Style) -> None:
+        self.file, self.style, self.page = file, style, style.page
+        self.body: list[str] = []
+        self.tables: list[Table] = []
+        self.float_count = 0
+        self._floats: dict[str, str] = {}  # The LaTeX of each float, by its file.
+        self._files: dict[str, str | bytes] = {}
+
+    def add_heading(self, command: str, title: str) -> None:
+        self.body.append(rf"\{command}{{{prose(title, self.page.math)}}}")
+
+    def add_prose(self, name: str, paragraphs: list[str]) -> None:
+        filled = [textwrap.fill(text, 110, break_long_words=False, break_on_hyphens=False) for text in paragraphs]
+        self._files[f"text/{name}.tex"] = "\n\n".join(filled) + "\n"
+        self.body.append(rf"\input{{text/{name}.tex}}")
+
+    def typeset(self, floats: Floats) -> Contents:
+        """Make the floats' files, and return them in the order in which they are to be printed."""
+        pictures = [each for some in floats.values() for each in some if isinstance(each, Picture)]
+        drawings = draw(pictures, math=self.page.math, size=_FONT_SIZE, dpi=_DOTS_PER_INCH)
+        contents: Contents = []
+        for content, some in floats.items():
+            for each in some:
+                if isinstance(each, Table):
+                    placed = Placed(content, "tab", each.name)
+                    self._floats[placed.file] = table_floats(each, self.page)
+                    self.tables.append(each)
+                else:
+                    placed, drawing = Placed(content, "fig", each.name), drawings[each.name]
+                    self._floats[placed.file] = figure_float(each.name, each.caption, drawing.inches, self.page)
+                    self._files |= {f"figures/{each.name}.pdf": drawing.pdf, f"figures/{each.name}.png": drawing.png}
+                contents.append(placed)
+        self.float_count += len(contents)
+        # LaTeX keeps the floats of each kind in order, and a wide one waits for the top of the next page. The wide ones
+        # therefore follow the leading ones, and the narrow ones fill the columns below them.
+        leading = len(next(iter(floats.values())))
+        return contents[:leading] + sorted(contents[leading:], key=lambda each: not is_wide(self._floats[each.file]))
+
+    def add_floats(self, contents: Contents) -> None:
+        self.body.append("\n".join(rf"\input{{{each.file}}}" for each in contents))
+
+    def finished(self, title: str) -> dict[str, str | bytes]:
+        """The content of each file."""
+        stem, captions = self.file.removesuffix(".tex"), sum(text.count(r"\caption") for text in self._floats.values())
+        lines = [
+            f"% Compile with: pdflatex {stem}; bibtex {stem}; pdflatex {stem}; pdflatex {stem}",
+            self.style.preamble,
+            "\\usepackage[T1]{fontenc}\n\\usepackage{booktabs,graphicx}",
+            _FLOAT_RULES.replace("FLOATS", str(captions)),
+            r"\begin{document}",
+            self.style.front_matter.replace("TITLE", prose(title, self.page.math)),
+            *(f"\n{piece}" for piece in self.body),
+            "\n\\clearpage % The floats come first, so that they do not interrupt the references.",
+            rf"\bibliographystyle{{{self.style.bibliography}}}",
+            r"\bibliography{references}",
+            r"\end{document}",
+        ]
+        return {self.file: "\n".join(lines) + "\n", **self._floats, **self._files}
+
+
+def _fill(paper: _Document, supplement: _Document, parts: list[Part]) -> None:
+    grids = {part: variants.find_grids(part) for part in parts}
+    set_up, shown_in = _set_up_tables(grids)
+    text = Text(parts, paper.page, shown_in)
+    paper.add_heading("section", "Experimental Set-up")
+    paper.add_prose("setup", text.set_up())
+    paper.add_floats(paper.typeset({"the set-up": set_up}))
+    supplement.body.append(r"\renewcommand{\thetable}{S\arabic{table}}\renewcommand{\thefigure}{S\arabic{figure}}")
+    supplement.add_prose("supplement", [text.supplement()])
+
+    for part in parts:
+        main, further = _floats_of(part, grids[part], paper.page, part.view.study.whole is parts[0].view.study.whole)
+        if part.is_among_studies:
+            paper.body.append(r"\section{Results}" if part is parts[0] else _NEW_PAGE)
+        paper.add_heading("subsection" if part.is_among_studies else "section", part.title)
+        contents = paper.typeset(main)
+        paper.add_prose(f"{part.prefix}results", text.results(part, contents))
+        paper.add_floats(contents)
+
+        if part is not parts[0]:
+            supplement.body.append(_NEW_PAGE)
+        if len(parts) > 1:
+            supplement.add_heading("section*", part.title)
+        contents = supplement.typeset(further)
+        supplement.add_prose(f"{part.prefix}further", [text.pointers(contents)])
+        supplement.add_floats(contents)
+
+    paper.add_heading("section*", "Availability of Code and Data")
+    paper.body.append("% Make the archive with `mmopt bundle`, and add its address here once you have uploaded it.")
+    paper.add_prose("availability", [text.availability()])
+
+
+def _set_up_tables(grids: dict[Part, list[variants.Grid]]) -> tuple[list[Table | Picture], dict[str, str]]:
+    """The tables of settings and problems. Parts share equal ones, so this also says which stands for each name."""
+    equals = defaultdict[str, list[tuple[Part, Table]]](list)
+    for part, own in grids.items():
+        for table in (conditions.settings_table(part, own), conditions.problems_table(part)):
+            equals[repr([table.caption, table.groups, table.rows, table.note])].append((part, table))
+    tables, shown_in = [], {}
+    for users in equals.values():
+        first = users[0][1]
+        tables.append(_with_studies(first, [part for part, _ in users]))
+        shown_in |= {table.name: first.name for _, table in users}
+    return tables, shown_in
+
+
+def _floats_of(part: Part, grids: list[variants.Grid], page: Page, is_main_study: bool) -> tuple[Floats, Floats]:
+    """Those of the paper, with the most important first, and those of the supplement."""
+    named_grids = list(zip(grids, numbered(f"{part.prefix}sensitivity"), strict=False))
+    main: Floats = {
+        "the results on each problem": [*results.result_tables(part)],
+        "the mean scores": [results.suite_scores(part)] if part.has_instances else [],
+        "the ranks": [results.ranks_table(part)] if len(part.main.ranks) > 1 else [],
+        "the optima found": [results.in_paper(table, part) for table in optima_tables(part.view)],
+        "the sensitivity to settings": [variants.sensitivity_table(part, *named) for named in named_grids],
+        "the variants": [*variants.ablation_tables(part, grids)],
+    }
+    details: Floats = {
+        f"the results of {part.own[0]}": [*results.control_tables(part)],
+        "the running times": [conditions.times_table(part)],
+    }
+    if part.view.options.figures:
+        main["the sensitivity to settings"] += [pictures.sensitivity_picture(part, *one, page) for one in named_grids]
+        details["the average ranks"] = [*pictures.rank_pictures(part)]
+        (main if main["the optima found"] else details).update(
+            {
+                "the convergence": [*pictures.convergence_pictures(part, page)],
+                "the solutions": [*pictures.solution_pictures(part, page)],
+            }
+        )
+    further: Floats = {content: [*tables] for content, tables in results.supplement_tables(part).items()}
+    further["the algorithms' own time"] = [*conditions.own_time_tables(part)]
+    # The details of an ablation or an application would make the paper long.
+    (main if is_main_study else further).update(details)
+    for floats in (main, further):
+        for content, some in floats.items():
+            floats[content] = [_with_studies(each, [part]) for each in some]
+    return main, further
+
+
+def _with_studies(shown: Table | Picture, parts: list[Part]) -> Table | Picture:
+    """In a paper with several studies, a caption says whose it is."""
+    if not parts[0].is_among_studies:
+        return shown
+    return replace(shown, caption=f"{'; '.join(part.title for part in parts)}. {shown.caption}")
 
 
 def _views(studies: list[ScoredStudy], options: ReportOptions) -> list[StudyView]:
-    """With several studies, a control, a new label or a quoted column goes to those that it suits."""
+    """The options choose within the first study. Its control and the new labels also go to those that have them."""
     if len(studies) == 1:
         return [StudyView.of(studies[0], options)]
     if len({study.folder.resolve() for study in studies}) < len(studies):
         raise InputError("A results folder is named twice. Name each study once.")
-    if options.algorithms is not None or options.problems is not None:
-        raise InputError("--algorithms and --problems choose within one study. Leave them out, or name one folder.")
-    wishes: list[tuple[str, Any]] = [
-        ("against", name) for names in as_list(options.against or []) for name in as_list(names)
-    ]
-    wishes += [("rename", pair) for pair in renaming_pairs(options.rename, [study.plan for study in studies])]
-    wishes += [("control", options.control)] if options.control is not None else []
-    chosen = [dataclasses.replace(options, control=None, rename=None, against=None) for _ in studies]
-    views = [StudyView.of(study, own) for study, own in zip(studies, chosen, strict=True)]
-    for option, value in wishes:
-        errors = []
-        for k, study in enumerate(studies):
-            try:
-                views[k] = StudyView.of(study, _with_wish(views[k].options, option, value))
-            except InputError as error:
-                errors.append(error)
-        if len(errors) == len(studies):
-            raise errors[0]
+    pairs = renaming_pairs(options.rename, [study.plan for study in studies])
+    views, used = list[StudyView](), set()
+    for study in studies:
+        own = replace(options, algorithms=None, problems=None, against=None) if views else options
+        names = [*study.plan.algorithms, *study.plan.stored]
+        against = study.plan.against if own.against is None else own.against
+        for column in find_quoted(against, [problem.name for problem in study.plan.problems]):
+            names += [column.label, column.name, column.key]
+        problems = [name for problem in study.plan.problems for name in (problem.name, problem.label) if name]
+        rename = {old: new for old, new in pairs if matching_name(str(old), [*names, *problems])}
+        used.update(rename)
+        own = replace(own, rename=rename)
+        if views and not matching_name(str(options.control), [*names, *rename.values()]):
+            own = replace(own, control=None)
+        views.append(StudyView.of(study, own))
+    for old, _ in pairs:
+        if old not in used:
+            raise InputError(f"None of the studies has an algorithm or problem {old!r} to rename.")
     return views
-
-
-def _with_wish(options: ReportOptions, option: str, value: Any) -> ReportOptions:
-    if option == "against":
-        return dataclasses.replace(options, against=[*(options.against or []), value])
-    if option == "rename":
-        return dataclasses.replace(options, rename=dict([*dict(options.rename or {}).items(), value]))  # type: ignore[arg-type]
-    return dataclasses.replace(options, control=value)
 
 
 def _parts(views: list[StudyView]) -> list[Part]:
@@ -230,7 +321,7 @@ def _parts(views: list[StudyView]) -> list[Part]:
             if len(views) > 1:
                 title = plan.title if titles.count(plan.title) == 1 and plan.title != "Study" else name
                 title += f" ({piece.suite.title})" if piece.suite and len(pieces) > 1 else ""
-            parts.append(Part(piece, prefix, title))
+            parts.append(Part(piece, prefix, title, len(views) > 1))
     return parts
 
 
@@ -242,101 +333,14 @@ def _new_prefix(view: StudyView) -> str:
     return f"{file_stem(view.study.folder.resolve().name)[:20].strip('-') or 'study'}-{choices[:4]}"
 
 
-def _main_body(text: Text, contents: list[_Floats], floats: dict[str, str], files: dict[str, str | bytes]) -> list[str]:
-    """This also adds the files of its prose to `files`."""
-    set_up = [f"tables/{table.name}.tex" for each in contents for table in each.set_up]
-    body = [r"\section{Experimental Set-up}", _prose_file("setup", text.set_up(), files), _inputs(set_up)]
-    has_subsections = len({part.view.study.folder for part in text.parts}) > 1
-    if has_subsections:
-        body.append(r"\section{Results}")
-    for part, each in zip(text.parts, contents, strict=True):
-        names = [f"tables/{table.name}.tex" for some in each.tables.values() for table in some]
-        names += [f"figures/{picture.name}.tex" for some in each.figures.values() for picture in some]
-        # LaTeX keeps the floats of each kind in order, and a wide one waits for the top of the next page. The wide ones
-        # therefore follow the main results, and the narrow ones fill the columns below them.
-        leading = len(next(iter(each.tables.values())))
-        names[leading:] = sorted(names[leading:], key=lambda name: not is_wide(floats[name]))
-        paragraphs = text.results(
-            part, _in_order(each.tables, "tables", names), _in_order(each.figures, "figures", names)
-        )
-        body.append(rf"\{'sub' * has_subsections}section{{{prose(part.title, text.page.math)}}}")
-        body += [_prose_file(f"{part.prefix}results", paragraphs, files), _inputs(names)]
-    advice = "% Make the archive with `mmopt bundle`, and add its address here once you have uploaded it."
-    return [
-        *body,
-        r"\section*{Availability of Code and Data}",
-        advice,
-        _prose_file("availability", [text.availability()], files),
-    ]
-
-
-def _supplement_body(text: Text, contents: list[_Floats], files: dict[str, str | bytes]) -> list[str]:
-    body = [r"\renewcommand{\thetable}{S\arabic{table}}", _prose_file("supplement", [text.supplement()], files)]
-    for part, each in zip(text.parts, contents, strict=True):
-        if len(text.parts) > 1:
-            body.append(rf"\section*{{{prose(part.title, text.page.math)}}}")
-        names = [table.name for table in each.supplement]
-        pointer = text.pointers({"the further results": names}, {})
-        body += [
-            _prose_file(f"{part.prefix}further", [pointer], files),
-            _inputs([f"tables/{name}.tex" for name in names]),
-        ]
-    return body
-
-
-def _prose_file(name: str, paragraphs: list[str], files: dict[str, str | bytes]) -> str:
-    """Add the paragraphs to `files`, and return the line that reads them."""
-    filled = [textwrap.fill(text, 110, break_long_words=False, break_on_hyphens=False) for text in paragraphs]
-    files[f"text/{name}.tex"] = "\n\n".join(filled) + "\n"
-    return _inputs([f"text/{name}.tex"])
-
-
-def _document(file: str, style: Style, title: str, body: list[str], float_count: int) -> str:
-    stem = file.removesuffix(".tex")
-    lines = [
-        f"% Compile with: pdflatex {stem}; bibtex {stem}; pdflatex {stem}; pdflatex {stem}",
-        style.preamble,
-        "\\usepackage[T1]{fontenc}\n\\usepackage{booktabs,graphicx}",
-        _FLOAT_RULES.replace("FLOATS", str(float_count)),
-        r"\begin{document}",
-        style.front_matter.replace("TITLE", title),
-        *(f"\n{piece}" for piece in body),
-        "\n\\clearpage % The floats come first, so that they do not interrupt the references.",
-        rf"\bibliographystyle{{{style.bibliography}}}",
-        r"\bibliography{references}",
-        r"\end{document}",
-    ]
-    return "\n".join(lines) + "\n"
-
-
-def _inputs(files: list[str]) -> str:
-    return "\n".join(rf"\input{{{name}}}" for name in files)
-
-
-def _in_order(
-    contents: Mapping[str, list[Table] | list[Picture]], subfolder: str, files: list[str]
-) -> dict[str, list[str]]:
-    """The floats' names by what they show, in the order of their numbers."""
-    shown_by = {
-        f"{subfolder}/{each.name}.tex": (content, each.name) for content, some in contents.items() for each in some
-    }
-    ordered: dict[str, list[str]] = {}
-    for file in files:
-        if file in shown_by:
-            content, name = shown_by[file]
-            ordered.setdefault(content, []).append(name)
-    return ordered
-
-
 def _caveat_tables(parts: list[Part]) -> list[Table]:
     """The workbook's first sheet, if there are caveats."""
     rows = []
     for part in parts:
         rows += [ungrouped([Cell(part.title), Cell(caveat.kind), Cell(caveat.text)]) for caveat in part.view.caveats]
     groups = [Group(title, align="l") for title in ("Section", "Kind", "Caveat")]
-    return (
-        [Table("caveats", "Caveats. Each also stands below the tables that it touches.", groups, rows)] if rows else []
-    )
+    caption = "Caveats. Each also stands below the tables that it touches."
+    return [Table("caveats", caption, groups, rows)] if rows else []
 
 
 def _notes(parts: list[Part]) -> list[str]:
@@ -356,4 +360,5 @@ def _notes(parts: list[Part]) -> list[str]:
         notes.append(
             "Only final solutions are drawn. For several stages, run the study with snapshots = [500, 5000, ...]."
         )
+    notes.append("The statement on availability promises an archive. Make it with `mmopt bundle`.")
     return [*(f"Note: {note}" for note in notes), *(f"Caveat: {caveat}" for caveat in caveats)]

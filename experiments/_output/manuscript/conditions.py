@@ -3,6 +3,7 @@
 import math
 import string
 from collections import defaultdict
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -39,7 +40,7 @@ def problems_table(part: Part) -> Table:
         columns[Group("Problem", align="l")] = [Cell(_description(problem, part)) for problem in part.problems]
     columns[Group("D", align="r")] = [_span([len(some[0].lower)]) for some in sets]
     columns[Group("Bounds", align="l")] = [Cell(_bounds(some[0])) for some in sets]
-    columns[Group("Optima", align="r")] = [_span([_optima(problem, part) for problem in some]) for some in sets]
+    columns[Group("Optima", align="r")] = [_optima(some, part) for some in sets]
     if suite is None:
         columns[Group("Radius", align="r")] = [_radius(problem) for problem in part.problems]
     elif suite.accuracy:
@@ -75,16 +76,16 @@ def _bounds(problem: ProblemFacts) -> str:
     return f"within [{min(problem.lower):.4g}, {max(problem.upper):.4g}]".replace("-", "−")
 
 
-def _optima(problem: ProblemFacts, part: Part) -> int | None:
-    reference = part.view.study.reference_of(problem)
-    return len(reference.f) if reference else problem.n_optima
+def _optima(problems: list[ProblemFacts], part: Part) -> Cell:
+    reference = part.view.study.reference_of(problems[0])
+    return Cell(f"{len(reference.f):,} found") if reference else _span([problem.n_optima for problem in problems])
 
 
 def _radius(problem: ProblemFacts) -> Cell:
     return Cell() if problem.radius is None else number(problem.radius, ".3g")
 
 
-def _span(counts: list[int] | list[int | None]) -> Cell:
+def _span(counts: Iterable[int | None]) -> Cell:
     known = sorted({count for count in counts if count is not None})
     if not known:
         return Cell("unknown")

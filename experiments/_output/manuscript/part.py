@@ -23,13 +23,14 @@ class Part:
         view: Its problems have the labels that the paper gives them.
         prefix: It begins the names of the part's files, so that they differ from those of other parts.
         title: Its heading, if the paper has several parts.
+        is_among_studies: Whether the paper has several studies.
         given_labels: The labels that the study itself gave to problems.
         main: The comparison that ranks the algorithms, by peak ratio or by the suite's score.
         own: The algorithms that were run, with their control first. Some may repeat another's configuration.
     """
 
-    def __init__(self, view: StudyView, prefix: str, title: str) -> None:
-        self.prefix, self.title = prefix, title
+    def __init__(self, view: StudyView, prefix: str, title: str, is_among_studies: bool) -> None:
+        self.prefix, self.title, self.is_among_studies = prefix, title, is_among_studies
         self.given_labels = {name: label for name, label in view.labels.items() if label}
         self._labels = _paper_labels(view)
         labelled = [replace(p, label=self._labels.get(p.name, "")) for p in view.study.plan.problems]

@@ -80,7 +80,8 @@ def solution_pictures(part: Part, page: Page) -> list[Picture]:
         return []
     control = part.own[0]
     runs = [(part.label(p.name, dimension=False), p, _first_run(part, p, control)) for p in drawable]
-    pictures = _solutions(part, "", f"of {control}", runs, page)
+    # With one problem, the figure of all algorithms has the control's too.
+    pictures = _solutions(part, "", f"of {control}", runs, page) if len(drawable) > 1 or len(part.own) == 1 else []
     if len(part.own) > 1:
         problem = min(drawable, key=lambda each: (-len(each.lower), abs((each.n_optima or 0) - _LEGIBLE_OPTIMA)))
         runs = [(name, problem, _first_run(part, problem, name)) for name in part.own]
@@ -99,7 +100,7 @@ def _solutions(
     for (title, problem, record), panels in zip(runs, stages, strict=True):
         # A run that never showed its solutions has only its final answer.
         panels = panels or [Panel(f"{record.evaluations:,}" if has_stages else "", record.x, record.f)]
-        strips.append(Strip(title, problem, [searches.with_outcomes(panel, problem, accuracies) for panel in panels]))
+        strips.append(Strip(title, problem, searches.marked(part.view, record, panels)))
     problems = [problem for _, problem, _ in runs]
     legend = searches.solution_legend(problems, accuracies) + " Each panel spans the whole search space."
     names, pictures = numbered(f"{part.prefix}{'stages' if has_stages else 'solutions'}{suffix}"), []

@@ -1,6 +1,8 @@
 """The tables of results: the field's usual one, the control's own, the ranks with their tests, and the supplement's."""
 
-from collections.abc import Callable, Mapping
+import functools
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -31,6 +33,7 @@ from mmopt.experiments._study.planning.suites import Score
 from mmopt.stats import Comparison
 
 MARKS = {"+": "+", "=": "≈", "-": "−"}  # How papers print the outcomes of a test.
+_DECIMALS = 3
 _LABELS = Group("", align="l")
 _PR_SR = "PR is the mean share of the global optima that a run found, and SR the share of runs that found them all."
 
@@ -69,10 +72,10 @@ def control_tables(part: Part) -> list[Table]:
     return [] if part.view.suite else [_control_by_accuracy(part)]
 
 
-def score_cell(values: pd.DataFrame) -> Callable[..., Cell]:
-    """Makes the cells of a table. Shares get three decimals, and other scores the report's format."""
+def score_cell(values: pd.DataFrame, decimals: int = _DECIMALS) -> Callable[..., Cell]:
+    """Makes the cells of a table. Shares get so many decimals, and other scores the report's format."""
     if ((values >= 0) & (values <= 1) | values.isna()).all(axis=None):
-        return number
+        return functools.partial(number, form=f".{decimals}f")
     text = number_format(values)
     return lambda value, mark="", bold=False: Cell(text(value), mark=mark, bold=bool(bold), value=float(value))
 
@@ -114,7 +117,9 @@ def _side_by_side(part: Part, name: str, caption: str, measures: Mapping[str, Co
     """Several measures under each algorithm. The first is tested and ranked."""
     title, main = next(iter(measures.items()))
     algorithms, marks = control_first(main), marks_of(main)
-    cell = score_cell(pd.concat([each.means for each in measures.values()]))
+    # Means are ranked at the precision of any quoted ones, so the table must show that many decimals.
+    decimals = min(main.quoted.values(), default=_DECIMALS)
+    cell = score_cell(pd.concat([each.means for each in measures.values()]), decimals)
     rows = []
     for problem in main.means.index:
         rows.append([[Cell(part.label(problem, dimension=False))]])
@@ -226,7 +231,7 @@ def suite_scores(part: Part) -> Table:
 
 def ranks_table(part: Part) -> Table:
     main, control = part.main, part.main.control
-    cell, ranks = score_cell(main.means), rank_cells(main)
+    cell, ranks = score_cell(main.means, min(main.quoted.values(), default=_DECIMALS)), rank_cells(main)
     order = list(main.ranks.sort_values(kind="stable").index)
     columns = {
         _LABELS: [[Cell(name)] for name in order],
@@ -259,32 +264,40 @@ def ranks_table(part: Part) -> Table:
     return Table(f"{part.prefix}ranks", caption, list(columns), rows, note=note)
 
 
-def supplement_tables(part: Part) -> list[Table]:
-    """The report's tables of deviations, effect sizes, further tests and further scores, under the paper's labels."""
-    view, main, tables = part.view, part.main, []
+def supplement_tables(part: Part) -> dict[str, list[Table]]:
+    """The report's tables that reviewers ask for, by what they show."""
+    view, main, tables = part.view, part.main, defaultdict(list)
     for name, accuracies in ({"": view.accuracies} if view.suite else _accuracy_sets(part)).items():
         comparison = view.compare(view.metric, accuracies)
         measure = part.measure_in_full if view.suite else f"PR {at_accuracy(accuracies)}"
-        some = [values_table(comparison, "deviations", f"Means and deviations of {measure}", {})]
+        some = {"the deviations": values_table(comparison, "deviations", "Means and deviations", {})}
         if comparison.mann_whitney is not None:
             effects = significance.effect_size_table(comparison, comparison.mann_whitney, {})
-            some.append(replace(effects, title=f"Effect sizes of {measure}").with_note(*comparison.caveats))
-        tables += [replace(table, name=f"{table.name}_{name}".rstrip("_")) for table in some]
+            some["the effect sizes"] = effects.with_note(*comparison.caveats)
+        if comparison.paired_signed_rank is not None:
+            paired = significance.paired_table(comparison, comparison.paired_signed_rank, {})
+            some["the tests on each problem"] = paired.with_note(*comparison.caveats)
+        for content, table in some.items():
+            named = replace(table, name=f"{table.name}_{name}".rstrip("_"), title=f"{table.title} of {measure}")
+            tables[content].append(in_paper(named, part, comparison.means.index))
     if main.friedman is not None:
         for table in (significance.friedman_table(main), *significance.further_rank_tables(main)):
-            table = replace(table, title=f"{table.title}, on {part.measure_in_full}")
-            tables.append(table.with_note(*of_kind(main.notes, "few_problems"), *main.caveats))
+            noted = table.with_note(*of_kind(main.notes, "few_problems"), *main.caveats)
+            titled = replace(noted, title=f"{table.title}, on {part.measure_in_full}")
+            tables["the tests of the ranks"].append(in_paper(titled, part))
     if view.suite is None:
-        tables += [table for table, _ in competition_tables(view).values()]
-    return [in_paper(table, part) for table in tables]
+        for table, comparison in competition_tables(view).values():
+            tables["the competition's further scores"].append(in_paper(table, part, comparison.means.index))
+    return tables
 
 
-def in_paper(table: Table, part: Part) -> Table:
-    """A table of the report, with the part's names for its file and its problems."""
-    rows = table.rows
-    if table.header[0] == "Problem":
-        rows = [[[Cell(part.label(row[0][0].text))], *row[1:]] for row in rows]
-    return replace(table, name=part.prefix + table.name, rows=rows).with_note(*part.renumbering)
+def in_paper(table: Table, part: Part, problems: Iterable[str] = ()) -> Table:
+    """A table of the report, with a short caption. If its rows are `problems`, they get the paper's labels."""
+    rows = list(table.rows)
+    for k, problem in enumerate(problems):
+        rows[k] = [[Cell(part.label(problem))], *rows[k][1:]]
+    note = sentences(table.caption, table.note, *part.renumbering)
+    return replace(table, name=part.prefix + table.name, title="", caption=f"{table.title}.", rows=rows, note=note)
 
 
 def _short_title(score: Score) -> str:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import mmopt
 from mmopt.experiments._messages import counted, listed
@@ -13,58 +13,79 @@ from mmopt.experiments._output.formats.table import accuracy_text, sentences
 from mmopt.experiments._output.manuscript.part import Part
 from mmopt.experiments._output.manuscript.references import optimizer_key, quoted_key
 from mmopt.experiments._output.manuscript.results import paper_p
+from mmopt.experiments._output.manuscript.variants import name_text
 from mmopt.experiments._output.report.study import made_with, stored_origin
+from mmopt.experiments._study.planning.checks import as_list
 from mmopt.experiments._study.planning.plan import Cell, builtin_of
 from mmopt.experiments._study.planning.suites import suite_of
 
 _MOST_VARIANTS_NAMED = 3
+_NOUNS = {"tab": ("Table", "Tables"), "fig": ("Fig.", "Figs.")}
 # The set-up or the findings say these in other words.
 _SAID_ELSEWHERE = ("quoted", "few_runs", "few_problems")
 
-# The names of some floats, by what they show.
-Contents = Mapping[str, Sequence[str]]
+
+class Placed(NamedTuple):
+    """A float in a document."""
+
+    content: str  # What it shows.
+    kind: str  # "tab" or "fig".
+    name: str
+
+    @property
+    def file(self) -> str:
+        return f"{'tables' if self.kind == 'tab' else 'figures'}/{self.name}.tex"
+
+
+Contents = list[Placed]
 
 
 class Text:
-    """Writes the paragraphs."""
+    """Writes the paragraphs. `shown_in` has the table that stands for each part's settings and problems."""
 
-    def __init__(self, parts: list[Part], page: Page) -> None:
-        self.parts, self.page = parts, page
+    def __init__(self, parts: list[Part], page: Page, shown_in: Mapping[str, str]) -> None:
+        self.parts, self.page, self._shown_in = parts, page, shown_in
 
     def set_up(self) -> list[str]:
-        paragraphs = [self._algorithms(), self._tuning(), *map(self._problems, self.parts), self._counting()]
-        return [paragraph for paragraph in (*paragraphs, self._tests(), self._software()) if paragraph]
+        paragraphs = [self._algorithms(), *map(self._conditions, self.parts), self._counting(), self._tests()]
+        return [paragraph for paragraph in (*paragraphs, self._software()) if paragraph]
 
-    def results(self, part: Part, tables: Contents, figures: Contents) -> list[str]:
+    def results(self, part: Part, contents: Contents) -> list[str]:
         found = findings(part.main, part.measure_in_full, paper_p)
-        caveats = [caveat.text for caveat in part.view.caveats if caveat.kind not in _SAID_ELSEWHERE]
-        paragraphs = [self.pointers(tables, figures), self._plain(sentences(*found))]
+        paragraphs = [self.pointers(contents), self._plain(sentences(*found))]
+        caveats = [self._plain(caveat.text) for caveat in part.view.caveats if caveat.kind not in _SAID_ELSEWHERE]
         if caveats:
-            paragraphs.append(rf"\emph{{Caveats.}} {self._plain(sentences(*caveats))}")
+            paragraphs.append(sentences(r"\emph{Caveats.}", *caveats))
         return paragraphs
 
-    def pointers(self, tables: Contents, figures: Contents) -> str:
+    def pointers(self, contents: Contents) -> str:
         """Sentences that say what each float shows."""
         pointers = []
-        for noun, kind, contents in (("Table", "tab", tables), ("Fig.", "fig", figures)):
+        for kind in _NOUNS:
+            names = defaultdict(list)
+            for each in contents:
+                if each.kind == kind:
+                    names[each.content].append(each.name)
             clauses: list[str] = []
-            for content, names in contents.items():
-                verb = "shows" if len(names) == 1 else "show"
-                if names:
-                    clauses.append(
-                        sentences(self._refer(noun, kind, names), "" if clauses else verb, self._plain(content))
-                    )
+            for content, some in names.items():
+                verb = "shows" if len(some) == 1 else "show"
+                clauses.append(sentences(self._refer(kind, some), "" if clauses else verb, self._plain(content)))
             if clauses:
-                pointers.append(f"{listed(clauses)}.")
+                pointers.append(f"{listed(clauses, len(clauses))}.")
         return " ".join(pointers)
 
     def supplement(self) -> str:
-        return (
-            "This supplement has the deviations, the effect sizes of Vargha and Delaney"
-            f"{_cite('vargha2000')}, and further scores. Beside Friedman's test{_cite('friedman1937')} and the form of "
-            f"Iman and Davenport{_cite('iman1980')}, it has the aligned-ranks and Quade tests{_cite('garcia2010')}. "
-            "The set-up is that of the paper."
-        )
+        text = [f"The set-up is that of the paper, and the tables were computed by mmopt{_cite('mmopt')}."]
+        if any(part.main.mann_whitney is not None for part in self.parts):
+            text.append(f"The effect sizes are those of Vargha and Delaney{_cite('vargha2000')}.")
+        if any(part.main.friedman is not None for part in self.parts):
+            text.append(
+                f"Friedman's test{_cite('friedman1937')} is given with the correction for ties, without "
+                f"it{_cite('demsar2006', 'rodriguez2015tests')}, and in the form of Iman and "
+                f"Davenport{_cite('iman1980')}. The aligned-ranks and Quade tests{_cite('garcia2010')} also allow for "
+                "the size of the differences."
+            )
+        return " ".join(text)
 
     def availability(self) -> str:
         text = (
@@ -72,14 +93,10 @@ class Text:
             "files with every setting and seed, the source of our own algorithms and problems, and the scores of each "
             "run are in the supplementary archive, with the commands that repeat them."
         )
-        gaps = [
-            gap
-            for part in self.parts
-            for each in (*part.view.study.plan.cells, *part.problems)
-            if each.recipe
-            for gap in each.recipe.gaps
-        ]
-        return text + (" Its README names what it lacks." if gaps else "")
+        for part in self.parts:
+            if any(each.recipe and each.recipe.gaps for each in (*part.view.study.plan.cells, *part.problems)):
+                return f"{text} Its README names what it lacks."
+        return text
 
     def _algorithms(self) -> str:
         cells = {name: own[0] for part in self.parts for name, own in part.cells.items()}
@@ -90,7 +107,7 @@ class Text:
         for method, variants in by_method.items():
             key = _reference_of(cells[variants[0]])
             if len(variants) > _MOST_VARIANTS_NAMED:
-                names.append(self._plain(f"{len(variants)} variants of {method}") + _cite(key))
+                names.append(self._plain(method) + _cite(key) + f" in {len(variants)} variants")
                 continue
             for name in variants:
                 renamed = key and method.casefold() not in name.casefold()
@@ -101,8 +118,8 @@ class Text:
         if any(_reference_of(cell) not in (None, "mmopt") for cell in cells.values()):
             text.append("The cited algorithms were run as implemented in mmopt, not by their authors' programs.")
         text += map(self._plain, dict.fromkeys(origin for part in self.parts for origin in stored_origin(part.view)))
-        settings = [f"{part.prefix}settings" for part in self.parts]
-        text.append(f"The settings are in {self._refer('Table', 'tab', settings)}.")
+        settings = list(dict.fromkeys(self._shown_in[f"{part.prefix}settings"] for part in self.parts))
+        text.append(f"The settings are in {self._refer('tab', settings)}.")
 
         by_source = defaultdict(list)
         for column in quoted:
@@ -115,13 +132,7 @@ class Text:
             )
         return " ".join(text)
 
-    def _tuning(self) -> str:
-        tuned = {name: own[0].tuned for part in self.parts for name, own in part.cells.items() if own[0].tuned}
-        if not tuned:
-            return ""
-        return self._plain(sentences(*(_how_tuned(name, how) for name, how in tuned.items())))
-
-    def _problems(self, part: Part) -> str:
+    def _conditions(self, part: Part) -> str:
         by_suite = defaultdict(list)
         for problem in part.problems:
             by_suite[suite_of(problem)].append(problem.name)
@@ -141,7 +152,7 @@ class Text:
         budgets = sorted({cell.budget for cells in part.cells.values() for cell in cells})
         budget = f"{budgets[0]:,} to {budgets[-1]:,}" if len(budgets) > 1 else f"{budgets[0]:,}"
         facts = [
-            f"Each algorithm had {part.run_count} on each, with a budget of {budget} evaluations.",
+            f"We made {part.run_count} of each algorithm on each, with a budget of {budget} evaluations.",
             *part.renumbering,
         ]
         if part.view.suite:
@@ -149,10 +160,9 @@ class Text:
         else:
             limits = [accuracy_text(limit) for limit in part.view.accuracies]
             facts.append(f"The {'accuracies are' if len(limits) > 1 else 'accuracy is'} {listed(limits)}.")
-        opening = (
-            f"For “{part.title}”, we use" if len({each.view.study.folder for each in self.parts}) > 1 else "We use"
-        )
-        table = self._refer("Table", "tab", [f"{part.prefix}problems"])
+        facts += [_how_tuned(name, cells[0].tuned, part) for name, cells in part.cells.items() if cells[0].tuned]
+        opening = f"For “{part.title}”, we use" if part.is_among_studies else "We use"
+        table = self._refer("tab", [self._shown_in[f"{part.prefix}problems"]])
         return f"{self._plain(opening)} {listed(kinds)} ({table}). {self._plain(sentences(*facts))}"
 
     def _counting(self) -> str:
@@ -178,7 +188,7 @@ class Text:
     def _tests(self) -> str:
         comparisons, text = [part.main for part in self.parts], []
         controls = {each.control for each in comparisons}
-        control = self._plain(comparisons[0].control) if len(controls) == 1 else "the first algorithm of a table"
+        control = self._plain(comparisons[0].control) if len(controls) == 1 else "each study's control"
         if any(each.mann_whitney is not None for each in comparisons):
             text.append(
                 f"On each problem, the runs of {control} are compared with those of each rival by the Mann-Whitney "
@@ -208,11 +218,9 @@ class Text:
     def _plain(self, text: str) -> str:
         return prose(text, self.page.math)
 
-    def _refer(self, noun: str, kind: str, names: Sequence[str]) -> str:
+    def _refer(self, kind: str, names: Sequence[str]) -> str:
         references = [rf"\ref{{{label(kind, name, self.page)}}}" for name in names]
-        if len(references) == 1:
-            return f"{noun}~{references[0]}"
-        return f"{'Figs.' if noun == 'Fig.' else 'Tables'}~{listed(references, len(references))}"
+        return f"{_NOUNS[kind][len(references) > 1]}~{listed(references, len(references))}"
 
 
 def _cite(*keys: str | None) -> str:
@@ -220,13 +228,13 @@ def _cite(*keys: str | None) -> str:
     return rf"~\cite{{{','.join(known)}}}" if known else ""
 
 
-def _how_tuned(name: str, how: Mapping[str, Any]) -> str:
+def _how_tuned(name: str, how: Mapping[str, Any], part: Part) -> str:
     """`how` is the table `tuned` of a study's entry. One that was written by hand may lack any key."""
-    what = f"The {listed(list(how['ranges']))} of {name}" if how.get("ranges") else f"The settings of {name}"
-    verb = "was" if len(how.get("ranges", ())) == 1 else "were"
-    pieces = [f"{what} {verb} tuned"]
+    pieces = [f"We tuned the {listed(list(map(name_text, how.get('ranges', [])))) or 'settings'} of {name}"]
     if how.get("problems"):
-        pieces.append(f"on {counted(len(how['problems']), 'problem')} ({listed(list(how['problems']), 3)})")
+        reported = {problem.name: part.label(problem.name) for problem in part.problems}
+        labels = [reported.get(problem, str(problem)) for problem in as_list(how["problems"])]
+        pieces.append(f"on {counted(len(labels), 'problem')} ({listed(labels, 4)})")
     efforts = [counted(how[key], key[:-1]) for key in ("trials", "evaluations") if isinstance(how.get(key), int)]
     if efforts:
         pieces.append(f"with {listed(efforts)}")

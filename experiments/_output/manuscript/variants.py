@@ -153,8 +153,10 @@ def _rows_by_problem(part: Part, grid: Grid) -> tuple[list[Row], list[Row]]:
     for problem, means in comparison.means.iterrows():
         cells = [cell(means[k], mark=marks.get((problem, k), ""), bold=comparison.best.at[problem, k]) for k in labels]
         rows.append([[Cell(part.label(problem))], cells])
-    mean_row = [[Cell("Mean")], [cell(comparison.means[label].mean()) for label in labels]]
-    return rows, [mean_row, [[Cell("Rank")], [ranks[label] for label in labels]]]
+    footer = [[[Cell("Mean")], [cell(comparison.means[label].mean()) for label in labels]]]
+    if comparison.win_tie_lose is not None:
+        footer.append([[Cell("+/≈/−")], [counts_cell(comparison.win_tie_lose, k, comparison) for k in labels]])
+    return rows, [*footer, [[Cell("Rank")], [ranks[label] for label in labels]]]
 
 
 def _crossed_rows(grid: Grid) -> list[Row]:

@@ -1,6 +1,7 @@
 """The tables as one formatted workbook, with a sheet for each, to be pasted into Word."""
 
 import io
+import itertools
 import math
 import re
 
@@ -11,7 +12,7 @@ from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.worksheet import Worksheet
 
 from mmopt.experiments._output.formats.formulas import as_unicode, convert
-from mmopt.experiments._output.formats.table import Cell, Table
+from mmopt.experiments._output.formats.table import Cell, Row, Table
 
 _ALIGNMENTS = {"l": "left", "c": "center", "r": "right"}
 _LONGEST_SHEET_NAME = 31
@@ -49,10 +50,11 @@ class _Sheet:
 
     def fill(self) -> None:
         table, sheet = self.table, self.sheet
+        rows, footer = _lines(table.rows), _lines(table.footer)
         header = [[[Cell(group.title, bold=True)] for group in table.groups]]
         if any(any(group.columns) for group in table.groups):
             header.append([[Cell(title, bold=True) for title in group.columns] for group in table.groups])
-        for number, row in enumerate([*header, *table.rows, *table.footer], _FIRST_ROW):
+        for number, row in enumerate([*header, *rows, *footer], _FIRST_ROW):
             for entries, group, starts in zip(row, table.groups, self.starts, strict=True):
                 ends = starts[1:] if len(entries) == len(group.columns) else starts[-1:]
                 for entry, start, end in zip(entries, starts, ends, strict=False):
@@ -64,8 +66,8 @@ class _Sheet:
             sheet.column_dimensions[get_column_letter(column)].width = self._width(column)
 
         body = _FIRST_ROW + len(header)
-        end = body + len(table.rows) + len(table.footer)
-        rules = {body + len(table.rows): "thin", _FIRST_ROW: "medium", body: "thin", end: "medium"}
+        end = body + len(rows) + len(footer)
+        rules = {body + len(rows): "thin", _FIRST_ROW: "medium", body: "thin", end: "medium"}
         for number, style in rules.items():
             for column in range(1, self.last_column + 1):
                 sheet.cell(number - 1, column).border = Border(bottom=Side(style))
@@ -101,6 +103,16 @@ class _Sheet:
         self._write(Cell(text), row, 1, self.last_column, "l", widens=False)
         table_width = sum(map(self._width, range(1, self.last_column + 1)))
         self.sheet.row_dimensions[row].height = _LINE_HEIGHT * max(1, math.ceil(len(text) / table_width))
+
+
+def _lines(rows: list[Row]) -> list[Row]:
+    """A cell's further lines, such as its deviation, get rows of their own."""
+    lines = []
+    for row in rows:
+        lines.append(row)
+        for details in itertools.zip_longest(*(cells[0].details for cells in row), fillvalue=""):
+            lines.append([[Cell(text)] for text in details])
+    return lines
 
 
 def _shown_as(value: float, text: str) -> float:
