@@ -39,7 +39,7 @@ def table_floats(table: Table, page: Page) -> str:
         lines += [
             rf"\begin{{{environment}}}[{_placement(environment)}]",
             r"\providecommand{\resizebox}[3]{#3}",
-            rf"\caption{{{prose(caption, page.math)}}}",
+            ("" if number == 1 else r"\addtocounter{table}{-1}") + rf"\caption{{{prose(caption, page.math)}}}",
             rf"\label{{{label('tab', name, page)}}}",
             rf"\centering{_font(blocks[0].size)}\smallskip",  # The standard classes leave no room below a caption.
             "\n\\par\\medskip\n".join(_tabular(block, page.math) for block in blocks),

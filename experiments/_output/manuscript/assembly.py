@@ -51,15 +51,14 @@ _FLOAT_RULES = r"""
 \raggedbottom
 \sloppy
 """
-# Without one of these packages, T1 encoding would bring bitmap fonts, which publishers refuse.
-_SCALABLE_FONTS = r"\IfFileExists{lmodern.sty}{\usepackage{lmodern}}{\usepackage{mathptmx}}"
+
 
 # Tables or figures, by what they show.
 Floats = dict[str, list[Table | Picture]]
 
 
 class Style(NamedTuple):
-    """A journal's class."""
+    """A journal's class. All are set in Times, for which the tables are measured."""
 
     preamble: str
     front_matter: str  # TITLE stands for the title.
@@ -79,16 +78,16 @@ STYLES = {
         Page(516.0, 696.0, column_width=252.0, is_times=True, caption_size=8),
     ),
     "elsevier": Style(
-        f"\\documentclass[preprint,nopreprintline,12pt]{{elsarticle}}\n{_SCALABLE_FONTS}",
-        "\\begin{frontmatter}\n\\title{TITLE}\n\\end{frontmatter}",
+        "\\documentclass[preprint,12pt]{elsarticle}\n\\usepackage{mathptmx}",
+        "\\begin{frontmatter}\n\\title{TITLE}\n\\end{frontmatter}\n\\thispagestyle{plain}",
         "elsarticle-num",
-        Page(390.0, 548.0, caption_size=10),
+        Page(390.0, 548.0, is_times=True, caption_size=10),
     ),
     "springer": Style(
-        f"\\documentclass{{llncs}}\n{_SCALABLE_FONTS}",
+        "\\documentclass{llncs}\n\\usepackage{mathptmx}",
         "\\title{TITLE}\n\\author{}\n\\institute{}\n\\maketitle",
         "splncs04",
-        Page(347.0, 549.0, caption_size=9),
+        Page(347.0, 549.0, is_times=True, caption_size=9),
     ),
 }
 

@@ -53,9 +53,12 @@ class Text:
     def results(self, part: Part, contents: Contents) -> list[str]:
         found = findings(part.main, part.measure_in_full, paper_p)
         paragraphs = [self.pointers(contents), self._plain(sentences(*found))]
-        caveats = [self._plain(caveat.text) for caveat in part.view.caveats if caveat.kind not in _SAID_ELSEWHERE]
+        caveats = [caveat for caveat in part.view.caveats if caveat.kind not in _SAID_ELSEWHERE]
         if caveats:
-            paragraphs.append(sentences(r"\emph{Caveats.}", *caveats))
+            sources = _cite(*dict.fromkeys(caveat.cited_as for caveat in caveats))
+            text = self._plain(sentences(*(caveat.text for caveat in caveats)))
+            credit = f"The figures that we compare with are from{sources}." if sources else ""
+            paragraphs.append(sentences(r"\emph{Caveats.}", text, credit))
         return paragraphs
 
     def pointers(self, contents: Contents) -> str:

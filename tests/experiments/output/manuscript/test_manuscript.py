@@ -1,26 +1,29 @@
-"""`mmopt manuscript`: its numbers, its layout, and its care for the author's files."""
+"""`mmopt manuscript`: its text, its layout, and its care for the author's files. test_cells.py has its numbers."""
 
 import io
 import re
 import shutil
 import subprocess
+import zipfile
 from decimal import ROUND_HALF_UP, Decimal
 
 import numpy as np
 import openpyxl
 import pytest
 from matplotlib.text import Text
-from scipy.stats import mannwhitneyu
 
 import mmopt
 from mmopt._registry import builtin_optimizers
 from mmopt.experiments import Study
 from mmopt.experiments._output.formats import fitting, pictures
 from mmopt.experiments._output.formats.table import Cell, Group, Table, number, powers_of_ten
+from mmopt.experiments._output.formats.wrapping import wrap
 from mmopt.experiments._output.manuscript import references
 from mmopt.experiments._output.manuscript.assembly import STYLES
 from mmopt.experiments._output.manuscript.workbook import to_workbook
-from mmopt.experiments._study.published.sources import SOURCES
+from mmopt.experiments._study.published.sources import SOURCES, all_quoted, all_stored
+
+pytestmark = pytest.mark.slow
 
 IEEE = STYLES["ieee"].page
 AWKWARD = "<b>A_1 & 50% é中$"
@@ -83,18 +86,6 @@ def table(path):
     return {row[0]: [cell for cell in row[1:] if cell] for row in rows}
 
 
-def test_the_usual_table_has_the_runs_means_and_scipys_marks(results, drawn):
-    rows = table(drawn[0] / "a/tables/pr_sr_1e-01.tex")
-    for problem, runs in results.runs(0.1).groupby("problem"):
-        ours, expected = runs[runs.algorithm == "Ours"].peak_ratio, []
-        for name, own in runs.groupby("algorithm", sort=False):
-            differs = mannwhitneyu(ours, own.peak_ratio).pvalue < 0.05
-            mark = "" if name == "Ours" else "approx" if not differs else "+-"[int(ours.mean() < own.peak_ratio.mean())]
-            expected += [f"{own.peak_ratio.mean():.3f}{mark}", f"{own.success.mean():.3f}"]
-        assert rows[problem.replace("cec2013-", "F")][:6] == expected
-    assert rows["F2"][2].endswith("+")
-
-
 def test_quoted_columns_have_counts_and_caveats_but_no_marks(drawn):
     path = drawn[0] / "a/tables/pr_sr_1e-04.tex"
     rows, latex = table(path), path.read_text("utf-8")
@@ -117,6 +108,7 @@ def test_tables_and_figures_are_numbered_as_the_text_mentions_them(drawn, study)
     text = main_text(drawn[0] / study)
     tables = re.findall(r"\\input\{tables/(.*?)\.tex", text)
     assert tables[2].startswith("pr_sr")
+    assert text.rindex(r"\input") < text.rindex(r"\clearpage") < text.index(r"\bibliography")
     assert re.findall(r"\\ref\{tab:[^:]*:(.*?)\}", text) == tables
 
 
@@ -127,12 +119,39 @@ def test_the_text_names_a_source_once_and_problems_as_the_tables_do(drawn):
     assert "evaluations on F2:" in (drawn[0] / "a/tables/ranks.tex").read_text("utf-8")
 
 
-def test_unset_settings_and_instances_are_explained(tmp_path_factory, tmp_path):
-    results = run(tmp_path_factory, "unset", {"A": "ncde", "B": Sampler(keep=1)}, "cec2013-11-i1", runs=1)
-    results.manuscript(tmp_path, figures=False)
-    settings = (tmp_path / "tables/settings.tex").read_text("utf-8")
-    assert "follows the default rule" in settings
-    assert "instances were replaced by others on cec2013-11-i1" in main_text(tmp_path)
+def test_the_set_up_says_who_was_tuned_and_where_shipped_runs_come_from(tmp_path_factory, tmp_path):
+    tuned = {"ranges": {"keep": "1..50"}, "problems": ["cec2013-2", "nes-2"], "trials": 40, "evaluations": 80_000}
+    results = run(tmp_path_factory, "tuned", [{"name": Sampler, "tuned": tuned}], "cec2013-2", runs=2)
+    results.manuscript(tmp_path, figures=False, against="stored:ncde", strict=True)
+    text = main_text(tmp_path)
+    assert "We tuned the keep of Sampler on 2 problems (F2 and nes-2) with 40 trials and 80,000 evaluations." in text
+    assert r"NCDE (stored)~\cite{qu2012neighborhood}" in text
+    assert re.search(r"its own implementations, in mmopt \d.* To repeat them", text)
+    assert "each solution counts only for the optimum nearest to it" in text
+    assert "NCDE" not in (tmp_path / "tables/times.tex").read_text("utf-8")
+    sheets = openpyxl.load_workbook(tmp_path / "tables.xlsx")
+    for shown in (text, (tmp_path / "tables/ranks.tex").read_text("utf-8"), str(list(sheets["caveats"].values))):
+        assert "Sampler was tuned, but not NCDE (stored)." in shown
+
+
+def test_several_studies_share_a_set_up_and_have_a_subsection_each(tmp_path_factory, cli, tmp_path):
+    first = run(tmp_path_factory, "first", {"B": Sampler(keep=1), "A": Sampler()}, "cec2013-2", runs=2, title="Main")
+    second = run(tmp_path_factory, "second", {"C": Sampler(keep=2), "A": Sampler()}, "cec2013-2", runs=2, title="More")
+    command = ["manuscript", first.folder, second.folder, "--no-figures", "--out", tmp_path, "--prefix", "p"]
+    assert cli(*command, "--control", "Ours", "--rename", "A=Ours,C=Lean", "--against", "mommop")[0] == 0
+    text = main_text(tmp_path)
+    assert re.findall(r"\\subsection\{(.*?)\}", text) == ["Main", "More"]
+    assert text.count("We compare") == 1
+    assert "Main; More. The test problems." in (tmp_path / "tables/first0_problems.tex").read_text("utf-8")
+    assert set(re.findall(r"\\ref\{tab:p:(.*?)\}", text)) == set(re.findall(r"\\input\{tables/(.*?)\.tex", text))
+    assert set(table(tmp_path / "tables/first0_ranks.tex")) == {"", "Ours", "B", "MOMMOP (quoted)"}
+    assert set(table(tmp_path / "tables/second0_ranks.tex")) == {"", "Ours", "Lean"}
+    assert "problems Ours is significantly better" in (tmp_path / "tables/second0_ranks.tex").read_text("utf-8")
+    assert "second0_times" in (tmp_path / "supplement.tex").read_text("utf-8")
+
+    status, _, message = cli(*command, "--rename", "Nobody=Ours")
+    assert status == 2
+    assert "'Nobody'" in message
 
 
 def test_small_p_values_are_powers_of_ten():
@@ -149,27 +168,15 @@ def test_halfway_values_look_alike_in_latex_and_in_the_workbook():
     assert shown[2] == shown[3]
 
 
-def test_the_control_is_given_at_five_accuracies(results, drawn):
-    means = [results.runs(10.0**-k).query("algorithm == 'Ours' and problem == 'cec2013-2'") for k in range(1, 6)]
-    expected = [f"{runs[column].mean():.3f}" for runs in means for column in ("peak_ratio", "success")]
-    assert table(drawn[0] / "a/tables/control.tex")["F2"] == expected
-
-
-def test_variants_get_an_ablation_table(results, drawn):
-    means = results.runs().groupby("algorithm").peak_ratio.mean()
-    row = table(drawn[0] / "a/tables/ablation.tex")["=1+1"]
-    assert row[:3] == ["keep = 1", f"{means['=1+1']:.3f}", f"{means['=1+1'] - means['Ours']:.3f}"]
-
-
-def test_grids_get_sensitivity_tables_in_rising_order(grids, drawn):
-    runs = grids.runs()
-    on_f2 = runs[runs.problem == "cec2013-2"].groupby("algorithm").peak_ratio.mean()
-    expected = [f"{on_f2[f'One keep={k}']:.3f}{'approx' * (k != 30)}" for k in (1, 5, 30)]
-    assert table(drawn[0] / "b/tables/sensitivity.tex")["F2"] == expected
-    overall = runs.groupby("algorithm").peak_ratio.mean()
-    expected = [f"{overall[f'Two keep=9 share={share}']:.3f}approx" for share in (0.1, 0.5)]
-    assert table(drawn[0] / "b/tables/sensitivity_2.tex")["9"] == expected
-    assert not (drawn[0] / "b/tables/ablation.tex").exists()
+def test_a_sensitivity_plot_has_a_true_axis_and_standard_errors(grids, drawn):
+    (axes,) = next(figure.axes for figure in drawn[1] if figure.axes[0].get_xlabel() == "keep")
+    runs = grids.runs().query("problem == 'cec2013-2'").groupby("algorithm").peak_ratio
+    names = [f"One keep={keep}" for keep in (1, 5, 30)]
+    bars = np.array(axes.containers[0].lines[2][0].get_segments())  # (values, ends, x and y)
+    assert axes.get_xscale() == "log"
+    assert bars[:, 0, 0].tolist() == [1, 5, 30]
+    assert bars[:, :, 1].mean(axis=1) == pytest.approx(runs.mean()[names].to_numpy())
+    assert np.ptp(bars[:, :, 1], axis=1) / 2 == pytest.approx(runs.std()[names].to_numpy() / np.sqrt(2))
 
 
 def test_a_renamed_grid_is_still_a_grid(grids, tmp_path):
@@ -179,13 +186,14 @@ def test_a_renamed_grid_is_still_a_grid(grids, tmp_path):
     assert not (tmp_path / "figures").exists()
 
 
-def test_cec_2026_gets_its_own_scores(tmp_path_factory, tmp_path):
-    results = run(tmp_path_factory, "suite", {"A": "nsde", "B": Sampler()}, "cec2026-1-i1..2-d2", runs=1, accuracy=0.1)
-    results.manuscript(tmp_path, figures=False)
-    means = results.runs().groupby("algorithm")[["score", "robust_peak_ratio", "f1"]].mean()
-    row = [cell.removesuffix("approx") for cell in table(tmp_path / "tables/scores_d2.tex")["P1"]]
-    assert row == [f"{value:.3f}" for value in means.to_numpy().ravel()]
-    assert r"A (NSDE)~\cite{qu2012neighborhood}" in main_text(tmp_path)
+def test_a_label_that_looks_like_an_escape_is_escaped_in_the_workbook():
+    book = to_workbook([Table("t", "", [Group("a_x0041_b")], [[[Cell("1")]]])], False)
+    with zipfile.ZipFile(io.BytesIO(book)) as files:
+        assert any(b">a_x005F_x0041_b<" in files.read(name) for name in files.namelist())
+
+
+def test_an_equation_in_a_cell_is_not_broken():
+    assert wrap("F = 0.9, CR = 0.1", 13, len, False) == ["F = 0.9,", "CR = 0.1"]
 
 
 def test_the_workbook_keeps_every_digit_and_no_formula(results, drawn):
@@ -232,7 +240,8 @@ def has_tex():
 @pytest.mark.skipif(not has_tex(), reason="needs TeX with IEEEtran")
 def test_it_compiles_with_a_second_study_added_and_nothing_shrunk(drawn):
     folder = drawn[0] / "a"
-    second = "".join(rf"\input{{../b/{path.parent.name}/{path.name}}}" for path in drawn[0].glob("b/*/*.tex"))
+    floats = re.findall(r"\\input\{((?:tables|figures)/.*?)\}", main_text(drawn[0] / "b"))
+    second = "".join(rf"\input{{../b/{name}}}" for name in floats)
     text = (folder / "manuscript.tex").read_text("utf-8").replace(r"\end{document}", second + r"\end{document}")
     text = text.replace(r"\maketitle", r"\maketitle\renewcommand{\resizebox}[3]{#3}\nocite{*}")
     (folder / "both.tex").write_text(text, "utf-8")
@@ -243,6 +252,21 @@ def test_it_compiles_with_a_second_study_added_and_nothing_shrunk(drawn):
     log = (folder / "both.log").read_text("latin-1")
     assert re.findall("Overfull.*|.*too large.*|.*undefined.*|.*multiply.*", log) == []
     assert "b/figures/ranks.pdf" in log.replace("\n", "")  # The first study has a figure of the same name.
+
+
+@pytest.mark.skipif(not has_tex(), reason="needs TeX with IEEEtran")
+@pytest.mark.parametrize("style", ["elsevier", "springer"])
+def test_other_styles_hold_eleven_algorithms_with_nothing_shrunk(results, tmp_path, style):
+    against = "mommop,hillvallea19,rs-cmsa-esii,self-ccde,lams-aco,stored:nbnc-pso-es,stored:ncde,stored:nmmso"
+    results.manuscript(tmp_path, style=style, against=against, accuracy=1e-4, figures=False)
+    for name in ("manuscript", "supplement"):
+        text = (tmp_path / f"{name}.tex").read_text("utf-8")
+        unshrunk = text.replace(r"\begin{document}", r"\begin{document}\renewcommand{\resizebox}[3]{#3}")
+        (tmp_path / "unshrunk.tex").write_text(unshrunk, "utf-8")
+        latex = ["pdflatex", "-halt-on-error", "-draftmode", "unshrunk"]
+        done = subprocess.run(latex, cwd=tmp_path, capture_output=True, stdin=subprocess.DEVNULL)
+        assert done.returncode == 0, done.stdout
+        assert re.findall("Overfull.*|.*too large.*", (tmp_path / "unshrunk.log").read_text("latin-1")) == []
 
 
 def test_labels_stay_when_a_manuscript_is_made_again(results, tmp_path):
@@ -269,7 +293,7 @@ def test_nothing_that_the_author_wrote_is_lost(grids, cli, tmp_path):
     assert (tmp_path / "out/manuscript.edited-1.tex").read_text() == "edited"
 
 
-@pytest.mark.parametrize("option", [{"columns": 3}, {"prefix": "a b"}])
+@pytest.mark.parametrize("option", [{"columns": 3}, {"prefix": "a b"}, {"style": "nature"}])
 def test_bad_options_are_refused(results, tmp_path, option):
     with pytest.raises(mmopt.InputError):
         results.manuscript(tmp_path, **option)
@@ -278,6 +302,8 @@ def test_bad_options_are_refused(results, tmp_path, option):
 def test_every_optimizer_and_source_has_a_reference(cli):
     for cls in builtin_optimizers().values():
         assert references.optimizer_key(cls.name) in references.entries()
+    uncited = {column.key for column in (*all_quoted(), *all_stored()) if not references.quoted_key(column)}
+    assert uncited == {"I-HS", "MONES"}  # We have not seen their own papers.
     for source in SOURCES:
         assert source.cited_as in references.entries()
     assert "vol. 17, no. 3, pp. 387-402, 2013" in " ".join(cli("list", "lips")[1].split())
