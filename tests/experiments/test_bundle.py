@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tomllib
 import zipfile
+from importlib import metadata
 from pathlib import Path
 
 import pandas as pd
@@ -13,6 +14,7 @@ import pytest
 
 import mmopt
 from mmopt.experiments import Results, Study
+from mmopt.experiments._study.planning.recipes import _libraries
 
 MINE = """
 import mmopt
@@ -195,3 +197,7 @@ def test_bad_arguments(cli, arguments, message):
     status, _, said = cli("bundle", *arguments)
     assert status == 2
     assert message in said
+
+
+def test_a_module_is_traced_to_a_package_of_another_name():
+    assert _libraries({"PIL", "no_such_module"}) == ([f"pillow=={metadata.version('pillow')}"], [])

@@ -217,12 +217,21 @@ def _libraries(modules: set[str]) -> tuple[list[str], list[str]]:
         try:
             libraries.append(f"{module}=={metadata.version(module)}")
         except metadata.PackageNotFoundError:
-            # This reads every installed package, so it comes second.
-            packages = metadata.packages_distributions().get(module, [])
-            libraries += [f"{package}=={metadata.version(package)}" for package in packages]
+            packages = _packages_with(module)
+            libraries += [f"{package.name}=={package.version}" for package in packages]
             if not packages and module in sys.modules:
                 gaps.append(f"The module {module} is neither Python source nor an installed package.")
     return libraries, gaps
+
+
+def _packages_with(module: str) -> list[metadata.Distribution]:
+    """Those that install a module of another name. `metadata.packages_distributions` would take seconds."""
+    listed_there = re.compile(rf"^{re.escape(module)}(/|\.py,|$)", re.MULTILINE)
+    packages = []
+    for package in metadata.distributions():
+        if listed_there.search(package.read_text("top_level.txt") or package.read_text("RECORD") or ""):
+            packages.append(package)
+    return packages
 
 
 def _statements(text: bytes) -> tuple[list[ast.stmt], bool]:
