@@ -4,7 +4,7 @@ import contextlib
 import copy
 import dataclasses
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -32,6 +32,8 @@ from mmopt.experiments._study.store.database import Store, exclusive, open_store
 from mmopt.testing import direction_rule
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from mmopt.experiments._api.results import Results
     from mmopt.experiments._output.document import Document
 
@@ -311,6 +313,74 @@ class Study:
         from mmopt.experiments._api.results import Results
 
         return Results(out)
+
+    @spell_checked
+    def diagnose(
+        self,
+        out: PathLike,
+        *,
+        runs: int | None = None,
+        accuracy: float | None = None,
+        jobs: int | None = None,
+        progress: bool = True,
+        figures: bool = True,
+    ) -> "pd.DataFrame":
+        """Make the study's first runs again while watching every evaluation, to see why optima are missed.
+
+        Args:
+            out: The folder for diagnosis.html, optima.csv and records.csv. It may be the study's results folder.
+            runs: The runs of each algorithm on each problem. The default is 5, or the study's own if that is less.
+            accuracy: The gap to the best value within which an optimum is found. The default is the study's tightest.
+            jobs: The number of worker processes, as in `run`.
+            progress: Whether to show progress on standard error.
+            figures: Whether to draw the figures and animations.
+
+        Returns:
+            The table of optima.csv. It gives each optimum of each run an outcome: found, lost, unrefined or unvisited.
+
+        Raises:
+            RunsFailedError: If any run failed. The files are written first, from the others.
+        """
+        from mmopt.experiments._diagnosis.page import diagnose
+
+        return diagnose(self._design, Path(out), Execution(jobs, progress=progress), runs, accuracy, figures)
+
+    @spell_checked
+    def tune(
+        self,
+        out: PathLike,
+        *,
+        trials: int = 40,
+        ranges: Mapping[str, Any] | None = None,
+        runs: int | None = None,
+        metric: str | None = None,
+        jobs: int | None = None,
+        progress: bool = True,
+    ) -> "Study":
+        """Tune every algorithm with the same effort on the study's problems. It needs the extra `mmopt[tune]`.
+
+        Args:
+            out: The folder for tuned.toml, trials.csv and the runs. Tuning again after any interruption resumes.
+            trials: The number of settings to try for each algorithm. The first are its present ones.
+            ranges: Ranges besides the declared ones, as in `{"Mine.phi": (1.0, 4.0)}`. See `mmopt.setting`.
+            runs: The runs of a trial on each problem. By default they are enough to make 20 in all.
+            metric: The column of runs.csv to improve. The default is the one that ranks the algorithms.
+            jobs: The number of worker processes, as in `run`.
+            progress: Whether to show progress, and the outcome, on standard error.
+
+        Returns:
+            A copy of the study with the best settings. Use `replace` to take it to the problems that you report.
+
+        Raises:
+            RunsFailedError: If all the trials of an algorithm failed.
+        """
+        from mmopt.experiments._tuning.tuner import tune
+
+        how = Execution(jobs, progress=progress)
+        tuned, verdicts = tune(self._design, Path(out), how, trials, (ranges or {}).items(), runs, metric)
+        if progress:
+            say("\n".join(verdicts))
+        return self._changed(competitors=tuned.competitors)
 
     def __repr__(self) -> str:
         design = self._design

@@ -9,7 +9,7 @@ import typer
 
 import mmopt
 from mmopt._errors import InputError
-from mmopt.experiments._cli import catalogue, compare, entries, report, studies
+from mmopt.experiments._cli import catalogue, compare, diagnose_and_tune, entries, report, studies
 from mmopt.experiments._messages import say
 
 app = typer.Typer(
@@ -22,6 +22,8 @@ app = typer.Typer(
 )
 for command in (
     studies.reproduce,
+    diagnose_and_tune.diagnose,
+    diagnose_and_tune.tune,
     studies.run,
     report.report,
     report.manuscript,

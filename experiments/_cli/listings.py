@@ -111,8 +111,14 @@ def _print_optimizer(name: str) -> None:
     declared, rows = declared_settings(type(optimizer)), []
     for key, value in optimizer.settings.items():
         setting = declared.get(key)
-        choices = f" One of: {', '.join(setting.choices)}." if isinstance(setting, Setting) and setting.choices else ""
-        rows.append((key, repr(value), setting.doc + choices if isinstance(setting, Setting) else ""))
+        text = ""
+        if isinstance(setting, Setting):
+            text = setting.doc
+            if setting.choices:
+                text += f" One of: {', '.join(setting.choices)}."
+            if setting.tune:
+                text += f" Tuning range: {setting.tune}."
+        rows.append((key, repr(value), text))
     summary = (type(optimizer).__doc__ or "").partition("\n")[0]
     print_prose(standard_output(), f"{optimizer.name}: {summary}\n" if summary else f"{optimizer.name}\n")
     if reference := citation(type(optimizer)):

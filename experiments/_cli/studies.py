@@ -11,8 +11,10 @@ from mmopt.experiments._cli.options import Accuracy, Against, Control, parse_acc
 from mmopt.experiments._messages import say
 
 if TYPE_CHECKING:
+    from mmopt.experiments._api.study import Study
     from mmopt.experiments._output.document import Document
 
+StudyName = Annotated[str | None, typer.Argument(metavar="STUDY", help="A TOML file, or a name from `mmopt list`.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The results folder. [default: results/STUDY]")]
 Runs = Annotated[int | None, typer.Option(metavar="N", help="Runs of each algorithm on each problem.")]
 Jobs = Annotated[int | None, typer.Option(metavar="N", help="Worker processes. [default: one a core]")]
@@ -92,9 +94,7 @@ def reproduce(
 
 
 def run(
-    study: Annotated[
-        str | None, typer.Argument(metavar="STUDY", help="A TOML file, or a name from `mmopt list`.")
-    ] = None,
+    study: StudyName = None,
     out: Out = None,
     runs: Runs = None,
     jobs: Jobs = None,
@@ -118,22 +118,14 @@ def run(
     Without STUDY, --algorithms makes one, on --problems or else all of cec2013. An algorithm in a file is a class, a
     plain function or a MATLAB function. The files and programs that a study names are run as code.
     """
-    from mmopt.experiments._api.study import Study, design_of, direction_hints, run_design
+    from mmopt.experiments._api.study import design_of, direction_hints, run_design
     from mmopt.experiments._study.harness import Execution, RunsFailedError
 
     share = _parse_shard(shard)
     given: dict[str, Any] = {"runs": runs, "seed": seed, "budget": budget, "time_limit": time_limit, "against": against}
     given |= {"accuracy": parse_accuracy(accuracy), "stored": stored or None, "reference_budget": reference_budget}
-    changes = {key: value for key, value in given.items() if value is not None}
-    if study is not None:
-        chosen = Study.load(study).replace(algorithms=algorithms, problems=problems, **changes)
-    elif algorithms is not None:
-        chosen = Study(algorithms, "cec2013" if problems is None else problems, **changes)
-    else:
-        raise InputError("Name a study (a TOML file, or one from `mmopt list`), or give --algorithms and --problems.")
-    for further in add or []:
-        chosen = chosen.add(further)
-    chosen = chosen.replace(control=control)  # It may be one of those just added.
+    # The control may be one of the added algorithms.
+    chosen = chosen_study(study, algorithms, add, problems, given).replace(control=control)
     folder = out or Path("results", Path(study or "study").stem + ("-shard-{}-of-{}".format(*share) if share else ""))
     how = Execution(jobs, share, scheduler, isolate=True, check=not no_check)
     try:
@@ -150,6 +142,24 @@ def run(
         say(f'To test the others against your algorithm, add: --control "{design_of(chosen).competitors[-1].label}"')
     for hint in direction_hints(design_of(chosen), folder):
         say(hint)
+
+
+def chosen_study(
+    study: str | None, algorithms: str | None, add: list[str] | None, problems: str | None, given: dict[str, Any]
+) -> "Study":
+    """The study that a command's options describe. `given` has further arguments of `Study`, or None for each."""
+    from mmopt.experiments._api.study import Study
+
+    changes = {key: value for key, value in given.items() if value is not None}
+    if study is not None:
+        chosen = Study.load(study).replace(algorithms=algorithms, problems=problems, **changes)
+    elif algorithms is not None:
+        chosen = Study(algorithms, "cec2013" if problems is None else problems, **changes)
+    else:
+        raise InputError("Name a study (a TOML file, or one from `mmopt list`), or give --algorithms and --problems.")
+    for further in add or []:
+        chosen = chosen.add(further)
+    return chosen
 
 
 def merge(

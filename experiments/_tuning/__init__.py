@@ -1,0 +1,1 @@
+"""`mmopt tune`: giving every algorithm of a study the same search for its settings."""
