@@ -15,6 +15,7 @@ MAX_SHARE_OF_SPREAD = 1e-7
 # The best optimum within both of these is kept, so that it can be named or be found to tie. The first does not apply
 # to a function that is rough, since its best value may be 0 but for errors.
 RUNNER_UP_RTOL, RUNNER_UP_SHARE_OF_SPREAD = 1e-2, 1e-3
+NONZERO_PRECISIONS = 100  # A best value is clearly not 0 if it is so many times its precision.
 TWELFTH_DIGIT = 1e-12  # Typed constants explain no gap above this share of the spread.
 # A saved result holds rows of this type, so the names must stay. Most are explained in `CheckedPoint`.
 DETAILS = np.dtype(
@@ -43,6 +44,8 @@ class TieTolerance(NamedTuple):
         error: The error that was measured in the function's values.
         error_at: The best value at that time. The error says nothing about a far better optimum.
         possible_error: A far more generous bound on that error. It makes no tie, but a runner-up within it is named.
+        spread: The local spread, which is the scale of the values along the gentlest axis at the best optimum.
+        widest: The most that the precisions of two values may add to a tie, however coarse they are.
     """
 
     rtol: float = 0.0
@@ -52,12 +55,16 @@ class TieTolerance(NamedTuple):
     error: float = 0.0
     error_at: float = 0.0
     possible_error: float = 0.0
+    spread: float = math.inf
+    widest: float = math.inf
 
     def margin(self, best: float) -> float:
         return self.atol + max(min(self.rtol * abs(best), self.limit), self.measured_error(best))
 
     def measured_error(self, best: float) -> float:
-        return self.error if abs(best - self.error_at) <= self.error else 0.0
+        if abs(best - self.error_at) > self.error:
+            return 0.0
+        return min(self.error, RUNNER_UP_SHARE_OF_SPREAD * self.spread)
 
     def needs_error(self, best: float, gap: float) -> bool:
         """Whether a value this far below the best ties only through the measured error."""
@@ -92,8 +99,10 @@ class SearchArchive:
         best_precision: The precision of that value.
         tie_tolerance: The rule by which values tie with the best. `set_tie_tolerance` changes it.
         tie_margin: How far below `best` a value may lie and count as global, besides the precisions.
+        widest_tie: The most that precisions may add to that. In a study it is infinite.
         upper_bound: The highest value that any row may prove to have.
         is_global: Whether each row ties with the best value.
+        may_tie: Whether it would if there were no `widest_tie`.
         wanted: The numbers of the trusted rows that the user asked for: the global ones, or with `local` all.
         trusted_x: The positions of all the trusted rows.
         trusted_f: Their values.
@@ -122,6 +131,21 @@ class SearchArchive:
     def threshold(self) -> float:
         """The lowest value that is sure to count as global."""
         return self.best - self.tie_margin
+
+    @property
+    def is_best_near_zero(self) -> bool:
+        """Whether the best value may be 0 but for its precision. That of an unconfirmed row is not known."""
+        return not 0 < NONZERO_PRECISIONS * self.best_precision < abs(self.best)
+
+    def point(self, row: int) -> CheckedPoint:
+        known = self.details[row]
+        return CheckedPoint(
+            self.x[row].copy(), *known[["f", "precision", "radius", "converged", "smooth"]].item(), flat=known["flat"]
+        )
+
+    def margin_of(self, row: int) -> float:
+        """How much better than the row a point must be to count as better."""
+        return min(self.details["precision"][row], self.widest_tie)
 
     def add(self, point: CheckedPoint, trusted: bool, evaluations: int, hits: int = 1) -> int:
         """Add a new optimum, which was found after so many evaluations. Returns its row."""
@@ -179,11 +203,15 @@ class SearchArchive:
         else:
             self.best, self.best_precision = -math.inf, 0.0
         self.tie_margin = self.tie_tolerance.margin(self.best) if size else 0.0
+        self.widest_tie = self.tie_tolerance.widest
+        if self.widest_tie < math.inf and not self.is_best_near_zero:
+            self.widest_tie = min(self.widest_tie, RUNNER_UP_RTOL * abs(self.best))
         # A row's value and any later value at the same optimum may each be off by the row's precision.
-        self.upper_bound = float((self.f + 2 * precisions).max(initial=self.best))
+        self.upper_bound = min(float((self.f + 2 * precisions).max(initial=self.best)), self.best + self.widest_tie)
         self.trusted_x, self.trusted_f = self.x[trusted], self.f[trusted]
         if self.target is None:
-            self.is_global: Bools = self.threshold - self.f <= self.best_precision + precisions
+            self.may_tie: Bools = self.threshold - self.f <= self.best_precision + precisions
+            self.is_global: Bools = self.may_tie & (self.threshold - self.f <= self.widest_tie)
         else:
-            self.is_global = np.array(self._is_root, bool) | (self.f >= self.target)
+            self.is_global = self.may_tie = np.array(self._is_root, bool) | (self.f >= self.target)
         self.wanted: Ints = np.flatnonzero((self.is_global | self.local) & trusted)

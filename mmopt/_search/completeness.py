@@ -59,6 +59,8 @@ def reason_for_doubt(archive: SearchArchive, rows: Ints, evaluations: int, rule:
         return f"There may be more: the latest was found only after {details['found_at'].max():,} evaluations."
     if ((archive.is_global | archive.local) & ~archive.details["converged"]).any():
         return "There may be more: some points that look as good could not be confirmed as optima."
+    if (archive.may_tie & ~archive.is_global & archive.details["converged"]).any():
+        return "There may be more: at some optima the function is too steep to tell whether they are as good."
     if n < rule.searches or w * (w + 1) > rule.unseen_share * n * (n - 1) or evaluations < rule.evaluations:
         searches = {0: "no search", 1: "only 1 search"}.get(n, f"only {n:,} searches")
         return f"There may be {'more' if w else 'some'}: it made {searches}."

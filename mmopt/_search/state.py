@@ -106,6 +106,7 @@ class Hooks(NamedTuple):
         total_evaluations: It gives the count by which new optima are dated, if that is not the objective's own.
         error_probes: They measure the errors in the function's values, which then do not decide ties.
         mirror_images: It applies symmetries to a point, as `images_in_cube` does.
+        after_move: It is called between the optimiser's moves, and may make searches of its own.
     """
 
     after_search: Callable[[], None] = lambda: None
@@ -115,6 +116,7 @@ class Hooks(NamedTuple):
     total_evaluations: Callable[[], int] | None = None
     error_probes: ErrorProbes | None = None
     mirror_images: Callable[[Floats, Ints, Bools], Floats] = images_in_cube
+    after_move: Callable[["SearchState"], None] = lambda _: None
 
 
 NO_HOOKS = Hooks()
@@ -210,13 +212,14 @@ class SearchState:
             self.record(self.gradient_search(self.objective.best_point, FOLLOW_UP_STEP, value), independent=False)
         if self.tolerances.strict:
             self._tie_judge.review()
+        self._hooks.after_move(self)
 
     def has_seen_better(self) -> bool:
         """Whether some point was evaluated that is better than any optimum in the archive can be."""
         archive, value = self.archive, self.objective.best_value
         if value <= archive.upper_bound + archive.tie_margin:
             return False
-        if value > archive.best + self.tolerances.value:
+        if value > archive.best + min(self.tolerances.value, archive.widest_tie + archive.tie_margin):
             return True
         # A slightly better value at a known optimum is only luck in rounding.
         distances = self.distances(archive.x, self.objective.best_point)
@@ -261,7 +264,7 @@ class SearchState:
         precision, is_smooth = LIKELY_GAINS * result.gain, result.is_from_newton_type
         unchecked = CheckedPoint(result.x, result.f, precision, result.step, converged=False, smooth=is_smooth)
         row = self._matching_row(unchecked)
-        if row is not None and self._is_final(row) and result.f <= archive.f[row] + archive.details["precision"][row]:
+        if row is not None and self._is_final(row) and result.f <= archive.f[row] + archive.margin_of(row):
             return row
         return self._store(self._check(result, is_runner_up))
 
@@ -273,11 +276,11 @@ class SearchState:
         if row is None:
             return archive.add(point, trusted, self._now())
         if not trusted:  # An unconfirmed point must be clearly better than the row.
-            margin = archive.details["precision"][row]
+            margin = archive.margin_of(row)
         elif self._is_final(row):  # Between two confirmed points, the better one stays.
             margin = 0.0
         else:  # A confirmed point replaces a doubtful row unless it is clearly worse.
-            margin = -point.precision
+            margin = -min(point.precision, archive.widest_tie)
         if point.f > archive.f[row] + margin:
             archive.replace(row, point, trusted, self._now())
         return row
@@ -294,7 +297,7 @@ class SearchState:
         if not self.tolerances.strict or archive.target is not None or result.outcome not in (CONVERGED, INFERIOR):
             return False
         gap, earlier = archive.best - result.f, archive.f[~archive.is_global].max(initial=-math.inf)
-        if gap > RUNNER_UP_SHARE_OF_SPREAD * self.tolerances.spread or result.f <= earlier:
+        if gap > RUNNER_UP_SHARE_OF_SPREAD * self._tie_judge.spread or result.f <= earlier:
             return False
         return bool(gap <= RUNNER_UP_RTOL * abs(archive.best) or gap <= self._tie_judge.possible_error())
 

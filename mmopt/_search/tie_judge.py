@@ -63,6 +63,11 @@ class TieJudge:
         self._typing_errors: dict[int, float] = {}
         self._revision_seen, self._refined, self._probed = 0, set[int](), set[int]()
 
+    @property
+    def spread(self) -> float:
+        """The scale of the values near the best optimum."""
+        return min(self._spread, self._archive.tie_tolerance.spread)
+
     def review(self) -> None:
         if len(self._archive) < 2 or self._archive.revision == self._revision_seen:
             return
@@ -116,11 +121,11 @@ class TieJudge:
             return
         best, pair = archive.best, (int(archive.f.argmax()), int(others[archive.f[others].argmax()]))
         gap, error = best - archive.f[pair[1]], 0.0
-        if gap <= (limit := TWELFTH_DIGIT * self._spread):
+        if gap <= (limit := TWELFTH_DIGIT * self.spread):
             for row in set(pair) - self._typing_errors.keys():
                 self._typing_errors[row] = probes.typing_error(*self._point(row))
             error = min(max(self._typing_errors[row] for row in pair), limit)
-        if error < gap <= (limit := RUNNER_UP_SHARE_OF_SPREAD * self._spread):
+        if error < gap <= (limit := RUNNER_UP_SHARE_OF_SPREAD * self.spread):
             error = min(self._solver_error(pair), limit)
             if (possible := self.possible_error()) > archive.tie_tolerance.possible_error:
                 archive.set_tie_tolerance(archive.tie_tolerance._replace(possible_error=possible))

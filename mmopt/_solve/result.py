@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mmopt._search.archive import RUNNER_UP_RTOL
+from mmopt._search.archive import RUNNER_UP_RTOL, RUNNER_UP_SHARE_OF_SPREAD
 from mmopt._search.completeness import Rule, reason_for_doubt
 from mmopt._search.state import SearchState
 from mmopt._solve.optima import Optima
+from mmopt._solve.poles import NOT_SURVEYED
 from mmopt._solve.problem.evaluator import Evaluator
 from mmopt._solve.problem.formulation import Formulation
 from mmopt._types import Floats, Ints
@@ -51,6 +52,7 @@ def build_result(
     *,
     ending: str,
     stopped_early: bool,
+    has_surveyed: bool,
     rule: Rule | None,
     trail: Callable[[Ints], dict[str, Any]],
     **fields: Any,
@@ -63,6 +65,7 @@ def build_result(
         formulation: Its problem.
         ending: A sentence that says why it ended, or ''.
         stopped_early: Whether a time limit, a callback or an exception ended it.
+        has_surveyed: Whether it has looked for poles.
         rule: What the counts must show for the list to look complete. It is None if every point has been evaluated.
         trail: Gives what a later search needs to resume from these rows of the archive.
         fields: Further fields of the result.
@@ -72,6 +75,8 @@ def build_result(
     rows = listed_rows(state)
     x, f, hits, is_global = archive.x[rows], archive.f[rows], archive.details["hits"][rows], is_global[rows]
     doubt = reason_for_doubt(archive, rows, evaluator.evaluations, rule) if rule else ""
+    if not (doubt or has_surveyed):
+        doubt = NOT_SURVEYED
     advice = advice_for(stopped_early)
     remarks = [f"{doubt} {advice}"] if doubt else []
 
@@ -84,7 +89,9 @@ def build_result(
         advice = advice if stopped_early else "Raise the budget."
         remarks = [f"It is only the best point seen: no search as good had converged. {advice}"]
     elif not is_global.any() and not wants_roots:
-        remarks.insert(0, "A better point was seen, but its search had not yet converged.")
+        place = described(formulation.space.to_box(formulation.best_point(evaluator)), formulation.model.request.names)
+        (value,) = formulation.model.in_users_units(np.array([evaluator.best_value]), evaluator.value_scale)
+        remarks.insert(0, f"A better point was seen at {place}, with f = {value:.8g}, but it was not confirmed.")
     if archive.details["flat"][rows].any():
         remarks.append(FLAT)
     if is_global.any() and archive.tie_tolerance.needs_error(archive.best, archive.best - f[is_global].min()):
@@ -153,7 +160,10 @@ def _runner_up(state: SearchState, evaluator: Evaluator, formulation: Formulatio
     row = others[archive.f[others].argmax()]
     best, value = model.in_users_units(archive.f[[best_row, row]], evaluator.value_scale).tolist()
     gap = abs(value - best)
-    close = max(CLOSE_SHARE_OF_SPREAD * state.tolerances.spread, archive.tie_tolerance.possible_error)
+    spread = min(state.tolerances.spread, archive.tie_tolerance.spread)
+    close = min(archive.tie_tolerance.possible_error, RUNNER_UP_SHARE_OF_SPREAD * spread)
+    if archive.is_best_near_zero:
+        close = max(close, CLOSE_SHARE_OF_SPREAD * spread)
     if 0 < gap <= RUNNER_UP_RTOL * abs(best):
         share = gap / abs(best)
         by, option = f"{share:.2%}" if share >= 1e-4 else f"{gap:.2g}", f"rtol={next_power_of_ten(share):g}"

@@ -18,7 +18,7 @@ from mmopt._errors import whole_number
 from mmopt._registry import build_optimizer, find_optimizer
 from mmopt._runtime.progress import evaluation_bar
 from mmopt._search.archive import SearchArchive, TieTolerance, default_tie_tolerance
-from mmopt._search.completeness import FINAL_RULE, reason_for_doubt, stopping_rule
+from mmopt._search.completeness import FINAL_RULE, Rule, reason_for_doubt, stopping_rule
 from mmopt._search.local.noise import NO_NOISE, Noise
 from mmopt._search.optimizer import LocalSearchOptimizer, searches_through_a_state
 from mmopt._search.solver import BFGS_MIN_PROGRESS, DEFAULT_TOLERANCE, Tolerances, value_tolerance
@@ -26,7 +26,9 @@ from mmopt._search.state import Hooks, SearchState
 from mmopt._solve.calibration.sample import FunctionErrors, Sample, empty_sample, take_sample
 from mmopt._solve.calibration.scales import ScaleChooser, are_similar
 from mmopt._solve.gauss_newton.solver import GAUSS_NEWTON_MIN_PROGRESS
+from mmopt._solve.last_check import LastCheck
 from mmopt._solve.optima import Optima
+from mmopt._solve.poles import PoleSurvey
 from mmopt._solve.problem.evaluator import Evaluator
 from mmopt._solve.problem.formulation import Formulation
 from mmopt._solve.problem.model import Model
@@ -48,11 +50,12 @@ MIN_BUDGET_FOR_NOISE = 150  # A smaller budget cannot spare the evaluations that
 REPORT_EVERY = 100  # Another optimiser makes no local searches, so the callback comes after so many evaluations.
 STEP_FROM_X0, STEP_FROM_SOLUTIONS = 1e-2, 1e-4  # The first steps from guesses, and from another optimiser's solutions.
 
+SURVEY_RULE = FINAL_RULE._replace(growth=1, searches=30)  # It holds a little before a list could look complete.
 FURTHER_SEARCH_IS_FUTILE = "It stopped because further search is very unlikely to add a row."
 BUDGET_IS_SPENT, ALL_POINTS_ARE_EVALUATED = "The budget was spent.", "Every allowed point was evaluated."
 
 
-class _DoneError(Stop):
+class DoneError(Stop):
     """It unwinds a search whose stopping rule holds."""
 
 
@@ -79,6 +82,7 @@ class Run:
             the evaluator and the archive.
         evaluator: It holds the budget.
         archive: The optima so far.
+        survey: The search for poles, without which no list looks complete.
         state: The search. It is a placeholder until the calibration has ended.
     """
 
@@ -124,6 +128,7 @@ class Run:
             self.formulation,
             ending=reason_for_stop or self._ending,
             stopped_early=bool(reason_for_stop),
+            has_surveyed=self.survey.is_up_to_date,
             rule=None if self._is_exhaustive else rule,
             trail=lambda rows: self.starts.new_trail(self.state, space, rows, self._sample),
             evaluations=self.evaluations,
@@ -152,6 +157,7 @@ class Run:
             self.formulation = Formulation(self.model, space)
         self.evaluator = self.formulation.evaluator(self.budget, self.model.sign, self._on_progress)
         self.archive = SearchArchive(space.dimension, local=self.request.local, target=self.model.target)
+        self.survey = PoleSurvey(space.real_axes)
         self._sample, self._noise = empty_sample(space.dimension), NO_NOISE
         self.state = self._new_state(self.evaluator, self.rng, (self._sample.x, self._sample.f), Hooks())
 
@@ -198,7 +204,7 @@ class Run:
         """Search until the budget is spent or, if the user gave none, until the stopping rule holds."""
         try:
             self._run_optimizers()
-        except _DoneError:
+        except DoneError:
             self._ending = FURTHER_SEARCH_IS_FUTILE
 
     def _run_optimizers(self) -> None:
@@ -258,22 +264,33 @@ class Run:
             has_log_scales=bool(self.formulation.space.log_scales),
         )
         probes = FunctionErrors(self.formulation, evaluator, self._sample.spread, rng)
-        hooks = hooks._replace(error_probes=probes, mirror_images=self.formulation.space.mirror_images)
+        mirror_images = self.formulation.space.mirror_images
+        hooks = hooks._replace(error_probes=probes, mirror_images=mirror_images, after_move=self._survey_poles)
         solver = self.formulation.solver(evaluator, rng, tolerances)
+        solver = LastCheck(solver, evaluator, self.formulation, self.archive, self._sample)
         return SearchState(evaluator, solver, self.archive, tolerances, rng, sample, self.formulation.distances, hooks)
 
     def _on_search_ended(self) -> None:
         self._report()
-        if self.request.budget is None and self._is_done():
-            raise _DoneError
+        if self.request.budget is None and self.survey.is_up_to_date and self._counts_suffice(self._stopping_rule):
+            raise DoneError
 
-    def _is_done(self) -> bool:
-        if self.evaluator.evaluations < self._stopping_rule.evaluations:  # This spares the work below.
+    def _survey_poles(self, state: SearchState) -> None:
+        evaluations = self.evaluator.evaluations
+        if self.survey.is_due(evaluations) and self._is_ready_for_survey():
+            self.survey.catch_up(state, evaluations)
+
+    def _is_ready_for_survey(self) -> bool:
+        """It waits until the other searches have little left to find."""
+        return self._counts_suffice(SURVEY_RULE)
+
+    def _counts_suffice(self, rule: Rule) -> bool:
+        if self.evaluator.evaluations < rule.evaluations:  # This spares the work below.
             return False
         rows = listed_rows(self.state)
         if self.model.target is None and not self.archive.is_global[rows].any():
             return False
-        return not reason_for_doubt(self.archive, rows, self.evaluator.evaluations, self._stopping_rule)
+        return not reason_for_doubt(self.archive, rows, self.evaluator.evaluations, rule)
 
     def _on_progress(self, evaluations: int) -> None:
         self._show_progress(min(evaluations, self.budget))

@@ -9,12 +9,14 @@ import numpy as np
 
 from mmopt._contract.optimizer import require_usable_value
 from mmopt._contract.problem import Problem
+from mmopt._search.completeness import FINAL_RULE
 from mmopt._solve.equations.examining import ExaminingRun
 from mmopt._solve.equations.one_unknown.search import OneUnknownSearch, SeveralEquationsError, forgiving
 from mmopt._solve.equations.systems.system_check import SystemCheck
 from mmopt._solve.equations.systems.system_roots import Root, SystemRoots, orders_spanned
 from mmopt._solve.gauss_newton.solver import ROUNDING_COST
 from mmopt._solve.optima import Optima, remarks_of, trail_of
+from mmopt._solve.poles import NOT_SURVEYED
 from mmopt._solve.problem.derivatives import is_paired
 from mmopt._solve.problem.evaluator import Evaluator
 from mmopt._solve.request import Request, space_of
@@ -29,6 +31,7 @@ from mmopt._solve.result import (
     sums_of_squares,
     vanishing,
 )
+from mmopt._solve.solve import DoneError
 from mmopt._types import Floats, Rng
 
 # Where the residuals span many orders of magnitude, a scale-free search gets a share of the budget first.
@@ -39,6 +42,7 @@ _SELDOM, _TELLING_SEARCHES, _HELPING_SHARE = 0.1, 10, 0.4
 _HEAD_START = 1000  # For each unknown, the evaluations before that if the general search has found some root.
 _LEAST_LATER_BUDGET = 2000  # With no budget given, the general search then gets as many evaluations, or these.
 _EARLY = 500  # For each unknown, the evaluations during which plain roots are not yet tested.
+_LATE = 5000  # For each unknown, the evaluations after which poles are sought even if roots are rarely reached.
 _REGULAR, _RESOLVED = 1e-8, 1e-4  # Their least ratio of curvatures, and their least coordinate as a share of its axis.
 _CANDIDATE_COST = 1e-6  # A minimum of the scaled sum of squares below this is tested, since it may be a root.
 _CONSTRAINED_REACH = 1e-10  # Polishing ignores constraints, so it may move only this share of each range.
@@ -132,6 +136,8 @@ class RootRun(ExaminingRun):
         if self.request.budget is None and self._is_real and (self._has_wide_range or self._mostly_fails()):
             with self._within_budget():
                 self._search_until_sure(system)
+            with contextlib.suppress(DoneError):
+                self._survey_poles(self.state)
             is_sure = not self._doubt(system)
             self._ending = "It stopped because a further root is very unlikely." if is_sure else "The budget was spent."
 
@@ -153,6 +159,14 @@ class RootRun(ExaminingRun):
             with self._within_budget():
                 while system.evaluations < allowance and self._doubt(system):
                     system.search(rng)
+
+    def _is_ready_for_survey(self) -> bool:
+        """Near a pole many searches fail, so their counts may never suffice. A long time without a find will do."""
+        archive, evaluations = self.archive, self.evaluator.evaluations
+        latest = archive.details["found_at"][archive.wanted].max(initial=0)
+        if evaluations > max(FINAL_RULE.growth * latest, _LATE * self.space.dimension):
+            return True
+        return super()._is_ready_for_survey() or bool(self._system and not self._doubt(self._system))
 
     def _mostly_fails(self) -> bool:
         """Whether the general search seldom ends at a root."""
@@ -237,6 +251,8 @@ class RootRun(ExaminingRun):
         if system and (self._has_wide_range or claimed != set(map(id, roots))):
             # The general search's own counts are about other rows than these.
             doubt = system.reason_for_doubt(self._hits(), 0 if self._has_wide_range else archive.searches)
+            if not (doubt or self.survey.is_up_to_date):
+                doubt = NOT_SURVEYED
             is_complete, remarks = not doubt, [f"{doubt} {advice_for(stopped_early)}"] if doubt else []
         if any(root.is_flat for root in roots):
             remarks.append(FLAT)

@@ -63,7 +63,8 @@ class NonsmoothCheck:
             if strict and (tip := self.as_cone(x, f)):
                 return tip
             found = self._restart(x, f, stop)
-            gain, came_back = found.f - f, math.dist(found.x, x) < RETURN_DISTANCE
+            gain, distance = found.f - f, math.dist(found.x, x)
+            came_back = distance < RETURN_DISTANCE
             if gain > 0:
                 x, f = found.x, found.f
             is_inferior = strict and give_up_below - f > self._tolerance + GAIN_MARGIN * max(
@@ -73,7 +74,8 @@ class NonsmoothCheck:
                 return unconfirmed(x, f, found.step)
             if stop is test and gain <= (roughness := self._roughness(x, f)):
                 if came_back or not self._is_cusp(x, f):
-                    return CheckedPoint(x, f, roughness, RADIUS, converged=True, smooth=False)
+                    radius = RADIUS if came_back else distance
+                    return CheckedPoint(x, f, roughness, radius, converged=True, smooth=False)
                 strays += 1
                 if strays == MAX_STRAYS:
                     break

@@ -13,9 +13,11 @@ import numpy as np
 from mmopt._solve.equations.one_unknown.brackets import Crossing, Point, Steps, descend_dip, find_edge, solve_bracket
 from mmopt._solve.equations.one_unknown.grid import ROOTS, ZEROS, Feature, Features, Grid, Kind
 from mmopt._solve.equations.one_unknown.scalar_check import CANCELLATION_ZONE, Line, Verdict, is_sawtooth, judge
+from mmopt._solve.poles import DISTANCES, FIRST_POSITION, poles_near_line
 from mmopt._types import Bools, Floats, Rng
 
 COMPLETE_WIDTH, FINAL_WIDTH = 2e-3, 5e-4  # The widest cell at which the list looks complete, and at which to stop.
+_POLE_WIDTH = 4e-3  # Hidden poles are sought once no cell is wider.
 _QUIET_SHARE = 0.5  # Either also needs this last share of the evaluations to have found nothing new.
 _COARSE_SHARE = 0.2  # While more of the cells than this are unresolved, the first grid is refined,
 _FIRST_SHARE, _MOST_FIRST_SAMPLES = 0.12, 500  # up to this share of the budget and this size.
@@ -61,7 +63,7 @@ class ScalarRootFinder:
         self.features = Features()
         self.evaluations, self.last_found, self.tolerance = 0, 0, 0.0
         self._new_samples: list[Point] = []
-        self._is_examining = True
+        self._is_examining, self._has_sought_poles = True, False
 
     def start(self, guesses: Floats, rng: Rng) -> None:
         """Take the first samples."""
@@ -87,6 +89,9 @@ class ScalarRootFinder:
                 break
         while self.evaluations < self.budget:
             self._examine()
+            if not self._has_sought_poles and self.grid.widths()[0].max(initial=0) <= _POLE_WIDTH:
+                self._sample_around_hidden_poles()
+                self._examine()
             self._on_change()
             if (stop_when_done and self.is_complete(FINAL_WIDTH)) or not self._refine():
                 return
@@ -103,7 +108,20 @@ class ScalarRootFinder:
             return f"the latest was found only after {self.last_found:,} evaluations"
         if len(self.grid.x) < 2 or self.grid.widths()[0].max() > widest:
             return f"a grid of {len(self.grid.x):,} points may miss two roots that are close together"
-        return ""
+        return "" if self._has_sought_poles else "it has not looked for poles, which can hide some"
+
+    def _sample_around_hidden_poles(self) -> None:
+        """A weak pole and the root beside it may share a cell, whose ends then have one sign."""
+        low, width = self.grid.low, self.grid.high - self.grid.low
+
+        def values(rows: Floats) -> Floats:
+            x = (low + width * rows[: self.budget - self.evaluations, 0]).clip(low, self.grid.high)
+            return self._evaluate(x) if len(x) else x
+
+        known = [np.array([(place.x - low) / width]) for place in self.features.of(Kind.POLE, Kind.JUMP)]
+        for pole in poles_near_line(values, np.array([FIRST_POSITION]), 0, np.array([0]), known):
+            self._sample((low + width * (pole + np.append(DISTANCES, -DISTANCES))).clip(low, self.grid.high))
+        self._has_sought_poles = self.evaluations < self.budget
 
     def _is_coarse(self) -> bool:
         cells = len(self.grid.x) - 1
