@@ -169,6 +169,7 @@ def test_the_mirror_move_finds_reflections_without_a_search():
     assert state.objective.evaluations < 20
 
 
+@pytest.mark.slow
 def test_a_run_on_a_rugged_function_makes_every_move(monkeypatch):
     made = set()
     monkeypatch.setattr(mirrorhop_module, "DELAY", 0)
@@ -203,6 +204,7 @@ def test_a_search_that_costs_nothing_does_not_retire_the_first_move(monkeypatch)
     assert 0 not in retired
 
 
+@pytest.mark.slow
 def test_borders_find_the_crowded_basins_that_other_starts_miss():
     def found(optimizer):
         problems = [cec2026(pid, 5, 20, variant=3) for pid in (1, 9)]
@@ -211,6 +213,7 @@ def test_borders_find_the_crowded_basins_that_other_starts_miss():
     assert found(MirrorHop()) >= 0.9 > found(MirrorHop(borders=0))
 
 
+@pytest.mark.slow
 def test_it_finds_weierstrass_peaks_that_restarts_alone_miss():
     def found(optimizer):
         problems = [cec2013(15, instance=k) for k in (1, 2, 3)]
@@ -219,6 +222,7 @@ def test_it_finds_weierstrass_peaks_that_restarts_alone_miss():
     assert found(MirrorHop()) >= 21 > found(RSCMSA())
 
 
+@pytest.mark.slow
 def test_the_units_of_a_problem_do_not_change_the_run():
     problem = cec2013(11, instance=1)
     disguised = mmopt.Problem(lambda x: -(2.0**-40) * problem(x / 1024), [(-5120, 5120)] * 2, vectorized=True)

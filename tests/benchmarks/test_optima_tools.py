@@ -89,6 +89,7 @@ def test_the_benchmark_counts_each_kind_of_mistake_and_reuses_its_cache(tools, m
     assert [line for line in again if "BFGS" in line] == [line for line in first if "BFGS" in line]
 
 
+@pytest.mark.slow
 def test_the_posed_problems_answers_are_feasible_and_nothing_else_is_as_good(tools):
     for problem in tools.posed_problems.PROBLEMS.values():
         best = problem.f(problem.optima[0])

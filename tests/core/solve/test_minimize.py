@@ -31,6 +31,7 @@ def assert_these(x, expected, within=1e-4):
     assert cdist(x, expected).min(axis=0).max() < within
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", [None, "rs-cmsa", "HillVallEA", "r2pso", DNPSO(population=50)])
 def test_four_rows_for_himmelblau_best_first(algorithm):
     found = minimize(himmelblau, algorithm=algorithm)
@@ -38,6 +39,7 @@ def test_four_rows_for_himmelblau_best_first(algorithm):
     assert found.f.tolist() == sorted(himmelblau(found.x))
 
 
+@pytest.mark.slow
 def test_maximize_keeps_the_users_sign():
     found = mmopt.maximize(lambda x: 7 - himmelblau(x), Bounds([-6, -6], [6, 6]), seed=1, budget=10_000)
     assert_these(found.x, HIMMELBLAU)
@@ -55,6 +57,7 @@ def test_the_units_of_x_do_not_matter():
     assert_these((found.x - origin) / units, HIMMELBLAU)
 
 
+@pytest.mark.slow
 def test_a_function_that_edits_its_argument():
     def careless(x):
         x -= 1
@@ -63,6 +66,7 @@ def test_a_function_that_edits_its_argument():
     assert_these(minimize(careless, vectorized=False, budget=10_000).x, HIMMELBLAU + 1)
 
 
+@pytest.mark.slow
 def test_a_numba_function_gives_the_same_answer():
     def wells(x):
         return (x[0] * x[0] - 1) * (x[0] * x[0] - 1)
@@ -72,6 +76,7 @@ def test_a_numba_function_gives_the_same_answer():
     assert_these(plain.x, [[-1], [1]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_all_six_minima_of_the_camel(seed):
     half = np.array([(0.089842, -0.712656), (1.703607, -0.796084), (1.607105, 0.568651)])
@@ -90,6 +95,7 @@ def test_the_budget_is_a_hard_limit(budget, local):
     assert found.f[0] == pytest.approx(himmelblau(np.array(calls)).min(), abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "bounds", "expected"),
     [
@@ -124,6 +130,7 @@ def test_bounds_that_fix_everything_work_with_a_warning():
         assert minimize(himmelblau, ([-6, -6], [6, 6])).x.tolist() == [[-6, 6]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_a_small_budget_still_returns_minima_not_points_on_slopes(seed):
     found = minimize(lambda x: (x**2 - 10 * np.cos(2 * np.pi * x)).sum(axis=1), budget=5000, seed=seed, local=True)
@@ -140,6 +147,7 @@ def test_errors():
         minimize(himmelblau, budgte=5)
 
 
+@pytest.mark.slow
 def test_the_result_prints_converts_plots_and_pickles(capsys):
     found = minimize(lambda x: himmelblau(x), budget=10_000, progress=True)
     assert "10000/10000" in capsys.readouterr().err

@@ -138,6 +138,7 @@ def test_bad_flags(options, message):
         mmopt.minimize(np.sum, [(1, 9)] * 2, **options)
 
 
+@pytest.mark.slow
 def test_derivatives_of_the_function_and_of_a_constraint_follow_the_scale():
     def gradient(x):
         return [2 * log(x[0] / 1e-5) * log(x[0] / 1e-4) * log(x[0] ** 2 / 1e-9) / x[0], 2 * log(x[1] / 1e-3) / x[1]]

@@ -103,6 +103,7 @@ def test_going_on_with_one_seed_finds_more_and_loses_none():
         assert cdist(earlier.x, found.x).min(axis=1).max() < 1e-6
 
 
+@pytest.mark.slow
 def test_rows_of_another_problem_are_only_starts():
     first = mmopt.minimize(lambda x: x @ x, SQUARE, budget=300, seed=1)
     tilted = mmopt.minimize(lambda x: x @ x + 2 * x[0], SQUARE, x0=first, budget=300, seed=1, local=True)
@@ -152,6 +153,7 @@ def test_a_named_algorithm_leaves_time_for_the_checks(ticking):
     assert_these(found.x, HIMMELBLAU)
 
 
+@pytest.mark.slow
 def test_the_time_limit_ends_compiled_functions_and_hopeless_constraints():
     import numba
 
@@ -205,6 +207,7 @@ def test_bad_input(options, message):
         mmopt.minimize(himmelblau, SQUARE, **options)
 
 
+@pytest.mark.slow
 def test_unused_features_are_not_imported():
     code = "import sys, mmopt; mmopt.minimize; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()

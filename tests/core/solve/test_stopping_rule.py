@@ -1,6 +1,9 @@
 import numpy as np
+import pytest
 
 import mmopt
+
+pytestmark = pytest.mark.slow
 
 BOX = [(-4, 4.2)] * 2
 

@@ -16,7 +16,7 @@ import mmopt
 sys.path.append(str(Path(__file__).parents[3] / "tools/optima"))
 from posed_problems import PROBLEMS
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 
 BOX = [(-2, 2)] * 2
 DIAGONAL = [(sqrt(0.5), sqrt(0.5)), (-sqrt(0.5), -sqrt(0.5))]

@@ -20,6 +20,7 @@ def rastrigin(x):
     return (x**2 - 10 * np.cos(2 * np.pi * x)).sum(axis=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "bounds", "expected", "within"),
     [
@@ -85,6 +86,7 @@ def test_a_small_budget_gives_true_minima_or_says_that_it_has_none(budget):
     assert found.converged.all() == (budget >= 150) or budget == 60
 
 
+@pytest.mark.slow
 def test_more_budget_finds_no_fewer_and_the_list_looks_complete_only_when_it_is():
     runs = [
         mmopt.minimize(rastrigin, [(-5.12, 5.12)] * 2, local=True, vectorized=True, budget=budget, seed=1)
@@ -114,6 +116,7 @@ def test_a_line_of_optima_is_one_row_and_is_named(f, rows):
     assert "lines or regions" in repr(found)
 
 
+@pytest.mark.slow
 def test_optima_of_unequal_precision_all_stay_listed():
     problem = cec2013(13)
     found = mmopt.maximize(problem, [(-5, 5)] * 2, budget=100_000, seed=1, vectorized=True)

@@ -24,6 +24,8 @@ from mmopt._runtime.parallel import pool
 from mmopt._solve import stopping
 from mmopt._solve.workers import pools
 
+pytestmark = pytest.mark.slow
+
 HIMMELBLAU = np.array([(3, 2), (-2.805118, 3.131312), (-3.779310, -3.283186), (3.584428, -1.848126)])
 SQUARE = [(-6, 6), (-6, 6)]
 

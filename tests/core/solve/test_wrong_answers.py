@@ -78,6 +78,7 @@ WIDE_RANGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WIDE_RANGES)
 def test_values_over_many_orders_hide_no_root_of_a_system_and_add_none(name):
     equations, side, expected = WIDE_RANGES[name]
@@ -137,6 +138,7 @@ def test_a_search_in_one_unknown_can_be_stopped_and_resumed():
     assert mmopt.roots(np.cos, (1, 400), seed=1, x0=more).x[:, 0] == pytest.approx(np.pi * np.arange(0.5, 127))
 
 
+@pytest.mark.slow
 def test_residuals_that_decay_slowly_hide_no_root():
     def equations(x, y):
         return np.array([x * x - 1, y]) / (1 + x * x + y * y) ** 6
