@@ -53,13 +53,17 @@ class MirrorHop(LocalSearchOptimizer):
 
     revision = 2
 
-    climbs: float = setting(0.15, "Weight of the gradient searches from a sample's isolated points.", at_least=0)
+    climbs: float = setting(
+        0.15, "Weight of the gradient searches from a sample's isolated points.", at_least=0, tune=(0.03, 0.75, "log")
+    )
     borders: float = setting(0.1, "Weight of the gradient searches from between the known optima.", at_least=0)
     leaps: float = setting(0.08, "Weight of the gradient searches from beside good local optima.", at_least=0)
     sweeps: float = setting(0.03, "Weight of the searches by implicit filtering, for each coordinate.", at_least=0)
-    restarts: float = setting(0.08, "Weight of RS-CMSA's restarts, for each coordinate.", at_least=0)
-    scouts: float = setting(0.5, "Weight of the CMA-ES searches with a small step.", at_least=0)
-    hops: float = setting(0.9, "Weight of the hops from promising local optima.", at_least=0)
+    restarts: float = setting(
+        0.08, "Weight of RS-CMSA's restarts, for each coordinate.", at_least=0, tune=(0.016, 0.4, "log")
+    )
+    scouts: float = setting(0.5, "Weight of the CMA-ES searches with a small step.", at_least=0, tune=(0.1, 2.5, "log"))
+    hops: float = setting(0.9, "Weight of the hops from promising local optima.", at_least=0, tune=(0.18, 4.5, "log"))
     walks: bool = setting(True, "Whether to walk on after a hop, by the steps between known local optima.")
     mirrors: bool = setting(True, "Whether to try the mirror images of each new global optimum.")
     tolerance: float = setting(

@@ -60,9 +60,11 @@ def minimize(
         f: Takes a point, shape (D,), and returns a number. NaN and infinities mark points to avoid. A function of one
             unknown may be written for a number. A `numba.njit` function is called without passing through Python.
         bounds: A (low, high) pair for each coordinate, a dict of such pairs by name, or `scipy.optimize.Bounds`.
-            With a dict, `f` still gets an array, in the dict's order.
+            With a dict, `f` still gets an array, in the dict's order. Equal ends fix a coordinate. `Bounds(-5, 5)`
+            applies to every coordinate of `x0`, but the pair (-5, 5) always means one unknown.
         args: Further arguments of `f` and `jac`. Anything but a tuple is one argument.
-        x0: A point or rows of points to start from, or an earlier result to go on with.
+        x0: A point or rows of points to start from, or an earlier result to go on with. `budget` then counts the
+            further evaluations.
         constraints: A `LinearConstraint`, a `NonlinearConstraint`, one of SciPy's dicts, or a list of them. They get
             one point at a time, and their calls do not count against the budget. Every row meets them to 1e-8, or
             to the rounding of its coordinates if that is more. `f` is also evaluated at points that do not.
@@ -87,7 +89,8 @@ def minimize(
         rtol: A minimum also counts as global if its value is within `atol + rtol * abs(best)` of the best. The default
             is 5e-11, or 1e-5 if `f` is seen to be inexact, and less if the values hardly vary. Values also tie if
             they agree to the precision with which they are known. Without `rtol`, that includes the error of an ODE
-            solver or of typed constants, which is measured.
+            solver or of typed constants, which is measured. Such a tie is limited by how much the value changes along
+            the gentlest axis at the best minimum.
         atol: See `rtol`.
         rng: SciPy's name for `seed`.
 
