@@ -10,7 +10,6 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from mmopt._scores.counts import strict_gaps
 from mmopt._types import Bools, Floats
 from mmopt.experiments._messages import counted, listed
 from mmopt.experiments._output.document import Picture
@@ -218,16 +217,6 @@ def marked(view: StudyView, record: Record, panels: list[Panel]) -> list[Panel]:
         found = None if values is None else scorer.gaps(replace(record, x=panel.x, f=values)) <= accuracy
         result.append(panel._replace(found=found))
     return result
-
-
-def with_outcomes(panel: Panel, problem: ProblemFacts, accuracies: list[float]) -> Panel:
-    """The panel, told which optima it has found at the tightest accuracy. A report runs no user's function."""
-    known, values = problem.known(), panel.f
-    if values is None and problem.builtin:
-        values = find_problem(problem.name)(panel.x) if len(panel.x) else np.empty(0)
-    if known is None or known.optima is None or values is None:
-        return panel
-    return panel._replace(found=strict_gaps(known, panel.x, values) <= min(accuracies_on(problem, accuracies)))
 
 
 def stages(record: Record, wanted: list[int]) -> list[Stage]:

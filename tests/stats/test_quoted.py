@@ -61,6 +61,12 @@ def test_quoted_must_give_an_algorithms_decimals(quoted):
         compare(table(A=[0.4], B=[0.7]), quoted=quoted)
 
 
+def test_quoted_whole_numbers_and_the_nearest_of_two_quoted_means():
+    assert compare(table(A=[7.4], B=[7]), quoted={"B": 0}).ranks.tolist() == [1.5, 1.5]
+    result = compare(table(A=[0.574, 0.585], B=[0.57, 0.58], C=[0.9, 0.123]), quoted={"B": 2, "C": 3})
+    assert result.ranked_means.to_numpy().tolist() == [[0.57, 0.57, 0.9], [0.58, 0.58, 0.12]]
+
+
 def test_nothing_is_best_where_all_are_equal():
     best = compare(table(A=[0, 1, 1], B=[0, 1, 1], C=[0, 1, 0.5])).best
     assert best.to_numpy().tolist() == [[False] * 3, [False] * 3, [True, True, False]]

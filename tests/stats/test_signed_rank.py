@@ -61,7 +61,7 @@ def test_many_pairs_get_nearly_the_sampled_answer(monkeypatch):
 
 
 def test_equal_results_are_equivalent():
-    assert bayesian_signed_rank(OURS, OURS, rope=0).equivalent == 1
+    assert vars(bayesian_signed_rank(OURS, OURS, rope=0)) == {"better": 0, "equivalent": 1, "worse": 0}
 
 
 @pytest.mark.parametrize(("second", "rope"), [(THEIRS[1:], 0), (THEIRS * np.nan, 0), (THEIRS, -1), (THEIRS, np.nan)])
@@ -104,6 +104,20 @@ def test_a_run_without_a_partner_is_named():
 
 def test_too_few_pairs_are_said_to_be():
     assert "So few pairs (5)" in repr(compare(long({"a": OURS[:5], "b": THEIRS[:5]}), paired=True))
+
+
+def test_a_cell_with_one_pair_is_tested_only_beside_cells_that_have_more():
+    table = long({"a": OURS[:2], "b": THEIRS[:2]}, "pq").query("problem == 'p' or run == 1")
+    assert compare(table, paired=True).marks.pairs.tolist() == [2, 1]
+    assert compare(table.query("run == 1"), paired=True).marks is None
+
+
+def test_six_pairs_can_show_a_difference_but_not_one_at_exactly_alpha():
+    assert signed_rank(OURS[:6], OURS[:6] / 2).mark == "+"
+    assert signed_rank(OURS[:6], OURS[:6] / 2, alpha=2 / 2**6).mark == "="
+    table = long({"a": OURS[:6], "b": OURS[:6] / 2})
+    assert "So few pairs" not in repr(compare(table, paired=True))
+    assert "So few pairs (6)" in repr(compare(table, paired=True, alpha=2 / 2**6))
 
 
 def test_cells_tested_together_get_the_p_of_each_alone():

@@ -173,3 +173,40 @@ def test_too_few_problems_are_noted_exactly_when_the_clearest_results_show_nothi
     assert ("Friedman" in note) == (result.friedman.p >= 0.05)
     assert ("signed-rank" in note) == (result.signed_rank.finner.min() >= 0.05)
     assert ("rough approximations" in result.notes[-1]) == (problems < 5)
+
+
+def test_each_form_of_friedmans_test_by_hand():
+    # The rank sums are 6.5, 11.5 and 12. The tie on one of the five problems divides χ² by 0.95.
+    test = friedman(pd.DataFrame([[3, 2, 1], [3, 2, 1], [3, 1, 2], [2, 2, 1], [2, 1, 3]]))
+    sums = 5 * test.ranks
+    chi2 = 12 / (5 * 3 * 4) * sum(sums**2) - 3 * 5 * 4
+    f = 4 * chi2 / (10 - chi2)
+    assert sums.tolist() == [6.5, 11.5, 12]
+    assert (test.chi2_uncorrected, test.chi2, test.iman_davenport) == pytest.approx((chi2, chi2 / 0.95, f))
+    # With 2 degrees of freedom, and with 2 and 8, the tails have closed forms.
+    assert (test.p_uncorrected, test.p) == pytest.approx((np.exp(-chi2 / 2), np.exp(-chi2 / 0.95 / 2)))
+    assert test.p_iman_davenport == pytest.approx((1 + f / 4) ** -4)
+
+
+def test_corrections_at_their_edges():
+    assert adjust([0.6, 0.7, 0], "holm").tolist() == [1, 1, 0]
+    assert adjust([0, 1], "li").tolist() == [0, 1]
+    assert adjust([1e-300, 1]).tolist() == pytest.approx([2e-300, 1], abs=0)
+    for p in (-0.1, 1.1, np.nan):
+        with pytest.raises(InputError, match=f"'b' is {p}"):
+            adjust({"a": 0.5, "b": p})
+
+
+def test_two_runs_are_tested_and_their_direction_is_kept():
+    assert mann_whitney([1, 2], [3, 4], alpha=0.5, lower_is_better=True).mark == "+"
+    tests = compare(long({"a": [1, 2], "b": [3, 4]}), alpha=0.5, lower_is_better=True).marks
+    assert tests[["a12", "mark"]].to_numpy().tolist() == [[1, "+"]]
+
+
+def test_faults_are_counted_and_an_unbeatable_value_is_dropped_on_request():
+    table = long({"a": [1, np.inf, np.nan, np.nan], "b": [1, 2, 3, 4]})
+    result = compare(table, drop_missing=True)
+    assert "(and 2 more): dropped" in result.notes[0]
+    assert result.means.to_numpy().tolist() == [[1, 2.5]]
+    with pytest.raises(InputError, match="no results to compare"):
+        compare(table[:0])

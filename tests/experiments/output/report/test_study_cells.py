@@ -224,7 +224,7 @@ def test_only_the_runs_made_here_have_times_and_settings(document, results):
         assert label.text == problem
         assert good.lines == ["1,200", f"problem={problem!r}"]
         assert poor.lines == ["1,200", "skill=0.4", f"problem={problem!r}"]
-    written = settings.data.set_index(["algorithm", "problem", "setting"]).value
+    written = settings.data.set_index(["algorithm", "problem", "setting"]).value.sort_index()
     assert written["Poor", "cec2013-4"].to_dict() == {"budget": BUDGET, "skill": "0.4", "problem": repr("cec2013-4")}
     assert "The runs of NCDE come with mmopt" in " ".join(document.sections[-1].prose)
 

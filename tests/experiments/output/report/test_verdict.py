@@ -95,6 +95,17 @@ def test_a_rank_comes_with_its_context_and_a_swap_with_both_measures(monkeypatch
     assert tables["paper_squared_gaps"].data.iloc[0, 2:4].tolist() == pytest.approx([0.4414, 0.4944], abs=1e-4)
 
 
+def test_the_claims_name_whom_dnpso_beats_here_and_not_in_the_paper(monkeypatch):
+    monkeypatch.setattr(judgements, "RESAMPLES", 20)
+    ours = printed("table-5")[["DNPSO", "R2PSO", "NSDE"]].assign(DNPSO=0.5, R2PSO=0.4, NSDE=0.9)
+    prose, _ = section_for("table-5", ours)
+    assert "number 1 of 3 in the paper, and number 2 here, where it differs significantly from R2PSO and NSDE" in prose
+    assert "significantly better than R2PSO and NSDE; here that holds for R2PSO." in prose
+    prose, tables = section_for("table-5", ours.assign(R2PSO=0.5).loc[["cec2013-8", "cec2013-7"]])
+    assert "differs significantly from no other" in prose
+    assert len(tables["paper_gaps"].header) == 4
+
+
 def test_table_4s_repeated_columns_are_reported():
     prose, _ = section_for("table-4", printed("table-4"))
     assert prose.count("the same figures") == 2
@@ -185,6 +196,7 @@ def test_the_verdicts_are_counted_in_both_orders_of_the_papers_rows(beside):
     assert f"{agree} agree with it; ours is higher in {higher} and lower in {lower}." in prose
     assert f"exchanged, {exchanged} agree." in prose
     assert exchanged > agree
+    assert "F5 exchanged" in table.caption
 
 
 def test_the_ranks_and_counts_beside_the_papers(beside):
@@ -221,6 +233,7 @@ def test_the_distances_from_the_paper(beside, name, power):
             gaps = [runs[a, algorithm].mean() - paper.loc[b, algorithm] for a, b in zip(ours, theirs, strict=True)]
             expected[-1].append(np.mean(np.abs(gaps) ** power) ** (1 / power))
     np.testing.assert_allclose(tables[name].data.iloc[:, 1:], expected)
+    assert tables[name].header[2:] == ["cec2013-8 and cec2013-7 as printed", "cec2013-8 and cec2013-7 swapped"]
     shown = [[float(cell.text) for cell in row[1:]] for row in tables[name].body]
     np.testing.assert_allclose(shown, [*expected, np.mean(expected, axis=0)], atol=5.01e-4)
 
