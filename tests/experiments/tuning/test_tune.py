@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 import mmopt
+from mmopt._contract.optimizer import declared_settings
 from mmopt._contract.settings import Range
+from mmopt._registry import builtin_optimizers
 from mmopt.experiments import RunsFailedError, Study
 from mmopt.experiments._api.study import design_of
 from mmopt.experiments._cli import main
@@ -174,3 +176,11 @@ def test_a_setting_declares_its_range():
     assert "tune" not in vars(mmopt.setting(1))  # It would change the keys of stored runs.
     with pytest.raises(mmopt.InputError, match="A range is"):
         mmopt.setting(1.0, tune=True)
+
+
+def test_every_built_in_optimiser_has_ranges_that_it_accepts_and_that_hold_its_defaults():
+    ranges = ranges_of(design_of(Study(list(builtin_optimizers()), "cec2013-1")), [])
+    for cls in builtin_optimizers().values():
+        for key, span in ranges[cls.name].items():
+            default = declared_settings(cls)[key].default
+            assert default is None or span.low <= default <= span.high
