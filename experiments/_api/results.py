@@ -153,14 +153,27 @@ class Results:
         footnotes = footnotes_of(study, comparison, metric, accuracy, [column.key for column in quoted if column.mark])
         return dataclasses.replace(comparison, caveats=(*comparison.caveats, *footnotes))
 
-    def caveats(self) -> pd.DataFrame:
+    @spell_checked
+    def caveats(
+        self,
+        *,
+        control: str | None = None,
+        accuracy: float | Sequence[float] | None = None,
+        against: str | Iterable[str] | None = None,
+    ) -> pd.DataFrame:
         """Whatever could make a reader doubt a number of the study. The report and the manuscript show the same.
+
+        Args:
+            control: The algorithm that the others are tested against. The default is the study's.
+            accuracy: One accuracy, or several to average over. The default is the study's.
+            against: Published results to quote. The default is the study's; an empty list quotes none.
 
         Returns:
             The columns kind, algorithm, problem and text, with a row for each cell that a caveat touches. An empty
             algorithm or problem stands for all of them.
         """
-        return caveat_table(StudyView.of(self._study, ReportOptions(drop_missing=True)).all_caveats())
+        options = ReportOptions(control=control, accuracy=accuracy, against=against, drop_missing=True)
+        return caveat_table(StudyView.of(self._study, options).all_caveats())
 
     @spell_checked
     def report(
@@ -312,7 +325,7 @@ def footnotes_of(
 ) -> list[str]:
     """The study's caveats that touch a comparison which was made without a report."""
     labels = list(comparison.means.columns)
-    control = comparison.control if comparison.control in study.plan.algorithms else None
+    control = comparison.control if comparison.control in (*study.plan.algorithms, *study.plan.stored) else None
     options = ReportOptions(
         control=control, alpha=comparison.alpha, accuracy=accuracy, drop_missing=True, against=against
     )

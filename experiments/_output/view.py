@@ -24,7 +24,6 @@ from mmopt.experiments._study.scoring.scored_study import ScoredStudy
 if TYPE_CHECKING:
     from mmopt.stats import Comparison
 
-_TIMES = ("seconds", "cpu_seconds")
 _COMPILED = "The built-in optimisers are compiled, so a method in plain Python is at a disadvantage."
 
 
@@ -117,8 +116,7 @@ class StudyView:
     def footnotes(self, algorithms: Sequence[str], metric: str = "", accuracies: Sequence[float] = ()) -> list[str]:
         """The caveats that touch a table of these algorithms on this view's problems."""
         problems, limits = [problem.name for problem in self.study.plan.problems], accuracies or self.accuracies
-        touching = [caveat for caveat in self.caveats if caveat.touches(algorithms, problems, limits)]
-        return [caveat.text for caveat in touching if caveat.concerns_times or metric not in _TIMES]
+        return [caveat.text for caveat in self.caveats if caveat.touches(metric, algorithms, problems, limits)]
 
     def narrowed(self, algorithms: list[str], problems: list[ProblemFacts] | None = None) -> "StudyView":
         """These of the study's own algorithms alone, with the first as the control."""

@@ -35,11 +35,12 @@ COLUMNS = (
     "best_value",
 )
 NEED_HISTORY = ("dynamic_f1", "convergence")  # These depend on when each solution was found.
+TIMES = ("seconds", "cpu_seconds")
 NOISE_ALLOWANCE = 3  # In standard deviations. So much of a noisy value's gap to the best is put down to the noise.
 
 _AVERAGED = ("success", "static_f1", "dynamic_f1", "convergence")  # Over the accuracies.
 _AT_ACCURACY = ("peaks_found", "strictly_found", "n_optima", *_AVERAGED)
-_COSTS = ("seconds", "cpu_seconds", "convergence", "evaluations")
+_COSTS = (*TIMES, "convergence", "evaluations")
 
 
 def is_lower_better(metric: str, problems: Iterable[str] = ()) -> bool:

@@ -70,3 +70,49 @@ def test_the_dynamic_f1_is_that_of_a_plain_replay(edits):
     scores = score_history(Known(1.0, 0.0, 3, 0.1, None), history, len(edits) + 1, [0.1])
     assert scores.dynamic_f1[0] == pytest.approx(area / (len(edits) + 1))
     assert scores.solutions == len(held)
+
+
+def test_points_exactly_a_radius_apart_are_one_niche():
+    def count(radius):
+        flat = mmopt.Problem(lambda x: 0.0, [(0, 9), (0, 9)], best=0, n_optima=2, radius=radius)
+        return mmopt.count_optima(flat, [[1, 2], [4, 6]])
+
+    assert count(5.0) == 1
+    assert count(np.nextafter(5.0, 0)) == 2
+
+
+@pytest.mark.parametrize(("radius", "found"), [(5.0, 1), (np.nextafter(5.0, 0), 2)])
+def test_the_same_holds_in_a_history(radius, found):
+    history = History(np.array([[1.0, 2], [4, 6]]), np.zeros(2), np.zeros(2, np.int64), np.full(2, ADD))
+    scores = score_history(Known(1.0, 0.0, 2, radius, None), history, 10, [1e-3])
+    assert scores.found[0] == found
+    assert scores.dynamic_f1[0] == found / 2
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("strict", [False, True])
+def test_a_gap_of_exactly_the_accuracy_counts(sign, strict):
+    problem = mmopt.Problem(lambda x: 3 - sign * abs(x[0]), (-1, 1), optima=[[0]], maximize=sign > 0)
+    assert mmopt.count_optima(problem, [[0.25]], 0.25, strict=strict) == 1
+    assert mmopt.count_optima(problem, [[0.25]], np.nextafter(0.25, 0), strict=strict) == 0
+
+
+@pytest.mark.parametrize("sign", [1.0, -1.0])
+def test_a_history_by_hand_with_values_beyond_the_best_and_unusable_ones(sign):
+    # The first is too far beyond the best to count, and takes no optimum's place. The last counts at 0.5 and no less.
+    x, gaps = np.arange(5.0)[:, None], np.array([-2, np.nan, -np.inf, 0, 0.5])
+    history = History(x, 3 - sign * gaps, np.array([0, 0, 0, 20, 60]), np.full(5, ADD))
+    scores = score_history(Known(sign, 3.0, 2, 0.1, None), history, 100, [0.5, 0.25])
+    assert scores.found.tolist() == [2, 1]
+    assert scores.static_f1.tolist() == [4 / 7, 2 / 7]
+    assert scores.all_found_at.tolist() == [60, np.inf]
+    assert scores.dynamic_f1 == pytest.approx([0.4 * 2 / 6 + 0.4 * 4 / 7, 0.4 * 2 / 6 + 0.4 * 2 / 7])
+
+
+def test_the_strict_count_takes_the_nearest_optimum_in_every_coordinate():
+    flat = mmopt.Problem(lambda x: 0.0, [(0, 9), (0, 9)], optima=[[0, 0], [0, 8], [8, 8]], radius=0.1)
+    runs = [[[1, 3], [1, 5], [3, 7]], flat.optima]
+    assert mmopt.peak_ratio(flat, runs, strict=True) == pytest.approx(5 / 6)
+    assert mmopt.success_rate(flat, runs, strict=True) == 1 / 2
+    assert mmopt.success_rate(flat, runs) == 1
+    assert mmopt.peak_ratio(flat, flat.optima[:1]) == 1 / 3

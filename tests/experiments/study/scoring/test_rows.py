@@ -1,0 +1,98 @@
+"""Each column of runs.csv, for runs that are small enough to score by hand."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+from mmopt.experiments._study.planning.plan import Cell, ProblemFacts
+from mmopt.experiments._study.scoring.rows import COLUMNS, Scorer, is_lower_better, tidy_table
+from mmopt.experiments._study.store.record import Record, ReferenceSet
+
+BUDGET = 100
+KNOWN = ProblemFacts("p", "", False, False, [-5.0], [15.0], 3.0, 2, 0.1, [[0.0], [10.0]])
+UNKNOWN = dataclasses.replace(KNOWN, best=None, n_optima=None, radius=None, optima=None)
+
+
+def record(x, f, reported_at=None, curve_at=(), curve_gaps=()):
+    reported_at = np.array(reported_at or [BUDGET] * len(x), np.int64)
+    solutions = np.array(x, float).reshape(-1, 1), np.array(f, float), reported_at
+    curve = np.array(curve_at, np.int64), np.array(curve_gaps, float).reshape(-1, 2)
+    return Record("key", 1, "A", "p", 7, BUDGET, 0.5, "", *solutions, *curve, np.empty(0, np.int64), np.empty((0, 1)))
+
+
+def table(problem, records, accuracies, reference=None, strict=False):
+    scores = Scorer(problem, accuracies, reference, records).score(records, BUDGET)
+    return tidy_table([(Cell("A", "p", "key", "A", {}, [], BUDGET), scores)], accuracies, list(COLUMNS), strict)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_run_with_two_points_on_one_peak(sign):
+    problem = dataclasses.replace(KNOWN, maximize=sign > 0)
+    runs = [record([0, 1, 9], 3 - sign * np.array([0, 0.5, 2]), [20, 60, 60])]
+    loose = table(problem, runs, [0.5]).iloc[0]
+    expected = {"peaks_found": 2, "peak_ratio": 1, "success": 1, "strict_peak_ratio": 0.5, "solutions": 3}
+    expected |= {"static_f1": 4 / 5, "dynamic_f1": 0.4 * 2 / 3 + 0.4 * 4 / 5, "convergence": 60, "best_value": 3}
+    expected |= {"robust_peak_ratio": 0.5, "f1": 2 / 5, "score": 0.45}
+    assert loose[list(expected)].to_dict() == pytest.approx(expected)
+
+    averaged = table(problem, runs, [0.5, 0.25]).iloc[0]
+    expected = {"peaks_found": 1.5, "peak_ratio": 0.75, "success": 0.5, "static_f1": 3 / 5, "convergence": 80}
+    assert averaged[list(expected)].to_dict() == pytest.approx(expected)
+
+    strict = table(problem, runs, [2, 0.5], strict=True).iloc[0]
+    assert strict[["peaks_found", "peak_ratio", "success"]].tolist() == [1.5, 0.75, 0.5]
+
+
+def test_without_positions_the_strict_option_keeps_the_official_count():
+    row = table(dataclasses.replace(KNOWN, optima=None), [record([0, 1], [3, 3])], [0.1], strict=True).iloc[0]
+    assert row.peak_ratio == 1
+    assert np.isnan(row.strict_peak_ratio)
+
+
+def test_a_run_with_no_solution():
+    row = table(KNOWN, [record([], [])], [0.1]).iloc[0]
+    assert row[["peak_ratio", "success", "static_f1", "convergence"]].tolist() == [0, 0, 0, BUDGET]
+    assert np.isnan(row.best_value)
+    assert np.isnan(row.cpu_seconds)
+
+
+def test_convergence_is_when_the_curve_first_held_every_optimum():
+    run = record([0], [3], curve_at=[10, 30, 50], curve_gaps=[[0, 0.75], [0, 0.5], [0, 0]])
+    assert table(KNOWN, [run], [0.5]).convergence.tolist() == [30]
+
+
+def test_only_a_run_that_shows_or_reports_early_has_a_history():
+    def has_history(run):
+        return Scorer(KNOWN, [0.1], None, []).score([run], BUDGET).has_history
+
+    assert not has_history(record([0], [3]))
+    assert has_history(record([0], [3], [BUDGET - 1]))
+    assert has_history(record([0], [3], curve_at=[10], curve_gaps=[[0, 1]]))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("noise", "ratios"), [(0.0, [0.5, 0.5, 0.5]), (0.125, [0.5, 1, 0.5])])
+def test_a_reference_set_counts_each_peak_once_and_allows_for_noise(sign, noise, ratios):
+    reference = ReferenceSet("", [[0.0], [10.0]], [3.0, 3.0], 0.0, noise, 0)
+    # The first run also beats the reference, which is no fault of its own.
+    gaps = [[-1, -1], [0, 0.625], [0, 0.75]]
+    runs = [record(x, 3 - sign * np.array(gap)) for x, gap in zip([[0, 4], [0, 6], [0, 6]], gaps, strict=True)]
+    rows = table(dataclasses.replace(UNKNOWN, maximize=sign > 0), runs, [0.25], reference)
+    assert rows.peak_ratio.tolist() == ratios
+    assert rows.strict_peak_ratio.tolist() == ratios
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_without_a_reference_set_the_runs_are_pooled(sign):
+    # The radius is a hundredth of the box, so 0 and 0.1 are one optimum, and 0.3 is another.
+    runs = [record([0, 0.3], 3 - sign * np.array([0, 0.5])), record([0.1, 9], 3 - sign * np.array([0.125, 2]))]
+    problem = dataclasses.replace(UNKNOWN, maximize=sign > 0)
+    assert table(problem, runs, [0.5]).peak_ratio.tolist() == [1, 0.5]
+    assert table(problem, runs, [0.25]).peak_ratio.tolist() == [1, 1]
+    assert table(problem, runs, [0.5, 0.0625]).peak_ratio.tolist() == [1, 1 / 3]
+
+
+def test_costs_are_better_when_lower():
+    costs = [metric for metric in COLUMNS if is_lower_better(metric)]
+    assert costs == ["evaluations", "seconds", "convergence", "cpu_seconds"]
