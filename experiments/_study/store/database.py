@@ -4,6 +4,7 @@ import contextlib
 import errno
 import json
 import sqlite3
+import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -174,6 +175,8 @@ class Store:
             time.sleep(_BUSY_SECONDS)
             if not said and time.monotonic() - since > _QUIET_SECONDS:
                 said = True
+                if not self._connection.in_transaction:  # Closing the file again would give up a transaction's lock.
+                    _require_locks(self.path)  # SQLite takes ENOLCK for a lock that another program holds.
                 say(f"Waiting for another program to let go of {self.path}. Close its query or connection.")
         return rows
 
@@ -232,22 +235,32 @@ def exclusive(folder: Path) -> Iterator[None]:
     lock = FileLock(folder / ".lock", timeout=0)
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
+        _require_locks(folder / ".lock", mode="ab+")
         try:
             lock.acquire()
         except Timeout:
             raise InputError(
                 f"Another mmopt command is using {folder}. Wait for it to end, or give this one its own --out folder."
             ) from None
-        except NotImplementedError:  # This is how filelock reports ENOSYS.
-            raise _without_locks(folder) from None
-        except OSError as error:
-            if error.errno in (errno.ENOSYS, errno.ENOLCK):
-                raise _without_locks(folder) from None
-            raise
     try:
         yield
     finally:
         lock.release()
+
+
+def _require_locks(path: Path, mode: str = "rb") -> None:
+    """Try both kinds of lock: the folder's and SQLite's. Without them, filelock would use one that outlives a crash."""
+    if sys.platform == "win32":
+        return
+    import fcntl
+
+    for take_lock in (fcntl.flock, fcntl.lockf):
+        with path.open(mode) as file:
+            try:
+                take_lock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            except OSError as error:
+                if error.errno in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+                    raise _without_locks(path.parent) from None
 
 
 def _without_locks(folder: Path) -> InputError:

@@ -13,11 +13,12 @@ from mmopt._runtime.parallel.pool import Task
 from mmopt.experiments import Results, RunsFailedError, Study
 from mmopt.experiments._api.study import design_of
 from mmopt.experiments._study import harness
-from mmopt.experiments._study import harness as failures
 from mmopt.experiments._study.running import progress
 from mmopt.experiments._study.running.jobs import prepare
 from mmopt.experiments._study.running.progress import Estimate
 from mmopt.experiments._study.store import database
+
+pytestmark = pytest.mark.slow
 
 # A loop in C that holds Python's lock: no signal handler and no thread of that process runs again.
 STUCK = "sum(__import__('itertools').repeat(0))"
@@ -38,8 +39,7 @@ def has_ended(pid):
 
 
 def test_a_deadly_cell_is_given_up_alone_and_its_skipped_runs_are_counted(tmp_path, plugin, monkeypatch):
-    for module in (harness, failures):
-        monkeypatch.setattr(module, "MOST_FATAL", 1)  # Each death costs a new process.
+    monkeypatch.setattr(harness, "MOST_FATAL", 1)  # Each death costs a new process.
     study = Study([plugin("objective.dimension == 2 and os.abort()")], PROBLEMS, runs=8, budget=50, time_limit=600)
     with pytest.raises(RunsFailedError) as error:
         study.run(tmp_path, jobs=1)

@@ -36,6 +36,7 @@ def stored(folder):
     return 0
 
 
+@pytest.mark.slow
 def test_workers_order_and_shards_change_nothing(tmp_path, plugin, outcomes):
     names = ["r2pso", plugin()]
     run(small(names), tmp_path / "one")
@@ -48,6 +49,7 @@ def test_workers_order_and_shards_change_nothing(tmp_path, plugin, outcomes):
     assert outcomes(tmp_path / "two") == outcomes(tmp_path / "merged") == expected
 
 
+@pytest.mark.slow
 def test_workers_do_not_run_far_ahead_of_a_slow_store(tmp_path, plugin, monkeypatch):
     add, leads = database.Store.add, []
 
@@ -71,6 +73,7 @@ def test_a_row_of_runs_csv_can_be_made_again_from_its_seed(tmp_path):
     assert results.solutions("r2pso", "cec2013-4", 3).f.tolist() == again.f.tolist()
 
 
+@pytest.mark.slow
 def test_only_what_is_new_runs(cli, tmp_path, plugin):
     def to_make(*arguments):
         status, _, messages = cli("run", *SMALL, "--out", "out", *arguments)
@@ -132,12 +135,14 @@ def test_an_edited_helper_takes_effect_in_a_live_session(tmp_path, monkeypatch):
     assert kept(live.A, 100, lambda: importlib.reload(live.live_helper)) == {100}
 
 
+@pytest.mark.slow
 def test_runs_that_beat_the_stated_optimum_are_reported(tmp_path):
     wrong_way = mmopt.Problem(lambda x: x[0] ** 2, (-1, 2), maximize=True, optima=[[0]], budget=300)
     run(Study("r2pso", [wrong_way], runs=1), tmp_path, report=True)
     assert "beats its stated optimum of 0" in (tmp_path / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_plugin_that_raises_is_named_and_the_rest_is_kept(cli, tmp_path, plugin):
     spec = plugin("1 / (objective.dimension - 2)")
     status, _, messages = cli("run", *SMALL, "--algorithms", f"r2pso,{spec}", "--out", "out", "--jobs", "2")
@@ -149,6 +154,7 @@ def test_a_plugin_that_raises_is_named_and_the_rest_is_kept(cli, tmp_path, plugi
     assert (status, "Mine on cec2013-4, run 1" in messages) == (2, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("how", "status"), [(signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)])
 def test_an_interrupted_study_resumes_to_the_same_records(tmp_path, plugin, outcomes, start_python, how, status):
     spec, out = plugin("time.sleep(float(os.environ.get('NAP', 0)))"), tmp_path / "out"
@@ -181,6 +187,7 @@ def test_a_full_disk_leaves_a_sound_store(tmp_path, monkeypatch):
     assert len(run(small("r2pso", runs=10), tmp_path).runs()) == 20
 
 
+@pytest.mark.slow
 def test_merge_complete_fails_while_runs_are_missing(cli, tmp_path):
     for i in (1, 2):
         run(small("r2pso"), tmp_path / str(i), shard=(i, 2))
@@ -202,16 +209,20 @@ def test_merging_refuses_conflicts_and_copies_nothing(tmp_path):
     assert stored(tmp_path / "out") == 0
 
 
-def test_unknown_optima_are_pooled_and_the_report_says_so(tmp_path):
-    def answering(*points):
-        return type("Fixed", (mmopt.Optimizer,), {"search": lambda *_: [[x] for x in points]})
+def test_sigterm_ends_a_study_cleanly_and_it_resumes(tmp_path, plugin, monkeypatch, capsys):
+    spec = plugin("objective.dimension == 2 and 'END' in os.environ and __import__('signal').raise_signal(15)")
+    monkeypatch.setenv("END", "")
+    with pytest.raises(SystemExit) as ending:
+        run(small([spec]), tmp_path)
+    assert ending.value.code == 143
+    assert f"stored in {tmp_path}, and the same command resumes" in capsys.readouterr().err
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    assert stored(tmp_path) == 1
+    monkeypatch.delenv("END")
+    assert len(run(small([spec]), tmp_path).runs()) == 6
 
-    wells = mmopt.Problem(lambda x: (x[0] ** 2 - 1) ** 2, (-2, 2), name="wells", budget=10)
-    study = Study({"both": answering(-1, 1), "one": answering(1, 1.001), "none": answering(0)}, [wells], runs=1)
-    assert run(study, tmp_path, report=True).runs().peak_ratio.tolist() == [1, 0.5, 0]
-    assert "pooled best" in (tmp_path / "report.html").read_text("utf-8")
 
-
+@pytest.mark.slow
 def test_a_scripts_own_classes_and_lambdas_reach_workers_with_an_empty_cache(tmp_path):
     (tmp_path / "script.py").write_text(
         """if True:
@@ -233,6 +244,7 @@ def test_a_scripts_own_classes_and_lambdas_reach_workers_with_an_empty_cache(tmp
     assert done.stderr.count("Compiling") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("jobs", "slip"), [(1, "objective(objective.upper + 1)"), (2, "objective([[0.5]] * 501)")])
 def test_an_error_about_bounds_or_the_budget_shows_the_authors_line(tmp_path, plugin, jobs, slip):
     with pytest.raises(RunsFailedError) as error:

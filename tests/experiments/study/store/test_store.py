@@ -120,11 +120,20 @@ def test_a_damaged_or_absent_store_is_named(tmp_path):
         Results(tmp_path)
 
 
+@pytest.mark.parametrize("kind", ["flock", "lockf"])
 @pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
-def test_a_file_system_without_locks_is_named(tmp_path, monkeypatch, code):
+def test_a_file_system_without_locks_is_named(tmp_path, data, monkeypatch, kind, code):
     def refuse(*_):
         raise OSError(code, os.strerror(code))
 
-    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
-    with pytest.raises(InputError, match=r"does not support file locks.*Use a local folder"):
-        Study("r2pso", "cec2013-2", runs=1, budget=100).run(tmp_path, jobs=1, report=False)
+    monkeypatch.setattr(pytest.importorskip("fcntl"), kind, refuse)
+    advice = r"does not support file locks.*Use a local folder"
+    with pytest.raises(InputError, match=advice), database.exclusive(tmp_path):
+        pass
+    # To a reader, SQLite reports such a file as busy for ever.
+    execute(tmp_path, (data / "format_1.sql").read_text())
+    monkeypatch.setattr(database.Store, "_attempt", lambda *_: None)
+    monkeypatch.setattr(database, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(database, "_BUSY_SECONDS", 0.001)
+    with pytest.raises(InputError, match=advice):
+        Results(tmp_path)
