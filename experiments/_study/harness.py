@@ -33,8 +33,8 @@ MOST_FATAL = 3
 _NOT_WORTH_WORKERS = 1_000_000
 # By default a reference set may cost as much as all the runs on its problem, or else this many evaluations.
 _LEAST_REFERENCE_BUDGET = 200_000
-# Its poor solutions get one evaluation for each ten that the runs had, or else this many.
-_BUDGETS_FOR_EACH_POOR, _LEAST_PATIENCE = 10, 2000
+# Its poor solutions get this share of the evaluations that the runs spent, or else this many.
+_PATIENCE_SHARE, _LEAST_PATIENCE = 0.1, 2000
 
 
 class Failures:
@@ -201,7 +201,8 @@ def _reference_task(plan: Plan, jobs: list[Job], store: Store, time_limit: float
     if not records:
         return None
     x, f = np.vstack([record.x for record in records]), np.concatenate([record.f for record in records])
-    accuracy, patience = max(*plan.accuracy, *ACCURACIES), max(total // _BUDGETS_FOR_EACH_POOR, _LEAST_PATIENCE)
+    accuracy = max(*plan.accuracy, *ACCURACIES)
+    patience = max(int(_PATIENCE_SHARE * sum(record.evaluations for record in records)), _LEAST_PATIENCE)
     say(f"Refining the optima of {name}, with at most {counted(cap, 'evaluation')} (--reference-budget).")
     call = functools.partial(make_reference_set, jobs[0].problem, runs, x, f, accuracy, cap, patience)
     return Task(f"The reference set of {name}", call, name, time_limit and time_limit * max(1, cap / min(budgets)))

@@ -9,7 +9,7 @@ import hashlib
 import uuid
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,13 @@ _UNREPEATABLE = (
     "{} gives different solutions for one seed, so its stored runs cannot be checked. They go by its source."
 )
 _ROUNDED = "{} differs from its stored runs in the last digits only, as on another machine. They are used."
+
+
+class _Batch(NamedTuple):
+    """The keys under which an optimiser is known to have behaved alike. One replay vouches for them all."""
+
+    algorithm: str
+    name: str
 
 
 def with_stored_keys(jobs: list[Job], store: Store, finished: dict[str, set[int]]) -> list[Job]:
@@ -79,7 +86,9 @@ class Check:
         # The keys whose runs may still hold, the one last used first.
         self._keys = {job: by_source.get(job.cell.key, []) for job in jobs if not job.builtin}
         self._new_batch = uuid.uuid4().hex[:12]
-        self._confirmed: dict[tuple[str, str], bool] = {}  # By optimiser and batch; False if it could not be checked.
+        self._confirmed: dict[_Batch, bool] = {}  # False if it could not be checked.
+        # What each run gave when it was made again, or None if that varies. Older batches are compared with these too.
+        self._replays: dict[tuple[Job, int], Record | Failure | None] = {}
         self._repeated: set[tuple[Job, int]] = set()
         self._probes: dict[str, Floats] = {}
         self._reference_runs: dict[str, ReferenceRun] = {}
@@ -90,9 +99,9 @@ class Check:
 
     def make(self, with_reference_runs: bool) -> None:
         self._check_problems()
-        replays: dict[tuple[Job, int], Record | Failure | None] = {}
+        # A batch that fails loses its keys, and the next older ones take their turn.
         while batches := self._unchecked_batches():
-            self._check_optimizers(batches, replays)
+            self._check_optimizers(batches)
         if with_reference_runs:
             self._make_reference_runs()
         self._report()
@@ -102,52 +111,62 @@ class Check:
         jobs, origins = [], {}
         for job in self._jobs:
             if job in self._keys:
-                kept = self._keys[job][:1]
-                key = kept[0] if kept else unused_key(job.cell.key, self._finished)
-                old = self._origin(key) if kept else Origin()
-                as_now = not kept or self._confirmed.get((job.cell.algorithm, old.batch))
-                origins[key] = Origin(
-                    self._new_batch if as_now else old.batch,
-                    self._probes.get(job.cell.problem) if old.probe is None else old.probe,
-                    self._reference_runs.get(job.cell.algorithm, old.reference_run),
-                )
+                key, origin = self._current_key(job)
+                origins[key] = origin
                 job = replace(job, cell=replace(job.cell, key=key))
             jobs.append(job)
         return jobs, origins
 
+    def _current_key(self, job: Job) -> tuple[str, Origin]:
+        if self._keys[job]:
+            key = self._keys[job][0]
+            batch, probe, reference_run = self._origin(key)
+            if self._confirmed.get(self._batch(job)):
+                batch = self._new_batch
+        else:
+            key = unused_key(job.cell.key, self._finished)
+            batch, probe, reference_run = self._new_batch, None, None
+        if probe is None:
+            probe = self._probes.get(job.cell.problem)
+        return key, Origin(batch, probe, self._reference_runs.get(job.cell.algorithm, reference_run))
+
     def _check_problems(self) -> None:
         problems = _grouped((job for job in self._keys if not job.problem.builtin), lambda job: job.cell.problem)
-        # A probe is made for new runs too, so that later checks and merges have it. Its failure means nothing.
-        probes = self._outcomes(
-            self._problem_task(jobs[0], 2 * trials.PROBE_POINTS, trials.probe, retry=False)
-            for jobs in problems.values()
-        )
-        self._probes = {name: probe for name, probe in probes.items() if isinstance(probe, np.ndarray)}
-        self._noisy = {name for name, probe in probes.items() if probe is None}
-        samples = {
-            name: {key: self._samples(job, key) for job in jobs for key in self._keys[job]}
-            for name, jobs in problems.items()
-        }
-        findings = self._outcomes(
-            self._problem_task(
-                problems[name][0],
-                trials.TRIES * sum(len(sample.f) for some in by_key.values() for sample in some),
-                functools.partial(trials.evaluate_again, by_key, rounding_floor(self._probes.get(name))),
-            )
-            for name, by_key in samples.items()
-            if by_key and name not in self._noisy
-        )
-        for name in [name for name in problems if samples[name]]:
-            found = findings.get(name)
-            if found is None:
+        self._probe([jobs[0] for jobs in problems.values()])
+        with_runs = {name: jobs for name, jobs in problems.items() if any(self._keys[job] for job in jobs)}
+        tasks = [self._evaluation_task(jobs) for name, jobs in with_runs.items() if name not in self._noisy]
+        findings = self._outcomes(tasks)
+        for name, jobs in with_runs.items():
+            if findings.get(name) is None:
                 self._noisy.add(name)
                 self._probes.pop(name, None)
                 self._note(_NOISY, name)
             else:
-                self._judge_problem(problems[name], found)
+                self._judge_problem(jobs, findings[name])
+
+    def _probe(self, jobs: list[Job]) -> None:
+        """A probe is made for new runs too, so that later checks and merges have it. Its failure means nothing."""
+        tasks = [self._problem_task(job, 2 * trials.PROBE_POINTS, trials.probe, retry=False) for job in jobs]
+        for name, probe in self._outcomes(tasks).items():
+            if probe is None:
+                self._noisy.add(name)
+            elif not isinstance(probe, Failure):
+                self._probes[name] = probe
+
+    def _evaluation_task(self, jobs: list[Job]) -> Task:
+        """It evaluates some stored solutions of each key again. The jobs share one problem."""
+        samples, solutions = {}, 0
+        for job in jobs:
+            for key in self._keys[job]:
+                samples[key] = self._samples(job, key)
+                solutions += sum(len(sample.f) for sample in samples[key])
+        floor = rounding_floor(self._probes.get(jobs[0].cell.problem))
+        trial = functools.partial(trials.evaluate_again, samples, floor)
+        return self._problem_task(jobs[0], trials.TRIES * solutions, trial)
 
     def _judge_problem(self, jobs: list[Job], found: dict[str, trials.Finding] | Failure) -> None:
-        name, keys = jobs[0].cell.problem, [key for job in jobs for key in self._keys[job]]
+        name = jobs[0].cell.problem
+        keys = [key for job in jobs for key in self._keys[job]]
         if isinstance(found, Failure):
             found = dict.fromkeys(keys, trials.failed(found))
         else:
@@ -158,8 +177,9 @@ class Check:
         if worst and worst.agreement is Agreement.NONE:
             found |= dict.fromkeys(unprobed, worst)
         for job in jobs:
-            for key in [key for key in self._keys[job] if found[key].agreement is Agreement.NONE]:
-                self._drop(job, key, name, found[key].words)
+            for key in list(self._keys[job]):
+                if found[key].agreement is Agreement.NONE:
+                    self._drop(job, key, name, found[key].words)
             if self._keys[job] and found[self._keys[job][0]].agreement is Agreement.ROUNDED:
                 self._rounded.add(name)
                 self._note(_ROUNDED, name)
@@ -170,58 +190,65 @@ class Check:
             return finding
         return max(finding, trials.compare_values(then, now, rounding_floor(now)))
 
-    def _unchecked_batches(self) -> dict[tuple[str, str], list[Job]]:
-        jobs = (job for job, keys in self._keys.items() if keys and not job.optimizer.builtin)
-        batches = _grouped(jobs, lambda job: (job.cell.algorithm, self._origin(self._keys[job][0]).batch))
-        return {batch: jobs for batch, jobs in batches.items() if batch not in self._confirmed}
+    def _batch(self, job: Job) -> _Batch:
+        return _Batch(job.cell.algorithm, self._origin(self._keys[job][0]).batch)
 
-    def _check_optimizers(
-        self, batches: dict[tuple[str, str], list[Job]], replays: dict[tuple[Job, int], Record | Failure | None]
-    ) -> None:
-        """Replay one run of each batch. `replays` keeps the outcomes for older batches, with None if they vary."""
-        stored: dict[tuple[str, str], tuple[Job, Record]] = {}
+    def _unchecked_batches(self) -> dict[_Batch, list[Job]]:
+        batches: dict[_Batch, list[Job]] = {}
+        for job, keys in self._keys.items():
+            if keys and not job.optimizer.builtin and self._batch(job) not in self._confirmed:
+                batches.setdefault(self._batch(job), []).append(job)
+        return batches
+
+    def _check_optimizers(self, batches: dict[_Batch, list[Job]]) -> None:
+        """Replay one run of each batch."""
+        stored: dict[_Batch, tuple[Job, Record]] = {}
         for batch, jobs in batches.items():
             if repeatable := [job for job in jobs if job.cell.problem not in self._noisy]:
-                stored[batch] = self._run_to_replay(repeatable, replays)
+                stored[batch] = self._run_to_replay(repeatable)
             else:
                 self._confirmed[batch] = False
-        replays |= self._outcomes(
-            self._replay_task(job, record, make_run)
-            for job, record in stored.values()
-            if (job, record.run) not in replays
-        )
-        mismatches = [
-            (job, record)
-            for job, record in stored.values()
-            if isinstance(now := replays[job, record.run], Record)
-            and trials.compare_runs(record, now).agreement is Agreement.NONE
-            and (job, record.run) not in self._repeated
-        ]
-        self._repeated |= {(job, record.run) for job, record in mismatches}
-        repeats = self._outcomes(self._replay_task(*mismatch, trials.make_twice, fresh=True) for mismatch in mismatches)
-        for place, again in repeats.items():
-            if isinstance(again, Failure) or not trials.all_alike([replays[place], *again]):
-                replays[place] = None
+        new = [(job, record) for job, record in stored.values() if (job, record.run) not in self._replays]
+        self._replays |= self._outcomes(self._replay_task(job, record, make_run) for job, record in new)
+        self._repeat_mismatches(stored.values())
         for batch, (job, record) in stored.items():
-            name, now = job.cell.algorithm, replays[job, record.run]
-            if now is None:
-                self._confirmed[batch] = False
-                self._note(_UNREPEATABLE, name)
-                continue
-            finding = trials.failed(now) if isinstance(now, Failure) else trials.compare_runs(record, now)
-            if finding.agreement is Agreement.NONE:
-                rounded = f" {job.cell.problem} differs in its last digits, which may be all the cause."
-                words = f"on {job.cell.problem}, run {record.run}, {finding.words}"
-                for other in batches[batch]:
-                    self._drop(other, self._keys[other][0], name, words + rounded * (job.cell.problem in self._rounded))
-            else:
-                self._confirmed[batch] = True
-                if finding.agreement is Agreement.ROUNDED:
-                    self._note(_ROUNDED, name)
+            self._judge_optimizer(batches[batch], job, record)
 
-    def _run_to_replay(self, jobs: list[Job], replays: Iterable[tuple[Job, int]]) -> tuple[Job, Record]:
+    def _repeat_mismatches(self, stored: Iterable[tuple[Job, Record]]) -> None:
+        """A replay that differs shows an edit only if two more, in a new process, agree with it."""
+        tasks = []
+        for job, record in stored:
+            now = self._replays[job, record.run]
+            differs = isinstance(now, Record) and trials.compare_runs(record, now).agreement is Agreement.NONE
+            if differs and (job, record.run) not in self._repeated:
+                self._repeated.add((job, record.run))
+                tasks.append(self._replay_task(job, record, trials.make_twice, fresh=True))
+        for place, again in self._outcomes(tasks).items():
+            if isinstance(again, Failure) or not trials.all_alike([self._replays[place], *again]):
+                self._replays[place] = None
+
+    def _judge_optimizer(self, jobs: list[Job], replayed: Job, record: Record) -> None:
+        """`jobs` are those of one batch, and `record` is the stored run of the one that was `replayed`."""
+        batch, problem, now = self._batch(replayed), replayed.cell.problem, self._replays[replayed, record.run]
+        if now is None:
+            self._confirmed[batch] = False
+            self._note(_UNREPEATABLE, batch.algorithm)
+            return
+        finding = trials.failed(now) if isinstance(now, Failure) else trials.compare_runs(record, now)
+        if finding.agreement is Agreement.NONE:
+            words = f"on {problem}, run {record.run}, {finding.words}"
+            if problem in self._rounded:
+                words += f" {problem} differs in its last digits, which may be all the cause."
+            for job in jobs:
+                self._drop(job, self._keys[job][0], batch.algorithm, words)
+            return
+        self._confirmed[batch] = True
+        if finding.agreement is Agreement.ROUNDED:
+            self._note(_ROUNDED, batch.algorithm)
+
+    def _run_to_replay(self, jobs: list[Job]) -> tuple[Job, Record]:
         """One that has been replayed already, or else the cheapest that an edit would show in."""
-        for job, run in replays:
+        for job, run in self._replays:
             if job in jobs and run in self._finished[self._keys[job][0]]:
                 return job, self._record(self._keys[job][0], run)
         cheapest = {job: self._store.cheapest(self._keys[job][0]) for job in jobs}
@@ -232,8 +259,10 @@ class Check:
     def _depends_on_the_search(self, job: Job, run: int) -> bool:
         """On an easy problem, any seed ends on the very same points, and so may any version of the optimiser."""
         key, problem = self._keys[job][0], job.problem.load(fresh=False)
-        others = [self._record(key, other).x for other in sorted(self._finished[key] - {run})[:1]]
-        return trials.has_new_coordinate(self._record(key, run).x, np.vstack([problem.lower, problem.upper, *others]))
+        usual, other_runs = [problem.lower, problem.upper], self._finished[key] - {run}
+        if other_runs:
+            usual.append(self._record(key, min(other_runs)).x)
+        return trials.has_new_coordinate(self._record(key, run).x, np.vstack(usual))
 
     def _record(self, key: str, run: int) -> Record:
         return self._store.records(key, run, run)[0]
@@ -245,14 +274,16 @@ class Check:
         for name, own in _grouped(jobs, lambda job: job.cell.algorithm).items():
             job = max(own, key=lambda j: (j.problem.builtin, j.problem.load(fresh=False).dimension, j.cell.problem))
             stored = {one: self._origin(self._keys[one][0]).reference_run for one in own if self._keys[one]}
-            if (known := stored.get(job)) and all(stored.values()):
+            known = stored.get(job)
+            if known and all(stored.values()):
                 self._reference_runs[name] = known
                 continue
             code_keys[name] = job.cell.code_key
             brief = replace(job, cell=replace(job.cell, budget=min(job.cell.budget, _REFERENCE_RUN_BUDGET)))
             call, title = functools.partial(make_run, brief, 1), f"The check of {job.describe(1)}"
             # It is made twice, once in a new process, because a run that varies cannot serve as a reference.
-            tasks += [Task(title, call, (name, fresh), self._time_limit, False, fresh) for fresh in (False, True)]
+            for fresh in (False, True):
+                tasks.append(Task(title, call, (name, fresh), self._time_limit, retry=False, fresh=fresh))
         made = self._outcomes(tasks)
         for name, code_key in code_keys.items():
             pair = [made[name, False], made[name, True]]
@@ -263,12 +294,12 @@ class Check:
     def _report(self) -> None:
         for note, names in self._notes.items():
             say(f"Note: {note.format(names[0] if len(names) == 1 else f'Each of {listed(names)}')}")
-        for again, jobs in _grouped(self._changes, lambda job: not self._keys[job]).items():
+        for has_no_runs, jobs in _grouped(self._changes, lambda job: not self._keys[job]).items():
             causes = dict(self._changes[job] for job in reversed(jobs))
             for name in sorted(causes)[:3]:
                 say(f"{name} no longer behaves as in its stored runs: {causes[name]}")
             subject = f"The runs of {listed(sorted(causes))}"
-            if again:
+            if has_no_runs:
                 say(f"{subject} are made again. The earlier ones are kept, and come back if you undo the change.")
             else:
                 say(f"{subject} from before that change agree with it, and are used again.")
@@ -297,7 +328,9 @@ class Check:
 
     def _replay_task(self, job: Job, record: Record, trial: Callable[..., Any], fresh: bool = False) -> Task:
         # The run may have been made under a longer limit, or none.
-        limit = self._time_limit and max(self._time_limit, 5 * record.seconds) * (1 + fresh)
+        limit = self._time_limit and max(self._time_limit, 5 * record.seconds)
+        if limit and trial is trials.make_twice:
+            limit *= 2
         call = functools.partial(trial, job, record.run)
         return Task(f"The check of {job.describe(record.run)}", call, (job, record.run), limit, fresh=fresh)
 

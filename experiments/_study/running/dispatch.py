@@ -1,5 +1,6 @@
 """Handing a study's tasks to a pool, and getting past workers that die."""
 
+import importlib
 import itertools
 import sys
 import time
@@ -80,8 +81,9 @@ class InThisProcess:
         task = self._tasks.popleft()
         self._name, self._seconds, self._since = task.name, 0.0, 0.0
         # A worker's BLAS has one thread, and the rounding of its sums depends on that number.
-        # A run may load a further BLAS, as SciPy has its own, so the libraries are found again after new imports.
+        # Idle threads also spin, which counts as the run's processor time. A run may load a further BLAS.
         if self._libraries is None or len(sys.modules) != self._modules:
+            importlib.import_module("scipy.linalg")  # SciPy has its own, which even the first run must find limited.
             self._libraries, self._modules = ThreadpoolController(), len(sys.modules)
         one_thread = self._libraries.limit(limits=1, user_api="blas")
         with one_thread, tolerant_streams(), noting_imports(), without_users_caches(), timed(self._on_clock):

@@ -226,6 +226,7 @@ def flat(x):
     return level() + 0 * x[0]
 
 
+@pytest.mark.slow
 def test_a_global_that_numba_froze_never_enters_the_store(go, monkeypatch):
     class Reporter(mmopt.Optimizer):
         def search(self, objective, rng):

@@ -15,6 +15,7 @@ from mmopt.experiments._study.running import remote
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.slow
 OPTIONS = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
 MARK = "open(f'marks/{os.getpid()}', 'w').close()"
 

@@ -24,6 +24,7 @@ class Mine(mmopt.Optimizer):
 """
 
 
+@pytest.mark.slow
 def test_late_imports_and_what_cannot_be_pickled_reach_a_worker_with_none_of_the_files(write):
     write("project/constants.py", "K = 3")
     write("project/by_name.py", "K = 2")
