@@ -37,6 +37,7 @@ _SAMPLE = 30  # So many random points give the spread of the values.
 _TIE_SHARE, _WIDEST_TIE = 1e-7, 1e-4  # Values tie within this share of that spread, but never by more than this.
 _LONG_SEARCH, _SHORT_SEARCH = 1000, 120  # The evaluations of a local search, for each coordinate.
 _LARGEST_STEP = 10  # Likewise, those of one of its steps.
+_TOLERANCE_SHARE = 1e-5  # CMA-ES ends when its values differ by this share of a tie.
 _MOST_POLISHING_ROUNDS = 10
 _RIDGE_TIES = 100  # A short search ends less precisely, by about this factor.
 _HALVINGS = 5  # If there is always another optimum halfway, so many times over, the optima form a continuum.
@@ -63,7 +64,7 @@ def make_reference_set(
     budget = (cap - trials) // repeats
     objective = Objective(_averaged(function, repeats), problem.lower, problem.upper, budget, gain=problem.sign)
     with objective.in_unit_cube() as to_box:
-        search = _Search(objective, noise, gains.max(), accuracy)
+        search = _Search(objective, noise, float(gains.max()), accuracy)
         search.examine_all(points, gains[order], patience // repeats)
         points, gains = search.global_optima()
         is_continuum = search.is_on_continuum(points[0])
@@ -114,7 +115,7 @@ class _Search:
         spread = self._spread(best)
         self.tie = min(_TIE_SHARE * spread, _WIDEST_TIE) + ROUNDING * abs(best) + _NOISY_TIE * noise
         # On a function of small values, the accuracy alone would make every solution promising.
-        self._margin = min(accuracy, spread / 2) + _NOISY_MARGIN * noise
+        self._least_promising = best - min(accuracy, spread / 2) - _NOISY_MARGIN * noise
 
     def examine_all(self, points: Floats, gains: Floats, patience: int) -> None:
         """The solutions come best first."""
@@ -124,7 +125,7 @@ class _Search:
             points, gains = points[distinct], gains[distinct]
             tree, give_up_at = KDTree(points), patience
             for row, (point, gain) in enumerate(zip(points, gains, strict=True)):
-                is_promising = gain >= gains[0] - self._margin
+                is_promising = gain >= self._least_promising
                 if not is_promising and objective.evaluations >= give_up_at:
                     break
                 if objective.remaining < _OPTIMA_TESTED * len(_WHOLE_WAY) + 2:
@@ -229,7 +230,7 @@ class _Search:
         for _ in range(_MOST_POLISHING_ROUNDS):
             before = gain
             for step in _POLISHING_STEPS:
-                if abs(gain - best) <= self.tie / 10 or gain < best - self._margin:
+                if abs(gain - best) <= self.tie / 10 or gain < self._least_promising:
                     return point, gain
                 point, gain = self._local_search(point, gain, step, _LONG_SEARCH)
             if gain - before <= self.tie / 10:
@@ -243,9 +244,9 @@ class _Search:
         if step is None:
             found = bfgs(objective, point, f=gain, step=_FIRST_STEP, budget=budget)
         else:
-            found = cma_es(
-                objective, point, self._rng, f=gain, sigma=step, tolerance=self._noise / 2 or None, budget=budget
-            )
+            # The default tolerance follows the slope, which a large penalty would make too coarse.
+            tolerance = self._noise / 2 or _TOLERANCE_SHARE * self.tie
+            found = cma_es(objective, point, self._rng, f=gain, sigma=step, tolerance=tolerance, budget=budget)
         # A search ends a little before its budget, when no whole step fits.
         if budget < wanted and objective.evaluations - before >= budget - _LARGEST_STEP * objective.dimension:
             self.was_cut_short = True
