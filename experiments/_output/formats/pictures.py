@@ -20,8 +20,8 @@ _LETTERS_PER_INCH = 17  # In a footnote.
 class Picture:
     name: str  # The stem of its files.
     caption: str
-    # A function, or the name of one in `_reports.figures`, or "module.function" in `_reports` or starting with
-    # "mmopt.". A name is imported only to be drawn.
+    # A function, or the name of one in `_output.figures`, or "module.function" in `_output` or starting with "mmopt.".
+    # A name is imported only to be drawn.
     drawer: "str | Callable[..., Figure]"
     arguments: tuple[Any, ...]
     footnote: str = ""  # Small print within the figure's own files.

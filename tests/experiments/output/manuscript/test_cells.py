@@ -1,12 +1,15 @@
 """Every cell of every kind of table, in LaTeX and in the workbook, against SciPy and plain formulas."""
 
+import contextlib
 import csv
 import functools
 import gzip
 import itertools
 import math
 import re
+import sqlite3
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 import openpyxl
@@ -15,7 +18,10 @@ import pytest
 from scipy import stats
 
 import mmopt
-from mmopt.experiments import Study
+from mmopt.experiments import Results, Study
+from mmopt.experiments._output.manuscript.conditions import _bounds
+from mmopt.experiments._output.manuscript.results import score_cell
+from mmopt.experiments._output.manuscript.variants import value_text
 from mmopt.experiments._study.planning.suites import find_problem
 from mmopt.experiments._study.published.sources import STORED_FOLDER
 from mmopt.experiments._study.store.stored_study import StoredStudy
@@ -35,7 +41,7 @@ CEC2013 = {
 }
 PEAKS = [f"cec2013-{number}" for number in CEC2013]
 SYSTEMS = ["nes-2", "nes-3", "nes-7"]
-CASES = [f"cec2026-{f}-i{i}-d{d}" for d in (2, 5) for f in (1, 2) for i in range(1, 7)]
+CASES = [f"cec2026-{f}-i{i}-d{d}" for d in (2, 5) for f in (1, 2, 3) for i in range(1, 7)]
 ACCURACIES = {"1e-02": [1e-2], "1e-04": [1e-4], "mean": [1e-2, 1e-4]}
 QUOTED = ["MOMMOP (quoted)", "HillVallEA18 (quoted)", "NCDE (stored)"]
 
@@ -113,7 +119,7 @@ STUDIES = {
         "problems": PEAKS[:3],
     },
     "nes": {"algorithms": [Finder, Weak], "problems": SYSTEMS, "against": "rade"},
-    "cases": {"algorithms": [Finder, Weak], "problems": CASES, "runs": 1},
+    "cases": {"algorithms": [Finder, Weak], "problems": CASES, "runs": 1, "budget": 700},
     "well": {
         "algorithms": {"Half": Left(), "Both": Left(chance=1)},
         "problems": [mmopt.Problem(well, [(-2, 2), (-1, 3)], name="well")],
@@ -124,9 +130,9 @@ STUDIES = {
 class Paper:
     """A study's runs, and its manuscript as a reader sees it."""
 
-    def __init__(self, results, folder):
+    def __init__(self, results, folder, **options):
         self.results, self.folder = results, folder
-        results.manuscript(folder, figures=False, columns=1)
+        results.manuscript(folder, figures=False, columns=1, **options)
         self.book = openpyxl.load_workbook(folder / "tables.xlsx")
 
     def text(self, name):
@@ -411,6 +417,7 @@ def test_the_control_at_five_accuracies(papers):
     rows.append(["Mean", *(Number(column.mean()) for column in columns)])
     paper.check("control", ["", *(title for k in range(1, 6) for title in (f"1e-{k} PR", "SR"))], rows)
     assert "more than once" not in paper.text("tables/control")
+    assert "F numbers" not in paper.text("tables/control")
 
 
 def test_variants(papers):
@@ -432,9 +439,11 @@ def test_problems(papers):
     for number, (title, dimension, bounds, optima, radius) in CEC2013.items():
         rows.append([f"F{number}", title, str(dimension), bounds, str(optima), str(radius), "500"])
     papers("peaks").check("problems", ["", "Problem", "D", "Bounds", "Optima", "Radius", "Budget"], rows)
+    assert "niche radius" in papers("peaks").text("tables/problems")
+    assert "niche radius" not in papers("well").text("tables/problems")
     rows = [["well", "2", "[-2, 2] × [-1, 3]", "2 found", "500"]]
     papers("well").check("problems", ["", "D", "Bounds", "Optima", "Budget"], rows)
-    rows = [[str(d), "[-5, 5]", "20", "500", "12"] for d in (2, 5)]
+    rows = [[str(d), "[-5, 5]", "20", "700", "18"] for d in (2, 5)]
     papers("cases").check("problems", ["D", "Bounds", "Optima", "Budget", "Cases"], rows)
 
 
@@ -596,12 +605,12 @@ def test_scores_on_instances(papers):
     measures, tests = {title: scores(runs, metric) for title, metric in titles.items()}, {}
     values = measures["Score"]
     for dimension in (2, 5):
-        problems, marks = [f"cec2026-{number}-d{dimension}" for number in (1, 2)], {}
+        problems, marks = [f"cec2026-{number}-d{dimension}" for number in (1, 2, 3)], {}
         for problem in problems:
             plus, minus, p = tests[problem] = signed_rank(values[problem, "Finder"], values[problem, "Weak"])
             marks[problem, "Weak"] = "≈" if p >= 0.05 else "+" if plus > minus else "-"
         paper.check(f"scores_d{dimension}", *side_by_side(measures, problems, algorithms, marks))
-        assert f"at D = {dimension} (12 cases, 1 run on each)" in paper.text(f"tables/scores_d{dimension}")
+        assert f"at D = {dimension} (18 cases, 1 run on each)" in paper.text(f"tables/scores_d{dimension}")
     paired = [row[1] for row in latex_cells(paper.folder / "tables/paired.tex")[1]]
     assert paired[::2] == [f"{plus:g} : {minus:g}{'+' if p < 0.05 else '='}" for plus, minus, p in tests.values()]
     assert [Number(p, 4) for *_, p in tests.values()] == paired[1::2]
@@ -610,8 +619,10 @@ def test_scores_on_instances(papers):
     columns += [runs[runs.problem.str.endswith(f"d{d}")].groupby("algorithm").score.mean() for d in (2, 5)]
     rows = [[name, *(Number(means[name], bold=is_best(means, name)) for means in columns)] for name in algorithms]
     paper.check("scores", ["", "All cases Score", "RPR", "F1", "D = 2 Score", "D = 5 Score"], rows)
-    table = np.array([[values[f"cec2026-{f}-d{d}", "Finder"].mean() for d in (2, 5)] for f in (1, 2)])
-    rows = [["P1", *map(Number, table[0])], ["P2", *map(Number, table[1])], ["Mean", *map(Number, table.mean(axis=0))]]
+    table = np.array([[values[f"cec2026-{f}-d{d}", "Finder"].mean() for d in (2, 5)] for f in (1, 2, 3)])
+    rows = [[f"P{number}", *map(Number, row)] for number, row in enumerate(table, 1)]
+    rows.append(["Mean", *map(Number, table.mean(axis=0))])
+    assert "The CEC 2026 score of Finder" in paper.text("tables/control")
     paper.check("control", ["", "D = 2", "D = 5"], rows)
 
 
@@ -629,6 +640,47 @@ def test_the_optima_of_an_application(papers):
     rows = [["Both", Number(1), "*1.00", tally(marks, "Both", "Half")], ["Half", Number(0.5 + both / 12), "2.00", ""]]
     paper.check("ranks", ["", "Mean", "Rank", "+/≈/-"], rows)
     assert "merged by the hill-valley test" in paper.text("text/setup")
+
+
+def test_an_unfinished_study_with_a_repeat_and_numbers_of_its_own(tmp_path):
+    algorithms = [
+        {"name": Weak, "label": "Copy"},
+        {"name": Weak, "label": "Base"},
+        {"name": Finder, "label": "A"},
+        {"name": Finder, "label": "B", "settings": {"skill": 0.5}},
+        {"name": Finder, "label": "C", "per_problem": {"cec2013-2": {"skill": 0.6}}},
+    ]
+    problems = [{"name": "cec2013-2", "label": "F1"}, "cec2013-4"]
+    Study(algorithms, problems, runs=3, budget=500, control="Base").run(tmp_path, jobs=1, report=False)
+    with contextlib.closing(sqlite3.connect(tmp_path / "results.sqlite")) as store, store:
+        store.execute("DELETE FROM runs WHERE algorithm = 'B' AND run = 3")
+    paper = Paper(Results(tmp_path), tmp_path / "paper", drop_missing=True)
+    ratios, rates = (scores(paper.results.runs().query("algorithm != 'Copy'"), m) for m in ("peak_ratio", "success"))
+    labels, marks = {"cec2013-2": "F1", "cec2013-4": "cec2013-4"}, marks_against("Base", ratios)
+    measures = {"PR": ratios, "SR": rates}
+    paper.check("pr_sr_1e-03", *side_by_side(measures, list(labels), ["Base", *"ABC"], marks, labels=labels.get))
+    assert "2 to 3 runs" in paper.text("tables/pr_sr_1e-03")
+    assert "not those of CEC 2013" in paper.text("tables/pr_sr_1e-03")
+    assert ["Copy", "as Base"] in latex_cells(paper.folder / "tables/settings.tex")[1]
+    assert "sensitivity" not in paper.book.sheetnames  # The setting of C is no one number.
+
+
+@pytest.mark.parametrize(
+    ("stored", "printed"),
+    [("0.729843788", "0.7298"), ("2.050001", "2.05"), ("12.34567", "12.3457"), ("1e-06", "10⁻⁶"), ("'a'", "a")],
+)
+def test_a_setting_is_written_as_in_a_paper(stored, printed):
+    assert value_text(stored) == printed
+
+
+def test_a_box_with_many_different_sides_is_given_by_its_extremes():
+    assert _bounds(SimpleNamespace(lower=[0, -1, 2, 3], upper=[4, 5, 7, 6])) == "within [−1, 7]"
+
+
+def test_scores_that_are_no_shares_get_four_digits():
+    cell = score_cell(pd.DataFrame([[1.23456, 0.0123456]]))(0.0123456)
+    assert cell.text == "0.01235"
+    assert not cell.bold
 
 
 @pytest.mark.parametrize("study", STUDIES)
