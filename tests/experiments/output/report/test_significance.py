@@ -4,6 +4,8 @@ import pandas as pd
 
 from mmopt import stats
 from mmopt.experiments._output import figures
+from mmopt.experiments._output.report.significance import further_rank_tables
+from mmopt.experiments._output.report.statistics import overview_table, values_table
 from mmopt.experiments._output.style import report_style
 
 RUNS = "algorithm,problem,run,value\n" + "".join(
@@ -78,3 +80,19 @@ def test_a_long_latex_table_leaves_room_for_its_caption(cli, tmp_path, no_figure
     # Under pdflatex, 26 rows of two lines with a caption are 21 points higher than 8 inches.
     parts = (tmp_path / "o/tables/values.tex").read_text("utf-8").split(r"\begin{table")[1:]
     assert [part.count("\nF") for part in parts] == [13, 13]
+
+
+def test_too_few_runs_are_a_footnote_to_the_tables_that_have_marks():
+    comparison = stats.compare(pd.DataFrame({"algorithm": list("aabb"), "problem": "p", "value": [1, 2, 3, 4]}))
+    assert "So few runs" in values_table(comparison, "", "", {}).note
+    assert not values_table(comparison, "", "", {}, tests=False).note
+
+
+def test_the_lowest_cost_and_the_highest_score_are_bold():
+    table = overview_table(pd.DataFrame({"Cost": [99, 100], "Score": [0.1, 0.2]}, list("ab")), ["Cost"], "")
+    assert [cell.text for row in table.body for cell in row if cell.bold] == ["99", "0.2000"]
+
+
+def test_a_mean_ties_with_its_printed_form_in_the_further_tests_of_ranks():
+    (table,) = further_rank_tables(stats.compare(pd.DataFrame({"a": [2 / 3] * 2, "b": 0.667}), quoted={"b": 3}))
+    assert [cell.text for cell in table.body[0]] == ["a", "2.50", "1.50"]
