@@ -8,6 +8,7 @@ import pandas as pd
 
 from mmopt._errors import whole_number
 from mmopt._scores.counts import checked_accuracy, shown_accuracy
+from mmopt._types import Floats
 from mmopt.experiments._diagnosis.runs import Diagnosis, watch_study
 from mmopt.experiments._diagnosis.watching import OUTCOMES, RECENT, WatchedRun
 from mmopt.experiments._files import writing_to
@@ -97,10 +98,19 @@ def _finding(algorithm: str, optima: pd.DataFrame) -> str:
     cause = str(missed.index[0])
     several = len(by_problem) > 1
     where = f", above all on {by_problem[cause].idxmax()}," if several else ""
-    return (
+    finding = (
         f"{algorithm} found {_percent(shares['found'])} of the optima{' (the mean over the problems)' * several}; "
         f"{listed(parts)}. The usual miss{where} is that {_CAUSES[cause]}."
     )
+    # A random point may enter a basin that is then never searched, and no local search would mend that.
+    worst = optima[optima.problem == by_problem[cause].idxmax()]
+    spent = worst.groupby("outcome").spent_before.median()
+    if cause == "unrefined" and spent["unrefined"] < spent.get("found", 0) / 2:
+        finding += (
+            f" But such a basin got a median of {counted(round(spent['unrefined']), 'evaluation')}, and a found "
+            f"optimum needed {round(spent['found']):,}. So look first at how it chooses and keeps its niches."
+        )
+    return finding
 
 
 def _percent(share: float) -> str:
@@ -185,7 +195,7 @@ def _pictures(problem: ProblemFacts, runs: list[WatchedRun], stem: str) -> Itera
         "records": f"{problem.title}: what was given to objective.record.",
     }
     for kind, caption in captions.items():
-        panels: dict[str, dict[str, list]] = {}
+        panels: dict[str, dict[str, list[Floats]]] = {}
         for run in runs:
             for name, series in getattr(run, kind).items():
                 panels.setdefault(name, {}).setdefault(run.algorithm, []).append(series)

@@ -94,6 +94,18 @@ def test_each_fault_gets_its_outcome(tmp_path):
     assert not (tmp_path / "results.sqlite").exists()
 
 
+class Glancing(mmopt.Optimizer):
+    def search(self, objective, rng):
+        objective([[14], [13], [12], [11], [10], [35], [55]])
+        return [[10]]
+
+
+def test_basins_that_were_hardly_searched_are_not_blamed_on_the_local_search(tmp_path):
+    Study([Glancing], [WELLS], runs=1).diagnose(tmp_path, **QUIET)
+    page = (tmp_path / "diagnosis.html").read_text("utf-8")
+    assert "a median of 1 evaluation, and a found optimum needed 5." in page
+
+
 def test_a_basin_ends_half_way_to_the_next_optimum_or_at_a_tenth_of_the_diagonal():
     targets = Targets(np.array([[0.0, 0], [0.1, 0], [1, 1000]]), 0, 1, 1e-3, np.array([1.0, 1000]))
     assert targets.radii() == pytest.approx([0.05, 0.05, 0.1 * 2**0.5])
