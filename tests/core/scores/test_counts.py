@@ -115,4 +115,6 @@ def test_the_strict_count_takes_the_nearest_optimum_in_every_coordinate():
     assert mmopt.peak_ratio(flat, runs, strict=True) == pytest.approx(5 / 6)
     assert mmopt.success_rate(flat, runs, strict=True) == 1 / 2
     assert mmopt.success_rate(flat, runs) == 1
-    assert mmopt.peak_ratio(flat, flat.optima[:1]) == 1 / 3
+    assert mmopt.peak_ratio(flat, flat.optima[:2]) == 2 / 3
+    # A point halfway between two optima goes to the first.
+    assert mmopt.count_optima(flat, [[0, 4], [0, 8]], strict=True) == 2

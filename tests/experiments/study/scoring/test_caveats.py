@@ -19,6 +19,8 @@ from mmopt.experiments._study.scoring.caveats.scores import _doubts_on_reference
 from mmopt.experiments._study.store.database import open_store
 from mmopt.experiments._study.store.record import ReferenceSet
 
+pytestmark = pytest.mark.slow
+
 TWO = {"points": (0, 10)}
 ONE_PEAK_THRICE = {"points": (-0.08, 0, 0.08)}  # Within 0.1 of the best value, and farther apart than the radius.
 
@@ -49,7 +51,6 @@ def test_too_few_runs_and_problems(run, toys, vees):
     assert table.kind.tolist() == ["few_runs", "few_problems"]
 
 
-@pytest.mark.slow
 def test_a_bound_rule_makes_weak_rivals_with_a_remedy(run, toys):
     mine = entry(toys[0], {"points": (0, 30)})
     results = run([mine, "r2pso", "r3pso", entry("lips", {"bound_rule": "clip"})], ["cec2013-1"])
@@ -81,7 +82,6 @@ def test_a_users_weak_version_of_a_published_rival_is_held_to_its_figure(run, to
     assert [caveat.kind for caveat in found(run(algorithms, ["cec2013-2"], budget=100))] == ["unofficial_budget"]
 
 
-@pytest.mark.slow
 def test_a_shortfall_of_the_shipped_runs_is_said_to_be_known(run, toys):
     class Still(mmopt.Optimizer):
         def search(self, objective, rng):
@@ -126,14 +126,12 @@ def test_one_configuration_is_ranked_once(run, toys, vees):
     assert not found(results, algorithms=[same[1], "Fixed share=0.9"])
 
 
-@pytest.mark.slow
 def test_ours_beside_its_quoted_twin_under_any_name(run, toys):
     results = run([entry("r2pso", label="Ring")], ["cec2013-2"], runs=1, against="r2pso,mommop")
     assert "Ours and R2PSO (quoted)." in text_of(results, "same_algorithm", rename={"Ring": "Ours"})
     assert not found(results, "same_algorithm", against="mommop")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rivals", "shared", "flagged"),
     [
@@ -271,7 +269,6 @@ def test_unknown_optima(changes, kinds):
     assert [kind for kind, _ in _doubts_on_reference(reference, "p")] == kinds
 
 
-@pytest.mark.slow
 def test_a_caveat_reaches_the_report_the_manuscript_and_the_workbook(run, toys, vees, tmp_path):
     results = run([entry(toys[0], ONE_PEAK_THRICE), entry(toys[1], TWO)], [vees("p"), vees("q")], accuracy=0.1)
     words = "one peak for several optima, for Ours"

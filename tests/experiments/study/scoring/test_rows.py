@@ -42,6 +42,9 @@ def test_a_run_with_two_points_on_one_peak(sign):
 
     strict = table(problem, runs, [2, 0.5], strict=True).iloc[0]
     assert strict[["peaks_found", "peak_ratio", "success"]].tolist() == [1.5, 0.75, 0.5]
+    at_one = table(problem, runs, [0.5], strict=True)
+    assert at_one.success.tolist() == [0]
+    assert at_one.peaks_found.dtype == np.int64
 
 
 def test_without_positions_the_strict_option_keeps_the_official_count():
@@ -91,6 +94,17 @@ def test_without_a_reference_set_the_runs_are_pooled(sign):
     assert table(problem, runs, [0.5]).peak_ratio.tolist() == [1, 0.5]
     assert table(problem, runs, [0.25]).peak_ratio.tolist() == [1, 1]
     assert table(problem, runs, [0.5, 0.0625]).peak_ratio.tolist() == [1, 1 / 3]
+
+
+def test_the_best_solution_on_a_peak_of_a_reference_set_counts():
+    reference = ReferenceSet("", [[0.0], [10.0]], [3.0, 3.0], 0.0, 0.0, 0)
+    assert table(UNKNOWN, [record([1, 0], [4, 3])], [0.25], reference).peak_ratio.tolist() == [0.5]
+
+
+def test_the_pooled_radius_is_a_hundredth_of_the_diagonal():
+    square = dataclasses.replace(UNKNOWN, lower=[0.0, 0.0], upper=[1.0, 1.0])
+    run = dataclasses.replace(record([0, 0, 0], [3, 3, 3]), x=np.array([[0, 0], [0, 0.014], [0.0145, 0]]))
+    assert table(square, [run], [0.1]).peaks_found.tolist() == [2]
 
 
 def test_costs_are_better_when_lower():
