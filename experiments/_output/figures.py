@@ -192,7 +192,6 @@ def convergence(shown: Sequence[Curves], algorithms: Sequence[str], page: float,
         else:
             axes.set_yscale("log")
             axes.yaxis.set(major_locator=LogLocator(numticks=5), major_formatter="{x:.0e}", minor_locator=NullLocator())
-        axes.xaxis.set_major_locator(LogLocator(numticks=5))
         axes.xaxis.set(major_formatter=EngFormatter(sep=""), minor_locator=NullLocator())
         axes.tick_params(length=2, pad=1.5)
     figure.supxlabel("evaluations", y=MARGIN / figure.get_figheight(), size="medium")
@@ -217,6 +216,8 @@ def _draw_curves(axes: Axes, panel: Curves, algorithms: Sequence[str]) -> None:
             markers = (k * spacing // len(algorithms), spacing)  # Each line has them at its own places.
             axes.plot(counts, curve, drawstyle="steps-post", lw=0.7 if k else 1.1, markevery=markers, **look)
     axes.set(xscale="log", xlim=(counts[0], counts[-1] * (counts[-1] / counts[0]) ** 0.02))
+    is_short = counts[-1] < 50 * counts[0]  # It might hold only one power of ten.
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if is_short else (1,), numticks=5))
 
 
 def solutions(problem: ProblemFacts, shown: list[Panel], columns: int) -> Figure:
