@@ -6,7 +6,7 @@ Our choices: the two donors differ from each other and from the target, and a co
 box is redrawn over its whole range. The report gives no bound rule.
 
 With `donors="independent"` the two may be the same individual. The mutant is then an exact copy of the neighbour,
-which can displace the last individual on another peak. docs/measurements/competition.md measures both readings.
+which can displace the last individual on another peak. docs/measurements/rivals.md compares both readings.
 """
 
 import math
