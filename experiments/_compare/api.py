@@ -13,8 +13,9 @@ from mmopt._scores.counts import ACCURACIES, checked_accuracies
 from mmopt.experiments._api.results import footnotes_of
 from mmopt.experiments._compare.opening import files_of, open_sources
 from mmopt.experiments._compare.scored_sources import chosen_metric, quotation_for, scored_values, with_suite_names
-from mmopt.experiments._compare.tables.drafts import SHOW_LAYOUT, Adviser, rough_draft
-from mmopt.experiments._compare.tables.joining import KEYS
+from mmopt.experiments._compare.table_2013 import other_metrics
+from mmopt.experiments._compare.tables.advice import SHOW_LAYOUT, Adviser, rough_draft
+from mmopt.experiments._compare.tables.joining import KEYS, Values
 from mmopt.experiments._compare.tables.layout.layout import ASSUMED, Layout, check_layout
 from mmopt.experiments._compare.tables.layout.schema import as_list
 from mmopt.experiments._compare.tables.options import (
@@ -26,13 +27,13 @@ from mmopt.experiments._compare.tables.options import (
     listed_roles,
 )
 from mmopt.experiments._compare.tables.reader import Reading, Source, check_options_used, read_sources
-from mmopt.experiments._compare.tables.values import Direction, Values
 from mmopt.experiments._compare.tables.vocabulary import Role
+from mmopt.experiments._messages import listed
 from mmopt.experiments._study.published.sources import find_quoted
 from mmopt.experiments._study.scoring.comparing import Budgets, compare_values
 from mmopt.experiments._study.scoring.scored_study import ScoredStudy
 
-_LEAST_ATTEMPTS = 8  # At a draft that is asked for, however large the tables are.
+_ASSUMPTION = "Higher is assumed to be better. If the values are errors, costs or ranks, give --lower-is-better."
 
 
 @spell_checked
@@ -142,13 +143,14 @@ def compare(
         quotation=quotation,
         budgets=request.budgets,
     )
+    assumption = [_ASSUMPTION] if reading.better == ASSUMED else []
     caveats = list(comparison.caveats)
     for study, study_metric, limits in request.studies:
         caveats += footnotes_of(study, comparison, study_metric, limits, [])
     return dataclasses.replace(
         comparison,
         caveats=tuple(dict.fromkeys(caveats)),
-        notes=(*notes, *naming, *quoting, *comparison.notes),
+        notes=(*notes, *naming, *quoting, *comparison.notes, *assumption),
         quantity=values.quantity,
         direction_assumed=reading.better == ASSUMED,
     )
@@ -192,17 +194,23 @@ class _Request:
         self.quotes = bool(find_quoted(self.against))
         self.layout, path = _given_layout(arguments["layout"])
         self.encoding = arguments["encoding"] or (self.layout.encoding if self.layout else None)
-        sources, self.decoding_notes = arguments["sources"], list[str]()
+        sources, self.notes = arguments["sources"], list[str]()
         if self.layout and isinstance(sources, list | tuple) and not sources:
             sources = files_of(self.layout, path)
-        opened = open_sources(sources, self._sheets(arguments["sheet"]), self.encoding, self.decoding_notes)
+        opened = open_sources(sources, self._sheets(arguments["sheet"]), self.encoding, self.notes)
         self.files = [file for source in opened for file in source.files]
         self.options = self._options(arguments)
         self.scored = [scored for source in opened for scored in source.scored]
         self.control = arguments.get("control")
         self.budgets: list[Budgets] = []
         self.studies: list[tuple[ScoredStudy, str, list[float]]] = []  # Each with its metric and accuracies.
-        self.sources = [Source(own.name, own.files, list(map(self._score, own.scored))) for own in opened]
+        unwanted = other_metrics(self.scored, chosen_metric(self.options.metric, self.scored))
+        if unwanted:
+            self.notes.append(f"Passed over {listed(list(map(str, unwanted)))} (--metric picks between PR and SR).")
+        self.sources = []
+        for own in opened:
+            scored = [self._score(source) for source in own.scored if source not in unwanted]
+            self.sources.append(Source(own.name, own.files, scored))
 
     def _sheets(self, sheet: str | None) -> list[str]:
         """The sheets that are asked for by name."""
@@ -246,8 +254,8 @@ class _Request:
         if isinstance(source, ScoredStudy):
             self.studies.append((source, metric, accuracies))
         self.budgets.append(scored.budgets)
-        direction = Direction("lower" if scored.lower_is_better else "higher")
-        return Values(scored.name, scored.table, scored.quantity, direction, accuracies, scored.notes)
+        better = "lower" if scored.lower_is_better else "higher"
+        return Values(scored.name, scored.table, scored.quantity, better, accuracies=accuracies, notes=scored.notes)
 
     def _read_with(self, options: Options) -> Reading:
         return read_sources(self.sources, options, self.layout)
@@ -260,8 +268,8 @@ class _Request:
             raise Adviser(self._read_with, self.files).message(question, self.options) from None
         except UnreadableTable as error:
             raise InputError(f"{error} Otherwise, {SHOW_LAYOUT}") from None
-        unused = check_options_used(self.sources, self.options, reading)
-        return reading, [*self.decoding_notes, *reading.notes, *unused, *self._notes_on_options(reading)]
+        unused = check_options_used(self.files, reading)
+        return reading, [*self.notes, *reading.notes, *unused, *self._notes_on_options(reading)]
 
     def _notes_on_options(self, reading: Reading) -> list[str]:
         options, notes = self.options, []
@@ -278,13 +286,13 @@ class _Request:
         try:
             reading = self._read_with(self.options)
         except Question as question:
-            draft = Adviser(self._read_with, self.files, _LEAST_ATTEMPTS).draft(question, self.options)
+            draft = Adviser(self._read_with, self.files).draft(question, self.options)
             if draft is None and self.layout:
                 raise InputError(str(question)) from None
             return draft.layout() if draft else rough_draft(self.files, question)
         except UnreadableTable as error:
             return rough_draft(self.files, error)
-        check_options_used(self.sources, self.options, reading)
+        check_options_used(self.files, reading)
         return reading.layout()
 
 

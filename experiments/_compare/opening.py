@@ -12,16 +12,16 @@ import pandas as pd
 from mmopt._errors import InputError
 from mmopt.experiments._api.results import Results, study_of
 from mmopt.experiments._compare.table_2013 import is_2013_table
-from mmopt.experiments._compare.tables.files.readers import frame_grid, read_grids
-from mmopt.experiments._compare.tables.layout.layout import Layout
-from mmopt.experiments._compare.tables.layout.schema import as_list
-from mmopt.experiments._compare.tables.paths import (
+from mmopt.experiments._compare.tables.files.paths import (
     TableFile,
     expanded,
     other_statistics,
     table_files_in,
     with_path_labels,
 )
+from mmopt.experiments._compare.tables.files.readers import frame_grid, read_grids
+from mmopt.experiments._compare.tables.layout.layout import Layout
+from mmopt.experiments._compare.tables.layout.schema import as_list
 from mmopt.experiments._messages import listed
 from mmopt.experiments._study.scoring.scored_study import ScoredStudy
 from mmopt.experiments._study.store.database import FILE_NAME

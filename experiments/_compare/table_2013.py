@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -29,10 +30,22 @@ def metric_of_2013_table(path: Path) -> str:
     return _METRICS[_NAME.findall(path.name)[0][1].upper()]
 
 
+def other_metrics(sources: Sequence[object], metric: str) -> list[Path]:
+    """The tables of another metric, such as Ant_SR.dat, if the table of this one stands beside each."""
+    tables = [source for source in sources if isinstance(source, Path) and is_2013_table(source)]
+    have_metric = {(path.parent, _algorithm(path)) for path in tables if metric_of_2013_table(path) == metric}
+    others = [path for path in tables if metric_of_2013_table(path) != metric]
+    return [path for path in others if (path.parent, _algorithm(path)) in have_metric]
+
+
+def _algorithm(path: Path) -> str:
+    return _NAME.findall(path.name)[0][0] or path.resolve().parent.name
+
+
 def read_2013_table(path: Path, metric: str, accuracies: list[float]) -> pd.DataFrame:
-    algorithm = _NAME.findall(path.name)[0][0] or path.resolve().parent.name
+    algorithm = _algorithm(path)
     if (own := metric_of_2013_table(path)) != metric:
-        raise InputError(f"{path} holds the metric {own}, not {metric}. Choose with --metric.")
+        raise InputError(f"{path} holds the metric {own}, not {metric}. Leave it out, or give its table of {metric}.")
     if not set(accuracies) <= set(ACCURACIES):
         raise InputError(f"{path} has only the accuracies 1e-1, 1e-2, 1e-3, 1e-4 and 1e-5. Choose with --accuracy.")
     means = []

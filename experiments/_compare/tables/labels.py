@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from mmopt.experiments._compare.tables.vocabulary import (
     AMBIGUOUS,
-    CHECKPOINT,
     DISPERSIONS,
     LOCATIONS,
+    PROGRESS,
     SECONDARY_QUANTITIES,
     STATISTIC_OF,
     is_accuracy,
@@ -34,6 +34,7 @@ DIMENSION_TEXT = re.compile(
     r"|(?:d ?= ?|d(?=\d+0\b|\d+0_)|dim(?:ension)?[ _=:]*)(\d+))(?![a-z\d])",  # D30, but not the data set D12.
     re.IGNORECASE,
 )
+_BARE_DIMENSION = re.compile(r"(?<![a-z\d])d(?=\d)", re.IGNORECASE)
 _UNITS = re.compile(r"[(\[](s|sec|seconds|ms|min|h|%|[↑↓])[)\]]|[↑↓]")
 _SEPARATOR = re.compile(r"[\s_.:/@,()\[\]-]+")
 _NUMBERED = re.compile(r"(r|exp|experiment|test|sample|result|value|acc|accuracy|eps|ε|level|var|col)[ _#.-]?\d+")
@@ -70,6 +71,16 @@ def dimension_in(text: str) -> str:
     """The dimension as "D=30", if the text names exactly one."""
     sizes = {int(match[1] or match[2]) for match in DIMENSION_TEXT.finditer(text)}
     return f"D={sizes.pop()}" if len(sizes) == 1 else ""
+
+
+def with_clear_dimensions(labels: list[str]) -> list[str]:
+    """Alone, D2 may be a data set. But beside "D10 mean", the label "D2 mean" has a dimension too."""
+    shapes = {shape(label) for label in labels if dimension_in(label) and shape(label) != "d0"}
+    return [_BARE_DIMENSION.sub("D=", label) if _lacks_dimension(label, shapes) else label for label in labels]
+
+
+def _lacks_dimension(label: str, shapes: set[str]) -> bool:
+    return shape(label) in shapes and not dimension_in(label)
 
 
 def shape(label: str) -> str:
@@ -130,15 +141,19 @@ def parse_measure(text: str) -> Label | None:
     return label and label._replace(**found)
 
 
+def measure_of(text: str) -> Label:
+    """The same, with every field empty for a name."""
+    return parse_measure(text) or Label()
+
+
 def statistic_in(text: str) -> str:
-    """The statistic that a label without a name says, if any."""
-    return (parse_measure(text) or Label()).statistic
+    return measure_of(text).statistic
 
 
 def _is_checkpoint(text: str) -> bool:
     """Whether it is a label such as "Iter100" or "FEs=5000". Gen2 may be an algorithm, and Step2 is a function."""
     match = _CHECKPOINT.fullmatch(text)
-    return match is not None and key(match["word"]) in CHECKPOINT - {"gen", "step", "fe", "eval"}
+    return match is not None and key(match["word"]) in PROGRESS - {"gen", "step", "fe", "eval"}
 
 
 def _take_numbers(text: str) -> tuple[dict[str, str], str] | None:

@@ -58,6 +58,16 @@ def is_blank(cell: Value) -> bool:
     return bool(match and (match[1] or not cell))
 
 
+def is_word(cell: Value) -> bool:
+    """Whether the cell is a text, and stands neither for a value nor for a missing one."""
+    return isinstance(cell, str) and not is_numeric(cell) and any(map(str.isalnum, cell)) and not is_blank(cell)
+
+
+def is_counting(labels: list[str]) -> bool:
+    """Whether the labels count up from 0 or 1."""
+    return labels in ([str(first + n) for n in range(len(labels))] for first in (0, 1))
+
+
 def is_whole(cell: Value) -> bool:
     """Whether the cell is a whole number, and written as one."""
     return cell.is_integer() if isinstance(cell, float) else bool(re.fullmatch(r"\d+(\.0)?", cell, re.ASCII))

@@ -1,7 +1,6 @@
 """What the user has said about the tables, and how to ask for more."""
 
 import os
-import re
 import shlex
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,7 +10,10 @@ from mmopt._errors import InputError, find_name
 from mmopt.experiments._compare.tables.vocabulary import Role, key
 
 Names: TypeAlias = str | Sequence[str] | None  # A text may list several, with commas.
-_MOST_OFFERED = 20
+Advice: TypeAlias = dict[str, list[str]]  # Options by their names on the command line, with their values.
+# What to give, and the case in which that is right. A text is advice that is no option.
+Choice: TypeAlias = tuple[Advice | str, str]
+ADDED_UP = ("ignore", "keep", "only")  # Advice adds to the values that these options already have.
 
 
 class OptionError(InputError):
@@ -26,31 +28,51 @@ class UnreadableTable(InputError):
     """The layout of a table cannot be inferred, and no option would help."""
 
 
-@dataclass(frozen=True)
-class Advice:
-    """Options that a message advises: each has its name on the command line, and its values."""
+class Question(InputError):
+    """A table can be read in more than one way.
 
-    options: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    Attributes:
+        where: The table.
+        doubt: What is not known, as a sentence.
+        choices: The ways to settle it, the likeliest first.
+    """
 
-    def __add__(self, other: "Advice") -> "Advice":
-        return Advice(self.options + other.options)
+    def __init__(self, where: str, doubt: str, *choices: Choice) -> None:
+        super().__init__(where, doubt, *choices)
+        self.where, self.doubt, self.choices = where, doubt, choices
 
     def __str__(self) -> str:
-        return " ".join(_as_typed(name, ",".join(values)) for name, values in self.options)
+        offers = [f"{as_typed(advice)} {case}".strip() for advice, case in self.choices]
+        if not offers:
+            return f"{self.where}: {self.doubt}"
+        if len(offers) > 1:
+            offers[-1] = f"or {offers[-1]}"
+        return f"{self.where}: {self.doubt} Give {'; '.join(offers)}."
 
 
 def flag(name: str, *values: str) -> Advice:
     """The advice to give one option."""
-    return Advice(((name, values if name == "across" else tuple(dict.fromkeys(values))),))
+    return {name: list(values) if name == "across" else unique(values)}
 
 
-def _as_typed(name: str, text: str) -> str:
-    if name.endswith("-is-better"):
-        return f"--{name}"
-    quoted = shlex.quote(text)
-    if os.name == "nt" and quoted != text:  # The command prompt of Windows knows only double quotes.
-        quoted = '"' + text.replace('"', '""') + '"'
-    return f"--{name}{'=' if text.startswith('-') else ' '}{quoted}"
+def one_of(option: str, labels: Iterable[str]) -> list[Choice]:
+    """The choices of one option with any one of the labels."""
+    return [(flag(option, label), "") for label in labels]
+
+
+def as_typed(advice: Advice | str) -> str:
+    """The advice as it stands on a command line."""
+    if isinstance(advice, str):
+        return advice
+    words = []
+    for name, values in advice.items():
+        text = ",".join(values)
+        quoted = shlex.quote(text)
+        if os.name == "nt" and quoted != text:  # The command prompt of Windows knows only double quotes.
+            quoted = '"' + text.replace('"', '""') + '"'
+        joint = "=" if text.startswith("-") else " "
+        words.append(f"--{name}{joint}{quoted}" if values else f"--{name}")
+    return " ".join(words)
 
 
 @dataclass(frozen=True)
@@ -76,51 +98,56 @@ class Options:
 
     def lists(self, names: list[str], *labels: str) -> bool:
         """Whether `names`, which is one of the options, has any of the labels."""
-        found = [name for name in names if any(label and is_same(name, label) for label in labels)]
+        found = [name for name in names for label in labels if label and is_same(name, label)]
         self.matched.update(found)
         return bool(found)
 
     def ignores(self, *labels: str) -> bool:
-        """Whether --ignore has any of the labels."""
-        return bool(self.ignore) and self.lists(self.ignore, *labels)
+        return self.lists(self.ignore, *labels)
 
     def keeps(self, *labels: str) -> bool:
-        """Whether --keep has any of the labels."""
-        return bool(self.keep) and self.lists(self.keep, *labels)
+        return self.lists(self.keep, *labels)
 
-    def sheets_among(self, names: Sequence[str]) -> list[str]:
-        """The names of sheets or tables in --sheet. Commas separate them, unless the whole text is one of `names`."""
-        return listed_names(self.sheet, names)
+    def calls_values(self, label: str) -> bool:
+        """Whether an option says that a column or a row holds results."""
+        return self.lists(self.keep + self.values, label)
 
     def mentions(self, column: str) -> bool:
         """Whether an option gives the column a role, or picks from it."""
-        named = [name for names in self.columns.values() for name in names]
-        return any(is_same(name, column) for name in [*named, *(choice.partition("=")[0] for choice in self.only)])
+        return bool(self.role_given(column) or self.choices_in(column))
 
     def role_given(self, column: str) -> Role | None:
-        """The role that an option gives to the column."""
         return next((role for role, names in self.columns.items() if find(column, names)), None)
 
+    def choices_in(self, column: str) -> list[str]:
+        """The entries of --only that pick from a column."""
+        return [choice for choice in self.only if find(choice.partition("=")[0], [column])]
+
     def following(self, advice: Advice) -> "Options":
-        """The options after the user has added the advice to the command line."""
-        options = replace(self, matched=set())
-        for name, values in advice.options:
-            options = replace(options, **_changes(options, name, list(values)))
-        return options
+        """The options after the user has followed the advice."""
+        changes: dict[str, Any] = {"matched": set(), "columns": dict(self.columns)}
+        for name, values in advice.items():
+            if name.endswith("-is-better"):
+                changes["better"] = name.removesuffix("-is-better")
+            elif name in ADDED_UP:
+                changes[name] = getattr(self, name) + values
+            elif name == "value-column":
+                changes["values"] = self.values + values
+            elif name.endswith("-column"):
+                role = Role(name.removesuffix("-column"))
+                changes["columns"][role] = unique(self.columns.get(role, []) + values)
+            elif name == "across":
+                changes[name] = list(map(Role, values))
+            elif name == "accuracy":
+                changes["accuracies"] = list(map(float, values))
+            else:
+                changes[name] = ",".join(values)
+        return replace(self, **changes)
 
 
-def _changes(options: Options, name: str, values: list[str]) -> dict[str, Any]:
-    if name.endswith("-is-better"):
-        return {"better": name.removesuffix("-is-better")}
-    if name in ("value-column", "ignore", "keep", "only"):
-        name = name.replace("value-column", "values")
-        return {name: list(dict.fromkeys(getattr(options, name) + values))}
-    if name.endswith("-column"):
-        role = Role(name.removesuffix("-column"))
-        return {"columns": options.columns | {role: list(dict.fromkeys(options.columns.get(role, []) + values))}}
-    if name == "across":
-        return {name: list(map(Role, values))}
-    return {"accuracies": list(map(float, values))} if name == "accuracy" else {name: values[0]}
+def unique(items: Iterable[Any]) -> list[Any]:
+    """The different items, in their order."""
+    return list(dict.fromkeys(items))
 
 
 def listed_names(given: Names, known: Iterable[str]) -> list[str]:
@@ -128,7 +155,7 @@ def listed_names(given: Names, known: Iterable[str]) -> list[str]:
     texts = _texts(given)
     whole = set(map(plain, known)) if any("," in text for text in texts) else set()
     names = [name.strip() for text in texts for name in _split_at_commas(text, whole)]
-    return list(dict.fromkeys(filter(None, names)))
+    return unique(filter(None, names))
 
 
 def _texts(given: Names) -> list[str]:
@@ -163,53 +190,9 @@ def is_same(given: str, label: str) -> bool:
     return plain(given) == plain(label)
 
 
-def is_same_label(given: str, label: str) -> bool:
-    """The same, but numbers are compared as numbers."""
-    try:
-        return is_same(given, label) or float(given) == float(label)
-    except ValueError:
-        return False
-
-
 def find(given: str, titles: Sequence[str]) -> list[int]:
     """The places of the titles that `given` means: exactly if it can, and else loosely."""
-    for same in (str.__eq__, is_same, lambda a, b: key(a) == key(b)):
-        if found := [k for k, title in enumerate(titles) if same(given, title)]:
+    for form in (str, plain, key):
+        if found := [k for k, title in enumerate(titles) if form(given) == form(title)]:
             return found
     return []
-
-
-# What to give, and the case in which that is right. A text is advice that is no option.
-Choice: TypeAlias = tuple[Advice | str, str]
-
-
-class Question(InputError):
-    """A table can be read in more than one way.
-
-    Attributes:
-        where: The table.
-        doubt: What is not known, as a sentence.
-        choices: The ways to settle it, the likeliest first.
-    """
-
-    def __init__(self, where: str, doubt: str, *choices: Choice) -> None:
-        super().__init__(where, doubt, *choices)
-        self.where, self.doubt, self.choices = where, doubt, choices
-
-    def __str__(self) -> str:
-        advice = [f"{options} {case}".strip() for options, case in self.choices[:_MOST_OFFERED]]
-        if not advice:
-            return f"{self.where}: {self.doubt}"
-        if any(case for _, case in self.choices):
-            offered = re.sub("^or ", "", "; ".join([*advice[:-1], f"or {advice[-1]}"]))
-        else:
-            offered = " or ".join(advice)
-        more = ", or another" if len(self.choices) > _MOST_OFFERED else ""
-        return f"{self.where}: {self.doubt} Give {offered}{more}."
-
-
-def ask_which(where: str, doubt: str, option: str, labels: Iterable[str]) -> Question:
-    """A question that one option settles, with any one of the labels."""
-    if option == "accuracy":  # It takes only numbers.
-        labels = [label for label in labels if re.fullmatch(r"[\d.]+(e[-+]?\d+)?", label)]
-    return Question(where, doubt, *((flag(option, label), "") for label in dict.fromkeys(labels)))

@@ -1,26 +1,25 @@
-"""Reading all the sources of a comparison: by the user's layout, or by one that is inferred first."""
+"""Reading all the sources of a comparison: by the user's layout, or by one that is guessed first."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from mmopt._errors import InputError
-from mmopt.experiments._compare.tables.checks import check_equal_checkpoints, check_no_mean_among_runs
-from mmopt.experiments._compare.tables.files.grid import Grid
-from mmopt.experiments._compare.tables.joining import KEYS, join
-from mmopt.experiments._compare.tables.layout.comments import comments_on
-from mmopt.experiments._compare.tables.layout.layout import ASSUMED, Layout
-from mmopt.experiments._compare.tables.layout.schema import Spec, as_list
-from mmopt.experiments._compare.tables.minimisation import sign_of_minimisation, which_way
-from mmopt.experiments._compare.tables.options import NothingLeft, OptionError, Options, flag, is_same, plain
-from mmopt.experiments._compare.tables.paths import TableFile
-from mmopt.experiments._compare.tables.proposals.cec_matrices import is_bare_matrix, is_named_as_matrix
-from mmopt.experiments._compare.tables.proposals.proposal import Proposal, check_numbered_files, with_dimensions
-from mmopt.experiments._compare.tables.proposals.whole_file import NoTable, propose_for_file
-from mmopt.experiments._compare.tables.values import Direction, Values
-from mmopt.experiments._compare.tables.written import WrittenTable, read_by_layout
-from mmopt.experiments._messages import listed
+import numpy as np
 
-Table = Proposal | WrittenTable
+from mmopt._errors import InputError
+from mmopt.experiments._compare.tables import joining
+from mmopt.experiments._compare.tables.files.paths import TableFile
+from mmopt.experiments._compare.tables.inference.guess import guess_layouts
+from mmopt.experiments._compare.tables.joining import KEYS, Values
+from mmopt.experiments._compare.tables.layout.apply import mean_over_accuracies, read_cells
+from mmopt.experiments._compare.tables.layout.layout import ASSUMED, Layout
+from mmopt.experiments._compare.tables.layout.printing import comments_on, describe
+from mmopt.experiments._compare.tables.layout.schema import one_or_list
+from mmopt.experiments._compare.tables.layout.table import COUNTS, Spec, Table
+from mmopt.experiments._compare.tables.layout.written import is_repicked, written_tables
+from mmopt.experiments._compare.tables.meaning import find_direction, hints_in, sign_of_minimisation, which_way
+from mmopt.experiments._compare.tables.numbers import number_or_nan
+from mmopt.experiments._compare.tables.options import ADDED_UP, OptionError, Options, as_typed, flag, plain, unique
+from mmopt.experiments._compare.tables.vocabulary import ACCURACY, CHECKPOINT, RUN
+from mmopt.experiments._messages import listed
 
 
 @dataclass(frozen=True)
@@ -38,202 +37,161 @@ class Reading:
 
     Attributes:
         better: "lower", "higher" or "assumed higher".
-        ignored: The names to ignore that are labels.
+        ignored: The names to ignore that were found outside the tables' own labels.
     """
 
     values: Values
     better: str
     notes: list[str]
-    tables: Sequence[Table]
-    ignored: list[str]
-    decimal: str | None
+    tables: list[tuple[TableFile, Table]]
+    ignored: set[str]
+    options: Options
 
     def layout(self) -> Layout:
-        """The layout that gives this reading. Tables that differ only in their file share an entry."""
-        specs: dict[str, Spec] = {}
-        grids: dict[str, Grid] = {}
-        for table in self.tables:
-            own = {name: value for name, value in table.spec.items() if name != "file"}
-            files = list(dict.fromkeys([*as_list(specs.get(repr(own), {}).get("file")), table.file.key]))
-            specs[repr(own)] = {"file": files if files[1:] else files[0], **own}
-            grids.setdefault(repr(own), table.grid)
-        tables = list(specs.values())
-        comments = comments_on(tables, list(grids.values()), self.values.table)
-        return Layout(tables, self.better, self.values.quantity, self.ignored, self.decimal, comments=comments)
+        """The layout that gives this reading."""
+        described = [(file, *describe(table)) for file, table in self.tables]
+        ignored = self.ignored.union(*(table.options.matched for _, _, table in described))
+        layout = layout_of(described, self.values)
+        layout.better, layout.quantity, layout.decimal = self.better, self.values.quantity, self.options.decimal
+        layout.ignore = [name for name in self.options.ignore if name in ignored]
+        return layout
 
 
+def layout_of(described: list[tuple[TableFile, Spec, Table]], values: Values | None) -> Layout:
+    """A layout with comments. Tables that differ only in their file share an entry."""
+    entries: dict[str, tuple[Spec, Table, list[str]]] = {}
+    for file, spec, table in described:
+        spec = {name: value for name, value in spec.items() if name != "file"}
+        if sheet := table.grid.sheet or table.grid.number:
+            spec["sheet"] = sheet
+        entries.setdefault(repr(spec), (spec, table, []))[2].append(file.key)
+    specs = [{"file": one_or_list(unique(files)), **spec} for spec, _, files in entries.values()]
+    tables = [table for _, table, _ in entries.values()]
+    return Layout(specs, comments=comments_on(specs, tables, values.table if values else None))
+
+
+# The numbers that are judged here may be huge, infinite or missing. Where they overflow, they are no evidence.
+@np.errstate(all="ignore")
 def read_sources(sources: list[Source], options: Options, layout: Layout | None) -> Reading:
     """Read and join the sources, or raise the first question."""
-    files, notes = [file for source in sources for file in source.files], list[str]()
-    tables: Sequence[Table]
+    if layout:
+        options = replace(
+            options, ignore=unique(layout.ignore + options.ignore), decimal=options.decimal or layout.decimal
+        )
+    files = [file for source in sources for file in source.files if not _is_ignored(file, options)]
+    ignored, notes, better = set(options.matched), list[str](), options.better
     if layout is None:
-        tables, ignore, better = _inferred(files, options, notes), options.ignore, options.better
+        tables = guess_layouts(files, options, notes)
     else:
-        options = replace(options, decimal=options.decimal or layout.decimal)
-        tables = written = _by_layout(files, layout, options)
-        ignore, better = [*layout.ignore, *options.ignore], options.better or _stated_direction(layout, written)
-    parts, ignored = _named_results(sources, tables, ignore)
-    options.matched.update(ignored)
-    _check_layout_ignore(layout, ignored)
-    joined = join([replace(own, direction=Direction()) for own in parts] if better else parts, options.drop_missing)
-    if layout is None:
-        _check_joined(joined, tables, options)
-    better = _settled_direction(joined, better, options, layout is not None, notes)
-    return Reading(joined, better, [*joined.notes, *notes], tables, ignored, options.decimal)
-
-
-def _check_joined(joined: Values, tables: Sequence[Table], options: Options) -> None:
-    if not options.checkpoint:
-        check_equal_checkpoints(joined)
-    if any(table.spec.get("run") in ("row number", "column number") for table in tables):
-        check_no_mean_among_runs(joined, options)
-
-
-def _stated_direction(layout: Layout, tables: list[WrittenTable]) -> str:
-    """The layout's direction does not hold for another quantity that an option picks."""
-    return "" if any(table.repicked for table in tables) else layout.better or ""
-
-
-def _named_results(sources: list[Source], tables: Sequence[Table], ignore: list[str]) -> tuple[list[Values], list[str]]:
-    """Each table's results under their final names, less what is ignored; and the ignored names that were found."""
-    parts, found = list[Values](), {name for table in tables for name in table.ignored}
+        tables = [(file, table) for file in files for table in written_tables(file, layout, options)]
+        if not better and not any(is_repicked(table) for _, table in tables):
+            better = layout.better or ""
+    parts = []
     for source in sources:
-        files = set(map(id, source.files))
-        own = [table.values for table in tables if id(table.file) in files] + source.scored
-        parts += _without(_renamed(_without(own, ignore, found), source.name), ignore, found)
+        own_files = set(map(id, source.files))
+        own = [_values_of(table, bool(better), bool(layout)) for file, table in tables if id(file) in own_files]
+        own = _without(own + source.scored, options, ignored)
+        parts += _without(_renamed(own, source.name), options, ignored) if source.name is not None else own
     if not parts:
         raise OptionError("Nothing is left to compare. Leave out less, or give other files.")
-    return parts, [name for name in dict.fromkeys(ignore) if name in found]
-
-
-def _inferred(files: list[TableFile], options: Options, notes: list[str]) -> list[Proposal]:
-    proposals, empty, errors = list[Proposal](), list[str](), list[InputError]()
-    for file in _without_extras([file for file in files if not _is_ignored(file, options)], notes):
-        try:
-            proposals += propose_for_file(file, options)
-        except NothingLeft as error:
-            errors.insert(0, error)
-        except NoTable as error:
-            if not file.in_folder:
-                raise
-            empty.append(file.key)
-            errors.append(error)
-    if errors and not proposals:
-        raise errors[0]
-    if empty:
-        notes.append(f"Passed over {listed(empty)}, in which no table of results was found.")
-    if sized := with_dimensions(proposals, options):
-        notes.append("The problems come in several dimensions, each of which counts as a problem.")
-    check_numbered_files(sized or proposals)
-    return sized or proposals
-
-
-def _without_extras(files: list[TableFile], notes: list[str]) -> list[TableFile]:
-    """An entry to a CEC competition often has summaries and timings in the folder of its matrices."""
-    found = [(file, file.path.parent) for file in files if file.in_folder and file.path]
-    folders = {folder for file, folder in found if any(map(is_bare_matrix, file.grids))}
-    extras = [file.key for file, folder in found if folder in folders and not any(map(is_named_as_matrix, file.grids))]
-    if extras:
-        notes.append(f"Passed over {listed(extras)}, and read the matrices of the CEC competitions in the same folder.")
-    return [file for file in files if file.key not in extras]
+    for name in layout.ignore if layout else ():
+        if name not in options.matched:
+            raise InputError(f"The layout's `ignore` has {name!r}, which is no label there. Check its spelling.")
+    joined = joining.join([replace(part, better="") for part in parts] if better else parts, options, bool(layout))
+    if layout is None and not options.checkpoint:
+        joining.check_equal_checkpoints(joined)
+    if layout is None and any(factor.place in COUNTS for _, table in tables for factor in table.factors(RUN)):
+        joining.check_no_mean_among_runs(joined, options)
+    if joined.better and joined.reason:
+        notes.append(f"That {joined.better} is better was taken from {joined.reason}.")
+    better = better or joined.better or options.fallback_better or _assumed(joined, parts, layout)
+    return Reading(joined, better, [*joined.notes, *notes], tables, ignored, options)
 
 
 def _is_ignored(file: TableFile, options: Options) -> bool:
     """Whether --ignore names the file. A name that is also in its cells means those."""
     names = [file.key, file.path.name, file.path.stem] if file.path else []
     found = [name for name in options.ignore if plain(name) in map(plain, names)]
-    return options.ignores(*(name for name in found if not _stands_in(name, file.grids)))
+    return options.ignores(*(name for name in found if not _stands_in(name, [file])))
 
 
-def _by_layout(files: list[TableFile], layout: Layout, options: Options) -> list[WrittenTable]:
-    tables = []
-    for file in files:
-        if _is_ignored(file, options):
-            continue
-        found = read_by_layout(file, layout, options)
-        if not found and not file.in_folder:
+def _stands_in(name: str, files: list[TableFile]) -> bool:
+    rows = (cells for file in files for grid in file.grids for _, cells in grid.rows)
+    return plain(name) in (plain(cell) for cells in rows for cell in cells if isinstance(cell, str))
+
+
+def _values_of(table: Table, has_direction: bool, by_layout: bool) -> Values:
+    cells = read_cells(table)
+    long, accuracies = mean_over_accuracies(table, cells), table.distinct(ACCURACY)
+    if len(accuracies) > 1:
+        table.notes.append(f"took the mean over the accuracies {listed(accuracies)} (--accuracy picks one)")
+    elif accuracies:
+        table.notes.append(f"the accuracy is {accuracies[0]}")
+    if by_layout:
+        # A few repeats are the table's own, and the statistics name them. Many show that the layout lacks a role.
+        repeats = long.duplicated(KEYS)
+        copies = table.options.drop_missing and repeats.sum() == long.duplicated([*KEYS, "value"]).sum()
+        if 3 * repeats.sum() > len(long) and not copies:
+            first = long[repeats].iloc[0]
             raise InputError(
-                f"The layout has no [[table]] for {file.key}. Add one, or add the file to a table's `file`."
+                f"{first.source} holds a second value for {first.algorithm!r} on {first.problem!r}, and the layout "
+                'does not tell them apart. Add what differs: run = "row number" for runs, another source for the '
+                'problem, or statistic = { down = ["mean", "std"] } with only = { statistic = "mean" }.'
             )
-        tables += found
-    return tables
+    better, reason = ("", "") if has_direction else find_direction(table, cells)
+    return Values(table.name, long, table.quantity, better, reason, list(map(number_or_nan, accuracies)), origin=table)
 
 
-def _check_layout_ignore(layout: Layout | None, ignored: list[str]) -> None:
-    for name in layout.ignore if layout else ():
-        if name not in ignored:
-            raise InputError(
-                f"The layout's `ignore` has {name!r}, which is no label in the tables. Check its spelling."
-            )
-
-
-def _renamed(tables: list[Values], name: str | None) -> list[Values]:
+def _renamed(parts: list[Values], name: str) -> list[Values]:
     """A lone algorithm takes the name; several take it as a prefix."""
-    if name is None:
-        return tables
-    lone = len({algorithm for values in tables for algorithm in values.table.algorithm.unique()}) == 1
+    lone = len({algorithm for part in parts for algorithm in part.table.algorithm.unique()}) == 1
     return [
-        replace(values, table=values.table.assign(algorithm=name if lone else f"{name} " + values.table.algorithm))
-        for values in tables
+        replace(part, table=part.table.assign(algorithm=name if lone else f"{name} " + part.table.algorithm))
+        for part in parts
     ]
 
 
-def _without(tables: list[Values], ignore: list[str], ignored: set[str]) -> list[Values]:
-    """The tables less the algorithms, problems and runs to ignore, however their names were put together."""
+def _without(parts: list[Values], options: Options, found: set[str]) -> list[Values]:
+    """The results less the algorithms, problems and runs to ignore, however their names were put together."""
     kept = []
-    for values in tables:
-        table = values.table
-        for column in KEYS if ignore else ():
-            labels = table[column].dropna().unique()
-            found = [(name, label) for label in labels for name in ignore if is_same(name, str(label))]
-            ignored.update(name for name, _ in found)
-            table = table[~table[column].isin([label for _, label in found])]
+    for part in parts:
+        table = part.table
+        for column in KEYS if options.ignore else ():
+            unwanted = [label for label in table[column].dropna().unique() if options.ignores(str(label))]
+            found.update(name for name in options.ignore if options.lists([name], *map(str, unwanted)))
+            table = table[~table[column].isin(unwanted)]
         if len(table):
-            kept.append(replace(values, table=table))
+            kept.append(replace(part, table=table))
     return kept
 
 
-def _settled_direction(joined: Values, given: str, options: Options, written: bool, notes: list[str]) -> str:
-    """The direction that was given or found; or else a question, or the assumption that higher is better."""
-    better, reason = joined.direction
-    if not given and better and reason and not reason.startswith("the name"):
-        notes.append(f"That {better} is better was taken from {reason}.")
-    better = given or better or options.fallback_better
-    # With one algorithm nothing is ranked.
-    if not better and joined.table.algorithm.nunique() > 1:
-        if written:
+def _assumed(joined: Values, parts: list[Values], layout: Layout | None) -> str:
+    """Higher is assumed to be better if nothing speaks against it. With one algorithm, nothing is ranked."""
+    if joined.table.algorithm.nunique() > 1:
+        if layout:
             raise which_way(joined.name, 'the layout does not say better = "lower" or better = "higher".')
-        if sign := sign_of_minimisation(joined):
+        hints = unique(text for part in parts if part.origin for text in hints_in(part.origin))
+        if sign := sign_of_minimisation(joined.table, joined.quantity, hints):
             raise which_way(joined.name, f"nothing says which way is better, and {sign}.")
-    if better in ("", ASSUMED):
-        notes.append("Nothing says which way is better. If the values are errors or costs, give --lower-is-better.")
-    return better or ASSUMED
+    return ASSUMED
 
 
-def check_options_used(sources: list[Source], options: Options, reading: Reading) -> list[str]:
+def check_options_used(files: list[TableFile], reading: Reading) -> list[str]:
     """Raise an error if an option names what no table has. Returns notes on the options that had no effect."""
-    grids = [grid for source in sources for file in source.files for grid in file.grids]
-    named = [(option, name) for option in ("ignore", "keep", "only") for name in getattr(options, option)]
-    notes = [_unmatched(option, name, grids) for option, name in named if name not in options.matched]
-    if options.checkpoint and not any("checkpoint" in table.spec for table in reading.tables):
+    options, tables, notes = reading.options, [table for _, table in reading.tables], []
+    for option in ADDED_UP:
+        for name in sorted(set(getattr(options, option)) - options.matched):
+            typed = as_typed(flag(option, name))
+            if not _stands_in(name.partition("=")[0] if option == "only" else name, files):
+                raise OptionError(f"No table has a column or a label for {typed}. Check its spelling.")
+            if option != "ignore":
+                raise OptionError(
+                    f"{typed} names a cell that was not taken for a header or a label of the values. Edit the layout "
+                    "that --show-layout prints instead."
+                )
+            notes.append(f"{typed} has no effect, since nothing of that name is compared.")
+    if options.checkpoint and not any(table.factors(CHECKPOINT) for table in tables):
         raise OptionError("No checkpoints were found for --checkpoint. Name their column with --checkpoint-column.")
-    if options.sheet is not None and all(table.values.name == table.grid.file for table in reading.tables):
+    if options.sheet is not None and all(table.name == table.grid.file for table in tables):
         notes.append("--sheet has no effect on a file with one table.")
     return notes
-
-
-def _unmatched(option: str, name: str, grids: list[Grid]) -> str:
-    """The note on a name that an option has, and that nothing was found for; or else the error."""
-    if not _stands_in(name.partition("=")[0] if option == "only" else name, grids):
-        raise OptionError(f"No table has a column or a label for {flag(option, name)}. Check its spelling.")
-    if option != "ignore":
-        raise OptionError(
-            f"{flag(option, name)} names a cell that was not taken for a header or a label of the values. "
-            "Edit the layout that --show-layout prints instead."
-        )
-    return f"{flag(option, name)} has no effect, since nothing of that name is compared."
-
-
-def _stands_in(name: str, grids: list[Grid]) -> bool:
-    texts = (cell for grid in grids for _, cells in grid.rows for cell in cells if isinstance(cell, str))
-    return plain(name) in map(plain, texts)

@@ -21,6 +21,9 @@ class Role(StrEnum):
     CHECKPOINT = "checkpoint"
 
 
+ALGORITHM, PROBLEM, RUN, METRIC, STATISTIC, ACCURACY, CHECKPOINT = Role
+
+
 class Quantity(NamedTuple):
     """A quantity's usual name, and "lower", "higher" or "" for the direction in which it is better."""
 
@@ -60,7 +63,8 @@ SERIAL = word_set("headers", "serial") | {""}
 DIMENSION = word_set("headers", "dimension")
 OBJECTIVES = word_set("headers", "objectives")
 EFFORT = word_set("headers", "effort")
-CHECKPOINT = word_set("headers", "checkpoint") | word_set("headers", "sure_checkpoint") | EFFORT
+SURE_CHECKPOINT = word_set("headers", "sure_checkpoint")
+PROGRESS = word_set("headers", "checkpoint") | SURE_CHECKPOINT | EFFORT
 REMARKS = word_set("headers", "remarks")
 AMBIGUOUS = word_set("headers", "ambiguous")
 _ACCURACY = word_set("headers", "accuracy")
@@ -174,6 +178,12 @@ def role_of_names(names: Iterable[str]) -> Role | None:
     if 2 * sum(bool(_PROBLEM_NAME.fullmatch(name.casefold())) for name in names) > len(names):
         return Role.PROBLEM
     return Role.ALGORITHM if 3 * sum(bool(_ALGORITHM_NAME.search(name)) for name in names) > len(names) else None
+
+
+def may_number_runs(labels: Iterable[str]) -> bool:
+    """Whether each label has a number or is one letter. Words are no run numbers, nor are names such as F1."""
+    labels = list(labels)
+    return all(re.search(r"\d|^.$", label) for label in labels) and role_of_names(labels) is None
 
 
 def is_test_function(name: str) -> bool:

@@ -46,7 +46,7 @@ def infer_as_typed():
 @pytest.fixture
 def offered():
     """Gives each choice in a message, as the options to type."""
-    option = r"--(?:\w+-is-better|[a-z-]+[ =](?:'[^']*'|[^\s;']*[^\s;.']))"
+    option = r"--(?:\w+-is-better|drop-missing|[a-z-]+[ =](?:'[^']*'|[^\s;']*[^\s;.']))"
     return lambda message: re.findall(rf"(?:Give|;|or) ({option}(?: {option})*)", message.partition("\n")[0])
 
 

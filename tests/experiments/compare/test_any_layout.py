@@ -10,6 +10,8 @@ import pytest
 from mmopt import InputError
 from mmopt.experiments import Layout
 
+pytestmark = pytest.mark.slow
+
 SCALE = int(os.environ.get("MMOPT_LAYOUT_SCALE", 1))
 UNKNOWN_WORDS = ["uno", "dos", "tres", "vier", "fem", "sei"]
 BAD_CELLS = ["#DIV/0!", "#VALUE!", "failed", "timeout", "Err:502", "0.5x"]

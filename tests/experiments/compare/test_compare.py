@@ -125,6 +125,7 @@ def test_size_limits(tmp_path, monkeypatch, module, limit):
         compared(tmp_path, LONG)
 
 
+@pytest.mark.slow
 def test_the_papers_table_from_the_command_line(cli, data):
     status, output, _ = cli("compare", data / "paper_peak_ratios.csv", "--control", "dnpso", "--format", "json")
     answer = json.loads(output)
@@ -134,6 +135,7 @@ def test_the_papers_table_from_the_command_line(cli, data):
     assert reverse["ranks"]["VNCDE"] == pytest.approx(9 - 2.6818, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_folder_its_csv_and_a_table_of_means_go_together(cli, tmp_path):
     Study("r2pso", "cec2013-2,cec2013-4", runs=5, budget=3000).run("ours", report=False)
     (tmp_path / "theirs.csv").write_text("problem,Theirs\nCEC2013-2,0.1\ncec2013-4,1\n")

@@ -65,6 +65,7 @@ def test_one_algorithm_needs_no_direction(write):
     assert compare(write("t.csv", "Function,Mean,Std\nSphere,1e-30,0\nAckley,19.7,2\n")).direction_assumed
 
 
+@pytest.mark.slow
 def test_every_file_says_that_the_direction_was_assumed(cli, write, tmp_path):
     rows = [f"{name},P{p},{run},0.{9 - p - k}{run}" for k, name in enumerate("AB") for p in (1, 2) for run in (1, 2)]
     status, _, _ = cli("compare", write("t.csv", "\n".join(["algorithm,problem,run,value", *rows])), "--out", "out")

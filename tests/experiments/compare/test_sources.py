@@ -9,7 +9,8 @@ import pytest
 
 from mmopt import InputError, stats
 from mmopt.experiments import compare
-from mmopt.experiments._output.formats.latex import to_latex
+from mmopt.experiments._output.formats.fitting import Page
+from mmopt.experiments._output.formats.latex import table_floats
 from mmopt.experiments._output.formats.text import to_csv, to_markdown
 from mmopt.experiments._output.report.statistics import values_table
 from mmopt.experiments._study.scoring.rows import COLUMNS, is_lower_better
@@ -215,6 +216,7 @@ def test_a_2013_table_under_another_name(tmp_path):
 
 @pytest.mark.parametrize(("algorithms", "problems", "runs"), [(3, 4, 6), (14, 30, 2), (2, 1, 1)])
 @pytest.mark.parametrize("lower", [False, True])
+@pytest.mark.slow
 def test_our_own_tables_read_back(tmp_path, algorithms, problems, runs, lower):
     names = ["My method v2", "<b>A_1 & 50%", "=1+1", "[red]$x^$|σ", *(f"Rival number {k}" for k in range(10))][
         :algorithms
@@ -233,7 +235,7 @@ def test_our_own_tables_read_back(tmp_path, algorithms, problems, runs, lower):
     for kind, text in (
         ("csv", to_csv(table.data)),
         ("md", to_markdown(table).encode()),
-        ("tex", to_latex(table).encode()),
+        ("tex", table_floats(table, Page()).encode()),
     ):
         (tmp_path / f"values.{kind}").write_bytes(text)
         result = compare(tmp_path / f"values.{kind}")

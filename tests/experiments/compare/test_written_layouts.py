@@ -189,11 +189,24 @@ def test_a_table_that_cannot_be_inferred_still_gets_a_draft(write):
 
 def test_the_layouts_in_the_manual(write, root):
     page = (root / "docs" / "layouts.md").read_text("utf-8")
-    matrix, logs, two_tables = re.findall(r'```toml title="layout.toml"\n(.*?)```', page, re.DOTALL)[2:]
-    assert means([write("Ant.txt", "1 3\n4 6"), write("Bee.txt", "2 4\n5 7")], matrix) == {"Ant": [2, 5], "Bee": [3, 6]}
+    medians, logs = re.findall(r'```toml title="layout.toml"\n(.*?)```', page, re.DOTALL)
+    assert means(write("paper.csv", PAPER), medians) == {"Ant": [0.3, 1.3], "Bee": [0.4, 1.4]}
     for name, run, last in (("Ant", 1, 1), ("Ant", 2, 3), ("Bee", 1, 5), ("Bee", 2, 7)):
         write(f"logs/out_{name}_Sphere_{run}.csv", f"generation,fitness\n1,9\n2,{last}\n")
     assert means([], logs) == {"Ant": [2], "Bee": [6]}
+
+
+def test_a_matrix_without_a_header(write):
+    matrix = 'better = "lower"\nalgorithm = "file"\nrun = "column number"\n'
+    matrix += 'problem = { from = "row number", prefix = "F" }'
+    assert means([write("Ant.txt", "1 3\n4 6"), write("Bee.txt", "2 4\n5 7")], matrix) == {"Ant": [2, 5], "Bee": [3, 6]}
+
+
+def test_two_tables_on_one_sheet(write):
+    two_tables = 'better = "lower"'
+    for cells, column, size in (("A2:D31", "A", 10), ("F2:I31", "F", 30)):
+        two_tables += f'\n[[table]]\nsheet = "Errors"\nrange = "{cells}"\nalgorithm = "row 2"\n'
+        two_tables += f'problem = ["column {column}", {{ text = "D={size}" }}]'
     book = write("t.xlsx", Errors="Title\n,Ant,Bee,Cod,,,Ant,Bee,Cod\nF1,1,2,3,,F1,4,5,6")
     assert means(book, two_tables) == {"Ant": [1, 4], "Bee": [2, 5], "Cod": [3, 6]}
 

@@ -14,8 +14,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from mmopt._errors import InputError
-from mmopt.experiments._compare.tables.files.latex import Bold
-from mmopt.experiments._compare.tables.files.markdown import plain_cell
+from mmopt.experiments._compare.tables.files.markup import Bold, plain_cell
 from mmopt.experiments._compare.tables.numbers import Value
 
 MOST_ROWS, MOST_COLUMNS = 500_000, 1000
@@ -40,6 +39,7 @@ class Grid:
         caption: What Markdown or LaTeX says of the table.
         header_rows: How many rows the header has, which only a DataFrame knows.
         index: A DataFrame's row numbers.
+        exact: Whether mmopt wrote the file, so that its labels are names, whatever they look like.
     """
 
     file: str
@@ -51,6 +51,7 @@ class Grid:
     caption: str = ""
     header_rows: int = 0
     index: Sequence[str] = ()
+    exact: bool = False
 
     @property
     def name(self) -> str:
@@ -81,13 +82,18 @@ def with_distinct_numbers(rows: list[Row]) -> tuple[list[Row], list[int]]:
     return [(number, cells) for number, (_, cells) in enumerate(rows, 1)], [line for line, _ in rows]
 
 
+def trimmed(cells: Cells) -> Cells:
+    """The cells without the empty ones at their end."""
+    while cells and cells[-1] == "":
+        cells.pop()
+    return cells
+
+
 def trimmed_rows(name: str, rows: Iterable[tuple[int, Iterable[Any]]], keep_empty: bool = False) -> list[Row]:
     """The rows with clean cells. `name` is the file's, for the error if they are too many."""
     kept = []
     for number, row in rows:
-        cells = [clean_cell(cell) for cell in row]
-        while cells and cells[-1] == "":
-            cells.pop()
+        cells = trimmed(list(map(clean_cell, row)))
         if cells or keep_empty:
             kept.append((number, cells))
         if len(kept) > MOST_ROWS + 1 or len(cells) > MOST_COLUMNS:
@@ -116,12 +122,15 @@ def clean_cell(cell: Any) -> Value:
 
 
 def _without_markup(text: str) -> str:
-    if re.match(r"'[-+=@\d.]", text):  # This is how spreadsheets, and our own files, mark text.
-        return text[1:]
     if text[:2] == '="' and text[-1] == '"':
         return text[2:-1]
     if re.fullmatch(r"\*\*.+\*\*.*|\$.*\d.*\$", text):
         return plain_cell(text)
     if text.startswith("\\textbf{"):
         return plain_cell(f"${text.replace('$', '')}$")
-    return text
+    return unescaped(text)
+
+
+def unescaped(text: str) -> str:
+    """The text without the apostrophe by which spreadsheets, and our own files, mark it as no formula."""
+    return text[1:] if re.match(r"'[-+=@\d.]", text) else text

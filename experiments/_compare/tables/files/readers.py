@@ -1,5 +1,6 @@
 """Reading a text file, a workbook or a DataFrame into grids."""
 
+import csv
 import io
 import re
 import warnings
@@ -14,19 +15,26 @@ from mmopt._errors import InputError
 from mmopt.experiments._compare.tables.files.delimited import delimited_rows
 from mmopt.experiments._compare.tables.files.grid import (
     MOST_ROWS,
+    Cells,
     Grid,
     Row,
     clean_cell,
     too_large,
+    trimmed,
     trimmed_rows,
+    unescaped,
     with_distinct_numbers,
 )
-from mmopt.experiments._compare.tables.files.latex import is_latex, latex_tables
-from mmopt.experiments._compare.tables.files.markdown import markdown_tables
-from mmopt.experiments._compare.tables.files.tuples import expand_tuples
+from mmopt.experiments._compare.tables.files.markup import is_latex, latex_tables, markdown_tables
+from mmopt.experiments._compare.tables.numbers import Value
 from mmopt.experiments._files import MOST_BYTES, decode, read_bytes
 
 _MOST_UNPACKED_BYTES = 4 * MOST_BYTES
+# pandas writes the levels of an index into one cell, as in ('Ant', 'mean').
+_ITEM = r"""(?:np\.\w+\()?(?:'([^']*)'|"([^"]*)"|([-+.\deE]+))\)?"""
+_TUPLE = re.compile(rf"\({_ITEM}(?:, {_ITEM})+\)")
+_MOST_HEADER_ROWS = 10  # With the titles above them.
+_OUR_HEADER = re.compile("algorithm,problem,(run,seed,evaluations,|(run,)?value,(quantity,)?direction\n)")
 
 
 def read_grids(path: Path, sheets: Collection[str], encoding: str | None, notes: list[str]) -> list[Grid]:
@@ -42,6 +50,8 @@ def read_grids(path: Path, sheets: Collection[str], encoding: str | None, notes:
     text = re.sub(r"\r+\n|\r", "\n", decode(data, name, encoding, notes))
     if text.count("\n") > MOST_ROWS + 100:
         raise too_large(name)
+    if _OUR_HEADER.match(text):
+        return [_our_grid(name, text)]
     tables = markdown_tables(text) or (latex_tables(text) if is_latex(text) else [])
     if not tables:
         return [_grid(name, *delimited_rows(text, name))]
@@ -51,8 +61,17 @@ def read_grids(path: Path, sheets: Collection[str], encoding: str | None, notes:
     ]
 
 
+def _our_grid(name: str, text: str) -> Grid:
+    """The cells of mmopt's own runs.csv or tidy.csv. Its labels are what the user chose, so nothing is cleaned."""
+    try:
+        records = [trimmed(list(map(unescaped, record))) for record in csv.reader(io.StringIO(text))]
+    except csv.Error as error:
+        raise InputError(f"{name}: {error}. Look for an unclosed quote.") from None
+    return Grid(name, [(number, cells) for number, cells in enumerate(records, 1) if cells], exact=True)
+
+
 def _grid(name: str, rows: list[Row], lines: list[int], **details: Any) -> Grid:
-    rows, earlier = with_distinct_numbers(expand_tuples(rows))
+    rows, earlier = with_distinct_numbers(_expand_tuples(rows))
     if earlier:
         lines = [lines[number - 1] for number in earlier] if lines else earlier
     return Grid(name, rows, lines=lines, **details)
@@ -115,3 +134,40 @@ def _frame_header(frame: pd.DataFrame, index_columns: int) -> list[list[Any]]:
     for level, name in zip(levels, frame.columns.names, strict=True):
         level[0] = name or ""
     return [*levels, corner] if any(corner) else levels
+
+
+def _expand_tuples(rows: list[Row]) -> list[Row]:
+    """A header of tuples becomes a row for each level, and a column of them a column for each."""
+    for k, (number, cells) in enumerate(rows[:_MOST_HEADER_ROWS]):
+        if levels := _header_levels(cells):
+            rows = [*rows[:k], *((number, level) for level in levels), *rows[k + 1 :]]
+            break
+    for column in (1, 0):  # A column of row numbers may come first.
+        depth = max((len(_levels(cells[column])) for _, cells in rows[:50] if cells[column:]), default=1)
+        if depth > 1:
+            rows = [(number, _widened(cells, column, depth)) for number, cells in rows]
+    return rows
+
+
+def _header_levels(cells: Cells) -> list[Cells]:
+    labels = list(map(_levels, cells))
+    depth = len(labels[-1]) if labels else 0
+    if depth < 2 or not set(map(len, labels)) <= {1, depth}:
+        return []
+    padded = [[""] * (depth - len(label)) + label for label in labels]
+    # The name of an index ends up as ('Problem', ''), and belongs in the lowest row.
+    padded = [label if any(label[1:]) else label[::-1] for label in padded]
+    return [trimmed(list(level)) for level in zip(*padded, strict=True)]
+
+
+def _levels(cell: Value) -> Cells:
+    if not (isinstance(cell, str) and cell[:1] == "(" and re.search("['\"]", cell) and _TUPLE.fullmatch(cell)):
+        return [cell]
+    return ["".join(forms) for forms in re.findall(_ITEM, cell)]
+
+
+def _widened(cells: Cells, column: int, depth: int) -> Cells:
+    if not cells[column:]:
+        return cells
+    levels = _levels(cells[column])
+    return trimmed([*cells[:column], *levels, *[""] * (depth - len(levels)), *cells[column + 1 :]])

@@ -1,1 +1,1 @@
-"""Inferring the role of each row and column of a table, or asking the user."""
+"""Guessing a table's layout, or asking the user. `guess` has the order of the steps."""

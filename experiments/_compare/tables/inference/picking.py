@@ -1,158 +1,237 @@
-"""Choosing one statistic, the accuracies and one checkpoint."""
+"""Choosing one quantity, one statistic and one checkpoint, where the options do not. The others are never pooled."""
 
-import math
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from mmopt._errors import nearest_spelling
-from mmopt.experiments._compare.tables.detection.blocks import Block
-from mmopt.experiments._compare.tables.inference.axes import HEADER, Axis
-from mmopt.experiments._compare.tables.inference.unlabelled import values_in
-from mmopt.experiments._compare.tables.layout.filters import LAST, checkpoint_number, last_checkpoints, matching
-from mmopt.experiments._compare.tables.layout.notes import accuracies_note, checkpoints_note
-from mmopt.experiments._compare.tables.numbers import number_or_nan
-from mmopt.experiments._compare.tables.options import OptionError, Options, Question, ask_which, flag, is_same
-from mmopt.experiments._compare.tables.vocabulary import LOCATIONS, STATISTIC_OF, Role, is_among, key, word_set
+from mmopt.experiments._compare.tables.labels import is_secondary, pair_in, quantity_key
+from mmopt.experiments._compare.tables.layout import edits
+from mmopt.experiments._compare.tables.layout.apply import checkpoint_number, select
+from mmopt.experiments._compare.tables.layout.schema import LAST
+from mmopt.experiments._compare.tables.layout.table import Axis, Factor, Table, quoted, splits
+from mmopt.experiments._compare.tables.meaning import context_of
+from mmopt.experiments._compare.tables.numbers import is_blank, is_whole, two_numbers
+from mmopt.experiments._compare.tables.options import Question, flag, one_of, unique
+from mmopt.experiments._compare.tables.vocabulary import (
+    ACCURACY,
+    ALGORITHM,
+    CHECKPOINT,
+    LOCATIONS,
+    METRIC,
+    PROBLEM,
+    RUN,
+    STATISTIC,
+    SURE_CHECKPOINT,
+    is_among,
+    key,
+    known_quantity,
+    word_list,
+)
 from mmopt.experiments._messages import listed
 
-STATISTIC, ACCURACY, CHECKPOINT = Role.STATISTIC, Role.ACCURACY, Role.CHECKPOINT
-_SURE_CHECKPOINT = word_set("headers", "sure_checkpoint")
+_RESULTS = word_list("headers", "results")
 _STRAY_STEPS = 0.1  # The share of steps between checkpoints that may go against the others.
 _MOST_CHECKED = 5000  # Rows or columns by which progress is judged.
 
 
-def pick_statistic(block: Block, down: Axis, across: Axis, options: Options) -> tuple[Axis, Axis]:
-    """The rows and columns of the plain values, or else of the mean, or else of the median."""
-    wanted = options.statistic and STATISTIC_OF.get(key(options.statistic), options.statistic)
-    present = list(filter(None, down.distinct(STATISTIC) + across.distinct(STATISTIC)))
-    if wanted and not any(is_same(wanted, label) for label in present or ["mean"]):
-        raise OptionError(f"{block.name} has no statistic {options.statistic!r}.{nearest_spelling(wanted, present)}")
-    return _one_statistic(block, down, wanted, False), _one_statistic(block, across, wanted, bool(down.of(Role.RUN)))
+def pick_measures(table: Table) -> None:
+    """Leave the rows and columns of one quantity and one statistic, at the accuracies that count."""
+    names = _names(table)
+    edits.read_metric_as_statistic(table)
+    _pick_number_in_cell(table)
+    edits.pick_metric(table)
+    select(table)
+    for axis in table.axes:
+        _pick_quantity(table, axis)
+        select(table)
+        for factor in axis.of(ACCURACY) + axis.of(CHECKPOINT):
+            if not any(factor.labels):
+                factor.detach()
+        if axis.of(ACCURACY) and "" in axis.labels(ACCURACY):
+            axis.only[ACCURACY] = list(filter(None, axis.distinct(ACCURACY)))
+    edits.pick_accuracies(table)
+    select(table)
+    for axis in reversed(table.axes):
+        for statistic in filter(None, axis.distinct(STATISTIC)):
+            members = [member for member, label in axis.by_member(axis.labels(STATISTIC)).items() if label == statistic]
+            table.statistics[statistic] = axis, members
+        _label_plain_means(axis)
+    edits.pick_statistic(table)
+    for axis in table.axes:
+        _pick_statistic(table, axis)
+    select(table)
+    _check_none_lost(table, names)
 
 
-def _one_statistic(block: Block, axis: Axis, wanted: str | None, has_runs: bool) -> Axis:
-    labels = _statistics(axis)
-    present = list(dict.fromkeys(labels))
-    if len(present) < 2:
-        if present[0] not in ("", "mean") and len(axis.members) > 1:
-            block.notes.append(f"compared the {present[0]}, the only statistic there")
-        return axis
-    asked = [label for label in present if is_same(wanted, label)] if wanted else []
-    chosen = asked[0] if asked else _default_statistic(block, present, has_runs)
-    others = listed([label or "plain values" for label in present if label != chosen])
-    block.notes.append(f"compared the {chosen or 'plain values'}, and passed over the {others}")
-    return axis.where(label == chosen for label in labels)
+def _names(table: Table) -> dict[Factor, list[str]]:
+    return {factor: factor.distinct for factor in table.factors(ALGORITHM) + table.factors(PROBLEM)}
 
 
-def _statistics(axis: Axis) -> Sequence[str]:
-    """Each member's statistic. Beside "Ant mean" and "Ant std", a plain "Bee" is a mean too."""
+def _check_none_lost(table: Table, before: dict[Factor, list[str]]) -> None:
+    """Picking must not make an algorithm or a problem vanish."""
+    for factor, labels in before.items():
+        left = {"", *factor.labels}
+        if lost := [label for label in labels if label not in left]:
+            doubt = f"the {factor.role} {quoted(lost)} lacks the quantity, statistic, accuracy or checkpoint compared."
+            raise table.ask(doubt, (flag("ignore", *lost), "to leave it out"))
+
+
+def _pick_number_in_cell(table: Table) -> None:
+    """Of cells such as "0.9/0.6", take the number that --metric names, or else the first."""
+    texts = [text for level in table.header.values() for text in level.values()] + context_of(table)
+    names = next(filter(None, map(pair_in, texts)), None)
+    cells = [cell for cell in table.block(table.down.members[:20], table.across.members[:20]) if not is_blank(cell)]
+    if 2 * sum(two_numbers(cell, brackets=bool(names)) is not None for cell in cells) <= len(cells):
+        return
+    names = names or pair_in(table.grid.stem.replace("_", "/"))
+    known, metric, place = names or ("first", "second"), table.options.metric, 0
+    keys = list(map(quantity_key, known))
+    if metric and quantity_key(metric) in keys:
+        place = keys.index(quantity_key(metric))
+        table.options = replace(table.options, metric=None)
+    elif metric and not table.factors(METRIC):
+        raise table.ask(f"each cell holds two numbers, and neither is called {metric!r}.", *one_of("metric", known))
+    table.number_in_cell = place + 1
+    if names and (metric != table.options.metric or not any(map(quantity_key, table.distinct(METRIC)))):
+        table.quantity = names[place]
+    table.left_out.append(known[1 - place])
+    ordinal = "second" if place else "first"
+    table.notes.append(
+        f"took the {ordinal} of the two numbers in each cell (--metric {known[1 - place]} picks the other)"
+    )
+
+
+def _pick_quantity(table: Table, axis: Axis) -> None:
+    """Take the one quantity that is plainly the result."""
+    spellings: dict[str, str] = {}
+    usual = {label: spellings.setdefault(key(label), label) for label in axis.distinct(METRIC)}
+    if len(spellings) < 2:
+        return
+    metrics = [usual[label] for label in axis.labels(METRIC)]
+    pairs = unique(zip(metrics, axis.labels(STATISTIC), strict=True))
+    candidates = unique(metric for metric, statistic in pairs if statistic in LOCATIONS)
+    if axis.across:
+        varying = [metric for metric in candidates if not _is_setting(table, metrics, metric)]
+        if not all(map(is_secondary, varying)):
+            candidates = varying
+    if len(candidates) != 1:
+        by_title = _by_title(table, metrics) if axis.across and not axis.names() else []
+        candidates = by_title + _by_name(candidates, pairs)
+    if not candidates:
+        raise _which_quantity(table, axis, metrics)
+    axis.only[METRIC] = [label for label, metric in usual.items() if metric == candidates[0]]
+
+
+def _by_title(table: Table, metrics: list[str]) -> list[str]:
+    order = _RESULTS
+    if not table.options.better:  # A fitness has no known direction, so an error beside it is the safer choice.
+        order = sorted(order, key=lambda name: name in ("fitness", "performance"))
+    by_title = {key(table.whole_titles[c]): metric for c, metric in table.across.by_member(metrics).items()}
+    return [by_title[name] for name in order if name in by_title]
+
+
+def _by_name(present: list[str], pairs: list[tuple[str, str]]) -> list[str]:
+    """The peak ratio, an unnamed mean, or a plain result beside times and ranks. `pairs` have the statistics."""
+    peak_ratios = [metric for metric in present if quantity_key(metric) == "pr"]
+    if len(peak_ratios) == 1:
+        return peak_ratios
+    if ("", "mean") in pairs:
+        return [""]
+    main = [metric for metric in present if not is_secondary(metric)]
+    plain = len(main) == 1 and key(main[0]) in ["", *_RESULTS] and {(main[0], ""), (main[0], "mean")} & set(pairs)
+    return main if plain else []
+
+
+def _is_setting(table: Table, metrics: list[str], metric: str) -> bool:
+    """Whether an unknown column is constant, or follows from the problem, or is a whole number for each algorithm."""
+    if not metric or known_quantity(metric) or metrics.count(metric) > 1:
+        return False
+    down = table.down
+    cells = table.block(down.members, [table.across.members[metrics.index(metric)]])
+    if len(set(cells)) == 1 < len(cells):
+        return True
+    problems, algorithms = down.groups(down.of(PROBLEM)), down.groups(down.of(ALGORITHM))
+    if not max(problems) or not max(algorithms):
+        return False
+    return not splits(problems, cells) or (not splits(algorithms, cells) and all(map(is_whole, set(cells))))
+
+
+def _is_indicator(metric: str) -> bool:
+    known = known_quantity(metric)
+    return bool(known and known.better) and not is_secondary(metric)
+
+
+def _which_quantity(table: Table, axis: Axis, metrics: list[str]) -> Question:
+    names, option = {metric: metric or "value" for metric in metrics}, "metric"
+    one_column_each = axis.across and len(names) == len(metrics)
+    if one_column_each:
+        names = {metric: table.whole_titles[c] for c, metric in axis.by_member(metrics).items()}
+    if (axis.across and table.options.metric) or (one_column_each and not all(map(_is_indicator, metrics))):
+        option = "value-column"
+    likeliest = sorted(names, key=lambda metric: (is_secondary(metric), not known_quantity(metric)))
+    doubt = f"it holds several quantities ({listed(list(names.values()), 20)}), and --metric picks one."
+    return table.ask(doubt, *one_of(option, map(names.__getitem__, likeliest)))
+
+
+def _label_plain_means(axis: Axis) -> None:
+    """Beside "Ant mean" and "Ant std", a plain "Bee" is a mean too."""
     labels = axis.labels(STATISTIC)
-    if not {"", "mean"} <= set(labels) or axis.of(Role.RUN):
-        return labels
-    groups = axis.groups(factor for factor in axis.factors if factor.role is not STATISTIC)
-    with_mean = {group for group, label in zip(groups, labels, strict=True) if label == "mean"}
-    return [label or ("" if group in with_mean else "mean") for group, label in zip(groups, labels, strict=True)]
+    if {"", "mean"} <= set(labels) and not axis.of(RUN):
+        groups = axis.groups(factor for factor in axis.factors if factor.role is not STATISTIC)
+        with_mean = {group for group, label in zip(groups, labels, strict=True) if label == "mean"}
+        for member, group, label in zip(axis.members, groups, labels, strict=True):
+            if not label and group not in with_mean:
+                axis.of(STATISTIC)[0].label_of[member] = "mean"
 
 
-def _default_statistic(block: Block, present: list[str], has_runs: bool) -> str:
+def _pick_statistic(table: Table, axis: Axis) -> None:
+    """Take the plain values, or else the mean, or else the median."""
+    present = axis.distinct(STATISTIC)
+    if len(present) == 1 and present[0] not in ("", "mean") and len(axis.members) > 1:
+        table.notes.append(f"compared the {present[0]}, the only statistic there")
+    if len(present) == 1 or STATISTIC in axis.only:
+        return
     locations = [label for label in present if label in LOCATIONS] or present
     choices: list[str] = [label for label in ("", "mean", "median") if label in present]
     if not choices and len(locations) == 1:
         choices = locations
     # In a row for each run, a mean beside a best is that of the population.
-    if not choices or (choices[0] and has_runs and "best" in present):
-        raise ask_which(block.name, f"it holds several statistics ({listed(present)}).", "statistic", locations)
-    return choices[0]
+    if not choices or (choices[0] and axis.across and table.down.of(RUN) and "best" in present):
+        raise table.ask(f"it holds several statistics ({listed(present)}).", *one_of("statistic", locations))
+    axis.only[STATISTIC] = choices[:1]
 
 
-def pick_accuracies(block: Block, axis: Axis, options: Options) -> Axis:
-    """The members that have the accuracies asked for, or any accuracy."""
-    levels = {label: number_or_nan(label) for label in axis.distinct(ACCURACY) if label}
-    if not levels:
-        return axis
-    kept = _asked_accuracies(block, levels, options.accuracies) if options.accuracies else list(levels)
-    block.notes.append(accuracies_note(kept, asked=bool(options.accuracies)))
-    if "" in axis.labels(ACCURACY):
-        block.notes.append("passed over the values that have no accuracy")
-    return axis.where(label in kept for label in axis.labels(ACCURACY))
+def pick_checkpoint(table: Table) -> None:
+    """Take the checkpoint that is asked for, or else each run's last."""
+    names, wanted = _names(table), table.options.checkpoint
+    for axis in table.axes:
+        if not any(axis.labels(CHECKPOINT)):
+            continue
+        rises, falls = _steps(table, axis)
+        factor = axis.of(CHECKPOINT)[0]
+        sure = wanted or factor.given or is_among(factor.name, SURE_CHECKPOINT)
+        if min(rises, falls) > _STRAY_STEPS * max(rises, falls) and not sure:
+            # People also say "iteration" for a run.
+            as_runs = flag("run-column", *axis.titles(RUN), factor.name)
+            if axis.across:
+                as_runs = flag("across", *(own.role for own in axis.names() if own.role), RUN)
+            raise table.ask(
+                f"the values go up and down over {factor.name} ({listed(axis.distinct(CHECKPOINT), 4)}).",
+                (as_runs, "if these are separate runs"),
+                (flag("checkpoint", LAST), "if they are stages of one run"),
+            )
+        if rises < _STRAY_STEPS * falls:
+            table.better, table.reason = "lower", "the values at earlier checkpoints"
+        axis.only[CHECKPOINT] = [wanted or LAST]
+        select(table)
+    _check_none_lost(table, names)
 
 
-def _asked_accuracies(block: Block, levels: dict[str, float], asked: list[float]) -> list[str]:
-    for level in asked:
-        if not any(math.isclose(level, own) for own in levels.values()):
-            raise ask_which(block.name, f"it has no accuracy {level:g}.", "accuracy", levels)
-    return [label for label, own in levels.items() if any(math.isclose(own, level) for level in asked)]
-
-
-def check_none_lost(block: Block, before: Axis, after: Axis, options: Options) -> None:
-    """Picking must not make an algorithm or a problem vanish."""
-    left = {factor.identity: factor for factor in after.factors}
-    for old in before.factors if len(after.members) < len(before.members) else ():
-        if old.role in (Role.ALGORITHM, Role.PROBLEM):
-            kept = {"", *left[old.identity].labels}
-            if lost := [label for label in dict.fromkeys(old.labels) if label not in kept]:
-                names = listed(list(map(repr, lost)))
-                doubt = f"the {old.role} {names} lacks the quantity, statistic, accuracy or checkpoint compared."
-                raise Question(block.name, doubt, (flag("ignore", *options.ignore, *lost), "to leave it out"))
-
-
-def pick_checkpoint(block: Block, down: Axis, across: Axis, options: Options) -> tuple[Axis, Axis, bool]:
-    """The rows and columns at the checkpoint asked for, or else at the last one of each run.
-
-    It also returns whether the values fall over the checkpoints.
-    """
-    axes, falling = [down, across], False
-    for side, axis in enumerate((down, across)):
-        if any(axis.labels(CHECKPOINT)):
-            up, fall = _steps(block, down, across, in_header=bool(side))
-            if min(up, fall) > _STRAY_STEPS * max(up, fall) and not options.checkpoint:
-                _check_not_runs(block, axis)
-            axes[side], falling = _at_checkpoint(block, axis, options), up < _STRAY_STEPS * fall
-    return axes[0], axes[1], falling
-
-
-def _at_checkpoint(block: Block, axis: Axis, options: Options) -> Axis:
-    labels = axis.labels(CHECKPOINT)
-    if options.checkpoint and not is_same(options.checkpoint, LAST):
-        kept = matching(block.name, CHECKPOINT, [options.checkpoint], labels)
-        picked = axis.where(label in kept for label in labels)
-        check_none_lost(block, axis, picked, options)
-    else:
-        picked = axis.where(last_checkpoints(axis.groups(axis.known(but=CHECKPOINT)), labels))
-    block.notes.append(checkpoints_note(picked.distinct(CHECKPOINT), options.checkpoint))
-    return picked
-
-
-def _check_not_runs(block: Block, axis: Axis) -> None:
-    """People also say "iteration" for a run. So if the values go up and down, the user is asked."""
-    factor = axis.of(CHECKPOINT)[0]
-    if factor.given or is_among(factor.name, _SURE_CHECKPOINT):
-        return
-    if factor.name == HEADER:
-        earlier = [own.role for own in axis.names() if own.role]
-        as_runs = flag("across", *earlier, Role.RUN)
-    else:
-        as_runs = flag("run-column", *axis.column_names(Role.RUN), factor.name)
-    labels = listed(axis.distinct(CHECKPOINT), 4)
-    raise Question(
-        block.name,
-        f"the values go up and down over {'the header' if factor.name == HEADER else repr(factor.name)} ({labels}).",
-        (as_runs, "if these are separate runs"),
-        (flag("checkpoint", LAST), "if they are stages of one run"),
-    )
-
-
-def _steps(block: Block, down: Axis, across: Axis, in_header: bool) -> tuple[int, int]:
+def _steps(table: Table, axis: Axis) -> tuple[int, int]:
     """How often the values rise from one checkpoint to the next, and how often they fall."""
-    axis = across if in_header else down
-    rows, columns = (
-        (down.members[:10], across.members) if in_header else (down.members[:_MOST_CHECKED], across.members[:10])
-    )
-    values = values_in(block, rows, columns).to_numpy()
-    values = values.T if in_header else values
-    order = np.argsort(list(map(checkpoint_number, axis.labels(CHECKPOINT)[: len(values)])), kind="stable")
+    values = table.numbers(axis, axis.members[:_MOST_CHECKED], 10)
+    order = np.argsort(list(map(checkpoint_number, axis.labels(CHECKPOINT)[:_MOST_CHECKED])), kind="stable")
     groups = np.array(axis.groups(axis.known(but=CHECKPOINT)))
     steps = pd.DataFrame(values[order]).groupby(groups[order]).diff().to_numpy()
     return int(np.sum(steps > 0)), int(np.sum(steps < 0))

@@ -1,111 +1,189 @@
-"""Accounting for rows or columns that share their labels.
+"""Accounting for rows or columns that share their labels, or have none.
 
 Rows are runs only if a label says so, if they spell out the same labels and nothing else tells them apart, or if
-the user says so.
+the user says so. Their numbers may speak against the usual reading, and then the user is asked.
 """
 
-from collections import Counter
-from dataclasses import replace
+from collections import Counter, defaultdict
 
 import numpy as np
 import pandas as pd
 
-from mmopt.experiments._compare.tables.detection.blocks import Block
-from mmopt.experiments._compare.tables.inference.axes import Axis, Factor, has, qualified, splits
-from mmopt.experiments._compare.tables.inference.rows import Rows
-from mmopt.experiments._compare.tables.inference.unlabelled import check_repeats_are_runs, check_rows_are_problems
+from mmopt._types import Floats
+from mmopt.experiments._compare.tables.inference.labelling import Gaps
 from mmopt.experiments._compare.tables.labels import dimension_in, parse_measure
-from mmopt.experiments._compare.tables.layout.region import places_in_groups
-from mmopt.experiments._compare.tables.numbers import is_number, is_whole
-from mmopt.experiments._compare.tables.options import Choice, Options, Question, flag
+from mmopt.experiments._compare.tables.layout.addresses import column_source
+from mmopt.experiments._compare.tables.layout.apply import select
+from mmopt.experiments._compare.tables.layout.schema import factor_from
+from mmopt.experiments._compare.tables.layout.table import HEADER, Factor, Table, splits
+from mmopt.experiments._compare.tables.numbers import is_counting, is_number, is_whole
+from mmopt.experiments._compare.tables.options import Choice, Question, flag
 from mmopt.experiments._compare.tables.vocabulary import (
+    ACCURACY,
+    ALGORITHM,
     CHECKPOINT,
     DIMENSION,
     EFFORT,
     OBJECTIVES,
+    PROBLEM,
+    PROGRESS,
+    RUN,
     SERIAL,
+    STATISTIC,
     Role,
     bare_key,
     is_among,
+    may_number_runs,
     role_of_header,
     word_set,
 )
 from mmopt.experiments._messages import listed
 
-ALGORITHM, PROBLEM, RUN = Role.ALGORITHM, Role.PROBLEM, Role.RUN
 _FEWEST_RUNS = 5  # Fewer rows with one label in a paper's table may as well be a mean, a deviation and so on.
+_FEWEST_JUDGED = 8  # Fewer values may fall steadily, or be unrelated, by chance.
+_MOST_JUDGED, _MOST_SERIES = 200, 20
+_STEADY_FALL = -0.9  # The rank correlation of a noisy curve with its steps.
+_LEAST_AGREEMENT = 0.5  # The mean rank correlation of algorithms over problems. Over independent runs it is 0.
 _INSTANCE = word_set("headers", "instance")
 
 
-def check_columns_differ(block: Block, across: Axis, titles: dict[int, str], options: Options) -> None:
+def only_fall(values: Floats, fewest: int = _FEWEST_JUDGED) -> bool:
+    """Whether the columns are long enough to judge, none of them ever rises, and some fall."""
+    return len(values) >= fewest and bool((values[1:] <= values[:-1]).all() and (values[-1] < values[0]).any())
+
+
+def check_columns_differ(table: Table) -> None:
     """Raise a question if several columns have the same labels."""
+    across = table.across
     groups = across.groups(across.factors)
     largest, count = Counter(groups).most_common(1)[0]
     if count == 1:
         return
     places = [k for k, group in enumerate(groups) if group == largest]
-    title = titles[across.members[places[0]]]
+    title = table.whole_titles[across.members[places[0]]]
     choices: list[Choice] = [
         (flag("only", "column=1"), "to use the first of each, such as a mean beside its deviation"),
         (flag("run-column", "column"), "if they are runs"),
     ]
     # In "Ant, R, Bee, R" one header follows each of the others, and so names no algorithm.
     if len(set(groups)) == len(groups) - count + 1 and (np.diff(places) > 1).all():
-        choices = [(flag("ignore", *options.ignore, title), "if they hold ranks, deviations or the like")]
-    raise Question(block.name, f"several columns stand under {title!r}, and nothing tells them apart.", *choices)
+        choices = [(flag("ignore", title), "if they hold ranks, deviations or the like")]
+    raise table.ask(f"several columns stand under {title!r}, and nothing tells them apart.", *choices)
 
 
-def tell_rows_apart(
-    block: Block, down: Axis, across: Axis, numbers: list[Factor], rows: Rows, options: Options
-) -> Axis:
-    """Give each row labels of its own. `numbers` are the columns of numbers that might be labels after all."""
-    down = _with_checkpoints(_with_qualifiers(down, across), numbers)
-    numbers = [factor for factor in numbers if factor.name not in down.column_names(Role.CHECKPOINT)]
-    bare = not down.known() and not has(PROBLEM, across)
-    check_rows_are_problems(block, down, across)
+def tell_rows_apart(table: Table, gaps: Gaps) -> None:
+    """Give each row labels of its own, or ask."""
+    down, numbers = table.down, _numbers_beside(table)
+    _add_qualifiers(table)
+    _add_checkpoints(table, numbers)
+    bare = not down.known() and not table.across.titles(PROBLEM)
+    _check_rows_are_problems(table)
     if bare and (serial := next(filter(_is_serial, down.factors), None)):
-        return down.with_role(serial, PROBLEM)
-    grouping = _Grouping(down)
-    if hidden := grouping.hidden_label(down.of(None), [] if bare else numbers):
-        raise _what_is(block, down, across, hidden, options)
-    if bare and (grouping.repeats or block.grid.index):
-        return _with_numbered_problems(block, down, across)
-    if not grouping.repeats or _are_mistakes(block, down, across, grouping, rows, options):
-        return down  # The statistics name a repeat, with the remedy.
-    if not _are_runs(block, down, across, grouping, rows):
-        raise _what_are_repeats(block, down, grouping)
-    check_repeats_are_runs(block, down, across, grouping.rows)
-    block.notes.append("no column numbers the runs, so repeated rows are taken as runs")
-    return down.having(Factor("row", places_in_groups(grouping.rows), RUN))
+        serial.role = PROBLEM
+        table.notes.append(f"took the rows for problems (if they are runs, give --run-column {serial.name})")
+        return
+    grouping = _Grouping(table)
+    suspects = [factor for factor in down.of(None) if not _is_serial(factor) and grouping.is_label(factor)]
+    if not bare:
+        suspects += [factor for factor in numbers.values() if not factor.role and grouping.is_numeric_label(factor)]
+    if suspects:
+        raise _what_is(table, suspects[0], grouping)
+    if bare and (grouping.repeats or table.grid.index):
+        _number_problems(table)
+    elif grouping.repeats and not _are_mistakes(table, grouping, gaps):  # The statistics name those, with the remedy.
+        _check_repeats_are_runs(table, grouping, gaps)
+        table.notes.append("no column numbers the runs, so repeated rows are taken as runs")
+        _number_rows(table, RUN)
+
+
+def _number_rows(table: Table, role: Role) -> None:
+    """Any labels without a role have been judged to say nothing, so they do not split the count."""
+    unused = table.down.of(None)
+    table.down.factors = table.down.known()
+    factor_from(table, "row number").attach(role)
+    select(table)
+    table.down.factors += unused
+
+
+def _numbers_beside(table: Table) -> dict[int, Factor]:
+    """The columns of numbers that may be labels: those that were not picked, and the first few of several names."""
+    across = table.across
+    columns = [c for c in table.whole_titles if c not in across.members and c not in across.summaries]
+    if across.names():
+        columns += across.members[:-1][:3]
+    lone = [c for c in columns if table.whole_titles[c] == table.heading(c)]
+    return {c: factor_from(table, column_source(c)) for c in lone[:20]}
+
+
+def qualify(factor: Factor) -> None:
+    """Make the labels such that they can follow a name: "D=30" for the 30 of a column "Dim"."""
+    prefix, new = "D" if is_among(factor.name, DIMENSION) else factor.name, {}
+    for label in set(factor.label_of.values()):
+        is_bare = label[:1].isdigit() and not dimension_in(label) and factor.name != HEADER
+        new[label] = f"{prefix}={label}" if is_bare else label
+    used = factor.distinct
+    if len({dimension_in(new[label]) for label in used} - {""}) == len(used):
+        new = {label: dimension_in(text) or text for label, text in new.items()}
+    factor.rename(new)
+
+
+def _add_qualifiers(table: Table) -> None:
+    """A dimension, a number of objectives or a suite is part of the problem, and a seed of the run, if needed."""
+    down = table.down
+    for factor in down.of(None):
+        role = role_of_header(factor.name) if factor.metadata else None
+        if is_among(factor.name, DIMENSION | OBJECTIVES) or all(map(dimension_in, factor.labels[:50])):
+            role = PROBLEM
+        if role not in (PROBLEM, RUN) or any(own.given for own in down.of(role)):
+            continue
+        # Numbered instances may be meant as runs.
+        instances = bare_key(factor.name) in _INSTANCE and all(map(is_whole, factor.distinct))
+        needed = splits(down.groups(down.known(but=None if role is RUN else RUN)), factor.labels)
+        if needed and (not instances or table.has(RUN)):
+            factor.attach(role)
+            if role is PROBLEM:
+                qualify(factor)
+
+
+def _add_checkpoints(table: Table, numbers: dict[int, Factor]) -> None:
+    """A column such as "generation" holds checkpoints if every run has the same ones, or has rising ones."""
+    down = table.down
+    for factor in [*down.of(None), *numbers.values()]:
+        if down.of(CHECKPOINT) or not (is_among(factor.name, PROGRESS) and all(map(is_number, factor.distinct))):
+            continue
+        groups = down.groups(down.known())
+        crossed = _is_crossed(factor, groups, least=1)
+        in_runs = bool(down.of(RUN)) and min(Counter(groups).values()) > 1
+        fits = (crossed and max(groups) > 0) or ((crossed or in_runs) and _rises(factor, groups))
+        if fits and splits(groups, factor.labels):
+            factor.attach(CHECKPOINT)
+            table.across.drop(c for c, own in numbers.items() if own is factor)
 
 
 class _Grouping:
     """The groups of rows that have the same labels: in `rows` with the run's, and in `cells` without it."""
 
-    def __init__(self, down: Axis) -> None:
+    def __init__(self, table: Table) -> None:
+        self.table, down = table, table.down
         self.cells, self.rows = down.groups(down.known(but=RUN)), down.groups(down.known())
         self.has_runs, self.repeats = bool(down.of(RUN)), len(self.rows) - len(set(self.rows))
         self.few_repeat = 2 * self.repeats < len(self.rows)
         self.several_cells = max(self.cells) > 0
 
-    def hidden_label(self, unused: list[Factor], numbers: list[Factor]) -> Factor | None:
-        """A column without a role that stands for something that was varied on purpose."""
-        words = [factor for factor in unused if factor.name != "row" and not _is_serial(factor)]
-        return next(filter(self._is_label, words), None) or next(filter(self._is_numeric_label, numbers), None)
-
-    def _is_label(self, factor: Factor) -> bool:
+    def is_label(self, factor: Factor) -> bool:
+        """Whether a column without a role stands for something that was varied on purpose."""
         if not splits(self.cells, factor.labels):
             return False
         if not self.repeats:
             return _is_crossed(factor, self.cells, least=2)
-        if len(set(factor.labels)) == len(self.rows) and self.several_cells and not self.has_runs:
+        if len(factor.distinct) == len(self.rows) and self.several_cells and not self.has_runs:
             return False  # It is an identifier, a time or a solution.
         # The evaluations that runs took go up and down. Checkpoints only go up.
         outcome = is_among(factor.name, EFFORT) and not self.has_runs and not _rises(factor, self.cells)
         return splits(self.rows, factor.labels) and (not outcome or _is_crossed(factor, self.cells, least=1))
 
-    def _is_numeric_label(self, factor: Factor) -> bool:
-        """Results differ from run to run too, but not by design."""
+    def is_numeric_label(self, factor: Factor) -> bool:
+        """The same for a column of numbers. Results differ from run to run too, but not by design."""
         whole, a_measure = all(map(is_whole, factor.labels[:200])), parse_measure(factor.name)
         if (a_measure and not (whole and self.repeats)) or not splits(self.cells, factor.labels):
             return False
@@ -116,139 +194,137 @@ class _Grouping:
         # Where runs are numbered, or few rows repeat, nothing but a label explains the repeats.
         return whole and self.has_runs != self.few_repeat and not a_measure and splits(self.rows, factor.labels)
 
+    def are_curves(self, fewest: int = _FEWEST_JUDGED) -> bool:
+        """Whether the values only fall in each group of rows, as those of a convergence curve do."""
+        down, members = self.table.down, defaultdict(list)
+        for group, row in zip(self.rows, down.members, strict=True):
+            members[group].append(row)
+        judged = list(members.values())[:_MOST_SERIES]
+        series = [self.table.numbers(down, rows[:_MOST_JUDGED], _MOST_SERIES) for rows in judged]
+        varying = [values for values in series if (pd.DataFrame(values).nunique() > 1).any()]
+        return bool(varying) and all(only_fall(values, fewest) for values in varying)
+
 
 def _rises(factor: Factor, groups: list[int]) -> bool:
-    steps = pd.to_numeric(pd.Series(factor.labels), errors="coerce").groupby(groups).diff()
+    steps = pd.to_numeric(pd.Series(factor.labels), errors="coerce").groupby(np.array(groups)).diff()
     return bool((steps < 0).sum() < 0.1 * (steps > 0).sum())
 
 
 def _is_crossed(factor: Factor, groups: list[int], least: int) -> bool:
     """Whether every group has the same labels, equally often and at least so many times."""
-    levels = len(set(factor.labels))
-    if levels * len(set(groups)) * least > len(groups):
+    pairs = len(factor.distinct) * len(set(groups))
+    if pairs * least > len(groups):
         return False
     counts = Counter(zip(groups, factor.labels, strict=True))
-    return len(counts) == levels * len(set(groups)) and len(set(counts.values())) == 1
+    return len(counts) == pairs and len(set(counts.values())) == 1
 
 
 def _is_serial(factor: Factor) -> bool:
-    counts_up = factor.metadata and factor.labels[0] in ("0", "1")
-    named = (is_among(factor.name, SERIAL) or factor.name == "column1" or counts_up) and not is_among(
-        factor.name, EFFORT
-    )
-    return named and len(set(factor.labels)) == len(factor.labels) and all(map(is_whole, factor.labels))
+    name, labels = factor.name, factor.labels
+    named = is_among(name, SERIAL) or name == "column1" or (factor.metadata and labels[0] in ("0", "1"))
+    return named and not is_among(name, EFFORT) and len(set(labels)) == len(labels) and all(map(is_whole, labels))
 
 
-def _with_qualifiers(down: Axis, across: Axis) -> Axis:
-    """A dimension, a number of objectives or a suite is part of the problem, and a seed of the run, if needed."""
-    for factor in down.of(None):
-        role = _qualified_role(factor)
-        if role not in (PROBLEM, RUN) or any(own.given for own in down.of(role)):
-            continue
-        # Numbered instances may be meant as runs.
-        instances = bare_key(factor.name) in _INSTANCE and all(map(is_whole, set(factor.labels)))
-        needed = splits(down.groups(down.known(but=None if role is RUN else RUN)), factor.labels)
-        if needed and (not instances or has(RUN, down, across)):
-            labels = qualified(factor) if role is PROBLEM else factor.labels
-            down = down.without(factor).having(replace(factor, role=role, labels=labels))
-    return down
+def _check_rows_are_problems(table: Table) -> None:
+    """Rows that have at most a number for a label may as well be iterations, or runs on one problem."""
+    down, across, column = table.down, table.across, "row"
+    if known := down.known():
+        column = known[0].name
+        guessed = known[0].role is PROBLEM and not (len(known) > 1 or known[0].given or role_of_header(column))
+        if not (guessed and is_counting(known[0].labels)):
+            return
+    if len(down.members) < _FEWEST_JUDGED:
+        return
+    values = table.numbers(down, down.members[:_MOST_JUDGED], _MOST_SERIES)
+    frame = pd.DataFrame(values)
+    ranks = frame.loc[:, frame.nunique() > 1].rank()
+    correlations = ranks.assign(step=range(len(ranks))).corr().to_numpy()
+    trends, agreements = correlations[-1, :-1], correlations[np.triu_indices(ranks.shape[1], 1)]
+    iterations: Choice = (flag("checkpoint-column", column), "if the rows are iterations")
+    runs: Choice = (flag("run-column", column), "if the rows are runs")
+    problems: Choice = (flag("problem-column", column), "if they are problems")
+    doubt = "no column says what the rows are, and"
+    # The index of a DataFrame is taken for problems, as `stats.compare` takes it.
+    of_algorithms = across.titles(ALGORITHM) and not across.titles(PROBLEM) and not table.grid.index
+    if only_fall(values) or (of_algorithms and trends.size and (trends <= _STEADY_FALL).all()):
+        raise table.ask(f"{doubt} the values fall from each row to the next.", iterations, runs, problems)
+    if not of_algorithms or any(map(across.of, (RUN, STATISTIC, ACCURACY))):
+        return
+    if only_fall(-values):
+        raise table.ask(f"{doubt} the values rise from each row to the next.", iterations, runs, problems)
+    # A problem that is hard for one algorithm tends to be hard for all, but a bad run is one algorithm's alone.
+    if agreements.size and agreements.mean() < _LEAST_AGREEMENT:
+        raise table.ask(f"{doubt} the columns vary independently, as runs do.", runs, problems)
 
 
-def _qualified_role(factor: Factor) -> Role | None:
-    if is_among(factor.name, DIMENSION | OBJECTIVES) or all(map(dimension_in, factor.labels[:50])):
-        return PROBLEM
-    return role_of_header(factor.name) if factor.metadata else None
-
-
-def _with_checkpoints(down: Axis, numbers: list[Factor]) -> Axis:
-    """A column such as "generation" holds checkpoints if every run has the same ones, or has rising ones."""
-    named = [
-        f for f in (*down.of(None), *numbers) if is_among(f.name, CHECKPOINT) and all(map(is_number, set(f.labels)))
-    ]
-    if down.of(Role.CHECKPOINT) or not named:
-        return down
-    groups = down.groups(down.known())
-    for factor in named:
-        if not splits(groups, factor.labels):
-            continue
-        crossed = _is_crossed(factor, groups, least=1)
-        in_runs = bool(down.of(RUN)) and min(Counter(groups).values()) > 1
-        if (crossed and max(groups) > 0) or ((crossed or in_runs) and _rises(factor, groups)):
-            return down.without(factor).having(replace(factor, role=Role.CHECKPOINT))
-    return down
-
-
-def _with_numbered_problems(block: Block, down: Axis, across: Axis) -> Axis:
-    summarised = across.of(RUN) or across.of(Role.ACCURACY) or "mean" in across.labels(Role.STATISTIC)
-    if not (has(ALGORITHM, across) or summarised):
-        raise Question(
-            block.name,
+def _number_problems(table: Table) -> None:
+    across, index = table.across, table.grid.index
+    summarised = across.of(RUN) or across.of(ACCURACY) or "mean" in across.labels(STATISTIC)
+    if not (across.titles(ALGORITHM) or summarised):
+        raise table.ask(
             "no column says what the rows are.",
             (flag("run-column", "row"), "if they are runs on one problem"),
             (flag("problem-column", "row"), "if they are problems"),
         )
-    if block.grid.index:
-        return down.having(Factor("row", [block.grid.index[row] for row in down.members], PROBLEM))
-    block.notes.append("no column says what the rows are, so each is taken as a problem (else give --run-column row)")
-    return down.having(Factor("row", places_in_groups([0] * len(down.members)), PROBLEM))
+    if index:
+        Factor(table.down, "row", dict(zip(table.rows, index, strict=True))).attach(PROBLEM)
+    else:
+        table.notes.append("took each row for a problem (if they are runs, give --run-column row)")
+        _number_rows(table, PROBLEM)
 
 
-def _are_mistakes(block: Block, down: Axis, across: Axis, grouping: _Grouping, rows: Rows, options: Options) -> bool:
+def _are_mistakes(table: Table, grouping: _Grouping, gaps: Gaps) -> bool:
     """Whether the repeated rows are numbered runs that come twice, or a few stray copies."""
-    if rows.merged:
+    if gaps.merged:
         return False
-    if grouping.has_runs or (grouping.few_repeat and options.drop_missing):
+    if grouping.has_runs or (grouping.few_repeat and table.options.drop_missing):
         return True
-    return grouping.few_repeat and not any(
-        splits(grouping.rows, block.cells(down.members, [c])) for c in across.members
-    )
+    columns = (table.block(table.down.members, [c]) for c in table.across.members)
+    return grouping.few_repeat and not any(splits(grouping.rows, cells) for cells in columns)
 
 
-def _are_runs(block: Block, down: Axis, across: Axis, grouping: _Grouping, rows: Rows) -> bool:
-    if rows.unlabelled or has(RUN, down, across) or (grouping.few_repeat and not rows.merged):
-        return False
-    wide = len(across.members) > 1 and not across.of(Role.ACCURACY)
-    if block.stacked and wide:
-        return False  # Below a repeated header may stand another quantity or dimension.
-    like_a_paper = rows.merged or (wide and bool(down.known()))
-    return not like_a_paper or max(Counter(grouping.rows).values()) >= _FEWEST_RUNS
-
-
-def _what_are_repeats(block: Block, down: Axis, grouping: _Grouping) -> Question:
+def _check_repeats_are_runs(table: Table, grouping: _Grouping, gaps: Gaps) -> None:
+    down, across = table.down, table.across
     largest, count = Counter(grouping.rows).most_common(1)[0]
-    first = grouping.rows.index(largest)
-    label = " ".join(factor.labels[first] for factor in down.factors if factor.role in (ALGORITHM, PROBLEM, RUN))
-    choices: list[Choice] = [
-        (flag("only", "row=1"), "to use the first of each, such as a mean above its deviation (row=2 is the second)"),
-        (flag("run-column", *down.column_names(RUN), "row"), "if they are runs"),
-        (flag("problem-column", *down.column_names(PROBLEM), "row"), "if they are different problems"),
-    ]
-    if count >= _FEWEST_RUNS:
-        choices.insert(0, choices.pop(1))
-    labelled = f"the label {label!r}" if label else "no label"
-    return Question(block.name, f"{count} rows have {labelled}, and nothing tells them apart.", *choices)
+    wide = len(across.members) > 1 and not across.of(ACCURACY)
+    unexplained = gaps.unlabelled or table.has(RUN) or (grouping.few_repeat and not gaps.merged)
+    like_a_paper = gaps.merged or (wide and down.known())
+    # Below a repeated header may stand another quantity or dimension.
+    if unexplained or (table.stacked and wide) or (like_a_paper and count < _FEWEST_RUNS):
+        row = down.members[grouping.rows.index(largest)]
+        label = " ".join(factor.label_of[row] for factor in down.factors if factor.role in (ALGORITHM, PROBLEM, RUN))
+        choices: list[Choice] = [
+            (flag("only", "row=1"), "to use the first of each, such as a mean above its deviation"),
+            (flag("problem-column", *down.titles(PROBLEM), "row"), "if they are different problems"),
+        ]
+        choices.insert(int(count < _FEWEST_RUNS), (flag("run-column", *down.titles(RUN), "row"), "if they are runs"))
+        labelled = f"the label {label!r}" if label else "no label"
+        raise table.ask(f"{count} rows have {labelled}, and nothing tells them apart.", *choices)
+    if grouping.are_curves():
+        raise table.ask(
+            "no column numbers the rows that have the same labels, and their values only fall.",
+            (flag("checkpoint-column", "row"), "if they are iterations"),
+            (flag("run-column", "row"), "if they are runs"),
+        )
 
 
-def _what_is(block: Block, down: Axis, across: Axis, factor: Factor, options: Options) -> Question:
-    name, labels = factor.name, list(dict.fromkeys(factor.labels))
+def _what_is(table: Table, factor: Factor, grouping: _Grouping) -> Question:
+    down, name, labels = table.down, factor.name, factor.distinct
     numeric = all(label[:1].isdigit() for label in labels)
-    as_algorithm = flag("algorithm-column", *down.column_names(ALGORITHM), name)
-    if len(across.distinct(ALGORITHM)) > 1 and (numeric or (has(PROBLEM, down) and name != "section")):
-        as_algorithm += flag("across", ALGORITHM)
-    choices: list[Choice] = [
-        (flag("problem-column", *down.column_names(PROBLEM), name), "if it is part of the problem"),
-        (as_algorithm, "if it names the algorithm, or a setting"),
-        (flag("run-column", *down.column_names(RUN), name), "if it tells runs apart"),
-    ]
-    if not has(ALGORITHM, down, across):
-        choices.insert(0, choices.pop(1))
+    as_algorithm = flag("algorithm-column", *down.titles(ALGORITHM), name)
+    if len(table.across.distinct(ALGORITHM)) > 1 and (numeric or (down.titles(PROBLEM) and name != "section")):
+        as_algorithm |= flag("across", ALGORITHM)
+    choices: list[Choice] = [(flag("problem-column", *down.titles(PROBLEM), name), "if it is part of the problem")]
+    choices.insert(int(table.has(ALGORITHM)), (as_algorithm, "if it names the algorithm, or a setting"))
+    if may_number_runs(labels):
+        choices.append((flag("run-column", *down.titles(RUN), name), "if it tells runs apart"))
     if numeric:
-        choices.append((flag("checkpoint-column", name), "if it holds iterations or checkpoints"))
+        # A draft takes the first choice.
+        position = 0 if grouping.are_curves(fewest=3) else len(choices)
+        choices.insert(position, (flag("checkpoint-column", name), "if it holds iterations or checkpoints"))
         choices.append((flag("accuracy-column", name), "if it holds accuracies"))
     else:
         choices.append((flag("metric-column", name), "if it holds the names of quantities"))
-    choices.append((flag("only", *options.only, f"{name}={labels[-1]}"), "to use only those rows"))
+    choices.append((flag("only", f"{name}={labels[-1]}"), "to use only those rows"))
     what = "the headings" if name == "section" else f"the column {name!r}"
-    return Question(
-        block.name, f"rows are told apart by {what} ({listed(labels, 4)}), whose role is not known.", *choices
-    )
+    return table.ask(f"rows are told apart by {what} ({listed(labels, 4)}), whose role is not known.", *choices)

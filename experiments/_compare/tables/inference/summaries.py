@@ -1,111 +1,110 @@
-"""Telling the rows or columns that sum up the others from those that hold results."""
+"""Rows or columns that hold no results of their own: summaries of the others, and unusual ones at either end."""
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from itertools import takewhile
 
 import numpy as np
 
 from mmopt._types import Floats
-from mmopt.experiments._compare.tables.files.grid import Cells
-from mmopt.experiments._compare.tables.inference.columns import CLOSING_LINES
-from mmopt.experiments._compare.tables.labels import is_secondary, shape, statistic_in
-from mmopt.experiments._compare.tables.numbers import is_numeric, number_or_nan
-from mmopt.experiments._compare.tables.options import Options, Question, flag
-from mmopt.experiments._compare.tables.vocabulary import Role, Summary, hints_at_summary, summary_kind, word_set, words
+from mmopt.experiments._compare.tables.labels import is_secondary, parse_measure, shape, statistic_in
+from mmopt.experiments._compare.tables.layout.table import Factor, Table, quoted
+from mmopt.experiments._compare.tables.numbers import is_numeric
+from mmopt.experiments._compare.tables.options import Choice, Question, flag, unique
+from mmopt.experiments._compare.tables.vocabulary import (
+    ALGORITHM,
+    AMBIGUOUS,
+    PROBLEM,
+    RUN,
+    Role,
+    Summary,
+    any_of,
+    hints_at_summary,
+    is_description,
+    is_metadata,
+    key,
+    quantities_in,
+    role_of_names,
+    summary_kind,
+    word_set,
+    words,
+)
 
+CLOSING_LINES = 12  # Summaries are looked for among so many last rows or columns.
 _MOST_CHECKED = 300  # Lines up to which a last one is checked against the numbers of the others.
+_MOST_COMPARED = 50  # Algorithms up to which the first and the last are checked against the numbers of the others.
 _EXTREMES = ("best", "worst", "min", "max", "median")
 _FIRST_WORDS = word_set("summaries", "first_words")
+_ACRONYM = re.compile(r"\w[A-Z]|[A-Za-z]\d")
+_DERIVED = re.compile(r".+[ _-](value|count|statistic)s?", re.IGNORECASE)  # Such as "z-value" and "Top-1 count".
+_METHOD = re.compile(any_of("names", "method_words"), re.IGNORECASE)
 
 
-@dataclass(frozen=True)
+def _has_digit(label: str) -> bool:
+    return bool(re.search(r"\d", label))
+
+
 class Lines:
-    """The rows or the columns of a table, with one label each.
+    """The rows or the columns of a table, by one factor's labels. Those that are accounted for have an empty one."""
 
-    Attributes:
-        where: What messages call the table.
-        labels: They are empty for the lines that are already accounted for.
-        cells: It gives the values of the line at a place.
-    """
+    def __init__(self, table: Table, factor: Factor, role: Role | None, but: Collection[str]) -> None:
+        self.table, self.axis, self.role = table, factor.axis, role
+        self.labels = ["" if label in but else label for label in factor.labels]
+        self.counts = Counter(filter(None, self.labels))
 
-    where: str
-    labels: Sequence[str]
-    role: Role | None
-    cells: Callable[[int], Cells]
-    options: Options
-
-    def without(self, labels: Collection[str]) -> "Lines":
-        """With those labels made empty."""
-        return replace(self, labels=["" if label in labels else label for label in self.labels]) if labels else self
-
-    def numbers(self, places: Sequence[int]) -> Floats:
+    def numbers(self, places: list[int]) -> Floats:
         """The first numbers of some lines, wherever all of those lines have one."""
-        numbers = np.array([list(map(number_or_nan, self.cells(k)[:50])) for k in places])
+        numbers = self.table.numbers(self.axis, [self.axis.members[k] for k in places])
         return numbers[:, np.isfinite(numbers).all(axis=0)]
 
+    def numeric_texts(self, place: int) -> list[str]:
+        return [str(cell) for cell in self.table.line(self.axis, self.axis.members[place]) if is_numeric(cell)]
 
-def find_summaries(lines: Lines) -> set[str]:
-    """The labels of the summaries.
 
-    A label such as "Average" suffices. One such as "Best" must close the table, and an unknown one must also
-    have numbers that follow from the others.
+class Summaries(Lines):
+    """A label such as "Average" marks a summary anywhere. One such as "Best" must close the table, and an unknown
+    one must also have numbers that follow from the others.
     """
-    search = _Search(lines)
-    for place in range(len(lines.labels) - 1, 0, -1):
-        label = lines.labels[place]
-        if label and label not in search.found:
-            if not search.closes_the_table(place):
-                break
-            search.found.add(label)
-    return search.found if len(search.found) < len(search.counts) else set()
 
-
-class _Search:
-    """`found` starts with the labels that are summaries wherever they stand."""
-
-    def __init__(self, lines: Lines) -> None:
-        self.lines, self.labels, self.role = lines, lines.labels, lines.role
-        self.counts = Counter(filter(None, lines.labels))
+    def find(self) -> set[str]:
+        """The labels of the summaries."""
         worded = [label for label in self.counts if not re.fullmatch(r"[A-Za-z_-]{0,3}\d+", label)]
-        self.kinds = {label: summary_kind(label) for label in worded if not lines.options.keeps(label)}
+        self.kinds = {label: summary_kind(label) for label in worded if not self.table.options.keeps(label)}
         names = [label for label in self.counts if not self.kinds.get(label)]
-        mostly_numbered = 2 * sum(any(map(str.isdigit, label)) for label in names) > len(names)
-        self.numbered = mostly_numbered and self.role is not Role.ALGORITHM
+        self.numbered = self.role is not ALGORITHM and 2 * sum(map(_has_digit, names)) > len(names)
         self.found = set(filter(self._is_summary_anywhere, self.kinds))
+        for place in range(len(self.labels) - 1, 0, -1):
+            label = self.labels[place]
+            if label and label not in self.found:
+                if not self._closes_the_table(place, label):
+                    break
+                self.found.add(label)
+        return self.found if len(self.found) < len(self.counts) else set()
 
     def _is_summary_anywhere(self, label: str) -> bool:
-        least = Summary.AT_THE_END if self.role is Role.RUN else Summary.ANYWHERE
+        least = Summary.AT_THE_END if self.role is RUN else Summary.ANYWHERE
         return self.kinds[label] >= least or (self.numbered and bool(_FIRST_WORDS.intersection(words(label)[:1])))
 
     def _lacks_a_number(self, label: str) -> bool:
         return self.numbered and not re.search(r"\d(?!st)", label)
 
-    def closes_the_table(self, place: int) -> bool:
+    def _closes_the_table(self, place: int, label: str) -> bool:
         """Whether the last line that is not yet known for a summary is one."""
-        label = self.labels[place]
         if label not in self.kinds or label in self.labels[: max(0, place + 1 - CLOSING_LINES)]:
             return False
-        single = self.counts[label] == 1
-        if self.role is Role.ALGORITHM and self.kinds[label] and statistic_in(label) in _EXTREMES:
+        single, hinted = self.counts[label] == 1, self.role is not ALGORITHM and hints_at_summary(label)
+        if self.role is ALGORITHM and self.kinds[label] and statistic_in(label) in _EXTREMES:
             return single and self._is_extreme(place)  # "Best" and "Median" may be algorithms.
-        if self._is_named_as_summary(place):
+        if self.kinds[label] or (self.role is PROBLEM and single and is_secondary(label)):
             return True
-        if single and self._is_hinted(label) and set(words(label)) & (_FIRST_WORDS | {"rank", "ranks"}):
+        if self._lacks_a_number(label) and (hinted or self._follows_a_summary(place)):
+            return True
+        if single and hinted and set(words(label)) & (_FIRST_WORDS | {"rank", "ranks"}):
             if not self._sums_up(place, unusual=True):
                 raise self._question(label)
             return True
         return single and self._sums_up(place, self._lacks_a_number(label))
-
-    def _is_hinted(self, label: str) -> bool:
-        return self.role is not Role.ALGORITHM and hints_at_summary(label)
-
-    def _is_named_as_summary(self, place: int) -> bool:
-        label = self.labels[place]
-        if self.kinds[label] or (self.role is Role.PROBLEM and self.counts[label] == 1 and is_secondary(label)):
-            return True
-        return self._lacks_a_number(label) and (self._is_hinted(label) or self._follows_a_summary(place))
 
     def _follows_a_summary(self, place: int) -> bool:
         """Whether only labels without a number stand between this one and a summary above it."""
@@ -116,7 +115,7 @@ class _Search:
     def _last_and_others(self, place: int) -> tuple[Floats, Floats]:
         before = enumerate(self.labels[:place])
         others = [k for k, label in before if label and label not in self.found and not summary_kind(label)]
-        numbers = self.lines.numbers([place, *others])
+        numbers = self.numbers([place, *others])
         return numbers[0], numbers[1:]
 
     def _is_extreme(self, place: int) -> bool:
@@ -132,12 +131,14 @@ class _Search:
         label = self.labels[place]
         if not 2 <= place < _MOST_CHECKED or shape(label) in map(shape, self.labels[:place]):
             return False
-        if _are_tallies(self.lines.cells(place)[:50]):
-            return True
+        texts = self.numeric_texts(place)
+        if texts and all(re.fullmatch(r"\d+ ?/ ?\d+ ?/ ?\d+", text) for text in texts):
+            return True  # They count wins, ties and losses.
         last, body = self._last_and_others(place)
         if min(body.shape) < 2:
             return False
-        follows = _is_mean_or_sum(last, body)
+        varied = (np.ptp(body, axis=0) > 8 * _rounding(last)).sum() > 1
+        follows = varied and _equals_any(last, [body.mean(0), body.sum(0)])
         if follows and unusual:
             return True
         if (follows and len(body) > 2) or _are_ranks(last, body) or (unusual and _are_counts(last, body)):
@@ -145,31 +146,16 @@ class _Search:
         return False
 
     def _question(self, label: str) -> Question:
-        options = self.lines.options
-        return Question(
-            self.lines.where,
+        return self.table.ask(
             f"does {label!r} sum up the others?",
-            (flag("ignore", *options.ignore, label), "if it does"),
-            (flag("keep", *options.keep, label), "if it holds results of its own"),
+            (flag("ignore", label), "if it does"),
+            (flag("keep", label), "if it holds results of its own"),
         )
-
-
-def _are_tallies(cells: Cells) -> bool:
-    """Whether they are all such as 5/2/3."""
-    numeric = list(filter(is_numeric, cells))
-    return bool(numeric) and all(re.fullmatch(r"\d+ ?/ ?\d+ ?/ ?\d+", str(cell)) for cell in numeric)
-
-
-def _is_mean_or_sum(last: Floats, body: Floats) -> bool:
-    with np.errstate(over="ignore"):
-        varied = (np.ptp(body, axis=0) > 8 * _rounding(last)).sum() > 1
-        return bool(varied) and _equals_any(last, [body.mean(0), body.sum(0)])
 
 
 def _are_ranks(last: Floats, body: Floats) -> bool:
     k = len(last)
-    with np.errstate(over="ignore"):
-        add_up = np.isclose(np.vstack([last, body]).sum(axis=1), k * (k + 1) / 2, rtol=0, atol=0.02 * k)
+    add_up = np.isclose(np.vstack([last, body]).sum(axis=1), k * (k + 1) / 2, rtol=0, atol=0.02 * k)
     return bool(add_up[0] and not add_up[1:].any() and last.min() >= 1 and (body % 1 != 0).any())
 
 
@@ -188,3 +174,88 @@ def _rounding(values: Floats) -> Floats:
         digits, _, power = f"{value:.12e}".partition("e")
         units.append(10.0 ** (int(power) - max(len(digits.rstrip("0").partition(".")[2]), 1)))
     return 0.51 * np.maximum(units, 1e-300)
+
+
+def check_ends(lines: Lines) -> None:
+    """Raise a question if the first or last names are unlike the others: an optimum, a model's size, a score."""
+    table, role, names = lines.table, lines.role, list(lines.counts)
+    if len(names) < 3 or role not in (None, ALGORITHM, PROBLEM):
+        return
+    numbered = role is not ALGORITHM and _are_numbered(names, role)
+
+    def is_open(name: str) -> bool:
+        return lines.counts[name] == 1 and not table.options.calls_values(name)
+
+    def is_unusual(name: str) -> bool:
+        return is_open(name) and _has_unusual_name(name, names, role, numbered)
+
+    closing = list(takewhile(is_unusual, reversed(names)))
+    unusual = unique([*takewhile(is_unusual, names), *reversed(closing)])
+    if not unusual and role is ALGORITHM and len(names) <= _MOST_COMPARED:
+        p_values = [name for name in names if is_open(name) and re.fullmatch(r"p[ _-]?(val|value)?[ _-]?\d", name)]
+        ends = filter(is_open, (names[0], names[-1]))
+        unusual = p_values or [name for name in ends if _has_unusual_numbers(name, lines)]
+    if not 0 < len(unusual) < len(names):
+        return
+    choices: list[Choice] = [
+        (flag("ignore", *unusual), "for a known value, a setting or a summary"),
+        (flag("keep", *unusual), "for results to be ranked"),
+    ]
+    problem = table.down.titles(PROBLEM) or [factor.name for factor in table.down.of(None)[:1]]
+    if lines.axis.across and role is ALGORITHM and problem:
+        choices.insert(1, (flag("problem-column", *problem, *unusual), "for a part of the problem"))
+    if lines.axis.across and len(unusual) == 1 and quantities_in(unusual[0]):
+        choices.append((flag("value-column", *unusual), "if it alone holds the results"))
+    usual = next(name for name in names if name not in unusual)
+    verb = "is" if len(unusual) == 1 else "are"
+    raise table.ask(f"{verb} {quoted(unusual)} like {usual!r}, or something else?", *choices)
+
+
+def _has_unusual_name(name: str, names: list[str], role: Role | None, numbered: bool) -> bool:
+    if _DERIVED.fullmatch(name) and 2 * len(list(filter(_DERIVED.fullmatch, names))) < len(names):
+        return True
+    if role is ALGORITHM:
+        return is_description(name)
+    if role_of_names([name]):
+        return False
+    if _has_digit(name):
+        return is_description(name) or bool(re.fullmatch(r"(?i)(score|rank) ?\d", name))
+    a_term = (is_metadata(name) or parse_measure(name)) and len(name) > 1 and key(name) not in AMBIGUOUS
+    return is_description(name) or numbered or bool(role is PROBLEM and a_term)
+
+
+def _are_numbered(names: list[str], role: Role | None) -> bool:
+    """Whether at least half of the names, and all that have a number, are of one series such as F1, F2, F3."""
+    series = list(filter(_has_digit, names))
+    if len(series) < 3 or 2 * len(series) < len(names) or len(set(map(shape, series[:200]))) > 1:
+        return False
+    return PROBLEM in (role, role_of_names(series))
+
+
+def _has_unusual_numbers(name: str, lines: Lines) -> bool:
+    """Whether its numbers are unlike an algorithm's.
+
+    They may be computed from two others. Or they bound the others on every problem, as an optimum does, and
+    either alone lack a deviation, or come first, under plain words among acronyms.
+    """
+
+    def has_deviations(place: int) -> bool:
+        return any(re.search(r"±|\(\d", text) for text in lines.numeric_texts(place))
+
+    others = {label: lines.labels.index(label) for label in lines.counts}
+    place = others.pop(name)
+    numbers = lines.numbers([place, *others.values()])
+    own, theirs = numbers[0], numbers[1:]
+    derived = np.array([theirs[:, None] - theirs, theirs[:, None] / theirs])
+    if len(set(own) - {0, 1}) > 2 and _is_among(own, derived) and not _is_among(own, theirs):
+        return True
+    is_bound = len(own) > 2 and ((own <= theirs.min(axis=0)).all() or (own >= theirs.max(axis=0)).all())
+    if role_of_names([name]) or _METHOD.search(name) or not is_bound:
+        return False
+    if all(map(has_deviations, others.values())) and not has_deviations(place):
+        return True
+    return place < min(others.values()) and not _ACRONYM.search(name) and all(map(_ACRONYM.search, others))
+
+
+def _is_among(line: Floats, lines: Floats) -> bool:
+    return bool(np.isclose(lines, line, rtol=0.02, atol=0).all(axis=-1).any())

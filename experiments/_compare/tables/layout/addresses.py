@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from mmopt._errors import InputError
 
+Spans = list[tuple[int, int]]  # Some rows or some columns, as pairs of a first and a last one.
 END = sys.maxsize  # The end of a span that is left open, as "C:" is.
 _RANGE = re.compile(r"([A-Z]{1,3})(\d*):([A-Z]{0,3})(\d*)")
 
@@ -57,21 +58,16 @@ def parse_range(text: Any) -> Range:
     return found
 
 
-class Spans(NamedTuple):
-    """Some rows or some columns, as pairs of a first and a last one."""
-
-    pairs: tuple[tuple[int, int], ...] = ()
-
-    def members(self, last: int) -> list[int]:
-        """Each row or column up to `last`, in order."""
-        return sorted({member for start, end in self.pairs for member in range(start, min(end, last) + 1)})
+def members_of(spans: Spans, last: int) -> list[int]:
+    """Each row or column up to `last`, in order."""
+    return sorted({member for start, end in spans for member in range(start, min(end, last) + 1)})
 
 
-def parse_spans(given: Any, of_columns: bool) -> Spans:
+def parse_spans(given: Any, of_columns: bool = False) -> Spans:
     """Rows such as 7, "7:9" and [7, "12:"], or columns such as "C", "C:F" and ["C", "E"]."""
     items = given if isinstance(given, list | tuple) else [given]
     texts = [text.strip() for item in items for text in str(item).split(",")]
-    return Spans(tuple(_span(text, of_columns) for text in texts if text))
+    return [_span(text, of_columns) for text in texts if text]
 
 
 def _span(text: str, of_columns: bool) -> tuple[int, int]:
@@ -86,7 +82,7 @@ def _span(text: str, of_columns: bool) -> tuple[int, int]:
     raise InputError(f'{text!r} names no rows. Give their numbers: 7 or "7:9".')
 
 
-def format_spans(members: Iterable[int], of_columns: bool) -> str:
+def format_spans(members: Iterable[int], of_columns: bool = False) -> str:
     """The text that `parse_spans` reads, such as "3:5, 9"."""
     pairs: list[list[int]] = []
     for member in sorted(members):

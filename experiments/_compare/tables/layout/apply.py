@@ -1,129 +1,200 @@
-"""Applying one table's layout, which gives the tidy table: algorithm, problem, run and value."""
+"""Applying a table's layout: selecting its rows and columns, and reading their cells into a long table."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from mmopt._errors import InputError
-from mmopt.experiments._compare.tables.files.grid import Grid
-from mmopt.experiments._compare.tables.layout.addresses import column_letters
-from mmopt.experiments._compare.tables.layout.filters import Selection, select
-from mmopt.experiments._compare.tables.layout.region import Region
-from mmopt.experiments._compare.tables.layout.schema import Kind, Spec, parse_table
-from mmopt.experiments._compare.tables.numbers import Value, is_deviation, nth_numbers, number_or_nan, parse_numbers
-from mmopt.experiments._compare.tables.options import ask_which
-from mmopt.experiments._compare.tables.vocabulary import Role
+from mmopt.experiments._compare.tables.layout.schema import LAST, change_labels
+from mmopt.experiments._compare.tables.layout.table import COUNTS, Axis, Factor, Table, places_in_groups, quoted
+from mmopt.experiments._compare.tables.numbers import is_deviation, nth_numbers, number_or_nan, parse_numbers
+from mmopt.experiments._compare.tables.options import NothingLeft, OptionError, is_same, one_of, plain, unique
+from mmopt.experiments._compare.tables.vocabulary import (
+    ACCURACY,
+    ALGORITHM,
+    CHECKPOINT,
+    METRIC,
+    PROBLEM,
+    RUN,
+    STATISTIC,
+    Role,
+)
+from mmopt.experiments._messages import listed
+
+_CHECKPOINT_NUMBER = re.compile(r"\D*?(\d[\d.,]*(?:[eE][-+]?\d+)?) ?%?")
 
 
-@dataclass(frozen=True)
-class Applied:
-    """A table as its layout reads it.
+def select(table: Table) -> None:
+    """Apply --ignore and the filters that are waiting. Counts are made among what the other filters leave."""
+    for axis in table.axes:
+        _apply_filters(table, axis)
+        if _count(table, axis):
+            _apply_filters(table, axis)
+        if axis.only.pop(CHECKPOINT, None):
+            _keep_last_checkpoints(table, axis)
 
-    Attributes:
-        cells: A row for each cell, in the order of reading: algorithm, problem, run (None for a mean), value, a
-            source for messages, and the checkpoint if there is one.
-        table: The same after the mean over the accuracies.
+
+def _keep(table: Table, axis: Axis, wanted: Iterable[bool]) -> None:
+    axis.members = [member for member, want in zip(axis.members, wanted, strict=True) if want]
+    if not axis.members:
+        raise NothingLeft(f"--ignore and --only leave nothing of {table.name}. Leave out less.")
+
+
+def _apply_filters(table: Table, axis: Axis) -> None:
+    for factor in axis.factors if table.options.ignore else ():
+        if unwanted := list(filter(table.options.ignores, factor.distinct)):
+            table.notes.append(f"left out {quoted(unwanted)}, as asked")
+            table.left_out += unwanted
+            _keep(table, axis, (label not in unwanted for label in factor.labels))
+    # Filters on single factors come before those on roles.
+    for subject in sorted(axis.only, key=lambda subject: isinstance(subject, Role)):
+        factors = [subject] if isinstance(subject, Factor) else axis.of(subject)
+        is_last = subject is CHECKPOINT and list(map(plain, axis.only[subject])) == [LAST]
+        if not factors:  # An option has taken the role away.
+            del axis.only[subject]
+        elif all(factor.label_of for factor in factors) and not is_last:
+            _apply_filter(table, axis, subject, axis.only.pop(subject))
+
+
+def _apply_filter(table: Table, axis: Axis, subject: Role | Factor, wanted: list[str]) -> None:
+    if isinstance(subject, Factor):
+        name, place, labels = subject.name, subject.place, subject.labels
+    else:
+        name, place, labels = str(subject), str(subject), axis.labels(subject)
+    present, kept = unique(labels), []
+    for choice in wanted:
+        found = [label for label in present if _is_same_label(choice, label)]
+        if not found and subject is CHECKPOINT:
+            found = [label for label in present if checkpoint_number(label) == checkpoint_number(choice)]
+        if not found:
+            raise OptionError(f"{table.name} has no {name} {choice!r}. It has {quoted(present)}.")
+        kept += found
+    table.filters[place] = unique(table.filters.get(place, []) + wanted)
+    if others := [label or "unlabelled" for label in present if label not in kept]:
+        used = quoted(label or "unlabelled" for label in kept)
+        table.notes.append(f"used the {name} {used}, and passed over {quoted(others)}")
+        table.left_out += others
+        _keep(table, axis, (label in kept for label in labels))
+
+
+def _is_same_label(given: str, label: str) -> bool:
+    try:
+        return is_same(given, label) or float(given) == float(label)
+    except ValueError:
+        return False
+
+
+def _count(table: Table, axis: Axis) -> bool:
+    """Number the members that have the same other labels, if a factor waits for that."""
+    factors = axis.factors + [subject for subject in axis.only if isinstance(subject, Factor)]
+    counts = [factor for factor in factors if factor.place in COUNTS and not factor.label_of]
+    if counts:
+        # A serial number is no label, since it would put each row into a group of its own.
+        labels = [f for f in axis.factors if f.role or not f.metadata or len(f.distinct) < len(axis.members)]
+        places = places_in_groups(axis.groups(labels))
+        for factor in counts:
+            factor.label_of = axis.by_member(places)
+            change_labels(table, factor)
+    return bool(counts)
+
+
+def checkpoint_number(label: str) -> float:
+    """The number in a label such as "Iter100", or else NaN."""
+    match = _CHECKPOINT_NUMBER.fullmatch(label)
+    if match and re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", match[1]):
+        return float(match[1].replace(",", ""))
+    return number_or_nan(match[1] if match else "")
+
+
+def _keep_last_checkpoints(table: Table, axis: Axis) -> None:
+    """Each run's last checkpoint is the greatest, or if they are no numbers the latest."""
+    order = {label: checkpoint_number(label) for label in axis.distinct(CHECKPOINT)}
+    if not all(number >= 0 for label, number in order.items() if label):
+        order = {label: k for k, label in enumerate(order)}
+    order[""] = -1
+    steps = pd.Series(map(order.get, axis.labels(CHECKPOINT)))
+    _keep(table, axis, steps == steps.groupby(np.array(axis.groups(axis.known(but=CHECKPOINT)))).transform("max"))
+    table.filters[str(CHECKPOINT)] = [LAST]
+    ends = listed(axis.distinct(CHECKPOINT), 5)
+    table.notes.append(f"took each run's last checkpoint: {ends} (--checkpoint picks another)")
+
+
+def cell_labels(table: Table, role: Role) -> np.ndarray:
+    """For each selected cell, row by row, its labels in one role, joined by spaces."""
+    shape = len(table.down.members), len(table.across.members)
+    joined = np.array("", object)
+    for factor in table.factors(role):
+        labels = np.array(factor.labels, object).reshape((1, -1) if factor.axis.across else (-1, 1))
+        joined = np.where((labels == "") | (joined == ""), joined + labels, joined + " " + labels)
+    return np.broadcast_to(joined, shape).ravel()
+
+
+def read_cells(table: Table) -> pd.DataFrame:
+    """A row for each selected cell: algorithm, problem, run (None for a mean), value, and a source for messages.
+
+    There are also columns for the checkpoint, if there is one, and for the accuracy, if there are several.
     """
-
-    region: Region
-    selection: Selection
-    cells: pd.DataFrame
-    table: pd.DataFrame
-    accuracies: list[float]
-
-
-def apply_layout(grid: Grid, spec: Spec, ignore: Sequence[str] = (), decimal: str | None = None) -> Applied:
-    """Read the values that one [[table]] of a layout points to."""
-    region = Region(grid, parse_table(spec))
-    return read_selection(region, select(region, ignore), decimal)
-
-
-def read_selection(region: Region, selection: Selection, decimal: str | None) -> Applied:
-    """Read the values in the rows and columns that were selected."""
-    rows, columns = selection.down.members, selection.across.members
+    rows, columns = table.down.members, table.across.members
 
     def place(position: int) -> str:
-        return region.place(rows[position // len(columns)], columns[position % len(columns)])
+        return table.place(rows[position // len(columns)], columns[position % len(columns)])
 
-    values = np.array(parse_numbers(_cells(region, selection), place, decimal), float)
-    accuracies, checkpoints = selection.distinct(Role.ACCURACY), selection.distinct(Role.CHECKPOINT)
-    roles = [Role.ALGORITHM, Role.PROBLEM, Role.RUN]
-    if len(accuracies) > 1:
-        roles.append(Role.ACCURACY)
-    labels = {str(role): _labels(region, selection, role) for role in roles}
-    # Only a cell that a message may have to name gets its place.
-    sources, seen = np.full(len(values), region.grid.name, object), set()
-    keys = zip(*(own for own in labels.values() if own is not None), strict=True)
-    for position, (key, finite) in enumerate(zip(keys, np.isfinite(values).tolist(), strict=True)):
-        if key in seen or not finite:
-            sources[position] = place(position)
-        seen.add(key)
-    if checkpoints and all(checkpoints):
-        labels["checkpoint"] = _labels(region, selection, Role.CHECKPOINT)
-    cells = pd.DataFrame({"value": values, **labels, "source": sources})
-    table = _mean_over_accuracies(region.grid.name, cells) if len(accuracies) > 1 else cells
-    return Applied(region, selection, cells, table, list(map(number_or_nan, accuracies)))
-
-
-def _cells(region: Region, selection: Selection) -> list[Value]:
-    columns, cells = selection.across.members, list[Value]()
-    width = max(columns, default=0) + 1
-    for row in selection.down.members:
-        own = region.cells[row]
-        own = own if len(own) >= width else own + [""] * (width - len(own))
-        cells += [own[column] for column in columns]
-    if place := region.layout.number_in_cell:
-        cells = nth_numbers(cells, place)
-    if Role.STATISTIC in region.layout.labels:
+    cells = table.block(rows, columns)
+    if table.number_in_cell:
+        cells = nth_numbers(cells, table.number_in_cell)
+    if table.factors(STATISTIC):
         cells = [str(cell).strip("(±) ") if is_deviation(cell) else cell for cell in cells]
-    return cells
+    long = pd.DataFrame({"value": np.array(parse_numbers(cells, place, table.options.decimal), float), "run": None})
+    roles = [role for role in (ALGORITHM, PROBLEM, RUN) if table.factors(role)]
+    if len(table.distinct(ACCURACY)) > 1:
+        roles.append(ACCURACY)
+    for role in roles:
+        long[str(role)] = labels = cell_labels(table, role)
+        if "" in labels:
+            raise InputError(
+                f"{place(np.argmax(labels == '').item())} gets no {role} from the layout. Fill in its label, correct "
+                f"the layout's {role}, or leave the cell out with value_columns or skip_rows."
+            )
+    # Only a cell that a message may have to name gets its place.
+    sources = np.full(len(long), table.name, object)
+    for position in np.flatnonzero(long.duplicated(list(map(str, roles))) | ~np.isfinite(long.value)).tolist():
+        sources[position] = place(position)
+    if table.factors(CHECKPOINT) and "" not in (checkpoints := cell_labels(table, CHECKPOINT)):
+        long["checkpoint"] = checkpoints
+    return long.assign(source=sources)
 
 
-def _labels(region: Region, selection: Selection, role: Role) -> np.ndarray | None:
-    """For each cell, its labels in one role, joined by spaces."""
-    down, across, joined = selection.down, selection.across, None
-    for k, source in enumerate(region.layout.labels.get(role, [])):
-        if source.across:
-            labels = np.tile(np.array(across.labels[role, k], object), len(down.members))
-        else:
-            labels = np.repeat(np.array(down.labels[role, k], object), len(across.members))
-        if joined is not None:
-            labels = np.where((labels == "") | (joined == ""), joined + labels, joined + " " + labels)
-        joined = labels
-    if joined is not None and (joined == "").any():
-        row, column = divmod(int(np.argmax(joined == "")), len(across.members))
-        raise _unlabelled(region, role, down.members[row], across.members[column])
-    return joined
-
-
-def _unlabelled(region: Region, role: Role, row: int, column: int) -> InputError:
-    source, empty = region.layout.labels[role][0], ""
-    if source.kind is Kind.LINE:
-        cell = (
-            f"{column_letters(column)}{source.content}" if source.across else f"{column_letters(source.content)}{row}"
-        )
-        empty = f" (see cell {cell})"
-    return InputError(
-        f"{region.place(row, column)} gets no {role} from the layout{empty}. Correct the layout's {role}, or leave "
-        f"the cell out with {'value_columns' if source.across else 'skip_rows'}."
-    )
-
-
-def _mean_over_accuracies(name: str, table: pd.DataFrame) -> pd.DataFrame:
-    keys = [table.algorithm.str.casefold(), table.problem.str.casefold(), table.run]
-    groups = table.groupby(keys, sort=False, dropna=False).ngroup()
-    levels = list(table.accuracy.unique())
-    counts = table.groupby(groups).accuracy.agg(["size", "nunique"])
+def mean_over_accuracies(table: Table, long: pd.DataFrame) -> pd.DataFrame:
+    """The long table with one row for each run."""
+    if "accuracy" not in long:
+        return long
+    keys = [long.algorithm.str.casefold(), long.problem.str.casefold(), long.run]
+    groups = long.groupby(keys, sort=False, dropna=False).ngroup()
+    levels = list(long.accuracy.unique())
+    counts = long.groupby(groups).accuracy.agg(["size", "nunique"])
     incomplete = counts.index[(counts != len(levels)).any(axis=1)]
     if len(incomplete):
-        row = table[groups == incomplete[0]].iloc[0]
+        row = long[groups == incomplete[0]].iloc[0]
         doubt = f"{row.algorithm!r} on {row.problem!r} lacks an accuracy, or repeats one, so it has no mean."
-        raise ask_which(name, doubt, "accuracy", levels)
-    values = table.value.to_numpy()[np.argsort(groups.to_numpy(), kind="stable")].reshape(-1, len(levels))
+        raise table.ask(doubt, *one_of("accuracy", (level for level in levels if number_or_nan(level) > 0)))
+    values = long.value.to_numpy()[np.argsort(groups.to_numpy(), kind="stable")].reshape(-1, len(levels))
     # A group's missing value comes first, so that its place is the one that a message names.
-    first = table.assign(group=groups, known=table.value.notna()).sort_values(["group", "known"], kind="stable")
+    first = long.assign(group=groups, known=long.value.notna()).sort_values(["group", "known"], kind="stable")
     means = [math.fsum(row) / len(levels) if np.isfinite(row).all() else sum(row) for row in values.tolist()]
     return first.drop_duplicates("group").drop(columns=["group", "known", "accuracy"]).assign(value=means)
+
+
+def check_picked(table: Table) -> None:
+    """Different quantities and statistics are never pooled, unless a layout lists them."""
+    for axis in table.axes:
+        for role in (METRIC, STATISTIC):
+            labels = axis.distinct(role)
+            wanted = table.filters.get(role, [])
+            if len(set(map(plain, labels))) > 1 and not any(_is_same_label(choice, labels[0]) for choice in wanted):
+                raise InputError(
+                    f"{table.name} holds several {role}s ({listed(labels)}), and the layout picks none. "
+                    f'Add a line such as only = {{ {role} = "{labels[0]}" }}.'
+                )

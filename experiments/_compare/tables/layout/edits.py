@@ -1,226 +1,286 @@
-"""The options of `compare` as edits to one table of a layout."""
+"""The options of `compare` as edits to a table's layout, whether that is written, ready-made or being guessed."""
 
-import copy
 import re
-from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
 
-from mmopt._errors import InputError, nearest_spelling
-from mmopt.experiments._compare.tables.files.grid import Grid
+from mmopt._errors import nearest_spelling
 from mmopt.experiments._compare.tables.labels import quantity_key, statistic_in
-from mmopt.experiments._compare.tables.layout.addresses import column_index, column_source, format_spans
-from mmopt.experiments._compare.tables.layout.filters import labelled_side
-from mmopt.experiments._compare.tables.layout.region import Region
-from mmopt.experiments._compare.tables.layout.schema import Kind, LabelSource, Spec, as_list, parse_source, parse_table
-from mmopt.experiments._compare.tables.numbers import as_name
-from mmopt.experiments._compare.tables.options import OptionError, Options, find, flag, is_same
-from mmopt.experiments._compare.tables.vocabulary import STATISTIC_OF, Role, key, known_quantity
+from mmopt.experiments._compare.tables.layout.addresses import column_index, column_source
+from mmopt.experiments._compare.tables.layout.schema import factor_from, give_role, parse_source, want
+from mmopt.experiments._compare.tables.layout.table import COUNTS, HEADER, IN_LABELS, Axis, Factor, Table
+from mmopt.experiments._compare.tables.numbers import as_name, is_whole
+from mmopt.experiments._compare.tables.options import NothingLeft, OptionError, as_typed, find, flag, is_same, plain
+from mmopt.experiments._compare.tables.vocabulary import (
+    ACCURACY,
+    ALGORITHM,
+    CHECKPOINT,
+    METRIC,
+    PROBLEM,
+    RUN,
+    STATISTIC,
+    STATISTIC_OF,
+    Role,
+    key,
+    known_quantity,
+    role_of_names,
+)
 
-# Options may name these as if they were columns.
-_VIRTUAL = {"row": "row number", "column": "column number", "file": "file", "folder": "folder", "sheet": "sheet"}
-
-
-def edited(spec: Spec, grid: Grid, options: Options) -> Spec:
-    """A copy of the table's layout, changed as the options say."""
-    editor = _Editor(copy.deepcopy(spec), grid)
-    editor.set_header_roles(options.across)
-    for role, names in options.columns.items():
-        editor.set_columns(role, names)
-    editor.set_values(options.values)
-    for name in options.keep:
-        if editor.keep(name):
-            options.matched.add(name)
-    for name in options.ignore:
-        if editor.ignore(name):
-            options.matched.add(name)
-    options.matched.update(editor.set_filters(options.only))
-    if is_statistic(options.metric) and Role.STATISTIC in editor.spec:
-        editor.pick(Role.STATISTIC, options.metric, statistic_in)
-    else:
-        editor.pick(Role.METRIC, options.metric, quantity_key)
-    editor.pick(Role.STATISTIC, options.statistic, statistic_in)
-    editor.pick(Role.CHECKPOINT, options.checkpoint, str)
-    if options.accuracies and Role.ACCURACY in editor.spec:
-        editor.only["accuracy"] = options.accuracies
-    return editor.result()
+# Options may name these as if they were columns. Each stands with its source in a layout.
+_VIRTUAL = {
+    "section": "section",
+    "sheet": "sheet",
+    "folder": "folder",
+    "file": "file",
+    "row": "row number",
+    "column": "column number",
+}
+OPPOSITE = {ALGORITHM: PROBLEM, PROBLEM: ALGORITHM}
 
 
-def is_statistic(metric: str | None) -> bool:
-    """Whether --metric names a statistic, as in --metric median, and no quantity."""
-    return bool(metric and key(metric) in STATISTIC_OF and not known_quantity(metric))
+def edit_written(table: Table) -> None:
+    """Make all the edits. The guess makes the same ones, between its own steps."""
+    options = table.options
+    if options.across:
+        labelling = [parse_source(factor.place).line for factor in table.down.factors if factor.place]
+        give_header_roles(table, [factor_from(table, f"row {row}", labelling) for row in table.header])
+        yield_to_header(table)
+    give_column_roles(table)
+    for axis in table.axes:
+        add_virtual_and_filters(table, axis)
+    for role in options.columns:
+        for factor in table.down.of(role):
+            if not factor.given:
+                factor.detach()
+    keep_value_columns(table)
+    _bring_back_kept(table)
+    read_metric_as_statistic(table)
+    pick_metric(table)
+    pick_statistic(table)
+    pick_accuracies(table)
+    if options.checkpoint:
+        want(table, CHECKPOINT, [options.checkpoint])
 
 
-class _Editor:
-    def __init__(self, spec: Spec, grid: Grid) -> None:
-        self.spec, self.grid, self.only = spec, grid, dict(spec.get("only", {}))
-        self.region = Region(grid, parse_table(spec))  # It stays as it was, and serves to look up headers.
-        self.values, self.rows = list(self.region.columns), set(self.region.rows)
-
-    def result(self) -> Spec:
-        """The layout after the edits so far."""
-        spec, region = {name: value for name, value in self.spec.items() if name != "only"}, self.region
-        if not self.values:
-            raise OptionError(f"The options leave no values in {self.grid.name}. Leave out less.")
-        if self.values != region.columns:
-            spec["value_columns"] = format_spans(self.values, of_columns=True)
-        if self.rows != set(region.rows):
-            spec["skip_rows"] = format_spans(set(region.body) - self.rows, of_columns=False)
-        only = {name: wanted for name, wanted in self.only.items() if name in spec or name not in list(Role)}
-        spec = spec | {"only": only} if only else spec
-        try:
-            parse_table(spec)
-        except InputError as error:
-            raise OptionError(f"The layout, as the options change it: {error}") from None
-        return spec
-
-    def _headed(self, name: str) -> list[int]:
-        """The columns that have the name in their header."""
-        region = self.region
-        for row in reversed(region.header):
-            if found := find(name, [as_name(region.cell(row, column)) for column in region.span]):
-                return [region.span[k] for k in found]
+def _columns_called(table: Table, name: str) -> list[int]:
+    """By their titles, or by any row of the header. In a written layout, a column's letter or number will also do."""
+    for titles in [map(table.title, table.columns), *(level.values() for level in table.header.values())]:
+        if found := find(name, list(titles)):
+            return [table.columns[k] for k in found]
+    match = re.fullmatch(r"column ?(\d+)|(?:column ?)?([A-Z]{1,2})", name)
+    if not (match and table.written):
         return []
+    column = table.columns[0] + int(match[1]) - 1 if match[1] else column_index(match[2])
+    return [column] if column in table.columns else []
 
-    def _place(self, name: str) -> str | None:
-        """The source that an option's name stands for: a header, or else a virtual column, or else a letter."""
-        columns = self._headed(name)
-        if not columns and name.casefold() in _VIRTUAL:
-            return _VIRTUAL[name.casefold()]
-        if not columns and (match := re.fullmatch(r"column ?(\d+)|(?:column ?)?([A-Z]{1,2})", name)):
-            column = self.region.span.start + int(match[1]) - 1 if match[1] else column_index(match[2])
-            columns = [column] if column in self.region.span else []
-        return column_source(columns[0]) if columns else None
 
-    def _no_column(self, name: str, option: str) -> OptionError:
-        nearest = nearest_spelling(name, filter(None, map(self.region.heading, self.region.span)))
-        return OptionError(f"The layout's header of {self.grid.name} has no column {name!r} for --{option}.{nearest}")
+def _no_such_column(table: Table, kind: str, name: str, option: str, choices: list[str]) -> OptionError:
+    """If the file has the name, the message says where."""
+    grid = table.grid
+    for number, cells in grid.rows[:400]:
+        if any(is_same(name, as_name(cell)) for cell in cells):
+            return OptionError(
+                f"{table.name}: {name!r} stands in {grid.unit} {grid.line(number)}, but was not taken to head a "
+                f"{kind}, so {option} cannot use it. Name one of {', '.join(choices[:12])}; or edit the layout that "
+                "--show-layout prints."
+            )
+    return OptionError(f"{table.name} has no {kind} {name!r} for {option}.{nearest_spelling(name, choices)}")
 
-    def _remove(self, unwanted: Callable[[LabelSource], bool], roles: list[Role]) -> list[Any]:
-        """Take sources away from the roles, and return them."""
-        removed = []
-        for role in roles:
-            sources = as_list(self.spec.pop(role, None))
-            removed += [source for source in sources if unwanted(parse_source(source))]
-            self._add(role, [source for source in sources if not unwanted(parse_source(source))])
-        return removed
 
-    def _add(self, role: Role, sources: list[Any]) -> None:
-        if sources := as_list(self.spec.get(role)) + sources:
-            self.spec[str(role)] = sources if sources[1:] else sources[0]
+def _factors_at(table: Table, place: str) -> list[Factor]:
+    return [factor for axis in table.axes for factor in axis.factors if factor.place == place]
 
-    def _release(self, place: str) -> list[Any]:
-        """Leave a column, a row or a name without any role. Returns the sources that it was in."""
-        old = parse_source(place)
-        self.spec.setdefault("value_columns", format_spans(self.values, of_columns=True))
-        if old.kind is Kind.LINE and not old.across and old.content in self.values:
-            self.values.remove(old.content)
-        return self._remove(
-            lambda own: (own.kind, own.across, own.content) == (old.kind, old.across, old.content), list(Role)
-        )
 
-    def set_columns(self, role: Role, names: list[str]) -> None:
-        """--algorithm-column and its kin replace the role's labels of the rows. A column keeps its prefix."""
-        sources = []
+def _new_factor(table: Table, place: str) -> Factor:
+    if place != "section":
+        return factor_from(table, place)
+    if not table.titles:
+        raise OptionError(f"{table.name} has no column 'section', no title, and no headings between its rows.")
+    return Factor(table.down, place, table.down.constant(table.titles[-1]))
+
+
+def _give(table: Table, place: str, role: Role) -> None:
+    """Give the labels at a place one role alone. They keep any prefix that they have."""
+    found = _factors_at(table, place)
+    for factor in found:
+        if factor.given and factor.role is not role:
+            raise OptionError(f"The column {factor.name!r} cannot name both the {factor.role} and the {role}.")
+        factor.detach()
+    factor = found[0] if len(found) == 1 else _new_factor(table, place)
+    factor.given = True
+    give_role(factor, role)
+
+
+def give_column_roles(table: Table) -> None:
+    """--algorithm-column and its kin give columns their roles, and --ignore takes columns out."""
+    options = table.options
+    for column in table.columns:
+        if options.ignores(table.title(column)):
+            if column in table.across.members:
+                table.left_out.append(table.title(column))
+            table.across.drop([column])
+            for factor in _factors_at(table, column_source(column)):
+                factor.detach()
+    for role, names in options.columns.items():
         for name in names:
-            if (place := self._place(name)) is None:
-                raise self._no_column(name, f"{role}-column")
-            earlier = self._release(place)
-            sources.append(earlier[0] if len(earlier) == 1 else place)
-        self._remove(lambda source: not source.across, [role])
-        self._add(role, sources)
-
-    def set_header_roles(self, roles: list[Role]) -> None:
-        """--across gives a role to each row of names, or else of the header. Algorithms and problems may swap."""
-        if not roles:
-            return
-        self.spec["header_rows"] = format_spans(self.region.header, of_columns=False)
-        rows = self._rows_for(len(roles))
-        self._remove(
-            lambda source: source.across and (source.kind is not Kind.LINE or source.content in rows), list(Role)
-        )
-        for role, other in ((Role.ALGORITHM, Role.PROBLEM), (Role.PROBLEM, Role.ALGORITHM)):
-            if role in roles and other not in roles and other not in self.spec:
-                self._add(other, self._remove(lambda source: not source.across, [role]))
-        for role, row in zip(roles, rows, strict=True):
-            self._add(role, [f"row {row}"])
-        self.spec.setdefault("algorithm", "file")
-
-    def _rows_for(self, count: int) -> list[int]:
-        labels, header = self.region.layout.labels, self.region.header
-        naming = [source for role in (Role.ALGORITHM, Role.PROBLEM, Role.RUN) for source in labels.get(role, [])]
-        for rows in (sorted({own.content for own in naming if own.across and own.kind is Kind.LINE}), header):
-            if len(rows) == count:
-                return rows
-        raise OptionError(f"--across takes one role for each of the layout's header_rows, and it has {len(header)}.")
-
-    def set_values(self, names: list[str]) -> None:
-        """--value-column replaces the columns of values, and any filter that picked among them."""
-        if not names:
-            return
-        across = labelled_side(self.region, across=True)
-        self.values = []
-        for name in names:
-            labelled = [across.members[k] for labels in across.labels.values() for k in find(name, labels)]
-            if not (found := labelled + self._headed(name)):
-                raise self._no_column(name, "value-column")
-            self.values = sorted({*self.values, *found})
-        for role in (Role.METRIC, Role.STATISTIC, Role.CHECKPOINT):
-            left = {label for c, label in zip(across.members, across.of(role), strict=False) if c in self.values}
-            if across.of(role) and len(left) < 2:
-                self.only.pop(role, None)
-
-    def keep(self, name: str) -> bool:
-        """--keep adds a column to the values, or brings back a skipped row. It returns whether there was any."""
-        region = self.region
-        labelling = region.layout.lines(across=False)
-        columns = [column for column in self._headed(name) if column not in labelling]
-        rows = [row for row in region.body if any(is_same(name, as_name(region.cell(row, c))) for c in labelling)]
-        self.values = sorted({*self.values, *columns})
-        self.rows.update(rows)
-        return bool(columns or rows)
-
-    def ignore(self, name: str) -> bool:
-        """--ignore takes a column's role away, and returns whether there was one. Labels are left out later."""
-        labelling = self.region.layout.lines(across=True)
-        columns = [column for column in self._headed(name) if is_same(name, self.region.heading(column))]
-        for column in columns:
-            # A column that the name labels is left out later, with the others under the same merged cell.
-            if column not in self.values or self.region.header[-1] not in labelling or self.region.header[1:]:
-                self._release(column_source(column))
-        return bool(columns)
-
-    def set_filters(self, choices: list[str]) -> list[str]:
-        """Add the filters of --only, and return those whose column was found."""
-        wanted: dict[str, list[str]] = {}
-        found = []
-        for choice in choices:
-            name, _, label = choice.partition("=")
-            if (place := self._place(name)) and place.startswith(("row", "column")):
-                role = next((str(role) for role in Role if self.spec.get(role) == place), None)
-                wanted.setdefault(role or place, []).append(label)
-                found.append(choice)
-        self.only |= {name: labels if labels[1:] else labels[0] for name, labels in wanted.items()}
-        return found
-
-    def pick(self, role: Role, wanted: str | None, meaning: Callable[[str], str]) -> None:
-        """--metric and its kin pick a label, which may be another word with the same `meaning`."""
-        if not wanted:
-            return
-        if role not in self.spec:
-            if role is Role.STATISTIC and meaning(wanted) != "mean":
-                raise OptionError(f"The layout gives {self.grid.name} no statistics. Leave out {flag(role, wanted)}.")
-            return
-        region = Region(self.grid, parse_table(self.result()))
-        sides = [labelled_side(region, across).of(role) for across in (False, True)]
-        picked = _labels_for(wanted, list(dict.fromkeys(sides[0] + sides[1])), meaning)
-        # If both the rows and the columns have labels in this role, the other side's choice stays.
-        for labels in sides:
-            if picked[0] not in labels and any(picked[0] in other for other in sides):
-                picked += [old for old in as_list(self.only.get(role)) if old in labels]
-        self.only[str(role)] = picked if picked[1:] else picked[0]
+            found = _columns_called(table, name)
+            if len(found) > 1 and not table.written:
+                raise OptionError(f"{table.name} has two columns called {table.title(found[0])!r}. Rename one.")
+            if found:
+                _give(table, column_source(found[0]), role)
+                table.across.drop(found[:1])
+            elif name.casefold() not in _VIRTUAL:
+                option = as_typed(flag(f"{role}-column", *names))
+                raise _no_such_column(table, "column", name, option, list(map(table.title, table.columns)))
+    if not table.across.members:
+        raise NothingLeft(f"The options leave no values in {table.name}. Leave out less.")
 
 
-def _labels_for(wanted: str, present: list[str], meaning: Callable[[str], str]) -> list[str]:
-    same = [label for label in present if is_same(wanted, label)]
-    synonyms = [label for label in present if meaning(wanted) and meaning(wanted) == meaning(label)]
-    return same or synonyms or [wanted]
+def add_virtual_and_filters(table: Table, axis: Axis) -> None:
+    """Give one axis the virtual columns that the options name, and the filters of --only."""
+    options, titles = table.options, list(map(table.title, table.columns))
+    for name, place in _VIRTUAL.items():
+        if (name == "column") == axis.across and options.mentions(name) and not find(name, titles):
+            if role := options.role_given(name):
+                _give(table, place, role)
+            _add_filter(table, place, options.choices_in(name))
+    for name in dict.fromkeys(choice.partition("=")[0] for choice in options.only):
+        if not axis.across and (found := _columns_called(table, name)):
+            _add_filter(table, column_source(found[0]), options.choices_in(name))
+            table.across.drop(found[:1])
+
+
+def _add_filter(table: Table, place: str, choices: list[str]) -> None:
+    """It replaces any filter that the layout has on the same labels."""
+    if not choices:
+        return
+    existing = [factor for factor in _factors_at(table, place) if not isinstance(factor.source, dict)]
+    factor = existing[0] if existing else _new_factor(table, place)
+    only = factor.axis.only
+    for subject in list(only):
+        if subject is factor.role or (isinstance(subject, Factor) and subject.place == place):
+            del only[subject]
+    only[factor] = [choice.partition("=")[2] for choice in choices]
+    table.options.matched.update(choices)
+
+
+def keep_value_columns(table: Table) -> None:
+    """--value-column replaces the columns of values, and any filter that picked among them."""
+    across, wanted = table.across, set[int]()
+    titles = [table.whole_titles.get(column) or table.title(column) for column in across.members]
+    for name in table.options.values:
+        rows = [titles, *(factor.labels for factor in across.factors)]
+        found = [across.members[k] for labels in rows for k in find(name, labels)]
+        if table.written:
+            found += [c for c in _columns_called(table, name) if not _factors_at(table, column_source(c))]
+        if not found:
+            raise _no_such_column(table, "column of values", name, "--value-column", titles)
+        wanted.update(found)
+    if wanted:
+        table.left_out += [title for c, title in zip(across.members, titles, strict=True) if c not in wanted]
+        across.set_members(wanted)
+        for role in (METRIC, STATISTIC, CHECKPOINT):
+            if len(across.distinct(role)) < 2:
+                across.only.pop(role, None)
+
+
+def _bring_back_kept(table: Table) -> None:
+    """--keep adds a column to the values of a written layout, or brings back a skipped row."""
+    options, down, across = table.options, table.down, table.across
+    for name in options.keep:
+        for column in _columns_called(table, name):
+            if not _factors_at(table, column_source(column)):
+                across.set_members({*across.members, column})
+                options.matched.add(name)
+    for factor in down.factors if options.keep else ():
+        if factor.place and (line := parse_source(factor.place).line) is not None:
+            rows = [row for row in table.rows if options.keeps(as_name(table.cell(row, line)))]
+            down.set_members({*down.members, *rows})
+
+
+def give_header_roles(table: Table, levels: list[Factor]) -> None:
+    """--across gives their roles to the names in the header, or else to its whole rows, which are the `levels`."""
+    across, roles = table.across, table.options.across
+    names = across.names()
+    if table.written:
+        places = {f.place for f in across.factors if f.role in (ALGORITHM, PROBLEM, RUN)}
+        names = [level for level in levels if level.place in places]
+    for candidates in (names, levels):
+        for factors in (candidates, [factor for factor in candidates if factor.varies or table.written]):
+            if len(factors) == len(roles):
+                others = [f for f in across.factors if f not in factors] if candidates is names else []
+                if table.written:
+                    replaced = {"", *COUNTS, *(factor.place for factor in factors)}
+                    others = [factor for factor in across.factors if factor.place not in replaced]
+                across.factors = []
+                for factor, role in zip(factors, roles, strict=True):
+                    factor.given = True
+                    give_role(factor, role)
+                across.factors += others
+                return
+    count = len(names or levels)
+    raise OptionError(f"--across takes one role for each row of names in the header, and {table.name} has {count}.")
+
+
+def yield_to_header(table: Table) -> None:
+    """If an option puts the problems across, then the rows that seemed to name them name the algorithms."""
+    for role, other in OPPOSITE.items():
+        given = [factor for factor in table.across.of(role) if factor.given and factor.name == HEADER]
+        if not given or table.has(other) or (all(map(is_whole, given[0].labels)) and not table.written):
+            continue
+        for factor in table.down.of(role):
+            doubtful = role_of_names(factor.labels) is not role or role_of_names(given[0].labels) is role
+            if table.written or (doubtful and not (factor.given or factor.name == IN_LABELS or table.has(other))):
+                factor.role = other
+
+
+def read_metric_as_statistic(table: Table) -> None:
+    """--metric median means the statistic, unless a column or a quantity is called so."""
+    options = table.options
+    wanted = options.metric or ""
+    statistic = STATISTIC_OF.get(key(wanted))
+    if not statistic or options.statistic or find(wanted, [*table.whole_titles.values(), *table.distinct(METRIC)]):
+        return
+    if not known_quantity(wanted) or statistic in map(statistic_in, table.distinct(STATISTIC)):
+        table.options = replace(options, metric=None, statistic=wanted)
+
+
+def pick_metric(table: Table) -> None:
+    """By the quantity's name, or else by a column's whole header, or else by another name of the quantity."""
+    wanted, picked = table.options.metric, False
+    if not wanted:
+        return
+    for axis in table.axes:
+        labels = axis.distinct(METRIC)
+        same = [label for label in labels if key(label) == key(wanted)]
+        synonyms = [label for label in labels if quantity_key(label) == quantity_key(wanted)]
+        if not same and axis.across and plain(wanted) in map(plain, table.whole_titles.values()):
+            axis.only[Factor(axis, "column", table.whole_titles)] = [wanted]
+        elif same or synonyms:
+            axis.only[METRIC] = same or synonyms
+        else:
+            continue
+        picked = True
+    named = list(filter(quantity_key, table.distinct(METRIC)))
+    if named and not picked:
+        raise OptionError(f"{table.name} has no quantity {wanted!r}.{nearest_spelling(wanted, named)}")
+
+
+def pick_statistic(table: Table) -> None:
+    """--statistic may be another word for a label. A table without statistics has means."""
+    wanted, picked = table.options.statistic, False
+    if not wanted:
+        return
+    meaning = statistic_in(wanted) or wanted
+    for axis in table.axes:
+        labels = axis.distinct(STATISTIC)
+        same = [label for label in labels if is_same(wanted, label)]
+        if found := same or [label for label in labels if statistic_in(label) == meaning or label == meaning]:
+            axis.only[STATISTIC], picked = found, True
+    present = table.distinct(STATISTIC)
+    if not picked and (present or meaning != "mean"):
+        raise OptionError(f"{table.name} has no statistic {wanted!r}.{nearest_spelling(wanted, present)}")
+
+
+def pick_accuracies(table: Table) -> None:
+    if table.options.accuracies:
+        want(table, ACCURACY, [f"{level:g}" for level in table.options.accuracies])

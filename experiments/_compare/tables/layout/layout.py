@@ -46,7 +46,7 @@ class Layout:
     decimal: str | None = None
     encoding: str | None = None
     questions: list[str] = field(default_factory=list, compare=False)
-    comments: Comments = field(default_factory=Comments, compare=False, repr=False)
+    comments: Comments = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Layout":
@@ -113,6 +113,12 @@ def check_layout(layout: Layout, name: str = "The layout") -> None:
             for setting in [setting for setting in _SETTINGS if isinstance(table, dict) and setting in table]:
                 raise InputError(f"{setting} holds for all tables, so move it above the first [[table]].")
             parse_table(table)
+            for role in ("algorithm", "problem"):
+                if not table.get(role):
+                    raise InputError(
+                        f'it does not say where the {role}s are named. Add a line such as {role} = "row 1", '
+                        f'{role} = "column A", {role} = "file" or {role} = {{ text = "Name" }}.'
+                    )
 
 
 def _parse(text: str, name: str) -> Layout:

@@ -11,8 +11,8 @@ from pathlib import Path
 from mmopt.experiments._compare.tables.files.grid import Grid
 from mmopt.experiments._compare.tables.labels import (
     DIMENSION_TEXT,
-    Label,
     dimension_in,
+    measure_of,
     parse_labels,
     parse_measure,
     shape,
@@ -130,7 +130,7 @@ def with_path_labels(files: Sequence[TableFile]) -> list[TableFile]:
 
 def _own_labels(path: Path, shared: set[str]) -> PathLabels:
     folders = [part for part in path.parent.parts if part not in shared]
-    runs = {part: run for part in folders if (run := (parse_measure(part) or Label()).run)}
+    runs = {part: run for part in folders if (run := measure_of(part).run)}
     names = list(filter(None, (without_dimension(part) for part in folders if part not in runs)))
     problems = [name for name in names if role_of_names([name]) is Role.PROBLEM]
     in_name = _RUN_IN_NAME.findall(path.stem)

@@ -1,10 +1,16 @@
-"""The tables in a LaTeX text, as rows of plain cells. pylatexenc parses the cells; it has no notion of rows."""
+"""The tables in a LaTeX or Markdown text, as rows of plain cells.
+
+pylatexenc and markdown-it parse the cells. The rows are split here: the first has no notion of rows, and the second
+drops a row's surplus cells without a word, and refuses tables with blank lines or with a rule of the wrong length.
+"""
 
 import functools
 import re
 import unicodedata
 from collections.abc import Iterator
 from typing import Any, NamedTuple
+
+from markdown_it import MarkdownIt
 
 
 class Bold(str):
@@ -24,7 +30,7 @@ LONGEST = 2000  # Characters that are read of a cell or a caption.
 _ENVIRONMENT = re.compile(r"\\(begin|end)\s*\{(tabular[x*y]?|longtable|tabu|tblr|supertabular|NiceTabular|array)\}")
 _TOKEN = re.compile(r"\\[A-Za-z]+\*?|\\.|[{}&]", re.DOTALL)
 _SPACE_AFTER_ROW = re.compile(r"\*?(\[-?[\d.]+\s*[a-z]{2}\])?")
-_OUR_FIRST_LINE = "% Needs \\usepackage{booktabs}\n"
+_OUR_FIRST_LINE = r"% Needs \usepackage{booktabs}"
 _BOLD = re.compile(r"\\(textbf|mathbf|bf|bfseries|bm|boldsymbol|boldmath|pmb)(?![A-Za-z])")
 # The first arguments of these commands are no text. To pylatexenc, [ is an optional one and { a required one.
 _LAYOUT_COMMANDS = {
@@ -209,7 +215,8 @@ def _commands() -> Any:
     macros = [MacroSpec(name, arguments) for arguments, names in _LAYOUT_COMMANDS.items() for name in names.split()]
     macros += [MacroSpec(name, "{") for name in [*_ACCENTS, *_SCRIPTS]]
     context = LatexContextDb()
-    context.add_context_category("tables", macros, [EnvironmentSpec(name, "[{") for name in ("tabular", "array")])
+    environments = [EnvironmentSpec(name, "[[[{") for name in ("tabular", "array", "minipage")]
+    context.add_context_category("tables", macros, environments)
     context.set_unknown_macro_spec(MacroSpec(""))
     context.set_unknown_environment_spec(EnvironmentSpec(""))
     return context
@@ -220,3 +227,78 @@ def _converter() -> Any:
     from pylatexenc.latex2text import LatexNodes2Text
 
     return LatexNodes2Text()
+
+
+_RULE = re.compile(r"\s*\|?\s*:?-+:?\s*(\|\s*:?-+:?\s*)*\|?\s*")
+_END_OF_EMPHASIS = r"(?:[*_`]|</\w+>)*"
+_FORMATTING_TAG = re.compile(r"</?(b|i|u|em|strong|sup|sub|ins|mark|span|font|code)\b")
+
+
+def markdown_tables(text: str) -> list[MarkupTable]:
+    """Each table has for its caption the last paragraph above it, with the heading above that."""
+    if "|" not in text:
+        return []
+    lines, tables, end = text.split("\n"), [], 0
+    for start in range(len(lines) - 1):
+        if start >= end and "|" in lines[start] and _is_rule(lines[start + 1]):
+            caption = _text_above(lines[end:start])
+            end = next((n for n in range(start + 2, len(lines)) if _ends_table(lines, n)), len(lines))
+            tables.append(
+                MarkupTable(caption, [(n + 1, _cells(lines[n])) for n in range(start, end) if n != start + 1])
+            )
+    return tables
+
+
+def _text_above(lines: list[str]) -> str:
+    heading = paragraph = previous = ""
+    for line in lines:
+        if line.startswith("#"):
+            heading, paragraph = line.lstrip("# "), ""
+        elif line.strip():
+            paragraph = f"{paragraph[:LONGEST]} {line}" if previous.strip() else line
+        previous = line
+    return str(plain_cell(". ".join(filter(None, [heading, paragraph]))))
+
+
+def _is_rule(line: str) -> bool:
+    return "|" in line and bool(_RULE.fullmatch(" ".join(line.split())))
+
+
+def _ends_table(lines: list[str], n: int) -> bool:
+    """Blank lines end a table only if no further row of it follows."""
+    if not lines[n].strip():
+        following = [line for line in lines[n + 1 : n + 6] if line.strip()][:2]
+        return not following or "|" not in following[0] or _is_rule(following[-1])
+    return "|" not in lines[n]
+
+
+def _cells(line: str) -> list[str]:
+    cells = re.split(r"(?<!\\)\|", re.sub(r"^\||(?<!\\)\|$", "", line.strip()))
+    return [plain_cell(cell.strip()) if re.search(r"[*_`$<&\\\[]", cell) else cell for cell in cells]
+
+
+def plain_cell(cell: str) -> str:
+    """A cell without its Markdown, HTML and mathematics. It is a `Bold` if any of it was bold."""
+    cell = cell[:LONGEST]
+    bold = is_bold(cell)
+    cell = re.sub(
+        r"(?<!\\)\$(.+?)(?<!\\)\$", lambda maths: re.sub(r"[\\*_`<&\[]", r"\\\g<0>", latex_text(maths[1])), cell
+    )
+    pieces = []
+    for token in _parser().parseInline(_without_scripts(cell))[0].children or []:
+        bold |= token.type == "strong_open" or (token.type == "html_inline" and token.content in ("<b>", "<strong>"))
+        if token.type != "html_inline" or not _FORMATTING_TAG.match(token.content):
+            pieces.append(token.content)
+    return Bold("".join(pieces)) if bold else "".join(pieces)
+
+
+def _without_scripts(text: str) -> str:
+    """A raised number after 10 is a power, other raised text a footnote, and lowered text a deviation."""
+    text = re.sub(rf"(?<=10)({_END_OF_EMPHASIS})<sup>([-−+]?\d+)</sup>", r"^\2\1", text)
+    text = re.sub(r"<sup>\w+</sup>|<br ?/?>", " ", text)
+    return re.sub(rf"(?<=\d)({_END_OF_EMPHASIS})<sub>\(?(.*?)\)?</sub>", r"\1 (\2)", text)
+
+
+@functools.cache
+def _parser() -> MarkdownIt:
+    return MarkdownIt("commonmark")

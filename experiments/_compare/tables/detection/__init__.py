@@ -1,1 +1,0 @@
-"""Finding the tables in a grid: their titles, headers, bodies and footnotes."""
