@@ -68,6 +68,14 @@ def outcomes():
 
 
 @pytest.fixture
+def no_recipes(monkeypatch):
+    """Keeps plans from copying source for a bundle. For a test's own class, that would be all the tests."""
+    from mmopt.experiments._study.planning.recipes import Recorder
+
+    monkeypatch.setattr(Recorder, "_in_users_module", lambda *_: None)
+
+
+@pytest.fixture
 def no_figures(monkeypatch):
     """Leaves the pictures out of reports, since they take seconds. test_report.py draws them."""
     from mmopt.experiments._output.document import Document

@@ -14,6 +14,8 @@ import pytest
 import mmopt
 from mmopt.experiments import Results, RunsFailedError, Study, merge
 
+pytestmark = pytest.mark.usefixtures("no_recipes")
+
 
 def knob(name):
     return float(Path(name).read_text())
@@ -65,8 +67,9 @@ def sql(statement, folder="out"):
 
 def as_format_1(folder="out"):
     sql("DROP TABLE origins", folder)
-    sql("ALTER TABLE runs DROP COLUMN cpu_seconds", folder)
-    sql("ALTER TABLE runs DROP COLUMN snapshot_taken_at", folder)
+    sql("DROP TABLE reference_sets", folder)
+    for column in ("cpu_seconds", "snapshot_taken_at", "facts", "best_so_far", "snapshot_f"):
+        sql(f"ALTER TABLE runs DROP COLUMN {column}", folder)
     sql("PRAGMA user_version = 1", folder)
 
 

@@ -17,6 +17,7 @@ from mmopt.experiments._study.running.jobs import Payload
 from mmopt.experiments._study.running.reference import make_reference_set
 from mmopt.experiments._study.store.stored_study import StoredStudy
 
+pytestmark = pytest.mark.usefixtures("no_recipes")
 SQUARE = [(-2, 2), (-2, 2)]
 
 
