@@ -57,7 +57,7 @@ def write_bundle(folders: list[Path], out: Path) -> Bundle:
         bundle.files |= {Path(place, path).as_posix(): content for path, content in part.files.items()}
         bundle.gaps += [gap for gap in part.gaps if gap not in bundle.gaps]
         libraries.update(study.plan.libraries)
-        for recipe in _recipes(study.plan):
+        for recipe in study.plan.recipes():
             libraries.update(recipe.libraries)
         for _, records in study.cells():
             versions.update(record.versions for record in records)
@@ -93,11 +93,6 @@ def _free_name(name: str, taken: list[str]) -> str:
     return free
 
 
-def _recipes(plan: Plan) -> list[Recipe]:
-    recipes = [cell.recipe for cell in plan.cells] + [problem.recipe for problem in plan.problems]
-    return [recipe for recipe in recipes if recipe]
-
-
 def _packed(study: ScoredStudy) -> Bundle:
     plan = study.plan
     part = Bundle({_STUDY: b"", _README: b"", _REQUIREMENTS: b"", _RUNS: to_csv(study.runs())})
@@ -120,7 +115,7 @@ def _packed(study: ScoredStudy) -> Bundle:
         keys["problems"].append(entry)
     part.files[_STUDY] = tomli_w.dumps(keys).encode()
     del part.files[_README], part.files[_REQUIREMENTS]  # They only kept a user's file from taking their names.
-    for recipe in _recipes(plan):
+    for recipe in plan.recipes():
         part.gaps += [gap for gap in recipe.gaps if gap not in part.gaps]
     return part
 

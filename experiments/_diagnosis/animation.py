@@ -15,7 +15,7 @@ from mmopt._landscape import draw_landscape
 from mmopt._types import Floats
 from mmopt.experiments._diagnosis.figures import OUTCOME_COLOURS
 from mmopt.experiments._diagnosis.watching import Frame, Targets, WatchedRun
-from mmopt.experiments._output.style import COLOURS, axes_at, fitted, report_style
+from mmopt.experiments._output.formats.style import COLOURS, axes_at, fitted, report_style
 from mmopt.experiments._study.planning.plan import ProblemFacts
 
 _DPI = 160

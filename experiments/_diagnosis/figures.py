@@ -12,7 +12,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from mmopt._types import Floats
 from mmopt.experiments._diagnosis.watching import OUTCOMES, WatchedRun
-from mmopt.experiments._output.style import COLOURS, COLUMN, Legend, axes_at, fitted, line_style
+from mmopt.experiments._output.formats.style import COLOURS, COLUMN, Legend, axes_at, fitted, line_style
 
 # They differ in lightness too, for grey print.
 OUTCOME_COLOURS = {"found": COLOURS[2], "lost": "#7A1F00", "unrefined": "#F0B429", "unvisited": "#DDDDDD"}

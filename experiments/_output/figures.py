@@ -14,9 +14,7 @@ from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 
 from mmopt._landscape import draw_landscape, draw_points, sample_landscape
 from mmopt._types import Bools, Floats
-from mmopt.experiments._output.formats.table import number_format, p_text
-from mmopt.experiments._output.searches import Curves, Panel
-from mmopt.experiments._output.style import (
+from mmopt.experiments._output.formats.style import (
     COLOURS,
     COLUMN,
     LINE,
@@ -29,6 +27,8 @@ from mmopt.experiments._output.style import (
     line_style,
     panels,
 )
+from mmopt.experiments._output.formats.table import number_format, p_text
+from mmopt.experiments._output.searches import Curves, Panel
 from mmopt.experiments._study.planning.plan import ProblemFacts
 from mmopt.experiments._study.planning.suites import find_problem
 from mmopt.stats import Comparison

@@ -168,8 +168,9 @@ class _Runner:
                     self._store.add(outcome[0])
         scores: list[float | Failure] = []
         for job, (trial, _, run) in zip(jobs, requests, strict=True):
-            record = job if isinstance(job, Failure) else outcomes[job.cell.key, run]
-            if isinstance(record, Failure) or isinstance(job, Failure):
+            if isinstance(job, Failure):
+                scores.append(job)
+            elif isinstance(record := outcomes[job.cell.key, run], Failure):
                 scores.append(record)
             else:
                 trial.evaluations += record.evaluations

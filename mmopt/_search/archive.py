@@ -139,9 +139,8 @@ class SearchArchive:
 
     def point(self, row: int) -> CheckedPoint:
         known = self.details[row]
-        return CheckedPoint(
-            self.x[row].copy(), *known[["f", "precision", "radius", "converged", "smooth"]].item(), flat=known["flat"]
-        )
+        f, precision, radius, converged, smooth = known[["f", "precision", "radius", "converged", "smooth"]].item()
+        return CheckedPoint(self.x[row].copy(), f, precision, radius, converged, smooth, flat=known["flat"])
 
     def margin_of(self, row: int) -> float:
         """How much better than the row a point must be to count as better."""

@@ -17,8 +17,8 @@ from mmopt._search.local.sampling import rounding_error
 from mmopt._search.solver import Solver, Start
 from mmopt._search.state import SAME_POINT
 from mmopt._solve.calibration.sample import Sample
+from mmopt._solve.formulation import Formulation
 from mmopt._solve.problem.evaluator import Evaluator
-from mmopt._solve.problem.formulation import Formulation
 from mmopt._types import Floats
 
 STEPS = np.array([1e-12, 1e-9, 1e-6, 1e-4, 1e-2])  # In the cube. Each is taken to both sides along each axis.

@@ -42,8 +42,8 @@ def poles_near_line(values: Values, base: Floats, axis: int, axes: Ints, known: 
     points, sizes = _differences(values, base, axis, (np.arange(LINE_POINTS) + base[axis]) * spacing)
     surroundings = sliding_window_view(np.pad(sizes, PEAK_WIDTH, "edge"), 2 * PEAK_WIDTH + 1).max(axis=1)
     peaks = 1 + np.flatnonzero(((sizes == surroundings) & (sizes > 0))[1:-1])
-    for pole in known:
-        peaks = peaks[np.linalg.norm(points[peaks] - pole, axis=1) > SAME_POLE]
+    for known_pole in known:
+        peaks = peaks[np.linalg.norm(points[peaks] - known_pole, axis=1) > SAME_POLE]
     others_first = np.append(axes[axes != axis], axis)
     for k in peaks[np.argsort(-sizes[peaks])][:PEAKS_A_LINE]:
         if (pole := _magnified(values, points[k], others_first, known + found)) is not None:

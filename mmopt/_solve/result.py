@@ -9,10 +9,10 @@ import numpy as np
 from mmopt._search.archive import RUNNER_UP_RTOL, RUNNER_UP_SHARE_OF_SPREAD
 from mmopt._search.completeness import Rule, reason_for_doubt
 from mmopt._search.state import SearchState
+from mmopt._solve.formulation import Formulation
 from mmopt._solve.optima import Optima
 from mmopt._solve.poles import NOT_SURVEYED
 from mmopt._solve.problem.evaluator import Evaluator
-from mmopt._solve.problem.formulation import Formulation
 from mmopt._types import Floats, Ints
 
 SMALL_MISS = 1e-2  # A tolerance is offered for a miss below this share of the residuals' typical size.

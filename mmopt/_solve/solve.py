@@ -25,12 +25,12 @@ from mmopt._search.solver import BFGS_MIN_PROGRESS, DEFAULT_TOLERANCE, Tolerance
 from mmopt._search.state import Hooks, SearchState
 from mmopt._solve.calibration.sample import FunctionErrors, Sample, empty_sample, take_sample
 from mmopt._solve.calibration.scales import ScaleChooser, are_similar
+from mmopt._solve.formulation import Formulation
 from mmopt._solve.gauss_newton.solver import GAUSS_NEWTON_MIN_PROGRESS
 from mmopt._solve.last_check import LastCheck
 from mmopt._solve.optima import Optima
 from mmopt._solve.poles import PoleSurvey
 from mmopt._solve.problem.evaluator import Evaluator
-from mmopt._solve.problem.formulation import Formulation
 from mmopt._solve.problem.model import Model
 from mmopt._solve.request import Goal, Request, space_of
 from mmopt._solve.result import build_result, listed_rows

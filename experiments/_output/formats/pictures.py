@@ -37,7 +37,7 @@ def draw(pictures: Sequence[Picture], *, math: bool = False, **style: Any) -> di
     """Draw the pictures, with progress on standard error. `style` goes to `report_style`."""
     if not pictures:
         return {}
-    from mmopt.experiments._output.style import report_style
+    from mmopt.experiments._output.formats.style import report_style
 
     drawings = {}
     with report_style(math, **style):

@@ -228,7 +228,7 @@ def _set_up_tables(grids: dict[Part, list[variants.Grid]]) -> tuple[list[Table |
     for part, own in grids.items():
         for table in (conditions.settings_table(part, own), conditions.problems_table(part)):
             equals[repr([table.caption, table.groups, table.rows, table.note])].append((part, table))
-    tables, shown_in = [], {}
+    tables, shown_in = [], dict[str, str]()
     for users in equals.values():
         first = users[0][1]
         tables.append(_with_studies(first, [part for part, _ in users]))
@@ -284,7 +284,7 @@ def _views(studies: list[ScoredStudy], options: ReportOptions) -> list[StudyView
     if len({study.folder.resolve() for study in studies}) < len(studies):
         raise InputError("A results folder is named twice. Name each study once.")
     pairs = renaming_pairs(options.rename, [study.plan for study in studies])
-    views, used = list[StudyView](), set()
+    views, used = list[StudyView](), set[str]()
     for study in studies:
         own = replace(options, algorithms=None, problems=None, against=None) if views else options
         names = [*study.plan.algorithms, *study.plan.stored]

@@ -135,8 +135,8 @@ def _shown_settings(part: Part, grids: list[Grid]) -> dict[str, tuple[str, Setti
             rows[label] = method, {k: v for k, v in settings.items() if (method, k) in varied or _is_told(k, v)}
     for grid in grids:
         method, settings = rows[next(iter(grid.points))]
-        for name, column in zip(grid.settings, zip(*grid.points.values(), strict=True), strict=True):
-            settings = settings | {name: (" / ".join(dict.fromkeys(column)),) * len(part.problems)}
+        for name, values in zip(grid.settings, zip(*grid.points.values(), strict=True), strict=True):
+            settings = settings | {name: (" / ".join(dict.fromkeys(values)),) * len(part.problems)}
         rows = {label: row for label, row in rows.items() if label not in grid.points}
         rows[f"{grid.title} (grid of {listed(list(map(name_text, grid.settings)))})"] = method, settings
     for column in part.view.quoted:

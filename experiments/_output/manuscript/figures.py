@@ -15,8 +15,18 @@ from matplotlib.ticker import NullLocator
 
 from mmopt._types import Floats
 from mmopt.experiments._output.figures import against_control, draw_solutions
+from mmopt.experiments._output.formats.style import (
+    COLOURS,
+    COLUMN,
+    LINE,
+    MARGIN,
+    Legend,
+    axes_at,
+    fitted,
+    inches,
+    line_style,
+)
 from mmopt.experiments._output.manuscript.pictures import Strip
-from mmopt.experiments._output.style import COLOURS, COLUMN, LINE, MARGIN, Legend, axes_at, fitted, inches, line_style
 from mmopt.stats import Comparison
 
 _TALLEST = 6.0  # This leaves room on the smallest page for a caption.

@@ -97,7 +97,7 @@ class Text:
             "run are in the supplementary archive, with the commands that repeat them."
         )
         for part in self.parts:
-            if any(each.recipe and each.recipe.gaps for each in (*part.view.study.plan.cells, *part.problems)):
+            if any(recipe.gaps for recipe in part.view.study.plan.recipes()):
                 return f"{text} Its README names what it lacks."
         return text
 

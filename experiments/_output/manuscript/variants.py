@@ -168,8 +168,9 @@ def _crossed_rows(grid: Grid) -> list[Row]:
     for label, (*leading, last) in grid.points.items():
         mean, mark = table.at[", ".join(leading), last], ""
         if comparison.marks is not None and label != comparison.control:
-            options = {"alpha": comparison.alpha, "lower_is_better": comparison.lower_is_better}
-            mark = MARKS[mann_whitney(base.round(12), grid.run_means(label).round(12), **options).mark]
+            samples = base.round(12), grid.run_means(label).round(12)
+            test = mann_whitney(*samples, alpha=comparison.alpha, lower_is_better=comparison.lower_is_better)
+            mark = MARKS[test.mark]
         cells[", ".join(leading), last] = cell(mean, mark=mark, bold=low < high and mean == best)
     return [[[Cell(row)], [cells.get((row, column), Cell()) for column in table.columns]] for row in table.index]
 

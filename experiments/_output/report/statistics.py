@@ -100,7 +100,7 @@ def count_cell(counts: pd.DataFrame, name: str, comparison: Comparison) -> Cell:
     """Such as 5/3/1. The control's own cell has the sum of its wins, ties and losses against several rivals."""
     if name in counts.index:
         return Cell("/".join(map(str, counts.loc[name])))
-    if name == comparison.control and counts is comparison.win_tie_lose and len(counts) > 1:
+    if name == comparison.control and "win" in counts and len(counts) > 1:
         return Cell("/".join(map(str, counts.sum())), ("in all",))
     return Cell()
 

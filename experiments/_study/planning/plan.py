@@ -104,6 +104,10 @@ class Plan:
     stored: dict[str, str] = dataclasses.field(default_factory=dict)
     reference_budget: int | None = None
 
+    def recipes(self) -> list[Recipe]:
+        recipes = [cell.recipe for cell in self.cells] + [problem.recipe for problem in self.problems]
+        return [recipe for recipe in recipes if recipe]
+
     def study_keys(self) -> dict[str, Any]:
         """The keys of its study file, apart from the algorithms and problems."""
         names = (

@@ -188,9 +188,10 @@ class _Search:
         elif distance <= _SAME_PEAK and gain < self._least_global:
             return False
         # In a crowd of solutions, one test point is enough (Maree et al. 2018).
-        is_crowded = better is not None and np.linalg.norm(better - point) < distance / 4
-        if is_crowded and gain < self._least_global and not self._has_valley(point, gain, better, gain, _MIDDLE):
-            return False
+        if better is not None and gain < self._least_global:
+            is_crowded = np.linalg.norm(better - point) < distance / 4
+            if is_crowded and not self._has_valley(point, gain, better, gain, _MIDDLE):
+                return False
         if self._hill_of(point, gain) is not None:
             return False
         return self._add(*self._refined(point, gain))
@@ -268,4 +269,4 @@ class _Search:
         """A straight path falls off a curved ridge or edge. A short search from its middle soon climbs back."""
         middle, length = start + _MIDDLE[0] * (end - start), float(np.linalg.norm(end - start))
         top, gain = self._local_search(middle, -math.inf, length / 50, _SHORT_SEARCH)
-        return gain >= self._least_global - _RIDGE_TIES * self.tie and np.linalg.norm(top - middle) < length / 3
+        return gain >= self._least_global - _RIDGE_TIES * self.tie and math.dist(top, middle) < length / 3

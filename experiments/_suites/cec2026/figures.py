@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from mmopt.benchmarks._cec2026.cases import problem_title
-from mmopt.experiments._output.style import inches, line_style, panels
+from mmopt.experiments._output.formats.style import inches, line_style, panels
 
 _MOST_TICKS = 8
 

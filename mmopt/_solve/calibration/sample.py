@@ -8,8 +8,8 @@ import numpy as np
 from mmopt._contract.optimizer import require_usable_value
 from mmopt._search.local.noise import NoiseProbe, Roughness
 from mmopt._search.local.sampling import first_sample, standardising_factor, value_spread
+from mmopt._solve.formulation import Formulation
 from mmopt._solve.problem.evaluator import Evaluator
-from mmopt._solve.problem.formulation import Formulation
 from mmopt._solve.stopping import TIME_IS_UP, Clock, Stop
 from mmopt._types import Floats, Rng
 

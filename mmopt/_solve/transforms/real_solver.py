@@ -9,8 +9,9 @@ import numpy as np
 
 from mmopt._search.local.records import KNOWN, UNDEFINED, UNFINISHED, CheckedPoint, Cutoffs, LocalResult, unconfirmed
 from mmopt._search.solver import Method, Solver, Start, Tolerances
-from mmopt._solve.problem.formulation import box_solver, user_jacobian
-from mmopt._solve.transforms.feasible_set import LocalCoordinates, RepairingEvaluator
+from mmopt._solve.formulation import box_solver, user_jacobian
+from mmopt._solve.transforms.coordinates import LocalCoordinates
+from mmopt._solve.transforms.feasible_set import RepairingEvaluator
 from mmopt._types import Floats, Rng
 
 NEAR_SEAM = 0.49  # A point this far along a periodic axis from the centre is at the edge of the local coordinates.
@@ -69,7 +70,7 @@ class RealSolver:
 
     def _solver_in(self, local: LocalCoordinates) -> Solver:
         if self._feasible_set.constraints is not None:
-            from mmopt._solve.constraints.constrained_solver import ConstrainedSolver
+            from mmopt._solve.transforms.constrained_solver import ConstrainedSolver
 
             return ConstrainedSolver(self._evaluator, local, self._rng, self._tolerances)
         model, evaluator = self._feasible_set.model, self._evaluator.through(local.to_cube, len(local.axes))

@@ -12,11 +12,12 @@ from mmopt._search.local.records import CONVERGED, LocalResult
 from mmopt._search.local.sampling import latin_hypercube, rounding_error
 from mmopt._search.solver import Solver, Tolerances
 from mmopt._search.state import SearchState
+from mmopt._solve.formulation import Formulation
 from mmopt._solve.problem.evaluator import Evaluator
-from mmopt._solve.problem.formulation import Formulation
 from mmopt._solve.problem.model import Model
 from mmopt._solve.stopping import Clock
-from mmopt._solve.transforms.feasible_set import FeasibleSet, LocalCoordinates, RepairingEvaluator
+from mmopt._solve.transforms.coordinates import LocalCoordinates
+from mmopt._solve.transforms.feasible_set import FeasibleSet, RepairingEvaluator
 from mmopt._solve.transforms.integer_solver import IntegerSolver
 from mmopt._solve.transforms.real_solver import RealSolver
 from mmopt._types import Bools, Floats, Rng
@@ -41,7 +42,7 @@ class TransformedFormulation(Formulation):
     def prepare(self, starts: Floats, budget: int, rng: Rng) -> Floats:
         feasible_set, space, request = self._feasible_set, self.space, self.model.request
         if request.is_constrained:
-            from mmopt._solve.constraints.reading import Constraints
+            from mmopt._solve.transforms.constraints import Constraints
 
             sample = space.snap(latin_hypercube(SIZING_POINTS, space.dimension, np.random.default_rng(0)))
             constraints = Constraints(request.constraints, space.to_box(sample), self._clock.check)

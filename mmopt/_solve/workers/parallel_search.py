@@ -8,8 +8,8 @@ import numpy as np
 
 from mmopt._search.local.records import KNOWN, UNFINISHED, LocalResult
 from mmopt._search.state import Hooks, SearchState
+from mmopt._solve.formulation import Formulation
 from mmopt._solve.problem.evaluator import Evaluator
-from mmopt._solve.problem.formulation import Formulation
 from mmopt._solve.workers.scheduler import Scheduler
 from mmopt._types import Floats, Rng
 

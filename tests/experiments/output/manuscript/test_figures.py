@@ -14,8 +14,8 @@ from mmopt.experiments import Results, Study
 from mmopt.experiments import _messages as progress
 from mmopt.experiments._output import figures, searches
 from mmopt.experiments._output.formats import html, pictures
+from mmopt.experiments._output.formats.style import report_style
 from mmopt.experiments._output.report.significance import significance_sections
-from mmopt.experiments._output.style import report_style
 from mmopt.experiments._study.store.stored_study import StoredStudy
 
 COUNTS = [10, 20, 50, 60, 100, 500]

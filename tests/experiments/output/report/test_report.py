@@ -10,8 +10,8 @@ import pytest
 from mmopt.experiments import Results, Study, compare
 from mmopt.experiments._output import figures
 from mmopt.experiments._output.formats import latex
+from mmopt.experiments._output.formats.style import report_style
 from mmopt.experiments._output.report.paper import verdict
-from mmopt.experiments._output.style import report_style
 
 pytestmark = pytest.mark.slow
 

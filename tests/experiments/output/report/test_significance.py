@@ -4,9 +4,9 @@ import pandas as pd
 
 from mmopt import stats
 from mmopt.experiments._output import figures
+from mmopt.experiments._output.formats.style import report_style
 from mmopt.experiments._output.report.significance import further_rank_tables
 from mmopt.experiments._output.report.statistics import overview_table, values_table
-from mmopt.experiments._output.style import report_style
 
 RUNS = "algorithm,problem,run,value\n" + "".join(
     f"{name},{problem},{run},{run / 10 + lead * run}\n"

@@ -13,9 +13,9 @@ from mmopt import Optimizer, Problem
 from mmopt.benchmarks import cec2013
 from mmopt.experiments import Study
 from mmopt.experiments._output import figures, searches
+from mmopt.experiments._output.formats.style import report_style
 from mmopt.experiments._output.options import ReportOptions
 from mmopt.experiments._output.report.study import study_document
-from mmopt.experiments._output.style import report_style
 from mmopt.experiments._output.view import StudyView
 from mmopt.experiments._study.planning.suites import find_problem
 from mmopt.experiments._study.published import sources

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import nnls
 
 from mmopt._contract.space import Space
-from mmopt._solve.constraints.reading import TOLERANCE, Constraints
 from mmopt._solve.problem.derivatives import finite_differences
-from mmopt._solve.transforms.feasible_set import LocalCoordinates
+from mmopt._solve.transforms.constraints import TOLERANCE, Constraints
+from mmopt._solve.transforms.coordinates import LocalCoordinates
 from mmopt._types import Bools, Floats, Ints
 
 MARGIN = 2  # In roundings of a point: how far inside an inequality a repair aims, and how near an equality it comes.

@@ -10,7 +10,7 @@ import contextlib
 import numpy as np
 from scipy.optimize import nnls
 
-from mmopt._solve.constraints.repair import LocalConstraints, independent_rows
+from mmopt._solve.transforms.repair import LocalConstraints, independent_rows
 from mmopt._types import Floats
 
 ACTIVE_DISTANCE = 1e-6  # A constraint this near, in the cube, counts as active. The check can still leave it.

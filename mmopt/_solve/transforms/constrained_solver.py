@@ -26,13 +26,14 @@ from mmopt._search.local.records import (
 from mmopt._search.local.sampling import ROUNDING_ULPS
 from mmopt._search.solver import Method, Start, Tolerances
 from mmopt._search.state import SAME_POINT
-from mmopt._solve.constraints.active_set import ActiveSetCoordinates
-from mmopt._solve.constraints.repair import LocalConstraints
-from mmopt._solve.constraints.slsqp import Slsqp
+from mmopt._solve.formulation import box_solver, user_jacobian
 from mmopt._solve.problem.derivatives import finite_differences
 from mmopt._solve.problem.evaluator import Evaluation, Evaluator
-from mmopt._solve.problem.formulation import box_solver, user_jacobian
-from mmopt._solve.transforms.feasible_set import LocalCoordinates, RepairingEvaluator
+from mmopt._solve.transforms.active_set import ActiveSetCoordinates
+from mmopt._solve.transforms.coordinates import LocalCoordinates
+from mmopt._solve.transforms.feasible_set import RepairingEvaluator
+from mmopt._solve.transforms.repair import LocalConstraints
+from mmopt._solve.transforms.slsqp import Slsqp
 from mmopt._types import Floats, Rng
 
 MAX_ACTIVE_SETS = 4  # The check may carry a point to other constraints, where it is made again, so many times in all.

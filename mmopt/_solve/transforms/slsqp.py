@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from mmopt._search.local.bfgs import MAX_MISLED, STEP_TOLERANCE
 from mmopt._search.local.records import CONVERGED, INFERIOR, KNOWN, NONSMOOTH, OUT_OF_BUDGET, Cutoffs, LocalResult
-from mmopt._solve.constraints.repair import LocalConstraints, independent_rows
+from mmopt._solve.transforms.repair import LocalConstraints, independent_rows
 from mmopt._types import Floats, Ints
 
 # SLSQP's first step is the gradient itself, so the function is scaled to give that step the length that is wanted.
