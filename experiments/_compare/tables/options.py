@@ -114,10 +114,10 @@ class Options:
 
     def mentions(self, column: str) -> bool:
         """Whether an option gives the column a role, or picks from it."""
-        return bool(self.role_given(column) or self.choices_in(column))
+        return bool(self.roles_given(column) or self.choices_in(column))
 
-    def role_given(self, column: str) -> Role | None:
-        return next((role for role, names in self.columns.items() if find(column, names)), None)
+    def roles_given(self, column: str) -> list[Role]:
+        return [role for role, names in self.columns.items() if find(column, names)]
 
     def choices_in(self, column: str) -> list[str]:
         """The entries of --only that pick from a column."""

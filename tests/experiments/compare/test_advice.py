@@ -163,3 +163,18 @@ def test_a_damaged_table_gives_a_result_or_a_message(write, compare_as_typed):
         except InputError:
             pass
     assert 10 < results < 60
+
+
+@pytest.mark.parametrize(
+    ("corner", "first", "second"), [("Runs", "F1", "F2"), ("Runs", "Bowl", "Cone"), ("Trial", "Set1", "Set2")]
+)
+def test_names_of_problems_are_never_run_numbers(write, compare_as_typed, corner, first, second):
+    result = compare_as_typed(write("t.csv", f"{corner},Ant,Bee\n{first},0.5,0.6\n{second},0.4,0.7\n"))
+    assert list(result.means.index) == [first, second]
+
+
+def test_long_files_of_runs_are_not_offered_as_problems_in_two_steps(write, offered):
+    rng = random.Random(1)
+    for name in ("Sphere", "Ackley"):
+        write(f"{name}.csv", ",Ant,Bee\n" + "".join(f"{k},{rng.random():.3f},{rng.random():.3f}\n" for k in range(30)))
+    assert offered(question(".", lower_is_better=True)) == ["--run-column row"]

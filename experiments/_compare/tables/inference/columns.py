@@ -53,6 +53,7 @@ _NEAR = 1.5  # Results of two algorithms within this factor are taken to be alik
 _VERDICTS = word_set("headers", "verdicts")
 _AMBIGUOUS_ACCURACY = word_set("headers", "ambiguous_accuracy")
 _SYMBOL = re.compile(rf"[a-zα-κν-ρτ-ω]|{any_of('headers', 'parameters')}")
+_DATA_SET = re.compile(any_of("names", "data_set_words"), re.IGNORECASE)
 _DERIVED = re.compile(rf"{any_of('headers', 'derived')}%?")
 
 
@@ -170,7 +171,8 @@ class _Sorter:
             return _Use.UNUSED
         if self._is_numeric(column) and not self._names_rows(column):
             return _Use.VALUES
-        return _Use.METADATA if column.is_metadata else _Use.LABELS
+        # "Runs" above words is no count of runs, and those words are no run numbers.
+        return _Use.METADATA if column.is_metadata and role_of_header(column.title) is not RUN else _Use.LABELS
 
     def _is_numeric(self, column: _Column) -> bool:
         numbers = [cell for cell in column.cells if is_numeric(cell) or is_deviation(cell)]
@@ -210,7 +212,8 @@ class _Sorter:
         others = [other.heading for other in self.columns if other is not column]
         if any(map(role_of_header, others)) or any(is_numeric(name) or measure_of(name).run for name in names):
             return False
-        return role_of_names(names) is PROBLEM or (len(others) > 1 and all(map(is_whole, others[:2])))
+        are_problems = role_of_names(names) is PROBLEM or all(map(_DATA_SET.match, names))
+        return are_problems or (len(others) > 1 and all(map(is_whole, others[:2])))
 
     def _numbers_fit(self, column: _Column, role: Role) -> bool:
         """Whether a column of numbers can have the role that its header suggests."""

@@ -140,7 +140,7 @@ def add_virtual_and_filters(table: Table, axis: Axis) -> None:
     options, titles = table.options, list(map(table.title, table.columns))
     for name, place in _VIRTUAL.items():
         if (name == "column") == axis.across and options.mentions(name) and not find(name, titles):
-            if role := options.role_given(name):
+            for role in options.roles_given(name):
                 _give(table, place, role)
             _add_filter(table, place, options.choices_in(name))
     for name in dict.fromkeys(choice.partition("=")[0] for choice in options.only):
