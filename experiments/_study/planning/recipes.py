@@ -1,6 +1,7 @@
 """Recording, when a study runs, how a study file could name its code on another machine. `mmopt bundle` packs that."""
 
 import ast
+import functools
 import hashlib
 import os
 import re
@@ -260,7 +261,8 @@ def _script_defines(script: types.ModuleType, name: str) -> bool:
     return False
 
 
-def _needs_of_source(path: str, text: bytes, folder: Path) -> list[str]:
+@functools.lru_cache(maxsize=4096)
+def _needs_of_source(path: str, text: bytes, folder: Path) -> tuple[str, ...]:
     """What a Python file seems to need besides source. Only running it can tell for sure."""
     gaps, data_files, reading_lines = [], set(), []
     for node in _nodes(_statements(text)[0]):
@@ -276,7 +278,7 @@ def _needs_of_source(path: str, text: bytes, folder: Path) -> list[str]:
         gaps.append(f"{path} seems to read a data file in line {min(reading_lines)}{named}.")
     for module in sorted(_RUNS_OTHER_CODE.intersection(imports_in(text).absolute)):
         gaps.append(f"{path} imports {module}, so it seems to need another program or library.")
-    return gaps
+    return tuple(gaps)
 
 
 def _reads_a_file(call: ast.Call) -> bool:
