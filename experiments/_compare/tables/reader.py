@@ -14,11 +14,11 @@ from mmopt.experiments._compare.tables.layout.layout import ASSUMED, Layout
 from mmopt.experiments._compare.tables.layout.printing import comments_on, describe
 from mmopt.experiments._compare.tables.layout.schema import one_or_list
 from mmopt.experiments._compare.tables.layout.table import COUNTS, Spec, Table
-from mmopt.experiments._compare.tables.layout.written import is_repicked, written_tables
 from mmopt.experiments._compare.tables.meaning import find_direction, hints_in, sign_of_minimisation, which_way
 from mmopt.experiments._compare.tables.numbers import number_or_nan
 from mmopt.experiments._compare.tables.options import ADDED_UP, OptionError, Options, as_typed, flag, plain, unique
 from mmopt.experiments._compare.tables.vocabulary import ACCURACY, CHECKPOINT, RUN
+from mmopt.experiments._compare.tables.written import is_repicked, written_tables
 from mmopt.experiments._messages import listed
 
 
