@@ -230,20 +230,8 @@ def test_a_rival_that_misbehaves(run, toys, vees, settings, kind, words):
     assert caveat.text.startswith(words)
 
 
-def never_ends(f, lower, upper):
-    while True:
-        f(np.random.uniform(lower, upper))
-
-
-def overshoots(f, lower, upper, budget):
-    points = np.linspace(lower, upper, budget + 2)
-    for point in points:
-        f(point)
-    return points[-5:]
-
-
-def test_functions_that_lose_solutions_at_the_budget(run, toys, vees):
-    results = run([toys[0], never_ends, overshoots], [vees()], budget=50)
+def test_functions_that_lose_solutions_at_the_budget(run, toys, vees, toy_methods):
+    results = run([toys[0], toy_methods.never_ends, toy_methods.overshoots], [vees()], budget=50)
     assert text_of(results, "stopped").startswith("In 4 runs on vees, never_ends was stopped")
     assert "up to 2 evaluations beyond the budget" in text_of(results, "overshoot")
     assert "up to 2 in a run, do not count" in text_of(results, "overshoot")
