@@ -51,10 +51,11 @@ def comparison_document(comparison: Comparison) -> Document:
 
 def _with_assumption(table: Table, has_legend: bool) -> Table:
     """A CSV has no caption, so it gets a column that says so."""
-    caption = table.caption if has_legend else f"{table.caption} {_ASSUMED}"
+    caption = table.caption if has_legend or table.note else f"{table.caption} {_ASSUMED}"
+    note = table.note and f"{table.note} {_ASSUMED}"  # Footnotes also go into a file of their own.
     data = table.data.copy()
     data.insert(len(data.columns), "note", _ASSUMED, allow_duplicates=True)
-    return replace(table, caption=caption, data=data)
+    return replace(table, caption=caption, note=note, data=data)
 
 
 def values_table(
