@@ -1,7 +1,7 @@
 """Make the runs that come with mmopt, and the manual's tables of them: `python tools/stored_runs.py WORK_FOLDER`.
 
 The runs are kept in WORK_FOLDER, so the command resumes, and after a change it makes only the runs that differ. It
-takes about two and a half hours of processor time, and two more for `multistart`. Never edit the data.
+takes about two and a half hours of processor time, and `multistart` would take two more. Never edit the data.
 """
 
 import argparse
@@ -120,7 +120,7 @@ def write_leaderboard() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--multistart-runs", type=int, default=RUNS, metavar="N", help="0 leaves it out")
+    parser.add_argument("--multistart-runs", type=int, default=0, metavar="N", help="by default it is left out")
     options = parser.parse_args()
     index = {}
     for name, study in studies(options.multistart_runs).items():
