@@ -131,7 +131,7 @@ def test_the_set_up_says_who_was_tuned_and_where_shipped_runs_come_from(tmp_path
     assert "NCDE" not in (tmp_path / "tables/times.tex").read_text("utf-8")
     sheets = openpyxl.load_workbook(tmp_path / "tables.xlsx")
     for shown in (text, (tmp_path / "tables/ranks.tex").read_text("utf-8"), str(list(sheets["caveats"].values))):
-        assert "Sampler was tuned, but not NCDE (stored)." in shown
+        assert "Sampler was tuned for this study, but not NCDE (stored)." in shown
 
 
 def test_several_studies_share_a_set_up_and_have_a_subsection_each(tmp_path_factory, cli, tmp_path):
