@@ -381,9 +381,10 @@ def _look_like_shares(numbers: Floats) -> bool:
 def _are_ranks(means: Floats) -> bool:
     """Whether the rows, or else the columns, could hold the mean ranks of k algorithms.
 
-    Those lie between 1 and k, and add up to 1 + ... + k. A lone pair of whole numbers is no evidence.
+    Those lie between 1 and k, and add up to 1 + ... + k. A lone pair of whole numbers is no evidence, and nor are
+    means that are all equal.
     """
-    if means.size <= 2 and (means % 1 == 0).all():
+    if (means.size <= 2 and (means % 1 == 0).all()) or len(np.unique(means)) == 1:
         return False
     for lines, least in ((means, _TIED_RANKS), (means.T, 1)):
         k = lines.shape[1]
