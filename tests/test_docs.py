@@ -21,6 +21,8 @@ from mmopt.experiments import Study
 from mmopt.experiments._cli import app
 from mmopt.testing import check_optimizer
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 TUTORIAL = ROOT / "docs" / "tutorial.md"
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]

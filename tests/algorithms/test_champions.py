@@ -10,6 +10,8 @@ from mmopt.algorithms.hillvallea._kdtree import build_tree
 from mmopt.benchmarks import cec2013
 from mmopt.operators._kernels.archive import FoundOptima
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def two_hills():

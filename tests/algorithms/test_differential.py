@@ -13,6 +13,8 @@ from mmopt.operators._kernels.distances import BLOCK, as_columns
 from mmopt.operators._kernels.niches import new_niches, niches_of_size
 from mmopt.operators._kernels.sampling import pick_three_others
 
+pytestmark = pytest.mark.slow
+
 
 def population(x, f):
     x = np.array(x, float).reshape(len(f), -1)

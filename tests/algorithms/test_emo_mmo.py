@@ -8,6 +8,8 @@ from mmopt.algorithms.emo_mmo._manhattan import chain_clusters, grid_crowdedness
 from mmopt.algorithms.emo_mmo._pareto import sort_into_fronts, survivors
 from mmopt.benchmarks import cec2013
 
+pytestmark = pytest.mark.slow
+
 
 def test_peak_detection_by_hand():
     # The first cut keeps values above 9: two chains, with tops 10 and 9.9. The hill at 5 is too low.

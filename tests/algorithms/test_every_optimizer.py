@@ -11,6 +11,8 @@ from mmopt._registry import builtin_optimizers, find_optimizer
 from mmopt.benchmarks import cec2013
 from mmopt.testing import check_optimizer
 
+pytestmark = pytest.mark.slow
+
 each = pytest.mark.parametrize("cls", builtin_optimizers().values(), ids=builtin_optimizers())
 
 

@@ -7,6 +7,8 @@ from mmopt.algorithms import Multistart
 from mmopt.algorithms.multistart import descend
 from mmopt.benchmarks import cec2013
 
+pytestmark = pytest.mark.slow
+
 TOLERANCES = Multistart.ftol, Multistart.gtol
 
 

@@ -8,6 +8,8 @@ from mmopt.algorithms import NBNCPSOES, nbnc_pso_es
 from mmopt.algorithms._shared.swarm import Swarm
 from mmopt.benchmarks import cec2013
 
+pytestmark = pytest.mark.slow
+
 LOW, HIGH = -2, 3
 POINTS = np.array([[0.0, 0], [4, 0], [-12, 0], [5, 0], [4, 1], [4, -1], [-13, 0]])
 

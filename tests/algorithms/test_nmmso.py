@@ -9,6 +9,8 @@ import mmopt
 from mmopt.algorithms import NMMSO
 from mmopt.benchmarks import cec2013
 
+pytestmark = pytest.mark.slow
+
 
 class PlainNMMSO:
     """The method once more, in Python objects, minimising. It draws its random numbers in the same order."""

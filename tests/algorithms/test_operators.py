@@ -15,6 +15,8 @@ from mmopt.algorithms.vncde import _gabriel as gabriel
 from mmopt.operators._kernels.distances import nearest_column
 from mmopt.operators._kernels.sampling import latin_hypercube
 
+pytestmark = pytest.mark.slow
+
 shapes = pytest.mark.parametrize(("n", "d"), [(7, 1), (33, 2), (70, 5), (200, 3)])
 
 

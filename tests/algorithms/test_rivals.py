@@ -15,6 +15,8 @@ from mmopt.algorithms.ncd_de import _niche_centres as niche_centres
 from mmopt.benchmarks import cec2013
 from mmopt.operators._kernels.differential import Population
 
+pytestmark = pytest.mark.slow
+
 
 def traced(optimizer, function, bounds, budget, seed=1):
     """The points that a run evaluated, and its result."""

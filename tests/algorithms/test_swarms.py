@@ -10,6 +10,8 @@ from mmopt.algorithms._shared.neighbours import distance_table, fill, find_neare
 from mmopt.benchmarks import cec2013
 from mmopt.operators._kernels.sampling import latin_hypercube
 
+pytestmark = pytest.mark.slow
+
 
 @numba.njit
 def neighbourhood(table, x, nr):

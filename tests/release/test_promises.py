@@ -17,6 +17,8 @@ import mmopt
 from mmopt.experiments import Results, Study
 from mmopt.experiments._study.reuse.keys import code_fingerprint
 
+pytestmark = pytest.mark.slow
+
 HERE = Path(__file__).parent
 SURFACE = runpy.run_path(str(HERE / "surface.py"))
 # 40578f8's surface lists this base class, but no public module exported it, so no program could name it.

@@ -19,6 +19,8 @@ from mmopt._runtime.notes import collected_facts, collected_notes
 from mmopt.benchmarks import cec2013
 from mmopt.testing import check_optimizer
 
+pytestmark = pytest.mark.slow
+
 BOX = [(-2, 3), (-2, 3)]
 
 

@@ -99,7 +99,7 @@ def test_the_objective_tells_nothing_of_the_answers_and_cannot_be_copied():
     public = {name for name in dir(gate) if name[0] != "_"}
     own_findings = {"best_point", "best_value", "snapshots"}
     box_and_budget = {"budget", "dimension", "evaluations", "in_unit_cube", "limited_to", "lower", "remaining", "upper"}
-    assert public == {"gate", "show"} | own_findings | box_and_budget
+    assert public == {"gate", "record", "show"} | own_findings | box_and_budget
     with pytest.raises(TypeError, match="one budget"):
         copy.deepcopy(gate)
 

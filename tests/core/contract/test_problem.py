@@ -5,6 +5,8 @@ from scipy.optimize import Bounds
 import mmopt
 from mmopt.algorithms import DNPSO, NSDE
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("bounds", "lower", "upper"),

@@ -9,6 +9,8 @@ from scipy.special import huber
 
 import mmopt
 
+pytestmark = pytest.mark.slow
+
 HIMMELBLAU = np.array([(3, 2), (-2.805118, 3.131312), (-3.779310, -3.283186), (3.584428, -1.848126)])
 SQUARE = [(-6, 6.3)] * 2
 T = np.linspace(0.25, 8, 16)

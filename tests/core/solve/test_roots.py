@@ -8,6 +8,8 @@ from scipy.spatial.distance import cdist
 import mmopt
 from mmopt.benchmarks import equations
 
+pytestmark = pytest.mark.slow
+
 BOX = [(-2, 2.3)] * 2
 T = np.linspace(0, 5, 40)
 

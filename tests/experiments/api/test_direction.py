@@ -7,6 +7,8 @@ import mmopt
 from mmopt.experiments import Study
 from mmopt.testing import check_optimizer
 
+pytestmark = pytest.mark.slow
+
 
 class Evolution(mmopt.Optimizer):
     """A (10 + 10) evolution strategy, which searches, and then chooses its answer, by the given signs."""

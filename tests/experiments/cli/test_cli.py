@@ -6,6 +6,8 @@ import pytest
 import mmopt
 from mmopt._registry import builtin_optimizers, find_optimizer
 
+pytestmark = pytest.mark.slow
+
 
 def test_help_loads_no_heavy_library(tmp_path):
     command = [sys.executable, "-X", "importtime", "-m", "mmopt", "--help"]

@@ -6,6 +6,8 @@ import pytest
 
 from mmopt import InputError
 
+pytestmark = pytest.mark.slow
+
 CASES = re.findall(r"^=== (.*)\n((?:(?!=== ).*\n)*)", Path(__file__).with_name("layouts.txt").read_text("utf-8"), re.M)
 
 

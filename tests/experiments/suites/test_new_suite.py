@@ -11,6 +11,8 @@ from mmopt import Optimizer
 from mmopt.experiments import Results, Study
 from mmopt.experiments._study.planning import suites
 
+pytestmark = pytest.mark.slow
+
 
 class Grid(Optimizer):
     """Returns a fixed grid, so that its scores can be worked out by hand."""

@@ -9,6 +9,8 @@ from numba.core.caching import IndexDataCacheFile
 
 from mmopt._runtime.compiling.jit import kernel
 
+pytestmark = pytest.mark.slow
+
 
 def python(code, folder, **environment):
     command = [sys.executable, "-B", "-c", code]

@@ -8,6 +8,8 @@ from mmopt.experiments import Study
 from mmopt.experiments._api.study import design_of
 from mmopt.experiments._study.planning.design import describe_shared_settings, warn_about_settings
 
+pytestmark = pytest.mark.slow
+
 
 class Sampler(mmopt.Optimizer):
     NP = 3

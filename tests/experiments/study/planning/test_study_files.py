@@ -7,6 +7,8 @@ from mmopt.experiments._api.study import design_of
 from mmopt.experiments._study.planning.study_file import bundled_studies
 from mmopt.experiments._study.running.jobs import prepare
 
+pytestmark = pytest.mark.slow
+
 FILE = """title = "Étude"
 runs = 2
 algorithms = ["dnpso", { name = "LIPS", label = "mine", settings = { population = 7 }, grid = { chi = [0.5, 0.6] } }]

@@ -7,6 +7,8 @@ from mmopt import InputError
 from mmopt.experiments import Study, compare, score
 from mmopt.experiments._suites.entries import files as reader
 
+pytestmark = pytest.mark.slow
+
 # Problem 1 has its two optima at 0 and 30, and a budget of 50,000.
 RUN = "0 = 200 @ 5000 1 1\n12 = 126 @ 10000 2 1\n30 = 200 @ 30000 3 1\n"
 BY_HAND = (1, 4 / 5, 0.1 * 2 / 3 + 0.4 / 2 + 0.4 * 4 / 5)

@@ -11,6 +11,8 @@ from mmopt.benchmarks import cec2026
 from mmopt.experiments import Study, compare, score
 from mmopt.experiments._suites.cec2026.files import numbers_in
 
+pytestmark = pytest.mark.slow
+
 NAME = "pid09 pin01 dim2.csv"
 # Four of the ten minima, and a point far from all: the credit is 4.
 BY_HAND = {"robust_peak_ratio": 4 / 10, "precision": 4 / 5, "f1": 8 / 15, "score": (4 / 10 + 8 / 15) / 2}
