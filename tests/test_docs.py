@@ -37,8 +37,8 @@ PUBLIC = {
     "mmopt.experiments": "EntryScore Layout Results RunsFailedError Study compare infer_layout merge score",
     "mmopt.operators": "Archive bfgs cma_es crowding_replacement de_trials evaluate hill_valley latin_hypercube "
     "nearest_better_clustering nearest_neighbours repair_bounds speciation",
-    "mmopt.stats": "BayesianSignedRank Comparison Friedman MannWhitney SignedRank adjust bayesian_signed_rank compare "
-    "friedman mann_whitney signed_rank RankTest aligned_ranks quade",
+    "mmopt.stats": "BayesianSignedRank Comparison Friedman MannWhitney RankTest SignedRank adjust aligned_ranks "
+    "bayesian_signed_rank compare friedman mann_whitney quade signed_rank",
     "mmopt.testing": "check_optimizer",
 }
 
