@@ -144,7 +144,9 @@ def test_a_stalled_dominator_is_archived_and_its_neighbourhood_refilled():
     state = vncde.new_state(population([(0, 0), (1, 0), (2, 0), (4, 0)], [1, 5, 2, 7]))
     assign_types(state)
     entries = np.array([(-50.0, 0), (50, 0), (5, 0)])
-    archive = vncde.Archive(entries, np.array([0.1, 0.2, 0.3]), as_columns(entries), np.ones(3, bool), np.empty(BLOCK))
+    archive = vncde.ArchiveArrays(
+        entries, np.array([0.1, 0.2, 0.3]), as_columns(entries), np.ones(3, bool), np.empty(BLOCK)
+    )
     state.stalls[:] = [0, 8, 0, 9]  # Patience ends after 2 · 4 failures.
     rules = vncde.Rules(**{name: getattr(vncde.VNCDE, name) for name in vncde.Rules._fields})
     gate = np.zeros(1, GATE)[0]
