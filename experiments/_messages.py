@@ -5,9 +5,6 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
-from rich.console import Console
-from rich.progress import Progress
-
 from mmopt._runtime.streams import write
 
 _BAR_AFTER_SECONDS = 1
@@ -32,6 +29,10 @@ def listed(names: list[str], most: int = 8) -> str:
 
 def with_progress(items: Sequence[Item], doing: str, noun: str) -> Iterator[Item]:
     """Yield the items. A slow loop gets a bar on a terminal, and in a log lines such as "Drawing figure 3 of 9."."""
+    # Loading Rich at the top would make `mmopt --help` take half as long again.
+    from rich.console import Console
+    from rich.progress import Progress
+
     console, since = Console(stderr=True), time.monotonic()
     if not console.is_terminal:
         for number, item in enumerate(items, 1):
