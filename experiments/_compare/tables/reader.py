@@ -12,7 +12,7 @@ from mmopt.experiments._compare.tables.joining import KEYS, Values
 from mmopt.experiments._compare.tables.layout.apply import mean_over_accuracies, read_cells
 from mmopt.experiments._compare.tables.layout.layout import ASSUMED, Layout
 from mmopt.experiments._compare.tables.layout.printing import comments_on, describe
-from mmopt.experiments._compare.tables.layout.schema import one_or_list
+from mmopt.experiments._compare.tables.layout.schema import as_list, one_or_list
 from mmopt.experiments._compare.tables.layout.table import COUNTS, Spec, Table
 from mmopt.experiments._compare.tables.meaning import find_direction, hints_in, sign_of_minimisation, which_way
 from mmopt.experiments._compare.tables.numbers import number_or_nan
@@ -62,8 +62,8 @@ def layout_of(described: list[tuple[TableFile, Spec, Table]], values: Values | N
     entries: dict[str, tuple[Spec, Table, list[str]]] = {}
     for file, spec, table in described:
         spec = {name: value for name, value in spec.items() if name != "file"}
-        if sheet := table.grid.sheet or table.grid.number:
-            spec["sheet"] = sheet
+        if table.grid.label:
+            spec["sheet"] = table.grid.label
         entries.setdefault(repr(spec), (spec, table, []))[2].append(file.key)
     specs = [{"file": one_or_list(unique(files)), **spec} for spec, _, files in entries.values()]
     tables = [table for _, table, _ in entries.values()]
@@ -74,10 +74,10 @@ def layout_of(described: list[tuple[TableFile, Spec, Table]], values: Values | N
 @np.errstate(all="ignore")
 def read_sources(sources: list[Source], options: Options, layout: Layout | None) -> Reading:
     """Read and join the sources, or raise the first question."""
+    ignored_by_layout = as_list(layout.ignore) if layout else []
     if layout:
-        options = replace(
-            options, ignore=unique(layout.ignore + options.ignore), decimal=options.decimal or layout.decimal
-        )
+        ignore = unique(ignored_by_layout + options.ignore)
+        options = replace(options, ignore=ignore, decimal=options.decimal or layout.decimal)
     files = [file for source in sources for file in source.files if not _is_ignored(file, options)]
     ignored, notes, better = set(options.matched), list[str](), options.better
     if layout is None:
@@ -94,7 +94,7 @@ def read_sources(sources: list[Source], options: Options, layout: Layout | None)
         parts += _without(_renamed(own, source.name), options, ignored) if source.name is not None else own
     if not parts:
         raise OptionError("Nothing is left to compare. Leave out less, or give other files.")
-    for name in layout.ignore if layout else ():
+    for name in ignored_by_layout:
         if name not in options.matched:
             raise InputError(f"The layout's `ignore` has {name!r}, which is no label there. Check its spelling.")
     joined = joining.join([replace(part, better="") for part in parts] if better else parts, options, bool(layout))

@@ -1,8 +1,11 @@
 """Layouts that a user writes or edits, and the drafts that `compare` offers."""
 
+import io
 import json
+import pickle
 import re
 import tomllib
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -220,3 +223,19 @@ def test_any_name_survives_the_file():
     assert Layout.from_toml(layout.to_toml()) == layout
     assert Layout.from_toml(ascii_only(layout.to_toml())) == layout
     assert list(compare(frames, layout=layout).ranks.index) == names
+
+
+def test_one_name_to_ignore_needs_no_list(write):
+    layout = Layout([{"algorithm": "row 1", "problem": "column A"}], better="lower", ignore="Cod")
+    assert list(compare(write("t.csv", PLAIN), layout=layout).means) == ["Ant", "Bee"]
+
+
+def test_a_layout_that_a_release_pickled_loads_and_works():
+    """Release 4015464 inferred it from this DataFrame. Never write the file again."""
+    frame = pd.read_csv(io.StringIO(INDICATORS))
+    layout = pickle.loads(Path(__file__).with_name("layout_4015464.pickle").read_bytes())
+    assert compare(frame, layout=layout).means.to_dict("list") == {"Ant": [0.9, 0.8], "Bee": [0.7, 0.6]}
+    assert Layout.from_toml(layout.to_toml()) == layout
+    assert 'problem = "column A"  # P1, P2' in layout.to_toml()
+    layout.tables[0]["problem"] = "row number"
+    assert "P1, P2" not in layout.to_toml()

@@ -61,6 +61,11 @@ class Grid:
         return f"{self.file}, table {self.number}" if self.number else self.file
 
     @property
+    def label(self) -> str:
+        """What --sheet and a layout's `sheet` call the grid. It is empty in a file that has no other."""
+        return self.sheet or self.number
+
+    @property
     def stem(self) -> str:
         """The file's name without its folder and its suffix."""
         return PurePath(self.file).stem

@@ -46,7 +46,7 @@ class Layout:
     decimal: str | None = None
     encoding: str | None = None
     questions: list[str] = field(default_factory=list, compare=False)
-    comments: Comments = field(default_factory=dict, compare=False, repr=False)
+    comments: Comments = field(default_factory=Comments, compare=False, repr=False)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Layout":

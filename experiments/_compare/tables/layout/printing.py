@@ -8,7 +8,7 @@ import re
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -22,9 +22,6 @@ from mmopt.experiments._compare.tables.numbers import Value
 from mmopt.experiments._compare.tables.options import unique
 from mmopt.experiments._compare.tables.vocabulary import ALGORITHM, METRIC, PROBLEM, RUN, STATISTIC, Role
 
-# Under the `repr` of a table, a comment for some of its keys, and under "" the lines above it. Under the `repr` of
-# all the tables, the lines that end the file. So a comment is left out once its subject has been changed.
-Comments = dict[str, dict[str, str]]
 _WIDTH = 110
 _TABLES_SHOWN, _ROWS_SHOWN, _COLUMNS_SHOWN, _CELL_WIDTH = 4, 6, 8, 14
 _MOST_RENAMED = 500
@@ -45,6 +42,23 @@ _MEANINGS = {
     "ignore": "Labels to leave out of every table",
     "number_in_cell": "Which of the numbers in each cell",
 }
+
+
+@dataclass(frozen=True)
+class Comments:
+    """What a layout's file says about the cells. Users' pickles hold these fields, so keep their names.
+
+    Attributes:
+        subject: The `repr` of the tables that the comments are about, which shows when those have been changed.
+        beside: For each table, a comment for some of its keys.
+        above: For each table, lines that show its first cells.
+        tidy: Lines that show the first rows of the tidy table.
+    """
+
+    subject: str = ""
+    beside: list[dict[str, str]] = field(default_factory=list)
+    above: list[list[str]] = field(default_factory=list)
+    tidy: list[str] = field(default_factory=list)
 
 
 def describe(table: Table) -> tuple[Spec, Table]:
@@ -138,15 +152,19 @@ def _source(factor: Factor, found: Factor, with_filters: bool) -> Any:
 
 def comments_on(specs: list[Spec], tables: list[Table], long: pd.DataFrame | None) -> Comments:
     """Comments for a layout's tables, from what each reads, and from the long table that they give together."""
-    comments = {}
-    for number, (spec, table) in enumerate(zip(specs, tables, strict=True)):
-        comments[repr(spec)] = _beside_keys(table) | {"": _first_cells(table) if number < _TABLES_SHOWN else ""}
-    if long is not None:
-        names = ["algorithm", "problem", "run"] if long.run.notna().any() else ["algorithm", "problem"]
-        rows = long[[*names, "value"]].head(_ROWS_SHOWN).fillna({"run": ""}).to_numpy().tolist()
-        cells = [[*names, "value"], *([*map(str, row[:-1]), f"{row[-1]:.8g}"] for row in rows)]
-        comments[repr(specs)] = {"": f"The tidy table has {len(long):,} rows. It begins:{_aligned(cells)}"}
-    return comments
+    above = [_first_cells(table) if number < _TABLES_SHOWN else [] for number, table in enumerate(tables)]
+    tidy = [] if long is None else _first_values(long)
+    return Comments(repr(specs), list(map(_beside_keys, tables)), above, tidy)
+
+
+def _first_values(long: pd.DataFrame) -> list[str]:
+    names = ["algorithm", "problem"]
+    if long.run.notna().any():
+        names.append("run")
+    cells = [[*names, "value"]]
+    for *labels, value in long[[*names, "value"]].head(_ROWS_SHOWN).fillna({"run": ""}).to_numpy():
+        cells.append([*map(str, labels), f"{value:.8g}"])
+    return [f"The tidy table has {len(long):,} rows. It begins:", *_aligned(cells)]
 
 
 def _beside_keys(table: Table) -> dict[str, str]:
@@ -170,12 +188,12 @@ def _sample(labels: Iterable[Any], most: int = 5) -> str:
     return ", ".join(distinct if len(distinct) <= most else [*distinct[: most - 1], "...", distinct[-1]])
 
 
-def _first_cells(table: Table) -> str:
+def _first_cells(table: Table) -> list[str]:
     columns = table.columns[:_COLUMNS_SHOWN]
     cells = [["", *map(column_letters, columns)]]
     for row in sorted({*table.header, *table.rows[:_ROWS_SHOWN]})[: _ROWS_SHOWN + 2]:
         cells.append([str(row), *map(_short, table.block([row], columns))])
-    return f"The first cells of {table.name}:{_aligned(cells)}"
+    return [f"The first cells of {table.name}:", *_aligned(cells)]
 
 
 def _short(cell: Value) -> str:
@@ -183,27 +201,27 @@ def _short(cell: Value) -> str:
     return text if len(text) <= _CELL_WIDTH else f"{text[: _CELL_WIDTH - 2]}.."
 
 
-def _aligned(cells: list[list[str]]) -> str:
+def _aligned(cells: list[list[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "".join("\n  " + "  ".join(map(str.ljust, row, widths)) for row in cells)
+    return ["  " + "  ".join(map(str.ljust, row, widths)) for row in cells]
 
 
 def layout_text(settings: Spec, tables: list[Spec], questions: list[str], comments: Comments, brief: bool) -> str:
     """The file's content. A `brief` one, for a message, lacks the explanations and the cells."""
-
-    def lines_on(subject: Any) -> list[str]:
-        return [] if brief else list(map(_comment, comments.get(repr(subject), {}).get("", "").splitlines()))
-
+    if comments.subject != repr(tables):
+        comments = Comments(beside=[{}] * len(tables), above=[[]] * len(tables))
     lines = [] if "better" in settings else ['# better = "lower"  # Say whether "lower" or "higher" values are better.']
     for name, value in settings.items():
         lines += _lines(name, value, _MEANINGS.get(name))
-    paragraphs = [[] if brief else [_OPENING], _question_lines(questions), lines]
-    for table in tables:
-        lines, remarks = [*lines_on(table), "[[table]]"], _MEANINGS | comments.get(repr(table), {})
+    paragraphs = [_question_lines(questions), lines]
+    for table, beside, above in zip(tables, comments.beside, comments.above, strict=True):
+        lines = [] if brief else list(map(_comment, above))
+        lines.append("[[table]]")
         for name in sorted(table, key=lambda name: KEYS.index(name) if name in KEYS else len(KEYS)):
-            lines += _lines(name, table[name], remarks.get(name))
+            lines += _lines(name, table[name], (_MEANINGS | beside).get(name))
         paragraphs.append(lines)
-    paragraphs.append(lines_on(tables))
+    if not brief:
+        paragraphs = [[_OPENING], *paragraphs, list(map(_comment, comments.tidy))]
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines) + "\n"
 
 

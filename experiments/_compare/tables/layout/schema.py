@@ -321,7 +321,7 @@ def _other_labels(table: Table, axis: Axis, source: Source) -> dict[int, str]:
         "file": grid.stem,
         "folder": table.folder or grid.folder,
         "path": Path(grid.file).as_posix(),
-        "sheet": table.sheet or grid.sheet or grid.number,
+        "sheet": table.sheet or grid.label,
     }
     return dict.fromkeys(table.rows, names.get(source.place, labels))
 
