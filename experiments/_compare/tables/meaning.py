@@ -15,7 +15,7 @@ from mmopt.experiments._compare.tables.labels import (
     quantity_key,
 )
 from mmopt.experiments._compare.tables.layout.table import Table
-from mmopt.experiments._compare.tables.numbers import number_or_nan
+from mmopt.experiments._compare.tables.numbers import as_floats, is_number
 from mmopt.experiments._compare.tables.options import OptionError, Question, flag, unique
 from mmopt.experiments._compare.tables.vocabulary import (
     ACCURACY,
@@ -56,6 +56,7 @@ _WIDE_RATIO = 100  # Of the largest magnitude to the smallest.
 _SMALLEST_SHARE = 5e-5  # One of 216 peaks in one of 50 runs is still a little more.
 _USUAL_SHARE = 0.1  # At least half of the shares that are not 0 reach this, unless some reach 1.
 _TIED_RANKS = 0.75  # The share of their sum that ranks keep at least, where ties share the lower rank.
+_CLOSE_RANKS = 0.9  # The correlation of a table's average ranks with ours, which may treat ties otherwise.
 _RANK_ROUNDING = 0.06  # A mean rank is printed with at least one decimal.
 
 
@@ -272,7 +273,7 @@ def _statistic(table: Table, name: str) -> Floats:
     """The cells of another statistic, if they lie as the values do."""
     axis, members = table.statistics.get(name, (table.down, []))
     cells = table.block(table.down.members, members) if axis.across else table.block(members, table.across.members)
-    return np.array(list(map(number_or_nan, cells)))
+    return as_floats(cells)
 
 
 def _agreed(cells: pd.DataFrame) -> str:
@@ -294,28 +295,58 @@ def _means(cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def _shown_by_closing_ranks(table: Table, cells: pd.DataFrame) -> str:
-    """Some programs count average ranks from the worst, so those of other people only raise a doubt."""
+    """The direction that the average ranks of our own CSV show.
+
+    Some programs count those from the worst, so other people's only raise a doubt.
+    """
+    options = table.options
     for axis in table.axes:
         other = table.other(axis)
-        for member, label in axis.summaries.items() if other.of(ALGORITHM) else ():
+        if not other.of(ALGORITHM):
+            continue
+        for member, label in axis.summaries.items():
             if not axis.across:
-                label = " ".join(table.texts([member], [c for c in table.columns if c < other.members[0]])).strip()
+                label = " ".join(table.texts([member], range(table.columns[0], other.members[0]))).strip()
             if "rank" not in key(label):
                 continue
-            means = _means(cells)
-            ours = pd.Series(rank_rows(means.to_numpy(), lower_is_better=True).mean(axis=0), means.columns)
+            is_ours = label == "all rank" and not axis.across
+            if is_ours and (better := _direction_of_our_ranks(table, member)):
+                # The file has a further column if the direction was assumed.
+                assumed = "assumed" in str(table.cell(table.rows[0], table.columns[-1]))
+                return "" if assumed else better
             stated = table.numbers(axis, [member], len(other.members))[0]
-            theirs = pd.Series(dict(zip(other.labels(ALGORITHM), stated, strict=True))).reindex(ours.index)
-            if theirs.isna().any() or theirs.nunique() < 2 or ours.nunique() < 2:
-                continue
-            if label == "all rank":  # This is our own CSV, which has a further column if the direction was assumed.
-                if np.allclose(theirs, ours):
-                    return "lower"
-                return "" if "assumed" in str(table.cell(table.rows[0], table.columns[-1])) else "higher"
-            if np.allclose(theirs, ours, atol=_RANK_ROUNDING) or (len(ours) > 2 and theirs.corr(ours) > 0.9):
+            ranks = pd.Series(dict(zip(other.labels(ALGORITHM), stated, strict=True)))
+            is_partial = bool(is_ours or options.ignore or options.only or options.values)
+            if _put_lowest_first(ranks, _means(cells), is_partial):
                 doubt = f"nothing names the better direction, but {label!r} puts the lowest values first."
                 raise which_way(table.name, doubt)
     return ""
+
+
+def _direction_of_our_ranks(table: Table, rank_row: int) -> str:
+    """The one direction that gives these ranks. They cover all the file's means, whatever the options leave out."""
+    rows = [row for row in table.rows if table.cell(row, table.columns[1]) == "mean"]
+    columns = [column for column in table.columns if is_number(table.cell(rank_row, column))]
+    numbers = as_floats(table.block([rank_row, *rows], columns)).reshape(len(rows) + 1, len(columns))
+    if not rows or len(set(numbers[0])) < 2:
+        return ""
+    for better in ("lower", "higher"):
+        if np.allclose(numbers[0], rank_rows(numbers[1:], lower_is_better=better == "lower").mean(axis=0)):
+            return better
+    return ""
+
+
+def _put_lowest_first(stated: pd.Series, means: pd.DataFrame, is_partial: bool) -> bool:
+    """Whether average ranks go with the lowest means. If those are only a part of what was ranked, a trend will do."""
+    computed = pd.Series(rank_rows(means.to_numpy(), lower_is_better=True).mean(axis=0), means.columns)
+    stated = stated.reindex(computed.index)
+    if stated.isna().any() or stated.nunique() < 2 or computed.nunique() < 2:
+        return False
+    if np.allclose(stated, computed, atol=_RANK_ROUNDING):
+        return True
+    if is_partial:
+        return bool(stated.corr(computed) > 0)
+    return len(computed) > 2 and stated.corr(computed) > _CLOSE_RANKS
 
 
 def hints_in(table: Table) -> list[str]:

@@ -9,7 +9,10 @@ from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import TypeAlias
 
+import numpy as np
+
 from mmopt._errors import InputError
+from mmopt._types import Floats
 
 Value: TypeAlias = str | float  # A number that a workbook or DataFrame holds as one stays one.
 
@@ -122,6 +125,11 @@ def number_or_nan(cell: Value) -> float:
         return parse_numbers([cell], str, "." if "." in str(cell) else ",")[0]
     except InputError:
         return math.nan
+
+
+def as_floats(cells: Sequence[Value]) -> Floats:
+    """The same for several cells."""
+    return np.array(list(map(number_or_nan, cells)))
 
 
 def parse_numbers(cells: Sequence[Value], place: Callable[[int], str], decimal: str | None) -> list[float]:

@@ -87,3 +87,28 @@ def test_the_tidy_table_keeps_a_direction_that_was_given(write):
         "algorithm,problem,value,quantity,direction\nAnt,F1,1,fitness,lower is better\nBee,F1,2,fitness,lower is better"
     )
     assert compare(write("tidy.csv", text)).reading.endswith("of fitness; lower is better")
+
+
+OUR_VALUES = "problem,statistic,Ant,Bee,Cod\nP1,mean,0.1,0.2,0.3\nP2,mean,0.2,0.5,0.4\nP3,mean,0.3,0.25,0.9\n"
+LOWEST_FIRST = "all,rank,1.3333333333333333,2.0,2.6666666666666665\n"
+HIGHEST_FIRST = "all,rank,2.6666666666666665,2.0,1.3333333333333333\n"
+
+
+@pytest.mark.parametrize("typed", ["", "--ignore P3", "--ignore Bee", "--value-column Ant,Cod", "--only problem=P1"])
+@pytest.mark.parametrize(("ranks", "better"), [(LOWEST_FIRST, "lower"), (HIGHEST_FIRST, "higher")])
+def test_our_own_ranks_show_the_direction_whatever_is_left_out(write, compare_as_typed, typed, ranks, better):
+    result = compare_as_typed(write("values.csv", OUR_VALUES + ranks), typed)
+    assert result.reading.endswith(f"; {better} is better")
+
+
+def test_our_own_ranks_raise_a_question_once_a_row_has_been_deleted(write):
+    edited = OUR_VALUES.replace("P2,mean,0.2,0.5,0.4\n", "")
+    with pytest.raises(InputError, match="puts the lowest values first"):
+        compare(write("values.csv", edited + LOWEST_FIRST))
+
+
+@pytest.mark.parametrize("ignore", [None, "Bee", "P3"])
+def test_other_peoples_ranks_raise_a_question_whatever_is_left_out(write, ignore):
+    text = "Function,Ant,Bee,Cod\nP1,0.1,0.2,0.3\nP2,0.2,0.5,0.4\nP3,0.3,0.25,0.9\nAverage rank,1.33,2,2.67\n"
+    with pytest.raises(InputError, match="puts the lowest values first"):
+        compare(write("t.csv", text), ignore=ignore)
