@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
-from mmopt._errors import InputError, find_name
+from mmopt._errors import InputError, find_name, nearest_spelling
 from mmopt.experiments._compare.tables.vocabulary import Role, key
 
 Names: TypeAlias = str | Sequence[str] | None  # A text may list several, with commas.
@@ -156,6 +156,13 @@ def listed_names(given: Names, known: Iterable[str]) -> list[str]:
     whole = set(map(plain, known)) if any("," in text for text in texts) else set()
     names = [name.strip() for text in texts for name in _split_at_commas(text, whole)]
     return unique(filter(None, names))
+
+
+def check_sheets(wanted: list[str], present: list[str], owner: str) -> None:
+    """Raise an error if --sheet names a sheet that a file or a layout lacks."""
+    for sheet in wanted:
+        if plain(sheet) not in map(plain, present):
+            raise OptionError(f"{owner} has no table on a sheet {sheet!r}.{nearest_spelling(sheet, present)}")
 
 
 def _texts(given: Names) -> list[str]:

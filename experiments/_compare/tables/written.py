@@ -15,7 +15,15 @@ from mmopt.experiments._compare.tables.layout.schema import as_list, factor_from
 from mmopt.experiments._compare.tables.layout.table import Spec, Table
 from mmopt.experiments._compare.tables.meaning import name_dispersion, name_quantity_by_option
 from mmopt.experiments._compare.tables.numbers import is_numeric
-from mmopt.experiments._compare.tables.options import NothingLeft, OptionError, Options, is_same, listed_names, plain
+from mmopt.experiments._compare.tables.options import (
+    NothingLeft,
+    OptionError,
+    Options,
+    check_sheets,
+    is_same,
+    listed_names,
+    plain,
+)
 from mmopt.experiments._compare.tables.vocabulary import ALGORITHM, DISPERSIONS, METRIC, PROBLEM, STATISTIC
 
 
@@ -24,14 +32,12 @@ def written_tables(file: TableFile, layout: Layout, options: Options) -> list[Ta
     places = [(spec, grid) for spec in _specs_for(file, layout) for grid in _grids_for(file, spec)]
     if not places and not file.in_folder:
         raise InputError(f"The layout has no [[table]] for {file.key}. Add one, or add the file to a table's `file`.")
-    names = [grid.sheet or grid.number for _, grid in places]
-    wanted = list(map(plain, listed_names(options.sheet, names))) if any(names) else []
-    for sheet in wanted:
-        if sheet not in map(plain, names):
-            raise OptionError(f"The layout has no table on a sheet {sheet!r}.{nearest_spelling(sheet, names)}")
+    names = [grid.label for _, grid in places]
+    wanted = listed_names(options.sheet, names) if any(names) else []
+    check_sheets(wanted, names, "The layout")
     tables = []
-    for (spec, grid), name in zip(places, names, strict=True):
-        if wanted and plain(name) not in wanted:
+    for spec, grid in places:
+        if wanted and plain(grid.label) not in map(plain, wanted):
             continue
         table = table_of(spec, grid, options)
         try:
@@ -66,7 +72,7 @@ def _specs_for(file: TableFile, layout: Layout) -> list[Spec]:
 
 def _grids_for(file: TableFile, spec: Spec) -> list[Grid]:
     grids = [grid for grid in file.grids if grid.rows] or file.grids
-    names = [grid.sheet or grid.number for grid in grids]
+    names = [grid.label for grid in grids]
     wanted = list(map(str, as_list(spec.get("sheet"))))
     if not wanted and len(grids) != 1:
         raise InputError(f'{file.key} has several tables ({", ".join(names)}). Add sheet = "..." to the layout.')
@@ -74,7 +80,7 @@ def _grids_for(file: TableFile, spec: Spec) -> list[Grid]:
         return grids
     found = []
     for name in wanted:
-        matching = [grid for grid, own in zip(grids, names, strict=True) if is_same(name, own) or fnmatch(own, name)]
+        matching = [grid for grid in grids if is_same(name, grid.label) or fnmatch(grid.label, name)]
         if not matching:
             raise InputError(f"{file.key} has no sheet {name!r} for the layout.{nearest_spelling(name, names)}")
         found += matching

@@ -278,3 +278,10 @@ def test_the_reference_tables(reference, compare_as_typed, name, options, size):
     result = compare_as_typed(reference(f"tables/second/{name}"), options)
     assert f"2 algorithms x {size}" in result.reading
     assert result.ranks.to_dict() == {"Ant": 1, "Bee": 2}
+
+
+def test_a_misspelt_sheet_of_a_known_program_is_an_error(write):
+    book = write("t.xlsx", Ant="milestone,F1,F2\n100,5,6\n200,1,2", Bee="milestone,F1,F2\n100,5,6\n200,3,4")
+    assert compare(book, sheet="ant,Bee").ranks.to_dict() == {"Ant": 1, "Bee": 2}
+    with pytest.raises(InputError, match="no table on a sheet 'Be'"):
+        compare(book, sheet="Ant,Be")

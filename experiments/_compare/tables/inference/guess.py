@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mmopt._errors import InputError, nearest_spelling
+from mmopt._errors import InputError
 from mmopt.experiments._compare.tables.blocks import find_tables
 from mmopt.experiments._compare.tables.files.paths import TableFile, problem_in_stem, without_dimension
 from mmopt.experiments._compare.tables.inference import columns, labelling, picking, programs, repeats, roles
@@ -27,10 +27,10 @@ from mmopt.experiments._compare.tables.numbers import numbers_in
 from mmopt.experiments._compare.tables.options import (
     Choice,
     NothingLeft,
-    OptionError,
     Options,
     Question,
     UnreadableTable,
+    check_sheets,
     flag,
     is_same,
     listed_names,
@@ -92,12 +92,17 @@ def _without_extras(files: list[TableFile], notes: list[str]) -> list[TableFile]
 
 def _ready_made(file: TableFile, options: Options) -> list[Table]:
     """The file's tables, if a known program wrote them all."""
-    wanted = list(map(plain, listed_names(options.sheet, (grid.sheet for grid in file.grids))))
-    grids = [grid for grid in file.grids if grid.rows and (not (wanted and grid.sheet) or plain(grid.sheet) in wanted)]
-    formats = [programs.find_format(grid, bool(file.labels.algorithm), options) for grid in grids]
+    grids = [grid for grid in file.grids if grid.rows]
+    sheets = [grid.sheet for grid in grids if grid.sheet]
+    wanted = listed_names(options.sheet, sheets) if sheets else []
+    if wanted:
+        grids = [grid for grid in grids if plain(grid.sheet) in map(plain, wanted)]
+    formats = list(filter(None, [programs.find_format(grid, bool(file.labels.algorithm), options) for grid in grids]))
+    if not grids or len(formats) < len(grids):
+        return []
+    check_sheets(wanted, sheets, grids[0].file)
     tables, nothing = [], None
-    for grid, found in zip(grids, formats, strict=True) if all(formats) else ():
-        assert found
+    for grid, found in zip(grids, formats, strict=True):
         table = table_of(found.spec, grid, options)
         table.notes.append(f"read as {found.title}")
         table.quantity, table.quantity_from = found.quantity, "format"
@@ -220,14 +225,13 @@ def _chosen(name: str, tables: list[Table], options: Options) -> list[Table]:
             return tables
         named = [own for own in tables if is_same(metric, own.sheet) or quantity_key(metric) in _quantities(own)]
         return named or tables
-    wanted, chosen = listed_names(options.sheet, (table.grid.sheet for table in tables)) or [options.sheet], []
+    sheets = [table.grid.sheet for table in tables]
+    wanted = listed_names(options.sheet, sheets) or [options.sheet]
+    check_sheets(wanted, unique(filter(None, [table.sheet for table in tables] + sheets)), name)
+    chosen = []
     for sheet in wanted:
         found = [table for table in tables if is_same(sheet, table.sheet)]
-        found = found or [table for table in tables if is_same(sheet, table.grid.sheet)]
-        if not found:
-            names = [table.sheet or table.grid.sheet for table in tables]
-            raise OptionError(f"{name} has no table on a sheet {sheet!r}.{nearest_spelling(sheet, names)}")
-        chosen += found
+        chosen += found or [table for table in tables if is_same(sheet, table.grid.sheet)]
     if len(wanted) == 1 and chosen[0].sheet == chosen[0].grid.sheet:
         chosen[0].sheet = ""  # A sheet that is read alone does not name an algorithm.
     return unique(chosen)
