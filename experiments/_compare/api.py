@@ -15,6 +15,7 @@ from mmopt.experiments._compare.opening import files_of, open_sources
 from mmopt.experiments._compare.scored_sources import chosen_metric, quotation_for, scored_values, with_suite_names
 from mmopt.experiments._compare.table_2013 import other_metrics
 from mmopt.experiments._compare.tables.advice import SHOW_LAYOUT, Adviser, rough_draft
+from mmopt.experiments._compare.tables.files.paths import texts_in
 from mmopt.experiments._compare.tables.joining import KEYS, Values
 from mmopt.experiments._compare.tables.layout.layout import ASSUMED, Layout, check_layout
 from mmopt.experiments._compare.tables.layout.schema import as_list
@@ -128,7 +129,9 @@ def compare(
     """
     request = _Request(locals())
     reading, notes = request.read()
-    values, lower = reading.values, reading.better == "lower"
+    values = reading.values
+    lower = reading.better == "lower"
+    assumed = reading.better == ASSUMED
     table, naming = with_suite_names(values.table[[*KEYS, "value", "source"]], suite, quoting=request.quotes)
     accuracies = request.options.accuracies or values.accuracies
     quotation, quoting = quotation_for(request.against, table, values.quantity or metric or "", accuracies, lower)
@@ -143,16 +146,18 @@ def compare(
         quotation=quotation,
         budgets=request.budgets,
     )
-    assumption = [_ASSUMPTION] if reading.better == ASSUMED else []
+    notes += [*naming, *quoting, *comparison.notes]
+    if assumed:
+        notes.append(_ASSUMPTION)
     caveats = list(comparison.caveats)
     for study, study_metric, limits in request.studies:
         caveats += footnotes_of(study, comparison, study_metric, limits, [])
     return dataclasses.replace(
         comparison,
         caveats=tuple(dict.fromkeys(caveats)),
-        notes=(*notes, *naming, *quoting, *comparison.notes, *assumption),
+        notes=tuple(notes),
         quantity=values.quantity,
-        direction_assumed=reading.better == ASSUMED,
+        direction_assumed=assumed,
     )
 
 
@@ -179,8 +184,9 @@ def infer_layout(sources: Any, **options: Any) -> Layout:
         {'Ant': 2.0, 'Bee': 1.0}
     """
     defaults = {name: parameter.default for name, parameter in inspect.signature(compare).parameters.items()}
-    for name in options.keys() - defaults:
-        raise TypeError(f"infer_layout has no option {name!r}.{nearest_spelling(name, defaults)}")
+    for name in options:
+        if name not in defaults:
+            raise TypeError(f"infer_layout has no option {name!r}.{nearest_spelling(name, defaults)}")
     request = _Request(defaults | options | {"sources": sources})
     return dataclasses.replace(request.infer_layout(), encoding=request.encoding)
 
@@ -194,14 +200,18 @@ class _Request:
         self.quotes = bool(find_quoted(self.against))
         self.layout, path = _given_layout(arguments["layout"])
         self.encoding = arguments["encoding"] or (self.layout.encoding if self.layout else None)
-        sources, self.notes = arguments["sources"], list[str]()
+        sources = arguments["sources"]
+        self.notes: list[str] = []
         if self.layout and isinstance(sources, list | tuple) and not sources:
             sources = files_of(self.layout, path)
-        opened = open_sources(sources, self._sheets(arguments["sheet"]), self.encoding, self.notes)
+        sheets = as_list(arguments["sheet"])
+        if self.layout:
+            sheets = [name for table in self.layout.tables for name in as_list(table.get("sheet", "*"))]
+        opened = open_sources(sources, list(map(str, sheets)), self.encoding, self.notes)
         self.files = [file for source in opened for file in source.files]
         self.options = self._options(arguments)
         self.scored = [scored for source in opened for scored in source.scored]
-        self.control = arguments.get("control")
+        self.control = arguments["control"]
         self.budgets: list[Budgets] = []
         self.studies: list[tuple[ScoredStudy, str, list[float]]] = []  # Each with its metric and accuracies.
         unwanted = other_metrics(self.scored, chosen_metric(self.options.metric, self.scored))
@@ -211,12 +221,6 @@ class _Request:
         for own in opened:
             scored = [self._score(source) for source in own.scored if source not in unwanted]
             self.sources.append(Source(own.name, own.files, scored))
-
-    def _sheets(self, sheet: str | None) -> list[str]:
-        """The sheets that are asked for by name."""
-        if self.layout:
-            return [str(name) for table in self.layout.tables for name in as_list(table.get("sheet", "*"))]
-        return [] if sheet is None else [str(sheet)]
 
     def _options(self, arguments: Mapping[str, Any]) -> Options:
         if arguments["decimal"] not in (None, ".", ","):
@@ -244,18 +248,17 @@ class _Request:
         )
 
     def _names(self, given: Names) -> list[str]:
-        rows = (cells for file in self.files for grid in file.grids for _, cells in grid.rows)
-        return listed_names(given, (cell for cells in rows for cell in cells if isinstance(cell, str) and "," in cell))
+        return listed_names(given, (text for text in texts_in(self.files) if "," in text))
 
     def _score(self, source: ScoredStudy | Path) -> Values:
-        accuracies = self.options.accuracies or _own_accuracies(self.scored)
-        metric = chosen_metric(self.options.metric, self.scored)
-        scored = scored_values(source, metric, accuracies, self.options.drop_missing, self.quotes, self.control)
+        options = self.options
+        accuracies = options.accuracies or _own_accuracies(self.scored)
+        metric = chosen_metric(options.metric, self.scored)
+        values, budgets = scored_values(source, metric, accuracies, options.drop_missing, self.quotes, self.control)
         if isinstance(source, ScoredStudy):
             self.studies.append((source, metric, accuracies))
-        self.budgets.append(scored.budgets)
-        better = "lower" if scored.lower_is_better else "higher"
-        return Values(scored.name, scored.table, scored.quantity, better, accuracies=accuracies, notes=scored.notes)
+        self.budgets.append(budgets)
+        return values
 
     def _read_with(self, options: Options) -> Reading:
         return read_sources(self.sources, options, self.layout)

@@ -22,6 +22,7 @@ from mmopt.experiments._compare.tables.files.paths import (
 from mmopt.experiments._compare.tables.files.readers import frame_grid, read_grids
 from mmopt.experiments._compare.tables.layout.layout import Layout
 from mmopt.experiments._compare.tables.layout.schema import as_list
+from mmopt.experiments._compare.tables.options import unique
 from mmopt.experiments._messages import listed
 from mmopt.experiments._study.scoring.scored_study import ScoredStudy
 from mmopt.experiments._study.store.database import FILE_NAME
@@ -50,11 +51,16 @@ def open_sources(sources: Any, sheets: list[str], encoding: str | None, notes: l
 def files_of(layout: Layout, path: Path | None) -> list[Path]:
     """The files that a layout names. They are looked for in the working folder, and then beside the layout."""
     found = []
-    for name in dict.fromkeys(str(name) for table in layout.tables for name in as_list(table.get("file"))):
-        places = [Path(name), *([path.parent / name] if path else [])]
-        existing = ([place] if place.exists() else expanded(str(place)) for place in places)
-        found += next(filter(None, existing), places[:1])
-    return list(dict.fromkeys(found))
+    for name in unique(str(name) for table in layout.tables for name in as_list(table.get("file"))):
+        here = _paths_of(name)
+        beside = _paths_of(path.parent / name) if path else []
+        found += here or beside or [Path(name)]
+    return unique(found)
+
+
+def _paths_of(source: str | os.PathLike[str]) -> list[Path]:
+    """The path if it exists, or else those that it stands for as a pattern."""
+    return [Path(source)] if os.path.exists(source) else expanded(os.fspath(source))
 
 
 def _named(sources: Any) -> list[tuple[str | None, Any]]:
@@ -64,14 +70,20 @@ def _named(sources: Any) -> list[tuple[str | None, Any]]:
         sources = [sources]
     named: list[tuple[str | None, Any]] = []
     for source in sources:
-        prefixed = isinstance(source, str) and not os.path.exists(source) and re.fullmatch(r"(.+?)=(.+)", source)
-        named.append((prefixed[1], prefixed[2]) if prefixed and not expanded(source) else (None, source))
+        prefixed = isinstance(source, str) and re.fullmatch(r"(.+?)=(.+)", source)
+        if prefixed and not _paths_of(source):
+            named.append((prefixed[1], prefixed[2]))
+        else:
+            named.append((None, source))
     return named
 
 
 class _Opener:
     def __init__(self, sheets: list[str], encoding: str | None, notes: list[str]) -> None:
-        self.sheets, self.encoding, self.notes, self.frames = sheets, encoding, notes, 0
+        self.sheets = sheets
+        self.encoding = encoding
+        self.notes = notes
+        self.frames = 0
 
     def open(self, name: str | None, source: Any) -> Opened:
         opened = Opened(name)
@@ -81,7 +93,7 @@ class _Opener:
             self.frames += 1
             opened.files.append(TableFile(f"DataFrame {self.frames}", None, [frame_grid(source)], name))
         elif isinstance(source, str | os.PathLike):
-            paths = [Path(source)] if os.path.exists(source) else expanded(os.fspath(source))
+            paths = _paths_of(source)
             if not paths:
                 raise InputError(f"There is no file or folder {Path(source)}. Check the path.")
             for path in self._without_other_statistics(paths):
@@ -113,8 +125,9 @@ def _tables_in(folder: Path) -> list[Path]:
     """The files of tables in a folder. Reports that were written into it are no results of their own."""
     files = table_files_in(folder)
     parents = {parent for file in files for parent in file.parents if folder in parent.parents}
-    for study in sorted(parent for parent in parents if (parent / FILE_NAME).exists()):
-        raise InputError(f"{folder} holds the results folder {study}. Name each folder to compare.")
+    studies = [parent for parent in parents if (parent / FILE_NAME).exists()]
+    if studies:
+        raise InputError(f"{folder} holds the results folder {min(studies)}. Name each folder to compare.")
     reports = {parent for parent in parents if (parent / "report.html").exists() and (parent / "tidy.csv").exists()}
     files = [file for file in files if not reports.intersection(file.parents)]
     if not files:

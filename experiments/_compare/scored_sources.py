@@ -4,12 +4,12 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 
 from mmopt._errors import InputError, find_name, of_kind
 from mmopt.experiments._compare.table_2013 import is_2013_table, metric_of_2013_table, read_2013_table
+from mmopt.experiments._compare.tables.joining import KEYS, Values
 from mmopt.experiments._messages import listed
 from mmopt.experiments._study.planning.suites import all_suites, find_score, find_suite, suite_containing
 from mmopt.experiments._study.published.sources import attribution, find_quoted
@@ -24,17 +24,6 @@ _ALIASES = {"pr": "peak_ratio", "sr": "success", "success_rate": "success"}
 # A label such as 6, F6, f_06, Problem 6, F6 (2D), F6 (D = 2) or F6 Shubert.
 _NUMBERED = re.compile(r"(?:f|p|fun|func|function|prob|problem|no)?[\W_]*(\d{1,2})(?![a-z\d])(.*)")
 _DIMENSION = re.compile(r"(\d+)\W*d\b|\b(?:d|dim)\W*(\d+)")
-
-
-class ScoredValues(NamedTuple):
-    """The values of a source that is scored here, and so needs no reading."""
-
-    name: str
-    table: pd.DataFrame  # algorithm, problem, run, value and source.
-    quantity: str
-    lower_is_better: bool
-    notes: list[str]
-    budgets: Budgets
 
 
 def chosen_metric(metric: str | None, sources: Sequence[ScoredStudy | Path]) -> str:
@@ -65,7 +54,7 @@ def scored_values(
     drop_missing: bool,
     quoting: bool,
     control: str | None,
-) -> ScoredValues:
+) -> tuple[Values, Budgets]:
     """One metric of a results folder, a competition entry or a table of the 2013 competition.
 
     With `quoting`, a folder's runs are counted as the published ones were.
@@ -76,10 +65,10 @@ def scored_values(
         column = own_score[1].as_published if quoting and own_score else ""
         table = source.values(column or metric, accuracies, drop_missing, control)
         stored = [each for each in stored_columns(source.plan) if each.has(metric)]
+        notes = [*filter(None, [source.missing()]), *source.notes_on(metric, accuracies)]
         if stored:
             table = pd.concat([table, Quotation(stored, metric, accuracies).table(list(table.problem.unique()))])
-        notes = [*filter(None, [source.missing()]), *source.notes_on(metric, accuracies)]
-        notes += [attribution(stored)] if stored else []
+            notes.append(attribution(stored))
         budgets = source.budgets(f"the runs in {source.folder}")
     elif is_2013_table(source):
         table, notes = read_2013_table(source, metric, accuracies), []
@@ -88,20 +77,22 @@ def scored_values(
         table, notes, budgets = _entry_values(source, metric, accuracies, drop_missing)
     problems = list(table.problem.unique())
     notes.append(described(metric, accuracies, problems))
-    quantity, own_score = metric.replace("_", " "), find_score(metric, problems)
+    quantity = metric.replace("_", " ")
+    own_score = find_score(metric, problems)
     if own_score and metric == "score":  # The bare word would match any table's "score".
         quantity = f"{own_score[0].title} score"
-    return ScoredValues(name, table.assign(source=name), quantity, is_lower_better(metric, problems), notes, budgets)
+    better = "lower" if is_lower_better(metric, problems) else "higher"
+    return Values(name, table.assign(source=name), quantity, better, accuracies=accuracies, notes=notes), budgets
 
 
 def _entry_values(
     entry: Path, metric: str, accuracies: list[float], drop_missing: bool
 ) -> tuple[pd.DataFrame, list[str], Budgets]:
     """A missing run scores 0, or with `drop_missing` has no value."""
-    name, (_, scored) = entry_name(entry), score_entry(entry, accuracies)
-    keys = ["algorithm", "problem", "run"]
-    value = scored.runs[find_name(metric, list(scored.runs.columns.drop(keys)), f"score of {name}")]
-    table = scored.runs[keys].assign(value=value if drop_missing else value.fillna(0))
+    name = entry_name(entry)
+    _, scored = score_entry(entry, accuracies)
+    value = scored.runs[find_name(metric, list(scored.runs.columns.drop(KEYS)), f"score of {name}")]
+    table = scored.runs[KEYS].assign(value=value if drop_missing else value.fillna(0))
     notes = scored.notes
     if drop_missing:
         left_out = missing_note(scored.missing, "run", "left out")
@@ -137,7 +128,9 @@ def with_suite_names(table: pd.DataFrame, suite_name: str | None, quoting: bool)
         names[label] = name
     renamed = table.assign(problem=table.problem.replace(names))
     merged = renamed.assign(label=table.problem).drop_duplicates(["algorithm", "label"])
-    for clash in merged[merged.duplicated(["algorithm", "problem"])].itertuples():
+    clashes = merged[merged.duplicated(["algorithm", "problem"])]
+    if len(clashes):
+        clash = clashes.iloc[0]
         raise InputError(f"{clash.label!r} and another label both stand for {clash.problem}. Give each problem one.")
     if not names:
         return table, ["--suite has no effect, since the problems have their suite's names already."]

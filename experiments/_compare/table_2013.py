@@ -13,16 +13,17 @@ from mmopt.experiments._compare.tables.numbers import is_number, parse_numbers
 from mmopt.experiments._files import read_text
 
 _NAME = re.compile(r"(?:(.+)[_-])?(PR|SR)\.(dat|txt|csv|tsv)", re.IGNORECASE)
+_PROBLEMS = 20
 _METRICS = {"PR": "peak_ratio", "SR": "success"}
 
 
 def is_2013_table(path: Path) -> bool:
-    """By its name and its having no header. Under a name that any table might have, by its shape too."""
+    """Whether it has such a name and no header. Unless the name ends in .dat, it must have the right shape too."""
     name = _NAME.fullmatch(path.name)
     if name is None or not path.is_file():
         return False
     rows = [cells for _, cells in _rows(path)]
-    shaped = len(rows) == 20 and all(len(cells) == len(ACCURACIES) for cells in rows)
+    shaped = len(rows) == _PROBLEMS and all(len(cells) == len(ACCURACIES) for cells in rows)
     return bool(shaped or name[3].lower() == "dat") and (not rows or any(map(is_number, rows[0][:1])))
 
 
@@ -44,7 +45,8 @@ def _algorithm(path: Path) -> str:
 
 def read_2013_table(path: Path, metric: str, accuracies: list[float]) -> pd.DataFrame:
     algorithm = _algorithm(path)
-    if (own := metric_of_2013_table(path)) != metric:
+    own = metric_of_2013_table(path)
+    if own != metric:
         raise InputError(f"{path} holds the metric {own}, not {metric}. Leave it out, or give its table of {metric}.")
     if not set(accuracies) <= set(ACCURACIES):
         raise InputError(f"{path} has only the accuracies 1e-1, 1e-2, 1e-3, 1e-4 and 1e-5. Choose with --accuracy.")
@@ -56,9 +58,9 @@ def read_2013_table(path: Path, metric: str, accuracies: list[float]) -> pd.Data
             )
         row = parse_numbers(cells, lambda k, n=number: f"{path}, line {n}, column {k + 1}", None)  # type: ignore[misc]
         means.append(math.fsum(row[ACCURACIES.index(accuracy)] for accuracy in accuracies) / len(accuracies))
-    if len(means) != 20:
+    if len(means) != _PROBLEMS:
         raise InputError(f"{path} has {len(means)} rows; a 2013 table has 20, one a problem.")
-    problems = [f"cec2013-{number}" for number in range(1, 21)]
+    problems = [f"cec2013-{number}" for number in range(1, _PROBLEMS + 1)]
     return pd.DataFrame({"algorithm": algorithm, "problem": problems, "run": None, "value": means, "source": str(path)})
 
 

@@ -19,7 +19,7 @@ from mmopt.experiments._compare.tables.layout.layout import Layout, settings_of
 from mmopt.experiments._compare.tables.layout.printing import layout_text
 from mmopt.experiments._compare.tables.layout.schema import one_or_list, table_of
 from mmopt.experiments._compare.tables.layout.table import Spec, quoted
-from mmopt.experiments._compare.tables.numbers import Value, is_numeric, is_word, number_or_nan, numbers_in
+from mmopt.experiments._compare.tables.numbers import Value, as_floats, is_numeric, is_word, numbers_in
 from mmopt.experiments._compare.tables.options import (
     ADDED_UP,
     Advice,
@@ -90,8 +90,10 @@ class Adviser:
         outcome = self._outcome(options)
         if isinstance(outcome, Question) and (outcome.where, outcome.doubt) != (question.where, question.doubt):
             result = self._first_draft(outcome, options, depth - 1)
+        elif isinstance(outcome, Reading):
+            result = Draft(outcome, [])
         else:
-            result = Draft(outcome, []) if isinstance(outcome, Reading) else outcome
+            result = outcome
         if isinstance(result, InputError):
             return result
         guess = f"{question.doubt[0].upper()}{question.doubt[1:]} Guessed: {as_typed(advice)} {case}".strip()
@@ -100,7 +102,8 @@ class Adviser:
     def _first_draft(self, question: Question, options: Options, depth: int) -> Draft | InputError:
         results = []
         for choice in question.choices[:_MOST_OFFERED]:
-            results.append(result := self._follow(question, options, choice, depth))
+            result = self._follow(question, options, choice, depth)
+            results.append(result)
             if isinstance(result, Draft) and _is_sound(result.reading):
                 return result
         return max(results, key=lambda result: isinstance(result, Draft), default=question)
@@ -113,15 +116,17 @@ class Adviser:
             return None
         return result if isinstance(result, Draft) else None
 
-    def message(self, question: Question, options: Options) -> InputError:
-        """The question with the choices that lead to a result, each with what it gives; and perhaps a draft."""
-        sound, unsound, fault = list[Choice](), list[Choice](), ""
-        choices = question.choices[:_MOST_OFFERED]
+    def _try_out(
+        self, question: Question, options: Options, tried: list[Advice]
+    ) -> tuple[list[Choice], list[Choice], str]:
+        """The choices to offer, those that lose too many values, and a sentence on any fault in the cells."""
         # Every choice gets one attempt before any gets a second.
-        tried = [advice for advice, _ in choices if not isinstance(advice, str)][: self.attempts]
         for option in tried:
             self._outcome(options.following(option))
-        for advice, case in choices:
+        sound: list[Choice] = []
+        unsound: list[Choice] = []
+        fault = ""
+        for advice, case in question.choices[:_MOST_OFFERED]:
             if isinstance(advice, str):
                 sound.append((advice, case))
             elif advice in tried:
@@ -131,9 +136,17 @@ class Adviser:
                     sound.append((_in_full(advice, options), f"{case} (a further question follows)".strip()))
                     continue
                 if isinstance(result, Draft):
-                    (sound if _is_sound(result.reading) else unsound).append(_offer(advice, case, result, options))
+                    offers = sound if _is_sound(result.reading) else unsound
+                    offers.append(_offer(advice, case, result, options))
                 elif not (fault or isinstance(result, Question | OptionError)):
                     fault = f" Another reading stops at a fault: {result}"
+        return sound, unsound, fault
+
+    def message(self, question: Question, options: Options) -> InputError:
+        """The question with the choices that lead to a result, each with what it gives; and perhaps a draft."""
+        choices = question.choices[:_MOST_OFFERED]
+        tried = [advice for advice, _ in choices if not isinstance(advice, str)][: self.attempts]
+        sound, unsound, fault = self._try_out(question, options, tried)
         text = str(Question(question.where, question.doubt, *(sound or unsound))) + fault
         if sound and unsound:
             text += f" Not offered, since it loses too many values: the reading {unsound[0][1]}."
@@ -165,7 +178,8 @@ def _is_sound(reading: Reading) -> bool:
 
 def _offer(advice: Advice, case: str, draft: Draft, options: Options) -> Choice:
     """The choice with the size of its result, and with all that it leaves out."""
-    values, advice = draft.reading.values, _in_full(advice, options)
+    values = draft.reading.values
+    advice = _in_full(advice, options)
     usable = _usable(values.table.dropna(subset="value"))
     gives = f"{counted(usable.algorithm.nunique(), 'algorithm')} x {counted(usable.problem.nunique(), 'problem')}"
     if usable.run.notna().any():
@@ -217,12 +231,13 @@ def _has_fraction(cell: Value) -> bool:
 
 def _numeric_rows(grid: Grid, is_value: Callable[[Value], bool]) -> list[int]:
     """The places of the first rows that have values after their first cell."""
-    rows = enumerate(cells[1:] or cells for _, cells in grid.rows[:200])
-    return [
-        k
-        for k, cells in rows
-        if any(map(is_value, cells)) and (k or all(is_value(cell) for cell in cells if is_word(cell)))
-    ]
+    places = []
+    for k, (_, row) in enumerate(grid.rows[:200]):
+        cells = row[1:] or row
+        is_header = k == 0 and any(is_word(cell) and not is_value(cell) for cell in cells)
+        if any(map(is_value, cells)) and not is_header:
+            places.append(k)
+    return places
 
 
 def _rough_table(file: TableFile, grid: Grid, is_value: Callable[[Value], bool]) -> Spec:
@@ -231,7 +246,8 @@ def _rough_table(file: TableFile, grid: Grid, is_value: Callable[[Value], bool])
     kinds = [list(map(is_value, cells)) for _, cells in grid.rows[:2]]
     if first == 1 and kinds[0] == kinds[1]:  # A log has words in every line, and no header.
         first = 0
-    (number, cells), width = grid.rows[first], max(len(cells) for _, cells in grid.rows)
+    number, cells = grid.rows[first]
+    width = max(len(cells) for _, cells in grid.rows)
     values = [c for c, cell in enumerate(cells) if is_value(cell)]
     labels = [c for c, cell in enumerate(cells) if is_word(cell) and c not in values]
     spec: Spec = {"value_columns": format_spans(values, of_columns=True)}
@@ -239,7 +255,8 @@ def _rough_table(file: TableFile, grid: Grid, is_value: Callable[[Value], bool])
         spec["number_in_cell"] = 1
     if not first or filled(grid.rows[first - 1][1]) < len(values) - 1:
         return spec | {"range": f"A{number}:"} | _roles_without_header(file, grid, labels, values)
-    header, sources = grid.rows[first - 1][0], list(map(column_source, labels))
+    header = grid.rows[first - 1][0]
+    sources = list(map(column_source, labels))
     spec["range"] = str(Range(header, 0, grid.rows[-1][0], width - 1))
     problem = one_or_list(sources or ["row number"])
     return spec | {"header_rows": str(header), "algorithm": f"row {header}", "problem": problem}
@@ -250,19 +267,16 @@ def _roles_without_header(file: TableFile, grid: Grid, labels: list[int], values
         named = {"algorithm": column_source(labels[0]), "problem": column_source(labels[1])}
         return named | {"run": "row number", "value_columns": column_letters(values[-1])}
     on_sheet = grid.sheet and not grid.sheet.startswith("Sheet")
-    name = "sheet" if on_sheet else "folder" if file.labels.algorithm else "file"
-    if labels and role_of_names([grid.sheet if on_sheet else grid.stem]) is PROBLEM:
-        return {
-            "algorithm": column_source(labels[0]),
-            "problem": "sheet" if on_sheet else "file",
-            "run": "column number",
-        }
-    if labels and len(values) == 2:
-        summary = {"statistic": {"across": ["mean", "std"]}, "only": {"statistic": "mean"}}
-        return {"algorithm": name, "problem": column_source(labels[0]), **summary}
+    name = "sheet" if on_sheet else _algorithm_in_path(file)
     if labels:
-        return {"algorithm": name, "problem": column_source(labels[0]), "run": "column number"}
-    if only_fall(pd.DataFrame([list(map(number_or_nan, cells)) for _, cells in grid.rows[-200:]]).to_numpy()):
+        names = column_source(labels[0])
+        if role_of_names([grid.sheet if on_sheet else grid.stem]) is PROBLEM:
+            return {"algorithm": names, "problem": "sheet" if on_sheet else "file", "run": "column number"}
+        if len(values) == 2:
+            summary = {"statistic": {"across": ["mean", "std"]}, "only": {"statistic": "mean"}}
+            return {"algorithm": name, "problem": names, **summary}
+        return {"algorithm": name, "problem": names, "run": "column number"}
+    if only_fall(pd.DataFrame([as_floats(cells) for _, cells in grid.rows[-200:]]).to_numpy()):
         return _names_in_path(file, grid) | {"run": "column number", "checkpoint": "row number"}
     if len(values) > 1 and matrix_patterns(grid):
         return _names_in_path(file, grid) | {"run": "row number", "value_columns": column_letters(values[-1])}
@@ -271,10 +285,14 @@ def _roles_without_header(file: TableFile, grid: Grid, labels: list[int], values
     return _names_in_path(file, grid) | {"run": "row number"}
 
 
+def _algorithm_in_path(file: TableFile) -> str:
+    return "folder" if file.labels.algorithm else "file"
+
+
 def _names_in_path(file: TableFile, grid: Grid) -> Spec:
     """The algorithm and the problem of a file that has only one of each."""
     if role_of_names([grid.sheet]) is PROBLEM:
-        return {"algorithm": "folder" if file.labels.algorithm else "file", "problem": "sheet"}
+        return {"algorithm": _algorithm_in_path(file), "problem": "sheet"}
     if file.labels.algorithm and file.labels.problem:  # jMetal writes Ant/ZDT1/IGD.
         return {"algorithm": {"from": "path", "pattern": "([^/]+)/[^/]+/[^/]+$"}, "problem": "folder"}
     if file.labels.algorithm:
@@ -283,5 +301,7 @@ def _names_in_path(file: TableFile, grid: Grid) -> Spec:
         return {"algorithm": "file", "problem": "folder" if file.labels.problem else {"text": "the problem"}}
     # The problem begins at a function's number, as in L_SHADE_F1_10, or else after the first underscore.
     start = r"[_-](?=[Ff]?\d)" if re.search(r"[_-][Ff]?\d", grid.stem) else "_"
-    algorithm, problem = ({"from": "file", "pattern": pattern} for pattern in (f"^(.*?){start}", f"{start}(.*)$"))
-    return {"algorithm": algorithm, "problem": problem}
+    return {
+        "algorithm": {"from": "file", "pattern": f"^(.*?){start}"},
+        "problem": {"from": "file", "pattern": f"{start}(.*)$"},
+    }

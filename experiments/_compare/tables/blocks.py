@@ -32,6 +32,7 @@ from mmopt.experiments._messages import listed
 
 _SAMPLE = 200  # Rows among which a header is looked for.
 _MOST_LEVELS = 4  # Rows of one header.
+_MOST_PREAMBLE = 30  # Rows of settings above a header.
 _MOST_ROWS_BESIDE = 5000  # Longer tables are logs, beside which nobody puts anything.
 _ASIDE = "passed over what stands apart on the right, from row {} on"
 
@@ -61,7 +62,8 @@ def _has_number(cells: Cells) -> bool:
 
 def find_tables(grid: Grid, options: Options) -> list[Table]:
     """The tables in a grid, whether they stand one below another or side by side. Nothing has a role yet."""
-    if count := grid.header_rows or grid.exact:
+    count = 1 if grid.exact else grid.header_rows
+    if count:
         head, body = grid.rows[:count], grid.rows[count:]
         return [_table(grid, options, 0, head, body)] if any(cells for _, cells in body) else []
     rows = [row for row in grid.rows if not _is_rule(row[1])]
@@ -87,7 +89,8 @@ def _cut(rows: list[Row], left: int, right: int) -> list[Row]:
 
 def _find_panels(rows: list[Row]) -> tuple[list[int], list[Row]]:
     """The columns at which tables begin and the last one ends, and the rows of a legend on their right."""
-    end, legend = max((len(cells) for _, cells in rows), default=0), list[Row]()
+    end = max((len(cells) for _, cells in rows), default=0)
+    legend: list[Row] = []
     if len(rows) > _MOST_ROWS_BESIDE:
         return [0, end], legend
     used = {c for _, cells in rows for c, cell in enumerate(cells) if cell != ""}
@@ -115,15 +118,20 @@ def _begins_a_table(rows: list[Row], start: int, first: int) -> bool:
 
 
 def _stacked_tables(grid: Grid, options: Options, offset: int, rows: list[Row]) -> list[Table]:
-    tables, start = list[Table](), 0
+    tables: list[Table] = []
+    start = 0
     while found := _find_header(grid, rows, start):
         top, bottom = found
-        titles, head = [_text_of(cells) for _, cells in rows[start:top]], rows[top:bottom]
+        titles = [_text_of(cells) for _, cells in rows[start:top]]
+        head = rows[top:bottom]
+        # The footnotes lie between the `end` of the values and the `start` of the next table.
         start = end = _end_of_body(rows, head, bottom)
         while end > bottom and _is_footnote(rows[end - 1][1], max(len(cells) for _, cells in head)):
             end -= 1
         body, sections, stacked = _sort_rows(rows[bottom:end], [cells for _, cells in head], titles)
-        for table in _halves(_table(grid, options, offset, head, body)) if body else ():
+        if not body:
+            continue
+        for table in _halves(_table(grid, options, offset, head, body)):
             table.titles += titles
             table.stacked = stacked
             if any(map(sections.get, table.rows)):
@@ -240,7 +248,8 @@ def _has_bad_cells(cells: Cells, above: Cells, body: _Body) -> bool:
 
 def _is_preamble(head: list[Cells], k: int, body: _Body, headed: bool) -> bool:
     """Whether a row with a number is a line such as "Runs,30" above the header."""
-    later = any(body.is_worded(row) and filled(row) + 1 >= body.width <= len(row) for row in head[k + 1 : k + 31])
+    full = [row for row in head[k + 1 : k + 1 + _MOST_PREAMBLE] if body.width <= min(filled(row) + 1, len(row))]
+    later = any(map(body.is_worded, full))
     if headed:
         return later and len(head[k]) < body.width - 1
     return later or len(head[k]) < body.width
@@ -271,7 +280,8 @@ def _has_corner(cells: Cells, below: Cells, below_words: bool) -> bool:
 
 def _continues_header(cells: Cells, below: Cells, body: _Body) -> bool:
     """Whether a row above the header is part of it. A title has its text in the first cell, or above the labels."""
-    first, above_labels = as_name(cells[0]), len(cells) <= min(body.numeric, default=0)
+    first = as_name(cells[0])
+    above_labels = len(cells) <= min(body.numeric, default=0)
     if filled(cells) == 1 and (first or (above_labels and _is_prose(_text_of(cells)))):
         return False
     if _heads_labels(first):
@@ -314,7 +324,10 @@ def _sort_rows(rows: list[Row], header: list[Cells], titles: list[str]) -> tuple
 
     If the first section's heading is the last of the `titles`, it is taken out of those.
     """
-    body, sections, section, stacked = list[Row](), dict[int, str](), "", False
+    body: list[Row] = []
+    sections: dict[int, str] = {}
+    section = ""
+    stacked = False
     corner, *labels = header[0]
     width = max(map(len, header))
     for (number, cells), (_, after) in itertools.pairwise([*rows, (0, [])]):
@@ -368,14 +381,16 @@ def _table(grid: Grid, options: Options, offset: int, head: list[Row], body: lis
     width = max(map(len, header))
     if "" in header[0][1:] and not grid.header_rows:  # Its last cell may be merged, too.
         width = max(width, statistics.mode(len(cells) for _, cells in body))
-    for number, cells in body:
-        if len(cells) > width and not (grid.sheet and cells[width] == ""):
+    # In a workbook, notes may stand to the right of an empty column.
+    asides = [(number, cells) for number, cells in body if len(cells) > width]
+    for number, cells in asides:
+        if not (grid.sheet and cells[width] == ""):
             raise UnreadableTable(
                 f"{grid.name}, {grid.unit} {grid.line(number)}, has {len(cells)} cells, but the header above it has "
                 f"{width}.{'' if grid.sheet else ' If a cell holds a comma, put quotes around it.'}"
             )
-    if asides := [number for number, cells in body if len(cells) > width]:
-        table.notes.append(_ASIDE.format(asides[0]))
+    if asides:
+        table.notes.append(_ASIDE.format(asides[0][0]))
         body = _cut(body, 0, width) or body
     table.rows = [number for number, _ in body]
     for (number, _), level in zip(head, header, strict=False):
@@ -391,7 +406,8 @@ def _part(whole: Table, columns: list[int], rows: list[int] | None = None) -> Ta
     header = {number: {c: level[c] for c in columns} for number, level in whole.header.items()}
     spec = {"range": str(Range(min(header), columns[0], rows[-1], columns[-1])), "header_rows": format_spans(header)}
     table = Table(grid, whole.options, whole.cells, rows, columns, header, spec)
-    table.titles, table.notes = list(whole.titles), list(whole.notes)
+    table.titles = list(whole.titles)
+    table.notes = list(whole.notes)
     table.down.set_members(rows)
     table.across.set_members(columns)
     return table

@@ -55,7 +55,9 @@ class Values:
 
 def join(parts: list[Values], options: Options, by_layout: bool) -> Values:
     """All the sources as one. They must hold the same quantity."""
-    quantity, directed, accuracies = _common_quantity(parts), _directed(parts), _common_accuracies(parts)
+    quantity = _common_quantity(parts)
+    directed = _directed(parts)
+    accuracies = _common_accuracies(parts)
     table = pd.concat([part.table.assign(part=k) for k, part in enumerate(parts)], ignore_index=True)
     table["run"] = pd.Series([None if pd.isna(run) else str(run) for run in table.run.tolist()], dtype=object)
     notes = _notes(parts)
@@ -78,7 +80,9 @@ def _notes(parts: list[Values]) -> list[str]:
 
 
 def _common_quantity(parts: list[Values]) -> str:
-    first, *others = named = sorted(parts, key=lambda part: quantity_key(part.quantity) in ("", "score"))
+    # Those that say what they hold come first.
+    named = sorted(parts, key=lambda part: quantity_key(part.quantity) in ("", "score"))
+    first, *others = named
     for other in others:
         if not is_one_quantity(first.quantity, other.quantity):
             raise Question(
@@ -115,7 +119,8 @@ def _unify_spelling(table: pd.DataFrame, column: str, parts: list[Values]) -> li
     """Names that differ only in letter case become mmopt's own spelling, or else the commonest."""
     ours = [part for part in parts if part.origin is None or part.origin.grid.exact]
     exact = dict.fromkeys(name for part in ours for name in part.table[column].unique())
-    names, usual = [name for name, _ in Counter(table[column].tolist()).most_common()], dict[str, str]()
+    names = [name for name, _ in Counter(table[column].tolist()).most_common()]
+    usual: dict[str, str] = {}
     for name in [*exact, *names]:
         usual.setdefault(name.casefold(), name)
     changes = {name: usual[name.casefold()] for name in names if name not in exact and usual[name.casefold()] != name}
@@ -133,7 +138,8 @@ def _refuse_overlap(parts: list[Values], table: pd.DataFrame, options: Options, 
         return
     for number, count in shared.part.value_counts(sort=False).items():
         if 2 * count > (own.part == number).sum():
-            row, later = shared[shared.part == number].iloc[0], parts[number]
+            row = shared[shared.part == number].iloc[0]
+            later = parts[number]
             first = parts[own[(own.algorithm == row.algorithm) & (own.problem == row.problem)].part.iloc[0]]
             choices: list[Choice] = [("NAME=FILE", "for each file, if they hold different algorithms")]
             if by_layout:
@@ -151,7 +157,8 @@ def _titles(table: Table, role: Role) -> list[str]:
 def _overlap_choices(first: Table, later: Table) -> list[Choice]:
     source, names = "file", [first.grid.stem, later.grid.stem]
     if first.grid.stem == later.grid.stem:
-        source, names = "folder", [first.grid.folder, later.grid.folder]
+        source = "folder"
+        names = [first.grid.folder, later.grid.folder]
     choices = separating_choices(later, source, source, names)
     across = [factor.role for factor in later.across.names()]
     if across == [ALGORITHM] and role_of_names(names) is not PROBLEM:
@@ -214,8 +221,10 @@ def check_no_mean_among_runs(joined: Values, options: Options) -> None:
     samples = table.assign(place=places).pivot(index=["algorithm", "problem"], columns="place", values="value")
     values = samples.to_numpy()[np.isfinite(samples).all(axis=1)]
     for count in range(max(_FEWEST_RUNS, values.shape[1] - _MOST_SUMMARIES), values.shape[1]):
-        runs, later = np.hsplit(values[values[:, :count].min(axis=1) < values[:, :count].max(axis=1)], [count])
-        distances, spread = np.abs(later - runs.mean(axis=1, keepdims=True)), runs.std(axis=1, keepdims=True)
+        varying = values[np.ptp(values[:, :count], axis=1) > 0]
+        runs, later = varying[:, :count], varying[:, count:]
+        distances = np.abs(later - runs.mean(axis=1, keepdims=True))
+        spread = runs.std(axis=1, keepdims=True)
         # The squares of huge errors overflow, and are then no evidence.
         means = ((distances < _ROUNDING * spread) & np.isfinite(spread)).sum(axis=0).max()
         if means >= max(_FEWEST_MEANS, _SHARE_OF_MEANS * len(runs)):

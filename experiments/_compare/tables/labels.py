@@ -7,6 +7,7 @@ import functools
 import math
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from mmopt.experiments._compare.tables.vocabulary import (
@@ -76,11 +77,8 @@ def dimension_in(text: str) -> str:
 def with_clear_dimensions(labels: list[str]) -> list[str]:
     """Alone, D2 may be a data set. But beside "D10 mean", the label "D2 mean" has a dimension too."""
     shapes = {shape(label) for label in labels if dimension_in(label) and shape(label) != "d0"}
-    return [_BARE_DIMENSION.sub("D=", label) if _lacks_dimension(label, shapes) else label for label in labels]
-
-
-def _lacks_dimension(label: str, shapes: set[str]) -> bool:
-    return shape(label) in shapes and not dimension_in(label)
+    bare = {label for label in labels if shape(label) in shapes and not dimension_in(label)}
+    return [_BARE_DIMENSION.sub("D=", label) if label in bare else label for label in labels]
 
 
 def shape(label: str) -> str:
@@ -130,7 +128,8 @@ def parse_measure(text: str) -> Label | None:
     """What a label says, if it holds no name."""
     if _is_checkpoint(text):
         return Label(checkpoint=text)
-    if (numbered := _take_numbers(_UNITS.sub(" ", text))) is None:
+    numbered = _take_numbers(_UNITS.sub(" ", text))
+    if numbered is None:
         return None
     found, rest = numbered
     if first := _before_deviation(rest):
@@ -146,6 +145,11 @@ def measure_of(text: str) -> Label:
     return parse_measure(text) or Label()
 
 
+def measures_among(texts: Iterable[str]) -> dict[str, Label]:
+    """The labels that hold no name, each with what it says."""
+    return {text: label for text in texts if (label := parse_measure(text))}
+
+
 def statistic_in(text: str) -> str:
     return measure_of(text).statistic
 
@@ -159,15 +163,19 @@ def _is_checkpoint(text: str) -> bool:
 def _take_numbers(text: str) -> tuple[dict[str, str], str] | None:
     """A label's accuracy, run and dimension, and the rest of it. It is None for a setting such as "σ=0.1"."""
     found = {}
-    if (match := _ACCURACY.search(text)) and (accuracy := accuracy_in(match[0])):
-        found["accuracy"], text = accuracy, text.replace(match[0], " ")
+    match = _ACCURACY.search(text)
+    if match and accuracy_in(match[0]):
+        found["accuracy"] = accuracy_in(match[0])
+        text = text.replace(match[0], " ")
         if text.rstrip().endswith("=") and not is_accuracy(text):
             return None
         text = "" if is_accuracy(text) else re.sub(r"\bat\b", "", text)
     if match := _RUN.search(text):
-        found["run"], text = str(int(match[1])), text.replace(match[0], " ")
+        found["run"] = str(int(match[1]))
+        text = text.replace(match[0], " ")
     if dimension_in(text) and (match := DIMENSION_TEXT.search(text)):
-        found["dimension"], text = match[0], DIMENSION_TEXT.sub(" ", text)
+        found["dimension"] = match[0]
+        text = DIMENSION_TEXT.sub(" ", text)
     return found, text
 
 
@@ -190,7 +198,7 @@ def _parse_words(text: str) -> Label | None:
         return None
     statistics = [STATISTIC_OF[key(piece)] for piece in pieces if key(piece) in STATISTIC_OF]
     # In "mean best fitness" and "best fitness std" it is the mean and the deviation that are taken over runs.
-    statistics.sort(key=lambda name: 0 if name in DISPERSIONS | {"rank", "test"} else 1 if name == "mean" else 2)
+    statistics.sort(key=lambda name: (name not in DISPERSIONS | {"rank", "test"}, name != "mean"))
     return Label(metric=metric, statistic=statistics[0] if statistics else "")
 
 
@@ -207,7 +215,7 @@ def _unknown_measure(text: str) -> Label:
 def are_measures(labels: list[str]) -> bool:
     """Whether at least half of the different labels hold no name."""
     distinct = set(labels) - {""}
-    known = {text: label for text in distinct if (label := parse_measure(text))}
+    known = measures_among(distinct)
     if any(label.accuracy and not re.search(r"[^-\d.,eE]", text) for text, label in known.items()):
         return len(known) == len(distinct) > 1  # 0.01, 0.1 and 0.5 are a parameter's values.
     sure = len(known) > 1 or len(set(labels)) == 1 or not set(map(key, known)) <= AMBIGUOUS
@@ -235,7 +243,9 @@ def parse_labels(labels: list[str]) -> list[Label]:
 
 
 def _confirmed(texts: list[str], splits: dict[str, Label]) -> dict[str, Label]:
-    measures, plain = _measures_by_name(splits), set(texts) - set(splits)
+    """The splits that hold. All do if there are several names, each with several measures, and no other name."""
+    measures = _measures_by_name(splits)
+    plain = set(texts) - set(splits)
     regular = len(measures) > 1 and all(text in measures or parse_measure(text) for text in plain)
     if regular and all(len(own) > 1 for own in measures.values()):
         return splits
@@ -287,10 +297,12 @@ def _unknown_quantities(texts: list[str], splits: dict[str, Label]) -> dict[str,
     if len(names) < 2:
         return {}
     tails: dict[str, dict[str, Label]] = defaultdict(dict)
-    for text in [text for text in texts if text not in splits]:
+    for text in texts:
         for cut in _SEPARATOR.finditer(text):
-            if text[: cut.start()] in names and (tail := text[cut.end() :].rstrip(")]")):
-                tails[tail][text] = Label(text[: cut.start()], tail)
+            name = text[: cut.start()]
+            tail = text[cut.end() :].rstrip(")]")
+            if text not in splits and name in names and tail:
+                tails[tail][text] = Label(name, tail)
     return {text: label for found in tails.values() if len(found) == len(names) for text, label in found.items()}
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mmopt._types import Floats
+from mmopt.experiments._compare.tables.files.grid import Cells
 from mmopt.experiments._compare.tables.files.markup import Bold
 from mmopt.experiments._compare.tables.labels import (
     DIMENSION_TEXT,
@@ -129,7 +130,8 @@ def name_quantity_by_option(table: Table) -> None:
 
 def _quantity_in_labels(table: Table) -> str:
     across = table.across
-    below, above = table.down.labels(METRIC)[0], across.labels(METRIC)[0]
+    below = table.down.labels(METRIC)[0]
+    above = across.labels(METRIC)[0]
     if quantity_key(below):
         return below.removesuffix(" in")  # The dimension has been cut from "Errors in 10 dimensions".
     if not quantity_key(above):
@@ -162,7 +164,8 @@ def _mentioned(text: str) -> set[str]:
         return set()
     found = {quantity.name for quantity in quantities_in(_CONDITION.sub("", text.replace("_", " ").casefold()))}
     if not (parse_measure(text) or known_quantity(text)):
-        found -= _INCIDENTAL - ({"ep", "spread"} if re.search(r"EP|SPREAD", text) else set())
+        in_capitals = {"ep", "spread"} if re.search(r"EP|SPREAD", text) else set()  # These are jMetal's indicators.
+        found -= _INCIDENTAL - in_capitals
     return found - {"value", "convergence"}
 
 
@@ -250,23 +253,38 @@ def _by_majority(lower: Any, higher: Any, least: float, odds: int) -> str:
 
 def _shown_by_cells(table: Table, cells: pd.DataFrame) -> tuple[str, str]:
     """What the table's own best and worst values, marks, bold cells or ranks show."""
-    best = _statistic(table, "best")
-    others = [own for name in ("worst", "mean", "median") if len(own := _statistic(table, name)) == len(best)]
-    if others and (better := _by_majority(np.sum(best < others[0]), np.sum(best > others[0]), least=1, odds=9)):
-        return better, "the best and worst values"
     written = table.block(table.down.members, table.across.members)
-    # Papers mean different things by "+", but in PlatEMO's format it means better than the last column.
-    values = cells.value.to_numpy().reshape(-1, len(table.across.members))
-    marks = [int(f"{match[1]}1") if (match := _PLATEMO.fullmatch(str(cell))) else 0 for cell in written]
-    signs = np.reshape(marks, values.shape)
-    votes = signs * np.sign(values - values[:, -1:])
-    if not signs[:, -1].any() and (better := _by_majority(np.sum(votes < 0), np.sum(votes > 0), least=2, odds=4)):
+    if better := _shown_by_best(table):
+        return better, "the best and worst values"
+    if better := _shown_by_marks(written, cells.value.to_numpy().reshape(-1, len(table.across.members))):
         return better, "PlatEMO's marks"
-    bold = np.array([-isinstance(cell, Bold) for cell in written])
-    for places, reason in ((bold, "the cells in bold"), (_statistic(table, "rank"), "the table's own ranks")):
-        if len(places) == len(cells) and places.any() and (better := _agreed(cells.assign(place=places))):
-            return better, reason
+    bold = np.array([-isinstance(cell, Bold) for cell in written])  # As with ranks, the lower number comes first.
+    if better := _shown_by_places(cells, bold):
+        return better, "the cells in bold"
+    if better := _shown_by_places(cells, _statistic(table, "rank")):
+        return better, "the table's own ranks"
     return "", ""
+
+
+def _shown_by_best(table: Table) -> str:
+    best = _statistic(table, "best")
+    for name in ("worst", "mean", "median"):
+        other = _statistic(table, name)
+        if len(other) == len(best):
+            return _by_majority(np.sum(best < other), np.sum(best > other), least=1, odds=9)
+    return ""
+
+
+def _shown_by_marks(written: Cells, values: Floats) -> str:
+    """Papers mean different things by "+", but in PlatEMO's format it means better than the last column."""
+    signs = np.zeros(values.shape)
+    for position, cell in enumerate(written):
+        if match := _PLATEMO.fullmatch(str(cell)):
+            signs.flat[position] = 1 if match[1] == "+" else -1
+    if signs[:, -1].any():
+        return ""
+    votes = signs * np.sign(values - values[:, -1:])
+    return _by_majority(np.sum(votes < 0), np.sum(votes > 0), least=2, odds=4)
 
 
 def _statistic(table: Table, name: str) -> Floats:
@@ -276,11 +294,14 @@ def _statistic(table: Table, name: str) -> Floats:
     return as_floats(cells)
 
 
-def _agreed(cells: pd.DataFrame) -> str:
-    """The direction, if on nearly every problem the first `place` goes with the lower value, or with the higher."""
+def _shown_by_places(cells: pd.DataFrame, places: Floats) -> str:
+    """The direction, if on nearly every problem the first place goes with the lower value, or with the higher."""
+    if len(places) != len(cells) or not places.any():
+        return ""
     lower = higher = contests = 0
-    for _, own in cells.dropna(subset=["value", "place"]).groupby("problem"):
-        values, first = own.value.to_numpy(), (own.place == own.place.min()).to_numpy()
+    for _, own in cells.assign(place=places).dropna(subset=["value", "place"]).groupby("problem"):
+        values = own.value.to_numpy()
+        first = (own.place == own.place.min()).to_numpy()
         if not first.all() and values.min() < values.max():
             contests += 1
             lower += values[first].min() == values.min() and values[first].max() < values.max()
@@ -366,10 +387,12 @@ def sign_of_minimisation(long: pd.DataFrame, quantity: str, texts: list[str]) ->
     Most results in this field are minimised, so any sign of that counts. Peak ratios are not, and they come on the
     same test functions, so values that look like shares outweigh all but the words for an objective or a fault.
     """
-    numbers, problems = long.value.to_numpy()[np.isfinite(long.value)], long.problem.unique()[:200]
+    numbers = long.value.to_numpy()[np.isfinite(long.value)]
+    problems = long.problem.unique()[:200]
     texts = [re.sub(r"(?i)(multi|many|single|bi)[ _-]?objective", "", text) for text in texts]
     found = [word for text in texts for word in words(text)]
-    if sure := [word for word in found if word in _OBJECTIVE_VALUES] + _FAULT.findall(" ".join(found)):
+    sure = [word for word in found if word in _OBJECTIVE_VALUES] + _FAULT.findall(" ".join(found))
+    if sure:
         return f"{sure[0]!r} suggests minimisation"
     if _are_ranks(_means(long).to_numpy()):
         return "the values look like ranks"
@@ -383,7 +406,8 @@ def sign_of_minimisation(long: pd.DataFrame, quantity: str, texts: list[str]) ->
         return "values with exponents look like errors" if doubtful else ""
     lower = {own.name for text in texts for own in quantities_in(text) if own.better == "lower"}
     hints = [word for word in [*found, quantity_key(quantity)] if word in _MINIMISATION]
-    if hints := hints + sorted(lower - _INCIDENTAL - {"rank"}):
+    hints += sorted(lower - _INCIDENTAL - {"rank"})
+    if hints:
         return f"{hints[0]!r} suggests minimisation"
     if not functions and percentages and np.median(numbers) >= _USUAL_PERCENTAGE:
         return ""
@@ -419,7 +443,9 @@ def _are_ranks(means: Floats) -> bool:
         return False
     for lines, least in ((means, _TIED_RANKS), (means.T, 1)):
         k = lines.shape[1]
-        sums, total, slack = lines.sum(axis=1), k * (k + 1) / 2, _RANK_ROUNDING * k
+        sums = lines.sum(axis=1)
+        total = k * (k + 1) / 2
+        slack = _RANK_ROUNDING * k
         adding_up = (sums >= least * total - slack) & (sums <= total + slack)
         if (lines > 1).any() and not ((lines < 1) | (lines > k)).any() and 2 * adding_up.sum() > len(lines):
             return True

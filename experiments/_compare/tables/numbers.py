@@ -42,12 +42,15 @@ _WRAPPED = re.compile(r"(?:np\.float\d+|tensor|array)\(\[?([-+.\de]+)\]?\)|\[ ?(
 _IN_TEXT = re.compile(r"(?<![\w.])[-+]?(?:\.?\d+(?:[.,]\d+)*\.?(?:e[-+]?\d+)?%?|(?:inf|nan)\b)", re.IGNORECASE)
 _DIVISORS = {"%": 100, "ms": 1000, "μs": 10**6, "us": 10**6}  # Times are read in seconds.
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
+_OTHER_MARK = {".": ",", ",": "."}
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
 
 
 def as_name(cell: Value) -> str:
     """The cell as a label, in which 3.0 is "3"."""
-    return str(cell) if isinstance(cell, str) else str(int(cell)) if cell.is_integer() else repr(cell)
+    if isinstance(cell, str):
+        return str(cell)
+    return str(int(cell)) if cell.is_integer() else repr(cell)
 
 
 def is_number(cell: Value) -> bool:
@@ -88,10 +91,13 @@ def is_numeric(cell: Value) -> bool:
 
 def two_numbers(cell: Value, brackets: bool) -> tuple[str, str] | None:
     """The numbers of "0.9/0.6" and, with `brackets`, of "0.9 (0.6)"."""
-    if isinstance(cell, str) and ("/" in cell or brackets):
-        match = re.fullmatch(r"(.+?)\s?(?<!\+)/\s?(.+)", cell) or (brackets and re.fullmatch(r"(.+?)\s?\((.+)\)", cell))
-        if match and is_number(match[1]) and (is_number(match[2]) or is_blank(match[2])):
-            return match[1], match[2]
+    if not isinstance(cell, str):
+        return None
+    match = re.fullmatch(r"(.+?)\s?(?<!\+)/\s?(.+)", cell)
+    if brackets and not match:
+        match = re.fullmatch(r"(.+?)\s?\((.+)\)", cell)
+    if match and is_number(match[1]) and (is_number(match[2]) or is_blank(match[2])):
+        return match[1], match[2]
     return None
 
 
@@ -145,7 +151,11 @@ def parse_numbers(cells: Sequence[Value], place: Callable[[int], str], decimal: 
             values.append(float(cell))
             marks.add("." if "." in cell else "")
         elif not (match := _match(cell)):
-            values.append(_missing(cell, functools.partial(place, position)))
+            if not is_blank(cell):
+                raise InputError(
+                    f"{place(position)} holds {cell!r:.60}, which is not a finite number. Correct that cell."
+                )
+            values.append(math.nan)
         elif (mark := _decimal_mark(match["digits"] or "")) == "?":
             values.append(math.nan)
             ambiguous[position] = match
@@ -156,12 +166,6 @@ def parse_numbers(cells: Sequence[Value], place: Callable[[int], str], decimal: 
         own_place = functools.partial(place, position)
         values[position] = _value(match, decimal or _mark_like(match, marks - {""}, own_place), own_place)
     return values
-
-
-def _missing(cell: str, place: Callable[[], str]) -> float:
-    if not is_blank(cell):
-        raise InputError(f"{place()} holds {cell!r:.60}, which is not a finite number. Correct that cell.")
-    return math.nan
 
 
 def _mark_like(match: re.Match[str], others: set[str], place: Callable[[], str]) -> str:
@@ -207,14 +211,14 @@ def _decimal_mark(digits: str) -> str:
         return ""
     if not _GROUPED[marks[-1]].fullmatch(digits):
         return marks[-1]
-    return "?" if len(marks) == 1 else {".": ",", ",": "."}[marks[-1]]
+    return "?" if len(marks) == 1 else _OTHER_MARK[marks[-1]]
 
 
 def _value(match: re.Match[str], mark: str, place: Callable[[], str]) -> float:
     if match["infinite"]:
         return float(f"{match['sign']}inf")
     whole, _, fraction = match["digits"].partition(mark)
-    grouping = "," if mark == "." else "."
+    grouping = _OTHER_MARK[mark]
     if (grouping in whole and not _GROUPED[grouping].fullmatch(whole)) or not (fraction or "0").isdigit():
         raise InputError(f"{place()} holds {match[0]!r}, which is not a number. Correct that cell.")
     number = Decimal(f"{match['sign']}{re.sub(r'[^0-9]', '', whole) or 0}.{fraction}{match['exponent'] or ''}")

@@ -174,10 +174,14 @@ def _texts(given: Names) -> list[str]:
 def _split_at_commas(text: str, whole: set[str]) -> Iterable[str]:
     pieces = text.split(",")
     while pieces:
-        longer = (",".join(pieces[:n]) for n in range(len(pieces), 1, -1))
-        name = next((own for own in longer if {plain(own.rpartition("=")[2]), plain(own)} & whole), pieces[0])
-        yield name
-        del pieces[: name.count(",") + 1]
+        count = len(pieces)
+        while count > 1:
+            name = ",".join(pieces[:count])
+            if plain(name) in whole or plain(name.rpartition("=")[2]) in whole:  # --only takes COLUMN=LABEL.
+                break
+            count -= 1
+        yield ",".join(pieces[:count])
+        del pieces[:count]
 
 
 def listed_roles(given: Names) -> list[Role]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from mmopt._errors import InputError
 from mmopt.experiments._compare.tables import joining
-from mmopt.experiments._compare.tables.files.paths import TableFile
+from mmopt.experiments._compare.tables.files.paths import TableFile, texts_in
 from mmopt.experiments._compare.tables.inference.guess import guess_layouts
 from mmopt.experiments._compare.tables.joining import KEYS, Values
 from mmopt.experiments._compare.tables.layout.apply import mean_over_accuracies, read_cells
@@ -52,7 +52,9 @@ class Reading:
         described = [(file, *describe(table)) for file, table in self.tables]
         ignored = self.ignored.union(*(table.options.matched for _, _, table in described))
         layout = layout_of(described, self.values)
-        layout.better, layout.quantity, layout.decimal = self.better, self.values.quantity, self.options.decimal
+        layout.better = self.better
+        layout.quantity = self.values.quantity
+        layout.decimal = self.options.decimal
         layout.ignore = [name for name in self.options.ignore if name in ignored]
         return layout
 
@@ -79,7 +81,9 @@ def read_sources(sources: list[Source], options: Options, layout: Layout | None)
         ignore = unique(ignored_by_layout + options.ignore)
         options = replace(options, ignore=ignore, decimal=options.decimal or layout.decimal)
     files = [file for source in sources for file in source.files if not _is_ignored(file, options)]
-    ignored, notes, better = set(options.matched), list[str](), options.better
+    ignored = set(options.matched)
+    notes: list[str] = []
+    better = options.better
     if layout is None:
         tables = guess_layouts(files, options, notes)
     else:
@@ -91,17 +95,20 @@ def read_sources(sources: list[Source], options: Options, layout: Layout | None)
         own_files = set(map(id, source.files))
         own = [_values_of(table, bool(better), bool(layout)) for file, table in tables if id(file) in own_files]
         own = _without(own + source.scored, options, ignored)
-        parts += _without(_renamed(own, source.name), options, ignored) if source.name is not None else own
+        if source.name is not None:  # --ignore may give the old name or the new one.
+            own = _without(_renamed(own, source.name), options, ignored)
+        parts += own
     if not parts:
         raise OptionError("Nothing is left to compare. Leave out less, or give other files.")
     for name in ignored_by_layout:
         if name not in options.matched:
             raise InputError(f"The layout's `ignore` has {name!r}, which is no label there. Check its spelling.")
     joined = joining.join([replace(part, better="") for part in parts] if better else parts, options, bool(layout))
-    if layout is None and not options.checkpoint:
-        joining.check_equal_checkpoints(joined)
-    if layout is None and any(factor.place in COUNTS for _, table in tables for factor in table.factors(RUN)):
-        joining.check_no_mean_among_runs(joined, options)
+    if layout is None:
+        if not options.checkpoint:
+            joining.check_equal_checkpoints(joined)
+        if any(factor.place in COUNTS for _, table in tables for factor in table.factors(RUN)):
+            joining.check_no_mean_among_runs(joined, options)
     if joined.better and joined.reason:
         notes.append(f"That {joined.better} is better was taken from {joined.reason}.")
     better = better or joined.better or options.fallback_better or _assumed(joined, parts, layout)
@@ -116,13 +123,13 @@ def _is_ignored(file: TableFile, options: Options) -> bool:
 
 
 def _stands_in(name: str, files: list[TableFile]) -> bool:
-    rows = (cells for file in files for grid in file.grids for _, cells in grid.rows)
-    return plain(name) in (plain(cell) for cells in rows for cell in cells if isinstance(cell, str))
+    return plain(name) in map(plain, texts_in(files))
 
 
 def _values_of(table: Table, has_direction: bool, by_layout: bool) -> Values:
     cells = read_cells(table)
-    long, accuracies = mean_over_accuracies(table, cells), table.distinct(ACCURACY)
+    long = mean_over_accuracies(table, cells)
+    accuracies = table.distinct(ACCURACY)
     if len(accuracies) > 1:
         table.notes.append(f"took the mean over the accuracies {listed(accuracies)} (--accuracy picks one)")
     elif accuracies:
@@ -156,10 +163,11 @@ def _without(parts: list[Values], options: Options, found: set[str]) -> list[Val
     kept = []
     for part in parts:
         table = part.table
-        for column in KEYS if options.ignore else ():
+        for column in KEYS:
             unwanted = [label for label in table[column].dropna().unique() if options.ignores(str(label))]
-            found.update(name for name in options.ignore if options.lists([name], *map(str, unwanted)))
-            table = table[~table[column].isin(unwanted)]
+            if unwanted:
+                found.update(name for name in options.ignore if options.lists([name], *map(str, unwanted)))
+                table = table[~table[column].isin(unwanted)]
         if len(table):
             kept.append(replace(part, table=table))
     return kept
@@ -178,7 +186,9 @@ def _assumed(joined: Values, parts: list[Values], layout: Layout | None) -> str:
 
 def check_options_used(files: list[TableFile], reading: Reading) -> list[str]:
     """Raise an error if an option names what no table has. Returns notes on the options that had no effect."""
-    options, tables, notes = reading.options, [table for _, table in reading.tables], []
+    options = reading.options
+    tables = [table for _, table in reading.tables]
+    notes = []
     for option in ADDED_UP:
         for name in sorted(set(getattr(options, option)) - options.matched):
             typed = as_typed(flag(option, name))

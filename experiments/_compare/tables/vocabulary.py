@@ -127,8 +127,9 @@ def key(text: str) -> str:
 def bare_key(text: str) -> str:
     """The same without fillers and brackets: "Function No." and "Dimension (D)" are "function" and "dimension"."""
     found = words(re.sub(r"(?<=\S)\s*[(\[](?!x\W)[^()\[\]]*[)\]]$", "", text))
-    kept = [word for k, word in enumerate(found) if word not in _FILLERS and (k or word not in ("n", "#"))]
-    return "".join(word for word in kept if word != "#") or key(text)
+    if found[:1] == ("n",):  # As in "n_runs".
+        found = found[1:]
+    return "".join(word for word in found if word not in _FILLERS and word != "#") or key(text)
 
 
 def is_among(text: str, vocabulary: frozenset[str]) -> bool:
@@ -163,7 +164,10 @@ def ranked_role(header: str) -> tuple[Role, int] | None:
     found = words(first)
     if len(found) > 1 and all(word.removesuffix("s") in _ROLE_OF for word in found):
         forms.append(found[-1])  # "Benchmark function" is "function".
-    return next((_ROLE_OF[w] for form in forms for w in (form, form.removesuffix("s")) if w in _ROLE_OF), None)
+    for form in forms:
+        if ranked := _ROLE_OF.get(form) or _ROLE_OF.get(form.removesuffix("s")):
+            return ranked
+    return None
 
 
 def role_of_header(header: str) -> Role | None:
@@ -177,7 +181,9 @@ def role_of_names(names: Iterable[str]) -> Role | None:
     names = [name[:100] for name in dict.fromkeys(names)][:200]
     if 2 * sum(bool(_PROBLEM_NAME.fullmatch(name.casefold())) for name in names) > len(names):
         return Role.PROBLEM
-    return Role.ALGORITHM if 3 * sum(bool(_ALGORITHM_NAME.search(name)) for name in names) > len(names) else None
+    if 3 * sum(bool(_ALGORITHM_NAME.search(name)) for name in names) > len(names):
+        return Role.ALGORITHM
+    return None
 
 
 def may_number_runs(labels: Iterable[str]) -> bool:
@@ -203,13 +209,16 @@ def known_quantity(text: str) -> Quantity | None:
 
 def quantities_in(text: str) -> set[Quantity]:
     """The quantities that a longer text mentions, such as a caption or a file's name."""
-    found, mentioned = words(_NO_QUANTITY.sub(" ", text.replace("_", " "))), set()
+    found = words(_NO_QUANTITY.sub(" ", text.replace("_", " ")))
+    mentioned = set()
     start = 0
     while start < len(found):
-        length = next((n for n in (3, 2, 1) if "".join(found[start : start + n]) in _QUANTITY_OF), 0)
-        if length:
-            mentioned.add(_QUANTITY_OF["".join(found[start : start + length])])
-        start += length or 1
+        # The longest name wins. If none begins here, the loop ends with a length of 1.
+        for length in (3, 2, 1):
+            if quantity := _QUANTITY_OF.get("".join(found[start : start + length])):
+                mentioned.add(quantity)
+                break
+        start += length
     return mentioned
 
 

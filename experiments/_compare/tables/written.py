@@ -116,19 +116,21 @@ def _dispersion(labels: list[str]) -> str:
 def is_repicked(table: Table) -> bool:
     """Whether the options picked values to which the layout's quantity and direction may not apply."""
     options, only = table.options, table.spec.get("only", {})
-    statistics, metrics = (list(map(str, as_list(only.get(role)))) for role in (STATISTIC, METRIC))
+    statistics = list(map(str, as_list(only.get(STATISTIC))))
     if options.statistic and _dispersion(statistics) != _dispersion(table.distinct(STATISTIC)):
         return True
     if "metric" in table.spec:
-        before, now = ({*map(quantity_key, labels), ""} for labels in (metrics, table.distinct(METRIC)))
-        return bool(metrics) and (before != now or not table.factors(METRIC))
+        before = {quantity_key(str(label)) for label in as_list(only.get(METRIC))}
+        now = set(map(quantity_key, table.distinct(METRIC)))
+        return bool(before) and (before - {""} != now - {""} or not table.factors(METRIC))
     if table.across.factors or not options.values:
         return False
     return table.across.listed != table_of(table.spec, table.grid, options).across.listed
 
 
 def _name_quantity(table: Table, layout: Layout) -> None:
-    options, stated = table.options, "" if is_repicked(table) else layout.quantity
+    options = table.options
+    stated = "" if is_repicked(table) else layout.quantity
     picked = list(filter(quantity_key, table.distinct(METRIC)))
     present = {quantity_key(f.label_of.get(member, "")) for f in table.factors(METRIC) for member in f.axis.listed}
     if quantity_key(stated) in present - {"", *map(quantity_key, picked)}:
@@ -137,7 +139,8 @@ def _name_quantity(table: Table, layout: Layout) -> None:
             f"{table.name}. Correct `quantity`, and check that `better` still holds."
         )
     lone_column = options.values if len(table.across.members) == 1 else []
-    table.quantity, table.quantity_from = next(filter(None, [stated, *picked, *lone_column]), ""), "layout"
+    table.quantity = next(filter(None, [stated, *picked, *lone_column]), "")
+    table.quantity_from = "layout"
     if not table.factors(METRIC):
         if options.metric and table.number_in_cell and quantity_key(options.metric) != quantity_key(table.quantity):
             raise OptionError("With a layout, --metric does not pick a number in a cell. Change its number_in_cell.")

@@ -21,7 +21,8 @@ _QUOTED_CELL = re.compile(r'(?<=[\t;,|])"[^"]*"(?=[\t;,|\n])')
 def delimited_rows(text: str, name: str) -> tuple[list[Row], list[int]]:
     """The rows, numbered as a spreadsheet shows them, and their lines in the file if any cell has several."""
     text, delimiter = _with_delimiter(text)
-    reader, lines = _reader(text, delimiter), list[int]()
+    reader = _reader(text, delimiter)
+    lines: list[int] = []
 
     def records() -> Iterator[tuple[int, list[str]]]:
         for number, record in enumerate(reader, 1):
@@ -65,17 +66,22 @@ def _aligned(text: str) -> tuple[str, str]:
     if cells := _by_position(text):
         return cells, "\t"
     text = re.sub(r" ?± ?", "±", re.sub(r"(?<=\d) \(", "(", text))
-    wide = re.sub(r"(?m)^ +| +$", "", text)
-    wide = re.sub(r"  +", "\t", wide)
-    single = re.search(r"\d [-+]?\d", wide[:_SAMPLE]) or 2 * _regularity(wide, "\t") < _regularity(text, " ")
-    return (text, " ") if single or not _regularity(wide, "\t") or _is_uniform(text) else (wide, "\t")
+    tabbed = re.sub(r"  +", "\t", re.sub(r"(?m)^ +| +$", "", text))
+    regularity = _regularity(tabbed, "\t")
+    joins_numbers = re.search(r"\d [-+]?\d", tabbed[:_SAMPLE])
+    if joins_numbers or not regularity or 2 * regularity < _regularity(text, " ") or _is_uniform(text):
+        return text, " "
+    return tabbed, "\t"
 
 
 def _is_uniform(text: str) -> bool:
     """Whether all lines have as many words, but for the corner that pandas and R leave empty."""
     lines = [line for line in text[:_SAMPLE].split("\n")[:200] if line.strip()]
     counts = {len(line.split()) for line in lines[1:]}
-    return len(counts) == 1 and counts.pop() - len(lines[0].split()) in (0, lines[0].startswith(" "))
+    if len(counts) != 1:
+        return False
+    missing = counts.pop() - len(lines[0].split())
+    return missing == 0 or (missing == 1 and lines[0].startswith(" "))
 
 
 def _by_position(text: str) -> str:

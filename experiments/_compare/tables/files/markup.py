@@ -59,11 +59,6 @@ def is_latex(text: str) -> bool:
     return bool(_ENVIRONMENT.search(text)) or len(re.findall(r"&[^\n&]*\\\\", text[:20_000])) > 1
 
 
-def is_bold(source: str) -> bool:
-    """Whether LaTeX sets any of the source in bold."""
-    return bool(_BOLD.search(source))
-
-
 def latex_tables(text: str) -> list[MarkupTable]:
     """The outermost tables, with their captions."""
     ours = text.startswith(_OUR_FIRST_LINE)
@@ -85,13 +80,17 @@ def _table_spans(text: str) -> list[tuple[int, int]]:
             start = _after_arguments(text, match.end(), 2 if match[2] in ("tabularx", "tabular*", "tabulary") else 1)
         elif match[1] == "end" and depth == 0:
             spans.append((start, match.start()))
-    return [*spans, (start, len(text))] if depth > 0 or not spans else spans
+    if depth > 0 or not spans:  # The last table is not closed, or the text is only its rows.
+        spans.append((start, len(text)))
+    return spans
 
 
 def _caption(text: str, start: int, end: int) -> str:
     """The caption within the same float, above the table or below it."""
     first = max(0, start - 5 * LONGEST)
-    text, start, end = text[first : end + 5 * LONGEST], start - first, end - first
+    text = text[first : end + 5 * LONGEST]
+    start -= first
+    end -= first
     opening = max(text.rfind(f"\\begin{{{kind}", 0, start) for kind in ("table", "sidewaystable", "longtable"))
     closing = re.compile(r"\\end\{(sideways|long)?table").search(text, end)
     found = re.compile(r"\\caption\*?\s*(\[[^\]]*\])?").search(text, max(opening, 0), closing.end() if closing else end)
@@ -102,8 +101,10 @@ def _after_arguments(text: str, at: int, count: int) -> int:
     """Where the text goes on after so many arguments in braces, and any optional ones among them."""
     for _ in range(count):
         at = re.compile(r"(\s*\[[^\]]*\])*\s*").match(text, at).end()  # type: ignore[union-attr]
+        if not text.startswith("{", at):
+            break
         depth = 0
-        for token in _TOKEN.finditer(text, at) if text[at : at + 1] == "{" else ():
+        for token in _TOKEN.finditer(text, at):
             depth += (token[0] == "{") - (token[0] == "}")
             if not depth:
                 at = token.end()
@@ -118,7 +119,8 @@ class _Row(NamedTuple):
 
 
 def _rows(body: str, line: int) -> Iterator[_Row]:
-    cells, depth, start, row_start = [], 0, 0, 0
+    cells = []
+    depth = start = row_start = 0
     for token in _TOKEN.finditer(body + "\\\\"):
         depth += (token[0] in ("{", "\\begin")) - (token[0] in ("}", "\\end"))
         if depth <= 0 and token[0] in ("&", "\\\\", "\\tabularnewline"):
@@ -127,7 +129,8 @@ def _rows(body: str, line: int) -> Iterator[_Row]:
             if token[0] != "&":
                 space = _SPACE_AFTER_ROW.match(body, min(start, len(body)))
                 assert space
-                line, row_start, start = line + body.count("\n", row_start, start), start, space.end()
+                line += body.count("\n", row_start, start)
+                row_start, start = start, space.end()
                 yield _Row(line, cells, bool(space[0]))
                 cells = []
 
@@ -135,8 +138,10 @@ def _rows(body: str, line: int) -> Iterator[_Row]:
 def _plain_cells(cells: list[str]) -> list[str]:
     row: list[str] = []
     for cell in cells:
-        text, span = latex_text(cell), re.search(r"\\multicolumn\s*\{\s*(\d{1,4})", cell)
-        row += [Bold(text) if is_bold(cell) else text, *[""] * (int(span[1]) - 1 if span else 0)]
+        text = latex_text(cell)
+        row.append(Bold(text) if _BOLD.search(cell) else text)
+        if span := re.search(r"\\multicolumn\s*\{\s*(\d{1,4})", cell):
+            row += [""] * (int(span[1]) - 1)
     return row
 
 
@@ -148,7 +153,9 @@ def _joined_lines(rows: list[_Row]) -> list[tuple[int, list[str]]]:
     for k, row in enumerate(rows):
         cells = _plain_cells(row.cells)
         if 0 < k < body or (body < k <= last_spaced and not rows[k - 1].spaced):
-            joined[-1][1][:] = [type(a)(f"{a} {b}") for a, b in zip(joined[-1][1], cells, strict=False)]
+            # A cell stays a `Bold` if its first line is one.
+            line, above = joined.pop()
+            joined.append((line, [type(a)(f"{a} {b}") for a, b in zip(above, cells, strict=False)]))
         else:
             joined.append((row.line, cells))
     return joined
@@ -238,7 +245,9 @@ def markdown_tables(text: str) -> list[MarkupTable]:
     """Each table has for its caption the last paragraph above it, with the heading above that."""
     if "|" not in text:
         return []
-    lines, tables, end = text.split("\n"), [], 0
+    lines = text.split("\n")
+    tables = []
+    end = 0
     for start in range(len(lines) - 1):
         if start >= end and "|" in lines[start] and _is_rule(lines[start + 1]):
             caption = _text_above(lines[end:start])
@@ -280,7 +289,7 @@ def _cells(line: str) -> list[str]:
 def plain_cell(cell: str) -> str:
     """A cell without its Markdown, HTML and mathematics. It is a `Bold` if any of it was bold."""
     cell = cell[:LONGEST]
-    bold = is_bold(cell)
+    bold = bool(_BOLD.search(cell))
     cell = re.sub(
         r"(?<!\\)\$(.+?)(?<!\\)\$", lambda maths: re.sub(r"[\\*_`<&\[]", r"\\\g<0>", latex_text(maths[1])), cell
     )

@@ -4,7 +4,7 @@ import glob
 import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -64,19 +64,30 @@ class TableFile:
     labels: PathLabels = field(default_factory=PathLabels)
 
 
+def texts_in(files: list[TableFile]) -> Iterator[str]:
+    """Every cell that holds a text."""
+    for file in files:
+        for grid in file.grids:
+            for _, cells in grid.rows:
+                yield from (cell for cell in cells if isinstance(cell, str))
+
+
 def expanded(pattern: str) -> list[Path]:
     """The paths that a pattern such as *.csv stands for. The shells of Windows leave this to the program."""
-    return sorted(map(Path, glob.glob(pattern, recursive=True)), key=_natural) if re.search("[*?]", pattern) else []
+    if not re.search("[*?]", pattern):
+        return []
+    return sorted(map(Path, glob.glob(pattern, recursive=True)), key=_natural)
 
 
 def table_files_in(folder: Path, depth: int = _DEEPEST) -> list[Path]:
     """The files in a folder and its subfolders that may hold tables."""
     found = []
-    for path in sorted(folder.glob("*"), key=_natural) if depth else []:
+    for path in sorted(folder.glob("*"), key=_natural):
         if path.name.startswith(_HIDDEN) or path.stem.casefold() in ("readme", "license", "requirements"):
             continue
         if path.is_dir():
-            found += table_files_in(path, depth - 1)
+            if depth > 1:
+                found += table_files_in(path, depth - 1)
         elif path.suffix.lower() in _SUFFIXES:
             found.append(path)
     # EvoloPy's experiment.csv holds the means of the runs in its other file.
@@ -107,7 +118,9 @@ def problem_in_stem(stem: str) -> tuple[str, str]:
     """The pieces of a name such as "Ant_F1" that name a problem, and the others."""
     pieces = re.split("[_ ]", stem)
     problem = [piece for piece in pieces if role_of_names([piece]) is Role.PROBLEM]
-    return "_".join(problem), "_".join(piece for piece in pieces if piece not in problem) if problem else stem
+    if not problem:
+        return "", stem
+    return "_".join(problem), "_".join(piece for piece in pieces if piece not in problem)
 
 
 def without_dimension(name: str) -> str:
@@ -116,16 +129,21 @@ def without_dimension(name: str) -> str:
 
 
 def with_path_labels(files: Sequence[TableFile]) -> list[TableFile]:
-    """The files with their `labels`."""
+    """The files with their `labels`. Folders name problems or algorithms only if they do so for every file."""
     paths = {k: Path(os.path.abspath(file.path)) for k, file in enumerate(files) if file.path}
     shared = set.intersection(*(set(path.parent.parts) for path in paths.values())) if paths else set()
     labels = {k: _own_labels(path, shared) for k, path in paths.items()}
     labels = _with_confirmed_runs(labels, paths, [file.name for file in files])
+    unconfirmed = {}
     if not all(own.problem for own in labels.values()):
-        labels = {k: replace(own, problem="") for k, own in labels.items()}
+        unconfirmed["problem"] = ""
     if not _folders_name_algorithms(list(labels.values())):
-        labels = {k: replace(own, algorithm="") for k, own in labels.items()}
-    return [replace(file, labels=labels.get(k, PathLabels(stem=file.grids[0].stem))) for k, file in enumerate(files)]
+        unconfirmed["algorithm"] = ""
+    labelled = []
+    for k, file in enumerate(files):
+        own = labels.get(k) or PathLabels(stem=file.grids[0].stem)
+        labelled.append(replace(file, labels=replace(own, **unconfirmed)))
+    return labelled
 
 
 def _own_labels(path: Path, shared: set[str]) -> PathLabels:
@@ -147,6 +165,7 @@ def _own_labels(path: Path, shared: set[str]) -> PathLabels:
 def _with_confirmed_runs(
     labels: dict[int, PathLabels], paths: dict[int, Path], names: list[str | None]
 ) -> dict[int, PathLabels]:
+    """A number in a path counts a run only if two paths differ in nothing else."""
     runs = defaultdict(set)
     for k, own in labels.items():
         runs[names[k], replace(own, folder="", run="")].add(own.run)

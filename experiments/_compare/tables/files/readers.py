@@ -55,10 +55,11 @@ def read_grids(path: Path, sheets: Collection[str], encoding: str | None, notes:
     tables = markdown_tables(text) or (latex_tables(text) if is_latex(text) else [])
     if not tables:
         return [_grid(name, *delimited_rows(text, name))]
-    return [
-        _grid(name, trimmed_rows(name, table.rows), [], caption=table.caption, number=str(k) if tables[1:] else "")
-        for k, table in enumerate(tables, 1)
-    ]
+    grids = []
+    for k, table in enumerate(tables, 1):
+        number = str(k) if len(tables) > 1 else ""
+        grids.append(_grid(name, trimmed_rows(name, table.rows), [], caption=table.caption, number=number))
+    return grids
 
 
 def _our_grid(name: str, text: str) -> Grid:
@@ -143,7 +144,7 @@ def _expand_tuples(rows: list[Row]) -> list[Row]:
             rows = [*rows[:k], *((number, level) for level in levels), *rows[k + 1 :]]
             break
     for column in (1, 0):  # A column of row numbers may come first.
-        depth = max((len(_levels(cells[column])) for _, cells in rows[:50] if cells[column:]), default=1)
+        depth = max((len(_levels(cells[column])) for _, cells in rows[:50] if len(cells) > column), default=1)
         if depth > 1:
             rows = [(number, _widened(cells, column, depth)) for number, cells in rows]
     return rows
@@ -167,7 +168,7 @@ def _levels(cell: Value) -> Cells:
 
 
 def _widened(cells: Cells, column: int, depth: int) -> Cells:
-    if not cells[column:]:
+    if len(cells) <= column:
         return cells
     levels = _levels(cells[column])
     return trimmed([*cells[:column], *levels, *[""] * (depth - len(levels)), *cells[column + 1 :]])

@@ -14,6 +14,7 @@ from mmopt.experiments._compare.tables.layout.addresses import column_source
 from mmopt.experiments._compare.tables.layout.schema import factor_from, parse_source
 from mmopt.experiments._compare.tables.layout.table import Table, quoted
 from mmopt.experiments._compare.tables.numbers import (
+    as_floats,
     as_name,
     is_blank,
     is_deviation,
@@ -70,7 +71,9 @@ class _Column:
     """A column, with its cells in a sample of the rows, less the blank ones."""
 
     def __init__(self, table: Table, index: int, rows: list[int], keys: Counter[str]) -> None:
-        self.index, self.title, self.heading = index, table.title(index), table.heading(index)
+        self.index = index
+        self.title = table.title(index)
+        self.heading = table.heading(index)
         self.cells = [cell for cell in table.block(rows, [index]) if not is_blank(cell)]
         self.is_first = index == table.columns[0]
         self.is_whole = bool(self.cells) and all(map(is_whole, self.cells))
@@ -105,15 +108,13 @@ def sort_columns(table: Table) -> None:
 
 def _sample_rows(table: Table) -> list[int]:
     """Rows from all over the table, less its closing summaries."""
-    rows, closing, first = table.rows, table.rows[-CLOSING_LINES:], table.columns[0]
+    rows = table.rows
+    closing = table.rows[-CLOSING_LINES:]
+    first = table.columns[0]
     if len(rows) > _SAMPLE:
         rows = [rows[k] for k in sorted(np.random.default_rng(0).choice(len(rows), _SAMPLE, replace=False))]
     kept = [row for row in rows if row not in closing or not summary_kind(as_name(table.cell(row, first)))]
     return kept if any(table.texts(kept, [first])) else rows
-
-
-def _numbers(cells: Cells) -> Floats:
-    return np.array(list(map(number_or_nan, cells)))
 
 
 def _are_fractions(cells: Cells) -> bool:
@@ -128,7 +129,9 @@ class _Sorter:
     """The columns are judged from left to right, each in the light of those that are settled."""
 
     def __init__(self, table: Table) -> None:
-        self.table, self.options, self.down = table, table.options, table.down
+        self.table = table
+        self.options = table.options
+        self.down = table.down
         self.rows = _sample_rows(table)
         keys = Counter(key(table.title(index)) for index in table.columns)
         self.columns = [_Column(table, index, self.rows, keys) for index in table.columns]
@@ -189,7 +192,8 @@ class _Sorter:
 
     def _role(self, column: _Column) -> Role | None:
         """The role that the header suggests, if the cells fit it."""
-        numeric, names = self._is_numeric(column), list(map(as_name, column.cells))
+        numeric = self._is_numeric(column)
+        names = list(map(as_name, column.cells))
         if numeric and len(self.table.header) > 1 and column.is_repeated:
             return None
         if names and self._holds_accuracies(column, names):
@@ -217,7 +221,9 @@ class _Sorter:
 
     def _numbers_fit(self, column: _Column, role: Role) -> bool:
         """Whether a column of numbers can have the role that its header suggests."""
-        word, cells, taken = key(column.title), column.cells, self.down.of(role)
+        word = key(column.title)
+        cells = column.cells
+        taken = self.down.of(role)
         if role in (METRIC, STATISTIC) or (word in ("runs", "trials") and len(set(cells)) < 2):
             return False
         if word in ("f", "fun", "fn") and (taken or self.values):
@@ -294,11 +300,12 @@ class _Sorter:
 
     def _is_symbol(self, column: _Column) -> bool:
         """Whether a letter is the symbol of a size, as D may be, and not one of the algorithms A, B, C and D."""
-        title, others = column.title, [other for other in self.values if other is not column]
+        title = column.title
+        others = [other for other in self.values if other is not column]
         letters = {other.title for other in others if len(other.title) == 1}
         if {chr(ord(title) - 1), chr(ord(title) - 2)} <= letters:
             return False
-        numbers = _numbers(column.cells)
+        numbers = as_floats(column.cells)
         sizes = bool(column.cells) and all(number > 0 and number.is_integer() for number in numbers)
         if title.islower():
             return sizes or len(letters) < len(others)
@@ -323,7 +330,8 @@ class _Sorter:
             raise self._results_or_not(column, likely_a_label=False)  # It stands among the metadata.
         if not column.is_whole:
             return False
-        own, theirs = _numbers(column.cells), [cell for other in others[-20:] for cell in other.cells[:50]]
+        own = as_floats(column.cells)
+        theirs = [cell for other in others[-20:] for cell in other.cells[:50]]
         steps, fractions = np.diff(own), _are_fractions(theirs)
         if column.is_first and not (self.down.known() or self.labels) and len(own) > 1 and (steps > 0).all():
             if fractions and len(others) > 1 and own[0] <= 1:
@@ -337,7 +345,7 @@ class _Sorter:
     def _magnitudes(self, column: _Column, others: list[_Column]) -> tuple[Floats, Floats]:
         """The absolute values of a column and of the others, in the first rows that have them all."""
         cells = self.table.block(self.rows[:50], [own.index for own in [column, *others]])
-        rows = _numbers(cells).reshape(-1, len(others) + 1)
+        rows = as_floats(cells).reshape(-1, len(others) + 1)
         rows = np.abs(rows[np.isfinite(rows).all(axis=1)])
         return rows[:, 0], rows[:, 1:]
 
@@ -362,12 +370,14 @@ class _Sorter:
         return bool(2 * near.sum() <= len(own))
 
     def _results_or_not(self, column: _Column, likely_a_label: bool = True) -> Question:
-        title, problem = column.title, self.down.titles(PROBLEM) or self.labels[:1]
+        title = column.title
+        problem = self.down.titles(PROBLEM) or self.labels[:1]
         choices: list[Choice] = [
             (flag("problem-column", *problem, title), "if it names the problem, or a part of it"),
             (flag("run-column", *self.down.titles(RUN), title), "if it numbers the runs"),
             (flag("keep", title), "if it holds results"),
         ]
+        # A draft takes the first choice.
         choices.insert(2 if likely_a_label else 0, (flag("ignore", title), "if it is a count or a setting"))
         return self.table.ask(f"does the column {title!r} hold results, or does it describe the rows?", *choices)
 
@@ -383,7 +393,7 @@ def _says_nothing(column: _Column) -> bool:
 
 def _is_unlike(own: Floats, theirs: Cells) -> bool:
     """Whether whole numbers recur, or stand beside shares or beside numbers with deviations or exponents."""
-    numbers = _numbers(theirs)
+    numbers = as_floats(theirs)
     beside_shares = (np.abs(numbers[np.isfinite(numbers)]) <= 1).all()
     recurring = 2 * len(set(own)) <= len(own) and own.min() > 0
     decorated = sum(bool(re.search(r"±|\(|\d[eE]", cell)) for cell in theirs if isinstance(cell, str))

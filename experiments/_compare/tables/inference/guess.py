@@ -9,7 +9,7 @@ import numpy as np
 from mmopt._errors import InputError
 from mmopt.experiments._compare.tables.blocks import find_tables
 from mmopt.experiments._compare.tables.files.paths import TableFile, problem_in_stem, without_dimension
-from mmopt.experiments._compare.tables.inference import columns, labelling, picking, programs, repeats, roles
+from mmopt.experiments._compare.tables.inference import columns, header, labelling, picking, programs, repeats, roles
 from mmopt.experiments._compare.tables.joining import PATH, separating_choices
 from mmopt.experiments._compare.tables.labels import (
     dimension_in,
@@ -49,6 +49,7 @@ from mmopt.experiments._compare.tables.vocabulary import (
 )
 from mmopt.experiments._messages import listed
 
+_MOST_DIMENSIONS = 20
 _PLACES = {"section": "the headings", "sheet": "the sheets", "file": "the files' names", "folder": "the folders' names"}
 
 
@@ -58,7 +59,9 @@ class _NoTable(UnreadableTable):
 
 def guess_layouts(files: list[TableFile], options: Options, notes: list[str]) -> list[tuple[TableFile, Table]]:
     """The tables to read, each with its file."""
-    found, empty, errors = list[tuple[TableFile, Table]](), list[str](), list[InputError]()
+    found: list[tuple[TableFile, Table]] = []
+    empty: list[str] = []
+    errors: list[InputError] = []
     for file in _without_extras(files, notes):
         try:
             found += [(file, table) for table in _ready_made(file, options) or _guess_file(file, options)]
@@ -109,7 +112,7 @@ def _ready_made(file: TableFile, options: Options) -> list[Table]:
         table.better, table.reason = found.better, "the format"
         try:
             edit_written(table)
-            add_names_from_path(table, file, by_sheet=len(grids) > 1)
+            _add_names_from_path(table, file, by_sheet=len(grids) > 1)
         except NothingLeft as error:
             nothing = error
             continue
@@ -154,7 +157,7 @@ def _guess_table(table: Table, file: TableFile) -> None:
     give_column_roles(table)
     columns.sort_columns(table)
     gaps = labelling.label_rows(table)
-    labelling.label_header(table)
+    header.label_header(table)
     roles.assign_roles(table)
     picking.pick_measures(table)
     repeats.check_columns_differ(table)
@@ -165,7 +168,7 @@ def _guess_table(table: Table, file: TableFile) -> None:
     _note_roles(table)
     for role in (ALGORITHM, PROBLEM, RUN):
         _order_factors(table, role)
-    add_names_from_path(table, file, by_sheet=bool(table.sheet) and not table.options.mentions("sheet"))
+    _add_names_from_path(table, file, by_sheet=bool(table.sheet) and not table.options.mentions("sheet"))
 
 
 def _note_roles(table: Table) -> None:
@@ -175,7 +178,8 @@ def _note_roles(table: Table) -> None:
         shown = [name if name in (HEADER, IN_LABELS) else _PLACES.get(name, f"column {name!r}") for name in names]
         if shown:
             places.append(f"{role}s from {listed(shown)}")
-    table.notes[:0] = filter(None, [", ".join(places)])
+    if places:
+        table.notes.insert(0, ", ".join(places))
     for factor in table.down.of(None):
         if factor.name == "section" and not table.options.mentions("section"):
             table.pass_over("heading", filter(None, factor.distinct))
@@ -185,7 +189,7 @@ def _note_roles(table: Table) -> None:
 def _order_factors(table: Table, role: Role) -> None:
     """The name comes first, and then the labels that qualify it."""
     factors = table.down.of(role) + table.across.of(role)
-    factors.sort(key=lambda factor: len(labels := factor.distinct) < 20 and all(map(dimension_in, labels)))
+    factors.sort(key=lambda factor: len(factor.distinct) < _MOST_DIMENSIONS and all(map(dimension_in, factor.distinct)))
     if role is ALGORITHM:
         factors.sort(key=lambda factor: factor.labels[0][:1].isdigit())
     for factor in factors:
@@ -213,15 +217,18 @@ def _tables_in(name: str, file: TableFile, options: Options) -> list[Table]:
         )
     tables[0].notes += [f"passed over a table that cannot be read ({error})" for error in errors]
     sheets = Counter(table.grid.sheet for table in tables)
-    for number, table in enumerate(tables if len(tables) > 1 else [], 1):
-        table.sheet = table.grid.sheet if table.grid.sheet and sheets[table.grid.sheet] == 1 else str(number)
+    if len(tables) > 1:
+        for number, table in enumerate(tables, 1):
+            has_own_sheet = table.grid.sheet and sheets[table.grid.sheet] == 1
+            table.sheet = table.grid.sheet if has_own_sheet else str(number)
     return tables
 
 
 def _chosen(name: str, tables: list[Table], options: Options) -> list[Table]:
     """The tables that --sheet names, or else those whose titles name the metric."""
     if options.sheet is None or (len(tables) == 1 and not tables[0].grid.sheet):
-        if not (metric := options.metric):
+        metric = options.metric
+        if not metric:
             return tables
         named = [own for own in tables if is_same(metric, own.sheet) or quantity_key(metric) in _quantities(own)]
         return named or tables
@@ -243,7 +250,8 @@ def _quantities(table: Table) -> set[str]:
 
 def _is_ignored(table: Table) -> bool:
     """Whether --ignore names the table's sheet, its title, or the one quantity that these mention."""
-    options, titles = table.options, list(map(plain, [table.grid.sheet, *table.titles]))
+    options = table.options
+    titles = list(map(plain, [table.grid.sheet, *table.titles]))
     found = [name for name in options.ignore if plain(name) in titles or _quantities(table) == {quantity_key(name)}]
     # A name that is also a label means that label.
     labels = set(map(plain, table.texts([*table.header, *table.rows], table.columns))) if found else set()
@@ -262,9 +270,14 @@ def _are_parts_of_one(tables: list[Table]) -> bool:
         return False
     pairs: list[tuple[str, ...]] = []
     for table in tables:
-        pairs += set(zip(*(map(str.casefold, cell_labels(table, role)) for role in (ALGORITHM, PROBLEM)), strict=True))
+        pairs += set(zip(_folded(table, ALGORITHM), _folded(table, PROBLEM), strict=True))
     algorithms, problems = map(set, zip(*pairs, strict=True))
     return len(pairs) == len(set(pairs)) == len(algorithms) * len(problems)
+
+
+def _folded(table: Table, role: Role) -> list[str]:
+    """Each cell's label in lower case."""
+    return list(map(str.casefold, cell_labels(table, role)))
 
 
 def _which_table(name: str, tables: list[Table], all_readable: bool) -> Question:
@@ -284,7 +297,7 @@ def _which_table(name: str, tables: list[Table], all_readable: bool) -> Question
     headers = [str([list(level.values()) for level in table.header.values()]) for table in tables]
     usual, count = Counter(headers).most_common(1)[0]
     if 1 < count < len(tables):
-        alike = [table.sheet for table, header in zip(tables, headers, strict=True) if header == usual]
+        alike = [table.sheet for table, own in zip(tables, headers, strict=True) if own == usual]
         choices.insert(0, (flag("sheet", *alike), "for the tables that have the same header"))
     return Question(name, f"there are {len(tables)} tables, which are not parts of one.", *choices)
 
@@ -303,7 +316,7 @@ def _joining_choices(tables: list[Table]) -> list[Choice]:
     return choices
 
 
-def add_names_from_path(table: Table, file: TableFile, by_sheet: bool) -> None:
+def _add_names_from_path(table: Table, file: TableFile, by_sheet: bool) -> None:
     """Supply the labels that a table lacks. With `by_sheet`, its sheet's name comes before the file's."""
     grid, options, path = table.grid, table.options, file.labels
     if options.mentions("folder"):
@@ -356,10 +369,12 @@ def _add_dimensions(tables: list[Table]) -> bool:
     """Put the dimension into each problem's name, if that tells any problems apart."""
     sized = {table: table.dimension for table in tables if table.dimension}
     if not any(dimension.role for dimension in sized.values()):
-        pairs = set[tuple[str, str]]()
-        for table, dimension in sized.items() if len(sized) > 1 else ():
+        if len(sized) < 2:
+            return False
+        pairs: set[tuple[str, str]] = set()
+        for table, dimension in sized.items():
             sizes = np.repeat(dimension.labels, len(table.across.members))
-            pairs.update(zip(map(str.casefold, cell_labels(table, PROBLEM)), sizes, strict=True))
+            pairs.update(zip(_folded(table, PROBLEM), sizes, strict=True))
         if len(dict(pairs)) == len(pairs):
             return False
     for dimension in sized.values():
@@ -373,7 +388,8 @@ def _check_numbered_files(tables: list[Table]) -> None:
     """Ant_10, Ant_30, Bee_10 and Bee_30 are seldom four algorithms."""
     names = unique(factor.labels[0] for factor in filter(None, map(_implied_algorithm, tables)))
     found = [match for name in names if (match := re.fullmatch(r"(.+)[_ /-](\d+)", name))]
-    stems, numbers = {match[1] for match in found}, {match[2] for match in found}
+    stems = {match[1] for match in found}
+    numbers = {match[2] for match in found}
     if min(len(stems), len(numbers)) > 1 and len(found) == len(stems) * len(numbers):
         first = found[0][0]
         raise tables[0].ask(

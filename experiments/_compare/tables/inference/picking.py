@@ -72,7 +72,8 @@ def _check_none_lost(table: Table, before: dict[Factor, list[str]]) -> None:
     """Picking must not make an algorithm or a problem vanish."""
     for factor, labels in before.items():
         left = {"", *factor.labels}
-        if lost := [label for label in labels if label not in left]:
+        lost = [label for label in labels if label not in left]
+        if lost:
             doubt = f"the {factor.role} {quoted(lost)} lacks the quantity, statistic, accuracy or checkpoint compared."
             raise table.ask(doubt, (flag("ignore", *lost), "to leave it out"))
 
@@ -85,7 +86,9 @@ def _pick_number_in_cell(table: Table) -> None:
     if 2 * sum(two_numbers(cell, brackets=bool(names)) is not None for cell in cells) <= len(cells):
         return
     names = names or pair_in(table.grid.stem.replace("_", "/"))
-    known, metric, place = names or ("first", "second"), table.options.metric, 0
+    known = names or ("first", "second")
+    metric = table.options.metric
+    place = 0
     keys = list(map(quantity_key, known))
     if metric and quantity_key(metric) in keys:
         place = keys.index(quantity_key(metric))
@@ -95,11 +98,10 @@ def _pick_number_in_cell(table: Table) -> None:
     table.number_in_cell = place + 1
     if names and (metric != table.options.metric or not any(map(quantity_key, table.distinct(METRIC)))):
         table.quantity = names[place]
-    table.left_out.append(known[1 - place])
+    other = known[1 - place]
+    table.left_out.append(other)
     ordinal = "second" if place else "first"
-    table.notes.append(
-        f"took the {ordinal} of the two numbers in each cell (--metric {known[1 - place]} picks the other)"
-    )
+    table.notes.append(f"took the {ordinal} of the two numbers in each cell (--metric {other} picks the other)")
 
 
 def _pick_quantity(table: Table, axis: Axis) -> None:
@@ -151,7 +153,8 @@ def _is_setting(table: Table, metrics: list[str], metric: str) -> bool:
     cells = table.block(down.members, [table.across.members[metrics.index(metric)]])
     if len(set(cells)) == 1 < len(cells):
         return True
-    problems, algorithms = down.groups(down.of(PROBLEM)), down.groups(down.of(ALGORITHM))
+    problems = down.groups(down.of(PROBLEM))
+    algorithms = down.groups(down.of(ALGORITHM))
     if not max(problems) or not max(algorithms):
         return False
     return not splits(problems, cells) or (not splits(algorithms, cells) and all(map(is_whole, set(cells))))
@@ -163,7 +166,8 @@ def _is_indicator(metric: str) -> bool:
 
 
 def _which_quantity(table: Table, axis: Axis, metrics: list[str]) -> Question:
-    names, option = {metric: metric or "value" for metric in metrics}, "metric"
+    names = {metric: metric or "value" for metric in metrics}
+    option = "metric"
     one_column_each = axis.across and len(names) == len(metrics)
     if one_column_each:
         names = {metric: table.whole_titles[c] for c, metric in axis.by_member(metrics).items()}
@@ -171,7 +175,7 @@ def _which_quantity(table: Table, axis: Axis, metrics: list[str]) -> Question:
         option = "value-column"
     likeliest = sorted(names, key=lambda metric: (is_secondary(metric), not known_quantity(metric)))
     doubt = f"it holds several quantities ({listed(list(names.values()), 20)}), and --metric picks one."
-    return table.ask(doubt, *one_of(option, map(names.__getitem__, likeliest)))
+    return table.ask(doubt, *one_of(option, (names[metric] for metric in likeliest)))
 
 
 def _label_plain_means(axis: Axis) -> None:
@@ -222,7 +226,8 @@ def pick_checkpoint(table: Table) -> None:
                 (flag("checkpoint", LAST), "if they are stages of one run"),
             )
         if rises < _STRAY_STEPS * falls:
-            table.better, table.reason = "lower", "the values at earlier checkpoints"
+            table.better = "lower"
+            table.reason = "the values at earlier checkpoints"
         axis.only[CHECKPOINT] = [wanted or LAST]
         select(table)
     _check_none_lost(table, names)

@@ -11,14 +11,7 @@ from mmopt.experiments._compare.tables.labels import accuracy_in, measure_of
 from mmopt.experiments._compare.tables.layout.addresses import column_source, format_spans
 from mmopt.experiments._compare.tables.layout.schema import LAST
 from mmopt.experiments._compare.tables.layout.table import Spec
-from mmopt.experiments._compare.tables.numbers import (
-    as_name,
-    is_counting,
-    is_number,
-    is_numeric,
-    is_word,
-    number_or_nan,
-)
+from mmopt.experiments._compare.tables.numbers import as_floats, as_name, is_counting, is_number, is_numeric, is_word
 from mmopt.experiments._compare.tables.options import Options, Question, UnreadableTable, find, flag
 from mmopt.experiments._compare.tables.vocabulary import PROGRESS, RUN, is_among, key, role_of_header
 
@@ -54,7 +47,8 @@ def find_format(grid: Grid, named_by_folder: bool, options: Options) -> Format |
     if matrix := _cec_matrix(grid, named_by_folder, options):
         return matrix
     header = list(map(as_name, grid.rows[0][1]))
-    if options.columns or options.values or options.across or find(options.metric or "?", header) or len(grid.rows) < 2:
+    names_a_column = options.metric and find(options.metric, header)
+    if options.columns or options.values or options.across or names_a_column or len(grid.rows) < 2:
         return None
     if any(len(cells) > len(header) for _, cells in grid.rows):
         return None  # The guess names the row that has values without a header.
@@ -70,6 +64,15 @@ def _count_different(grid: Grid, columns: list[int]) -> int:
     return len({tuple(as_name(cells[c]) for c in columns if c < len(cells)) for _, cells in grid.rows[1:]})
 
 
+def _add_dimension(spec: Spec, grid: Grid, column: int) -> Spec | None:
+    """Make a column of dimensions part of the problem if it varies. Otherwise, return it for `Format.dimension`."""
+    source = {"from": column_source(column), "prefix": "D="}
+    if _count_different(grid, [column]) < 2:
+        return source
+    spec["problem"] = [spec["problem"], source]
+    return None
+
+
 def _taco(grid: Grid, header: list[str]) -> Format | None:
     """The Toolkit for Automatic Comparison of Optimizers: a row for each milestone, and a column for each function."""
     functions = [c for c, title in enumerate(header) if re.fullmatch(r"[Ff]\d+", title)]
@@ -77,15 +80,12 @@ def _taco(grid: Grid, header: list[str]) -> Format | None:
     others = {title: c for c, title in keys if c not in functions and title not in ("", "unnamed0")}
     if not functions or "milestone" not in others or not set(others) <= {"milestone", "dimension", "alg"}:
         return None
-    spec, dimension = _frame(grid, functions, "problem") | {"checkpoint": column_source(others["milestone"])}, None
+    spec = _frame(grid, functions, "problem") | {"checkpoint": column_source(others["milestone"])}
     if "alg" in others:
         spec["algorithm"] = column_source(others["alg"])
     if _count_different(grid, list(others.values())) < len(grid.rows) - 1:
         spec["run"] = "row number"  # Each run has a row for each milestone.
-    if "dimension" in others:
-        dimension = {"from": column_source(others["dimension"]), "prefix": "D="}
-        if _count_different(grid, [others["dimension"]]) > 1:
-            spec["problem"], dimension = [spec["problem"], dimension], None
+    dimension = _add_dimension(spec, grid, others["dimension"]) if "dimension" in others else None
     return Format("TACO's format", spec, "error", dimension)
 
 
@@ -99,7 +99,8 @@ def _evolopy(grid: Grid, header: list[str]) -> Format | None:
     spec = _frame(grid, iterations, "checkpoint") | {"algorithm": "column A", "problem": "column B"}
     if "Individual" in others or _count_different(grid, [0, 1]) < len(grid.rows) - 1:
         spec["run"] = "row number"
-    if repeats := [number for number, cells in grid.rows[1:] if cells == grid.rows[0][1]]:
+    repeats = [number for number, cells in grid.rows[1:] if cells == grid.rows[0][1]]
+    if repeats:
         spec["skip_rows"] = format_spans(repeats)
     return Format("EvoloPy's format", spec, "fitness")
 
@@ -112,9 +113,7 @@ def _ioh_analyzer(grid: Grid, header: list[str]) -> Format | None:
         return None
     spec = _frame(grid, list(range(header.index("mean"), len(header))), "statistic") | {"only": {"statistic": "mean"}}
     spec |= {"algorithm": algorithm, "problem": column["funcId"], "checkpoint": column["runtime"]}
-    dimension: Any = {"from": column["DIM"], "prefix": "D="}
-    if _count_different(grid, [header.index("DIM")]) > 1:
-        spec["problem"], dimension = [spec["problem"], dimension], None
+    dimension = _add_dimension(spec, grid, header.index("DIM"))
     return Format("IOHanalyzer's format", spec, "objective value", dimension, better="")
 
 
@@ -162,12 +161,14 @@ def _cec_matrix(grid: Grid, named_by_folder: bool, options: Options) -> Format |
     title = f"a matrix of the CEC competitions, with a {spec['run'].removesuffix(' number')} for each run"
     algorithm, function, dimension = ({"from": "file", "pattern": pattern} for pattern in patterns)
     spec["problem"] = function | {"prefix": "F"}
+    first_row = grid.rows[top][0]
     if headed:
-        spec["header_rows"] = str(grid.rows[top][0])
+        spec["header_rows"] = str(first_row)
     if top:
-        spec["range"] = f"A{grid.rows[top][0]}:"
+        spec["range"] = f"A{first_row}:"
     if bottom < len(grid.rows):
-        spec["range"], title = f"A{grid.rows[top][0]}:{rows[-1][0]}", f"{title}, less the lines below it"
+        spec["range"] = f"A{first_row}:{rows[-1][0]}"
+        title = f"{title}, less the lines below it"
     if not named_by_folder:
         spec["algorithm"] = algorithm if re.search(patterns[0], grid.stem) else "folder"
     return Format(title, spec, "error", dimension | {"prefix": "D="})
@@ -213,7 +214,7 @@ def _errors(grid: Grid, rows: list[Row]) -> Floats:
                 f"{grid.name}, {grid.unit} {grid.line(number)}, has {len(cells)} numbers, but the first has {width}. "
                 "A matrix of the CEC competitions has one for each run in every row."
             )
-    return np.array([list(map(number_or_nan, cells)) for _, cells in rows])
+    return np.array([as_floats(cells) for _, cells in rows])
 
 
 class _Margins(NamedTuple):
@@ -239,10 +240,12 @@ def _runs_and_checkpoints(rows: list[Row], errors: Floats, rises: float) -> Spec
         is_curve = levels >= 5 and (line[1:] <= line[:-1]).all() and line[-1] < line[0]
         return None if is_curve else {"run": "column number" if height == 1 else "row number"}
     # Two columns are more likely an error and a time, or evaluations and an error, than two checkpoints.
-    down, across = _runs_down(errors, rises), _runs_down(errors.T, rises) if width > 2 else None
+    down = _runs_down(errors, rises)
+    across = _runs_down(errors.T, rises) if width > 2 else None
     if down and not (across and height in _RUNS and width in _CHECKPOINTS):
         spec = {"run": "column number", "checkpoint": "column A" if down.before else "row number"}
-        if skipped := [row[0] for row, skip in ((rows[0], down.numbered), (rows[-1], down.after)) if skip]:
+        skipped = [row[0] for row, skip in ((rows[0], down.numbered), (rows[-1], down.after)) if skip]
+        if skipped:
             spec["skip_rows"] = format_spans(skipped)
         return spec
     if not across:
@@ -262,10 +265,14 @@ def _falls(errors: Floats, rises: float = 0) -> bool:
 def _runs_down(errors: Floats, rises: float) -> _Margins | None:
     """The margins, if each column is a run."""
     numbered = min(errors.shape) > 2 and is_counting([f"{number:g}" for number in errors[0]])
-    errors = errors[1:] if numbered else errors
+    if numbered:
+        errors = errors[1:]
     before = len(errors) > 2 and bool((errors[1:, 0] > errors[:-1, 0]).all())
-    errors = errors[:, 1:] if before else errors
+    if before:
+        errors = errors[:, 1:]
     # CEC 2022 adds a 17th row, with the evaluations that each run took.
     after = len(errors) > 2 and bool((np.floor(errors[-1]) == errors[-1]).all() and errors[-1].max() >= 100)
     after &= bool(len(errors) == 17 and errors[-1].min() >= 100) or not _falls(errors)
-    return _Margins(numbered, before, after) if _falls(errors[:-1] if after else errors, rises) else None
+    if after:
+        errors = errors[:-1]
+    return _Margins(numbered, before, after) if _falls(errors, rises) else None

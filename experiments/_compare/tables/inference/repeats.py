@@ -78,7 +78,8 @@ def tell_rows_apart(table: Table, gaps: Gaps) -> None:
     _add_checkpoints(table, numbers)
     bare = not down.known() and not table.across.titles(PROBLEM)
     _check_rows_are_problems(table)
-    if bare and (serial := next(filter(_is_serial, down.factors), None)):
+    serial = next(filter(_is_serial, down.factors), None)
+    if bare and serial:
         serial.role = PROBLEM
         table.notes.append(f"took the rows for problems (if they are runs, give --run-column {serial.name})")
         return
@@ -117,7 +118,8 @@ def _numbers_beside(table: Table) -> dict[int, Factor]:
 
 def qualify(factor: Factor) -> None:
     """Make the labels such that they can follow a name: "D=30" for the 30 of a column "Dim"."""
-    prefix, new = "D" if is_among(factor.name, DIMENSION) else factor.name, {}
+    prefix = "D" if is_among(factor.name, DIMENSION) else factor.name
+    new = {}
     for label in set(factor.label_of.values()):
         is_bare = label[:1].isdigit() and not dimension_in(label) and factor.name != HEADER
         new[label] = f"{prefix}={label}" if is_bare else label
@@ -165,8 +167,10 @@ class _Grouping:
 
     def __init__(self, table: Table) -> None:
         self.table, down = table, table.down
-        self.cells, self.rows = down.groups(down.known(but=RUN)), down.groups(down.known())
-        self.has_runs, self.repeats = bool(down.of(RUN)), len(self.rows) - len(set(self.rows))
+        self.cells = down.groups(down.known(but=RUN))
+        self.rows = down.groups(down.known())
+        self.has_runs = bool(down.of(RUN))
+        self.repeats = len(self.rows) - len(set(self.rows))
         self.few_repeat = 2 * self.repeats < len(self.rows)
         self.several_cells = max(self.cells) > 0
 
@@ -184,7 +188,8 @@ class _Grouping:
 
     def is_numeric_label(self, factor: Factor) -> bool:
         """The same for a column of numbers. Results differ from run to run too, but not by design."""
-        whole, a_measure = all(map(is_whole, factor.labels[:200])), parse_measure(factor.name)
+        whole = all(map(is_whole, factor.labels[:200]))
+        a_measure = parse_measure(factor.name)
         if (a_measure and not (whole and self.repeats)) or not splits(self.cells, factor.labels):
             return False
         if not self.repeats:
@@ -239,7 +244,8 @@ def _check_rows_are_problems(table: Table) -> None:
     frame = pd.DataFrame(values)
     ranks = frame.loc[:, frame.nunique() > 1].rank()
     correlations = ranks.assign(step=range(len(ranks))).corr().to_numpy()
-    trends, agreements = correlations[-1, :-1], correlations[np.triu_indices(ranks.shape[1], 1)]
+    trends = correlations[-1, :-1]
+    agreements = correlations[np.triu_indices(ranks.shape[1], 1)]
     iterations: Choice = (flag("checkpoint-column", column), "if the rows are iterations")
     runs: Choice = (flag("run-column", column), "if the rows are runs")
     problems: Choice = (flag("problem-column", column), "if they are problems")

@@ -36,7 +36,8 @@ def assign_roles(table: Table) -> None:
     for role in (ALGORITHM, PROBLEM, RUN):
         guessed = [factor for factor in down.of(role) if not factor.given and ranked_role(factor.name)]
         guessed.sort(key=lambda factor: (not all(factor.labels), ranked_role(factor.name)))
-        for factor in guessed if table.grid.exact and table.has(role) else guessed[1:]:
+        spare = guessed if table.grid.exact and table.has(role) else guessed[1:]
+        for factor in spare:
             factor.role, factor.metadata = None, True
     yield_to_header(table)
     in_header = [role_of_names(name.labels) for name in names]
@@ -71,7 +72,8 @@ def _check_corner(table: Table, name: Factor) -> None:
     factor = named[0]
     assert factor.role
     role, other = factor.role, OPPOSITE[factor.role]
-    below, beside = role_of_names(factor.labels), role_of_names(name.labels)
+    below = role_of_names(factor.labels)
+    beside = role_of_names(name.labels)
     if below is role or beside is other:
         return
     if below is other and (beside is role or role is ALGORITHM):
@@ -82,7 +84,9 @@ def _check_corner(table: Table, name: Factor) -> None:
 
 
 def _role_across(table: Table, name: Factor) -> Role:
-    across, labels, known = table.across, name.distinct, role_of_names(name.labels)
+    across = table.across
+    labels = name.distinct
+    known = role_of_names(name.labels)
     missing = [role for role in OPPOSITE if not table.has(role)]
     if len(across.members) == 1 and ALGORITHM not in missing:
         return PROBLEM if known in missing else METRIC
@@ -139,7 +143,8 @@ def _what_is_across(table: Table, name: Factor, roles: list[Role]) -> Question:
     choices: list[Choice] = []
     for role in roles:
         several = role is ALGORITHM and len(table.across.of(None)) > 1
-        for other in [PROBLEM, METRIC, ALGORITHM, RUN] if several else [ALGORITHM]:
+        others = [PROBLEM, METRIC, ALGORITHM, RUN] if several else [ALGORITHM]
+        for other in others:
             given = [role if level is name else level.role or other for level in levels]
             runs = [level for level, own in zip(levels, given, strict=True) if own is RUN]
             if all(may_number_runs(level.distinct) for level in runs):

@@ -76,10 +76,11 @@ class Summaries(Lines):
         self.found = set(filter(self._is_summary_anywhere, self.kinds))
         for place in range(len(self.labels) - 1, 0, -1):
             label = self.labels[place]
-            if label and label not in self.found:
-                if not self._closes_the_table(place, label):
-                    break
-                self.found.add(label)
+            if not label or label in self.found:
+                continue
+            if not self._closes_the_table(place, label):
+                break
+            self.found.add(label)
         return self.found if len(self.found) < len(self.counts) else set()
 
     def _is_summary_anywhere(self, label: str) -> bool:
@@ -93,7 +94,8 @@ class Summaries(Lines):
         """Whether the last line that is not yet known for a summary is one."""
         if label not in self.kinds or label in self.labels[: max(0, place + 1 - CLOSING_LINES)]:
             return False
-        single, hinted = self.counts[label] == 1, self.role is not ALGORITHM and hints_at_summary(label)
+        single = self.counts[label] == 1
+        hinted = self.role is not ALGORITHM and hints_at_summary(label)
         if self.role is ALGORITHM and self.kinds[label] and statistic_in(label) in _EXTREMES:
             return single and self._is_extreme(place)  # "Best" and "Median" may be algorithms.
         if self.kinds[label] or (self.role is PROBLEM and single and is_secondary(label)):
@@ -178,7 +180,9 @@ def _rounding(values: Floats) -> Floats:
 
 def check_ends(lines: Lines) -> None:
     """Raise a question if the first or last names are unlike the others: an optimum, a model's size, a score."""
-    table, role, names = lines.table, lines.role, list(lines.counts)
+    table = lines.table
+    role = lines.role
+    names = list(lines.counts)
     if len(names) < 3 or role not in (None, ALGORITHM, PROBLEM):
         return
     numbered = role is not ALGORITHM and _are_numbered(names, role)

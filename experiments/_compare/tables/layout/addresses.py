@@ -73,8 +73,9 @@ def parse_spans(given: Any, of_columns: bool = False) -> Spans:
 def _span(text: str, of_columns: bool) -> tuple[int, int]:
     one, index = ("[A-Za-z]{1,3}", column_index) if of_columns else (r"[1-9]\d{0,8}", int)
     if match := re.fullmatch(rf"({one})(?:\s*([:-])\s*({one})?)?", text, re.ASCII):
-        start = index(match[1])
-        end = index(match[3]) if match[3] else END if match[2] else start
+        start = end = index(match[1])
+        if match[2]:
+            end = index(match[3]) if match[3] else END
         if start <= end:
             return start, end
     if of_columns:

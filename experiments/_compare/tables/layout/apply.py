@@ -43,12 +43,17 @@ def _keep(table: Table, axis: Axis, wanted: Iterable[bool]) -> None:
         raise NothingLeft(f"--ignore and --only leave nothing of {table.name}. Leave out less.")
 
 
-def _apply_filters(table: Table, axis: Axis) -> None:
-    for factor in axis.factors if table.options.ignore else ():
+def _leave_out_ignored(table: Table, axis: Axis) -> None:
+    for factor in axis.factors:
         if unwanted := list(filter(table.options.ignores, factor.distinct)):
             table.notes.append(f"left out {quoted(unwanted)}, as asked")
             table.left_out += unwanted
             _keep(table, axis, (label not in unwanted for label in factor.labels))
+
+
+def _apply_filters(table: Table, axis: Axis) -> None:
+    if table.options.ignore:
+        _leave_out_ignored(table, axis)
     # Filters on single factors come before those on roles.
     for subject in sorted(axis.only, key=lambda subject: isinstance(subject, Role)):
         factors = [subject] if isinstance(subject, Factor) else axis.of(subject)
@@ -63,7 +68,8 @@ def _apply_filter(table: Table, axis: Axis, subject: Role | Factor, wanted: list
     if isinstance(subject, Factor):
         name, place, labels = subject.name, subject.place, subject.labels
     else:
-        name, place, labels = str(subject), str(subject), axis.labels(subject)
+        name = place = str(subject)
+        labels = axis.labels(subject)
     present, kept = unique(labels), []
     for choice in wanted:
         found = [label for label in present if _is_same_label(choice, label)]
@@ -73,7 +79,8 @@ def _apply_filter(table: Table, axis: Axis, subject: Role | Factor, wanted: list
             raise OptionError(f"{table.name} has no {name} {choice!r}. It has {quoted(present)}.")
         kept += found
     table.filters[place] = unique(table.filters.get(place, []) + wanted)
-    if others := [label or "unlabelled" for label in present if label not in kept]:
+    others = [label or "unlabelled" for label in present if label not in kept]
+    if others:
         used = quoted(label or "unlabelled" for label in kept)
         table.notes.append(f"used the {name} {used}, and passed over {quoted(others)}")
         table.left_out += others
@@ -116,7 +123,8 @@ def _keep_last_checkpoints(table: Table, axis: Axis) -> None:
         order = {label: k for k, label in enumerate(order)}
     order[""] = -1
     steps = pd.Series(map(order.get, axis.labels(CHECKPOINT)))
-    _keep(table, axis, steps == steps.groupby(np.array(axis.groups(axis.known(but=CHECKPOINT)))).transform("max"))
+    runs = np.array(axis.groups(axis.known(but=CHECKPOINT)))
+    _keep(table, axis, steps == steps.groupby(runs).transform("max"))
     table.filters[str(CHECKPOINT)] = [LAST]
     ends = listed(axis.distinct(CHECKPOINT), 5)
     table.notes.append(f"took each run's last checkpoint: {ends} (--checkpoint picks another)")
@@ -162,7 +170,8 @@ def read_cells(table: Table) -> pd.DataFrame:
     sources = np.full(len(long), table.name, object)
     for position in np.flatnonzero(long.duplicated(list(map(str, roles))) | ~np.isfinite(long.value)).tolist():
         sources[position] = place(position)
-    if table.factors(CHECKPOINT) and "" not in (checkpoints := cell_labels(table, CHECKPOINT)):
+    checkpoints = cell_labels(table, CHECKPOINT)
+    if "" not in checkpoints:
         long["checkpoint"] = checkpoints
     return long.assign(source=sources)
 

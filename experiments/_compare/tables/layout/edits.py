@@ -137,14 +137,17 @@ def give_column_roles(table: Table) -> None:
 
 def add_virtual_and_filters(table: Table, axis: Axis) -> None:
     """Give one axis the virtual columns that the options name, and the filters of --only."""
-    options, titles = table.options, list(map(table.title, table.columns))
+    options = table.options
+    titles = list(map(table.title, table.columns))
     for name, place in _VIRTUAL.items():
         if (name == "column") == axis.across and options.mentions(name) and not find(name, titles):
             for role in options.roles_given(name):
                 _give(table, place, role)
             _add_filter(table, place, options.choices_in(name))
+    if axis.across:
+        return
     for name in dict.fromkeys(choice.partition("=")[0] for choice in options.only):
-        if not axis.across and (found := _columns_called(table, name)):
+        if found := _columns_called(table, name):
             _add_filter(table, column_source(found[0]), options.choices_in(name))
             table.across.drop(found[:1])
 
@@ -165,7 +168,8 @@ def _add_filter(table: Table, place: str, choices: list[str]) -> None:
 
 def keep_value_columns(table: Table) -> None:
     """--value-column replaces the columns of values, and any filter that picked among them."""
-    across, wanted = table.across, set[int]()
+    across = table.across
+    wanted: set[int] = set()
     titles = [table.whole_titles.get(column) or table.title(column) for column in across.members]
     for name in table.options.values:
         rows = [titles, *(factor.labels for factor in across.factors)]
@@ -191,8 +195,9 @@ def _bring_back_kept(table: Table) -> None:
             if not _factors_at(table, column_source(column)):
                 across.set_members({*across.members, column})
                 options.matched.add(name)
-    for factor in down.factors if options.keep else ():
-        if factor.place and (line := parse_source(factor.place).line) is not None:
+    for factor in down.factors:
+        line = parse_source(factor.place).line if factor.place else None
+        if options.keep and line is not None:
             rows = [row for row in table.rows if options.keeps(as_name(table.cell(row, line)))]
             down.set_members({*down.members, *rows})
 
@@ -204,21 +209,26 @@ def give_header_roles(table: Table, levels: list[Factor]) -> None:
     if table.written:
         places = {f.place for f in across.factors if f.role in (ALGORITHM, PROBLEM, RUN)}
         names = [level for level in levels if level.place in places]
-    for candidates in (names, levels):
-        for factors in (candidates, [factor for factor in candidates if factor.varies or table.written]):
-            if len(factors) == len(roles):
-                others = [f for f in across.factors if f not in factors] if candidates is names else []
-                if table.written:
-                    replaced = {"", *COUNTS, *(factor.place for factor in factors)}
-                    others = [factor for factor in across.factors if factor.place not in replaced]
-                across.factors = []
-                for factor, role in zip(factors, roles, strict=True):
-                    factor.given = True
-                    give_role(factor, role)
-                across.factors += others
-                return
-    count = len(names or levels)
-    raise OptionError(f"--across takes one role for each row of names in the header, and {table.name} has {count}.")
+    if table.written:
+        candidates = [names, levels]
+    else:  # A level that is the same for all columns needs no role.
+        candidates = [names, [name for name in names if name.varies], levels, [row for row in levels if row.varies]]
+    factors = next((own for own in candidates if len(own) == len(roles)), None)
+    if factors is None:
+        count = len(names or levels)
+        raise OptionError(f"--across takes one role for each row of names in the header, and {table.name} has {count}.")
+    if table.written:
+        replaced = {"", *COUNTS, *(factor.place for factor in factors)}
+        others = [factor for factor in across.factors if factor.place not in replaced]
+    elif factors in candidates[:2]:
+        others = [factor for factor in across.factors if factor not in factors]
+    else:  # Whole rows replace all that was cut from them.
+        others = []
+    across.factors = []
+    for factor, role in zip(factors, roles, strict=True):
+        factor.given = True
+        give_role(factor, role)
+    across.factors += others
 
 
 def yield_to_header(table: Table) -> None:
@@ -274,8 +284,10 @@ def pick_statistic(table: Table) -> None:
     for axis in table.axes:
         labels = axis.distinct(STATISTIC)
         same = [label for label in labels if is_same(wanted, label)]
-        if found := same or [label for label in labels if statistic_in(label) == meaning or label == meaning]:
-            axis.only[STATISTIC], picked = found, True
+        found = same or [label for label in labels if meaning in (label, statistic_in(label))]
+        if found:
+            axis.only[STATISTIC] = found
+            picked = True
     present = table.distinct(STATISTIC)
     if not picked and (present or meaning != "mean"):
         raise OptionError(f"{table.name} has no statistic {wanted!r}.{nearest_spelling(wanted, present)}")

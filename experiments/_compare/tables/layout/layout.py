@@ -109,9 +109,10 @@ def check_layout(layout: Layout, name: str = "The layout") -> None:
     if not layout.tables:
         raise InputError(f"{name} has no [[table]]. `mmopt compare FILE --show-layout` prints one to start from.")
     for number, table in enumerate(layout.tables, 1):
-        with within(f"{name}, table {number}" if layout.tables[1:] else name):
-            for setting in [setting for setting in _SETTINGS if isinstance(table, dict) and setting in table]:
-                raise InputError(f"{setting} holds for all tables, so move it above the first [[table]].")
+        with within(f"{name}, table {number}" if len(layout.tables) > 1 else name):
+            for setting in _SETTINGS:
+                if isinstance(table, dict) and setting in table:
+                    raise InputError(f"{setting} holds for all tables, so move it above the first [[table]].")
             parse_table(table)
             for role in ("algorithm", "problem"):
                 if not table.get(role):

@@ -84,12 +84,9 @@ def _written_down(table: Table, with_filters: bool) -> tuple[Spec, Table]:
         spec["number_in_cell"] = table.number_in_cell
     for role, own in factors.items():
         spec[role] = [_first_source(factor, with_filters) for factor in own]
-    filters = {}
     for name, wanted in table.filters.items():
         if with_filters and (name in factors or name.startswith(("row", "column"))):
-            filters[name] = one_or_list(wanted)
-    if filters:
-        spec["only"] = filters
+            spec.setdefault("only", {})[name] = one_or_list(wanted)
 
     # The draft shows which members and labels these keys give, and so what remains to be said.
     rows, columns = (axis.listed if with_filters else axis.members for axis in table.axes)
@@ -131,7 +128,9 @@ def _source(factor: Factor, found: Factor, with_filters: bool) -> Any:
     pairs = unique((found.label_of.get(member, ""), factor.label_of[member]) for member in members)
     if found.place in COUNTS:
         prefix = pairs[0][1].rstrip("0123456789")
-        return {"from": found.place, "prefix": prefix} if prefix and found.source == found.place else found.source
+        if prefix and found.source == found.place:
+            return {"from": found.place, "prefix": prefix}
+        return found.source
     rename = {text: label for text, label in pairs if text != label}
     if not rename:
         return found.source
@@ -178,7 +177,8 @@ def _beside_keys(table: Table) -> dict[str, str]:
         remarks[role] = "; ".join(_sample(map(factor.label_of.get, factor.axis.listed)) for factor in shown)
     used = {factor.name for factor in table.down.factors} | set(map(table.heading, table.across.listed))
     headings = {column_letters(c): table.heading(c) for c in table.columns if table.heading(c)}
-    if unused := [f"{letters} ({heading})" for letters, heading in headings.items() if heading not in used]:
+    unused = [f"{letters} ({heading})" for letters, heading in headings.items() if heading not in used]
+    if unused:
         remarks["range"] = f"Not used: column {_sample(unused, 8)}"
     return remarks
 

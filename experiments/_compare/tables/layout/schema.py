@@ -1,6 +1,7 @@
 """From one [[table]] of a layout to a `Table`. docs/layouts.md describes the keys."""
 
 import contextlib
+import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
@@ -96,9 +97,10 @@ def parse_table(spec: Spec) -> dict[str, Any]:
     }
     parsers |= dict.fromkeys(ROLES, lambda given: list(map(parse_source, as_list(given))))
     parsed = {}
-    for name in filter(spec.__contains__, parsers):
-        with within(name):
-            parsed[name] = parsers[name](spec[name])
+    for name, parse in parsers.items():
+        if name in spec:
+            with within(name):
+                parsed[name] = parse(spec[name])
     return parsed
 
 
@@ -116,7 +118,8 @@ def parse_source(given: Any) -> Source:
     forms = [name for name in _FORMS if name in given]
     if len(forms) != 1:
         raise InputError(f"{dict(given)!r:.80} needs exactly one of the keys from, text, down and across.")
-    fill, rename = given.get("fill", "forward"), given.get("rename", {})
+    fill = given.get("fill", "forward")
+    rename = given.get("rename", {})
     if fill not in _FILLS:
         raise InputError(f"fill cannot be {fill!r}.{nearest_spelling(fill, _FILLS)}")
     if not isinstance(rename, Mapping):
@@ -229,7 +232,7 @@ def _list_members(table: Table, parsed: dict[str, Any], label_columns: set[Any])
     last_row = max(table.cells, default=0)
     table.down.set_members(set(table.rows).difference(members_of(parsed.get("skip_rows", []), last_row)))
     if "value_columns" in parsed:
-        for end in (end for span in parsed["value_columns"] for end in span):
+        for end in itertools.chain(*parsed["value_columns"]):
             if end != END and end not in table.columns:
                 raise InputError(
                     f"The layout's value_columns has {column_letters(end)}, which is outside its range or the cells "
@@ -264,13 +267,14 @@ def want(table: Table, role: Role, wanted: list[str]) -> None:
         wanted = list(map(as_accuracy, wanted))
     axes = [axis for axis in table.axes if axis.of(role)]
     missing = set(wanted)
-    for axis in axes if len(axes) > 1 else ():
+    for axis in axes:
         own = [choice for choice in wanted if any(is_same(choice, label) for label in axis.distinct(role))]
         missing -= set(own)
         if own:
             axis.only[role] = own
-    for axis in axes if missing else ():
-        axis.only[role] = wanted
+    if missing:  # The filter may yet match it as a number, and otherwise names it in an error.
+        for axis in axes:
+            axis.only[role] = wanted
 
 
 def factor_from(table: Table, given: Any, label_columns: Iterable[Any] = ()) -> Factor:
@@ -297,15 +301,19 @@ def _labels_in_line(table: Table, axis: Axis, source: Source, label_columns: set
         places = [column for column in table.columns if column not in label_columns]
         labels = table.texts([source.line], places)
     else:
-        places, labels = table.rows, table.texts(table.rows, [source.line])
+        places = table.rows
+        labels = table.texts(table.rows, [source.line])
     # The guess has its own rules for empty cells.
     if table.written and source.fill == "forward":
         labels = fill_forward(labels)
     label_of = dict(zip(places, labels, strict=True))
-    if source.fill == "even" and (labels := list(filter(None, map(label_of.get, axis.members)))):
-        times = _times(table, axis, labels)
-        return axis.by_member(label for label in labels for _ in range(times))
-    return label_of
+    if source.fill != "even":
+        return label_of
+    labels = list(filter(None, map(label_of.get, axis.members)))
+    if not labels:
+        return label_of
+    times = _times(table, axis, labels)
+    return axis.by_member(label for label in labels for _ in range(times))
 
 
 def _other_labels(table: Table, axis: Axis, source: Source) -> dict[int, str]:
@@ -316,7 +324,10 @@ def _other_labels(table: Table, axis: Axis, source: Source) -> dict[int, str]:
         return axis.by_member(labels * _times(table, axis, labels))
     if isinstance(labels, dict):
         last = max(table.columns if axis.across else table.rows)
-        return axis.constant("") | {m: label for spans, label in labels.items() for m in members_of(spans, last)}
+        label_of = axis.constant("")
+        for spans, label in labels.items():
+            label_of.update((member, label) for member in members_of(spans, last))
+        return label_of
     names = {
         "file": grid.stem,
         "folder": table.folder or grid.folder,
@@ -341,7 +352,9 @@ def change_labels(table: Table, factor: Factor) -> None:
     """Apply the pattern, the new names and the prefix of a factor's source."""
     if not isinstance(factor.source, Mapping):
         return
-    source, used, new = parse_source(factor.source), set(factor.labels), {}
+    source = parse_source(factor.source)
+    used = set(factor.labels)
+    new = {}
     for label in set(factor.label_of.values()):
         text = label
         if source.pattern and label:

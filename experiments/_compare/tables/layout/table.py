@@ -16,7 +16,7 @@ from mmopt._types import Floats
 from mmopt.experiments._compare.tables.files.grid import Cells, Grid
 from mmopt.experiments._compare.tables.labels import Label
 from mmopt.experiments._compare.tables.layout.addresses import column_letters
-from mmopt.experiments._compare.tables.numbers import Value, as_name, number_or_nan
+from mmopt.experiments._compare.tables.numbers import Value, as_floats, as_name
 from mmopt.experiments._compare.tables.options import Choice, Options, Question, unique
 from mmopt.experiments._compare.tables.vocabulary import (
     ACCURACY,
@@ -275,7 +275,7 @@ class Table:
 
     def numbers(self, axis: Axis, members: Iterable[int], most: int = 50) -> Floats:
         """A row of the first numbers for each of the members. A cell without a number gives NaN."""
-        return np.array([list(map(number_or_nan, self.line(axis, member, most))) for member in members])
+        return np.array([as_floats(self.line(axis, member, most)) for member in members])
 
     def place(self, row: int, column: int) -> str:
         """What messages call a cell."""
