@@ -101,8 +101,7 @@ class Comparison:
             size += ", one value each," if self.quantity else ", one value each"
         if self.quantity:
             size += f" of {self.quantity}"
-        direction = "lower" if self.lower_is_better else "higher"
-        return f"{size}; {direction} is {'assumed to be better' if self.direction_assumed else 'better'}"
+        return f"{size}; {direction_text(self)}"
 
     @property
     def marks(self) -> pd.DataFrame | None:
@@ -256,6 +255,11 @@ def compare(
         quoted=quoted,
         higher_equal_lower=count_higher_equal_lower(means, control, quoted),
     )
+
+
+def direction_text(comparison: Comparison) -> str:
+    direction = "lower" if comparison.lower_is_better else "higher"
+    return f"{direction} is assumed to be better" if comparison.direction_assumed else f"{direction} is better"
 
 
 def _notes_on_size(problems: int, algorithms: int, alpha: float) -> list[str]:

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from mmopt._errors import InputError, find_name, spell_checked
-from mmopt.experiments._files import PathLike
+from mmopt.experiments._files import PathLike, write_file
 from mmopt.experiments._messages import counted, listed
 from mmopt.experiments._output.document import PAGE, Document
+from mmopt.experiments._output.formats.text import to_csv
 from mmopt.experiments._output.options import ReportOptions
-from mmopt.experiments._output.report.folder import write_report, write_runs
 from mmopt.experiments._output.searches import Stage, stages
 from mmopt.experiments._output.view import StudyView, at_accuracy, caveat_table
 from mmopt.experiments._study.published.sources import find_quoted
@@ -80,9 +80,10 @@ class Results:
         algorithm = find_name(algorithm, self._study.plan.algorithms, "algorithm")
         problem = find_name(problem, [facts.name for facts in self._study.plan.problems], "problem")
         for _, records in self._study.cells(problem, algorithm):
-            for record in [record for record in records if record.run == run]:
-                table = pd.DataFrame(record.x, columns=[f"x{j + 1}" for j in range(record.x.shape[1])])
-                return table.assign(f=record.f, reported_at=record.reported_at)
+            for record in records:
+                if record.run == run:
+                    table = pd.DataFrame(record.x, columns=[f"x{j + 1}" for j in range(record.x.shape[1])])
+                    return table.assign(f=record.f, reported_at=record.reported_at)
         raise InputError(
             f"There is no run {run} of {algorithm} on {problem}; runs count from 1 to {self._study.plan.runs}."
         )
@@ -316,6 +317,20 @@ def _paragraph(text: str) -> str:
     return f"<p>{html.escape(text)}</p>"
 
 
+def write_runs(study: ScoredStudy) -> None:
+    write_file(study.folder / "runs.csv", to_csv(study.runs()))
+
+
+def write_report(study: ScoredStudy, target: Path, options: ReportOptions | None = None) -> Document:
+    from mmopt.experiments._output.report.study import study_document  # SciPy's statistics take a second to load.
+
+    options = options or ReportOptions()
+    document = study_document(StudyView.of(study, options))
+    document.math = options.math
+    document.write(target, figures=options.figures)
+    return document
+
+
 def footnotes_of(
     study: ScoredStudy,
     comparison: "Comparison",
@@ -347,13 +362,12 @@ def curve_table(study: ScoredStudy, accuracies: list[float]) -> pd.DataFrame:
             if name not in final:  # It was stored after the study was scored.
                 continue
             earlier = record.curve_at < record.evaluations  # At the very end, the final answer counts.
-            gaps = record.curve_gaps[earlier]
-            peaks = (gaps[..., None] <= accuracies).sum(axis=1).mean(axis=1)
+            peaks = record.peaks_held(accuracies)[earlier]
             names.append(name)
             sizes.append(len(peaks) + 1)
             counts.append(np.append(record.curve_at[earlier], record.evaluations))
             found.append(np.append(peaks, final[name]["peaks_found"]))
-            ratios.append(np.append(peaks / max(gaps.shape[1], 1), final[name]["peak_ratio"]))
+            ratios.append(np.append(peaks / max(record.curve_gaps.shape[1], 1), final[name]["peak_ratio"]))
     if not names:
         return pd.DataFrame(columns=[*_KEYS, "peaks_found", "peak_ratio"])
     table = pd.DataFrame(names, columns=_KEYS[:3]).iloc[np.repeat(np.arange(len(names)), sizes)]

@@ -20,7 +20,7 @@ from mmopt.experiments._study.planning.checks import as_list, check_keys, checke
 from mmopt.experiments._study.planning.design import Design, describe_shared_settings, named, warn_about_settings
 from mmopt.experiments._study.planning.problems import problem_entries
 from mmopt.experiments._study.planning.study_file import locate, read_study
-from mmopt.experiments._study.published.sources import all_quoted, check_published, find_quoted
+from mmopt.experiments._study.published.sources import all_quoted, check_published, find_quoted, names_to_quote
 from mmopt.experiments._study.published.stored import with_stored_runs
 from mmopt.experiments._study.running.jobs import prepare
 from mmopt.experiments._study.store.database import exclusive
@@ -108,6 +108,8 @@ class Study:
         stored: bool = False,
         reference_budget: int | None = None,
     ) -> None:
+        if reference_budget is not None:
+            reference_budget = whole_number("reference_budget", reference_budget, at_least=0)
         self._design = design = Design(
             competitors(algorithms, Path()),
             problem_entries(problems, Path()),
@@ -121,9 +123,7 @@ class Study:
             time_limit=checked_time_limit(time_limit),
             against=_published_names(against),
             stored=_checked_flag("stored", stored),
-            reference_budget=None
-            if reference_budget is None
-            else whole_number("reference_budget", reference_budget, 0),
+            reference_budget=reference_budget,
         )
         design.check_names(design.competitors)
         anyones = {key for source in design.sources() for key in setting_names(source)}
@@ -187,15 +187,17 @@ class Study:
         design, changes = self._design, dict[str, Any]()
         if algorithms is not None:
             specs = competitors(algorithms, Path()) if isinstance(algorithms, dict) else as_list(algorithms)
-            chosen = [c for spec in specs for c in named(design.competitors, spec) or competitors([spec], Path())]
+            chosen = []
+            for spec in specs:
+                chosen += named(design.competitors, spec) or competitors([spec], Path())
             changes |= {"competitors": chosen, "control": design.control if named(chosen, design.control) else None}
         if problems is not None:
             own = {entry.problem.name: entry for entry in design.problems}
-            changes["problems"] = [
-                own.get(entry.problem.name, entry) if isinstance(spec, str) and ":" not in spec else entry
-                for spec in as_list(problems)
-                for entry in problem_entries([spec], Path())
-            ]
+            changes["problems"] = []
+            for spec in as_list(problems):
+                is_name = isinstance(spec, str) and ":" not in spec
+                for entry in problem_entries([spec], Path()):
+                    changes["problems"].append(own.get(entry.problem.name, entry) if is_name else entry)
         if stored is not None:
             changes["stored"] = _checked_flag("stored", stored)
         counts = [
@@ -373,18 +375,19 @@ def run_design(design: Design, folder: Path, how: Execution, report: bool) -> "D
     require_compiler()
     plan, jobs = prepare(design)
     how = dataclasses.replace(how, time_limit=None if design.time_limit == math.inf else design.time_limit)
-    names = [facts.name if facts.builtin else f"your own {facts.name}" for facts in plan.problems]
+    names = names_to_quote(plan.problems)
     check_published(find_quoted(plan.against, names), names, plan.accuracy)
     if design.stored:
         plan = with_stored_runs(plan, {competitor.label for competitor in design.competitors if competitor.builtin})
         jobs = [job for job in jobs if job.cell.algorithm not in plan.stored]
     how.get_ready(jobs)
-    for line in [*(describe_shared_settings(design) if how.progress else []), *warn_about_settings(design)]:
+    lines = describe_shared_settings(design) if how.progress else []
+    for line in lines + warn_about_settings(design):
         say(line)
     with ending_cleanly_on_sigterm(folder), exclusive(folder):
         failures = make_runs(plan, jobs, folder, how)
         # Only now, so that pandas loads no earlier than it is needed.
-        from mmopt.experiments._output.report.folder import write_report, write_runs
+        from mmopt.experiments._api.results import write_report, write_runs
         from mmopt.experiments._study.scoring.scored_study import ScoredStudy
 
         study = ScoredStudy(folder)

@@ -51,4 +51,7 @@ def list_(
     """Show the algorithms, problems and bundled studies."""
     from mmopt.experiments._cli import listings
 
-    listings.print_available() if name is None else listings.print_settings(name)
+    if name is None:
+        listings.print_available()
+    else:
+        listings.print_settings(name)

@@ -155,10 +155,11 @@ def _print_layout(layout: "Layout") -> None:
 def _write_tidy_table(comparison: "Comparison", path: Path) -> None:
     from mmopt.experiments._files import write_file
     from mmopt.experiments._output.formats.text import to_csv
+    from mmopt.stats._comparison import direction_text
 
     data = comparison.data
     table = data if data.run.notna().any() else data.drop(columns="run")
     if comparison.quantity:
         table = table.assign(quantity=comparison.quantity)
     # With these two columns, `compare` reads the file back without options.
-    write_file(path, to_csv(table.assign(direction=comparison.reading.rpartition("; ")[2])))
+    write_file(path, to_csv(table.assign(direction=direction_text(comparison))))

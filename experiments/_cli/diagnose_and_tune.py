@@ -1,7 +1,5 @@
 """The commands for working on a method before it is compared."""
 
-import contextlib
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -21,6 +19,7 @@ from mmopt.experiments._cli.studies import (
     StudyName,
     TimeLimit,
     chosen_study,
+    exit_statuses,
 )
 from mmopt.experiments._messages import say
 
@@ -56,7 +55,7 @@ def diagnose(
     design = _design(study, algorithms, add, problems, budget=budget, seed=seed, time_limit=time_limit)
     folder, how = out or Path("results", Path(study or "study").stem), Execution(jobs, None, scheduler, isolate=True)
     accuracies = parse_accuracy(accuracy)
-    with _exit_statuses("A diagnosis stores no runs, so it starts again next time."):
+    with exit_statuses("A diagnosis stores no runs, so it starts again next time."):
         page.diagnose(design, folder, how, runs, min(accuracies) if accuracies else None, not no_figures, printed=True)
     say(f"Diagnosis: {folder / 'diagnosis.html'}")
 
@@ -101,9 +100,11 @@ def tune(
         raise InputError("Give --problems to tune on, such as cec2013-11..13-i1..5, and --algorithms; or name a study.")
     changes = {"budget": budget, "seed": seed, "time_limit": time_limit, "accuracy": parse_accuracy(accuracy)}
     design = _design(study, algorithms, add, problems, **changes)
-    # A label may hold "=", as a grid's do, but the values hold none.
-    given = [(text.rpartition("=")[0], text.rpartition("=")[2]) if "=" in text else (text, "") for text in ranges or []]
-    with _exit_statuses(f"Finished runs are stored in {out}, and the same command resumes."):
+    given = []
+    for text in ranges or []:
+        setting, sign, values = text.rpartition("=")  # A label may hold "=", as a grid's do, but the values hold none.
+        given.append((setting, values) if sign else (text, ""))
+    with exit_statuses(f"Finished runs are stored in {out}, and the same command resumes."):
         _, verdicts = tuner.tune(
             design, out, Execution(jobs, None, scheduler, isolate=True), trials, given, runs, metric
         )
@@ -117,17 +118,3 @@ def _design(
     from mmopt.experiments._api.study import design_of
 
     return design_of(chosen_study(study, algorithms, add, problems, given))
-
-
-@contextlib.contextmanager
-def _exit_statuses(after_interruption: str) -> Iterator[None]:
-    from mmopt.experiments._study.harness import RunsFailedError
-
-    try:
-        yield
-    except RunsFailedError as error:
-        say(f"mmopt: {error}")
-        raise typer.Exit(1) from None
-    except KeyboardInterrupt:
-        say(f"Interrupted. {after_interruption}")
-        raise typer.Exit(130) from None

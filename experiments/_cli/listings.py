@@ -1,4 +1,4 @@
-"""What `mmopt list` and `mmopt check` print."""
+"""What `mmopt list` prints."""
 
 import inspect
 import statistics
@@ -55,7 +55,9 @@ def print_published(columns: Sequence[Quoted]) -> None:
         print_prose(console, f"{source.runs} runs. {source.conditions}")
         console.print()
         rows = []
-        for quoted in [quoted for quoted in columns if quoted.source is source]:
+        for quoted in columns:
+            if quoted.source is not source:
+                continue
             name = f"{quoted.name} ({quoted.year})" if quoted.year else quoted.name
             accuracies = ", ".join(map(shown_accuracy, quoted.accuracies)) if quoted.has("peak_ratio") else "its own"
             rows.append((quoted.key.lower(), name, accuracies, f"{_mean_ratio(quoted):.3f}"))

@@ -43,9 +43,9 @@ def report(
 
     No option makes new runs or changes the stored ones.
     """
+    from mmopt.experiments._api.results import write_report
     from mmopt.experiments._output.document import PAGE
     from mmopt.experiments._output.options import ReportOptions
-    from mmopt.experiments._output.report.folder import write_report
     from mmopt.experiments._study.scoring.scored_study import ScoredStudy
     from mmopt.experiments._study.store.database import exclusive
 

@@ -1,6 +1,8 @@
 """The commands that make, join and pack results folders."""
 
+import contextlib
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -119,7 +121,7 @@ def run(
     plain function or a MATLAB function. The files and programs that a study names are run as code.
     """
     from mmopt.experiments._api.study import design_of, direction_hints, run_design
-    from mmopt.experiments._study.harness import Execution, RunsFailedError
+    from mmopt.experiments._study.harness import Execution
 
     share = _parse_shard(shard)
     given: dict[str, Any] = {"runs": runs, "seed": seed, "budget": budget, "time_limit": time_limit, "against": against}
@@ -128,20 +130,27 @@ def run(
     chosen = chosen_study(study, algorithms, add, problems, given).replace(control=control)
     folder = out or Path("results", Path(study or "study").stem + ("-shard-{}-of-{}".format(*share) if share else ""))
     how = Execution(jobs, share, scheduler, isolate=True, check=not no_check)
-    try:
+    with exit_statuses(f"Finished runs are stored in {folder}, and the same command resumes."):
         document = run_design(design_of(chosen), folder, how, report=True)
-    except RunsFailedError as error:
-        say(f"mmopt: {error}")
-        raise typer.Exit(1) from None
-    except KeyboardInterrupt as interruption:
-        notes = "".join(f"{note} " for note in getattr(interruption, "__notes__", []))
-        say(f"Interrupted. {notes}Finished runs are stored in {folder}, and the same command resumes.")
-        raise typer.Exit(130) from None
     _show(document, folder, f"Shard {shard} is stored in {folder}. Join the shards with: mmopt merge DIR... --out DIR")
     if add and control is None and document is not None:
         say(f'To test the others against your algorithm, add: --control "{design_of(chosen).competitors[-1].label}"')
     for hint in direction_hints(design_of(chosen), folder):
         say(hint)
+
+
+@contextlib.contextmanager
+def exit_statuses(after_interruption: str) -> Iterator[None]:
+    from mmopt.experiments._study.harness import RunsFailedError
+
+    try:
+        yield
+    except RunsFailedError as error:
+        say(f"mmopt: {error}")
+        raise typer.Exit(1) from None
+    except KeyboardInterrupt as interruption:
+        say(" ".join(["Interrupted.", *getattr(interruption, "__notes__", []), after_interruption]))
+        raise typer.Exit(130) from None
 
 
 def chosen_study(

@@ -146,7 +146,10 @@ def spread(comparison: Comparison, quantity: str, labels: Mapping[str, str]) -> 
         axes.hlines(places, least, most, color=COLOURS[0], linewidth=1)
         axes.hlines(places, lower, upper, color=COLOURS[5], linewidth=6)
         axes.plot(median, places, "k.", markersize=5)
-        axes.set_yticks(*((places, algorithms) if k % 4 == 0 else ([],)))
+        if k % 4 == 0:
+            axes.set_yticks(places, algorithms)
+        else:
+            axes.set_yticks([])
         axes.set(title=_title(problem, labels), ylim=(len(algorithms) - 0.4, -0.6))
         if shares:
             axes.set(xlim=(-0.05, 1.05), xticks=[0, 0.5, 1])
@@ -154,11 +157,8 @@ def spread(comparison: Comparison, quantity: str, labels: Mapping[str, str]) -> 
             axes.xaxis.set(major_locator=MaxNLocator(2), major_formatter="{x:.4g}")
         for edge, name in ((low[problem], "−∞"), (high[problem], "∞")):
             if edge in (least.min(), most.max()):
-                ticks = [
-                    tick
-                    for tick in axes.get_xticks()
-                    if max(tick - high[problem], low[problem] - tick) < -margin[problem] / 2
-                ]
+                clear = margin[problem] / 2  # No other tick may stand so near an end.
+                ticks = [tick for tick in axes.get_xticks() if low[problem] + clear < tick < high[problem] - clear]
                 axes.set_xticks([*ticks, edge], [*(f"{tick:.4g}" for tick in ticks), name])
     figure.supxlabel(quantity, y=0.05 / figure.get_figheight(), size="medium")
     return figure

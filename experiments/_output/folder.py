@@ -30,11 +30,8 @@ class Folder:
             text = self._manifest.read_text("utf-8")
             if text.startswith("{"):
                 manifest = json.loads(text)
-                self._study, self._prefix, self._digests = (
-                    manifest["study"],
-                    manifest["prefix"],
-                    dict(manifest["files"]),
-                )
+                self._study, self._prefix = manifest["study"], manifest["prefix"]
+                self._digests = dict(manifest["files"])
             else:  # Earlier releases listed a report's files without digests.
                 self._digests = dict.fromkeys(text.splitlines(), "")
 

@@ -42,7 +42,7 @@ class ReportOptions:
         return cls(**{option.name: arguments[option.name] for option in dataclasses.fields(cls)})
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclass(frozen=True)
 class Renaming:
     """The new label of each renamed algorithm, quoted column and problem, by its old one."""
 
@@ -56,10 +56,10 @@ def read_renaming(rename: Mapping[str, str] | Names, plan: Plan, quoted: list[Qu
     renaming = Renaming({}, {}, {})
     # An earlier entry wins, so a bare name is the study's own algorithm before it is a quoted one.
     candidates = [(name, renaming.algorithms, name) for name in plan.algorithms]
-    candidates += [
-        (name, renaming.quoted, column.label) for column in quoted for name in (column.label, column.name, column.key)
-    ]
-    candidates += [(name, renaming.problems, p.name) for p in plan.problems for name in (p.name, p.label) if name]
+    for column in quoted:
+        candidates += [(name, renaming.quoted, column.label) for name in (column.label, column.name, column.key)]
+    for problem in plan.problems:
+        candidates += [(name, renaming.problems, problem.name) for name in (problem.name, problem.label) if name]
     targets = {name: (labels, key) for name, labels, key in reversed(candidates)}
     names = [name for name, _, _ in candidates]
 
@@ -124,7 +124,11 @@ def chosen_problems(chosen: Names, plan: Plan, renamed: Mapping[str, str]) -> li
     kept = []
     for text in _listed_names(chosen, by_text, "problems"):
         found, suite = matching_name(text, list(by_text)), suite_selected_by(text)
-        names = by_text[found] if found else [n for n in suite.select(text) if n in problems] if suite else []
+        names = []
+        if found:
+            names = by_text[found]
+        elif suite:
+            names = [name for name in suite.select(text) if name in problems]
         if not names:
             raise InputError(f"The study has no problem {text!r}. It has {listed(list(problems), 20)}.")
         kept += names
@@ -155,7 +159,9 @@ def matching_name(text: str, names: list[str]) -> str | None:
 
 
 def _texts(given: Names, option: str) -> list[str]:
-    texts = [] if given is None else [given] if isinstance(given, str) else as_list(given)
+    if given is None:
+        return []
+    texts = [given] if isinstance(given, str) else as_list(given)
     for text in texts:
         if not isinstance(text, str):
             raise InputError(f"{option} takes names as text, not {text!r}.")

@@ -150,7 +150,7 @@ def run_curves(records: list[Record], final: Iterable[float], grid: Floats, accu
     """Each run's peaks found after each count in `grid`, shape (runs, counts). `final` has those at the runs' ends."""
     curves = []
     for record, found in zip(records, final, strict=False):
-        counts = (record.curve_gaps[..., None] <= accuracies).sum(axis=1).mean(axis=1)
+        counts = record.peaks_held(accuracies)
         times = np.append(record.curve_at, record.evaluations)
         curves.append(np.concatenate([[0], counts, [found]])[np.searchsorted(times, grid, side="right")])
     return np.array(curves)
@@ -229,6 +229,7 @@ def stages(record: Record, wanted: list[int]) -> list[Stage]:
         return []
     found = []
     for count in wanted:
+        final = Stage(count, record.evaluations, True, record.x, record.f)
         rows = record.snapshot_at == count
         later = record.curve_at[record.curve_at >= count]
         x, f = record.snapshot_x[rows], None if record.snapshot_f is None else record.snapshot_f[rows]
@@ -239,10 +240,8 @@ def stages(record: Record, wanted: list[int]) -> list[Stage]:
         elif rows.any():
             stage = Stage(count, count, False, x, f)
         else:
-            stage = None
-        if stage is None or stage.evaluations == record.evaluations:
-            stage = Stage(count, record.evaluations, True, record.x, record.f)
-        found.append(stage)
+            stage = final
+        found.append(final if stage.evaluations == record.evaluations else stage)
     return found
 
 
@@ -313,7 +312,8 @@ def stage_legend(panels: list[Panel], problems: list[ProblemFacts]) -> str:
 def solution_pictures(view: StudyView, problems: list[ProblemFacts]) -> list[Picture]:
     """For each problem, what each algorithm's first run returned, and what it held at the study's snapshots."""
     pictures, stems = [], set()
-    for problem in (as_drawn(view, problem) for problem in problems):
+    for facts in problems:
+        problem = as_drawn(view, facts)
         stem = file_stem(problem.name)
         while stem in stems:
             stem += "_"

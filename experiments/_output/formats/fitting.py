@@ -114,9 +114,10 @@ def _arranged(
         )
 
     measured = [measure(k, _LONGEST_LABEL) for k in range(len(groups))]
-    for k in [k for k, group in enumerate(groups) if group.stretch]:
-        others = sum(other.width for other in measured) - measured[k].width
-        measured[k] = measure(k, max(max_width - _SPARE_WIDTH - others - _CLEAR_GAP * gaps, _LEAST_STRETCH))
+    for k, group in enumerate(groups):
+        if group.stretch:
+            others = sum(other.width for other in measured) - measured[k].width
+            measured[k] = measure(k, max(max_width - _SPARE_WIDTH - others - _CLEAR_GAP * gaps, _LEAST_STRETCH))
     content = sum(group.width for group in measured) + _SPARE_WIDTH
     gap = min(max(_rounded_down((max_width - content) / max(gaps, 1)), _LEAST_GAP), _USUAL_GAP)
 
@@ -183,17 +184,15 @@ def _rounded_down(points: float) -> float:
 
 def _paginate(table: Table, blocks: list[Block], max_width: float, page: Page) -> list[list[Block]]:
     """Stack blocks while a page holds them. A block that is too tall by itself is split between its rows."""
-    height = (
-        page.height
-        - _SPARE_HEIGHT
-        - _text_height(sentences(table.title, table.caption), max_width, page.caption_size, page)
-    )
+    height = page.height - _SPARE_HEIGHT
+    height -= _text_height(sentences(table.title, table.caption), max_width, page.caption_size, page)
     height -= _text_height(table.note, min(max_width, NARROWEST_NOTE), _SMALL_TYPE, page)
     floats: list[list[Block]] = []
-    for part in (part for block in blocks for part in _split(block, height)):
-        if not floats or sum(block.height for block in floats[-1]) + part.height > height:
-            floats.append([])
-        floats[-1].append(part)
+    for block in blocks:
+        for part in _split(block, height):
+            if not floats or sum(above.height for above in floats[-1]) + part.height > height:
+                floats.append([])
+            floats[-1].append(part)
     return floats
 
 

@@ -1,7 +1,7 @@
 """Figures as PNG and PDF. Matplotlib is loaded only when one is drawn."""
 
-import importlib
 import io
+import pkgutil
 import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -20,8 +20,7 @@ _LETTERS_PER_INCH = 17  # In a footnote.
 class Picture:
     name: str  # The stem of its files.
     caption: str
-    # A function, or the name of one in `_output.figures`, or "module.function" in `_output` or starting with "mmopt.".
-    # A name is imported only to be drawn.
+    # A function, or its full name, or the name of one in `_output.figures`. A name is imported only to be drawn.
     drawer: "str | Callable[..., Figure]"
     arguments: tuple[Any, ...]
     footnote: str = ""  # Small print within the figure's own files.
@@ -52,10 +51,7 @@ def draw(pictures: Sequence[Picture], *, math: bool = False, **style: Any) -> di
 def _function(drawer: "str | Callable[..., Figure]") -> "Callable[..., Figure]":
     if not isinstance(drawer, str):
         return drawer
-    module, _, name = drawer.rpartition(".")
-    if not module.startswith("mmopt."):
-        module = f"mmopt.experiments._output.{module or 'figures'}"
-    return getattr(importlib.import_module(module), name)
+    return pkgutil.resolve_name(drawer if "." in drawer else f"mmopt.experiments._output.figures.{drawer}")
 
 
 def _add_footnote(figure: "Figure", text: str) -> "Bbox":

@@ -95,11 +95,9 @@ def panels(
     figure = Figure(figsize=(total_width, total_height))
     axes = []
     for k in range(count):
-        x, y = (
-            left + k % columns * (width + gap),
-            total_height - top - above - height - k // columns * (above + height + below),
-        )
-        axes.append(figure.add_axes((x / total_width, y / total_height, width / total_width, height / total_height)))
+        row, column = divmod(k, columns)
+        from_top = top + above + row * (above + height + below)
+        axes.append(axes_at(figure, left + column * (width + gap), from_top, width, height))
     return figure, axes
 
 

@@ -107,7 +107,8 @@ class Table:
             yield self.with_groups([0, *chunk])
 
     def with_groups(self, kept: list[int]) -> "Table":
-        rows, footer = ([[row[k] for k in kept] for row in part] for part in (self.rows, self.footer))
+        rows = [[row[k] for k in kept] for row in self.rows]
+        footer = [[row[k] for k in kept] for row in self.footer]
         return replace(self, groups=[self.groups[k] for k in kept], rows=rows, footer=footer)
 
 
@@ -138,7 +139,9 @@ def powers_of_ten(text: str) -> str:
 
 
 def p_text(p: float) -> str:
-    return f"{p:.4f}" if p >= 1e-4 else f"{p:.1e}" if p > 0 else "<1e-300"
+    if p >= 1e-4:
+        return f"{p:.4f}"
+    return f"{p:.1e}" if p > 0 else "<1e-300"
 
 
 def number_format(values: pd.DataFrame) -> Callable[[float], str]:

@@ -88,8 +88,10 @@ def _as_text(text: str) -> str:
 
 def _as_formula(formula: str) -> str:
     def in_formula(letter: str) -> str:
+        if letter.isascii():
+            return letter
         symbol = _symbol(letter)
-        return letter if letter.isascii() else f"{{{symbol}}}" if symbol else rf"\mbox{{{_letter(letter)}}}"
+        return f"{{{symbol}}}" if symbol else rf"\mbox{{{_letter(letter)}}}"
 
     formula = re.sub(r"(?<!\\)([%#&])", r"\\\1", formula).replace(r"\text{", r"\textrm{")  # \text needs amsmath.
     return f"${''.join(map(in_formula, formula))}$"

@@ -254,16 +254,15 @@ def _floats_of(part: Part, grids: list[variants.Grid], page: Page, is_main_study
     if part.view.options.figures:
         main["the sensitivity to settings"] += [pictures.sensitivity_picture(part, *one, page) for one in named_grids]
         details["the average ranks"] = [*pictures.rank_pictures(part)]
-        (main if main["the optima found"] else details).update(
-            {
-                "the convergence": [*pictures.convergence_pictures(part, page)],
-                "the solutions": [*pictures.solution_pictures(part, page)],
-            }
-        )
+        searches = main if main["the optima found"] else details  # They are the main result on an application.
+        searches["the convergence"] = [*pictures.convergence_pictures(part, page)]
+        searches["the solutions"] = [*pictures.solution_pictures(part, page)]
     further: Floats = {content: [*tables] for content, tables in results.supplement_tables(part).items()}
     further["the algorithms' own time"] = [*conditions.own_time_tables(part)]
-    # The details of an ablation or an application would make the paper long.
-    (main if is_main_study else further).update(details)
+    if is_main_study:
+        main |= details
+    else:  # The details of an ablation or an application would make the paper long.
+        further |= details
     for floats in (main, further):
         for content, some in floats.items():
             floats[content] = [_with_studies(each, [part]) for each in some]
@@ -315,11 +314,15 @@ def _parts(views: list[StudyView]) -> list[Part]:
             stem = next(f"{one}_" for one in stems if not any(part.prefix.startswith(f"{one}_") for part in parts))
         pieces = view.parts()
         for piece in pieces:
-            prefix = f"{stem}{piece.suite.name}_" if piece.suite and len(pieces) > 1 else stem
+            prefix = stem
             title = f"Results on {piece.suite.title}" if piece.suite else "Results"
             if len(views) > 1:
-                title = plan.title if titles.count(plan.title) == 1 and plan.title != "Study" else name
-                title += f" ({piece.suite.title})" if piece.suite and len(pieces) > 1 else ""
+                has_own_title = titles.count(plan.title) == 1 and plan.title != "Study"
+                title = plan.title if has_own_title else name
+            if piece.suite and len(pieces) > 1:
+                prefix += f"{piece.suite.name}_"
+                if len(views) > 1:
+                    title += f" ({piece.suite.title})"
             parts.append(Part(piece, prefix, title, len(views) > 1))
     return parts
 

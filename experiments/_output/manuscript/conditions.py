@@ -30,12 +30,13 @@ _MOST_SIDES = 3  # A box with more kinds of side is given by its extremes.
 
 def problems_table(part: Part) -> Table:
     suite, budgets = part.view.suite, {cell.problem: cell.budget for cell in part.cells[part.own[0]]}
-    if part.has_instances:
-        sets, caption = list(part.dimensions.values()), f"The cases of {suite and suite.title}."
-    else:
-        sets, caption = [[problem] for problem in part.problems], "The test problems."
     columns = {}
-    if not part.has_instances:
+    if suite and part.has_instances:
+        caption = f"The cases of {suite.title}."
+        sets = list(part.dimensions.values())  # The problems of each row.
+    else:
+        caption = "The test problems."
+        sets = [[problem] for problem in part.problems]
         columns[Group("", align="l")] = [Cell(part.label(problem.name)) for problem in part.problems]
         columns[Group("Problem", align="l")] = [Cell(_description(problem, part)) for problem in part.problems]
     columns[Group("D", align="r")] = [_span([len(some[0].lower)]) for some in sets]
@@ -44,8 +45,7 @@ def problems_table(part: Part) -> Table:
     if suite is None:
         columns[Group("Radius", align="r")] = [_radius(problem) for problem in part.problems]
     elif suite.accuracy:
-        limits = [accuracy_text(suite.accuracy(some[0].name)) for some in sets]
-        columns[Group("Accuracy", align="r")] = list(map(Cell, limits))
+        columns[Group("Accuracy", align="r")] = [Cell(accuracy_text(suite.accuracy(some[0].name))) for some in sets]
     columns[Group("Budget", align="r")] = [_span([budgets[problem.name] for problem in some]) for some in sets]
     if part.has_instances:
         columns[Group("Cases", align="r")] = [_span([len(some)]) for some in sets]
@@ -120,16 +120,19 @@ def settings_table(part: Part, grids: list[Grid]) -> Table:
     if any(builtin_of(cells[0]) for cells in part.cells.values()) or any(q.is_stored for q in part.view.quoted):
         notes.append("In mmopt's implementations, any setting that is not listed follows the default rule.")
     groups = [Group("Algorithm", align="l"), Group("Settings", align="l", stretch=True)]
-    caption = f"The algorithms' settings{f' on {part.view.suite.title}' if part.view.suite else ''}."
+    caption = (
+        f"The algorithms' settings on {part.view.suite.title}." if part.view.suite else "The algorithms' settings."
+    )
     return Table(f"{part.prefix}settings", caption, groups, rows, note=sentences(*notes))
 
 
 def _shown_settings(part: Part, grids: list[Grid]) -> dict[str, tuple[str, Settings]]:
     """The method and the settings of each row. One row stands for a whole grid."""
     rows = {label: (part.cells[label][0].method, settings_of(part, label)) for label in part.own}
-    varied = {
-        (method, name) for label, (method, _) in rows.items() for cell in part.cells[label] for name in cell.changed
-    }
+    varied: set[tuple[str, str]] = set()  # Each method, with each setting that some variant of it changes.
+    for cells in part.cells.values():
+        for cell in cells:
+            varied.update((cell.method, name) for name in cell.changed)
     for label, (method, settings) in rows.items():
         if builtin_of(part.cells[label][0]):
             rows[label] = method, {k: v for k, v in settings.items() if (method, k) in varied or _is_told(k, v)}
@@ -174,12 +177,12 @@ def _by_problem(part: Part, values: tuple[str, ...]) -> str:
 def times_table(part: Part) -> Table:
     view = part.view
     means = part.runs.groupby(["problem", "algorithm"])[view.time_metric].mean().unstack()
-    columns = _by_dimension(means, part) if 1 < len(part.dimensions) <= _MOST_DIMENSIONS else {}
-    groups = (
-        [Group("Dimension", tuple(columns), "r"), Group("", ("All",), "r")]
-        if columns
-        else [Group("Seconds", align="r")]
-    )
+    if 1 < len(part.dimensions) <= _MOST_DIMENSIONS:
+        columns = _by_dimension(means, part)
+        groups = [Group("Dimension", tuple(columns), "r"), Group("", ("All",), "r")]
+    else:
+        columns = {}
+        groups = [Group("Seconds", align="r")]
     shortest = max(min(column.min() for column in (means.mean(), *columns.values())), _SHORTEST_TIME)
     form = f".{max(0, 1 - math.floor(math.log10(shortest)))}f"  # Two significant digits for the shortest time.
     rows = []
@@ -199,16 +202,14 @@ def own_time_tables(part: Part) -> list[Table]:
     for cell, records in part.narrowed(part.own).study.cells():
         for record in records:
             if "seconds_a_point" in record.facts:
-                evaluating = record.facts["seconds_a_point"] * record.evaluations
-                rows.append((cell.problem, cell.algorithm, record.cpu_seconds, evaluating))
-    totals = (
-        pd.DataFrame(rows, columns=["problem", "algorithm", "run", "evaluating"])
-        .groupby(["problem", "algorithm"])
-        .mean()
-    )
-    if totals.empty:
+                seconds = record.facts["seconds_a_point"] * record.evaluations
+                rows.append((cell.problem, cell.algorithm, record.cpu_seconds, seconds))
+    if not rows:
         return []
-    spent, evaluating = (_by_dimension(totals[name].unstack().reindex(columns=part.own), part) for name in totals)
+    runs = pd.DataFrame(rows, columns=["problem", "algorithm", "spent", "evaluating"])
+    means = runs.groupby(["problem", "algorithm"]).mean()
+    spent = _by_dimension(means.spent.unstack().reindex(columns=part.own), part)
+    evaluating = _by_dimension(means.evaluating.unstack().reindex(columns=part.own), part)
     dimensions = [d for d in spent if spent[d].notna().any()]
     lines = []
     for name in part.own:

@@ -34,9 +34,7 @@ class Part:
         self.given_labels = {name: label for name, label in view.labels.items() if label}
         self._labels = _paper_labels(view)
         labelled = [replace(p, label=self._labels.get(p.name, "")) for p in view.study.plan.problems]
-        self.view = replace(
-            view, study=view.study.chosen({name: name for name in view.study.plan.algorithms}, labelled)
-        )
+        self.view = replace(view, study=view.study.on(labelled))
         self.main = self.view.compare(view.metric)
         compared = control_first(self.view.compare(view.metric, quoted=False))
         repeats = [name for name, kept in view.study.repeats(compared[0]).items() if kept in compared]
@@ -94,12 +92,15 @@ class Part:
         suite = self.view.suite
         if name in self._labels:
             return self._labels[name]
-        return (suite.paper_label(name, dimension) if suite and suite.paper_label else "") or name
+        if suite and suite.paper_label:
+            return suite.paper_label(name, dimension) or name
+        return name
 
     def label_ranges(self, names: Iterable[str]) -> str:
         """Some of the problems, as "F1–F5, F8". A range has every number between its ends."""
         wanted, spans = set(names), list[list[str]]()
-        for label in [self.label(problem.name) for problem in self.problems if problem.name in wanted]:
+        labels = [self.label(problem.name) for problem in self.problems if problem.name in wanted]
+        for label in labels:
             if spans and _follows(label, spans[-1][-1]):
                 spans[-1].append(label)
             else:
@@ -117,9 +118,10 @@ class Part:
         titles = []
         for problem in self.problems:
             suite, label = suite_of(problem), self.given_labels.get(problem.name, "")
-            usual = suite.paper_label(problem.name, True) if suite and suite.paper_label else ""
-            if suite and _has_f_number(label) and _has_f_number(usual) and label != usual:
-                titles.append(suite.title)
+            if suite and suite.paper_label and _has_f_number(label):
+                usual = suite.paper_label(problem.name, True)
+                if _has_f_number(usual) and label != usual:
+                    titles.append(suite.title)
         return [_RENUMBERED.format(title) for title in dict.fromkeys(titles)]
 
 
@@ -154,5 +156,5 @@ def _has_f_number(label: str) -> bool:
 
 def _follows(label: str, previous: str) -> bool:
     """Whether the two are like F5 and F4."""
-    this, that = (re.fullmatch(r"(\D*)(\d+)", text) for text in (label, previous))
-    return bool(this and that and this[1] == that[1] and int(this[2]) == int(that[2]) + 1)
+    parts = re.fullmatch(r"(\D*)(\d+)", previous)
+    return parts is not None and label == f"{parts[1]}{int(parts[2]) + 1:0{len(parts[2])}}"

@@ -80,8 +80,9 @@ def solution_pictures(part: Part, page: Page) -> list[Picture]:
         return []
     control = part.own[0]
     runs = [(part.label(p.name, dimension=False), p, _first_run(part, p, control)) for p in drawable]
-    # With one problem, the figure of all algorithms has the control's too.
-    pictures = _solutions(part, "", f"of {control}", runs, page) if len(drawable) > 1 or len(part.own) == 1 else []
+    pictures = []
+    if len(drawable) > 1 or len(part.own) == 1:  # With one problem, the figure of all algorithms has the control's too.
+        pictures += _solutions(part, "", f"of {control}", runs, page)
     if len(part.own) > 1:
         problem = min(drawable, key=lambda each: (-len(each.lower), abs((each.n_optima or 0) - _LEGIBLE_OPTIMA)))
         runs = [(name, problem, _first_run(part, problem, name)) for name in part.own]

@@ -27,7 +27,7 @@ from mmopt.experiments._output.formats.table import (
 )
 from mmopt.experiments._output.manuscript.part import Part, at_accuracy, control_first
 from mmopt.experiments._output.report import significance
-from mmopt.experiments._output.report.statistics import count_cell, values_table
+from mmopt.experiments._output.report.statistics import best_cells, best_labels, count_cell, values_table
 from mmopt.experiments._output.report.study import competition_tables
 from mmopt.experiments._study.planning.suites import Score
 from mmopt.stats import Comparison
@@ -63,7 +63,9 @@ def result_tables(part: Part) -> list[Table]:
 def _accuracy_sets(part: Part) -> dict[str, list[float]]:
     """Each accuracy alone, by a name for files; and then all together, since the ranks and the text rest on that."""
     sets = {np.format_float_scientific(limit, trim="-"): [limit] for limit in part.view.accuracies}
-    return sets | {"mean": part.view.accuracies} if len(sets) > 1 else sets
+    if len(sets) > 1:
+        sets["mean"] = part.view.accuracies
+    return sets
 
 
 def control_tables(part: Part) -> list[Table]:
@@ -102,7 +104,7 @@ def counts_cell(counts: pd.DataFrame | None, name: str, comparison: Comparison) 
 
 def rank_cells(comparison: Comparison) -> dict[str, Cell]:
     ranks = comparison.ranks
-    return {name: number(rank, ".2f", bold=ranks.min() == rank < ranks.max()) for name, rank in ranks.items()}
+    return dict(zip(ranks.index, best_cells(ranks, "{:.2f}".format, lower_is_better=True), strict=True))
 
 
 def paper_p(p: float) -> str:
@@ -122,7 +124,7 @@ def _side_by_side(part: Part, name: str, caption: str, measures: Mapping[str, Co
     cell = score_cell(pd.concat([each.means for each in measures.values()]), decimals)
     rows = []
     for problem in main.means.index:
-        rows.append([[Cell(part.label(problem, dimension=False))]])
+        row = [[Cell(part.label(problem, dimension=False))]]
         for algorithm in algorithms:
             cells = []
             for each in measures.values():
@@ -131,14 +133,15 @@ def _side_by_side(part: Part, name: str, caption: str, measures: Mapping[str, Co
                 cells.append(shown._replace(value=each.means.at[problem, algorithm]))
             is_best = bool(main.best.at[problem, algorithm])
             cells[0] = cells[0]._replace(mark=marks.get((problem, algorithm), ""), bold=is_best)
-            rows[-1].append(cells)
-    footer: list[Row] = [[[Cell("Mean")]]]
+            row.append(cells)
+        rows.append(row)
+    mean_row = [[Cell("Mean")]]
     for algorithm in algorithms:
-        footer[0].append([cell(each.means[algorithm].mean()) for each in measures.values()])
+        mean_row.append([cell(each.means[algorithm].mean()) for each in measures.values()])
     tests, explanations = _rows_of_tests(main, title)
     groups = [_LABELS, *(Group(name, tuple(measures)) for name in algorithms)]
     note = sentences(note, *explanations, *part.footnotes(main))
-    return Table(part.prefix + name, caption, groups, rows, footer + tests, note, repeated=2)
+    return Table(part.prefix + name, caption, groups, rows, [mean_row, *tests], note, repeated=2)
 
 
 def _rows_of_tests(main: Comparison, measure: str) -> tuple[list[Row], list[str]]:
@@ -219,10 +222,7 @@ def suite_scores(part: Part) -> Table:
             groups.append(Group(f"D = {dimension}", (suite.scores[0].title,)))
     cell, rows = score_cell(pd.concat([means for _, means in columns], axis=1)), []
     for name in algorithms:
-        cells = []
-        for score, means in columns:
-            best = means.min() if score.lower_is_better else means.max()
-            cells.append(cell(means[name], bold=means.nunique() > 1 and means[name] == best))
+        cells = [cell(means[name], bold=name in best_labels(means, score.lower_is_better)) for score, means in columns]
         rows.append([[Cell(name)], cells[: len(suite.scores)], *ungrouped(cells[len(suite.scores) :])])
     caption = f"Mean scores over {counted(len(part.problems), 'case')} of {suite.title}."
     note = sentences(_abbreviations(part), *part.footnotes(part.main))
@@ -267,7 +267,8 @@ def ranks_table(part: Part) -> Table:
 def supplement_tables(part: Part) -> dict[str, list[Table]]:
     """The report's tables that reviewers ask for, by what they show."""
     view, main, tables = part.view, part.main, defaultdict(list)
-    for name, accuracies in ({"": view.accuracies} if view.suite else _accuracy_sets(part)).items():
+    accuracy_sets = {"": view.accuracies} if view.suite else _accuracy_sets(part)
+    for name, accuracies in accuracy_sets.items():
         comparison = view.compare(view.metric, accuracies)
         measure = part.measure_in_full if view.suite else f"PR {at_accuracy(accuracies)}"
         some = {"the deviations": values_table(comparison, "deviations", "Means and deviations", {})}

@@ -47,8 +47,9 @@ class Text:
         self.parts, self.page, self._shown_in = parts, page, shown_in
 
     def set_up(self) -> list[str]:
-        paragraphs = [self._algorithms(), *map(self._conditions, self.parts), self._counting(), self._tests()]
-        return [paragraph for paragraph in (*paragraphs, self._software()) if paragraph]
+        conditions = [self._conditions(part) for part in self.parts]
+        paragraphs = [self._algorithms(), *conditions, self._counting(), self._tests(), self._software()]
+        return [paragraph for paragraph in paragraphs if paragraph]
 
     def results(self, part: Part, contents: Contents) -> list[str]:
         found = findings(part.main, part.measure_in_full, paper_p)
@@ -146,11 +147,9 @@ class Text:
                 kinds.append(f"{counted(len(names), noun)} of our own")
                 continue
             whole = suite.select(suite.name)
-            count = (
-                f"{len(names):,} of the {len(whole):,} {noun}s"
-                if set(names) < set(whole)
-                else counted(len(names), noun)
-            )
+            count = counted(len(names), noun)
+            if set(names) < set(whole):
+                count = f"{len(names):,} of the {len(whole):,} {noun}s"
             kinds.append(f"{count} of {self._plain(suite.title)}{_cite(*suite.cited_as)}")
         budgets = sorted({cell.budget for cells in part.cells.values() for cell in cells})
         budget = f"{budgets[0]:,} to {budgets[-1]:,}" if len(budgets) > 1 else f"{budgets[0]:,}"
@@ -209,7 +208,9 @@ class Text:
                 f"means{_cite('wilcoxon1945')}. The last two have Finner's correction{_cite('finner1993')} for the "
                 "comparisons within one table."
             )
-        return " ".join([*text, f"The significance level is {comparisons[0].alpha:g}."]) if text else ""
+        if text:
+            text.append(f"The significance level is {comparisons[0].alpha:g}.")
+        return " ".join(text)
 
     def _software(self) -> str:
         studies = [part.view.study for part in self.parts]
@@ -238,7 +239,10 @@ def _how_tuned(name: str, how: Mapping[str, Any], part: Part) -> str:
         reported = {problem.name: part.label(problem.name) for problem in part.problems}
         labels = [reported.get(problem, str(problem)) for problem in as_list(how["problems"])]
         pieces.append(f"on {counted(len(labels), 'problem')} ({listed(labels, 4)})")
-    efforts = [counted(how[key], key[:-1]) for key in ("trials", "evaluations") if isinstance(how.get(key), int)]
+    efforts = []
+    for key, noun in (("trials", "trial"), ("evaluations", "evaluation")):
+        if isinstance(how.get(key), int):
+            efforts.append(counted(how[key], noun))
     if efforts:
         pieces.append(f"with {listed(efforts)}")
     text = f"{' '.join(pieces)}."

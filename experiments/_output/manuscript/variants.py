@@ -22,6 +22,7 @@ from mmopt.experiments._output.manuscript.results import (
     rank_cells,
     score_cell,
 )
+from mmopt.experiments._output.report.statistics import best_labels
 from mmopt.experiments._study.planning.plan import builtin_of
 from mmopt.stats import Comparison, mann_whitney
 
@@ -85,7 +86,9 @@ class Grid(NamedTuple):
 def find_grids(part: Part) -> list[Grid]:
     """A study's grid labels its variants "DNPSO sigma=0.1", and the store keeps nothing else of it."""
     candidates = defaultdict[tuple[str, ...], list[str]](list)
-    for label in [label for label in part.view.study.plan.algorithms if label in part.own]:
+    for label in part.view.study.plan.algorithms:
+        if label not in part.own:
+            continue
         stored, method = part.view.study.stored_name(label), part.cells[label][0].method
         places = {name: stored.find(f" {name}=") for name in settings_of(part, label) if f" {name}=" in stored}
         title = stored[: min(places.values())] if places else method
@@ -140,9 +143,13 @@ def sensitivity_table(part: Part, grid: Grid, name: str) -> Table:
     # A group is never split, so many values go into several groups, which can stand in separate blocks.
     spans = [slice(start, start + _MOST_VALUES) for start in range(0, len(values), _MOST_VALUES)]
     groups = [Group("", (", ".join(names[:-1]),), "l"), *(Group(names[-1], values[span]) for span in spans)]
-    rows, footer = ([[label, *(cells[span] for span in spans)] for label, cells in each] for each in (rows, footer))
+
+    def in_groups(row: Row) -> Row:
+        label, cells = row
+        return [label, *(cells[span] for span in spans)]
+
     note = sentences(note, "The best is in bold, unless all are equal.", *part.footnotes(grid.comparison))
-    return Table(name, caption, groups, rows, footer, note)
+    return Table(name, caption, groups, list(map(in_groups, rows)), list(map(in_groups, footer)), note)
 
 
 def _rows_by_problem(part: Part, grid: Grid) -> tuple[list[Row], list[Row]]:
@@ -162,16 +169,16 @@ def _rows_by_problem(part: Part, grid: Grid) -> tuple[list[Row], list[Row]]:
 def _crossed_rows(grid: Grid) -> list[Row]:
     comparison, table = grid.comparison, grid.crossed()
     cell, base = score_cell(comparison.means), grid.run_means(comparison.control)
-    low, high = table.min(axis=None), table.max(axis=None)
-    best = low if comparison.lower_is_better else high
+    means = comparison.means.mean()
+    best = best_labels(means, comparison.lower_is_better)
     cells = {}
     for label, (*leading, last) in grid.points.items():
-        mean, mark = table.at[", ".join(leading), last], ""
+        mark = ""
         if comparison.marks is not None and label != comparison.control:
             samples = base.round(12), grid.run_means(label).round(12)
             test = mann_whitney(*samples, alpha=comparison.alpha, lower_is_better=comparison.lower_is_better)
             mark = MARKS[test.mark]
-        cells[", ".join(leading), last] = cell(mean, mark=mark, bold=low < high and mean == best)
+        cells[", ".join(leading), last] = cell(means[label], mark=mark, bold=label in best)
     return [[[Cell(row)], [cells.get((row, column), Cell()) for column in table.columns]] for row in table.index]
 
 
@@ -205,10 +212,11 @@ def _families(part: Part, grids: list[Grid]) -> list[list[str]]:
     users = [label for label in methods if not builtin_of(part.cells[label][0])]
     families = defaultdict[str, list[str]](list)
     for label in methods:
-        stems = []
-        if label in users:
-            stems = [base for base in users if re.match(rf"{re.escape(stored[base])}[\W_]", stored[label])]
-        families[methods[min(stems, key=lambda base: len(stored[base]), default=label)]].append(label)
+        base = label
+        if label in users:  # The shortest name that begins this one is its base.
+            stems = [other for other in users if re.match(rf"{re.escape(stored[other])}[\W_]", stored[label])]
+            base = min(stems, key=lambda other: len(stored[other]), default=label)
+        families[methods[base]].append(label)
     return [labels for labels in families.values() if len(labels) > 1]
 
 
@@ -218,9 +226,8 @@ def _ablation_rows(part: Part, comparison: Comparison) -> list[Row]:
     for label in means.index.drop(base):
         changes = []
         for name, values in differences(settings_of(part, label), settings_of(part, base)).items():
-            changes.append(
-                f"{name_text(name)} = {value_text(values[0], name) if len(set(values)) == 1 else 'by problem'}"
-            )
+            value = value_text(values[0], name) if len(set(values)) == 1 else "by problem"
+            changes.append(f"{name_text(name)} = {value}")
         if part.cells[label][0].method != part.cells[base][0].method:
             changes.insert(0, "other code")
         tests = comparison.signed_rank

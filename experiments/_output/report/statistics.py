@@ -19,11 +19,13 @@ from mmopt.experiments._output.report.significance import (
     with_caveats,
 )
 from mmopt.stats import Comparison
+from mmopt.stats._comparison import direction_text
 from mmopt.stats._friedman import best_in_rows
 from mmopt.stats._quoted import without_noise
 
 _MOST_DRAWN = 200
 _USUAL_DECIMALS = 3
+_LEAST_WITHOUT_DECIMALS = 100
 _ASSUMED = "Higher is assumed to be better."
 
 
@@ -140,9 +142,9 @@ def _stacked(by_problem: dict[str, pd.DataFrame], summary: dict[str, pd.Series])
 
 def _legend(comparison: Comparison, tests: bool, has_deviations: bool) -> str:
     """What the numbers and marks in `values_table` mean."""
-    control, direction = comparison.control, "lower" if comparison.lower_is_better else "higher"
+    control = comparison.control
     legend = "Mean ± standard deviation; " if has_deviations else "Mean; "
-    legend += f"{direction} is assumed to be better" if comparison.direction_assumed else f"{direction} is better"
+    legend += direction_text(comparison)
     legend += ", and the best is in bold unless all are equal." if len(comparison.ranks) > 1 else "."
     if tests and comparison.marks is not None:
         test = "Wilcoxon signed-rank test on paired runs" if comparison.paired else "Mann-Whitney test"
@@ -157,23 +159,28 @@ def _legend(comparison: Comparison, tests: bool, has_deviations: bool) -> str:
 
 def best_cells(values: pd.Series, text: Callable[[float], str], lower_is_better: bool = False) -> list[Cell]:
     """A cell for each value, with the best in bold unless all are equal. A missing value gets a dash."""
-    present = values.dropna()
-    is_best = dict(zip(present.index, best_in_rows(present.to_numpy(float), lower_is_better), strict=True))
+    best = best_labels(values, lower_is_better)
     cells = []
     for name, value in values.items():
-        if name in is_best:
-            cells.append(Cell(text(without_noise(value)), bold=bool(is_best[name]), value=float(value)))
-        else:
+        if pd.isna(value):
             cells.append(Cell("–"))
+        else:
+            cells.append(Cell(text(without_noise(value)), bold=name in best, value=float(value)))
     return cells
+
+
+def best_labels(values: pd.Series, lower_is_better: bool) -> pd.Index:
+    """Those that a table shows in bold. Rounding breaks no tie, and where all are equal none is the best."""
+    present = values.dropna()
+    return present.index[best_in_rows(present.to_numpy(float), lower_is_better)]
 
 
 def overview_table(means: pd.DataFrame, costs: Collection[str], caption: str) -> Table:
     """`means` has a row for each algorithm and a column for each score. In the columns `costs`, lower is better."""
-    columns = [
-        best_cells(values, "{:.0f}".format if values.abs().max() >= 100 else "{:.4f}".format, title in costs)
-        for title, values in means.items()
-    ]
+    columns = []
+    for title, values in means.items():
+        form = "{:.0f}" if values.abs().max() >= _LEAST_WITHOUT_DECIMALS else "{:.4f}"
+        columns.append(best_cells(values, form.format, title in costs))
     rows = [[Cell(name), *cells] for name, *cells in zip(means.index, *columns, strict=True)]
     data = means.rename_axis("algorithm").reset_index()
     return Table.plain("scores", "Overall scores", caption, ["Algorithm", *means.columns], rows, data)
@@ -196,10 +203,9 @@ def value_pictures(comparison: Comparison, quantity: str, labels: Mapping[str, s
 
 def as_json(comparison: Comparison) -> dict[str, Any]:
     friedman, post_hoc, counts = comparison.friedman, comparison.post_hoc, comparison.win_tie_lose
-    tests = {}
-    for name, value in vars(friedman).items() if friedman else ():
-        if name != "ranks":
-            tests[name] = value if math.isfinite(value) else None
+    tests = None
+    if friedman is not None:
+        tests = _finite_or_none({name: value for name, value in vars(friedman).items() if name != "ranks"})
     answer = {
         "reading": comparison.reading,
         "quantity": comparison.quantity or None,
@@ -207,12 +213,9 @@ def as_json(comparison: Comparison) -> dict[str, Any]:
         "alpha": comparison.alpha,
         "lower_is_better": comparison.lower_is_better,
         "direction_assumed": comparison.direction_assumed,
-        "means": {
-            name: {problem: mean if math.isfinite(mean) else None for problem, mean in means.items()}
-            for name, means in comparison.means.to_dict().items()
-        },
+        "means": {name: _finite_or_none(means) for name, means in comparison.means.to_dict().items()},
         "ranks": comparison.ranks.to_dict(),
-        "friedman": tests or None,
+        "friedman": tests,
         "finner": {} if post_hoc is None else post_hoc["finner"].to_dict(),
         "post_hoc": {} if post_hoc is None else post_hoc.to_dict("index"),
         "nemenyi": {} if comparison.nemenyi is None else comparison.nemenyi.to_dict(),
@@ -229,3 +232,8 @@ def as_json(comparison: Comparison) -> dict[str, Any]:
         answer["quoted"] = list(comparison.quoted)
         answer["higher_equal_lower"] = {name: row.tolist() for name, row in comparison.higher_equal_lower.iterrows()}
     return answer | {"caveats": list(comparison.caveats), "notes": [*comparison.caveats, *comparison.notes]}
+
+
+def _finite_or_none(values: Mapping[str, float]) -> dict[str, float | None]:
+    """JSON has no infinity."""
+    return {name: value if math.isfinite(value) else None for name, value in values.items()}

@@ -145,7 +145,10 @@ def definition_of(cls: type[Optimizer]) -> Any:
 def competitors(specs: Any, folder: Path) -> list[Competitor]:
     """From a list of names, classes, objects, functions and tables, or a mapping from labels to those."""
     if isinstance(specs, Mapping) and "name" not in specs and not is_program_entry(specs):
-        specs = [{**(spec if isinstance(spec, Mapping) else {"name": spec}), "label": k} for k, spec in specs.items()]
+        by_label, specs = specs, []
+        for label, spec in by_label.items():
+            table = spec if isinstance(spec, Mapping) else {"name": spec}
+            specs.append({**table, "label": label})
     return [competitor for spec in as_list(specs) for competitor in _expand(spec, folder)]
 
 
@@ -156,8 +159,9 @@ def _expand(spec: Any, folder: Path) -> list[Competitor]:
         spec = resolve_program_entry(spec, folder)
     keys = ("name", "label", "settings", "grid", "per_problem", "tuned")
     if isinstance(spec, Mapping) and "name" in spec and set(spec) - set(keys):
-        for key in set(spec) & set(setting_names(find_optimizer(spec["name"], folder))) - set(keys):
-            raise InputError(f"The key {key!r} is a setting: write settings = {{ {key} = {spec[key]!r} }}.")
+        for key in setting_names(find_optimizer(spec["name"], folder)):
+            if key in spec and key not in keys:
+                raise InputError(f"The key {key!r} is a setting: write settings = {{ {key} = {spec[key]!r} }}.")
     table = as_table(spec, "algorithms", keys)
     source = find_optimizer(table["name"], folder)
     settings, grid = subtable(table, "settings"), subtable(table, "grid")

@@ -33,10 +33,15 @@ def check_limit(what: str, count: int) -> None:
 
 
 def check_nesting(value: Any) -> None:
-    level, depth = [value], 0
-    while level := [part for part in level if isinstance(part, Mapping | list)]:
-        level, depth = [item for p in level for item in (p.values() if isinstance(p, Mapping) else p)], depth + 1
-    check_limit("levels of nesting", depth)
+    waiting = [(value, 1)]
+    deepest = 0
+    while waiting:
+        part, depth = waiting.pop()
+        if isinstance(part, Mapping | list):
+            deepest = max(deepest, depth)
+            items = part.values() if isinstance(part, Mapping) else part
+            waiting += [(item, depth + 1) for item in items]
+    check_limit("levels of nesting", deepest)
 
 
 def checked_time_limit(seconds: Any) -> float | None:

@@ -78,13 +78,15 @@ class Design:
             if not given:
                 raise InputError(f"A study needs at least one {kind}.")
             folded = Counter(name.casefold() for name in given)
-            for name in [name for name in given if folded[name.casefold()] > 1]:
-                raise InputError(f"The {kind} {name!r} appears twice. Drop one, or give it another {remedy}.")
+            for name in given:
+                if folded[name.casefold()] > 1:
+                    raise InputError(f"The {kind} {name!r} appears twice. Drop one, or give it another {remedy}.")
         if self.control is not None and not named(self.competitors, self.control):
             hint = nearest_spelling(self.control, labels)
             raise InputError(f"The control {self.control!r} is not one of the algorithms.{hint}")
         for entry in self.problems:
-            if not (budget := self.budget or entry.budget or entry.problem.budget):
+            budget = self.budget or entry.budget or entry.problem.budget
+            if not budget:
                 raise InputError(f"The problem {entry.problem.name!r} has no budget. Give it one, or use --budget.")
             check_limit("evaluations a run", budget)
         # Building the optimisers checks their settings.

@@ -10,7 +10,7 @@ from mmopt._contract.problem import Problem
 from mmopt._errors import InputError, whole_number
 from mmopt._runtime.user_files import load_object, names_a_file
 from mmopt.experiments._study.planning.checks import as_list, as_table, checked_name, subtable
-from mmopt.experiments._study.planning.suites import find_problems
+from mmopt.experiments._study.planning.suites import find_problems, suite_selected_by
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,7 @@ def problem_entries(specs: Any, folder: Path) -> list[ProblemEntry]:
 
 
 def _problems(spec: Any, folder: Path) -> list[Problem]:
-    # A range such as cec2026-1:8 has a colon too, and should get the advice on ranges.
-    if isinstance(spec, str) and (not names_a_file(spec) or re.fullmatch(r"(?i)\s*cec\d+-[-+:\w]+\s*", spec)):
+    if isinstance(spec, str) and (not names_a_file(spec) or _is_range_with_colon(spec)):
         return find_problems(spec)
     found = load_object(spec.strip(), folder) if isinstance(spec, str) else spec
     if not isinstance(found, Problem):
@@ -51,6 +50,11 @@ def _problems(spec: Any, folder: Path) -> list[Problem]:
         found.name = name_from_file(found, spec.rpartition(":")[2])
     checked_name(found.name)
     return [found]
+
+
+def _is_range_with_colon(text: str) -> bool:
+    """MATLAB's users write cec2026-1:8, which is no file and should get the suite's advice on ranges."""
+    return suite_selected_by(text) is not None and re.fullmatch(r"\s*\w+-[-+:\w]+\s*", text) is not None
 
 
 def name_from_file(problem: Problem, variable: str) -> str:

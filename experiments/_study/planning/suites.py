@@ -4,6 +4,7 @@ To add one, write a package that defines a `Suite`, and add it to `REGISTERED`. 
 `mmopt compare` then take its problems and its scores. tests/experiments/suites/toy_suite.py is a whole example.
 """
 
+import difflib
 import functools
 import pkgutil
 import re
@@ -12,7 +13,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mmopt._contract.problem import Problem
-from mmopt._errors import InputError, find_name, nearest_spelling
+from mmopt._errors import InputError, find_name
 from mmopt._types import Floats
 from mmopt.experiments._study.planning.plan import ProblemFacts
 
@@ -138,9 +139,12 @@ def suite_of(problem: ProblemFacts) -> Suite | None:
 
 def find_score(metric: str, problems: Iterable[str] = ()) -> tuple[Suite, Score] | None:
     """The score of this name, with its suite. If several suites use the name, those of `problems` come first."""
-    own = [suite for name in problems if (suite := suite_containing(name))]
-    scores = ((suite, score) for suite in dict.fromkeys([*own, *all_suites()]) for score in suite.scores)
-    return next(((suite, score) for suite, score in scores if score.name == metric), None)
+    own = filter(None, map(suite_containing, problems))
+    for suite in dict.fromkeys([*own, *all_suites()]):
+        for score in suite.scores:
+            if score.name == metric:
+                return suite, score
+    return None
 
 
 def suite_selected_by(text: str) -> Suite | None:
@@ -159,8 +163,9 @@ def find_problems(text: str) -> list[Problem]:
             "name, such as 'cec2013-6'; `mmopt list` shows them. Within a name, join numbers with +, not commas."
         )
     names = [name for suite in all_suites() for name in (suite.name, *(row.name for row in suite.listing()))]
-    hint = nearest_spelling(text, names)
-    raise InputError(f"Unknown problem {text!r}.{hint if hint.endswith('?') else ' `mmopt list` shows the names.'}")
+    close = difflib.get_close_matches(text.lower(), names, n=1)
+    hint = f"Did you mean {close[0]!r}?" if close else "`mmopt list` shows the names."
+    raise InputError(f"Unknown problem {text!r}. {hint}")
 
 
 def find_problem(text: str) -> Problem:

@@ -22,6 +22,7 @@ from mmopt._scores.counts import ACCURACIES, shown_accuracy
 from mmopt._types import Floats
 from mmopt.experiments._messages import listed
 from mmopt.experiments._study.planning.checks import as_list
+from mmopt.experiments._study.planning.plan import ProblemFacts
 from mmopt.experiments._study.planning.suites import find_suite
 
 MARK, STORED_MARK = " (quoted)", " (stored)"  # They end the labels of the two kinds of column.
@@ -284,8 +285,10 @@ def find_quoted(against: str | Iterable[str] | None, problems: Collection[str] =
 
     Where two sources have an algorithm of one name, the one that has `problems` is meant.
     """
+    if against is None:
+        return []
     found = []
-    for given in [] if against is None else as_list(against):
+    for given in as_list(against):
         if not isinstance(given, str):
             raise InputError(f"against takes names from `mmopt list published`, such as 'mommop', not {given!r}.")
         for name in as_list(given):
@@ -302,6 +305,11 @@ def find_quoted(against: str | Iterable[str] | None, problems: Collection[str] =
     return list(dict.fromkeys(found))
 
 
+def names_to_quote(problems: Iterable[ProblemFacts]) -> list[str]:
+    """A user's own problem is not the published one, even under the same name."""
+    return [problem.name if problem.builtin else f"your own {problem.name}" for problem in problems]
+
+
 def check_published(columns: Sequence[Quoted], problems: Collection[str], accuracies: Sequence[float]) -> None:
     """Refuse a problem or an accuracy that a source lacks, and say what it has."""
     for quoted in columns:
@@ -312,19 +320,16 @@ def check_published(columns: Sequence[Quoted], problems: Collection[str], accura
                 f"({has[0]} to {has[-1]}), but not {listed(lacking, 4)}. Choose among those problems "
                 "(with --problems on `run` and `report`), or quote nothing."
             )
-    shortfalls = []
-    for quoted in columns:
-        if quoted.has("peak_ratio") and not set(accuracies) <= set(quoted.accuracies):
-            shortfalls.append(quoted)
-    if shortfalls:
-        quoted = shortfalls[0]
+    unfit = [quoted for quoted in columns if not set(accuracies) <= set(quoted.accuracies) and quoted.has("peak_ratio")]
+    if unfit:
+        quoted = unfit[0]
         lacking = [shown_accuracy(limit) for limit in accuracies if limit not in quoted.accuracies]
         has = [shown_accuracy(limit) for limit in quoted.accuracies]
         # Every source has 1e-4, which is the usual accuracy in papers.
         raise InputError(
             f"{_described(quoted)} are at the {'accuracies' if len(has) > 1 else 'accuracy'} {listed(has)} only, not "
             f"at {listed(lacking)}. Give --accuracy 1e-4 (accuracy=1e-4), or leave out "
-            f"{listed([quoted.name for quoted in shortfalls])}."
+            f"{listed([quoted.name for quoted in unfit])}."
         )
 
 

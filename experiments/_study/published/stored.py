@@ -1,6 +1,7 @@
 """Which of a study's algorithms need not run, because the runs that come with mmopt match."""
 
 import dataclasses
+from collections import Counter
 from collections.abc import Mapping
 
 from mmopt._scores.counts import ACCURACIES
@@ -27,9 +28,11 @@ def with_stored_runs(plan: Plan, builtin: set[str]) -> Plan:
         else:
             stored[label] = STORED_PREFIX + cells[0].method.lower()
     # Two labels must not share the same runs. Once they are run, the scoring counts their configuration once.
-    for label in [label for label, key in stored.items() if list(stored.values()).count(key) > 1]:
-        del stored[label]
-        reasons.setdefault("the study has that configuration more than once", []).append(label)
+    uses = Counter(stored.values())
+    for label in list(stored):
+        if uses[stored[label]] > 1:
+            del stored[label]
+            reasons.setdefault("the study has that configuration more than once", []).append(label)
     if not reasons:
         del stored[plan.control]
         reasons["a study needs one algorithm of its own"] = [plan.control]

@@ -179,12 +179,10 @@ class DaskWorkers:
         error = answer[1] if future.status == "error" else None
         if isinstance(answer, remote.WrongSoftware):
             self._note_software({answer.address: answer.software})
-        self._refresh_workers(
-            after_error=error is not None
-        )  # A worker with no mmopt, or an older one, cannot say so itself.
-        if isinstance(answer, remote.WrongSoftware) or (
-            error and not allowed and any(map(self._mismatches.get, self._threads))
-        ):
+        # A worker with no mmopt, or an older one, cannot say so itself.
+        self._refresh_workers(after_error=error is not None)
+        may_be_wrong_worker = error and not allowed and any(map(self._mismatches.get, self._threads))
+        if isinstance(answer, remote.WrongSoftware) or may_be_wrong_worker:
             self._unsent.append(task)
             return []
         # Dask gives the runs of a lost worker to another by itself, and fails one only after several such losses.

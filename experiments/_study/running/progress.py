@@ -82,9 +82,8 @@ def announce(plan: Plan, previous: Plan | None, wanted: int, missing: int) -> No
     keys = {(cell.algorithm, cell.problem): cell.key for cell in previous.cells}
     changed = [c for c in plan.cells if source_of(keys.get((c.algorithm, c.problem), c.key)) != source_of(c.key)]
     if changed:
-        names, places = (
-            listed(list(dict.fromkeys(getattr(c, role) for c in changed))) for role in ("algorithm", "problem")
-        )
+        names = listed(list(dict.fromkeys(cell.algorithm for cell in changed)))
+        places = listed(list(dict.fromkeys(cell.problem for cell in changed)))
         say(f"Code, settings, budget or seed changed for {names} on {places}. The earlier runs are kept but not used.")
     if dropped := [name for name in previous.algorithms if name not in plan.algorithms]:
         say(

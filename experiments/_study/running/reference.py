@@ -204,9 +204,8 @@ class _Search:
         distances = self._distances(point)
         for row in np.argsort(distances)[:_OPTIMA_TESTED]:
             fractions = _MIDDLE if distances[row] < CLOSE else _WHOLE_WAY
-            if distances[row] <= _SAME_POINT or not self._has_valley(
-                point, gain, self._x[row], self._f[row], fractions
-            ):
+            is_same_point = distances[row] <= _SAME_POINT
+            if is_same_point or not self._has_valley(point, gain, self._x[row], self._f[row], fractions):
                 return int(row)
         return None
 

@@ -56,9 +56,8 @@ def described(metric: str, accuracies: list[float], problems: Iterable[str] = ()
     if metric not in ("peak_ratio", "strict_peak_ratio", *_AT_ACCURACY):
         return f"The metric is {metric}."
     limits = ", ".join(f"{limit:g}" for limit in accuracies)
-    return (
-        f"The metric is {metric}, {'averaged over the accuracies' if len(accuracies) > 1 else 'at accuracy'} {limits}."
-    )
+    how = "averaged over the accuracies" if len(accuracies) > 1 else "at accuracy"
+    return f"The metric is {metric}, {how} {limits}."
 
 
 def accuracies_on(problem: ProblemFacts, accuracies: list[float]) -> list[float]:
@@ -83,7 +82,9 @@ def tidy_table(
 
     With `strict`, the peaks found, their ratio and the success are by the strict count, where there is one.
     """
-    rows = [{"algorithm": cell.algorithm, "problem": cell.problem} | row for cell, s in cells for row in s.rows]
+    rows = []
+    for cell, own in cells:
+        rows += [{"algorithm": cell.algorithm, "problem": cell.problem} | row for row in own.rows]
     if not rows:
         return pd.DataFrame(columns=columns)
     stacked = np.stack([np.vstack([s.at_accuracy[limit] for _, s in cells]) for limit in accuracies], axis=-1)

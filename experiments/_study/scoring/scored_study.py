@@ -14,7 +14,7 @@ from mmopt.experiments._files import PathLike
 from mmopt.experiments._messages import listed, with_progress
 from mmopt.experiments._study.planning.plan import Cell, Plan, ProblemFacts, builtin_of
 from mmopt.experiments._study.planning.suites import Suite, find_score, suite_of
-from mmopt.experiments._study.published.sources import Quoted, check_published
+from mmopt.experiments._study.published.sources import Quoted, check_published, names_to_quote
 from mmopt.experiments._study.scoring.comparing import Budgets
 from mmopt.experiments._study.scoring.rows import (
     COLUMNS,
@@ -72,23 +72,26 @@ class ScoredStudy(StoredStudy):
 
     def only(self, problems: Collection[str]) -> "ScoredStudy":
         """The part of the study that is on these problems."""
-        kept = [problem for problem in self.plan.problems if problem.name in problems]
-        return self.chosen({name: name for name in self.plan.algorithms}, kept)
+        return self.on([problem for problem in self.plan.problems if problem.name in problems])
+
+    def on(self, problems: list[ProblemFacts]) -> "ScoredStudy":
+        """The same, for problems that may have new labels."""
+        return self.chosen({name: name for name in self.plan.algorithms}, problems)
 
     def chosen(self, labels: Mapping[str, str], problems: list[ProblemFacts]) -> "ScoredStudy":
         """The study on `problems`, with the algorithms in `labels` alone, each under its new label, in that order."""
-        cells = {(cell.algorithm, cell.problem): cell for cell in self.plan.cells}
+        by_place = {(cell.algorithm, cell.problem): cell for cell in self.plan.cells}
+        cells = []
+        for problem in problems:
+            for old, new in labels.items():
+                if (old, problem.name) in by_place:
+                    cells.append(dataclasses.replace(by_place[old, problem.name], algorithm=new))
         plan = dataclasses.replace(
             self.plan,
             control=labels.get(self.plan.control, self.plan.control),
             algorithms=list(labels.values()),
             problems=problems,
-            cells=[
-                dataclasses.replace(cells[old, problem.name], algorithm=new)
-                for problem in problems
-                for old, new in labels.items()
-                if (old, problem.name) in cells
-            ],
+            cells=cells,
         )
         part = copy.copy(self)
         part._use(plan, {new: self.stored_name(old) for old, new in labels.items()})  # noqa: SLF001
@@ -96,15 +99,14 @@ class ScoredStudy(StoredStudy):
 
     def counted_strictly(self) -> "ScoredStudy":
         """The study with each solution counted only for its nearest optimum, in the peak ratio and the success."""
-        twin = self.only([problem.name for problem in self.plan.problems])
+        twin = self.on(self.plan.problems)
         twin.strict = True
         return twin
 
     def _use(self, plan: Plan, stored_names: dict[str, str]) -> None:
-        self.plan, self._tables, self._stored_names = plan, {}, stored_names
-        self._cells_on = {None: plan.cells}
-        for cell in plan.cells:
-            self._cells_on.setdefault(cell.problem, []).append(cell)
+        self._set_plan(plan)
+        self._tables = {}
+        self._stored_names = stored_names
 
     def stored_name(self, algorithm: str) -> str:
         """The label under which an algorithm was run, whatever it is called here."""
@@ -128,7 +130,8 @@ class ScoredStudy(StoredStudy):
         """Each cell is read and scored only at the accuracies that it has not been scored at yet."""
         for problem in with_progress(self.plan.problems, "Scoring", "problem"):
             known = [self._scores.get(cell.key, CellScores()) for cell in self._cells_on.get(problem.name, [])]
-            if new := [limit for limit in accuracies if any(limit not in scores.at_accuracy for scores in known)]:
+            new = [limit for limit in accuracies if any(limit not in scores.at_accuracy for scores in known)]
+            if new:
                 scorer = self.scorer(problem, new)
                 for (cell, records), old in zip(self.cells(problem.name), known, strict=True):
                     scores = self._scores[cell.key] = scorer.score(records, cell.budget)
@@ -161,8 +164,9 @@ class ScoredStudy(StoredStudy):
         first: dict[str, str] = {}
         repeats = {}
         for label in sorted(configurations, key=lambda label: label != control):
-            if first.setdefault(repr(configurations[label]), label) != label:
-                repeats[label] = first[repr(configurations[label])]
+            kept = first.setdefault(repr(configurations[label]), label)
+            if kept != label:
+                repeats[label] = kept
         return repeats
 
     def require_complete(self) -> None:
@@ -170,9 +174,7 @@ class ScoredStudy(StoredStudy):
             raise InputError(f"{missing} Run the study again to finish it, or use what there is with --drop-missing.")
 
     def check_published(self, columns: Sequence[Quoted], accuracy: float | Sequence[float] | None) -> None:
-        """A user's own problem is not the published one, even under the same name."""
-        names = [p.name if p.builtin else f"your own {p.name}" for p in self.plan.problems]
-        check_published(columns, names, self.accuracies(accuracy))
+        check_published(columns, names_to_quote(self.plan.problems), self.accuracies(accuracy))
 
     def without_history(self, accuracy: float | Sequence[float] | None = None) -> list[str]:
         """The algorithms that never say when they found a solution, and so have no dynamic F1 and no convergence."""
@@ -238,10 +240,11 @@ class ScoredStudy(StoredStudy):
         column, found = metric, find_score(metric, [problem.name for problem in self.plan.problems])
         if against and found and found[1].as_published:
             column = found[1].as_published
-        labels = [*self.plan.algorithms, *(quoted.label for quoted in against)]
+        quoted_labels = [quoted.label for quoted in against]
+        labels = self.plan.algorithms + quoted_labels
         own_control = next((label for label in labels if plain_name(label) == plain_name(control or "")), None)
         table = self.values(column, accuracy, drop_missing, control if control in labels else own_control)
-        if control is None and self.plan.control in {*table.algorithm, *labels[len(self.plan.algorithms) :]}:
+        if control is None and self.plan.control in {*table.algorithm, *quoted_labels}:
             control = self.plan.control
         comparison = compare_values(
             table,

@@ -75,15 +75,18 @@ def joined(plans: list[tuple[Path, Plan]]) -> Plan:
                     f"{other_folder} and {folder} conflict: they ran {cell.algorithm} on {cell.problem} with "
                     f"different {cause}. Run one of them again, or give the algorithm another label."
                 )
+    algorithms = list(dict.fromkeys(name for _, plan in plans for name in plan.algorithms))
+    stored = {label: name for _, plan in plans for label, name in plan.stored.items()}
     return replace(
         first,
         runs=max(plan.runs for _, plan in plans),
-        algorithms=list(dict.fromkeys(name for _, plan in plans for name in plan.algorithms)),
+        algorithms=algorithms,
         problems=list({problem.name: problem for _, plan in plans for problem in plan.problems}.values()),
         cells=[cell for _, cell in cells.values()],
         files={key: text for _, plan in plans for key, text in plan.files.items()},
         libraries=sorted({library for _, plan in plans for library in plan.libraries}),
-        stored={label: name for _, plan in plans for label, name in plan.stored.items()},
+        # An algorithm that was run in one folder keeps those runs, although another folder took the shipped ones.
+        stored={label: name for label, name in stored.items() if label not in algorithms},
         against=list(dict.fromkeys(name for _, plan in plans for name in plan.against)),
     )
 

@@ -54,6 +54,10 @@ class Record:
     best_so_far: Floats | None = None  # (s, 2) evaluations and the best value by then, if the optima are unknown
     snapshot_f: Floats | None = None  # (r,) the values of `snapshot_x`, if the optima are known
 
+    def peaks_held(self, accuracies: list[float]) -> Floats:
+        """The official count at each of `curve_at`, averaged over the accuracies; shape (s,)."""
+        return (self.curve_gaps[..., None] <= accuracies).sum(axis=1).mean(axis=1)
+
     def same_outcome(self, other: "Record") -> bool:
         arrays_agree = all(np.array_equal(getattr(self, name), getattr(other, name)) for name in ARRAYS)
         return arrays_agree and (self.seed, self.evaluations) == (other.seed, other.evaluations)

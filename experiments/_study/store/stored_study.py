@@ -6,7 +6,7 @@ from pathlib import Path
 from mmopt._errors import InputError
 from mmopt.experiments._files import PathLike
 from mmopt.experiments._messages import counted
-from mmopt.experiments._study.planning.plan import Cell
+from mmopt.experiments._study.planning.plan import Cell, Plan
 from mmopt.experiments._study.store.database import open_store
 from mmopt.experiments._study.store.record import Record, ReferenceSet
 
@@ -18,8 +18,11 @@ class StoredStudy:
             plan = store.plan()
         if plan is None:
             raise InputError(f"{self.folder} holds no study yet. Run one with --out {self.folder}.")
+        self._set_plan(plan)
+
+    def _set_plan(self, plan: Plan) -> None:
         self.plan = plan
-        self._cells_on: dict[str | None, list[Cell]] = {None: plan.cells}
+        self._cells_on: dict[str | None, list[Cell]] = {None: plan.cells}  # By problem. None has them all.
         for cell in plan.cells:
             self._cells_on.setdefault(cell.problem, []).append(cell)
 

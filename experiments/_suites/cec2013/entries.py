@@ -51,7 +51,7 @@ def score_runs(entry: Path, files: list[EntryFile], accuracies: list[float]) -> 
     if empty:
         notes.append(f"{counted(len(empty), 'run')} ended with no solution, and scored 0: {listed(empty)}.")
     if absent := [str(number) for number in problems if number not in numbers]:
-        noun = "problems" if absent[1:] else "problem"
+        noun = "problems" if len(absent) > 1 else "problem"
         notes.append(
             f"Every run of {noun} {listed(absent, 20)} is missing. The means cover the other "
             f"{len(numbers)}, and cannot be compared with official scores."

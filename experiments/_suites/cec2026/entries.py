@@ -106,12 +106,13 @@ class _Checks:
             self.outside[name] = outside
         if stated is None:
             self.unvalued.append(name)
-        elif (wrong := _differ(stated, f)).any():
-            if (
-                wrong.all()
-                and not _differ(x[:, 0], function_of(problem)(np.column_stack([x[:, 1:], stated])), 1e-3).any()
-            ):
+            return
+        wrong = _differ(stated, f)
+        if wrong.all():
+            if_value_first = function_of(problem)(np.column_stack([x[:, 1:], stated]))
+            if not _differ(x[:, 0], if_value_first, 1e-3).any():
                 raise InputError(f"{file.name} has the value in its first column. Put it after the coordinates.")
+        if wrong.any():
             self.disagreeing[name] = int(wrong.sum())
             for said, true in zip(stated[wrong].tolist(), f[wrong].tolist(), strict=True):
                 size = abs(said - true) if math.isfinite(said - true) else math.inf

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
@@ -17,16 +16,19 @@ _MOST_TICKS = 8
 
 def against_dimension(by_case: pd.DataFrame, titles: Mapping[str, str]) -> Figure:
     algorithms, dimensions = list(by_case.algorithm.unique()), np.unique(by_case.dimension)
-    figure, grid = _beside_legend(len(titles), (2.0, 1.9), algorithms, algorithms)
+    bottom = max(0.2, 0.17 * len(algorithms) - 2.2)  # A long legend needs more height than the panels have.
+    figure, grid = panels(len(titles), (2.0, 1.9), right=inches(algorithms) + 0.85, gap=0.45, bottom=bottom)
+    handles = [Line2D([], [], linewidth=1.5, **line_style(k)) for k in range(len(algorithms))]
+    figure.legend(handles, algorithms, loc="upper right", frameon=False, handlelength=3)
     for axes, (metric, title) in zip(grid, titles.items(), strict=True):
         for k, algorithm in enumerate(algorithms):
             own = by_case[by_case.algorithm == algorithm]
             means = own.groupby("dimension")[metric].mean()
             errors = own.groupby(["dimension", "instance", "variant"])[metric].mean().groupby("dimension").sem()
             axes.errorbar(means.index, means, errors.fillna(0), lw=1.2, clip_on=False, **line_style(k))
-        ticks = (
-            dimensions if len(dimensions) <= _MOST_TICKS else [d for d in (2, 5, 10, 20, 40, 80) if d <= dimensions[-1]]
-        )
+        ticks = list(dimensions)
+        if len(ticks) > _MOST_TICKS:
+            ticks = [d for d in (2, 5, 10, 20, 40, 80) if d <= dimensions[-1]]
         axes.set(title=title, xscale="log", ylim=(0, 1), xlim=(min(ticks) / 1.15, dimensions[-1] * 1.15))
         axes.set_xticks(ticks, map(str, ticks))
         axes.xaxis.set_minor_locator(NullLocator())
@@ -48,18 +50,11 @@ def problem_grids(by_case: pd.DataFrame) -> Figure:
             colour = "w" if means[i, j] < 0.55 else "k"
             axes.text(j + 0.5, i + 0.5, f"{means[i, j]:.2f}", ha="center", va="center", color=colour)
         axes.set_xticks(np.arange(len(dimensions)) + 0.5, map(str, dimensions))
-        axes.set_yticks(*((np.arange(len(titles)) + 0.5, titles) if k % columns == 0 else ([],)))
+        if k % columns == 0:
+            axes.set_yticks(np.arange(len(titles)) + 0.5, titles)
+        else:
+            axes.set_yticks([])
         axes.tick_params(length=0)
         axes.set(title=algorithm, frame_on=False, ylim=(len(titles), 0))
     figure.supxlabel("dimension", y=0.05 / figure.get_figheight(), size="medium")
     return figure
-
-
-def _beside_legend(
-    count: int, size: tuple[float, float], shown: list[str], algorithms: list[str]
-) -> tuple[Figure, list[Axes]]:
-    bottom = max(0.2, 0.17 * len(shown) - size[1] - 0.3)
-    figure, grid = panels(count, size, right=inches(shown) + 0.85, gap=0.45, bottom=bottom)
-    handles = [Line2D([], [], linewidth=1.5, **line_style(algorithms.index(name))) for name in shown]
-    figure.legend(handles, shown, loc="upper right", frameon=False, handlelength=3)
-    return figure, grid

@@ -91,7 +91,8 @@ def parse_points(text: str, d: int, name: str) -> Points:
     lines = [(number, line) for number, line in numbered if not _COMMENT.match(line)]
     rows = max((_rows(lines, delimiter) for delimiter in _DELIMITERS), key=lambda rows: _fit(rows, d))
     header = _leading_text(rows)
-    header += rows[len(header) : len(header) + 1] if _numbers_the_columns(rows[len(header) :], d) else []
+    if _numbers_the_columns(rows[len(header) :], d):
+        header.append(rows[len(header)])
     rows = rows[len(header) :]
     if header and rows and not header[-1].cells[0] and len(header[-1].cells) == len(rows[0].cells):
         rows = [row._replace(cells=row.cells[1:], values=row.values[1:]) for row in rows]  # pandas and R number them.

@@ -109,7 +109,9 @@ def _searches(view: StudyView, by_case: pd.DataFrame) -> list[Section]:
         problem for problem in view.study.plan.problems if len(problem.lower) == 2 and problem.name in by_case.index
     ]
     pictures = convergence_pictures(view, "progress", SCREEN_INCHES)
-    pictures += solution_pictures(view, flat[:1] + flat[1:][-1:])  # The first and the last stand for the rest.
+    if len(flat) > 2:
+        flat = [flat[0], flat[-1]]  # These stand for the rest.
+    pictures += solution_pictures(view, flat)
     return [Section("The searches", pictures=pictures)] if pictures else []
 
 

@@ -47,7 +47,7 @@ def _official_problems(study: ScoredStudy, suite_name: str | None) -> tuple[Suit
         raise InputError(
             f"An entry holds runs on the official problems of {' or '.join(wanted)}, and {study.folder} has none."
         )
-    if present[1:]:
+    if len(present) > 1:
         raise InputError(f"An entry is for one competition. Choose {' or '.join(present)} with --suite.")
     return suites[present[0]], set(official[present[0]])
 

@@ -19,6 +19,7 @@ from mmopt.stats._mann_whitney import can_reject, p_and_effect
 PAPER = tomllib.loads(Path(__file__).with_name("dnpso_paper.toml").read_text("utf-8"))
 OTHER_RUN_COUNT = 50  # The competitions' number, which the paper's success rates fit.
 ROUNDING = 0.01  # The paper prints two decimals, and sometimes truncates.
+ALPHA = 0.05
 RESAMPLES = 1000
 STANDINGS = ("Rank", "Win", "Tie", "Lose")
 
@@ -41,7 +42,7 @@ def judge_mean(runs: Floats, paper: float, optima: int | None = None) -> Judgeme
     between two of those must vary, and the deviation is taken to be at least that much.
     """
     n, m, mean = len(runs), PAPER["runs"], float(runs.mean())
-    t, deviation = stats.t.isf(0.025, n - 1), runs.std(ddof=1)
+    t, deviation = stats.t.isf(ALPHA / 2, n - 1), runs.std(ddof=1)
     half = t * deviation / math.sqrt(n)
     if optima:
         between = (n * mean + m * paper) / (n + m) * optima % 1
@@ -57,7 +58,7 @@ def judge_share(runs: Floats, paper: float) -> Judgement:
     theirs = successes(paper, m) or round(paper * m)
     low, high = stats.binomtest(ours, n).proportion_ci(method="wilson")
     p = stats.fisher_exact([[ours, n - ours], [theirs, m - theirs]]).pvalue
-    return Judgement(ours / n, low, high, paper, _verdict(p >= 0.05, ours / n, paper))
+    return Judgement(ours / n, low, high, paper, _verdict(p >= ALPHA, ours / n, paper))
 
 
 def successes(rate: float, runs: int) -> int | None:
@@ -75,17 +76,26 @@ def standings(studies: Figures, printed: bool = False) -> dict[tuple[str, str], 
 
     If `printed`, the ranks are those of two decimals, as the paper's are: rounded in every other study.
     """
-    problems, algorithms = (list(dict.fromkeys(names)) for names in zip(*studies, strict=True))
+    problems, algorithms = _names_in(studies)
     means = np.array([[studies[p, a].mean(axis=1) for a in algorithms] for p in problems])
-    means = as_printed(means, np.arange(means.shape[2]) % 2) if printed else means
+    if printed:
+        means = as_printed(means, np.arange(means.shape[2]) % 2)
     ranks = rank_rows(means.transpose(2, 0, 1)).mean(axis=1)  # (study, algorithm)
     found = {("Rank", a): ranks[:, k] for k, a in enumerate(algorithms)}
     for a in algorithms[1:]:
         tests = [p_and_effect(studies[name, algorithms[0]], studies[name, a]) for name in problems]
         p, effect = np.array(tests).swapaxes(0, 1)
-        outcomes = (p < 0.05) & (effect > 0.5), p >= 0.05, (p < 0.05) & (effect < 0.5)
-        found |= {(kind, a): happened.sum(axis=0) for kind, happened in zip(STANDINGS[1:], outcomes, strict=True)}
+        differs = p < ALPHA
+        found["Win", a] = np.sum(differs & (effect > 0.5), axis=0)
+        found["Tie", a] = np.sum(~differs, axis=0)
+        found["Lose", a] = np.sum(differs & (effect < 0.5), axis=0)
     return found
+
+
+def _names_in(figures: Figures) -> tuple[list[str], list[str]]:
+    """The problems and the algorithms, in their order."""
+    problems, algorithms = zip(*figures, strict=True)
+    return list(dict.fromkeys(problems)), list(dict.fromkeys(algorithms))
 
 
 def standing_intervals(runs: Figures, optima: Mapping[str, int]) -> dict[tuple[str, str], tuple[float, float, float]]:
@@ -93,16 +103,20 @@ def standing_intervals(runs: Figures, optima: Mapping[str, int]) -> dict[tuple[s
 
     It holds 95% of the possible papers, and is widened by Student's factor, since few runs understate their spread.
     """
-    rng, (problems, algorithms) = np.random.default_rng(0), (set(names) for names in zip(*runs, strict=True))
+    rng = np.random.default_rng(0)
+    problems, algorithms = _names_in(runs)
     ours = standings({key: values[None] for key, values in runs.items()})
     theirs = standings({key: _possible_papers(runs[key], optima[key[0]], rng) for key in runs}, printed=True)
     n, intervals = min(map(len, runs.values())), {}
-    widening = stats.t.isf(0.025, n - 1) / stats.norm.isf(0.025) * math.sqrt(n / (n - 1))
+    widening = stats.t.isf(ALPHA / 2, n - 1) / stats.norm.isf(ALPHA / 2) * math.sqrt(n / (n - 1))
     for key, (value,) in ours.items():
-        half = widening * np.quantile(np.abs(theirs[key] - value), 0.95, method="higher")
-        if key[0] != "Rank":  # So few runs that every test ties say nothing of the counts.
-            half = math.floor(half) if can_reject(n, n, 0.05) else len(problems)
-        least, most = (1, len(algorithms)) if key[0] == "Rank" else (0, len(problems))
+        half = widening * np.quantile(np.abs(theirs[key] - value), 1 - ALPHA, method="higher")
+        if key[0] == "Rank":
+            least, most = 1, len(algorithms)
+        else:
+            least, most = 0, len(problems)
+            # So few runs that every test ties say nothing of the counts.
+            half = math.floor(half) if can_reject(n, n, ALPHA) else most
         intervals[key] = value, max(value - half, least), min(value + half, most)
     return intervals
 
@@ -124,4 +138,6 @@ def judge_standing(ours: float, low: float, high: float, paper: float) -> Judgem
 
 
 def _verdict(agrees: bool, ours: float, paper: float) -> str:
-    return "agrees" if agrees else "higher" if ours > paper else "lower"
+    if agrees:
+        return "agrees"
+    return "higher" if ours > paper else "lower"

@@ -15,6 +15,7 @@ from mmopt.experiments._output.document import Section
 from mmopt.experiments._output.findings import family
 from mmopt.experiments._output.formats.table import Cell, Table, number
 from mmopt.experiments._output.report.paper.judgements import (
+    ALPHA,
     OTHER_RUN_COUNT,
     PAPER,
     STANDINGS,
@@ -242,7 +243,7 @@ def _claims(ours: Comparison, theirs: Comparison, among_theirs: Comparison) -> s
 
     def beaten(comparison: Comparison) -> list[str]:
         finner, ranks = comparison.finner, comparison.ranks
-        return [] if finner is None else [a for a in finner.index if finner[a] < 0.05 and ranks[a] > ranks[dnpso]]
+        return [] if finner is None else [a for a in finner.index if finner[a] < ALPHA and ranks[a] > ranks[dnpso]]
 
     def place(comparison: Comparison) -> int:
         return int(comparison.ranks.rank(method="min")[dnpso])
@@ -253,7 +254,7 @@ def _claims(ours: Comparison, theirs: Comparison, among_theirs: Comparison) -> s
     if ours.finner is None:
         sentence += "."
     else:
-        differing = listed(list(ours.finner.index[ours.finner < 0.05]))
+        differing = listed(list(ours.finner.index[ours.finner < ALPHA]))
         sentence += f", where it differs significantly from {differing or 'no other'} by the post-hoc test"
         sentence += f"{family(ours)}."
     sentence += f" Against the paper's own figures for its rivals, our DNPSO is number {place(among_theirs)}."
@@ -270,7 +271,9 @@ def _gap_table(ours: pd.DataFrame, paper: pd.DataFrame, labels: Mapping[str, str
         return np.sqrt((gaps**2).mean()) if squared else gaps.abs().mean()
 
     gaps = {"All problems": size(ours - paper)}
-    for first, second in [pair for pair in SWAPS if set(pair) <= set(ours.index)]:
+    for first, second in SWAPS:
+        if first not in ours.index or second not in ours.index:
+            continue
         title, rows = f"{labels[first] or first} and {labels[second] or second}", ours.loc[[first, second]]
         gaps[f"{title} as printed"] = size(rows - paper.loc[[first, second]])
         gaps[f"{title} swapped"] = size(rows - paper.loc[[second, first]].to_numpy())

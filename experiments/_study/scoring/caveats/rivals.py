@@ -222,8 +222,8 @@ def _shipped_result(scope: Scope, label: str, method: str, problem: str, accurac
 
 
 def _introduction(scope: Scope, other: Quoted, ours_at: float, theirs_at: float) -> str:
-    figures = f"those of the runs that come with {other.source.short}" if other.is_stored else ""
-    figures = figures or f"those published in {other.source.short}"
+    figures = "those of the runs that come with" if other.is_stored else "those published in"
+    figures += f" {other.source.short}"
     if scope.suite:
         return f"These means are clearly below {figures}"
     text = f"At accuracy {shown_accuracy(ours_at)}, these peak ratios are clearly below {figures}"

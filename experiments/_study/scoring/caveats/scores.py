@@ -138,7 +138,9 @@ def _inflated_cells(scope: Scope, accuracies: list[float]) -> list[Place]:
     runs = scope.study.runs(accuracies)
     inflated = runs[runs.peak_ratio > runs.strict_peak_ratio]
     cells = list(dict.fromkeys(zip(inflated.algorithm, inflated.problem, strict=True)))
-    for column in [column for column in scope.quoted if column.has_runs]:
+    for column in scope.quoted:
+        if not column.has_runs:
+            continue
         for problem in scope.problems:
             strict = column.values("strict_peak_ratio", problem, accuracies)
             if np.any(column.values("peak_ratio", problem, accuracies) > strict):
