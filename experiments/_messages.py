@@ -33,7 +33,8 @@ def with_progress(items: Sequence[Item], doing: str, noun: str) -> Iterator[Item
     from rich.console import Console
     from rich.progress import Progress
 
-    console, since = Console(stderr=True), time.monotonic()
+    console = Console(stderr=True)
+    since = time.monotonic()
     if not console.is_terminal:
         for number, item in enumerate(items, 1):
             if time.monotonic() - since > _QUIET_SECONDS:

@@ -54,7 +54,8 @@ class ProblemTests:
 
     def signed_rank(self, drop_missing: bool) -> pd.DataFrame | None:
         """problem, algorithm, pairs, r_plus, r_minus, p and mark. Runs with the same label are a pair."""
-        tests, unpaired = [], list[str]()
+        tests = []
+        unpaired: list[str] = []
         least = 1 if any(len(rows) > 1 for rows in self.rows.values()) else 2
         for problem, rival in self._testable("The paired test", least):
             ours, theirs = self._by_run(problem, self.control), self._by_run(problem, rival)

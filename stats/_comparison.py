@@ -287,7 +287,8 @@ def _counted(count: int, noun: str) -> str:
 
 def _means_and_deviations(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each has a row for each problem and a column for each algorithm, in the order of the tidy table."""
-    cells, values = table.groupby(["problem", "algorithm"]).value, table.value.to_numpy()
+    cells = table.groupby(["problem", "algorithm"]).value
+    values = table.value.to_numpy()
     means = pd.Series({cell: _mean(values[rows].tolist()) for cell, rows in cells.indices.items()})
     layout = {
         "index": pd.Index(table.problem.unique(), name="problem"),

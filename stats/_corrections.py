@@ -32,15 +32,18 @@ def adjust(p: pd.Series | Mapping[str, float] | Sequence[float], method: str = "
     """
     if method.lower() not in METHODS:
         raise InputError(f"Unknown correction {method!r}.{nearest_spelling(method, METHODS)}")
-    method, labelled = method.lower(), pd.Series(p, dtype=float)
+    method = method.lower()
+    labelled = pd.Series(p, dtype=float)
     if not labelled.between(0, 1).all():
         label, value = next(iter(labelled[~labelled.between(0, 1)].items()))
         raise InputError(f"The p-value of {label!r} is {value}; each must lie between 0 and 1.")
-    values, m = labelled.to_numpy(), len(labelled)
+    values = labelled.to_numpy()
+    m = len(labelled)
     if not m:
         return labelled
     with np.errstate(divide="ignore"):  # log1p(-1)
-        order, adjusted = np.argsort(values), np.empty(m)
+        order = np.argsort(values)
+        adjusted = np.empty(m)
         if method == "holm":  # statsmodels' own runs the garbage collector, which takes a tenth of a second a call.
             adjusted[order] = np.maximum.accumulate(np.minimum(values[order] * np.arange(m, 0, -1), 1))
         elif method == "finner":

@@ -73,7 +73,8 @@ def friedman(means: pd.DataFrame, *, lower_is_better: bool = False) -> Friedman:
         f = (n - 1) * uncorrected / (n * (k - 1) - uncorrected)
         p_f = float(stats.f.sf(f, k - 1, (k - 1) * (n - 1)))
     else:
-        f, p_f = math.inf, _chance_of_agreement(n, k)
+        f = math.inf
+        p_f = _chance_of_agreement(n, k)
     ranks = average_ranks(means, lower_is_better)
     p, p_uncorrected = stats.chi2.sf([chi2, uncorrected], k - 1).tolist()
     return Friedman(ranks, chi2, p, uncorrected, p_uncorrected, f, p_f)
@@ -132,12 +133,14 @@ def quade(means: pd.DataFrame, *, lower_is_better: bool = False) -> RankTest:
     weights = _ranks_of_differences(np.ptp(values, axis=1, keepdims=True), values)
     ranks = rank_rows(values, lower_is_better)
     centred = weights * (ranks - (k + 1) / 2)
-    total, between = float(np.square(centred).sum()), float(np.square(centred.sum(axis=0)).sum()) / n
+    total = float(np.square(centred).sum())
+    between = float(np.square(centred.sum(axis=0)).sum()) / n
     if total > between:
         statistic = (n - 1) * between / (total - between)
         p = float(stats.f.sf(statistic, k - 1, (k - 1) * (n - 1)))
     elif total:  # Every problem gives the same order and range.
-        statistic, p = math.inf, _chance_of_agreement(n, k)
+        statistic = math.inf
+        p = _chance_of_agreement(n, k)
     else:
         statistic, p = 0.0, 1.0
     return RankTest(pd.Series((weights * ranks).sum(axis=0) / weights.sum(), means.columns), statistic, p)

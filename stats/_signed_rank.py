@@ -132,7 +132,8 @@ def _gains(first: ArrayLike, second: ArrayLike, lower_is_better: bool) -> Floats
         gains = np.where(np.isclose(a, b, rtol=1e-12, atol=0), 0.0, a - b)
     order = np.argsort(np.abs(gains))
     order = order[np.isfinite(gains[order]) & (gains[order] != 0)]
-    sizes, rounding = np.abs(gains[order]), 1e-14 * np.maximum(np.abs(a), np.abs(b))[order]
+    sizes = np.abs(gains[order])
+    rounding = 1e-14 * np.maximum(np.abs(a), np.abs(b))[order]
     apart = np.diff(sizes, prepend=-np.inf) > np.maximum(rounding, np.roll(rounding, 1))
     gains[order] = np.sign(gains[order]) * sizes[apart][np.cumsum(apart) - 1]
     return -gains if lower_is_better else gains
@@ -155,9 +156,11 @@ def _dirichlet_draws(gains: Floats, weights: Floats, rope: float, rng: np.random
 
 def _normal_draws(gains: Floats, weights: Floats, rope: float, rng: np.random.Generator) -> Floats:
     """The same to first order in the weights, at the cost of one sort."""
-    shares, slopes = weights / weights.sum(), []
+    shares = weights / weights.sum()
+    slopes = []
     for signed in (gains, -gains):
-        order, slack = np.argsort(signed), 2e-12 * rope
+        order = np.argsort(signed)
+        slack = 2e-12 * rope
         tails = 1 - np.append(0, np.cumsum(shares[order]))
         below = np.searchsorted(signed[order], 2 * rope - signed - slack, "left")
         above = np.searchsorted(signed[order], 2 * rope - signed + slack, "right")

@@ -144,7 +144,8 @@ class Results:
             The means, ranks and tests.
         """
         study, plan = self._study, self._study.plan
-        metric, names = study.find_metric(metric), [problem.name for problem in plan.problems]
+        metric = study.find_metric(metric)
+        names = [problem.name for problem in plan.problems]
         usual = [*stored_columns(plan), *find_quoted(plan.against if against is None else None, names)]
         quoted = [column for column in usual if column.has(metric)] + find_quoted(against, names)
         study.check_published(quoted, accuracy)

@@ -184,7 +184,8 @@ class Study:
         Returns:
             The new study. This one is unchanged.
         """
-        design, changes = self._design, dict[str, Any]()
+        design = self._design
+        changes: dict[str, Any] = {}
         if algorithms is not None:
             specs = competitors(algorithms, Path()) if isinstance(algorithms, dict) else as_list(algorithms)
             chosen = []

@@ -53,7 +53,8 @@ def diagnose(
     from mmopt.experiments._study.harness import Execution
 
     design = _design(study, algorithms, add, problems, budget=budget, seed=seed, time_limit=time_limit)
-    folder, how = out or Path("results", Path(study or "study").stem), Execution(jobs, None, scheduler, isolate=True)
+    folder = out or Path("results", Path(study or "study").stem)
+    how = Execution(jobs, None, scheduler, isolate=True)
     accuracies = parse_accuracy(accuracy)
     with exit_statuses("A diagnosis stores no runs, so it starts again next time."):
         page.diagnose(design, folder, how, runs, min(accuracies) if accuracies else None, not no_figures, printed=True)

@@ -110,7 +110,8 @@ def print_settings(name: str) -> None:
 
 def _print_optimizer(name: str) -> None:
     optimizer = build_optimizer(find_optimizer(name))
-    declared, rows = declared_settings(type(optimizer)), []
+    declared = declared_settings(type(optimizer))
+    rows = []
     for key, value in optimizer.settings.items():
         setting = declared.get(key)
         text = ""

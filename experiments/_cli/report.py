@@ -50,7 +50,8 @@ def report(
     from mmopt.experiments._study.store.database import exclusive
 
     options = ReportOptions.among(locals() | {"accuracy": parse_accuracy(accuracy), "figures": not no_figures})
-    study, target = ScoredStudy(folder), out or folder
+    study = ScoredStudy(folder)
+    target = out or folder
     with exclusive(target):
         document = write_report(study, target, options)
     document.print()

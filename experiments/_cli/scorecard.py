@@ -24,7 +24,9 @@ def score_json(scored: EntryScore) -> dict[str, Any]:
 
 
 def print_score(scored: EntryScore) -> None:
-    scores, means, breakdowns = _format_of(scored).scores, mean_scores(scored.runs), _breakdowns(scored)
+    scores = _format_of(scored).scores
+    means = mean_scores(scored.runs)
+    breakdowns = _breakdowns(scored)
     rows: list[Sequence[Any]] = []
     for breakdown, table in breakdowns.items():
         rows += table.rename(index=breakdown.label.format).itertuples()

@@ -42,7 +42,9 @@ _FOUND, _MISSED = ("o", COLOURS[2]), ("s", COLOURS[1])
 def critical_difference(comparison: Comparison) -> Figure:
     import scikit_posthocs  # It takes a second to load.
 
-    ranks, cd, k = comparison.ranks, comparison.critical_difference or 0.0, len(comparison.ranks)
+    ranks = comparison.ranks
+    cd = comparison.critical_difference or 0.0
+    k = len(comparison.ranks)
     assert comparison.nemenyi is not None
     margin = inches(f"{name} (10.00)" for name in ranks.index) + 0.25
     figure, (axes,) = panels(1, (4.2, 0.6 + 0.15 * k), left=margin, right=margin, top=0.45, bottom=-0.15)
@@ -76,7 +78,8 @@ def critical_difference(comparison: Comparison) -> Figure:
 def against_control(comparison: Comparison, width: float | None = None, names: Mapping[str, str] = {}) -> Figure:
     """A row for each algorithm, with its average rank and its p against the control. `names` may reword the labels."""
     assert comparison.finner is not None
-    ranks, control = comparison.ranks.sort_values(kind="stable"), comparison.control
+    ranks = comparison.ranks.sort_values(kind="stable")
+    control = comparison.control
     labels = [names.get(name, name) for name in ranks.index]
     left, right = inches(labels) + 0.12, inches(["Finner's p", "<1e-300"]) + 0.12
     row = (0.04 + 0.11 * max(label.count("\n") + 1 for label in labels)) * font_size() / 7
@@ -106,12 +109,16 @@ def against_control(comparison: Comparison, width: float | None = None, names: M
 
 def heat_map(comparison: Comparison, quantity: str, labels: Mapping[str, str]) -> Figure:
     """Shares are coloured as they are. Other values have no common scale, so their ranks are coloured."""
-    means, (n, k), text = comparison.means, comparison.means.shape, number_format(comparison.means)
-    values, titles = means.to_numpy(), [_title(name, labels) for name in means.index]
+    means = comparison.means
+    n, k = comparison.means.shape
+    text = number_format(comparison.means)
+    values = means.to_numpy()
+    titles = [_title(name, labels) for name in means.index]
     shares = ((values >= 0) & (values <= 1)).all() and not comparison.lower_is_better
     shade = values if shares else 1 - (rank_rows(values, comparison.lower_is_better) - 1) / max(k - 1, 1)
     words = [[f"{value:.2f}" if shares else text(value) for value in row] for row in values]
-    cell, slant = max(0.45, inches({word for row in words for word in row}) + 0.15), inches(means.columns) * 0.72
+    cell = max(0.45, inches({word for row in words for word in row}) + 0.15)
+    slant = inches(means.columns) * 0.72
     size = (k * cell, max(n * 0.24, 0.7))
     figure, (axes,) = panels(1, size, left=inches(titles) + 0.2, right=max(0.9, slant), top=slant, bottom=-0.1)
     mesh = axes.pcolormesh(shade, cmap="cividis", vmin=0, vmax=1, edgecolors="white", linewidth=0.5)
@@ -137,7 +144,8 @@ def spread(comparison: Comparison, quantity: str, labels: Mapping[str, str]) -> 
     low, high = low - margin, high + margin  # Where infinite values are drawn.
     drawn = data.value.clip(data.problem.map(low), data.problem.map(high))
     quantiles = drawn.groupby([data.problem, data.algorithm]).quantile([0, 0.25, 0.5, 0.75, 1]).unstack()
-    shares, places = comparison.data.value.between(0, 1).all(), np.arange(len(algorithms))
+    shares = comparison.data.value.between(0, 1).all()
+    places = np.arange(len(algorithms))
     width = max(1.55, inches(_title(name, labels) for name in problems))
     figure, grid = panels(len(problems), (width, 0.2 + 0.14 * len(algorithms)), left=inches(algorithms) + 0.2, gap=0.3)
     for k, (axes, problem) in enumerate(zip(grid, problems, strict=True)):
@@ -168,15 +176,19 @@ def convergence(shown: Sequence[Curves], algorithms: Sequence[str], page: float,
     """It is `page` inches wide, or a column if there are few panels. The measure is "gap", or names a ratio."""
     is_ratio, is_print = measure != "gap", page < _WIDEST_PRINT
     if len(shown) <= 4 and is_print:
-        width, columns = COLUMN, min(len(shown), 2)
+        width = COLUMN
+        columns = min(len(shown), 2)
     else:
         counts = (5, 4) if page > 2 * COLUMN and is_print else (4, 3)
         columns = min(len(shown), min(counts, key=lambda count: (math.ceil(len(shown) / count), count)))
         width = min(page, COLUMN * (columns + 0.5))
-    rows, (left, gap) = math.ceil(len(shown) / columns), (0.4, 0.2) if is_ratio else (0.6, 0.5)
+    rows = math.ceil(len(shown) / columns)
+    left, gap = (0.4, 0.2) if is_ratio else (0.6, 0.5)
     panel_width = (width - left - 0.12 + gap) / columns - gap
     # Twenty printed panels take about half a page.
-    panel_height, above, below = min((0.55 if rows > 3 else 0.65) * panel_width, 2.5), 0.17, 0.17
+    panel_height = min((0.55 if rows > 3 else 0.65) * panel_width, 2.5)
+    above = 0.17
+    below = 0.17
     legend = Legend(algorithms, width)
     figure = Figure(figsize=(width, legend.height + rows * (above + panel_height + below) + LINE + MARGIN))
     legend.draw(figure, [Line2D([], [], linewidth=1.0, **line_style(k)) for k in range(len(algorithms))])
@@ -210,7 +222,8 @@ def _draw_curves(axes: Axes, panel: Curves, algorithms: Sequence[str]) -> None:
     spacing = math.ceil(len(counts) / _MARKERS_PER_CURVE)
     for k, name in reversed(list(enumerate(algorithms))):
         if name in panel.curves:
-            (curve, low, high), look = panel.curves[name][:, start:], line_style(k)
+            curve, low, high = panel.curves[name][:, start:]
+            look = line_style(k)
             shade = min(0.15, 0.8 / len(algorithms)) if k else 0.2
             axes.fill_between(counts, low, high, step="post", color=look["color"], alpha=shade, linewidth=0)
             markers = (k * spacing // len(algorithms), spacing)  # Each line has them at its own places.
@@ -272,7 +285,8 @@ def draw_optima(axes: Axes, optima: Floats, best: float | None, found: Bools | N
 
 
 def _copy_image(image: AxesImage, axes: Axes) -> None:
-    (low, high), extent = image.get_clim(), image.get_extent()
+    low, high = image.get_clim()
+    extent = image.get_extent()
     look: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "none"}
     axes.imshow(np.asanyarray(image.get_array()), image.cmap, vmin=low, vmax=high, extent=extent, **look)
 

@@ -18,7 +18,8 @@ _MOST_NAMED = 20
 
 def findings(comparison: Comparison, measure: str = "", p_text: Callable[[float], str] = table.p_text) -> list[str]:
     """Who ranks first, and what each test finds. `measure` says what the values are."""
-    control, basis = comparison.control, f"By {measure}, " if measure else ""
+    control = comparison.control
+    basis = f"By {measure}, " if measure else ""
     if len(comparison.ranks) < 2:
         mean = table.number_format(comparison.means)(without_noise(comparison.means[control].mean()))
         return [f"{basis}{control} has a mean of {mean} over {counted(len(comparison.means), 'problem')}."]
@@ -33,7 +34,8 @@ def findings(comparison: Comparison, measure: str = "", p_text: Callable[[float]
 
 
 def _ranking(comparison: Comparison) -> str:
-    ranks, control = comparison.ranks.sort_values(kind="stable"), comparison.control
+    ranks = comparison.ranks.sort_values(kind="stable")
+    control = comparison.control
     first = list(ranks.index[ranks == ranks.iloc[0]])
     sentence = (
         f"{listed(first)} {'share first place' if len(first) > 1 else 'ranks first'} of {len(ranks)}, "
@@ -51,7 +53,9 @@ def _friedman(comparison: Comparison, p_text: Callable[[float], str]) -> str:
         return "One problem is too few for tests over problems."
     if not can_friedman_reject(len(comparison.means), len(comparison.ranks), comparison.alpha):
         return f"With {len(comparison.means)} problems, Friedman's test cannot find any difference significant."
-    ranks, control, alpha = comparison.ranks.sort_values(kind="stable"), comparison.control, comparison.alpha
+    ranks = comparison.ranks.sort_values(kind="stable")
+    control = comparison.control
+    alpha = comparison.alpha
     differ = comparison.friedman.p < alpha
     sentence = (
         f"Friedman's test finds {'a' if differ else 'no'} significant difference among the ranks at {alpha:g} "

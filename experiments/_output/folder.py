@@ -24,8 +24,12 @@ class Folder:
     def __init__(self, path: Path, kind: str) -> None:
         if path.exists() and not path.is_dir():
             raise InputError(f"{path} is a file. Give --out the name of a folder.")
-        self.path, self._manifest, self._keeps_edits = path, path / f".{kind}-files", kind == "manuscript"
-        self._study, self._prefix, self._digests = "", "", dict[str, str]()
+        self.path = path
+        self._manifest = path / f".{kind}-files"
+        self._keeps_edits = kind == "manuscript"
+        self._study = ""
+        self._prefix = ""
+        self._digests: dict[str, str] = {}
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
             text = self._manifest.read_text("utf-8")
             if text.startswith("{"):

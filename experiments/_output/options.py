@@ -123,7 +123,8 @@ def chosen_problems(chosen: Names, plan: Plan, renamed: Mapping[str, str]) -> li
     by_text |= {name: [name] for name in problems}
     kept = []
     for text in _listed_names(chosen, by_text, "problems"):
-        found, suite = matching_name(text, list(by_text)), suite_selected_by(text)
+        found = matching_name(text, list(by_text))
+        suite = suite_selected_by(text)
         names = []
         if found:
             names = by_text[found]

@@ -99,11 +99,13 @@ def evaluation_grid(budget: int) -> Floats:
 
 
 def _ratio_curves(view: StudyView, title: str, problems: list[ProblemFacts]) -> Curves:
-    study, names = view.study, {problem.name for problem in problems}
+    study = view.study
+    names = {problem.name for problem in problems}
     grid = evaluation_grid(max(cell.budget for cell in study.plan.cells if cell.problem in names))
     runs = study.runs(view.accuracies)
     final = runs[runs.problem.isin(names)].groupby(["algorithm", "problem"]).peaks_found
-    ratios, traced = dict[str, list[Floats]](), set()
+    ratios: dict[str, list[Floats]] = {}
+    traced = set()
     for problem in problems:
         limits = accuracies_on(problem, view.accuracies)
         for cell, records in study.cells(problem.name):
@@ -132,7 +134,8 @@ def _with_band(mean: Floats, deviation: Floats | float) -> Floats:
 def _gap_curves(view: StudyView, problem: ProblemFacts) -> Curves:
     cells = list(view.study.cells(problem.name))
     best = view.study.scorer(problem, view.accuracies).references[-1][0].best
-    grid, curves = np.geomspace(1, max(2, *(cell.budget for cell, _ in cells)), _CURVE_POINTS), {}
+    grid = np.geomspace(1, max(2, *(cell.budget for cell, _ in cells)), _CURVE_POINTS)
+    curves = {}
     least = _LEAST_GAP_DRAWN * (min(view.accuracies) or np.finfo(float).eps)
     for cell, records in cells:
         gaps = []
@@ -158,14 +161,17 @@ def run_curves(records: list[Record], final: Iterable[float], grid: Floats, accu
 
 def optima_tables(view: StudyView) -> list[Table]:
     """For each application, the optima of its reference set, and in how many runs each algorithm found each."""
-    tables, names, accuracy = [], numbered("optima"), min(view.accuracies)
+    tables = []
+    names = numbered("optima")
+    accuracy = min(view.accuracies)
     for problem in view.study.plan.problems:
         reference = view.study.reference_of(problem)
         if reference is None:
             continue
         scorer = view.study.scorer(problem, view.accuracies)
         data = pd.DataFrame(reference.x, columns=[f"x{j + 1}" for j in range(len(problem.lower))])
-        header, rows = ["", *data.columns[:_MOST_COORDINATES_SHOWN], "Value"], []
+        header = ["", *data.columns[:_MOST_COORDINATES_SHOWN], "Value"]
+        rows = []
         for k, (point, value) in enumerate(zip(reference.x, reference.f, strict=True), 1):
             coordinates = [number(x, f"z.{_decimals(side)}f") for x, side in zip(point, problem.unit, strict=True)]
             rows.append([Cell(str(k)), *coordinates[:_MOST_COORDINATES_SHOWN], number(value, ".6g")])
@@ -208,7 +214,8 @@ def marked(view: StudyView, record: Record, panels: list[Panel]) -> list[Panel]:
     problem = next(each for each in view.study.plan.problems if each.name == record.problem)
     if as_drawn(view, problem).optima is None:
         return panels
-    scorer, accuracy = view.study.scorer(problem, view.accuracies), min(accuracies_on(problem, view.accuracies))
+    scorer = view.study.scorer(problem, view.accuracies)
+    accuracy = min(accuracies_on(problem, view.accuracies))
     result = []
     for panel in panels:
         values = panel.f
@@ -232,7 +239,8 @@ def stages(record: Record, wanted: list[int]) -> list[Stage]:
         final = Stage(count, record.evaluations, True, record.x, record.f)
         rows = record.snapshot_at == count
         later = record.curve_at[record.curve_at >= count]
-        x, f = record.snapshot_x[rows], None if record.snapshot_f is None else record.snapshot_f[rows]
+        x = record.snapshot_x[rows]
+        f = None if record.snapshot_f is None else record.snapshot_f[rows]
         if len(later):
             stage = Stage(count, int(later[0]), True, x, f)
         elif rows.any() and record.snapshot_taken_at is not None:
@@ -247,7 +255,8 @@ def stages(record: Record, wanted: list[int]) -> list[Stage]:
 
 def stage_panels(record: Record, wanted: list[int]) -> list[Panel]:
     """A panel for each count, titled with the true count. It stays empty if its snapshot belongs to the next count."""
-    found, panels = stages(record, wanted), []
+    found = stages(record, wanted)
+    panels = []
     for k, stage in enumerate(found):
         if k + 1 < len(found) and stage.exact and stage.evaluations >= found[k + 1].wanted:
             times = np.concatenate([record.curve_at, record.reported_at])
@@ -333,7 +342,9 @@ def _stage_pictures(
     view: StudyView, problem: ProblemFacts, records: list[Record], name: str, legend: str
 ) -> list[Picture]:
     snapshots = view.study.plan.snapshots
-    counts, rows, pictures = evenly_chosen(snapshots, _MOST_STAGES_DRAWN), [], []
+    counts = evenly_chosen(snapshots, _MOST_STAGES_DRAWN)
+    rows = []
+    pictures = []
     for record in records:
         row = marked(view, record, stage_panels(record, counts))
         if row:

@@ -55,7 +55,8 @@ class StudyView:
     @classmethod
     def of(cls, whole: ScoredStudy, options: ReportOptions) -> "StudyView":
         """Check the options against the study, and apply them."""
-        plan, accuracies = whole.plan, whole.accuracies(options.accuracy)
+        plan = whole.plan
+        accuracies = whole.accuracies(options.accuracy)
         against = plan.against if options.against is None else options.against
         published = [*stored_columns(plan), *find_quoted(against, [problem.name for problem in plan.problems])]
         renaming = choosing.read_renaming(options.rename, plan, published)
@@ -115,7 +116,8 @@ class StudyView:
 
     def footnotes(self, algorithms: Sequence[str], metric: str = "", accuracies: Sequence[float] = ()) -> list[str]:
         """The caveats that touch a table of these algorithms on this view's problems."""
-        problems, limits = [problem.name for problem in self.study.plan.problems], accuracies or self.accuracies
+        problems = [problem.name for problem in self.study.plan.problems]
+        limits = accuracies or self.accuracies
         return [caveat.text for caveat in self.caveats if caveat.touches(metric, algorithms, problems, limits)]
 
     def narrowed(self, algorithms: list[str], problems: list[ProblemFacts] | None = None) -> "StudyView":

@@ -189,8 +189,10 @@ def _reference_task(plan: Plan, jobs: list[Job], store: Store, time_limit: float
     """It makes the set of these jobs' problem. There is none if the store has one from these very runs."""
     from mmopt.experiments._study.running.reference import make_reference_set  # SciPy is slow to import.
 
-    name, budgets = jobs[0].cell.problem, [job.cell.budget for job in jobs]
-    total, runs = plan.runs * sum(budgets), store.runs_digest(plan, name)
+    name = jobs[0].cell.problem
+    budgets = [job.cell.budget for job in jobs]
+    total = plan.runs * sum(budgets)
+    runs = store.runs_digest(plan, name)
     cap = max(total, _LEAST_REFERENCE_BUDGET) if plan.reference_budget is None else plan.reference_budget
     stored = store.reference_set(runs)
     if stored and not stored.joined and (stored.cap is None or stored.cap >= cap):
@@ -200,7 +202,8 @@ def _reference_task(plan: Plan, jobs: list[Job], store: Store, time_limit: float
         records += [record for record in store.records(job.cell.key, 1, plan.runs) if len(record.f)]
     if not records:
         return None
-    x, f = np.vstack([record.x for record in records]), np.concatenate([record.f for record in records])
+    x = np.vstack([record.x for record in records])
+    f = np.concatenate([record.f for record in records])
     accuracy = max(*plan.accuracy, *ACCURACIES)
     patience = max(int(_PATIENCE_SHARE * sum(record.evaluations for record in records)), _LEAST_PATIENCE)
     say(f"Refining the optima of {name}, with at most {counted(cap, 'evaluation')} (--reference-budget).")
@@ -264,7 +267,9 @@ def _collect(
     display: Display,
     time_limit: float | None,
 ) -> Failures:
-    failures, backlog, succeeded = Failures(), Backlog(store), set(finished)
+    failures = Failures()
+    backlog = Backlog(store)
+    succeeded = set(finished)
     noted: set[tuple[str, str]] = set()  # Each algorithm's note on a topic is given once.
 
     def tasks() -> Iterator[Task]:

@@ -69,7 +69,8 @@ def _within_limit(pngs: Mapping[str, bytes], limit: int) -> dict[str, tuple[str,
 def _as_webp(png: bytes, scale: float) -> bytes:
     import PIL.Image
 
-    image, buffer = PIL.Image.open(io.BytesIO(png)).convert("RGB"), io.BytesIO()
+    image = PIL.Image.open(io.BytesIO(png)).convert("RGB")
+    buffer = io.BytesIO()
     side = min(scale * max(image.size), _LONGEST_WEBP_SIDE)
     image.thumbnail((side, side))
     image.save(buffer, "webp", quality=60, method=1)

@@ -119,7 +119,9 @@ def _aligned(row: Row, above: Row) -> Row:
 
 
 def _rules_below_titles(block: Block) -> str:
-    rules, end, trim = [], 0, f"{{{block.gap / 2:g}pt}}"
+    rules = []
+    end = 0
+    trim = f"{{{block.gap / 2:g}pt}}"
     for group in block.groups:
         start, end = end + 1, end + len(group.columns)
         if group.title and any(group.columns):
@@ -131,7 +133,8 @@ def _rules_below_titles(block: Block) -> str:
 def _line(row: Row, block: Block, math: bool) -> str:
     cells = []
     for k, (own, group) in enumerate(zip(row, block.groups, strict=True)):
-        texts, span = [_cell(cell, math) for cell in own], len(group.columns)
+        texts = [_cell(cell, math) for cell in own]
+        span = len(group.columns)
         if len(texts) == span:
             cells += texts
         elif texts == [""]:

@@ -68,7 +68,8 @@ def font_size() -> float:
 
 def inches(texts: Iterable[str]) -> float:
     """The width of the widest line of the texts, in the current style."""
-    font, widths = FontProperties(size=font_size()), [0.0]
+    font = FontProperties(size=font_size())
+    widths = [0.0]
     for line in (line for text in texts for line in text.splitlines()):
         is_math = matplotlib.rcParams["text.parse_math"] and is_math_text(line)
         widths.append(text_to_path.get_text_width_height_descent(line, font, is_math)[0])
@@ -89,7 +90,9 @@ def panels(
 ) -> tuple[Figure, list[Axes]]:
     """A grid of panels, each with room for a title and ticks, all in inches. Automatic layout is far slower."""
     columns = min(columns, count)
-    rows, (width, height), above = math.ceil(count / columns), size, 0.28
+    rows = math.ceil(count / columns)
+    width, height = size
+    above = 0.28
     total_width = left + columns * (width + gap) - gap + right
     total_height = top + rows * (above + height + below) + bottom
     figure = Figure(figsize=(total_width, total_height))

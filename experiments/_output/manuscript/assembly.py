@@ -111,7 +111,8 @@ def write_manuscript(
     folder = Folder(studies[0].folder / "manuscript" if out is None else out, "manuscript")
     folder.refuse_foreign([MAIN_FILE, SUPPLEMENT, BIBLIOGRAPHY.name, WORKBOOK])
     views = _views(studies, options)
-    parts, first = _parts(views), views[0].study
+    parts = _parts(views)
+    first = views[0].study
     identity = digest(first.folder.resolve().name, first.plan.title, [p.name for p in first.plan.problems])[:16]
     prefix = prefix or folder.earlier_prefix(identity) or _new_prefix(views[0])
     journal = journal._replace(page=replace(journal.page, math=options.math, prefix=prefix))
@@ -158,7 +159,8 @@ class _Document:
                     self._floats[placed.file] = table_floats(each, self.page)
                     self.tables.append(each)
                 else:
-                    placed, drawing = Placed(content, "fig", each.name), drawings[each.name]
+                    placed = Placed(content, "fig", each.name)
+                    drawing = drawings[each.name]
                     self._floats[placed.file] = figure_float(each.name, each.caption, drawing.inches, self.page)
                     self._files |= {f"figures/{each.name}.pdf": drawing.pdf, f"figures/{each.name}.png": drawing.png}
                 contents.append(placed)
@@ -173,7 +175,8 @@ class _Document:
 
     def finished(self, title: str) -> dict[str, str | bytes]:
         """The content of each file."""
-        stem, captions = self.file.removesuffix(".tex"), sum(text.count(r"\caption") for text in self._floats.values())
+        stem = self.file.removesuffix(".tex")
+        captions = sum(text.count(r"\caption") for text in self._floats.values())
         lines = [
             f"% Compile with: pdflatex {stem}; bibtex {stem}; pdflatex {stem}; pdflatex {stem}",
             self.style.preamble,
@@ -228,7 +231,8 @@ def _set_up_tables(grids: dict[Part, list[variants.Grid]]) -> tuple[list[Table |
     for part, own in grids.items():
         for table in (conditions.settings_table(part, own), conditions.problems_table(part)):
             equals[repr([table.caption, table.groups, table.rows, table.note])].append((part, table))
-    tables, shown_in = [], dict[str, str]()
+    tables = []
+    shown_in: dict[str, str] = {}
     for users in equals.values():
         first = users[0][1]
         tables.append(_with_studies(first, [part for part, _ in users]))
@@ -283,7 +287,8 @@ def _views(studies: list[ScoredStudy], options: ReportOptions) -> list[StudyView
     if len({study.folder.resolve() for study in studies}) < len(studies):
         raise InputError("A results folder is named twice. Name each study once.")
     pairs = renaming_pairs(options.rename, [study.plan for study in studies])
-    views, used = list[StudyView](), set[str]()
+    views: list[StudyView] = []
+    used: set[str] = set()
     for study in studies:
         own = replace(options, algorithms=None, problems=None, against=None) if views else options
         names = [*study.plan.algorithms, *study.plan.stored]

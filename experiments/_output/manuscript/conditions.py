@@ -29,7 +29,8 @@ _MOST_SIDES = 3  # A box with more kinds of side is given by its extremes.
 
 
 def problems_table(part: Part) -> Table:
-    suite, budgets = part.view.suite, {cell.problem: cell.budget for cell in part.cells[part.own[0]]}
+    suite = part.view.suite
+    budgets = {cell.problem: cell.budget for cell in part.cells[part.own[0]]}
     columns = {}
     if suite and part.has_instances:
         caption = f"The cases of {suite.title}."
@@ -58,7 +59,8 @@ def problems_table(part: Part) -> Table:
 
 
 def _description(problem: ProblemFacts, part: Part) -> str:
-    suite, has_label = suite_of(problem), problem.name in part.given_labels
+    suite = suite_of(problem)
+    has_label = problem.name in part.given_labels
     titles = {row.name: row.title for row in suite.listing()} if suite else {}
     if problem.name not in titles:
         return problem.name if has_label else ""
@@ -107,7 +109,9 @@ def settings_table(part: Part, grids: list[Grid]) -> Table:
             pieces.append(f"{name_text(name)} = {shown}")
         return ", ".join(pieces)
 
-    rows, first_of, shown = [], dict[str, str](), _shown_settings(part, grids)
+    rows = []
+    first_of: dict[str, str] = {}
+    shown = _shown_settings(part, grids)
     for label, (method, settings) in shown.items():
         base = first_of.setdefault(method, label)
         if base == label or settings.keys() != shown[base][1].keys():

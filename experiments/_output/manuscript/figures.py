@@ -43,7 +43,8 @@ def ranks(comparison: Comparison) -> Figure:
 
 def strips(shown: Sequence[Strip], page: float) -> Figure:
     """Each strip has its title above it, and the titles of its panels below that."""
-    stages, gap = max(len(strip.panels) for strip in shown), 0.04
+    stages = max(len(strip.panels) for strip in shown)
+    gap = 0.04
     across = {1: 6, 2: 4}.get(stages, 2)  # Strips on the page's width; a column takes half as many.
     width, columns = (COLUMN, across // 2) if len(shown) <= across else (page, across)
     if stages == 1 and len(shown) in (1, 2, 4):
@@ -62,7 +63,8 @@ def strips(shown: Sequence[Strip], page: float) -> Figure:
         in_row = min(columns, len(shown) - row * columns)
         left = MARGIN + (column + (columns - in_row) / 2) * (strip_width + between)
         top = MARGIN / 2 + row * pitch + title_height
-        middle, weight = left + strip_width / 2, "bold" if has_counts else "normal"
+        middle = left + strip_width / 2
+        weight = "bold" if has_counts else "normal"
         figure.text(middle / width, 1 - top / figure.get_figheight(), title, ha="center", va="bottom", weight=weight)
         lefts = left + (side + gap) * np.arange(stages - len(panels), stages)
         grid = [axes_at(figure, x, top + LINE * has_counts + 0.03, side, side) for x in lefts]
@@ -77,7 +79,8 @@ def line_plot(means: pd.DataFrame, errors: pd.DataFrame, setting: str, measure: 
     legend = Legend([*means.index, "mean"] if named else [], COLUMN)
     figure = Figure(figsize=(COLUMN, legend.height + 2.1))
     axes = axes_at(figure, 0.48, legend.height + 0.06, COLUMN - 0.6, 1.55)
-    places, handles = _setting_axis(axes, list(means.columns)), []
+    places = _setting_axis(axes, list(means.columns))
+    handles = []
     for k, (values, bars) in enumerate(zip(means.to_numpy(), errors.to_numpy(), strict=True)):
         if named:
             handles.append(axes.errorbar(places, values, bars, linewidth=0.7, capsize=1.5, **line_style(k))[0])
@@ -110,9 +113,12 @@ def _setting_axis(axes: Axes, texts: list[str]) -> Floats:
 
 def heat_map(table: pd.DataFrame, settings: list[str], measure: str, page: float) -> Figure:
     """`table` has a column for each value of the last setting, and a row for those of the others."""
-    (rows, columns), values = table.shape, table.to_numpy(float)
-    labels, width = [fitted(label, 1.2, 1) for label in table.index], COLUMN if columns <= 6 else page
-    left, height = inches(labels) + 0.3, min(max(0.22 * rows, 0.9), _TALLEST - 1)
+    rows, columns = table.shape
+    values = table.to_numpy(float)
+    labels = [fitted(label, 1.2, 1) for label in table.index]
+    width = COLUMN if columns <= 6 else page
+    left = inches(labels) + 0.3
+    height = min(max(0.22 * rows, 0.9), _TALLEST - 1)
     figure = Figure(figsize=(width, height + 0.55))
     axes = axes_at(figure, left, 0.08, width - left - 0.75, height)
     mesh = axes.pcolormesh(np.arange(columns + 1) - 0.5, np.arange(rows + 1) - 0.5, values, cmap="cividis")

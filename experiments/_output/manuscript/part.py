@@ -98,7 +98,8 @@ class Part:
 
     def label_ranges(self, names: Iterable[str]) -> str:
         """Some of the problems, as "F1–F5, F8". A range has every number between its ends."""
-        wanted, spans = set(names), list[list[str]]()
+        wanted = set(names)
+        spans: list[list[str]] = []
         labels = [self.label(problem.name) for problem in self.problems if problem.name in wanted]
         for label in labels:
             if spans and _follows(label, spans[-1][-1]):
@@ -117,7 +118,8 @@ class Part:
         """A warning if a label such as F4 is not the one that the problem has in its suite."""
         titles = []
         for problem in self.problems:
-            suite, label = suite_of(problem), self.given_labels.get(problem.name, "")
+            suite = suite_of(problem)
+            label = self.given_labels.get(problem.name, "")
             if suite and suite.paper_label and _has_f_number(label):
                 usual = suite.paper_label(problem.name, True)
                 if _has_f_number(usual) and label != usual:
@@ -136,7 +138,8 @@ def at_accuracy(accuracies: Sequence[float]) -> str:
 
 def _paper_labels(view: StudyView) -> dict[str, str]:
     """The study's own labels. Other problems take their suite's, unless the study has F numbers of its own."""
-    problems, labels = view.study.plan.problems, {}
+    problems = view.study.plan.problems
+    labels = {}
     has_own_numbers = any(_has_f_number(problem.shown) for problem in problems)
     for problem in problems:
         suite = suite_of(problem)

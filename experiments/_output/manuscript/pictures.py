@@ -49,12 +49,14 @@ def rank_pictures(part: Part) -> list[Picture]:
 
 
 def sensitivity_picture(part: Part, grid: Grid, name: str, page: Page) -> Picture:
-    names, comparison = list(map(name_text, grid.settings)), grid.comparison
+    names = list(map(name_text, grid.settings))
+    comparison = grid.comparison
     caption = f"Sensitivity of {grid.title} to {listed(names)}: {part.measure_in_full}"
     if len(names) > 1:
         caption += f", as the mean over {counted(len(comparison.means), 'problem')}."
         return Picture(name, caption, f"{_DRAWERS}.heat_map", (grid.crossed(), names, part.measure, _inches(page)))
-    labels, values = list(grid.points), [value for (value,) in grid.points.values()]
+    labels = list(grid.points)
+    values = [value for (value,) in grid.points.values()]
     means = comparison.means[labels].rename(index=part.label).set_axis(values, axis=1)
     errors = comparison.data.groupby(["problem", "algorithm"]).value.sem().unstack().loc[comparison.means.index, labels]
     caption += ". Each thin line is a problem, and the thick line is their mean." if len(means) > 1 else "."
@@ -95,7 +97,8 @@ def _solutions(
     part: Part, suffix: str, whose: str, runs: list[tuple[str, ProblemFacts, Record]], page: Page
 ) -> list[Picture]:
     """Strips of stages if the study kept snapshots, or else the final solutions."""
-    counts, accuracies = searches.evenly_chosen(part.view.study.plan.snapshots, _MOST_STAGES), part.view.accuracies
+    counts = searches.evenly_chosen(part.view.study.plan.snapshots, _MOST_STAGES)
+    accuracies = part.view.accuracies
     stages = [searches.stage_panels(record, counts) for _, _, record in runs]
     has_stages, strips = any(stages), []
     for (title, problem, record), panels in zip(runs, stages, strict=True):
@@ -104,7 +107,8 @@ def _solutions(
         strips.append(Strip(title, problem, searches.marked(part.view, record, panels)))
     problems = [problem for _, problem, _ in runs]
     legend = searches.solution_legend(problems, accuracies) + " Each panel spans the whole search space."
-    names, pictures = numbered(f"{part.prefix}{'stages' if has_stages else 'solutions'}{suffix}"), []
+    names = numbered(f"{part.prefix}{'stages' if has_stages else 'solutions'}{suffix}")
+    pictures = []
     for some in even_parts(strips, _most(_MOST_STRIPS if has_stages else _MOST_SOLUTION_PANELS, page)):
         caption = f"The solutions {whose} at the end of the first run. {legend}"
         if has_stages:

@@ -118,7 +118,8 @@ def p_cell(p: float, alpha: float) -> Cell:
 def _side_by_side(part: Part, name: str, caption: str, measures: Mapping[str, Comparison], note: str) -> Table:
     """Several measures under each algorithm. The first is tested and ranked."""
     title, main = next(iter(measures.items()))
-    algorithms, marks = control_first(main), marks_of(main)
+    algorithms = control_first(main)
+    marks = marks_of(main)
     # Means are ranked at the precision of any quoted ones, so the table must show that many decimals.
     decimals = min(main.quoted.values(), default=_DECIMALS)
     cell = score_cell(pd.concat([each.means for each in measures.values()]), decimals)
@@ -146,7 +147,9 @@ def _side_by_side(part: Part, name: str, caption: str, measures: Mapping[str, Co
 
 def _rows_of_tests(main: Comparison, measure: str) -> tuple[list[Row], list[str]]:
     """The last rows of a table of results, and sentences that explain them."""
-    algorithms, rows, notes = control_first(main), [], []
+    algorithms = control_first(main)
+    rows = []
+    notes = []
     for title, counts in (("+/≈/−", main.win_tie_lose), (">/=/<", main.higher_equal_lower)):
         if counts is not None:
             rows.append(ungrouped([Cell(title), *(counts_cell(counts, name, main) for name in algorithms)]))
@@ -220,7 +223,8 @@ def suite_scores(part: Part) -> Table:
             within = by_case.index.isin([problem.name for problem in problems], level="problem")
             columns.append((suite.scores[0], by_case.loc[within, suite.metric].groupby("algorithm").mean()))
             groups.append(Group(f"D = {dimension}", (suite.scores[0].title,)))
-    cell, rows = score_cell(pd.concat([means for _, means in columns], axis=1)), []
+    cell = score_cell(pd.concat([means for _, means in columns], axis=1))
+    rows = []
     for name in algorithms:
         cells = [cell(means[name], bold=name in best_labels(means, score.lower_is_better)) for score, means in columns]
         rows.append([[Cell(name)], cells[: len(suite.scores)], *ungrouped(cells[len(suite.scores) :])])
@@ -231,7 +235,8 @@ def suite_scores(part: Part) -> Table:
 
 def ranks_table(part: Part) -> Table:
     main, control = part.main, part.main.control
-    cell, ranks = score_cell(main.means, min(main.quoted.values(), default=_DECIMALS)), rank_cells(main)
+    cell = score_cell(main.means, min(main.quoted.values(), default=_DECIMALS))
+    ranks = rank_cells(main)
     order = list(main.ranks.sort_values(kind="stable").index)
     columns = {
         _LABELS: [[Cell(name)] for name in order],
@@ -266,7 +271,9 @@ def ranks_table(part: Part) -> Table:
 
 def supplement_tables(part: Part) -> dict[str, list[Table]]:
     """The report's tables that reviewers ask for, by what they show."""
-    view, main, tables = part.view, part.main, defaultdict(list)
+    view = part.view
+    main = part.main
+    tables = defaultdict(list)
     accuracy_sets = {"": view.accuracies} if view.suite else _accuracy_sets(part)
     for name, accuracies in accuracy_sets.items():
         comparison = view.compare(view.metric, accuracies)

@@ -188,7 +188,8 @@ class Text:
         return text
 
     def _tests(self) -> str:
-        comparisons, text = [part.main for part in self.parts], []
+        comparisons = [part.main for part in self.parts]
+        text = []
         controls = {each.control for each in comparisons}
         control = self._plain(comparisons[0].control) if len(controls) == 1 else "each study's control"
         if any(each.mann_whitney is not None for each in comparisons):

@@ -89,7 +89,8 @@ def find_grids(part: Part) -> list[Grid]:
     for label in part.view.study.plan.algorithms:
         if label not in part.own:
             continue
-        stored, method = part.view.study.stored_name(label), part.cells[label][0].method
+        stored = part.view.study.stored_name(label)
+        method = part.cells[label][0].method
         places = {name: stored.find(f" {name}=") for name in settings_of(part, label) if f" {name}=" in stored}
         title = stored[: min(places.values())] if places else method
         candidates[method, title, *sorted(places, key=places.__getitem__)].append(label)
@@ -132,9 +133,12 @@ def sensitivity_table(part: Part, grid: Grid, name: str) -> Table:
     base = listed([f"{n} = {value}" for n, value in zip(names, grid.points[grid.comparison.control], strict=True)])
     if len(names) == 1:
         rows, footer = _rows_by_problem(part, grid)
-        values, note = tuple(value for (value,) in grid.points.values()), f"Means of {part.run_count}."
+        values = tuple(value for (value,) in grid.points.values())
+        note = f"Means of {part.run_count}."
     else:
-        rows, footer, values = _crossed_rows(grid), [], tuple(grid.crossed().columns)
+        rows = _crossed_rows(grid)
+        footer = []
+        values = tuple(grid.crossed().columns)
         note = f"Means over {counted(len(grid.comparison.means), 'problem')} and {part.run_count}."
         note += " The marks compare each run's mean over the problems."
     if grid.comparison.marks is not None:
@@ -154,8 +158,11 @@ def sensitivity_table(part: Part, grid: Grid, name: str) -> Table:
 
 def _rows_by_problem(part: Part, grid: Grid) -> tuple[list[Row], list[Row]]:
     """The rows and the footer of a grid of one setting."""
-    comparison, labels = grid.comparison, list(grid.points)
-    cell, marks, ranks = score_cell(comparison.means), marks_of(comparison), rank_cells(comparison)
+    comparison = grid.comparison
+    labels = list(grid.points)
+    cell = score_cell(comparison.means)
+    marks = marks_of(comparison)
+    ranks = rank_cells(comparison)
     rows = []
     for problem, means in comparison.means.iterrows():
         cells = [cell(means[k], mark=marks.get((problem, k), ""), bold=comparison.best.at[problem, k]) for k in labels]
@@ -167,8 +174,10 @@ def _rows_by_problem(part: Part, grid: Grid) -> tuple[list[Row], list[Row]]:
 
 
 def _crossed_rows(grid: Grid) -> list[Row]:
-    comparison, table = grid.comparison, grid.crossed()
-    cell, base = score_cell(comparison.means), grid.run_means(comparison.control)
+    comparison = grid.comparison
+    table = grid.crossed()
+    cell = score_cell(comparison.means)
+    base = grid.run_means(comparison.control)
     means = comparison.means.mean()
     best = best_labels(means, comparison.lower_is_better)
     cells = {}
@@ -221,7 +230,9 @@ def _families(part: Part, grids: list[Grid]) -> list[list[str]]:
 
 
 def _ablation_rows(part: Part, comparison: Comparison) -> list[Row]:
-    base, means, cell = comparison.control, comparison.means.mean(), score_cell(comparison.means)
+    base = comparison.control
+    means = comparison.means.mean()
+    cell = score_cell(comparison.means)
     rows: list[Row] = [ungrouped([Cell(base), Cell("(base)"), cell(means[base]), Cell(), Cell(), Cell()])]
     for label in means.index.drop(base):
         changes = []

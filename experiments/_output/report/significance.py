@@ -67,7 +67,8 @@ def _family(comparison: Comparison) -> str:
 
 
 def friedman_table(comparison: Comparison) -> Table:
-    test, (chi2_df, f_df) = comparison.friedman, _degrees_of_freedom(comparison)
+    test = comparison.friedman
+    chi2_df, f_df = _degrees_of_freedom(comparison)
     assert test is not None
     lines = [
         ("Friedman χ², corrected for ties", test.chi2, chi2_df, test.p),
@@ -112,7 +113,8 @@ def further_rank_tables(comparison: Comparison) -> list[Table]:
 
 def post_hoc_table(comparison: Comparison, title: str) -> Table:
     assert comparison.post_hoc is not None
-    table, rows = pd.concat([comparison.ranks.drop(comparison.control), comparison.post_hoc], axis=1), []
+    table = pd.concat([comparison.ranks.drop(comparison.control), comparison.post_hoc], axis=1)
+    rows = []
     for name, rank, z, p, *adjusted in table.itertuples():
         corrected = [_p_cell(value, comparison.alpha) for value in adjusted]
         rows.append([Cell(name), number(rank, ".2f"), number(z, ".2f"), _p_cell(p), *corrected])
@@ -184,7 +186,9 @@ def signed_rank_table(comparison: Comparison) -> Table:
 
 
 def bayesian_table(comparison: Comparison) -> Table:
-    chances, certain, rows = comparison.bayesian, 1 - comparison.alpha, []
+    chances = comparison.bayesian
+    certain = 1 - comparison.alpha
+    rows = []
     assert chances is not None
     for name, *row in chances.itertuples():
         rows.append([Cell(name), *(number(chance, bold=chance > certain) for chance in row)])

@@ -34,7 +34,8 @@ def comparison_document(comparison: Comparison) -> Document:
     values = values_table(comparison, "values", f"Results: {quantity}" if quantity else "Results", {})
     sections = [Section("Results", tables=[values], pictures=value_pictures(comparison, quantity or "value", {}))]
     sections += significance_sections(comparison, {})
-    notes, printed = list(comparison.notes), ["values", *PRINTED_TESTS]
+    notes = list(comparison.notes)
+    printed = ["values", *PRINTED_TESTS]
     if max(comparison.means.shape) > _MOST_DRAWN:
         for section in sections:
             section.pictures.clear()
@@ -71,7 +72,8 @@ def values_table(
     text: Callable[[float], str] | None = None,
 ) -> Table:
     """Means and ranks. With `tests`, it also has deviations, marks, win/tie/lose and the counts of quoted means."""
-    means, text = comparison.means, text or number_format(comparison.means)
+    means = comparison.means
+    text = text or number_format(comparison.means)
     decimals = min(comparison.quoted.values(), default=0)
     if decimals > _USUAL_DECIMALS:  # The table shows every digit that was ranked.
         text = f"{{:.{decimals}f}}".format
@@ -123,7 +125,8 @@ def _value_rows(
         rows.append([problem_cell(problem, labels)])
         for j, algorithm in enumerate(comparison.means.columns):
             details = () if math.isnan(spreads[i, j]) else (f"±{text(spreads[i, j])}",)
-            mean, mark = float(means[i, j]), marks.get((problem, algorithm), "")
+            mean = float(means[i, j])
+            mark = marks.get((problem, algorithm), "")
             rows[-1].append(Cell(text(without_noise(mean)), details, mark, bold=bool(best[i, j]), value=mean))
     return rows
 

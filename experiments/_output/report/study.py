@@ -31,7 +31,9 @@ SCREEN_INCHES = 10.0  # The width of a figure that fills the page.
 
 
 def peak_document(view: StudyView) -> Document:
-    study, labels, peaks = view.study, view.labels, view.compare("peak_ratio")
+    study = view.study
+    labels = view.labels
+    peaks = view.compare("peak_ratio")
     problems = [problem for problem in study.plan.problems if problem.name in peaks.means.index]
     verdicts, verdict_lead = verdict_section(
         study.plan,
@@ -66,7 +68,9 @@ def peak_document(view: StudyView) -> Document:
 
 
 def _peaks_section(view: StudyView) -> Section:
-    plan, peaks, at = view.study.plan, view.compare("peak_ratio"), at_accuracy(view.accuracies)
+    plan = view.study.plan
+    peaks = view.compare("peak_ratio")
+    at = at_accuracy(view.accuracies)
     section = Section("Peaks found", pictures=value_pictures(peaks, "peak ratio", view.labels))
     caption = f"The share of the global optima found in each of {counted(plan.runs, 'run')}, {at}."
     section.tables.append(_table(view, "peak_ratio", _numbered(view, "Peak ratio", 5), peaks, caption))
@@ -82,7 +86,8 @@ def _peaks_section(view: StudyView) -> Section:
 
 def competition_tables(view: StudyView) -> dict[str, tuple[Table, Comparison]]:
     """The F1 scores and the convergence speed, by their short titles. The last two need the runs' history."""
-    accuracies, static = view.accuracies, view.compare("static_f1")
+    accuracies = view.accuracies
+    static = view.compare("static_f1")
     caption = f"The harmonic mean of the peak ratio and the share of solutions that are optima, {view.at_accuracy}."
     tables = {"Static F1": (_table(view, "static_f1", "Static F1", static, caption), static)}
     if set(view.study.runs(accuracies).algorithm) - set(view.study.without_history(accuracies)):
@@ -101,7 +106,9 @@ def _convergence_accuracies(view: StudyView) -> list[float]:
 
 
 def _competition_section(view: StudyView) -> Section:
-    accuracies, peaks, tables = view.accuracies, view.compare("peak_ratio"), competition_tables(view)
+    accuracies = view.accuracies
+    peaks = view.compare("peak_ratio")
+    tables = competition_tables(view)
     overall = {"Peak ratio": peaks.means.mean()}
     for title in ("Static F1", "Dynamic F1", "Convergence"):
         overall[title] = tables[title][1].means.mean() if title in tables else pd.Series(dtype=float)
@@ -149,7 +156,8 @@ def provenance(view: StudyView) -> list[str]:
 
 
 def made_with(studies: list[ScoredStudy]) -> str:
-    versions, interpreters = set(), dict[str, None]()
+    versions = set()
+    interpreters: dict[str, None] = {}
     for study in studies:
         for cell, records in study.cells():
             for record in records:
@@ -164,7 +172,8 @@ def stored_origin(view: StudyView) -> list[str]:
     stored = [column for column in view.quoted if column.is_stored]
     if not stored:
         return []
-    names, versions = [column.name for column in stored], sorted({column.source.short for column in stored})
+    names = [column.name for column in stored]
+    versions = sorted({column.source.short for column in stored})
     return [
         f"The runs of {listed(names, len(names))} come with mmopt. They were made by its own implementations, in "
         f"{listed(versions)}, and not by the authors' programs. To repeat them, run those algorithms with seed 1 and "
@@ -184,7 +193,8 @@ def _numbered(view: StudyView, title: str, number: int) -> str:
 def score_document(view: StudyView) -> Document:
     """A table of each score, the tests on the first, and the times and settings."""
     assert view.suite is not None
-    ranking, scores = view.compare(view.metric), view.suite.scores
+    ranking = view.compare(view.metric)
+    scores = view.suite.scores
     labels = row_labels(view)
     means = pd.DataFrame({score.title: view.compare(score.name).means.mean() for score in scores})
     costs = [score.title for score in scores if score.lower_is_better]
@@ -240,7 +250,9 @@ def _part_document(part: StudyView) -> Document:
 def _joined(first: Document, part: StudyView) -> Document:
     """The part's tables and figures take its suite's name as a prefix, so that no names clash."""
     assert part.suite is not None
-    second, name, title = _part_document(part), part.suite.name, part.suite.title
+    second = _part_document(part)
+    name = part.suite.name
+    title = part.suite.title
     caveats = [caveat.text for caveat in part.caveats]
     sections = [
         Section(

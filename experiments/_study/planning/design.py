@@ -73,7 +73,8 @@ class Design:
         check_limit("runs of each pair", self.runs)
         check_limit("runs in all", cells * self.runs)
         check_limit("snapshots", len(self.snapshots))
-        labels, names = [c.label for c in self.competitors], [entry.problem.name for entry in self.problems]
+        labels = [c.label for c in self.competitors]
+        names = [entry.problem.name for entry in self.problems]
         for kind, given, remedy in (("algorithm", labels, "label"), ("problem", names, "name")):
             if not given:
                 raise InputError(f"A study needs at least one {kind}.")

@@ -45,7 +45,8 @@ class Recorder:
 
     def algorithm(self, competitor: Competitor, entry: ProblemEntry, optimizer: Optimizer) -> Recipe:
         """`optimizer` is what the competitor builds for the problem."""
-        source, given = competitor.source, competitor.given(entry.settings, competitor.settings_on(entry))
+        source = competitor.source
+        given = competitor.given(entry.settings, competitor.settings_on(entry))
         if competitor.builtin:
             return _with_settings(Recipe({"name": source.name.lower()}), optimizer.settings, optimizer)
         if isinstance(optimizer, ExternalProgram):
@@ -171,7 +172,9 @@ def _can_rebuild(optimizer: Optimizer, settings: dict[str, Any]) -> bool:
 
 
 def _with_settings(recipe: Recipe, settings: Mapping[str, Any], optimizer: Optimizer) -> Recipe:
-    written, gaps, defaults = {}, list(recipe.gaps), setting_defaults(type(optimizer))
+    written = {}
+    gaps = list(recipe.gaps)
+    defaults = setting_defaults(type(optimizer))
     for key, value in settings.items():
         if value is None and defaults.get(key) is None:  # TOML has no such value, and needs none for a default.
             continue
@@ -264,7 +267,9 @@ def _script_defines(script: types.ModuleType, name: str) -> bool:
 @functools.lru_cache(maxsize=4096)
 def _needs_of_source(path: str, text: bytes, folder: Path) -> tuple[str, ...]:
     """What a Python file seems to need besides source. Only running it can tell for sure."""
-    gaps, data_files, reading_lines = [], set(), []
+    gaps = []
+    data_files = set()
+    reading_lines = []
     for node in _nodes(_statements(text)[0]):
         if isinstance(node, ast.Call) and _reads_a_file(node):
             reading_lines.append(node.lineno)

@@ -66,7 +66,8 @@ def bundled_studies() -> dict[str, Path]:
 
 
 def locate(source: PathLike) -> Path:
-    path, bundled = Path(source), bundled_studies()
+    path = Path(source)
+    bundled = bundled_studies()
     if path.is_file():
         return path
     if str(source).lower() in bundled:

@@ -254,7 +254,9 @@ def _scores_of_means(rows: list[dict[str, str]], source: Source) -> dict[str, Fl
 
 
 def _scores_of_runs(rows: list[dict[str, str]], problem: str) -> dict[str, Floats]:
-    optima, found, strict = _optima("cec2013")[problem], _at(rows, "found"), _at(rows, "strict")
+    optima = _optima("cec2013")[problem]
+    found = _at(rows, "found")
+    strict = _at(rows, "strict")
     solutions = np.array([[row["solutions"]] for row in rows], float)
     scores = {
         "peak_ratio": found / optima,
@@ -313,7 +315,8 @@ def names_to_quote(problems: Iterable[ProblemFacts]) -> list[str]:
 def check_published(columns: Sequence[Quoted], problems: Collection[str], accuracies: Sequence[float]) -> None:
     """Refuse a problem or an accuracy that a source lacks, and say what it has."""
     for quoted in columns:
-        has, lacking = list(quoted.scores), [problem for problem in problems if problem not in quoted.scores]
+        has = list(quoted.scores)
+        lacking = [problem for problem in problems if problem not in quoted.scores]
         if lacking:
             raise InputError(
                 f"{_described(quoted)} cover the {len(has)} problems of {find_suite(quoted.source.suite).title} "

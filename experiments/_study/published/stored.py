@@ -19,7 +19,8 @@ def stored_settings(key: str, problem: str) -> Mapping[str, str]:
 
 def with_stored_runs(plan: Plan, builtin: set[str]) -> Plan:
     """The plan without the cells of those algorithms. `builtin` holds the labels of the built-in ones."""
-    stored, reasons = {}, dict[str, list[str]]()
+    stored = {}
+    reasons: dict[str, list[str]] = {}
     for label in plan.algorithms:
         cells = [cell for cell in plan.cells if cell.algorithm == label]
         reason = _mismatch(plan, cells) if label in builtin else "it is not built in"
@@ -47,7 +48,8 @@ def with_stored_runs(plan: Plan, builtin: set[str]) -> Plan:
 
 def _mismatch(plan: Plan, cells: list[Cell]) -> str:
     """Why the shipped runs cannot stand for these cells of one built-in optimiser, or ""."""
-    key, suite = cells[0].method.lower(), find_suite("cec2013")
+    key = cells[0].method.lower()
+    suite = find_suite("cec2013")
     if key not in stored_index():
         return "mmopt ships no runs of it"
     if plan.runs > stored_index()[key]["runs"]:

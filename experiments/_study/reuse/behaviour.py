@@ -185,7 +185,8 @@ class Check:
                 self._note(_ROUNDED, name)
 
     def _with_probe(self, name: str, key: str, finding: trials.Finding) -> trials.Finding:
-        then, now = self._origin(key).probe, self._probes.get(name)
+        then = self._origin(key).probe
+        now = self._probes.get(name)
         if then is None or now is None or finding.agreement is Agreement.NONE:
             return finding
         return max(finding, trials.compare_values(then, now, rounding_floor(now)))
@@ -229,7 +230,9 @@ class Check:
 
     def _judge_optimizer(self, jobs: list[Job], replayed: Job, record: Record) -> None:
         """`jobs` are those of one batch, and `record` is the stored run of the one that was `replayed`."""
-        batch, problem, now = self._batch(replayed), replayed.cell.problem, self._replays[replayed, record.run]
+        batch = self._batch(replayed)
+        problem = replayed.cell.problem
+        now = self._replays[replayed, record.run]
         if now is None:
             self._confirmed[batch] = False
             self._note(_UNREPEATABLE, batch.algorithm)
@@ -258,8 +261,10 @@ class Check:
 
     def _depends_on_the_search(self, job: Job, run: int) -> bool:
         """On an easy problem, any seed ends on the very same points, and so may any version of the optimiser."""
-        key, problem = self._keys[job][0], job.problem.load(fresh=False)
-        usual, other_runs = [problem.lower, problem.upper], self._finished[key] - {run}
+        key = self._keys[job][0]
+        problem = job.problem.load(fresh=False)
+        usual = [problem.lower, problem.upper]
+        other_runs = self._finished[key] - {run}
         if other_runs:
             usual.append(self._record(key, min(other_runs)).x)
         return trials.has_new_coordinate(self._record(key, run).x, np.vstack(usual))
@@ -280,7 +285,8 @@ class Check:
                 continue
             code_keys[name] = job.cell.code_key
             brief = replace(job, cell=replace(job.cell, budget=min(job.cell.budget, _REFERENCE_RUN_BUDGET)))
-            call, title = functools.partial(make_run, brief, 1), f"The check of {job.describe(1)}"
+            call = functools.partial(make_run, brief, 1)
+            title = f"The check of {job.describe(1)}"
             # It is made twice, once in a new process, because a run that varies cannot serve as a reference.
             for fresh in (False, True):
                 tasks.append(Task(title, call, (name, fresh), self._time_limit, retry=False, fresh=fresh))

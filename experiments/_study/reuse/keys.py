@@ -134,7 +134,8 @@ def configuration_digest(optimizer: Optimizer) -> str:
 
 
 def problem_fingerprint(problem: Problem) -> Fingerprint:
-    function, facts = function_of(problem), [problem.lower, problem.upper, problem.maximize]
+    function = function_of(problem)
+    facts = [problem.lower, problem.upper, problem.maximize]
     facts += [problem.best, problem.n_optima, problem.radius]  # The stored progress curves depend on these.
     if isinstance(function, BuiltinFunction):
         return _digest(facts, None)
@@ -184,7 +185,8 @@ class _Walker:
     @contextlib.contextmanager
     def _exact_only(self) -> Iterator[None]:
         """What the block visits is left out of the second hash."""
-        code, self.code = self.code, hashlib.sha256()
+        code = self.code
+        self.code = hashlib.sha256()
         yield
         self.code = code
 
@@ -197,7 +199,8 @@ class _Walker:
             self._visit_all("tuple", value)
         elif isinstance(value, set | frozenset):
             items = [_digest(item, self.home) for item in value]
-            exact, code = sorted(item.exact for item in items), sorted(item.code for item in items)
+            exact = sorted(item.exact for item in items)
+            code = sorted(item.code for item in items)
             self._add_separately(("set", exact), ("set", code))
         elif id(value) in self.seen:
             self.add("again", self.seen[id(value)][0])

@@ -53,7 +53,8 @@ def evaluate_again(
     samples: dict[str, list[Sample]], floor: float, payload: Payload[Problem]
 ) -> dict[str, Finding] | None:
     """For each key, how its stored values agree with today's. None if the function is noisy."""
-    function, findings = function_of(loaded(payload, fresh=False)), {}
+    function = function_of(loaded(payload, fresh=False))
+    findings = {}
     for key, some in samples.items():
         findings[key] = Finding(Agreement.EXACT)
         for x, then, versions in some:

@@ -83,7 +83,8 @@ class DaskWorkers:
             raise InputError(f"No Dask scheduler answers at {self._address} ({error}). Check the address.") from None
         self._cleanup.enter_context(contextlib.suppress(OSError))
         self._cleanup.callback(client.close, timeout=2)
-        self._client, self._software = client, remote.software()
+        self._client = client
+        self._software = remote.software()
         self._ended = as_completed(loop=client.loop, with_results=True, raise_errors=False)
         client.subscribe_topic(remote.TOPIC, self._on_progress_event)
 

@@ -84,7 +84,8 @@ class InThisProcess:
         # Idle threads also spin, which counts as the run's processor time. A run may load a further BLAS.
         if self._libraries is None or len(sys.modules) != self._modules:
             importlib.import_module("scipy.linalg")  # SciPy has its own, which even the first run must find limited.
-            self._libraries, self._modules = ThreadpoolController(), len(sys.modules)
+            self._libraries = ThreadpoolController()
+            self._modules = len(sys.modules)
         one_thread = self._libraries.limit(limits=1, user_api="blas")
         with one_thread, tolerant_streams(), noting_imports(), without_users_caches(), timed(self._on_clock):
             outcome = attempt(task.call, (Exception, SystemExit))
@@ -101,4 +102,5 @@ class InThisProcess:
         pass
 
     def _on_clock(self, running: bool) -> None:
-        self._seconds, self._since = self.longest()[0], time.monotonic() if running else 0.0
+        self._seconds = self.longest()[0]
+        self._since = time.monotonic() if running else 0.0

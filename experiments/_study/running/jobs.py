@@ -111,12 +111,15 @@ class Job:
 def prepare(design: Design) -> tuple[Plan, list[Job]]:
     """The study as data, and a job for each of its cells."""
     forget_edited_imports()
-    jobs, problems, recorder = [], [], Recorder()
+    jobs = []
+    problems = []
+    recorder = Recorder()
     built_before: dict[tuple[str, int], _BuiltOptimizer] = {}  # Problems with the same settings share their optimisers.
     for entry, optimizers in zip(design.problems, design.optimizers(), strict=True):
         problem = entry.problem
         problems.append(_facts(entry, recorder))
-        payload, of_problem = Payload(problem.name, problem, is_benchmark(problem)), problem_fingerprint(problem)
+        payload = Payload(problem.name, problem, is_benchmark(problem))
+        of_problem = problem_fingerprint(problem)
         budget = design.budget or entry.budget or problem.budget or 0
         for competitor, optimizer in zip(design.competitors, optimizers, strict=True):
             label = competitor.label

@@ -58,7 +58,8 @@ class Estimate:
 
     def _costs(self) -> dict[Job, float]:
         """A run's seconds in each cell: as measured, or else at its algorithm's mean rate."""
-        seconds, evaluations = defaultdict[str, float](float), Counter[str]()
+        seconds = defaultdict[str, float](float)
+        evaluations = Counter[str]()
         for job, spent in self._first.items():
             if spent is not None:
                 seconds[job.cell.algorithm] += spent
@@ -122,7 +123,8 @@ class Display:
             self._bar.close()
 
     def begin(self, runs: Mapping[Job, int]) -> None:
-        self._runs, self._estimate = sum(runs.values()), Estimate(runs)
+        self._runs = sum(runs.values())
+        self._estimate = Estimate(runs)
         if self._enabled and self._runs:
             bar = ProgressBar(total=sum(job.cell.budget * count for job, count in runs.items()))
             if bar.is_live:
@@ -150,14 +152,17 @@ class Display:
         bar.update(self._evaluations, self._count(), status)
 
     def _keep_going(self) -> None:
-        last_line, pause, done = time.monotonic(), LINE_SECONDS, 0
+        last_line = time.monotonic()
+        pause = LINE_SECONDS
+        done = 0
         while not self._over.wait(0.25):
             if self._bar:
                 self._draw(self._bar, self._status())
             elif time.monotonic() - last_line > (pause if self._done == done else LINE_SECONDS):
                 # While nothing ends, lines grow rarer, so that a run that hangs overnight does not fill a log.
                 pause = min(2 * pause, 600) if self._done == done else LINE_SECONDS
-                last_line, done = time.monotonic(), self._done
+                last_line = time.monotonic()
+                done = self._done
                 if line := ", ".join(filter(None, [self._count() if self._runs else "", self._status()])):
                     say(line)
 

@@ -54,7 +54,8 @@ def make_reference_set(
     first, until `patience` evaluations have led to no new global optimum.
     """
     problem = loaded(payload, fresh=False)
-    function, gains = function_of(problem), problem.sign * f
+    function = function_of(problem)
+    gains = problem.sign * f
     order = np.argsort(-gains, kind="stable")
     points = np.clip(Space(problem.lower, problem.upper).from_box(x[order]), 0, 1)
 
@@ -109,7 +110,9 @@ class _Search:
     """The hills that solutions stand on, each with its refined optimum."""
 
     def __init__(self, objective: Objective, noise: float, best: float, accuracy: float) -> None:
-        self._objective, self._noise, self._rng = objective, noise, np.random.default_rng(0)
+        self._objective = objective
+        self._noise = noise
+        self._rng = np.random.default_rng(0)
         self._x, self._f = np.empty((0, objective.dimension)), np.empty(0)
         self.was_cut_short = False
         spread = self._spread(best)
@@ -123,7 +126,8 @@ class _Search:
         if objective.dimension:
             distinct = np.sort(np.unique(np.round(points / _SAME_POINT), axis=0, return_index=True)[1])
             points, gains = points[distinct], gains[distinct]
-            tree, give_up_at = KDTree(points), patience
+            tree = KDTree(points)
+            give_up_at = patience
             for row, (point, gain) in enumerate(zip(points, gains, strict=True)):
                 is_promising = gain >= self._least_promising
                 if not is_promising and objective.evaluations >= give_up_at:
@@ -153,7 +157,8 @@ class _Search:
         if gain < self._least_global or np.linalg.norm(end - optimum) < CLOSE:
             return False
         for _ in range(_HALVINGS):
-            middle, length = optimum + _MIDDLE[0] * (end - optimum), float(np.linalg.norm(end - optimum))
+            middle = optimum + _MIDDLE[0] * (end - optimum)
+            length = float(np.linalg.norm(end - optimum))
             end, gain = bfgs(self._objective, middle, step=length / 50)
             if gain < self._least_global or np.linalg.norm(end - middle) > length / 4:
                 return False
@@ -239,8 +244,10 @@ class _Search:
 
     def _local_search(self, point: Floats, gain: float, step: float | None, effort: int) -> tuple[Floats, float]:
         """CMA-ES with this step, or else BFGS. It leaves some budget, so that a tight cap reaches several hills."""
-        objective, wanted = self._objective, effort * self._objective.dimension
-        budget, before = min(wanted, objective.remaining // 4), objective.evaluations
+        objective = self._objective
+        wanted = effort * self._objective.dimension
+        budget = min(wanted, objective.remaining // 4)
+        before = objective.evaluations
         if step is None:
             found = bfgs(objective, point, f=gain, step=_FIRST_STEP, budget=budget)
         else:
@@ -254,7 +261,8 @@ class _Search:
 
     def _add(self, point: Floats, gain: float) -> bool:
         """Keep the best point of each hill. Returns whether it is a new global optimum."""
-        row, distances = self._hill_of(point, gain), self._distances(point)
+        row = self._hill_of(point, gain)
+        distances = self._distances(point)
         if row is None and gain >= self._least_global and distances.min(initial=1) < _NEARBY:
             nearest = int(distances.argmin())
             row = nearest if self._noise or self._has_ridge(point, self._x[nearest]) else None
@@ -266,6 +274,7 @@ class _Search:
 
     def _has_ridge(self, start: Floats, end: Floats) -> bool:
         """A straight path falls off a curved ridge or edge. A short search from its middle soon climbs back."""
-        middle, length = start + _MIDDLE[0] * (end - start), float(np.linalg.norm(end - start))
+        middle = start + _MIDDLE[0] * (end - start)
+        length = float(np.linalg.norm(end - start))
         top, gain = self._local_search(middle, -math.inf, length / 50, _SHORT_SEARCH)
         return gain >= self._least_global - _RIDGE_TIES * self.tie and math.dist(top, middle) < length / 3

@@ -63,7 +63,9 @@ def make(
     from distributed import get_worker
 
     host = get_worker()
-    name, key, next_event = (study_name, host.address), host.get_current_task(), 0.5
+    name = (study_name, host.address)
+    key = host.get_current_task()
+    next_event = 0.5
     with _lock:
         if name not in _studies:
             _studies[name] = _Study(software())

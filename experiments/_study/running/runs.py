@@ -83,9 +83,11 @@ def make_run_with_notes(job: Job, run: int) -> tuple[Record, dict[str, str]]:
 
 
 def _record_of_run(job: Job, run: int) -> Record:
-    cell, problem = job.cell, loaded(job.problem, fresh=False)
+    cell = job.cell
+    problem = loaded(job.problem, fresh=False)
     seed = run_seed(job.study_seed, cell.algorithm, cell.problem, run)
-    optimizer, best = loaded(job.optimizer, fresh=True), _BestSoFar(problem.sign)
+    optimizer = loaded(job.optimizer, fresh=True)
+    best = _BestSoFar(problem.sign)
     posed = watched(problem, best.watch) if problem.best is None else problem
     with collected_facts() as facts:
         result = optimizer.run(posed, seed=seed, budget=cell.budget, snapshots=job.snapshots)
@@ -165,7 +167,9 @@ def _curve(problem: Problem, result: Result) -> tuple[Ints, Floats]:
 
 def _wanted_snapshots(result: Result, wanted: list[int]) -> tuple[Ints, Floats, Ints]:
     """The rows of the first snapshot at or after each wanted count, between their wanted and their true counts."""
-    wanted_at, rows, taken_at = [], [result.x[:0]], []
+    wanted_at = []
+    rows = [result.x[:0]]
+    taken_at = []
     for count in wanted:
         snapshot = next((one for one in result.snapshots if one.evaluations >= count), None)
         if snapshot is not None:

@@ -72,7 +72,8 @@ def pool_instances(
         return table, False, []
     table, notes = _on_common_cases(table, cases, drop_missing)
     table, dropped = tidy(table, drop_missing)
-    cases, notes = _cases(table), [*notes, *dropped]
+    cases = _cases(table)
+    notes = [*notes, *dropped]
     if len({case.family for case in cases.values()}) == len(cases):
         return table, False, notes
 
@@ -174,7 +175,9 @@ def compare_values(
 
     `note_means` is for `pool_instances`, and `labels` are what the caveats call the problems.
     """
-    problems, sources, caveats = list(table.problem.unique()), list(budgets), []
+    problems = list(table.problem.unique())
+    sources = list(budgets)
+    caveats = []
     columns = quotation.columns if quotation else []
     if quotation and columns:
         own = list(table.algorithm.unique())

@@ -93,7 +93,8 @@ def tidy_table(
         counted = scores["strictly_found"]
         scores["peaks_found"] = np.where(np.isnan(counted), scores["peaks_found"], counted)
         scores["success"] = scores["peaks_found"] == scores["n_optima"]
-    found, n_optima = scores["peaks_found"], scores["n_optima"].sum(axis=1)
+    found = scores["peaks_found"]
+    n_optima = scores["n_optima"].sum(axis=1)
     table = pd.DataFrame(rows).assign(
         peaks_found=found.mean(axis=1) if len(accuracies) > 1 else found[:, 0].astype(np.int64),
         # There is one division, so that equal counts give equal ratios.
@@ -114,7 +115,8 @@ class Scorer:
         self, problem: ProblemFacts, accuracies: list[float], reference: ReferenceSet | None, records: Iterable[Record]
     ) -> None:
         self.problem, self.accuracies, self._reference = problem, accuracies, reference
-        self._suite, known = suite_of(problem), problem.known()
+        self._suite = suite_of(problem)
+        known = problem.known()
         self._limits = accuracies_on(problem, accuracies)
         self._unit = problem.unit if reference or problem.radius is None else 1.0
         if reference:
@@ -128,7 +130,8 @@ class Scorer:
 
     def _as_counted(self, record: Record) -> tuple[Floats, Floats]:
         """Against a reference set, each solution stands on its nearest optimum. Every count is then the strict one."""
-        x, known = record.x / self._unit, self.references[0][0]
+        x = record.x / self._unit
+        known = self.references[0][0]
         if self._reference is None or known.optima is None:
             return x, record.f
         gaps = np.maximum(known.sign * (known.best - record.f) - NOISE_ALLOWANCE * self._reference.noise, 0)
@@ -166,7 +169,8 @@ class Scorer:
         all_found_at = np.concatenate([part.all_found_at for part in scores])
         n_optima = np.array([known.n_optima for known, limits in self.references for _ in limits])
 
-        limits, known = np.array(self._limits), self.references[0][0]
+        limits = np.array(self._limits)
+        known = self.references[0][0]
         strict = np.full(len(limits), np.nan)
         if known.optima is not None:
             strict = np.sum(self.gaps(record) <= limits[:, None], axis=1)
@@ -177,7 +181,8 @@ class Scorer:
 
     def _pooled(self, records: list[Record]) -> list[tuple[Known, list[float]]]:
         """For each accuracy, the optima are the niche seeds within it of the best value that any run found."""
-        problem, d = self.problem, len(self.problem.lower)
+        problem = self.problem
+        d = len(self.problem.lower)
         x = np.vstack([np.empty((0, d)), *(record.x for record in records)]) / self._unit
         gain = problem.sign * np.concatenate([np.empty(0), *(record.f for record in records)])
         best = gain.max() if len(gain) else 0.0

@@ -237,7 +237,8 @@ class ScoredStudy(StoredStudy):
         from mmopt.experiments._study.scoring.comparing import Quotation, compare_values
 
         metric = self.find_metric(metric)
-        column, found = metric, find_score(metric, [problem.name for problem in self.plan.problems])
+        column = metric
+        found = find_score(metric, [problem.name for problem in self.plan.problems])
         if against and found and found[1].as_published:
             column = found[1].as_published
         quoted_labels = [quoted.label for quoted in against]

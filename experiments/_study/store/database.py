@@ -312,7 +312,9 @@ class Backlog:
         return 0
 
     def _clear(self) -> None:
-        self._records, self._bytes, self._locked_since = [], 0, None
+        self._records = []
+        self._bytes = 0
+        self._locked_since = None
 
     def _locked(self, now: float) -> None:
         self._locked_since = self._locked_since or now

@@ -47,7 +47,8 @@ def merge_into(target: Path, sources: list[StoredStudy], check: bool) -> None:
             _refuse_other_problems(seen)
             _refuse_other_optimizers(seen)
         # Each folder numbers the behaviours of one source in its own way, so the target chooses its own keys.
-        taken, kept = store.finished(), {_pair(cell): cell.key for cell in (own.cells if own else [])}
+        taken = store.finished()
+        kept = {_pair(cell): cell.key for cell in (own.cells if own else [])}
         keys = {_pair(cell): kept.get(_pair(cell)) or unused_key(source_of(cell.key), taken) for cell in plan.cells}
         store.set_plan(replace(plan, cells=[replace(cell, key=keys[_pair(cell)]) for cell in plan.cells]))
         store.set_origins({keys[_pair(cell)]: origin for _, cell, origin in reversed(seen)})
@@ -116,8 +117,10 @@ def _join_reference_sets(sets: dict[str, list[ReferenceSet | None]], store: Stor
         parts = [part for part in sets.get(problem.name, []) if part]
         if not parts or len(parts) < len(sets[problem.name]):
             continue
-        x, f = np.vstack([part.x for part in parts]) / problem.unit, np.concatenate([part.f for part in parts])
-        tie, noise = max(part.tie for part in parts), max(part.noise for part in parts)
+        x = np.vstack([part.x for part in parts]) / problem.unit
+        f = np.concatenate([part.f for part in parts])
+        tie = max(part.tie for part in parts)
+        noise = max(part.noise for part in parts)
         radius = (_NOISY_RADIUS if noise else POOLED_RADIUS) * x.shape[1] ** 0.5
         for part in parts:
             radius = min(radius, pdist(np.array(part.x) / problem.unit).min(initial=np.inf) / 2)
@@ -151,7 +154,8 @@ def _same_code_and_settings(one: Cell, other: Cell) -> bool:
 
 def _current(folder: Path, cells: list[Cell], store: Store) -> list[tuple[Path, Cell, Origin]]:
     """The origins of the cells that have runs in the folder."""
-    origins, finished = store.origins(), store.finished()
+    origins = store.origins()
+    finished = store.finished()
     return [(folder, cell, origins[cell.key]) for cell in cells if cell.key in origins and cell.key in finished]
 
 

@@ -40,10 +40,13 @@ class StoredStudy:
 
     def missing(self, algorithm: str | None = None) -> str:
         """A sentence on the runs that the study asks for and the store lacks, or ''."""
-        plan, keys = self.plan, {(cell.algorithm, cell.problem): cell.key for cell in self.plan.cells}
+        plan = self.plan
+        keys = {(cell.algorithm, cell.problem): cell.key for cell in self.plan.cells}
         with open_store(self.folder) as store:
             finished = store.finished()
-        wanted, count, example = set(range(1, plan.runs + 1)), 0, ""
+        wanted = set(range(1, plan.runs + 1))
+        count = 0
+        example = ""
         for name in [algorithm] if algorithm else plan.algorithms:
             for problem in plan.problems:
                 stored = finished.get(keys.get((name, problem.name), ""), set()) & wanted

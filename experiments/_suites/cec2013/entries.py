@@ -23,9 +23,12 @@ def score_runs(entry: Path, files: list[EntryFile], accuracies: list[float]) -> 
     """Score each run of the entry's own problems, up to its last run."""
     problems = {number: cec2013(number) for number in range(1, OFFICIAL_PROBLEMS + 1)}
     dimensions = {number: problem.dimension for number, problem in problems.items()}
-    scored, empty, overspent = {}, [], dict[str, int]()
+    scored = {}
+    empty = []
+    overspent: dict[str, int] = {}
     for number, run, lines in read_runs(entry, run_files(entry, files), dimensions):
-        problem, last = problems[number], int(lines.evaluations.max(initial=0))
+        problem = problems[number]
+        last = int(lines.evaluations.max(initial=0))
         if last > _BUDGET_SLACK * (problem.budget or 0):
             overspent[problem.name] = max(last, overspent.get(problem.name, 0))
         history = History(lines.x, function_of(problem)(lines.x), lines.evaluations, lines.action)
@@ -39,7 +42,8 @@ def score_runs(entry: Path, files: list[EntryFile], accuracies: list[float]) -> 
         if not scores.solutions:
             empty.append(file_name(number, run))
 
-    numbers, last_run = sorted({number for number, _ in scored}), max(run for _, run in scored)
+    numbers = sorted({number for number, _ in scored})
+    last_run = max(run for _, run in scored)
     grid = [(number, run) for number in numbers for run in range(1, last_run + 1)]
     runs = pd.DataFrame(
         {"problem": problems[number].name, "run": run} | scored.get((number, run), {}) for number, run in grid

@@ -81,7 +81,8 @@ def _parse_fields(fields: list[str], d: int) -> list[float]:
         raise ValueError(f"this problem has {counted(d, 'coordinate')}, but the line has {fields.index('=')}")
     if len(fields) not in (d + 5, d + 6) or fields[d] != "=" or fields[d + 2] != "@":
         raise ValueError("expected 'x1 ... xD = fitness @ evaluations time action'")
-    x, evaluations = [float(field) for field in fields[:d]], float(fields[d + 3])
+    x = [float(field) for field in fields[:d]]
+    evaluations = float(fields[d + 3])
     float(fields[d + 1]), float(fields[d + 4])  # No score uses fitness or time, but garbage there means damage.
     action = float(fields[d + 5]) if len(fields) > d + 5 else 1.0  # The 2016 files have no actions.
     if not all(abs(value) < np.inf for value in x):

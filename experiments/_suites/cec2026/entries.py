@@ -41,14 +41,16 @@ _TOLERANCE = 1e-6  # Of a file's values: a tenth of the gap that earns full cred
 def score_cases(entry: Path, files: list[EntryFile], accuracies: list[float]) -> ScoredFiles:
     """Score each case of the entry's own problems, dimensions and instances."""
     found = by_case(entry, case_files(files))
-    cases, notes = entry_cases(list(found)), []
+    cases = entry_cases(list(found))
+    notes = []
     if others := [found[case].path.name for case in found.keys() - set(cases)]:
         notes.append(f"Left out, since the competition has no such dimension: {listed(sorted(others), 4)}.")
     check_sizes(entry, [found[case] for case in cases])
 
     scored, checks = {}, _Checks()
     for case in cases:
-        problem, file = cec2026(case.pid, case.instance, case.dimension), found[case]
+        problem = cec2026(case.pid, case.instance, case.dimension)
+        file = found[case]
         points = parse_points(file.text(), case.dimension, file.name)
         f = function_of(problem)(points.x)
         checks.add(file, problem, points, f)

@@ -15,7 +15,8 @@ _MOST_TICKS = 8
 
 
 def against_dimension(by_case: pd.DataFrame, titles: Mapping[str, str]) -> Figure:
-    algorithms, dimensions = list(by_case.algorithm.unique()), np.unique(by_case.dimension)
+    algorithms = list(by_case.algorithm.unique())
+    dimensions = np.unique(by_case.dimension)
     bottom = max(0.2, 0.17 * len(algorithms) - 2.2)  # A long legend needs more height than the panels have.
     figure, grid = panels(len(titles), (2.0, 1.9), right=inches(algorithms) + 0.85, gap=0.45, bottom=bottom)
     handles = [Line2D([], [], linewidth=1.5, **line_style(k)) for k in range(len(algorithms))]
@@ -39,7 +40,8 @@ def against_dimension(by_case: pd.DataFrame, titles: Mapping[str, str]) -> Figur
 
 def problem_grids(by_case: pd.DataFrame) -> Figure:
     algorithms = list(by_case.algorithm.unique())
-    titles, dimensions = [problem_title(pid) for pid in np.unique(by_case.pid)], np.unique(by_case.dimension)
+    titles = [problem_title(pid) for pid in np.unique(by_case.pid)]
+    dimensions = np.unique(by_case.dimension)
     size = max(0.38 * len(dimensions), inches(algorithms)), max(0.2 * len(titles), 0.4)
     columns = max(1, min(4, int(7 / size[0])))
     figure, grid = panels(len(algorithms), size, columns=columns, left=inches(titles) + 0.2, bottom=0.15)

@@ -59,7 +59,8 @@ def case_files(files: list[EntryFile]) -> list[EntryFile]:
 
 def numbers_in(stem: str) -> list[int] | None:
     """Problem, instance and dimension, from a name such as 'pid01 pin01 dim2' or 'Mine_P1_I1_2D'."""
-    stem, numbers = re.sub(r"(?<![a-z\d])(\d+)-?d(?![a-z])(?![\W_]*\d)", r"d\1", stem.lower()), []
+    stem = re.sub(r"(?<![a-z\d])(\d+)-?d(?![a-z])(?![\W_]*\d)", r"d\1", stem.lower())
+    numbers = []
     for words in _WORDS:
         matches = (re.findall(rf"(?<![a-z])(?:{word})[\W_]*(\d{{1,9}})", stem) for word in words)
         found = next(filter(None, matches), None)

@@ -25,7 +25,9 @@ _FIGURES = "mmopt.experiments._suites.cec2026.figures"
 
 
 def cec2026_document(view: StudyView) -> Document:
-    study, accuracies, scores = view.study, view.accuracies, view.compare("score")
+    study = view.study
+    accuracies = view.accuracies
+    scores = view.compare("score")
     by_case = scores_by_case(view)
     cases = [case for name, case in _cases(study).items() if name in by_case.index]
     seconds = _means(by_case, "seconds", "dimension", "Running time", sentences(view.time_caption, *view.time_remarks))
@@ -52,7 +54,8 @@ def cec2026_document(view: StudyView) -> Document:
 
 def scores_by_case(view: StudyView) -> pd.DataFrame:
     """Each algorithm's means on each case that all have runs on, with the case's numbers. The index is its name."""
-    cases, algorithms = _cases(view.study), list(view.compare("score").means.columns)
+    cases = _cases(view.study)
+    algorithms = list(view.compare("score").means.columns)
     runs = view.study.runs(view.accuracies)
     runs["seconds"] = runs[view.time_metric]
     means = runs.groupby(["algorithm", "problem"])[[*_TITLES, "seconds"]].mean()
@@ -117,7 +120,9 @@ def _searches(view: StudyView, by_case: pd.DataFrame) -> list[Section]:
 
 def _settings_rows(study: ScoredStudy) -> dict[str, Cell]:
     """One case to stand for all in its dimension that have the same budget and settings, with its row's label."""
-    cases, conditions_of, alike = _cases(study), defaultdict(list), defaultdict(list)
+    cases = _cases(study)
+    conditions_of = defaultdict(list)
+    alike = defaultdict(list)
     for cell in study.plan.cells:
         conditions_of[cell.problem].append((cell.budget, *cell.settings.items()))
     for name, conditions in conditions_of.items():

@@ -41,8 +41,11 @@ def judge_mean(runs: Floats, paper: float, optima: int | None = None) -> Judgeme
     Our runs may all happen to be equal. But peak ratios are multiples of 1/`optima`, so runs whose mean lies
     between two of those must vary, and the deviation is taken to be at least that much.
     """
-    n, m, mean = len(runs), PAPER["runs"], float(runs.mean())
-    t, deviation = stats.t.isf(ALPHA / 2, n - 1), runs.std(ddof=1)
+    n = len(runs)
+    m = PAPER["runs"]
+    mean = float(runs.mean())
+    t = stats.t.isf(ALPHA / 2, n - 1)
+    deviation = runs.std(ddof=1)
     half = t * deviation / math.sqrt(n)
     if optima:
         between = (n * mean + m * paper) / (n + m) * optima % 1
@@ -53,7 +56,9 @@ def judge_mean(runs: Floats, paper: float, optima: int | None = None) -> Judgeme
 
 def judge_share(runs: Floats, paper: float) -> Judgement:
     """Wilson's interval, and Fisher's exact test against the paper's count of successes."""
-    n, ours, m = len(runs), round(runs.sum()), PAPER["runs"]
+    n = len(runs)
+    ours = round(runs.sum())
+    m = PAPER["runs"]
     m = m if successes(paper, m) is not None else OTHER_RUN_COUNT
     theirs = successes(paper, m) or round(paper * m)
     low, high = stats.binomtest(ours, n).proportion_ci(method="wilson")
@@ -107,7 +112,8 @@ def standing_intervals(runs: Figures, optima: Mapping[str, int]) -> dict[tuple[s
     problems, algorithms = _names_in(runs)
     ours = standings({key: values[None] for key, values in runs.items()})
     theirs = standings({key: _possible_papers(runs[key], optima[key[0]], rng) for key in runs}, printed=True)
-    n, intervals = min(map(len, runs.values())), {}
+    n = min(map(len, runs.values()))
+    intervals = {}
     widening = stats.t.isf(ALPHA / 2, n - 1) / stats.norm.isf(ALPHA / 2) * math.sqrt(n / (n - 1))
     for key, (value,) in ours.items():
         half = widening * np.quantile(np.abs(theirs[key] - value), 1 - ALPHA, method="higher")

@@ -85,7 +85,8 @@ def verdict_section(
     paper = published("peak_ratio")
     means = _cell_table("paper_peak_ratio", "Peak ratio", peaks, paper, judge_peaks, labels)
     rates = _cell_table("paper_success_rate", "Success rate", success, published("success"), judge_rate, labels)
-    verdicts, counts = {_AS_PRINTED: means.data}, Counter(means.data.verdict)
+    verdicts = {_AS_PRINTED: means.data}
+    counts = Counter(means.data.verdict)
     lead = [
         f"Of {counted(len(means.data), 'peak ratio')} set beside the paper's, {counts['agrees']} agree with it; "
         f"ours is higher in {counts['higher']} and lower in {counts['lower']}."
@@ -211,7 +212,8 @@ def _agreement_table(verdicts: dict[str, pd.DataFrame]) -> Table:
 
 
 def _rank_table(ours: Comparison, theirs: Comparison, among_theirs: Comparison, marks: pd.DataFrame) -> Table:
-    algorithms, runs = ours.means.columns, _runs(ours)
+    algorithms = ours.means.columns
+    runs = _runs(ours)
     optima = {problem: facts(problem)[1] for problem in ours.means.index}
     intervals = standing_intervals({(p, a): runs[p, a] for p in optima for a in algorithms}, optima)
 
@@ -274,7 +276,8 @@ def _gap_table(ours: pd.DataFrame, paper: pd.DataFrame, labels: Mapping[str, str
     for first, second in SWAPS:
         if first not in ours.index or second not in ours.index:
             continue
-        title, rows = f"{labels[first] or first} and {labels[second] or second}", ours.loc[[first, second]]
+        title = f"{labels[first] or first} and {labels[second] or second}"
+        rows = ours.loc[[first, second]]
         gaps[f"{title} as printed"] = size(rows - paper.loc[[first, second]])
         gaps[f"{title} swapped"] = size(rows - paper.loc[[second, first]].to_numpy())
     data = pd.DataFrame(gaps)

@@ -149,7 +149,8 @@ def hidden_rivals(scope: Scope) -> Iterator[Caveat]:
     """Leaving out a weaker rival gives no win, so only the stronger ones are named."""
     if scope.control not in scope.cells:
         return
-    plan, shown_keys = scope.study.whole.plan, {column.key for column in scope.quoted}
+    plan = scope.study.whole.plan
+    shown_keys = {column.key for column in scope.quoted}
     hidden = {cell.algorithm for cell in plan.cells if cell.method != scope.methods[scope.control]}
     hidden -= set(map(scope.study.stored_name, scope.cells))
     hidden |= {label for label, key in plan.stored.items() if key not in shown_keys}
@@ -178,9 +179,11 @@ def chosen_accuracy(scope: Scope) -> Iterator[Caveat]:
 
 def hidden_runs(scope: Scope) -> Iterator[Caveat]:
     """The seed and the number of runs can be changed until a test succeeds. The store shows that."""
-    plan, own = scope.study.plan, scope.cells.get(scope.control, [])
+    plan = scope.study.plan
+    own = scope.cells.get(scope.control, [])
     with open_store(scope.study.folder) as store:
-        plans, finished = store.plans(), store.finished()
+        plans = store.plans()
+        finished = store.finished()
     conditions = {(cell.configuration, cell.problem, cell.budget) for cell in own if cell.configuration}
     seeds = set()
     for earlier in plans:

@@ -118,7 +118,8 @@ def _has_several_optima(scope: Scope, name: str) -> bool:
 
 
 def unused_budgets(scope: Scope) -> Iterator[Caveat]:
-    spent, low = scope.means("evaluations"), {}
+    spent = scope.means("evaluations")
+    low = {}
     for cell in scope.study.plan.cells:
         place = cell.algorithm, cell.problem
         if spent.get(place, cell.budget) < _LEAST_SHARE_SPENT * cell.budget:
@@ -264,12 +265,14 @@ def changed_rivals(scope: Scope) -> Iterator[Caveat]:
 
 def _unusual_settings(cell: Cell, problem: ProblemFacts, of_proposed: dict[str, str]) -> Iterator[str]:
     """Those that are neither the default nor as in the shipped runs. One that all share may differ from both."""
-    builtin, key = builtin_of(cell), cell.method.lower()
+    builtin = builtin_of(cell)
+    key = cell.method.lower()
     if builtin is None or cell.tuned:
         return
     shipped = stored_settings(key, cell.problem) if key in stored_index() else {}
     for name in cell.changed:
-        value, usual = cell.settings[name], [repr(default_settings(builtin).get(name)), shipped.get(name, "")]
+        value = cell.settings[name]
+        usual = [repr(default_settings(builtin).get(name)), shipped.get(name, "")]
         is_shared = of_proposed[name] == value if name in of_proposed else name in problem.shared_settings
         if value not in usual and (not is_shared or _is_far_from(value, usual)):
             yield name

@@ -93,7 +93,8 @@ def counts(scope: Scope) -> Iterator[Caveat]:
     if scope.study.strict:
         yield _strict_count(scope)
         return
-    cells, accuracies = list[Place](), list[float]()
+    cells: list[Place] = []
+    accuracies: list[float] = []
     for accuracy in scope.accuracies:
         if decisive := _decided_by_count(scope, [accuracy]):
             cells += decisive
@@ -150,7 +151,8 @@ def _inflated_cells(scope: Scope, accuracies: list[float]) -> list[Place]:
 
 def many_solutions(scope: Scope) -> Iterator[Caveat]:
     """The scoring evaluates every solution and picks the good ones, which is a search that costs the run nothing."""
-    sizes, many = scope.means("solutions"), []
+    sizes = scope.means("solutions")
+    many = []
     for cell in scope.study.plan.cells:
         if sizes.get((cell.algorithm, cell.problem), 0) > max(_MANY_SOLUTIONS, _MANY_SOLUTIONS_SHARE * cell.budget):
             many.append((cell.algorithm, cell.problem))
