@@ -4,8 +4,10 @@ import json
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
+from scipy.stats import mannwhitneyu
 
 from mmopt import Optimizer
 from mmopt.experiments import Results, Study
@@ -18,9 +20,10 @@ class Grid(Optimizer):
     """Returns a fixed grid, so that its scores can be worked out by hand."""
 
     step = 0.1
+    start = 0.0
 
     def search(self, objective, rng):
-        x = np.arange(objective.lower[0], objective.upper[0], self.step)[:, None]
+        x = np.arange(self.start, objective.upper[0], self.step)[:, None]
         objective(x)
         return x
 
@@ -61,6 +64,32 @@ def test_the_report_ranks_by_its_score_over_paired_instances(folder, cli):
     assert "Coarse wins 0, ties 0 and loses 2" in printed
     means = pd.read_csv("out/tables/distance.csv").query("statistic == 'mean'").set_index("problem")
     assert means.Coarse.astype(float).to_dict() == pytest.approx(COARSE)
+
+
+def sheet_rows(book, name):
+    """Each row that has several cells, with a star before what is in bold."""
+    rows = []
+    for row in book[name].iter_rows(min_row=2):
+        texts = [f"{cell.value:.3f}" if isinstance(cell.value, float | int) else cell.value for cell in row]
+        rows.append(["*" * cell.font.b + text for cell, text in zip(row, texts, strict=True) if text])
+    return [row for row in rows if len(row) > 1]
+
+
+def test_a_manuscript_takes_its_lowest_score_for_the_best(tmp_path):
+    study = Study([{"name": Grid, "grid": {"step": [1.0, 0.25], "start": [0.0, 0.35]}}], "waves", runs=1)
+    results = study.run(tmp_path, jobs=1, report=False)
+    book = openpyxl.load_workbook(results.manuscript(figures=False).with_name("tables.xlsx"))
+    means = results.runs().groupby("algorithm", sort=False).distance.mean()
+    coarse, shifted, fine, fine_shifted = (f"{mean:.3f}" for mean in means)
+    assert coarse == f"{np.mean(list(COARSE.values())):.3f}"
+    assert means.argmin() == 2
+    assert [row[1] for row in sheet_rows(book, "scores")[-4:]] == [coarse, shifted, f"*{fine}", fine_shifted]
+    runs = results.runs()
+    by_instance = runs.pivot_table("distance", "algorithm", runs.problem.str[-1])
+    base, *others = by_instance.loc[means.index].to_numpy()
+    assert [mannwhitneyu(base, other).pvalue < 0.05 for other in others] == [False, True, True]
+    crossed = [["0.25", f"*{fine}", "−", fine_shifted, "−"], ["1.0", coarse, shifted, "≈"]]
+    assert sheet_rows(book, "sensitivity")[-2:] == crossed
 
 
 def test_beside_other_problems_it_is_ranked_apart(tmp_path):

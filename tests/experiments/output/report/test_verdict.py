@@ -223,6 +223,61 @@ def test_the_ranks_and_counts_beside_the_papers(beside):
     assert [rows["Mixed"][name].text for name in ALGORITHMS] == [f"{mixed[name]:.2f}" for name in ALGORITHMS]
 
 
+def plain_standings(cells, digits=None):
+    """The ranks, and A's wins, ties and losses. With `digits`, a function that prints each mean."""
+    means = pd.Series({cell: (digits or float)(np.mean(own)) for cell, own in cells.items()}).unstack()
+    found = {("Rank", name): rank for name, rank in means.round(9).rank(axis=1, ascending=False).mean().items()}
+    for name in "BC":
+        outcomes = []
+        for problem in means.index:
+            ours, theirs = cells[problem, "A"], cells[problem, name]
+            u, p = stats.mannwhitneyu(ours, theirs)
+            outcomes.append("Tie" if not p < 0.05 else "Win" if 2 * u > len(ours) * len(theirs) else "Lose")
+        found |= {(kind, name): outcomes.count(kind) for kind in ("Win", "Tie", "Lose")}
+    return found
+
+
+def test_the_ranges_of_the_standings_are_those_of_a_plain_loop(monkeypatch):
+    rng, optima, n = np.random.default_rng(1), dict.fromkeys("PQRSTU", 36), 5
+    runs = {}
+    for problem in optima:
+        for name, chance in zip("ABC", (0.5, 0.47, 0.85), strict=True):
+            runs[problem, name] = rng.binomial(36, chance, n) / 36
+    papers = {cell: rng.choice(own, (40, 30)) for cell, own in runs.items()}
+    drawn = iter(papers.values())
+    monkeypatch.setattr(judgements, "_possible_papers", lambda *_: next(drawn))
+    intervals = judgements.standing_intervals(runs, optima)
+
+    ours, theirs = plain_standings(runs), []
+    for k in range(40):  # Every other paper truncates its means.
+        digits = (lambda mean: np.floor(100 * mean + 0.500001)) if k % 2 else (lambda mean: np.floor(100 * mean + 1e-6))
+        theirs.append(plain_standings({cell: own[k] for cell, own in papers.items()}, digits))
+    assert intervals.keys() == ours.keys()
+    for (kind, name), value in ours.items():
+        gap = sorted(abs(paper[kind, name] - value) for paper in theirs)[38]
+        half = gap * 2.776445 / 1.959964 * (5 / 4) ** 0.5  # Student's t for 4 degrees of freedom, over the normal's.
+        half, least, most = (half, 1, 3) if kind == "Rank" else (int(half), 0, 6)
+        assert intervals[kind, name] == pytest.approx((value, max(value - half, least), min(value + half, most)))
+
+
+def test_three_runs_leave_the_counts_open_and_four_do_not():
+    def wins(n):
+        runs = {(problem, name): np.full(n, value) for problem in "PQ" for name, value in (("A", 1.0), ("B", 0.0))}
+        return judgements.standing_intervals(runs, {"P": 100, "Q": 100})["Win", "B"]
+
+    assert wins(3) == (0, 0, 2)
+    assert wins(4) == (2, 2, 2)
+
+
+@pytest.mark.parametrize(
+    ("value", "chances"), [(0.5, [0, 0.2, 0.6, 0.2, 0]), (0, [0.8, 0.2, 0, 0, 0]), (1, [0, 0, 0, 0.2, 0.8])]
+)
+def test_a_possible_paper_may_find_one_optimum_more_or_fewer(value, chances):
+    papers = judgements._possible_papers(np.full(3, value), 4, np.random.default_rng(0))
+    assert papers.shape == (judgements.RESAMPLES, 30)
+    assert [np.mean(papers == found / 4) for found in range(5)] == pytest.approx(chances, abs=0.025)
+
+
 @pytest.mark.parametrize(("name", "power"), [("paper_gaps", 1), ("paper_squared_gaps", 2)])
 def test_the_distances_from_the_paper(beside, name, power):
     runs, _, tables = beside

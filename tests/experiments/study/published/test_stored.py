@@ -8,7 +8,7 @@ from scipy.stats import mannwhitneyu
 from mmopt import InputError
 from mmopt._registry import builtin_optimizers
 from mmopt._scores.counts import ACCURACIES
-from mmopt.experiments import Study, compare
+from mmopt.experiments import Study, compare, merge
 from mmopt.experiments._api.study import design_of
 from mmopt.experiments._study.published.sources import STORED_FOLDER, find_quoted, stored_index
 from mmopt.experiments._study.published.stored import stored_settings, with_stored_runs
@@ -115,6 +115,14 @@ def test_a_subclass_with_a_built_in_name_is_run():
 def test_two_labels_never_share_the_same_runs():
     twice = {"A": builtin_optimizers()["vncde"], "B": builtin_optimizers()["vncde"](), "DNPSO": "dnpso"}
     assert list(stored_plan(algorithms=twice, problems="cec2013-4", runs=5).stored) == ["DNPSO"]
+
+
+@pytest.mark.slow
+def test_an_algorithm_that_one_merged_folder_ran_keeps_its_own_runs(tmp_path, plugin, no_figures):
+    Study([plugin(), "r2pso"], "cec2013-2", runs=2, stored=True).run(tmp_path / "a", jobs=1, report=False)
+    Study("r2pso", "cec2013-2", runs=2).run(tmp_path / "b", jobs=1, report=False)
+    merged = merge([tmp_path / "a", tmp_path / "b"], tmp_path / "both")
+    assert list(merged.compare("seconds").means) == ["Mine", "R2PSO"]
 
 
 def test_a_stored_column_joins_any_comparison():
