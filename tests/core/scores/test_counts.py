@@ -118,3 +118,35 @@ def test_the_strict_count_takes_the_nearest_optimum_in_every_coordinate():
     assert mmopt.peak_ratio(flat, flat.optima[:2]) == 2 / 3
     # A point halfway between two optima goes to the first.
     assert mmopt.count_optima(flat, [[0, 4], [0, 8]], strict=True) == 2
+
+
+def test_the_defaults_are_an_accuracy_of_1e_3_and_the_official_count():
+    problem = mmopt.Problem(lambda x: x[0] ** 2, (-1, 1), best=0, n_optima=2, radius=0.01)
+    near, far = [[0.0], [0.03]], [[0.0], [0.033]]  # Their gaps are 0.0009 and 0.0011.
+    assert [mmopt.count_optima(problem, x) for x in (near, far)] == [2, 1]
+    assert mmopt.peak_ratio(problem, [near, far]) == 0.75
+    assert mmopt.success_rate(problem, [near, far]) == 0.5
+    assert mmopt.count_optima(problem, near, 0) == 1
+
+
+@pytest.mark.parametrize("accuracy", [True, "1e-3", -1, np.inf])
+def test_an_accuracy_is_a_finite_number(accuracy):
+    with pytest.raises(mmopt.InputError, match="accuracy must be"):
+        mmopt.count_optima(cec2013(2), [[0.1]], accuracy)
+
+
+def test_of_equal_values_the_earlier_solution_is_the_seed():
+    # The middle point would hide both others. It comes last among many, where an unstable sort would move it.
+    x = np.array([[0.0], [2.0]] + [[1.0]] * 600)
+    f = np.zeros(len(x))
+    f[2::2] = -1
+    known = Known(1, 0.0, 2, 1.0, None)
+    scores = score_history(known, History(x, f, np.arange(len(x)) // 1000, np.full(len(x), ADD)), 10, [0.5])
+    assert scores.found.tolist() == [2]
+    assert scores.dynamic_f1 == pytest.approx(4 / 604)
+
+
+def test_edits_at_one_evaluation_count_keep_their_order():
+    x, actions = np.zeros((601, 1)), np.array([ADD, REMOVE] * 300 + [ADD])
+    history = History(x, np.zeros(601), np.repeat([5, 2, 5], [200, 200, 201]), actions)
+    assert score_history(Known(1, 0.0, 1, 1.0, None), history, 10, [0.5]).dynamic_f1 == pytest.approx(0.5)

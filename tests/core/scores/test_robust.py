@@ -38,3 +38,7 @@ def test_a_value_beyond_the_best_earns_full_credit_and_an_unusable_one_none():
 def test_the_optima_must_be_known():
     with pytest.raises(mmopt.InputError, match="optima="):
         robust_scores(vees(optima=None, best=0, n_optima=4, radius=1), [[0]])
+
+
+def test_one_exact_solution_has_full_precision():
+    assert robust_scores(vees(), [[10]]) == pytest.approx((0.25, 1, 0.4, 0.325))

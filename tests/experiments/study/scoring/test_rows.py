@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 from mmopt.experiments._study.planning.plan import Cell, ProblemFacts
+from mmopt.experiments._study.planning.suites import find_problem
 from mmopt.experiments._study.scoring.rows import COLUMNS, Scorer, is_lower_better, tidy_table
 from mmopt.experiments._study.store.record import Record, ReferenceSet
 
 BUDGET = 100
+NES_SCORES = ["root_ratio", "success_rate", "published_root_ratio", "published_success_rate"]
 KNOWN = ProblemFacts("p", "", False, False, [-5.0], [15.0], 3.0, 2, 0.1, [[0.0], [10.0]])
 UNKNOWN = dataclasses.replace(KNOWN, best=None, n_optima=None, radius=None, optima=None)
 
@@ -21,9 +23,9 @@ def record(x, f, reported_at=None, curve_at=(), curve_gaps=()):
     return Record("key", 1, "A", "p", 7, BUDGET, 0.5, "", *solutions, *curve, np.empty(0, np.int64), np.empty((0, 1)))
 
 
-def table(problem, records, accuracies, reference=None, strict=False):
-    scores = Scorer(problem, accuracies, reference, records).score(records, BUDGET)
-    return tidy_table([(Cell("A", "p", "key", "A", {}, [], BUDGET), scores)], accuracies, list(COLUMNS), strict)
+def table(problem, records, accuracies, reference=None, strict=False, scores=()):
+    scored = Scorer(problem, accuracies, reference, records).score(records, BUDGET)
+    return tidy_table([(Cell("A", "p", "key", "A", {}, [], BUDGET), scored)], accuracies, [*COLUMNS, *scores], strict)
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -110,3 +112,37 @@ def test_the_pooled_radius_is_a_hundredth_of_the_diagonal():
 def test_costs_are_better_when_lower():
     costs = [metric for metric in COLUMNS if is_lower_better(metric)]
     assert costs == ["evaluations", "seconds", "convergence", "cpu_seconds"]
+
+
+def test_convergence_is_found_at_each_accuracy_apart():
+    run = record([0], [3], curve_at=[10, 30, 50], curve_gaps=[[0, 0.75], [0, 0.5], [0, 0]])
+    assert table(KNOWN, [run], [0.5, 0.1]).convergence.tolist() == [40]
+
+
+def test_one_early_solution_in_one_run_is_a_history():
+    runs = [record([0, 10], [3, 3], [BUDGET - 1, BUDGET]), record([0], [3])]
+    assert Scorer(KNOWN, [0.1], None, []).score(runs, BUDGET).has_history
+
+
+def test_gaps_are_measured_from_the_best_of_a_reference_set():
+    reference = ReferenceSet("", [[0.0], [10.0]], [3.0, 3.2], 0.5, 0.0, 0)
+    assert table(UNKNOWN, [record([0, 10], [3, 3.2])], [0.1], reference).peak_ratio.tolist() == [0.5]
+
+
+def test_pooled_runs_use_the_problems_own_radius_and_may_all_be_empty():
+    runs = [record([0, 1], [3, 3])]
+    assert table(dataclasses.replace(UNKNOWN, radius=2.0), runs, [0.1]).peaks_found.tolist() == [1]
+    assert table(UNKNOWN, [record([], [])], [0.1]).peak_ratio.tolist() == [0]
+
+
+@pytest.mark.parametrize(("name", "accuracy"), [("nes-7", 1e-6), ("nes-9", 1e-6), ("nes-17", 1e-4)])
+def test_a_system_is_scored_at_its_own_accuracy(name, accuracy):
+    system = find_problem(name)  # They have 2, 5 and 8 unknowns.
+    box, roots = (system.lower.tolist(), system.upper.tolist()), system.optima
+    facts = ProblemFacts(name, "", True, False, *box, 0.0, len(roots), 1e-3, roots.tolist())
+    values = np.array([0.9 * accuracy] * (len(roots) - 1) + [1.1 * accuracy])
+    row = table(facts, [dataclasses.replace(record(values, values), x=roots)], [0.1], scores=NES_SCORES).iloc[0]
+    share = 1 - 1 / len(roots)
+    assert row[["peak_ratio", "root_ratio", "success_rate"]].tolist() == pytest.approx([share, share, 0])
+    published = [1, 1] if name == "nes-7" else [share, 0]  # The paper omits that system's last root.
+    assert row[["published_root_ratio", "published_success_rate"]].tolist() == pytest.approx(published)
