@@ -29,8 +29,8 @@ def without_noise(mean: float) -> float:
 def at_printed_precision(means: pd.DataFrame, quoted: Mapping[str, int]) -> pd.DataFrame:
     """The means, rounded to the fewest decimals that any quoted column among them has.
 
-    Without this, 2/3 would lose to a printed 0.667. A mean that lies within half a unit of a quoted one takes that
-    one's value, since a paper may have rounded 0.9975 either way.
+    Without this, 2/3 would lose to a printed 0.667. A mean that lies halfway takes the printed value of a quoted one
+    beside it, since a paper may have rounded 0.9975 either way.
     """
     names = [name for name in means.columns if name in quoted]
     if not names:
@@ -40,7 +40,7 @@ def at_printed_precision(means: pd.DataFrame, quoted: Mapping[str, int]) -> pd.D
     rounded = means.map(lambda mean: round(without_noise(mean), decimals))
     rows = np.arange(len(means))
     for name in means.columns.difference(names):
-        gaps = means[names].sub(means[name], axis=0).abs().fillna(np.inf).to_numpy()
+        gaps = rounded[names].sub(means[name], axis=0).abs().fillna(np.inf).to_numpy()
         nearest = gaps.argmin(axis=1)
         is_close = gaps[rows, nearest] <= _HALF_UNIT * 10.0**-decimals
         rounded[name] = np.where(is_close, rounded[names].to_numpy()[rows, nearest], rounded[name])

@@ -139,6 +139,11 @@ def test_a_mean_takes_the_value_of_the_quoted_one_that_is_near_it():
     assert compare(means, quoted={"Far": 3, "Near": 3}).ranks.tolist() == [1.5, 3, 1.5]
 
 
+def test_a_mean_is_never_rounded_up_to_join_a_quoted_one_that_has_more_digits():
+    means = pd.DataFrame({"Ours": [0.9992], "Champion": [0.9996]})  # A mean of published runs has every digit.
+    assert compare(means, quoted={"Champion": 3}).ranked_means.iloc[0].tolist() == [0.999, 1]
+
+
 @pytest.mark.parametrize("scale", [1e-10, 1, 1e10])
 def test_small_true_differences_are_no_ties_in_any_unit(scale):
     first = scale * (1 + 1e-8 * np.array([1, 3]))
@@ -152,7 +157,7 @@ def test_a_difference_ties_with_another_within_the_rounding_of_the_larger_means(
     assert signed_rank(first, second).r_minus == 1.5
     assert quade(pd.DataFrame({"A": first, "B": second})).ranks.tolist() == [1.25, 1.75]
     nearly = pd.DataFrame({"A": [0.1, 0, 1e6], "B": [0, 0.1 + 1e-8, 0]})  # The third problem's size blurs nothing.
-    assert quade(nearly).ranks.A == pytest.approx((1 + 2 * 2 + 3) / 6)
+    assert quade(nearly).ranks["A"] == pytest.approx((1 + 2 * 2 + 3) / 6)
 
 
 def test_a_difference_on_the_edge_of_the_region_counts_half():
@@ -177,7 +182,7 @@ def test_thirteen_pairs_with_ties_have_an_exact_p():
 def test_the_mean_of_runs_that_failed_with_the_largest_float():
     largest = np.finfo(float).max
     means = compare(tidy_runs(A=[[largest, largest, 0, 0]], B=[[1, 2]])).means
-    assert means.A.F0 == pytest.approx(largest / 2)
+    assert means.at["F0", "A"] == pytest.approx(largest / 2)
 
 
 def test_names_and_values_of_any_type():
