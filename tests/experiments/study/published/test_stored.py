@@ -11,7 +11,7 @@ from mmopt._scores.counts import ACCURACIES
 from mmopt.experiments import Study, compare, merge
 from mmopt.experiments._api.study import design_of
 from mmopt.experiments._study.published.sources import STORED_FOLDER, find_quoted, stored_index
-from mmopt.experiments._study.published.stored import stored_settings, with_stored_runs
+from mmopt.experiments._study.published.stored import stored_columns, stored_settings, with_stored_runs
 from mmopt.experiments._study.running.jobs import prepare
 
 REMEDY = "Make the data again with tools/stored_runs.py."
@@ -103,6 +103,16 @@ def test_runs_that_do_not_match_are_not_used(change, reason, capsys):
     assert list(stored_plan(**arguments).stored) == ["VNCDE"]
     assert "VNCDE" in stored_plan(**arguments | change).algorithms
     assert reason in capsys.readouterr().err
+
+
+def test_a_stored_algorithm_keeps_its_label_and_has_as_many_runs_as_the_others():
+    for runs in (5, 51):
+        plan = stored_plan(algorithms={"Ours": "dnpso", "Rival": "vncde"}, problems="cec2013-7", runs=runs)
+        assert [cell.algorithm for cell in plan.cells] == ["Ours"]
+        (column,) = stored_columns(plan)
+        assert column.label == "Rival"
+        found = shipped("vncde").query("problem == 7 and run <= @runs")["found_1e-4"]
+        assert column.values("peak_ratio", "cec2013-7", [1e-4]) == pytest.approx(found / 36)
 
 
 def test_a_subclass_with_a_built_in_name_is_run():

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from mmopt import InputError
-from mmopt.experiments._study.scoring.comparing import pool_instances
+from mmopt.experiments._study.scoring.comparing import Budgets, compare_values, pool_instances
 
 
 def table(problems, runs=1):
@@ -47,3 +47,46 @@ def test_a_gap_or_a_repeat_is_never_averaged_away():
         assert pool_instances(damaged, True)[0].run.tolist() == [2, 3, 2, 3]
     with pytest.raises(InputError, match="cec2026-1-i1-d2"):
         pool_instances(pd.concat([whole, whole[:1]]), False)
+
+
+def test_the_note_has_the_mean_over_the_cases():
+    skewed = table([f"cec2026-1-i{i}-d2" for i in (1, 2, 3)]).assign(value=[0, 0, 3, 1, 1, 1])
+    assert pool_instances(skewed, False)[2] == [
+        "The 3 cases of CEC 2026 count as 1 problem, with the instances as repeats. "
+        "The mean over them is 1.000 for A and 1.000 for B."
+    ]
+
+
+def test_dropping_a_case_keeps_the_other_problems():
+    whole = table(["mine", *(f"cec2026-1-i{i}-d2" for i in (1, 2, 3))])
+    pooled, _, notes = pool_instances(whole.drop(1), True)
+    assert pooled.groupby("problem").size().to_dict() == {"mine": 2, "cec2026-1-d2": 4}
+    assert "on the 2 cases that all have" in notes[0]
+
+
+def test_an_empty_value_drops_its_case_for_all():
+    whole = table([f"cec2026-1-i{i}-d2" for i in (1, 2)])
+    pooled, paired, notes = pool_instances(whole.assign(value=[np.nan, 1, 2, 3]), True)
+    assert pooled.value.tolist() == [1, 3]
+    assert not paired  # One case is left.
+    assert "on the 1 case that all have" in notes[0]
+
+
+def test_with_no_case_in_common_only_other_problems_can_be_compared():
+    apart = table(["mine", "cec2026-1-i1-d2", "cec2026-1-i2-d2"]).drop([1, 5])
+    assert pool_instances(apart, True)[0].problem.tolist() == ["mine", "mine"]
+    with pytest.raises(InputError, match="No case has results from every algorithm"):
+        pool_instances(apart[apart.problem != "mine"], True)
+
+
+def test_the_options_reach_the_statistics_and_budgets_are_checked_on_each_case():
+    cases = [f"cec2026-1-i{i}-d2" for i in (1, 2)]
+    budgets = [Budgets(owner, dict.fromkeys([*cases, "gone"], budget)) for owner, budget in (("a", 5), ("b", 6))]
+    options = {"control": "B", "alpha": 0.2, "lower_is_better": True, "drop_missing": True, "budgets": budgets}
+    pooled = compare_values(table(cases), rope=0.3, **options)
+    assert [pooled.control, pooled.alpha, pooled.rope, pooled.paired] == ["B", 0.2, 0.3, True]
+    assert "count as 1 problem" in pooled.notes[0]
+    assert "differ on 2 of 2 problems" in pooled.caveats[0]
+    dropped = compare_values(table(["kept", "gone"])[:-1], **options)
+    assert list(dropped.means.index) == ["kept"]
+    assert dropped.caveats == ()
