@@ -3,13 +3,13 @@
 import abc
 import copy
 import os
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
 from mmopt._adapters.evaluations import Evaluations, whole_run
 from mmopt._adapters.files import ProgramFiles, nearest_path
+from mmopt._contract.cec2013_names import cec2013_numbers
 from mmopt._contract.objective import Objective
 from mmopt._contract.optimizer import declared_settings
 from mmopt._contract.problem import Problem
@@ -100,8 +100,8 @@ class AuthorsProgram(CopiedProgram):
     def _facts_of(self, problem: Problem | None) -> tuple[int, dict[str, float]]:
         """The problem's number in CEC 2013, or 0, and the values that the program knows."""
         title = problem.name if problem else "this problem"
-        match = re.fullmatch(r"cec2013-(\d+)(-i\d+)?", title)
-        if not match and self._uses_k():
+        numbers = cec2013_numbers(title)
+        if not numbers and self._uses_k():
             raise InputError(
                 f"The call of {self.name} uses k, the number of a CEC 2013 problem, and {title} has none. "
                 "If the program asks the organisers' code for its box and budget, write 0 in place of k."
@@ -112,7 +112,7 @@ class AuthorsProgram(CopiedProgram):
             if problem is None or value is None:
                 raise InputError(f"{self.name} knows {name!r}, but {title} has none. Give the Problem its {name}.")
             known[name] = problem.sign * value if name == "best" else value  # The program maximises.
-        return (int(match[1]) if match else 0), known
+        return (numbers[0] if numbers else 0), known
 
     def _apply(self, settings: Mapping[str, Any]) -> None:
         own = declared_settings(type(self))

@@ -1,13 +1,11 @@
 """CEC 2013 as a suite: twenty problems ranked by peak ratio, and the entries to the competitions of 2016 to 2020."""
 
-import re
-
+from mmopt._contract.cec2013_names import cec2013_name, cec2013_numbers
 from mmopt._contract.problem import Problem
 from mmopt.benchmarks._cec2013 import TITLES, cec2013, facts
 from mmopt.benchmarks._ranges import combinations
 from mmopt.experiments._study.planning.suites import Listing, Suite
 
-_NAME = re.compile(r"(cec2013-(\d+))(?:-i([1-9]\d*))?")
 _PARTS = {"": "problems", "i": "instances"}  # The letter before each part of a name, and what the part counts.
 # The technical report builds the twenty problems from twelve functions. This is the function of each problem.
 _FUNCTIONS = (1, 2, 3, 4, 5, 6, 7, 6, 7, 8, 9, 10, 11, 11, 12, 11, 12, 11, 12, 12)
@@ -15,17 +13,18 @@ _FUNCTIONS = (1, 2, 3, 4, 5, 6, 7, 6, 7, 8, 9, 10, 11, 11, 12, 11, 12, 11, 12, 1
 
 def _select(text: str) -> list[str]:
     chosen = combinations(text, "cec2013", _PARTS, problems=range(1, len(TITLES) + 1), instances=[0])
-    return [f"cec2013-{number}-i{instance}" if instance else f"cec2013-{number}" for number, instance in chosen]
+    return [cec2013_name(number, instance) for number, instance in chosen]
 
 
 def _contains(name: str) -> bool:
-    match = _NAME.fullmatch(name)
-    return match is not None and match[1] in TITLES
+    numbers = cec2013_numbers(name)
+    return numbers is not None and name == cec2013_name(*numbers) and cec2013_name(numbers[0]) in TITLES
 
 
 def _problem(name: str) -> Problem:
-    _, number, instance = _NAME.findall(name)[0]
-    return cec2013(int(number), instance=int(instance or 0))
+    numbers = cec2013_numbers(name)
+    assert numbers
+    return cec2013(numbers[0], instance=numbers[1])
 
 
 def _numbered(labels: list[tuple[int, int | None]]) -> list[str | None]:
