@@ -25,8 +25,14 @@ from mmopt._types import Floats
 
 _HEADER = struct.Struct("=3d")  # A message's kind, and the rows and columns of its matrix.
 _POLL_SECONDS = 0.001  # A file is watched without a break for this long, and then at intervals of this length.
+# An error's identifier is the same in every language. Octave gives many errors none, so their words are matched too.
+_UNDEFINED_ID = "Octave:undefined-function"
+_INFINITE_SIZE_IDS = ("Octave:bad-alloc", "MATLAB:pmaxsize")
+_MISSING_FILE_IDS = ("MATLAB:load:couldNotReadFile", "MATLAB:FileIO:InvalidFid", "MATLAB:fileread:cannotOpenFile")
 _INFINITE_SIZE = re.compile(r"dimension too large|conversion of inf|infinite number|NaN and Inf|Maximum variable", re.I)
-_MISSING_FILE = re.compile(r"unable to (find|open|read)|(cannot|could not) open|invalid (stream|file id)", re.I)
+_MISSING_FILE = re.compile(
+    r"unable to (find|open|read)|(cannot|could not) open|invalid (stream|file id)|no such file", re.I
+)
 # Installing the package would not help, since no package is loaded in a run.
 _PACKAGE_ADVERTISEMENT = re.compile(r" The '\w+' function (belongs to|is not yet).*missing functionality")
 
@@ -39,7 +45,7 @@ class Message(enum.IntEnum):
     RETURNED = 3  # The call returned this matrix, which may be anything.
     NAMED = 4  # The call names this matrix as the solutions.
     FINISHED = 5
-    FAILED = 6  # The matrix holds the error message, in UTF-8.
+    FAILED = 6  # The matrix holds the error's identifier, a line end and its message, in UTF-8.
     EXPRESSION = 7  # The matrix holds the MATLAB expression that gives the next message's matrix.
     OFFERED = 8  # This matrix is one of the call's outputs, or a part of one.
 
@@ -133,33 +139,38 @@ class MatlabSession:
             time.sleep(0 if time.perf_counter() - start < _POLL_SECONDS else _POLL_SECONDS)
         return data
 
-    def _error(self, message: str) -> ContractError:
+    def _error(self, report: str) -> ContractError:
         self.process.let_exit()
+        identifier, _, message = report.partition("\n")
         message = " ".join(self.process.without_scratch(message).split()).rstrip(".")
         message = _PACKAGE_ADVERTISEMENT.sub("", message)
-        return self.process.failure(f"stopped with an error: {message:.600}", self._advice(message))
+        return self.process.failure(f"stopped with an error: {message:.600}", self._advice(identifier, message))
 
-    def _advice(self, message: str) -> str:
+    def _advice(self, identifier: str, message: str) -> str:
         """The likely cause of an error, or "" if none is known."""
         program = self._program
-        if _MISSING_FILE.search(message):
+        if identifier in _MISSING_FILE_IDS or _MISSING_FILE.search(message):
             if any(is_file_of_optima(name) and Path(name).stem in message for name in program.contents):
                 return "mmopt withholds the benchmark's files of optima, since a competitor may not know them."
             return (
                 "It runs in a temporary copy of its folder. A file outside is copied only if the code names it in "
                 "quotes, as in '../data/n.txt'. Move the file into the folder, or give its full path."
             )
-        if _INFINITE_SIZE.search(message) and any(b"get_no_goptima" in code for code in program.contents.values()):
+        is_too_large = identifier in _INFINITE_SIZE_IDS or _INFINITE_SIZE.search(message)
+        if is_too_large and any(b"get_no_goptima" in code for code in program.contents.values()):
             return (
                 "get_no_goptima gives Inf, since a competitor may not know the number of optima. "
                 'If the method needs that, add knows = ["n_optima"] to its entry.'
             )
-        if not (undefined := re.search(r"'(\w+)' undefined", message)):
+        if identifier != _UNDEFINED_ID:
             return ""
         for path in map(Path, program.contents):
-            if path.stem == undefined[1] and path.suffix.lower().startswith((".p", ".mex", ".mlx")):
+            if f"'{path.stem}'" in message and path.suffix.lower().startswith((".p", ".mex", ".mlx")):
                 return f"Octave cannot run {path.name}. Use MATLAB, or put the source code beside it as a .m file."
-        return "If that is a function which Octave lacks, add a .m file of that name to the program's folder."
+        return (
+            "If that is a function which Octave lacks, add a .m file of that name to the program's folder. "
+            "A variable of the call needs a value under `settings`."
+        )
 
 
 @contextlib.contextmanager

@@ -35,6 +35,7 @@ catch failure
             break
         end
     end
+    message = [failure.identifier char(10) message];
     if ~octave
         message = unicode2native(message, 'UTF-8');
     end
