@@ -4,7 +4,6 @@ import contextlib
 import os
 import re
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
@@ -17,9 +16,9 @@ import psutil
 
 from mmopt._errors import ContractError, InputError, StartError
 from mmopt._runtime.notes import fact
-from mmopt._runtime.parallel.process_tree import ProcessTree
+from mmopt._runtime.parallel.clock import add_processor_time
+from mmopt._runtime.parallel.process_tree import ProcessTree, exit_cause
 from mmopt._runtime.parallel.serving import set_failure_note
-from mmopt._runtime.timing import add_processor_time
 
 _TICK_SECONDS = 0.1
 _SECONDS_TO_EXIT = 2  # A program that has sent its solutions gets this long to close its files.
@@ -160,8 +159,7 @@ class ProgramProcess:
             )
         if not status:
             return self.failure("ended without giving its solutions", advice_if_done)
-        signals = {-number: number.name for number in signal.Signals}
-        return self.failure(f"crashed ({signals.get(status, f'exit status {status}')})")
+        return self.failure(f"crashed ({exit_cause(status)})")
 
     def last_output(self) -> str:
         """A paragraph with the last lines that the program printed, or "" if there are none."""

@@ -19,7 +19,7 @@ from mmopt._contract.settings import Setting
 from mmopt._errors import ContractError, InputError, nearest_spelling, spell_checked, whole_number
 from mmopt._runtime.compiling.jit import kernel
 from mmopt._runtime.notes import note_overshoot
-from mmopt._runtime.timing import now
+from mmopt._runtime.timing import measured
 from mmopt._types import Floats, Ints, Rng
 
 _NOT_SETTINGS = {"name", "revision"}
@@ -122,9 +122,7 @@ class Optimizer(abc.ABC):
             gain=problem.sign,
             snapshots=[whole_number("A snapshot's evaluation count", count) for count in snapshots],
         )
-        start = now()
-        x, reported_at = checked_search(self, objective, generator(seed))
-        spent = now().since(start)
+        (x, reported_at), spent = measured(lambda: checked_search(self, objective, generator(seed)))
         if reported_at is None:
             reported_at = shown_since(x, objective.snapshots, objective.evaluations)
         f = function_of(problem)(x)

@@ -24,7 +24,7 @@ class Result:
         f: Their values in the problem's own sign, shape (k,), evaluated again outside the budget.
         evaluations: The evaluations that the search spent.
         reported_at: The evaluation count at which each solution was reported, shape (k,).
-        seconds: The wall-clock time that the search took, without compiling and scoring.
+        seconds: The wall-clock time that the search took, without compiling, importing and scoring.
         cpu_seconds: The processor time of the same, in all threads and in programs that the search started.
             It is None in a result that was pickled by version 0.1.
         snapshots: What the optimiser showed along the way, if anything.

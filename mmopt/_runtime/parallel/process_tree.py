@@ -16,6 +16,12 @@ from typing import Any
 import psutil
 
 
+def exit_cause(status: int) -> str:
+    """The name of the signal that ended a process, or else its exit status in words."""
+    names = {-number: number.name for number in signal.Signals}
+    return names.get(status, f"exit status {status}")
+
+
 class ProcessTree:
     """Start a command, with the options of `subprocess.Popen`. Ctrl-C at the terminal does not reach it.
 

@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import gc
-import importlib
 import io
 import os
 import pickle
@@ -16,8 +15,7 @@ from types import FrameType
 from typing import IO, Any
 
 from mmopt._errors import ContractError, InputError, StartError
-from mmopt._runtime.parallel.clock import off_the_clock, timed
-from mmopt._runtime.parallel.importer import was_sent
+from mmopt._runtime.parallel.clock import imports_off_the_clock, timed
 from mmopt._runtime.parallel.protocol import GREETING, Failure, Kind, receive, send
 from mmopt._runtime.streams import send_notices_to
 from mmopt._runtime.user_files import is_library_path
@@ -110,11 +108,10 @@ def _set_up(request: bytes) -> None:
     pickle.loads(request)()
     gc.freeze()
     gc.enable()
-    _import_off_the_clock()
 
 
 def _answer(request: bytes) -> bytes:
-    with timed(lambda running: _send(Kind.CLOCK_ON if running else Kind.CLOCK_OFF)):
+    with imports_off_the_clock(), timed(lambda running: _send(Kind.CLOCK_ON if running else Kind.CLOCK_OFF)):
         outcome = attempt(lambda: pickle.loads(request)(), BaseException)
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(Exception):  # Users' code may have closed or replaced it.
@@ -132,18 +129,3 @@ def _send(kind: Kind, content: bytes = b"") -> bool:
 
 def _send_text(kind: Kind, text: str) -> None:
     _send(kind, text.encode(errors="replace"))
-
-
-def _import_off_the_clock() -> None:
-    """A library that is imported inside a function may take seconds, but only in each worker's first call."""
-    # Every first import passes through this function. Should Python rename it, imports merely count as running.
-    machinery = vars(importlib.import_module("importlib._bootstrap"))
-    load = machinery.get("_find_and_load", importlib.import_module)
-
-    def load_off_the_clock(name: str, *arguments: Any) -> Any:
-        if name in sys.modules or was_sent(name):
-            return load(name, *arguments)
-        with off_the_clock():
-            return load(name, *arguments)
-
-    machinery["_find_and_load"] = load_off_the_clock

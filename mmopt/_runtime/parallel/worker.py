@@ -10,7 +10,6 @@ import math
 import os
 import queue
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
@@ -21,7 +20,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
-from mmopt._runtime.parallel.process_tree import ProcessTree
+from mmopt._runtime.parallel.process_tree import ProcessTree, exit_cause
 from mmopt._runtime.parallel.protocol import GREETING, Failure, Kind, receive, send
 from mmopt._runtime.streams import say_once, write
 
@@ -183,8 +182,7 @@ class _Child:
             status = self.process.wait(1)
         except subprocess.TimeoutExpired:
             return ""
-        names = {-number: number.name for number in signal.Signals}
-        return f" ({names.get(status, f'exit status {status}')})"
+        return f" ({exit_cause(status)})"
 
     def close(self, grace: float) -> None:
         with contextlib.suppress(OSError, subprocess.TimeoutExpired):
