@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from mmopt._contract.optimizer import Optimizer, declared_settings
+from mmopt._contract.program import ExternalProgram
 from mmopt._contract.settings import Range, Setting
 from mmopt._errors import InputError, nearest_spelling
 from mmopt.experiments._study.planning.algorithms import Competitor
@@ -36,11 +37,21 @@ def ranges_of(design: Design, given: Iterable[tuple[str, Any]]) -> dict[str, dic
         label, own = competitor.label, ranges[competitor.label]
         if all(len(span.choices) == 1 for span in own.values()):
             raise InputError(
-                f'{label} has no setting to tune. Give it a range, as in --range "{label}.NAME=1..4" or '
-                "mmopt.setting(2.0, tune=(1, 4)). Or leave it out here, and add it to the comparison with --add."
+                f"{label} has no setting to tune. {_how_to_give_a_range(competitor)} "
+                "Or leave it out here, and add it to the comparison with --add."
             )
         ranges[label] = {key: _checked(competitor, design.problems[0], key, span) for key, span in own.items()}
     return ranges
+
+
+def _how_to_give_a_range(competitor: Competitor) -> str:
+    option = f'--range "{competitor.label}.NAME=1..4"'
+    if isinstance(competitor.source, ExternalProgram):
+        return (
+            f"Of an external program, only the variables in a `call` can be tuned, as in {option}. "
+            "A command and a MATLAB function that is named by its file have none."
+        )
+    return f"Give it a range, as in {option} or mmopt.setting(2.0, tune=(1, 4))."
 
 
 def with_settings(competitor: Competitor, settings: dict[str, Any]) -> Competitor:
@@ -104,4 +115,9 @@ def _checked(competitor: Competitor, entry: ProblemEntry, key: str, span: Range)
             raise InputError(f"The range {competitor.label}.{key}={span} does not fit. {error}") from None
         if type(kept) is int and not span.choices:  # A setting of whole numbers takes 1e3 as one.
             span = replace(span, low=int(span.low), high=int(span.high))
+    if isinstance(competitor.source, ExternalProgram) and key not in built(competitor, entry).settings:
+        raise InputError(
+            f"{competitor.label} has no default for {key!r}, and tuning compares with the defaults. "
+            f"Give it one in its entry, as settings = {{ {key} = ... }}, and do not assign it in the call."
+        )
     return span

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mmopt._contract.settings import Range
 from mmopt._errors import InputError, whole_number
 from mmopt._runtime.compiling.jit import require_compiler
 from mmopt._runtime.parallel.pool import Task
@@ -72,7 +73,8 @@ def tune(
     plan, jobs = prepare(replace(design, runs=runs, seed=seed, against=(), published="", snapshots=[]))
     how = replace(how, time_limit=None if design.time_limit == math.inf else design.time_limit)
     how.get_ready(jobs)
-    instances = _instances([problem.name for problem in plan.problems], range(1, runs + 1), seed)
+    problems = [problem.name for problem in plan.problems]
+    instances = _instances(problems, range(1, runs + 1), seed)
     races = [Race(label, ranges[label], instances, seed) for label in plan.algorithms]
     if how.progress:
         say(
@@ -91,9 +93,7 @@ def tune(
             _drive(searches, runner, trials, how.progress)
             write_file(folder / "trials.csv", to_csv(_trials_table(races, runner)))
             fresh_runs = max(runs, math.ceil(_FRESH_RUNS / len(design.problems)))
-            fresh = _instances(
-                [problem.name for problem in plan.problems], range(runs + 1, runs + fresh_runs + 1), seed
-            )
+            fresh = _instances(problems, range(runs + 1, runs + fresh_runs + 1), seed)
             competitors, verdicts = [], []
             for competitor, race in zip(design.competitors, races, strict=True):
                 tuned, verdict = _conclude(competitor, race, runner, fresh)
@@ -103,7 +103,7 @@ def tune(
         return design, verdicts + write_study(design, folder / "tuned.toml")
 
 
-def _described(span: Any) -> str:
+def _described(span: Range) -> str:
     return f"{span} (whole numbers)" if not span.choices and isinstance(span.low, int) else str(span)
 
 

@@ -184,3 +184,17 @@ def test_every_built_in_optimiser_has_ranges_that_it_accepts_and_that_hold_its_d
         for key, span in ranges[cls.name].items():
             default = declared_settings(cls)[key].default
             assert default is None or span.low <= default <= span.high
+
+
+def test_a_command_is_not_advised_to_declare_a_setting(study, tmp_path):
+    command = mmopt.CommandProgram([sys.executable, "-c", "pass"])
+    with pytest.raises(mmopt.InputError, match="only the variables in a `call` can be tuned"):
+        study.replace(algorithms=[command]).tune(tmp_path / "out")
+
+
+def test_a_variable_of_a_call_needs_a_default(study, tmp_path):
+    (tmp_path / "rival").mkdir()
+    (tmp_path / "rival" / "de.py").write_text("")
+    program = mmopt.PythonProgram(tmp_path / "rival", "import de; de.run(CEC2013(0), step)")
+    with pytest.raises(mmopt.InputError, match="no default for 'step'"):
+        study.replace(algorithms=[program]).tune(tmp_path / "out", ranges={"rival.step": "1..4"})
