@@ -50,9 +50,11 @@ class Animation:
 
     def _marks(self, frame: Frame, run: WatchedRun) -> dict[str, Any]:
         is_last = frame is run.frames[-1]
-        reached, lost = (run.optima[key] <= frame.evaluations for key in ("found_at", "lost_at"))
+        reached = run.optima["found_at"] <= frame.evaluations
+        lost = run.optima["lost_at"] <= frame.evaluations
+        label = f"{frame.evaluations:,} evaluations"
         return {
-            "label": f"{frame.evaluations:,} evaluations{': the returned solutions' * is_last}",
+            "label": f"{label}: the returned solutions" if is_last else label,
             "recent": [] if is_last else self._pixels(frame.recent).tolist(),
             "missed": self._optima[~reached].tolist(),
             "lost": self._optima[lost].tolist(),

@@ -96,14 +96,16 @@ def _finding(algorithm: str, optima: pd.DataFrame) -> str:
         return f"{algorithm} found every optimum in every run."
     parts = [f"{_percent(share)} were {outcome}" for outcome, share in missed.items() if share]
     cause = str(missed.index[0])
-    several = len(by_problem) > 1
-    where = f", above all on {by_problem[cause].idxmax()}," if several else ""
+    worst_problem = by_problem[cause].idxmax()
+    mean, where = "", ""
+    if len(by_problem) > 1:
+        mean, where = " (the mean over the problems)", f", above all on {worst_problem},"
     finding = (
-        f"{algorithm} found {_percent(shares['found'])} of the optima{' (the mean over the problems)' * several}; "
+        f"{algorithm} found {_percent(shares['found'])} of the optima{mean}; "
         f"{listed(parts)}. The usual miss{where} is that {_CAUSES[cause]}."
     )
     # A random point may enter a basin that is then never searched, and no local search would mend that.
-    worst = optima[optima.problem == by_problem[cause].idxmax()]
+    worst = optima[optima.problem == worst_problem]
     spent = worst.groupby("outcome").spent_before.median()
     if cause == "unrefined" and spent["unrefined"] < spent.get("found", 0) / 2:
         finding += (

@@ -203,7 +203,8 @@ def _new_reference_set(plan: Plan, problem: ProblemFacts, jobs: list[Job], how: 
     with tempfile.TemporaryDirectory() as folder:
         how = replace(how, progress=False, check=False)
         if failures := make_runs(replace(plan, problems=[unknown]), jobs, Path(folder), how):
-            algorithm, ((_, run, _, reason), *_) = min(failures.failed.items())
+            algorithm = min(failures.failed)
+            _, run, _, reason = failures.failed[algorithm][0]
             say(f"{algorithm} on {problem.name}, run {run}, failed. {reason}")
         return StoredStudy(folder).reference_set(problem.name)
 

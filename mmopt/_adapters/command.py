@@ -63,8 +63,9 @@ class CommandProgram(ExternalProgram):
         self._paths: list[Path] = []
         self._files_digest: str | None = None
         executable = self._executable()
-        scripts = [word for word in self._command[1:] if not word.startswith("-")] if _interprets(executable) else []
-        stem = Path([*scripts, self._command[0]][0]).stem
+        words = [word for word in self._command[1:] if not word.startswith("-")]
+        is_script = _interprets(executable) and words
+        stem = Path(words[0] if is_script else self._command[0]).stem
         super().__init__(stem if stem.isprintable() and 0 < len(stem) < 60 else executable.stem, settings)
 
     @property
@@ -175,7 +176,7 @@ def _with_what_they_use(paths: list[Path]) -> list[Path]:
         is_script = suffix in _CODE_SUFFIXES or content.startswith(b"#!")
         words = program_files.words_in(content) if is_script else set()
         for other in sorted(path.parent.iterdir()):
-            is_named = os.fsencode(other.name) in content if _LIBRARY.fullmatch(other.name) else False
+            is_named = bool(_LIBRARY.fullmatch(other.name)) and os.fsencode(other.name) in content
             if other.stem.partition("$")[0] in words:
                 if other.is_dir():
                     code = [inner for inner in program_files.walk(other) if inner.suffix.lower() in _CODE_SUFFIXES]

@@ -81,10 +81,10 @@ class PlainFunction(Optimizer):
         arguments = _Arguments(self._callable)
 
         def minimise(f: Any, lower: Floats, upper: Floats, seed: int, budget: int) -> Any:
-            given = {
-                key: np.random.default_rng(seed) if what == "generator" else {"seed": seed, "budget": budget}[what]
-                for key, what in arguments.given.items()
-            }
+            values = {"seed": seed, "budget": budget}
+            given: dict[str, Any] = {}
+            for key, what in arguments.given.items():
+                given[key] = np.random.default_rng(seed) if what == "generator" else values[what]
             in_order = [given.pop(key) for key in arguments.by_position]
             return self._callable(f, lower, upper, *in_order, **given, **self._chosen)
 
@@ -111,8 +111,9 @@ def optimizer_class(function: Callable[..., Any], name: str | None = None) -> ty
             f"{name} is not an optimiser: {error}. Write a function {FORM} that minimises f and returns one "
             "point or rows, or a subclass of mmopt.Optimizer."
         ) from None
-    for key in sorted(cls.bound() & set(given)):
-        raise InputError(_given_by_mmopt(name, key))
+    clashes = cls.bound() & set(given)
+    if clashes:
+        raise InputError(_given_by_mmopt(name, min(clashes)))
     if "budget" in given.values():
         cls._adapter_revision = _REVISION_WITH_BUDGET
     return cls
