@@ -64,6 +64,7 @@ def test_the_report_ranks_by_its_score_over_paired_instances(folder, cli):
     assert "Coarse wins 0, ties 0 and loses 2" in printed
     means = pd.read_csv("out/tables/distance.csv").query("statistic == 'mean'").set_index("problem")
     assert means.Coarse.astype(float).to_dict() == pytest.approx(COARSE)
+    assert "| Fine | **0.0000** |" in Path("out/tables/scores.md").read_text("utf-8")
 
 
 def sheet_rows(book, name):

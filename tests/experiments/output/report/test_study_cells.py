@@ -23,7 +23,7 @@ from mmopt.experiments._study.scoring.scored_study import ScoredStudy
 
 pytestmark = pytest.mark.slow
 
-NUMBERS, ACCURACIES, RUNS, BUDGET, STEP = (2, 4), [0.1, 1e-4], 5, 1200, 200
+NUMBERS, ACCURACIES, RUNS, BUDGET, STEP = (2, 4, 10), [0.1, 1e-4], 5, 1200, 200
 PROBLEMS = [f"cec2013-{number}" for number in NUMBERS]
 OWN, STORED, CHAMPION, QUOTED = ["Good", "Poor"], "NCDE (stored)", "HillVallEA19 (quoted)", "LIPS (quoted)"
 # Two wells in a box that is long and thin. They are nearer in its units along x, and in shares of it along y.
@@ -218,7 +218,8 @@ def test_the_overall_scores(document, scores):
 def test_only_the_runs_made_here_have_times_and_settings(document, results):
     means = results.runs().pivot_table("cpu_seconds", "problem", "algorithm")
     form = "{:.3f}".format if means.min(axis=None) >= 1e-3 and means.max(axis=None) <= 1 else four_digits
-    assert_means(document.tables["seconds"], means, form, lower_is_better=True)
+    assert_means(document.tables["seconds"], means.loc[PROBLEMS], form, lower_is_better=True)
+    assert not any(cell.mark or cell.details for row in document.tables["seconds"].body for cell in row)
     settings = document.tables["settings"]
     for problem, (label, good, poor) in zip(PROBLEMS, settings.body, strict=True):
         assert label.text == problem
@@ -245,7 +246,7 @@ def test_a_caveat_stands_at_the_top_and_below_the_tables_that_it_touches(documen
         on_page = page.split(f"<code>tables/{name}</code>")[1].split("<h")[0]
         files = [(tmp_path / f"tables/{name}.{kind}").read_text("utf-8") for kind in ("md", "tex")]
         for text in (on_page, *files, footnotes.get(name, "")):
-            assert ("The budgets differ on 2 of 2" in text) == is_touched, name
+            assert ("The budgets differ on 3 of 3" in text) == is_touched, name
     document.print()
     assert " ".join(capsys.readouterr().out.split()).count(caveat) == 1
 
@@ -260,16 +261,33 @@ def test_the_curves_are_the_mean_and_deviation_of_what_the_runs_held(results, vi
         assert panel.evaluations[[0, -1]] == pytest.approx([100, BUDGET])
         runs, optima = solutions(results, "Poor", problem), cec2013(number).n_optima
         for place in (0, 40, 70, 99):
-            held = [x[: int(panel.evaluations[place] // STEP)] for x in runs]
+            held = runs if place == 99 else [x[: int(panel.evaluations[place] // STEP)] for x in runs]
             ratios = [np.mean([counts(number, x, accuracy)[0] for accuracy in ACCURACIES]) / optima for x in held]
             expected = np.mean(ratios) + np.std(ratios, ddof=1) * np.array([0, -1, 1])
             assert panel.curves["Poor"][:, place] == pytest.approx(np.clip(expected, 0, 1))
-        last = stored[(stored.problem == number) & (stored.evaluations <= BUDGET)].iloc[-1]
-        assert panel.curves[STORED][0, -1] == pytest.approx((last["mean_1e-1"] + last["mean_1e-4"]) / 2)
+        for count, drawn in zip(panel.evaluations, panel.curves[STORED][0], strict=True):
+            last = stored[(stored.problem == number) & (stored.evaluations <= count + 1e-6)].iloc[-1]
+            assert drawn == pytest.approx((last["mean_1e-1"] + last["mean_1e-4"]) / 2)
+
+
+def test_each_panel_spans_its_own_budget_and_one_run_has_no_band(tmp_path):
+    problems = [{"name": "cec2013-2", "budget": 500}, {"name": "cec2013-4", "budget": 2000}]
+    results = Study("r2pso", problems, runs=1, accuracy=0.1).run(tmp_path, jobs=1, report=False)
+    view = view_of(results, against="stored:ncde")
+    first, second = searches.convergence_pictures(view, "progress", 10)[0].arguments[0]
+    assert [first.evaluations[-1], second.evaluations[-1]] == pytest.approx([500, 2000])
+    assert (first.curves["R2PSO"] == first.curves["R2PSO"][0]).all()
+    assert not first.curves[STORED][:, first.evaluations < 99].any()  # The shipped curves begin at 100.
+    convergence = study_document(view_of(results, figures=False)).tables["convergence"]
+    assert [row[1].value for row in convergence.body[:2]] == results.runs().convergence.tolist()
+
+
+def test_a_band_stays_between_0_and_1():
+    assert searches._with_band(np.array([0.25, 0.75]), 0.5).tolist() == [[0.25, 0.75], [0, 0.25], [0.75, 1]]
 
 
 def test_found_and_missed_optima_are_drawn_differently(results, view):
-    final, stages = searches.solution_pictures(view, view.study.plan.problems[1:])
+    final, stages = searches.solution_pictures(view, view.study.plan.problems[1:2])
     problem, x = cec2013(4), solutions(results, "Poor", "cec2013-4")[0]
     assert [panel.title for panel in final.arguments[1]] == OWN  # Stored and quoted columns have no solutions.
     for picture, held in ((final, x), (stages, x[:2])):
@@ -293,6 +311,19 @@ def test_an_applications_optima_are_listed_with_who_found_them(application):
     assert "optima of wells are not known" in table.note
 
 
+def test_optima_are_counted_at_the_tightest_accuracy_even_after_a_problem_that_has_no_such_table(tmp_path):
+    class Near(Optimizer):
+        def search(self, objective, rng):
+            x = np.clip(WELLS + np.array([[0, 0], [0, 0.05]]), objective.lower, objective.upper)
+            objective(x)
+            return x
+
+    problems = ["cec2013-4", Problem(two_wells, BOX, name="wells", budget=110)]
+    results = Study([Near], problems, runs=1, accuracy=[0.1, 1e-4]).run(tmp_path, jobs=1, report=False)
+    table = study_document(view_of(results, figures=False)).tables["optima"]
+    assert table.data.sort_values("x1").Near.tolist() == [1, 0]
+
+
 def test_an_applications_picture_marks_what_its_table_counts(application):
     (picture,) = searches.solution_pictures(application, application.study.plan.problems)
     assert [panel.found.sum() for panel in picture.arguments[1]] == [2, 1]
@@ -313,15 +344,16 @@ def test_an_applications_curve_is_the_gap_to_the_best_value(application):
 
 
 def test_a_suites_own_scores_are_shown_in_its_terms_and_to_the_quoted_digits(tmp_path):
-    results = informed_study(["nes-2", "nes-4"]).run(tmp_path, jobs=1, report=False)
+    systems = ["nes-2", "nes-4", "nes-6"]
+    results = informed_study(systems).run(tmp_path, jobs=1, report=False)
     tables, rows = study_document(view_of(results, against="rade")).tables, []
-    for name, problem in itertools.product(OWN, ["nes-2", "nes-4"]):
+    for name, problem in itertools.product(OWN, systems):
         system = find_problem(problem)
         for x in solutions(results, name, problem):
             found = {np.linalg.norm(system.optima - point, axis=1).argmin() for point in x if system(point) < 1e-6}
             rows.append((name, problem, len(found) / system.n_optima, float(len(found) == system.n_optima)))
     for line in pd.read_csv(Path(sources.__file__).with_name("gong2020.csv")).itertuples():
-        if line.algorithm == "RADE" and line.problem in (2, 4):
+        if line.algorithm == "RADE" and line.problem in (2, 4, 6):
             rows.append(("RADE (quoted)", f"nes-{line.problem}", line.peak_ratio, line.success_rate))
     scores = pd.DataFrame(rows, columns=["algorithm", "problem", "root_ratio", "success_rate"])
     assert tables["scores"].header == ["Algorithm", "Root ratio", "Success rate"]
@@ -330,4 +362,5 @@ def test_a_suites_own_scores_are_shown_in_its_terms_and_to_the_quoted_digits(tmp
         assert [row[column].text for row in tables["scores"].body] == [
             f"{x:.4f}" for x in means_of(scores, name).mean()
         ]
+        assert any(cell.mark for row in tables[name].body for cell in row) == (name == "root_ratio")
     assert "peak ratio" not in " ".join(table.title + table.caption for table in tables.values()).lower()

@@ -1,4 +1,5 @@
 import contextlib
+import html
 import sqlite3
 
 import numpy as np
@@ -49,6 +50,16 @@ def test_the_tables_are_what_pandas_and_scipy_make_of_the_runs(folder):
         body = (folder / f"tables/{name}.md").read_text("utf-8").split("--- |\n")[1].split("\n\n")[0]
         shown = [[float(cell.strip(" *")) for cell in line.split("|")[2:-1]] for line in body.splitlines()]
         np.testing.assert_allclose(shown, means, atol=5.01e-4)
+        best = means.to_numpy().argmin(axis=1) if name == "seconds" else means.to_numpy().argmax(axis=1)
+        assert [["**" in cell for cell in line.split("|")[2:-1]].index(True) for line in body.splitlines()] == list(
+            best
+        )
+    assert pd.read_csv(folder / "tables/score_by_problem.csv").problem.tolist() == ["cec2026-7", "cec2026-9"]
+    assert pd.read_csv(folder / "tables/score_by_dimension.csv").dimension.tolist() == [2, 5]
+    assert "| D = 5 |" in (folder / "tables/score_by_dimension.md").read_text("utf-8")
+    page, first = html.unescape((folder / "report.html").read_text("utf-8")), overall.score.idxmax()
+    assert f"over 28 cases is {overall.score[first]:.4f} for {first} and {overall.score.min():.4f}" in page
+    assert "budget is not" in (folder / "tables/score_by_problem.md").read_text("utf-8")
     comparison = Results(folder).compare("score")
     assert list(comparison.means.index) == ["cec2026-7-d2", "cec2026-7-d5", "cec2026-9-d2", "cec2026-9-d5"]
     pairs = runs.query("pid == 7 and d == 2").pivot(index="instance", columns="algorithm", values="score")
@@ -72,7 +83,8 @@ def test_the_page_has_few_figures_and_says_what_it_covers(folder):
     ],
 )
 def test_any_selection_gets_a_report(tmp_path, no_figures, problems, runs, rows):
-    Study("r2pso", problems, runs=runs, budget=500).run(tmp_path, jobs=1)
+    results = Study("r2pso", problems, runs=runs, budget=500).run(tmp_path, jobs=1)
+    assert pd.read_csv(tmp_path / "tables/scores.csv").score[0] == pytest.approx(results.runs().score.mean())
     assert list(pd.read_csv(tmp_path / "tables/score.csv").query("statistic == 'mean'").problem) == rows
     assert ("do not have the same problems" in (tmp_path / "report.html").read_text("utf-8")) == (len(rows) > 1)
 

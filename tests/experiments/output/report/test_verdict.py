@@ -76,6 +76,87 @@ def test_equal_runs_do_not_make_one_missed_optimum_a_difference():
     assert [judgements.judge_mean(np.ones(30), paper, 2).verdict for paper in (0.98, 0.8)] == ["agrees", "higher"]
 
 
+@pytest.mark.parametrize(("runs", "optima"), [([0.5] * 4, 2), ([1.0] * 9, 6), ([0.2, 0.5, 0.6, 0.9, 1], 10)])
+def test_the_verdict_on_a_mean_turns_where_the_plain_formula_does(runs, optima):
+    runs, papers = np.array(runs), np.linspace(0, 1, 203)
+    judged = [judgements.judge_mean(runs, paper, optima) for paper in papers]
+    assert [each.verdict for each in judged] == [plain_verdict(runs, paper, optima) for paper in papers]
+    assert judged[0].high <= 1
+
+
+def test_a_gap_of_exactly_the_papers_rounding_agrees():
+    assert judgements.judge_mean(np.full(5, 0.58), 0.57).verdict == "agrees"
+    assert judgements.as_printed(0.57, False) == 0.57
+
+
+@pytest.mark.parametrize(("paper", "theirs"), [(0.5, [15, 15]), (0.96, [29, 1]), (0.54, [27, 23]), (0.55, [28, 22])])
+def test_a_success_rate_is_tested_against_the_papers_count(paper, theirs):
+    for ours in range(41):
+        differs = stats.fisher_exact([[ours, 40 - ours], theirs]).pvalue < 0.05
+        assert (judgements.judge_share(np.arange(40) < ours, paper).verdict != "agrees") == differs
+
+
+def test_ranks_as_printed_are_truncated_and_rounded_in_turn():
+    studies = {("P", "A"): np.full((4, 2), 0.506), ("P", "B"): np.full((4, 2), 0.501)}
+    assert judgements.standings(studies)["Rank", "A"].tolist() == [1] * 4
+    assert judgements.standings(studies, printed=True)["Rank", "A"].tolist() == [1.5, 1, 1.5, 1]
+
+
+def test_the_ranges_allow_for_the_papers_printing_and_for_the_fewest_runs(monkeypatch):
+    monkeypatch.setattr(judgements, "_possible_papers", lambda runs, *_: np.full((20, 30), runs[0]))
+    runs = {("P", "A"): np.full(3, 0.504), ("P", "B"): np.full(40, 0.501)}
+    intervals = judgements.standing_intervals(runs, {"P": 1000})
+    assert intervals["Rank", "A"] == (1, 1, 2)  # Both print as 0.50, and tie.
+    runs = {("P", "A"): np.full(3, 0.5), ("P", "B"): np.full(40, 0.5)}
+    assert judgements.standing_intervals(runs, {"P": 1000})["Tie", "B"] == (1, 0, 1)
+
+
+def test_the_range_holds_at_least_95_of_a_hundred_papers(monkeypatch):
+    papers = iter([np.vstack([np.full((19, 30), 0.9), np.full((1, 30), 0.1)]), np.full((20, 30), 0.5)])
+    monkeypatch.setattr(judgements, "_possible_papers", lambda *_: next(papers))
+    runs = {("P", "A"): np.full(30, 0.9), ("P", "B"): np.full(30, 0.5)}
+    assert judgements.standing_intervals(runs, {"P": 10})["Rank", "A"] == (1, 1, 2)
+
+
+def test_each_problems_own_number_of_optima_reaches_the_verdicts(monkeypatch):
+    seen = {}
+    intervals = judgements.standing_intervals
+    monkeypatch.setattr(judgements, "RESAMPLES", 20)
+    monkeypatch.setattr(
+        verdict, "standing_intervals", lambda runs, optima: seen.update(optima) or intervals(runs, optima)
+    )
+    ours = printed("table-5").loc[["cec2013-6", "cec2013-8"], ["LIPS", "DNPSO"]]
+    ours.loc["cec2013-6", "LIPS"] += 0.02  # Equal runs between two multiples of 1/18 are taken to vary.
+    prose, tables = section_for("table-5", ours)
+    assert seen == {"cec2013-6": 18, "cec2013-8": 81}
+    assert set(tables["paper_peak_ratio"].data.verdict) == {"agrees"}
+    assert "rows F4 (3D) and F5 exchanged," not in prose  # One of the two rows is absent.
+    assert tables["paper_gaps"].header == ["Algorithm", "All problems"]
+
+
+def test_one_run_in_a_cell_or_another_budget_gives_no_verdict():
+    runs = pd.DataFrame({"algorithm": "LIPS", "problem": ["cec2013-6"] * 2 + ["cec2013-7"] * 2, "value": 0.5})
+    cells = [
+        SimpleNamespace(algorithm="LIPS", method="LIPS", problem=problem, budget=budget, settings={})
+        for problem, budget in (("cec2013-6", 200_000), ("cec2013-7", 1000))
+    ]
+    plan, labels = SimpleNamespace(published="table-5", cells=cells), dict.fromkeys(runs.problem, "")
+    for table, accuracy, words in ((runs[1:], 1e-3, "two runs"), (runs, 1e-4, "accuracy"), (runs, 1e-3, "budgets")):
+        assert words in verdict.verdict_section(plan, compare(table), compare(table), [accuracy], labels)[1][0]
+
+
+def test_the_claims_are_about_dnpso_wherever_it_stands(monkeypatch):
+    monkeypatch.setattr(judgements, "RESAMPLES", 20)
+    paper = printed("table-5")[["NSDE", "DNPSO"]]
+    prose, _ = section_for("table-5", paper.assign(NSDE=0.3, DNPSO=0.3))
+    assert (
+        "DNPSO is number 1 of 2 in the paper, and number 1 here, where it differs significantly from no other" in prose
+    )
+    mixed = paper.assign(DNPSO=0.3).rank(axis=1, ascending=False).mean().rank()
+    assert f"our DNPSO is number {mixed.DNPSO:.0f}." in prose
+    assert "significantly better than NSDE; here that holds for none of them" in prose
+
+
 def test_success_rates_are_judged_as_counts_that_could_give_them():
     assert [judgements.successes(rate, 30) for rate in (0.96, 0.97, 0.98, 0.54, 0)] == [29, 29, None, None, 0]
     # Fisher's p for 30 of 30 is 0.022 against 42 of 50, and would be 0.052 against 25 of 30.
@@ -288,6 +369,7 @@ def test_the_distances_from_the_paper(beside, name, power):
             gaps = [runs[a, algorithm].mean() - paper.loc[b, algorithm] for a, b in zip(ours, theirs, strict=True)]
             expected[-1].append(np.mean(np.abs(gaps) ** power) ** (1 / power))
     np.testing.assert_allclose(tables[name].data.iloc[:, 1:], expected)
+    assert ("root mean square" in tables[name].caption) == (power == 2)
     assert tables[name].header[2:] == ["cec2013-8 and cec2013-7 as printed", "cec2013-8 and cec2013-7 swapped"]
     shown = [[float(cell.text) for cell in row[1:]] for row in tables[name].body]
     np.testing.assert_allclose(shown, [*expected, np.mean(expected, axis=0)], atol=5.01e-4)
