@@ -175,7 +175,7 @@ class StudyView:
     @property
     def time_caption(self) -> str:
         clock = "Processor" if self.time_metric == "cpu_seconds" else "Wall-clock"
-        return f"{clock} time of a run in seconds, without compiling or scoring."
+        return f"{clock} time of a run in seconds, without compiling, importing or scoring."
 
     @property
     def time_remarks(self) -> list[str]:

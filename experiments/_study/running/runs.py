@@ -7,12 +7,10 @@ import re
 import sys
 import time
 from pathlib import Path
-from typing import Any
 
 import llvmlite.binding
 import numba
 import numpy as np
-from numba.core import event
 
 import mmopt
 from mmopt._contract.problem import Problem, function_of, is_benchmark, watched
@@ -47,19 +45,6 @@ VERSIONS = (
     f"mmopt {mmopt.__version__}, Python {platform.python_version()}, NumPy {np.__version__}, "
     f"Numba {numba.__version__}, {platform.system()} {platform.machine()}, {_processor()}"
 )
-
-
-class _CompilingIsOffTheClock(event.Listener):
-    """Numba holds its compiler lock while any code compiles or loads."""
-
-    def on_start(self, _: Any) -> None:
-        clock.pause()
-
-    def on_end(self, _: Any) -> None:
-        clock.resume()
-
-
-event.register("numba:compiler_lock", _CompilingIsOffTheClock())
 
 
 def set_up_worker() -> None:

@@ -19,7 +19,8 @@ from scipy import stats
 
 import mmopt
 from mmopt.experiments import Results, Study
-from mmopt.experiments._output.manuscript.conditions import _bounds
+from mmopt.experiments._output.formats.table import Cell
+from mmopt.experiments._output.manuscript.conditions import _bounds, _span
 from mmopt.experiments._output.manuscript.results import score_cell
 from mmopt.experiments._output.manuscript.variants import value_text
 from mmopt.experiments._study.planning.suites import find_problem
@@ -667,7 +668,14 @@ def test_an_unfinished_study_with_a_repeat_and_numbers_of_its_own(tmp_path):
 
 @pytest.mark.parametrize(
     ("stored", "printed"),
-    [("0.729843788", "0.7298"), ("2.050001", "2.05"), ("12.34567", "12.3457"), ("1e-06", "10⁻⁶"), ("'a'", "a")],
+    [
+        ("0.729843788", "0.7298"),
+        ("1.23456", "1.2346"),
+        ("2.050001", "2.05"),
+        ("12.34567", "12.3457"),
+        ("1e-06", "10⁻⁶"),
+        ("'a'", "a"),
+    ],
 )
 def test_a_setting_is_written_as_in_a_paper(stored, printed):
     assert value_text(stored) == printed
@@ -677,10 +685,15 @@ def test_a_box_with_many_different_sides_is_given_by_its_extremes():
     assert _bounds(SimpleNamespace(lower=[0, -1, 2, 3], upper=[4, 5, 7, 6])) == "within [−1, 7]"
 
 
+def test_numbers_that_differ_between_cases_are_given_by_their_range():
+    assert [_span(counts).text for counts in ([5, 20, 10, None], [20, 10], [7, 7])] == ["5–20", "10–20", "7"]
+
+
 def test_scores_that_are_no_shares_get_four_digits():
     cell = score_cell(pd.DataFrame([[1.23456, 0.0123456]]))(0.0123456)
-    assert cell.text == "0.01235"
-    assert not cell.bold
+    assert cell == Cell("0.01235", value=0.0123456)
+    marked = score_cell(pd.DataFrame([[2.0]]))(2.0, mark="+", bold=True)
+    assert marked == Cell("2.000", mark="+", bold=True, value=2.0)
 
 
 @pytest.mark.parametrize("study", STUDIES)
