@@ -1,7 +1,7 @@
 """Make the runs that come with mmopt, and the manual's tables of them: `python tools/stored_runs.py WORK_FOLDER`.
 
 The runs are kept in WORK_FOLDER, so the command resumes, and after a change it makes only the runs that differ. It
-takes about two and a half hours of processor time, and `multistart` would take two more. Never edit the data.
+takes about four hours of processor time, half of it for `multistart`. Never edit the data.
 """
 
 import argparse
@@ -29,15 +29,16 @@ DATA, MEASUREMENTS = ROOT / "experiments/_study/published/stored", ROOT / "docs/
 RUNS = 51
 
 
-def studies(multistart_runs: int) -> dict[str, Study]:
+def studies() -> dict[str, Study]:
     """By the names of their folders. `multistart` has its own, since its loop is SciPy's and is very slow."""
     journal = Study.load("journal")
     in_journal = {competitor.source for competitor in design_of(journal).competitors}
     others = [name for name, cls in builtin_optimizers().items() if cls not in in_journal and name != "multistart"]
-    found = {"journal": journal, "defaults": Study(others, "cec2013", runs=RUNS, accuracy=ACCURACIES)}
-    if multistart_runs:
-        found["multistart"] = Study("multistart", "cec2013", runs=multistart_runs, accuracy=ACCURACIES)
-    return found
+    return {
+        "journal": journal,
+        "defaults": Study(others, "cec2013", runs=RUNS, accuracy=ACCURACIES),
+        "multistart": Study("multistart", "cec2013", runs=RUNS, accuracy=ACCURACIES),
+    }
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
@@ -120,10 +121,9 @@ def write_leaderboard() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--multistart-runs", type=int, default=0, metavar="N", help="by default it is left out")
     options = parser.parse_args()
     index = {}
-    for name, study in studies(options.multistart_runs).items():
+    for name, study in studies().items():
         study.run(options.folder / name, report=False)
         scored = ScoredStudy(options.folder / name)
         scored.runs(ACCURACIES)  # One pass over the runs scores them at all five.

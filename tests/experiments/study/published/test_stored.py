@@ -33,7 +33,6 @@ def shipped(name):
 
 def test_the_data_is_of_each_optimisers_present_revision():
     revisions = {name: cls.revision for name, cls in builtin_optimizers().items()}
-    del revisions["multistart"]  # Its runs take two hours to make, and are not shipped.
     assert {name: facts["revision"] for name, facts in stored_index().items()} == revisions, REMEDY
 
 
