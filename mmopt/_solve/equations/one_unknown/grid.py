@@ -83,6 +83,20 @@ class Grid:
         dips = np.flatnonzero((before > 1) & (after > 1) & (f[1:-1] != 0))
         return kept[dips[:, None] + np.arange(3)], np.maximum(before, after)[dips] - 1
 
+    def clear_neighbour(self, end: int) -> int:
+        """The nearest sample to the first (0) or last (-1) whose value clearly differs, or else that one itself.
+
+        The next sample may not, since the samples crowd towards a bound of 0.
+        """
+        inwards = np.arange(len(self.f))[:: 1 if end == 0 else -1]
+        with np.errstate(all="ignore"):
+            is_same = abs(self.f[inwards] - self.f[end]) <= _SAME_VALUE * abs(self.f[end])
+        return int(inwards[is_same.argmin()])
+
+    def falls_from(self, end: int) -> bool:
+        """Whether the function heads for zero on the way inwards from the first (0) or last (-1) sample."""
+        return bool(self.f[end]) and float(self.f[self.clear_neighbour(end)]) / float(self.f[end]) < 1
+
     def domain_edges(self) -> Ints:
         """The cells that have a value at only one end."""
         missing = np.isnan(self.f)

@@ -32,7 +32,7 @@ _LADDER_REACH, _LEAST_DISTANCE = 1e-2, 1e3
 _STEEPER = 4.0  # A secant this much steeper than a root's own slope suggests more roots nearby.
 _SAME_SLOPE = 0.3  # The search for them goes on until the two agree this well.
 _NEAR_BOUND = 1e-3  # A small |f| at a bound is tolerated only if it doubles within this share of the interval.
-
+ROUNDING_SHARE = 1e-12  # A value below this share of the typical size may be a true zero.
 
 _KINDS = {Verdict.ROOT: Kind.ROOT, Verdict.INTERVAL: Kind.INTERVAL, Verdict.VANISHED: Kind.VANISHED}
 
@@ -220,10 +220,17 @@ class ScalarRootFinder:
             a, b = self._point(i), self._point(i + 1)
             yield self._approach_edge(*((a, b) if math.isnan(b.f) else (b, a)))
         for end, neighbour in ((0, 1), (-1, -2)):
-            bound, inner = self._point(end), self._point(neighbour)
+            bound = self._point(end)
+            inner = self._point(self.grid.clear_neighbour(end) if self._must_test(bound) else neighbour)
             is_known = self.features.meet(self.grid.x[[end]], self.grid.x[[end]], *Kind)[0]
             if bound.f and inner.f / bound.f > 1 and not is_known:
                 yield self._test_end(bound, inner)
+
+    def _must_test(self, end: Point) -> bool:
+        """Whether to test an end however little |f| falls towards it. Near 0 the samples are too close to show that."""
+        if self._local or abs(end.f) <= self.tolerance:
+            return True
+        return end.x == 0 and abs(end.f) < ROUNDING_SHARE * self.grid.typical_size()
 
     def _dip_tasks(self) -> Iterator[Steps[None]]:
         triples, depths = self.grid.dips()
@@ -275,7 +282,7 @@ class ScalarRootFinder:
 
     def _test_end(self, end: Point, inner: Point) -> Steps[None]:
         """At a bound or an edge, a root shows no sign change, and rounding may keep it from being exactly zero."""
-        if abs(end.f) < _NEAR_ZERO * abs(inner.f) or abs(end.f) <= self.tolerance or self._local:
+        if abs(end.f) < _NEAR_ZERO * abs(inner.f) or self._must_test(end):
             # A function that merely decays towards a bound would reach zero only far beyond it, or never.
             inwards = math.copysign(_NEAR_BOUND * self._line().width, inner.x - end.x)
             is_steep = abs((yield min(max(end.x + inwards, self.grid.low), self.grid.high))) > 2 * abs(end.f)

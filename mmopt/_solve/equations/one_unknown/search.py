@@ -9,7 +9,7 @@ import numpy as np
 
 from mmopt._contract.space import Space
 from mmopt._solve.equations.one_unknown.grid import ROOTS, Feature, Kind
-from mmopt._solve.equations.one_unknown.scalar_roots import ScalarRootFinder
+from mmopt._solve.equations.one_unknown.scalar_roots import ROUNDING_SHARE, ScalarRootFinder
 from mmopt._solve.optima import BRACKETING, Optima, trail_of
 from mmopt._solve.request import Request
 from mmopt._solve.result import SMALL_MISS, advice_for, nearest_miss, sums_of_squares, vanishing
@@ -86,10 +86,10 @@ class OneUnknownSearch:
 
     def result(self, reason_for_stop: str, has_finished: bool, **fields: Any) -> Optima:
         finder = self.finder
-        rows = self._without_seam(finder.features.of(*ROOTS))
+        rows = self._listed(*ROOTS)
         root_count = len(rows)
         if self._request.local:
-            rows += sorted(finder.features.of(Kind.MINIMUM), key=lambda feature: abs(feature.f))
+            rows += sorted(self._listed(Kind.MINIMUM), key=lambda feature: abs(feature.f))
         residuals = np.array([row.f for row in rows]).reshape(-1, 1)
         is_complete = finder.is_complete()
         remarks = self._remarks(has_roots=root_count > 0, is_complete=is_complete, stopped_early=bool(reason_for_stop))
@@ -135,13 +135,25 @@ class OneUnknownSearch:
         x, f = trail["grid"]
         return self.finder.resume(x, f, features, _CHECKED_SAMPLES)
 
-    def _without_seam(self, roots: list[Feature]) -> list[Feature]:
+    def _listed(self, *kinds: Kind) -> list[Feature]:
+        """The features of these kinds, in rising order. One at both ends of a periodic range is listed once."""
+        features = [feature for feature in self.finder.features.of(*kinds) if not self._is_on_a_slope(feature)]
+        if not self._space.wraps or len(features) < 2:
+            return features
         low, high = self._bounds
-        if not (self._space.wraps and roots) or roots[-1].high < high - _SEAM * (high - low):
-            return roots
-        if len(roots) > 1 and roots[0].low <= low + _SEAM * (high - low):
-            return roots[:-1]
-        return roots
+        margin = _SEAM * (high - low)
+        is_at_both_ends = features[0].low <= low + margin and features[-1].high >= high - margin
+        return features[:-1] if is_at_both_ends else features
+
+    def _is_on_a_slope(self, feature: Feature) -> bool:
+        """Whether |f| falls away from a minimum or tolerated root on a bound, inwards or across a periodic seam."""
+        is_tolerated = ROUNDING_SHARE * self._typical_size < abs(feature.f) <= self.finder.tolerance
+        if feature.x not in self._bounds or not (feature.kind is Kind.MINIMUM or is_tolerated):
+            return False
+        grid = self.finder.grid
+        if self._space.wraps:
+            return grid.falls_from(0) or grid.falls_from(-1)
+        return grid.falls_from(0 if feature.x == grid.low else -1)
 
     def _remarks(self, *, has_roots: bool, is_complete: bool, stopped_early: bool) -> list[str]:
         features, name = self.finder.features, self._request.names[self._column]
