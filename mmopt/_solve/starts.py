@@ -15,7 +15,7 @@ from mmopt._search.local.sampling import rounding_error
 from mmopt._search.state import SearchState
 from mmopt._solve.calibration.sample import FINGERPRINT_POINTS, Sample
 from mmopt._solve.optima import Optima, trail_of
-from mmopt._solve.request import Request
+from mmopt._solve.request import Goal, Request
 from mmopt._types import Floats, Ints, Rng
 
 
@@ -29,7 +29,8 @@ class Starts:
 
     Attributes:
         points: The starting points, in the user's coordinates.
-        trail: The earlier result's trail, if it had the same goal, space and `log`. Otherwise it is empty.
+        trail: The earlier result's trail, if it had the same goal, space, `log` and tolerances for a root. Otherwise
+            it is empty.
     """
 
     def __init__(self, request: Request, space: Space, log: list[bool | None]) -> None:
@@ -37,6 +38,8 @@ class Starts:
         parts = (space.lower, space.upper, space.columns, space.is_integer, space.is_periodic)
         self._signature = (request.goal.name, bool(request.local), *(part.tolist() for part in parts))
         self._log = log
+        # Ties are decided anew in each run, but a restored row keeps its verdict on being a root.
+        self._root_tolerances = (request.atol or 0.0, request.rtol or 0.0) if request.goal is Goal.ROOTS else None
         self.trail: dict[str, Any] = {}
         if earlier is None:
             rows = _as_points([] if request.x0 is None else request.x0, len(space.lower))
@@ -48,10 +51,17 @@ class Starts:
         else:
             rows = _as_points(earlier.x, len(space.lower))
             rows = rows[~space.is_outside(rows).any(axis=1)]  # The bounds may have been narrowed.
-            trail = trail_of(earlier)
-            if trail.get("signature") == self._signature and trail.get("log", [None] * len(log)) == log:
-                self.trail = trail
+            if self._has_same_options(trail_of(earlier)):
+                self.trail = trail_of(earlier)
         self.points = rows
+
+    def _has_same_options(self, trail: dict[str, Any]) -> bool:
+        """The defaults serve for the trails of earlier releases."""
+        return (
+            trail.get("signature") == self._signature
+            and trail.get("log", [None] * len(self._log)) == self._log
+            and trail.get("root_tolerances", self._root_tolerances) == self._root_tolerances
+        )
 
     def earlier_scales(self) -> dict[int, LogScale]:
         """The logarithmic scales of the space that the trail's points are in."""
@@ -70,7 +80,10 @@ class Starts:
     def recognises(self, sample: Sample) -> bool:
         """Whether the sample shows that the problem is the earlier result's."""
         trail = self.trail
-        return bool(len(trail.get("x", ()))) and np.array_equal(sample.fingerprint, trail["witness"], equal_nan=True)
+        if not len(trail.get("x", ())):
+            return False
+        has_same_residuals = np.array_equal(sample.first_residuals, trail.get("residuals", sample.first_residuals))
+        return has_same_residuals and np.array_equal(sample.fingerprint, trail["witness"], equal_nan=True)
 
     def restore(self, archive: SearchArchive, objective: Objective) -> bool:
         """Put the earlier rows in the archive if their values are unchanged too. Returns whether they are."""
@@ -98,9 +111,11 @@ class Starts:
         return {
             "signature": self._signature,
             "log": self._log,
+            "root_tolerances": self._root_tolerances,
             "log_scales": {j: tuple(scale) for j, scale in space.log_scales.items()},
             "sample": sample.drawn[:FINGERPRINT_POINTS],
             "witness": sample.fingerprint,
+            "residuals": sample.first_residuals,
             "x": state.archive.x[rows],
             "facts": state.archive.details[rows],
             "searches": state.archive.searches,

@@ -28,6 +28,8 @@ class Sample(NamedTuple):
         f: The values there, as the search sees them.
         spread: How far the best value lies above the median. Tolerances are shares of it.
         fingerprint: Numbers that change if the function or the constraints do.
+        first_residuals: The user's residuals at the first point, if there are any. The fingerprint has only scaled
+            sums of squares, which hide their signs, their order and a factor of 2.
     """
 
     drawn: Floats
@@ -35,10 +37,11 @@ class Sample(NamedTuple):
     f: Floats
     spread: float
     fingerprint: Floats
+    first_residuals: Floats
 
 
 def empty_sample(dimension: int) -> Sample:
-    return Sample(np.empty((0, dimension)), np.empty((0, dimension)), np.empty(0), 1.0, np.empty(0))
+    return Sample(np.empty((0, dimension)), np.empty((0, dimension)), np.empty(0), 1.0, np.empty(0), np.empty(0))
 
 
 def take_sample(
@@ -63,14 +66,15 @@ def take_sample(
     require_usable_value(evaluator)
     drawn, f = drawn[np.isfinite(f)], f[np.isfinite(f)]
 
-    typical = formulation.values_for_spread(f)
-    if not formulation.model.squares:  # Residuals have been scaled already.
+    typical, squares = formulation.values_for_spread(f), formulation.model.squares
+    if not squares:  # Residuals have been scaled already.
         factor = standardising_factor(value_spread(typical))
         evaluator.rescale(factor)
         f, typical = f * factor, typical * factor
     x, kept = formulation.evaluated_points(drawn), slice(FINGERPRINT_POINTS)
     fingerprint = np.append(f[kept] / evaluator.value_scale, formulation.fingerprint(drawn[kept]))
-    return Sample(drawn, x, f, value_spread(typical), fingerprint)
+    first_residuals = squares.sample[1][0] if squares else np.empty(0)
+    return Sample(drawn, x, f, value_spread(typical), fingerprint, first_residuals)
 
 
 def _draw(evaluator: Evaluator, rng: Rng, fallbacks: Floats, earlier: Floats | None) -> tuple[Floats, Floats]:

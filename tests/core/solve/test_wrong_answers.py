@@ -160,3 +160,52 @@ def test_a_minimum_at_zero_is_the_nearest_miss_a_local_row_or_a_tolerated_root()
 def test_a_short_segment_is_named_although_the_sample_does_not_show_its_kink():
     equations = system(lambda x, y: [x + y - 1, max(abs(x - 0.3) - 0.03, 0)])
     assert "lines or regions" in mmopt.roots(equations, [(-3, 3)] * 2, budget=1500, seed=1).message
+
+
+@pytest.mark.parametrize("tolerance", [{"atol": 1e-3}, {"rtol": 1e-3}])
+def test_a_tolerated_root_is_none_when_the_search_goes_on_without_the_tolerance(tolerance):
+    equations = system(lambda x, y: [(x * x - 1) * ((x - 2) ** 2 + 1e-4), y - 0.5])
+    tolerant = mmopt.roots(equations, [(-3, 3)] * 2, budget=600, seed=1, **tolerance)
+    assert_rows(tolerant, [(-1, 0.5), (1, 0.5), (2, 0.5)], within=1e-3)
+    assert_rows(mmopt.roots(equations, [(-3, 3)] * 2, budget=600, seed=1, x0=tolerant), [(-1, 0.5), (1, 0.5)])
+
+
+@pytest.mark.parametrize("factor", [4, -1])
+def test_a_fit_that_goes_on_with_rescaled_residuals_reports_the_new_ones(factor):
+    design, data = np.array([[1.0, 0], [1, 1], [1, 2]]), np.array([1.0, 2.1, 2.9])
+    first = mmopt.least_squares(lambda p: design @ p - data, [(-5, 5)] * 2, budget=300, seed=1)
+    again = mmopt.least_squares(lambda p: factor * (design @ p - data), [(-5, 5)] * 2, budget=300, seed=1, x0=first)
+    assert again.residuals[0] == pytest.approx(factor * np.array([0.05, -0.1, 0.05]))
+    assert again.jac[0] == pytest.approx(factor * design)
+
+
+@pytest.mark.parametrize("periodic", [True, False])
+def test_a_bound_beside_a_minimum_is_not_another(periodic):
+    low = -np.pi / 2 - 0.01
+    found = mmopt.roots(lambda x: 2 + np.sin(x), (low, low + 2 * np.pi), periodic=periodic, local=True, seed=1)
+    assert_rows(found, [[-np.pi / 2]] if periodic else [[-np.pi / 2], [low + 2 * np.pi]], within=1e-6)
+
+
+@pytest.mark.parametrize("low", [0, 1, -np.pi, -np.pi / 2])
+def test_a_periodic_function_has_the_same_minimum_wherever_its_seam_is(low):
+    found = mmopt.roots(lambda x: 2 + np.sin(x), (low, low + 2 * np.pi), periodic=True, local=True, seed=1)
+    assert found.residuals.tolist() == [[pytest.approx(1)]]
+
+
+@pytest.mark.parametrize("shift", [1e-4, 0, -1e-4])
+def test_a_tolerance_adds_no_root_at_the_seam(shift):
+    found = mmopt.roots(lambda x: np.sin(x - 1) + shift, (1, 1 + 2 * np.pi), periodic=True, atol=1e-3, seed=1)
+    assert len(found) == 2
+    assert np.abs(found.residuals).max() < 1e-12
+
+
+def test_a_minimum_on_a_bound_of_zero_is_a_local_row_or_a_tolerated_root():
+    assert mmopt.roots(lambda x: x + 1e-4, (0, 1), budget=300, seed=1, local=True).x.tolist() == [[0]]
+    assert mmopt.roots(lambda x: x + 1e-4, (0, 1), budget=300, seed=1, atol=1e-3).x.tolist() == [[0]]
+
+
+def test_a_root_on_a_bound_of_zero_is_found_although_rounding_lifts_it():
+    assert_rows(mmopt.roots(lambda x: np.sin(np.pi - x), (0, 1), budget=500, seed=1), [[0]], within=1e-14)
+    assert_rows(mmopt.roots(lambda x: np.sin(np.pi + x), (-1, 0), budget=500, seed=1), [[0]], within=1e-14)
+    assert not len(mmopt.roots(lambda x: x + 1e-30, (0, 1), budget=500, seed=1))
+    assert not len(mmopt.roots(lambda x: exp(-1 / (x + 0.02)), (0, 1), budget=500, seed=1))
