@@ -2,7 +2,7 @@
 
 Ahrari, Elsayed, Sarker, Essam and Coello, winner of the 2020 niching competitions. This follows the static
 core of the authors' 2022 program, which is later than their entries. The program minimises, so every
-comparison is reversed here. This file has the restarts and the archive, and `_operators/repelled_strategy.py` has the
+comparison is reversed here. This file has the restarts and the archive, and `_repelled_strategy.py` has the
 evolution strategy.
 
 Departures from the program:
