@@ -162,9 +162,9 @@ class LastCheck:
         # A better point beyond a valley belongs to another optimum.
         rises[np.logical_or.accumulate(rises < -clear, axis=2)] = -math.inf
         gains = {}
-        for axis, along, lengths in zip(axes.tolist(), rises, offsets, strict=True):
+        for axis, along, tried in zip(axes.tolist(), rises, offsets, strict=True):
             if along.max() > clear:
-                gains[axis] = float(lengths.flat[along.argmax()])
+                gains[axis] = float(tried.flat[along.argmax()])
         rounding = float(changes[:, :, 0].min(axis=1).max())
         return _Poll(spread, WIDEST_TIE * spread + tie_noise, rounding, gains, along_valley is not None)
 
@@ -184,7 +184,9 @@ class LastCheck:
             trial[axis] = np.clip(x[axis] + step, 0, 1)
             if (value := float(self._evaluator(trial))) > f:
                 x, f = self._formulation.evaluated_points(trial[None])[0], value
-                step, failures = step if failures else step * STEP_FACTOR, 0
+                if not failures:
+                    step *= STEP_FACTOR
+                failures = 0
             else:
                 failures += 1
                 step = -step / STEP_FACTOR if failures % 2 else -step
@@ -199,7 +201,8 @@ def _spread_along_valley(point: CheckedPoint, change: float) -> float | None:
     if not point.converged:  # Nothing shows that there is none.
         return VALLEY_SPREAD * abs(point.f)
     # The solver has seen the value change by about its precision over its radius, in the gentlest direction.
-    power, radius = 2 if point.smooth else 1, MAX_AXIS if point.flat else point.radius
+    power = 2 if point.smooth else 1
+    radius = MAX_AXIS if point.flat else point.radius
     expected = point.precision * (STEPS[-1] / radius) ** power
     if change <= VALLEY_STEEPNESS**power * expected:
         return None

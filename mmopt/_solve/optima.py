@@ -61,6 +61,7 @@ class Optima:
         algorithm: The name of the optimiser.
         names: The names of the coordinates: the keys of `bounds` if that was a dict, and otherwise x1, x2, ...
         residuals: For `roots` and `least_squares`, the m residuals at each row, shape (k, m). Otherwise None.
+            They may be NaN at an unconfirmed fit, and at a local optimum if all the coordinates are integers.
         jac: For `least_squares`, their derivatives at each row, shape (k, m, D). Otherwise None.
         stderr: For `least_squares`, the standard error of each parameter, shape (k, D), as from SciPy's `curve_fit`.
             It is infinite for a parameter that the data do not determine. Otherwise None.
@@ -192,7 +193,9 @@ class Optima:
             bounds = np.column_stack([self._problem.lower, self._problem.upper])
         log = np.zeros(dimension, bool) if self._log is None else self._log & (bounds[:, 0] > 0)
         names = [name.replace("$", r"\$") for name in self.names]
-        label = "root" if self._roots else "global optimum" if self._is_confirmed() else "best point"
+        label = "global optimum" if self._is_confirmed() else "best point"
+        if self._roots:
+            label = "root"
         if dimension > 2:
             draw_parallel_coordinates(ax, self.x, self.is_global, bounds, log, names, label)
         else:

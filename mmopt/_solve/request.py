@@ -1,6 +1,7 @@
 """What a user asks of `minimize` and its kin, read from the forms in which users of SciPy give it."""
 
 import enum
+import inspect
 import numbers
 import warnings
 from collections.abc import Callable, Mapping
@@ -15,8 +16,6 @@ from mmopt._contract.space import Space
 from mmopt._errors import InputError, nearest_spelling
 from mmopt._solve.optima import Optima, default_names
 from mmopt._types import Bools, Floats
-
-_CALLER = 7  # The depth of the user's own call, for warnings.
 
 
 class Goal(enum.Enum):
@@ -33,7 +32,7 @@ class Request:
     goal: Goal
     f: Callable[..., Any]
     bounds: Any
-    args: Any
+    args: tuple[Any, ...]
     x0: Any
     constraints: Any
     integrality: Any
@@ -56,13 +55,21 @@ class Request:
 
     @property
     def is_constrained(self) -> bool:
-        return self.constraints is not None and not (
-            isinstance(self.constraints, tuple | list) and not self.constraints
-        )
+        if isinstance(self.constraints, tuple | list):
+            return len(self.constraints) > 0
+        return self.constraints is not None
 
     @property
     def is_parallel(self) -> bool:
         return self.workers is not None and not (isinstance(self.workers, numbers.Integral) and self.workers == 1)
+
+
+def warn_user(message: str) -> None:
+    """Issue a warning that points to the user's own line."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("mmopt."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def space_of(request: Request) -> Space:
@@ -88,8 +95,11 @@ def parse_flags(name: str, given: Any, count: int) -> Bools:
 def read_request(goal: Goal, *, bounds: Any, rng: Any, **options: Any) -> Request:
     """The request that the arguments of `minimize` make."""
     box, names = _read_bounds(bounds, options["x0"], is_fit=goal is Goal.FITS)
-    for option, missing in (("x0", NotImplemented), ("integrality", False), ("periodic", False), ("log", None)):
-        options[option] = _by_name(option, options[option], names, missing)
+    options["x0"] = _by_name("x0", options["x0"], names, needs_all=True)
+    for option, default in (("integrality", False), ("periodic", False), ("log", None)):
+        options[option] = _by_name(option, options[option], names, default)
+    if not isinstance(options["args"], tuple):  # As in SciPy, anything else is one argument.
+        options["args"] = (options["args"],)
     for option in ("rtol", "atol"):
         options[option] = _read_tolerance(option, options[option])
     options["seed"] = _read_seed(options["seed"], rng)
@@ -118,10 +128,10 @@ def _read_bounds(bounds: Any, x0: Any, *, is_fit: bool) -> tuple[Floats, tuple[s
     return box, default_names(len(box))
 
 
-def _by_name(option: str, given: Any, names: tuple[str, ...], missing: Any = None) -> Any:
+def _by_name(option: str, given: Any, names: tuple[str, ...], default: Any = None, *, needs_all: bool = False) -> Any:
     """An option with an entry for each coordinate may be a dict of their names. Anything else is returned as it is.
 
-    Names that the dict leaves out get the value `missing`. If that is NotImplemented, none may be left out.
+    Names that the dict leaves out get the `default`.
     """
     if not isinstance(given, Mapping):
         return given
@@ -129,9 +139,10 @@ def _by_name(option: str, given: Any, names: tuple[str, ...], missing: Any = Non
     for name in entries:
         if name not in names:
             raise InputError(f"{option} names {name!r}, which is not a coordinate.{nearest_spelling(name, names)}")
-    if missing is NotImplemented and (absent := [name for name in names if name not in entries]):
+    absent = [name for name in names if name not in entries]
+    if needs_all and absent:
         raise InputError(f"{option} must give a value for each coordinate, but lacks {', '.join(absent)}.")
-    return [entries.get(name, missing) for name in names]
+    return [entries.get(name, default) for name in names]
 
 
 def _read_seed(seed: Any, rng: Any) -> Any:
@@ -231,10 +242,9 @@ def _pairs_of_a_fit(bounds: Any, x0: Any) -> Any:
         return bounds
     if first.ndim == second.ndim == 0:
         if np.ndim(x0) == 1 and (length := _length_of(x0)) > 1:
-            warnings.warn(
+            warn_user(
                 f"bounds={bounds!r} is read as one unknown, and x0 as {length} guesses of it. For {length} unknowns, "
-                f"as SciPy would read it, give [{tuple(by_scipy[0].tolist())}] * {length}.",
-                stacklevel=_CALLER,
+                f"as SciPy would read it, give [{tuple(by_scipy[0].tolist())}] * {length}."
             )
         return bounds
     if not first.shape == second.shape == (2,):
@@ -244,11 +254,10 @@ def _pairs_of_a_fit(bounds: Any, x0: Any) -> Any:
         return bounds
     if (by_pairs[:, 0] > by_pairs[:, 1]).any():
         return by_scipy
-    warnings.warn(
+    warn_user(
         f"These bounds are read as (low, high) pairs: {_described(by_pairs)}. SciPy's least_squares would read them "
         f"as (lows, highs): {_described(by_scipy)}. To say which you mean, give scipy.optimize.Bounds(lows, highs) "
-        "or a dict of pairs by name.",
-        stacklevel=_CALLER,
+        "or a dict of pairs by name."
     )
     return bounds
 

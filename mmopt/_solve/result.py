@@ -92,7 +92,7 @@ def build_result(
         place = described(formulation.space.to_box(formulation.best_point(evaluator)), formulation.model.request.names)
         (value,) = formulation.model.in_users_units(np.array([evaluator.best_value]), evaluator.value_scale)
         remarks.insert(0, f"A better point was seen at {place}, with f = {value:.8g}, but it was not confirmed.")
-    if archive.details["flat"][rows].any():
+    if archive.details["flat"][rows].any() and not wants_roots:  # Roots have their own test for that.
         remarks.append(FLAT)
     if is_global.any() and archive.tie_tolerance.needs_error(archive.best, archive.best - f[is_global].min()):
         remarks.append(TIED_WITHIN_ERROR)

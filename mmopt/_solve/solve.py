@@ -5,8 +5,6 @@ The code for constraints, integers, periodic coordinates and workers is imported
 
 import contextlib
 import functools
-import inspect
-import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -32,10 +30,10 @@ from mmopt._solve.optima import Optima
 from mmopt._solve.poles import PoleSurvey
 from mmopt._solve.problem.evaluator import Evaluator
 from mmopt._solve.problem.model import Model
-from mmopt._solve.request import Goal, Request, space_of
+from mmopt._solve.request import Goal, Request, space_of, warn_user
 from mmopt._solve.result import build_result, listed_rows
 from mmopt._solve.starts import Starts, search_from
-from mmopt._solve.stopping import INTERRUPTED, Clock, Stop, attach, reporter
+from mmopt._solve.stopping import BUDGET_IS_SPENT, INTERRUPTED, Clock, Stop, attach, reporter
 from mmopt._types import Floats, Rng
 
 if TYPE_CHECKING:
@@ -52,17 +50,17 @@ STEP_FROM_X0, STEP_FROM_SOLUTIONS = 1e-2, 1e-4  # The first steps from guesses, 
 
 SURVEY_RULE = FINAL_RULE._replace(growth=1, searches=30)  # It holds a little before a list could look complete.
 FURTHER_SEARCH_IS_FUTILE = "It stopped because further search is very unlikely to add a row."
-BUDGET_IS_SPENT, ALL_POINTS_ARE_EVALUATED = "The budget was spent.", "Every allowed point was evaluated."
+ALL_POINTS_ARE_EVALUATED = "Every allowed point was evaluated."
 
 
 class DoneError(Stop):
     """It unwinds a search whose stopping rule holds."""
 
 
-def solve(request: Request, kind: "type[Run] | None" = None) -> Optima:
-    """Make one run. `kind` is a subclass of `Run`, for a problem that has a method of its own."""
+def solve(request: Request, kind: "type[Run]") -> Optima:
+    """Make one run. `kind` is `Run`, or a subclass for a problem that has a method of its own."""
     with contextlib.ExitStack() as stack:
-        run = (kind or Run)(request, stack)
+        run = kind(request, stack)
         try:
             run.search()
         except Stop as stop:
@@ -88,11 +86,14 @@ class Run:
 
     def __init__(self, request: Request, stack: contextlib.ExitStack) -> None:
         self.request, self.clock = request, Clock(request.time_limit)
-        self.optimizer, space = _optimizer(request.algorithm), space_of(request)
-        self.budget, self._scale_chooser = _budget(space, request), ScaleChooser(space, request.log)
+        self.optimizer = _optimizer(request.algorithm)
+        space = space_of(request)
+        self.budget = _budget(space, request)
+        self._scale_chooser = ScaleChooser(space, request.log)
         self._stopping_rule = stopping_rule(self.budget, _default_budget(space, request))
         self.starts = Starts(request, space, self._scale_chooser.flags)
-        self.rng, self._report = self.starts.generator(request.seed), reporter(request.callback, self.result)
+        self.rng = self.starts.generator(request.seed)
+        self._report = reporter(request.callback, self.result)
         self.scheduler: Scheduler | None = None
         if request.is_parallel:
             from mmopt._solve.workers import scheduler
@@ -139,7 +140,7 @@ class Run:
     @property
     def evaluations(self) -> int:
         """The points at which the user's function has been evaluated."""
-        return self.clock.counter.total if self.model.is_counted else self.evaluator.evaluations
+        return self.clock.evaluations if self.model.is_counted else self.evaluator.evaluations
 
     @functools.cached_property
     def _plotted_problem(self) -> Problem:
@@ -234,9 +235,10 @@ class Run:
             evaluator.limited_to(OTHER_OPTIMIZER_SHARE * evaluator.remaining),
             self.clock.limited_to(OTHER_OPTIMIZER_SHARE),
         ):
-            solutions = (
-                checked_search(optimizer, evaluator, self.rng)[0] if evaluator.remaining else self.state.sample[0]
-            )
+            if evaluator.remaining:
+                solutions, _ = checked_search(optimizer, evaluator, self.rng)
+            else:
+                solutions, _ = self.state.sample
         if solutions is None:
             solutions = np.vstack([evaluator.best_point, *(snapshot.x for snapshot in evaluator.snapshots[-1:])])
         return solutions[: evaluator.remaining // EVALUATIONS_A_SOLUTION]
@@ -307,17 +309,8 @@ def _default_budget(space: Space, request: Request) -> int:
 
 
 def _budget(space: Space, request: Request) -> int:
-    free = bool((space.upper > space.lower).any())
     budget = whole_number("budget", _default_budget(space, request) if request.budget is None else request.budget)
-    if not free:
-        message = "The bounds fix every coordinate. They are (low, high) pairs, not a list of lows and one of highs."
-        warnings.warn(message, stacklevel=_first_frame_outside_mmopt())
-    return budget if free else 1
-
-
-def _first_frame_outside_mmopt() -> int:
-    """The `stacklevel` that blames the user's own line, for a warning from the caller of this function."""
-    frame, level = inspect.currentframe(), 0
-    while frame and frame.f_globals.get("__name__", "").startswith("mmopt."):
-        frame, level = frame.f_back, level + 1
-    return level
+    if (space.upper > space.lower).any():
+        return budget
+    warn_user("The bounds fix every coordinate. They are (low, high) pairs, not a list of lows and one of highs.")
+    return 1

@@ -14,7 +14,7 @@ from mmopt._errors import InputError
 from mmopt._solve.optima import Optima
 from mmopt._types import Floats
 
-TIME_IS_UP = "The time limit ended it."
+BUDGET_IS_SPENT = "The budget was spent."
 CALLBACK_ENDED_IT = "The callback ended it."
 INTERRUPTED = "It was interrupted."
 
@@ -23,22 +23,17 @@ class Stop(BaseException):
     """Unwinds a search, through compiled code too. A plug-in's `except Exception` does not catch it."""
 
 
-class PointCounter:
-    """It counts the points that the user's function has been given, in this process and in workers."""
-
+class TimeIsUp(Stop):
     def __init__(self) -> None:
-        self._total = 0
-
-    @property
-    def total(self) -> int:
-        return self._total
-
-    def add(self, points: int) -> None:
-        self._total += points
+        super().__init__("The time limit ended it.")
 
 
 class Clock:
-    """The time that is left. It has the run's `counter`, because the time limit never stops the first evaluation."""
+    """The time that is left. It also counts, because the time limit never stops the first evaluation.
+
+    Attributes:
+        evaluations: The points that the user's function has been given, in this process and in workers.
+    """
 
     def __init__(self, time_limit: Any) -> None:
         if time_limit is not None and (
@@ -46,8 +41,11 @@ class Clock:
         ):
             raise InputError(f"time_limit must be a number of seconds above 0, not {time_limit!r}.")
         self.deadline = math.inf if time_limit is None else time.monotonic() + float(time_limit)
-        self.counter, self._end_of_share = PointCounter(), math.inf
+        self.evaluations, self._end_of_share = 0, math.inf
         self.is_sampling = False  # The first sample is cut short but not dropped, so that there is a best point.
+
+    def count(self, points: int) -> None:
+        self.evaluations += points
 
     def is_up(self) -> bool:
         return time.monotonic() > self.deadline
@@ -58,7 +56,7 @@ class Clock:
     def check(self) -> None:
         """Stop the search if its time is up."""
         if time.monotonic() > min(self.deadline, self._end_of_share) and not self.is_sampling:
-            raise Stop(TIME_IS_UP)
+            raise TimeIsUp
 
     @contextlib.contextmanager
     def sampling(self) -> Iterator[None]:
@@ -74,10 +72,8 @@ class Clock:
         now = time.monotonic()
         self._end_of_share = now + share * (self.deadline - now)
         try:
-            yield
-        except Stop as stop:
-            if str(stop) != TIME_IS_UP:
-                raise
+            with contextlib.suppress(TimeIsUp):
+                yield
         finally:
             self._end_of_share = math.inf
 
@@ -86,9 +82,9 @@ class Clock:
 
         def watched(x: Floats) -> Any:
             self.check()
-            if self.is_sampling and self.counter.total and self.is_up():
+            if self.is_sampling and self.evaluations and self.is_up():
                 return np.full(len(x), np.nan) if vectorized else math.nan
-            self.counter.add(len(x) if vectorized else 1)
+            self.count(len(x) if vectorized else 1)
             return function(x)
 
         return watched

@@ -10,7 +10,7 @@ from mmopt._search.local.noise import NoiseProbe, Roughness
 from mmopt._search.local.sampling import first_sample, standardising_factor, value_spread
 from mmopt._solve.formulation import Formulation
 from mmopt._solve.problem.evaluator import Evaluator
-from mmopt._solve.stopping import TIME_IS_UP, Clock, Stop
+from mmopt._solve.stopping import Clock, TimeIsUp
 from mmopt._types import Floats, Rng
 
 FINGERPRINT_POINTS = 100  # At most this many points are kept in a result, to recognise the problem by.
@@ -62,7 +62,7 @@ def take_sample(
     with clock.sampling():
         drawn, f = _draw(evaluator, rng, fallbacks, earlier)
     if evaluator.best_value == -math.inf and clock.is_up():
-        raise Stop(TIME_IS_UP)
+        raise TimeIsUp
     require_usable_value(evaluator)
     drawn, f = drawn[np.isfinite(f)], f[np.isfinite(f)]
 

@@ -11,6 +11,7 @@ import numpy as np
 from mmopt._contract.space import Space
 from mmopt._search.state import Hooks, SearchState
 from mmopt._solve.problem.evaluator import Evaluator
+from mmopt._solve.problem.residuals import SumOfSquares
 from mmopt._solve.request import Request
 from mmopt._solve.solve import Run
 from mmopt._types import Bools, Floats, Rng
@@ -44,6 +45,11 @@ class ExaminingRun(Run, abc.ABC):
     @property
     def space(self) -> Space:
         return self.formulation.space
+
+    @property
+    def squares(self) -> SumOfSquares:
+        assert self.model.squares is not None
+        return self.model.squares
 
     @abc.abstractmethod
     def _rows_to_examine(self) -> list[int]: ...

@@ -26,21 +26,19 @@ class FitRun(ExaminingRun):
 
     def result(self, reason_for_stop: str = "") -> Optima:
         found = super().result(reason_for_stop)
-        squares = self.model.squares
-        assert squares is not None
         rows, count, dimension = len(found), self.model.residual_count, len(self.free)
-        residuals, errors = np.full((rows, count), np.nan), np.full((rows, dimension), np.nan)
+        residuals = self.squares.recalled(found.x, count)
+        errors = np.full((rows, dimension), np.nan)
         jacobians = np.full((rows, count, dimension), np.nan)
-        for k, x in enumerate(found.x):
-            residuals[k] = squares.remembered.get(x.tobytes(), np.nan)
         for k, row in enumerate(listed_rows(self.state).tolist()):
             if row in self._fits:
                 residuals[k], jacobians[k], errors[k] = self._fits[row]
         is_integer = ~self.free & (self.space.upper > self.space.lower)
         jacobians[..., is_integer] = errors[:, is_integer] = np.nan
-        remarks = self._remarks_on(found, errors, count) if found.success and self.free.any() else []
-        found = dataclasses.replace(found, residuals=residuals, jac=jacobians, stderr=errors)
-        return dataclasses.replace(found, _remarks=(*remarks_of(found), *remarks))
+        remarks = remarks_of(found)
+        if found.success and self.free.any():
+            remarks = (*remarks, *self._remarks_on(found, errors, count))
+        return dataclasses.replace(found, residuals=residuals, jac=jacobians, stderr=errors, _remarks=remarks)
 
     def _explore(self) -> None:
         """If the archive has been restored from an earlier result, that result's Jacobians hold too."""
@@ -82,7 +80,8 @@ class FitRun(ExaminingRun):
                 f"The data do not determine {_listed(names, unidentifiable)}: other values fit equally well. "
                 "Fix an unidentifiable parameter by giving it equal bounds, or simplify the model."
             )
-        if (vague := (errors > self.space.upper - self.space.lower).any(axis=0) & ~unidentifiable).any():
+        vague = (errors > self.space.upper - self.space.lower).any(axis=0) & ~unidentifiable
+        if vague.any():
             remarks.append(f"The data hardly determine {_listed(names, vague)}: the error is wider than the bounds.")
         in_cube = self.space.from_box(x)
         is_at_bound = (np.minimum(in_cube, 1 - in_cube) < _AT_BOUND).any(axis=0) & ~self.space.is_periodic

@@ -32,6 +32,7 @@ from mmopt._solve.result import (
     vanishing,
 )
 from mmopt._solve.solve import DoneError
+from mmopt._solve.stopping import BUDGET_IS_SPENT
 from mmopt._types import Floats, Rng
 
 # Where the residuals span many orders of magnitude, a scale-free search gets a share of the budget first.
@@ -111,11 +112,10 @@ class RootRun(ExaminingRun):
         return Problem(lambda rows: residuals(rows)[:, 0], self.bounds, vectorized=True)
 
     def _explore(self) -> None:
-        squares = self.model.squares
-        assert squares is not None
         if not self.free.any():
             return super()._explore()
-        reach = _CONSTRAINED_REACH if self.request.is_constrained else math.inf
+        squares = self.squares
+        reach = _CONSTRAINED_REACH if self.request.is_constrained else 1.0
         check = SystemCheck(self.residuals_at, self.bounds, self.free, squares.sample, squares.tolerances, reach)
         self._system = system = SystemRoots(self.residuals_at, self.space, check)
         self._restore(system)
@@ -139,7 +139,7 @@ class RootRun(ExaminingRun):
             with contextlib.suppress(DoneError):
                 self._survey_poles(self.state)
             is_sure = not self._doubt(system)
-            self._ending = "It stopped because a further root is very unlikely." if is_sure else "The budget was spent."
+            self._ending = "It stopped because a further root is very unlikely." if is_sure else BUDGET_IS_SPENT
 
     def _search_until_sure(self, system: SystemRoots) -> None:
         while self._doubt(system):
@@ -214,8 +214,7 @@ class RootRun(ExaminingRun):
         That is so early in a well-scaled problem, at a regular root none of whose coordinates is tiny. Residuals that
         are exactly zero somewhere in the sample may underflow or have a kink.
         """
-        squares, hessian = self.model.squares, self.archive.hessians[row]
-        assert squares is not None
+        squares, hessian = self.squares, self.archive.hessians[row]
         is_well_scaled = self._is_real and not self._has_wide_range and squares.sample[1].all()
         is_exact = self.archive.is_global[row] and -self.archive.f[row] < ROUNDING_COST
         if hessian is None or not (self._is_early() and is_well_scaled and is_exact):
@@ -235,7 +234,8 @@ class RootRun(ExaminingRun):
     def _result_for_system(self, found: Optima, *, stopped_early: bool) -> Optima:
         """The general search's result, with the tested roots in place of its own."""
         archive, system = self.archive, self._system
-        roots, listed = system.roots if system else [], listed_rows(self.state).tolist()
+        roots = system.roots if system else []
+        listed = listed_rows(self.state).tolist()
         minima = [row for row in listed if row in self._local_residuals and not archive.is_global[row]]
         minima = [row for row in minima if not self._roots_of_rows.get(row)]
         x = np.array([*(root.x for root in roots), *self.space.to_box(archive.x[minima])]).reshape(-1, len(self.free))
@@ -243,17 +243,18 @@ class RootRun(ExaminingRun):
         residuals = residuals.reshape(len(x), self.model.residual_count)
         f, is_root = sums_of_squares(residuals), np.arange(len(x)) < len(roots)
         hits = np.array([*self._hits(), *archive.details["hits"][minima]], np.int64)
-        is_on_a_line = is_root & (self.space.dimension == 1)
-        order = np.lexsort((np.where(is_on_a_line, x[:, self.free.argmax()], f), ~is_root))
+        goes_by_position = is_root & (self.space.dimension == 1)
+        order = np.lexsort((np.where(goes_by_position, x[:, self.free.argmax()], f), ~is_root))
 
-        is_complete, remarks = found.looks_complete, [r for r in remarks_of(found) if r != FLAT]
+        is_complete, remarks = found.looks_complete, list(remarks_of(found))
         claimed = {id(self._roots_of_rows.get(row)) for row in listed if archive.is_global[row]}
         if system and (self._has_wide_range or claimed != set(map(id, roots))):
             # The general search's own counts are about other rows than these.
             doubt = system.reason_for_doubt(self._hits(), 0 if self._has_wide_range else archive.searches)
             if not (doubt or self.survey.is_up_to_date):
                 doubt = NOT_SURVEYED
-            is_complete, remarks = not doubt, [f"{doubt} {advice_for(stopped_early)}"] if doubt else []
+            is_complete = not doubt
+            remarks = [f"{doubt} {advice_for(stopped_early)}"] if doubt else []
         if any(root.is_flat for root in roots):
             remarks.append(FLAT)
         if trail := trail_of(found):
@@ -275,22 +276,18 @@ class RootRun(ExaminingRun):
 
     def _result_on_integers(self, found: Optima) -> Optima:
         """No point may be evaluated twice, so the residuals are those that were remembered."""
-        squares = self.model.squares
-        assert squares is not None
-        residuals = np.full((len(found), self.model.residual_count), np.nan)
-        for k, x in enumerate(found.x):
-            residuals[k] = squares.remembered.get(x.tobytes(), np.nan)
+        residuals = self.squares.recalled(found.x, self.model.residual_count)
         f = np.where(found.is_global & ~np.isnan(residuals).any(axis=1), sums_of_squares(residuals), found.f)
-        order = np.lexsort((found.x[:, self.space.columns[0]], ~found.is_global))
-        if self.space.dimension > 1 or self.request.local:
-            order = np.arange(len(found))
+        order = np.arange(len(found))
+        if self.space.dimension == 1 and not self.request.local:
+            order = np.argsort(found.x[:, self.space.columns[0]])
         remarks = (*remarks_of(found), *self._remarks_on_misses(has_roots=found.success))
-        rows = {"x": found.x[order], "f": f[order], "residuals": residuals[order], "hits": found.hits[order]}
-        return dataclasses.replace(found, **rows, _remarks=remarks)  # type: ignore[arg-type]
+        return dataclasses.replace(
+            found, x=found.x[order], f=f[order], residuals=residuals[order], hits=found.hits[order], _remarks=remarks
+        )
 
     def _remarks_on_misses(self, *, has_roots: bool) -> list[str]:
-        system, squares, names = self._system, self.model.squares, self.request.names
-        assert squares is not None
+        system, squares, names = self._system, self.squares, self.request.names
         remarks = []
         if system and system.vanished_at is not None:
             remarks.append(vanishing(f"around {described(system.vanished_at, names)}"))

@@ -44,14 +44,11 @@ class _Difference(NamedTuple):
     derivative: Floats
 
 
-def linearize(
-    evaluate: Residuals, x: Floats, bounds: Floats, free: Bools, residuals: Floats | None = None
-) -> Linearization:
-    """Differentiate the residuals at `x`, in 1 + 2 D evaluations if they are smooth. No point leaves the bounds.
+def linearize(evaluate: Residuals, x: Floats, bounds: Floats, free: Bools, residuals: Floats) -> Linearization:
+    """Differentiate the residuals at `x`, in 2 D evaluations if they are smooth. No point leaves the bounds.
 
     Columns that are not `free` are zero. A column is NaN if the residuals have no values on either side.
     """
-    residuals = evaluate(x[None])[0] if residuals is None else residuals
     jacobian, errors = np.zeros((len(residuals), len(x))), np.zeros(len(x))
     for j in np.flatnonzero(free).tolist():
         jacobian[:, j], errors[j] = _derivative(evaluate, x, residuals, j, *bounds[j])

@@ -20,10 +20,9 @@ if TYPE_CHECKING:
     from mmopt._solve.workers.scheduler import Scheduler
 
 
-def with_args(function: Any, args: Any) -> Any:
-    """`function` of x alone. As in SciPy, anything but a tuple is one argument."""
-    extra = args if isinstance(args, tuple) else (args,)
-    return (lambda x: function(x, *extra)) if extra and callable(function) else function
+def with_args(function: Any, args: tuple[Any, ...]) -> Any:
+    """`function` of x alone."""
+    return (lambda x: function(x, *args)) if args and callable(function) else function
 
 
 class Model:

@@ -117,9 +117,8 @@ class SumOfSquares:
             best = int(np.flatnonzero(sums[0] == least)[0])
             self._least_sum, self.least = least, (rows[best].copy(), residuals[best])
         if self._is_discrete:
-            if (
-                self._wants_roots and self.scales is not None
-            ):  # No solver tests such a point, so its value must say that it is a root.
+            if self._wants_roots and self.scales is not None:
+                # No solver tests such a point, so its value must say that it is a root.
                 sums[:, (np.abs(residuals) <= self.tolerances).all(axis=1)] = 0.0
             for k in np.flatnonzero(sums[0] <= max(NEAR_A_ROOT, 2 * self._least_sum)):
                 self.remembered[rows[k].tobytes()] = residuals[k]
@@ -131,6 +130,13 @@ class SumOfSquares:
         if self._balance and least <= max(NEAR_A_ROOT, NEAR_THE_LEAST * self._least_sum):
             self._unscaled |= zip(*sums.tolist(), strict=True)
         return Evaluation(sums[0], scaled)
+
+    def recalled(self, rows: Floats, count: int) -> Floats:
+        """The `count` residuals at each of these rows of the box. They are NaN unless they are `remembered`."""
+        residuals = np.full((len(rows), count), np.nan)
+        for k, x in enumerate(rows):
+            residuals[k] = self.remembered.get(x.tobytes(), np.nan)
+        return residuals
 
     def unscaled(self, sums: Floats) -> Floats:
         """Values that `evaluate` has returned, in the user's own units."""

@@ -40,15 +40,14 @@ class Constraints:
         names = ["The constraint"] if len(listed) == 1 else [f"Constraint {k}" for k in range(len(listed))]
         self._parts = [_part(name, one, sample.shape[1]) for name, one in zip(names, listed, strict=True)]
         self._on_call, self.calls, self._excused_distance = on_call, 0, 0.0
-        self._counts = [max(len(_answer(p, x)) for x in sample.copy()) if p.fun else len(p.jac) for p in self._parts]  # type: ignore[arg-type]
+        self._counts = [_value_count(part, sample) for part in self._parts]
         lower, upper = np.hstack([_limits(part, m) for part, m in zip(self._parts, self._counts, strict=True)])
         below, above = np.flatnonzero(lower > -np.inf), np.flatnonzero((upper < np.inf) & (upper > lower))
         self._rows, self._limits = np.append(below, above), np.append(lower[below], upper[above])
         self._signs = np.append(np.ones(len(below)), -np.ones(len(above)))
         self.is_equality = (lower == upper)[self._rows]
         self.has_derivatives = all(part.jac is not None for part in self._parts)
-        sizes = np.abs(self.slacks(sample))
-        self.sizes = np.array([np.median(s[(s > 0) & (s < np.inf)].tolist() or 1.0) for s in sizes.T])
+        self.sizes = np.array([_usual_size(slacks) for slacks in self.slacks(sample).T])
         self.roundings = np.minimum(ROUNDING_SHARE * self.sizes, TOLERANCE)
 
     def slacks(self, rows: Floats) -> Floats:
@@ -100,7 +99,8 @@ def _part(name: str, given: Any, d: int) -> _Part:
         )
     if unknown := [key for key in given if key not in _KEYS]:
         raise InputError(f"{name} has the unknown key {unknown[0]!r}.{nearest_spelling(unknown[0], _KEYS)}")
-    kind, fun, jac, args = str(given.get("type")).lower(), given.get("fun"), given.get("jac"), given.get("args", ())
+    kind = str(given.get("type")).lower()
+    fun, jac, args = given.get("fun"), given.get("jac"), given.get("args", ())
     if kind not in ("eq", "ineq") or not callable(fun):
         raise InputError(f"{name} needs a function as its 'fun', and the 'type' 'eq' for = 0 or 'ineq' for >= 0.")
     args = args if isinstance(args, tuple | list) or _is_to_be_unpacked(args, fun) else (args,)
@@ -121,6 +121,18 @@ def _is_to_be_unpacked(args: Any, fun: Callable[..., Any]) -> bool:
     except TypeError:
         return True
     return any(signature.parameters[name].kind is inspect.Parameter.VAR_POSITIONAL for name in bound.arguments)
+
+
+def _value_count(part: _Part, sample: Floats) -> int:
+    """The longest answer counts, since one NaN may stand for all the values."""
+    if part.fun is None:
+        return len(np.asarray(part.jac))
+    return max(len(_answer(part, x)) for x in sample.copy())
+
+
+def _usual_size(slacks: Floats) -> float:
+    sizes = np.abs(slacks[np.isfinite(slacks) & (slacks != 0)])
+    return float(np.median(sizes)) if len(sizes) else 1.0
 
 
 def _limits(part: _Part, m: int) -> Floats:

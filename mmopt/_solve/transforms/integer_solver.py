@@ -52,12 +52,8 @@ class IntegerSolver:
     def __init__(
         self, evaluator: RepairingEvaluator, rng: Rng, tolerances: Tolerances, wants_local_optima: bool
     ) -> None:
-        self._evaluator, self._rng, self._tolerances, self._wants_local_optima = (
-            evaluator,
-            rng,
-            tolerances,
-            wants_local_optima,
-        )
+        self._evaluator, self._rng, self._tolerances = evaluator, rng, tolerances
+        self._wants_local_optima = wants_local_optima
         self._feasible_set, self._space = evaluator.feasible_set, evaluator.feasible_set.space
         self._reals = RealSolver(evaluator, rng, tolerances) if len(self._space.real_axes) else None
         # The steps up and then down along each integer axis, and the axis of each.
@@ -106,7 +102,8 @@ class IntegerSolver:
         """A pattern search, whose step shrinks until it is one cell (Hooke and Jeeves 1961)."""
         if (start := self._feasible_set.project_point(x)) is None:
             return LocalResult(x, -math.inf, UNDEFINED)
-        result, step = LocalResult(start, f, CONVERGED), 0.0 if self._wants_local_optima else first_step
+        result = LocalResult(start, f, CONVERGED)
+        step = 0.0 if self._wants_local_optima else first_step
         are_reals_optimised = False
         try:
             while not (result.outcome == KNOWN or (cutoffs.known_x == result.x).all(axis=1).any()):

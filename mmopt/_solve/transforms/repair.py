@@ -25,7 +25,7 @@ LEEWAY = 1e-6  # As a share of the step. It lets constraints that repeat each ot
 FAR = 1e6  # A constraint that is more steps away than this is left out of a step's calculation.
 MIN_LAST_RESIDUAL = 1e-8  # A smaller one in least distance programming means that the constraints contradict.
 MIN_INDEPENDENT_SHARE = 1e-5  # A normal with less of its length outside the span of the others depends on them.
-MAX_STEPS = 40
+MAX_STEPS = 40  # Of a repair of the integers.
 PAIRS_TRIED = 4  # So many of the most promising pairs of single steps are tried in each round.
 
 

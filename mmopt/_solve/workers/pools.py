@@ -12,7 +12,7 @@ from mmopt._errors import InputError, whole_number
 from mmopt._runtime.parallel import pool
 from mmopt._runtime.parallel.pickling import pickle_by_value, unpickle_reply
 from mmopt._runtime.parallel.protocol import Failure
-from mmopt._solve.stopping import TIME_IS_UP, Clock, Stop
+from mmopt._solve.stopping import Clock, TimeIsUp
 from mmopt._solve.workers import task as in_worker
 from mmopt._solve.workers.task import VALUE, CallersSettings, RemoteError, Reply, Task, cannot_be_sent, copied
 from mmopt._types import Floats
@@ -78,12 +78,12 @@ class Processes:
             while chunk not in self._outcomes:
                 self._outcomes.update(workers.wait(_POLL_SECONDS))
                 if chunk not in self._outcomes and self._clock.is_up():
-                    if self._clock.counter.total:
+                    if self._clock.evaluations:
                         return
                     if self._first_value_is_overdue(workers):
-                        raise Stop(TIME_IS_UP)
+                        raise TimeIsUp
             reply = self._reply(self._outcomes.pop(chunk))
-            if not reply.is_loaded and not self._clock.counter.total:
+            if not reply.is_loaded and not self._clock.evaluations:
                 self._do_without_workers(reply.error)
                 yield from self._in_this_process.submit(task, points)
                 return
@@ -91,7 +91,7 @@ class Processes:
                 raise reply.error from (RemoteError(reply.traceback) if reply.traceback else None)
             self._seconds_each = reply.seconds_each
             if task == VALUE:
-                self._clock.counter.add(len(reply.answers))
+                self._clock.count(len(reply.answers))
             yield from reply.answers
 
     def _reply(self, outcome: bytes | Failure) -> Reply:
@@ -145,7 +145,7 @@ class Mapped:
                 _, destination = batch[position]
                 destination.append(answer)
                 if task == VALUE:
-                    self._clock.counter.add(1)
+                    self._clock.count(1)
 
     def _mapped(self, task: int, points: list[Floats]) -> Iterator[Any]:
         """The answers end early if the time is up, and the map is a lazy one."""

@@ -16,7 +16,7 @@ import numpy as np
 from mmopt._runtime.parallel.pool import uninterrupted
 from mmopt._solve.problem.derivatives import is_paired
 from mmopt._solve.request import Request
-from mmopt._solve.stopping import TIME_IS_UP, Clock, Stop
+from mmopt._solve.stopping import Clock, Stop, TimeIsUp
 from mmopt._solve.workers.pools import USUAL_SIZE, Mapped, Processes
 from mmopt._solve.workers.task import DERIVATIVE, VALUE, Task
 from mmopt._types import Floats
@@ -43,8 +43,10 @@ _NO_BATCH = _Batch(-1, np.empty((0, 0)))
 @contextlib.contextmanager
 def opened(request: Request, clock: Clock, budget: int, dimension: int) -> Iterator["Scheduler"]:
     """A scheduler with the pool that the request asks for."""
-    args = request.args if isinstance(request.args, tuple) else (request.args,)
-    tasks = [Task(request.f, args, request.vectorized, is_paired(request.jac)), Task(request.jac, args, False, False)]
+    tasks = [
+        Task(request.f, request.args, by_rows=request.vectorized, paired=is_paired(request.jac)),
+        Task(request.jac, request.args, by_rows=False, paired=False),
+    ]
     pool = (Mapped if callable(request.workers) else Processes)(request.workers, tasks, clock)
     # All small pools get as many searches, and so give one answer. Under a time limit, fewer searches get farther.
     size = max(pool.size, USUAL_SIZE) if request.time_limit is None else pool.size
@@ -170,12 +172,12 @@ class Scheduler:
 
     def _submit(self, batch: _Batch) -> Iterator[Any]:
         self._clock.check()
-        if self._clock.counter.total and self._clock.is_up():
+        if self._clock.evaluations and self._clock.is_up():
             return iter(())
         return self._pool.submit(batch.task, list(batch.rows.copy()))
 
     def _received(self, coming: Iterator[Any], batch: _Batch) -> list[Any]:
         answers = list(coming)
         if len(answers) < len(batch.rows) and not self._clock.is_sampling:
-            raise Stop(TIME_IS_UP)
+            raise TimeIsUp
         return answers

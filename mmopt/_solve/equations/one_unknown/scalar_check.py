@@ -98,9 +98,9 @@ def _noise_at(point: Point, line: Line) -> Steps[tuple[float, float]]:
 
     It is measured on each side and the lesser is taken, so that a jump at the point does not count as noise.
     """
-    found = []
+    found, first_spacing = [], _FIRST_NOISE_SPACING * _unit(point.x, line)
     for side in _SIDES:
-        spacing = _FIRST_NOISE_SPACING * _unit(point.x, line)
+        spacing = first_spacing
         while spacing < _WIDEST_NOISE_SPACING * line.width and line.holds(point.x + 3 * side * spacing):
             # The first stretch is left out, since a jump may lie within it.
             positions = point.x + side * spacing * (1 + 2 * _NOISE_OFFSETS)
@@ -117,8 +117,8 @@ def _noise_at(point: Point, line: Line) -> Steps[tuple[float, float]]:
                 spacing = max(spacing, math.ulp(line.width))
         else:
             if spacing >= _WIDEST_NOISE_SPACING * line.width:
-                found.append((0.0, _FIRST_NOISE_SPACING * _unit(point.x, line)))
-    return min(found, default=(0.0, _FIRST_NOISE_SPACING * _unit(point.x, line)))
+                found.append((0.0, first_spacing))
+    return min(found, default=(0.0, first_spacing))
 
 
 def _scatter(offsets: Floats, values: Floats) -> float:
@@ -233,7 +233,9 @@ def _judge_by_growth(point: Point, line: Line, noise: float, spacing: float) -> 
             is_single_point = high - low < _EDGE_PRECISION * min(abs(point.x) or math.inf, line.width)
             return verdict(Verdict.ROOT if is_single_point else Verdict.INTERVAL)
 
-    centre = low / 2 + high / 2 if len(edges) == 2 else low if 1 in edges else high
+    centre = low / 2 + high / 2
+    if len(edges) == 1:  # The root would lie at the end that has no edge.
+        centre = low if 1 in edges else high
     for side, edge in edges.items():
         distance = 2 * (edge.x - centre)
         has_room = line.holds(centre + 4 * distance)
@@ -249,7 +251,9 @@ def _judge_by_growth(point: Point, line: Line, noise: float, spacing: float) -> 
 def _leave_region(point: Point, line: Line, side: int, level: float, distance: float) -> Steps[Point]:
     """The nearest point on one side at which |f| is not at most `level`, or else the bound."""
     beyond = line.x[(side * (line.x - point.x) > 0) & ~(np.abs(line.f) <= level)]
-    limit = float(beyond[0 if side > 0 else -1]) if len(beyond) else line.high if side > 0 else line.low
+    limit = line.high if side > 0 else line.low
+    if len(beyond):
+        limit = float(beyond[0 if side > 0 else -1])
     inside = point
     while inside.x != limit:
         x = point.x + side * distance if distance < abs(limit - point.x) else limit

@@ -146,9 +146,8 @@ class ScalarRootFinder:
         left = self.budget - self.evaluations
         count = max(min(int(_GROWTH * len(widths)), left // 2), min(left, _EVALUATIONS_PER_TASK))
         order = np.argsort(-widths, kind="stable")[: np.count_nonzero(widths)]
-        ignored = self._cells_with(Kind.POLE, Kind.JUMP, Kind.VANISHED) | self.features.meet(
-            self.grid.x[1:], self.grid.x[1:], *ROOTS
-        )
+        ends_at_root = self.features.meet(self.grid.x[1:], self.grid.x[1:], *ROOTS)
+        ignored = self._cells_with(Kind.POLE, Kind.JUMP, Kind.VANISHED) | ends_at_root
         is_urgent = self.grid.unresolved(ignored)[order]
         is_urgent &= np.cumsum(is_urgent) <= count // 2
         is_wide = widths[order] > widths.max() / 2
@@ -323,13 +322,12 @@ class ScalarRootFinder:
     def _sample_towards(self, x: float, start: Point, slope: float, nearest: float) -> Steps[None]:
         """Sample from `start` ever nearer to `x`, until the secant is about `slope` or the distance `nearest`."""
         point = start
+        least_offset = max(min(nearest, _LADDER_REACH * abs(start.x - x)), _LEAST_DISTANCE * math.ulp(x))
         for step in range(_LADDER_STEPS):
             offset = (point.x - x) / _LADDER_RATIO
             secant = abs(point.f / (point.x - x)) if point.x != x else 0.0
             is_linear = abs(secant - slope) < _SAME_SLOPE * slope if step else secant < _STEEPER * slope
-            if is_linear or abs(offset) <= max(
-                min(nearest, _LADDER_REACH * abs(start.x - x)), _LEAST_DISTANCE * math.ulp(x)
-            ):
+            if is_linear or abs(offset) <= least_offset:
                 return
             point = Point(x + offset, (yield x + offset))
             self._new_samples.append(point)

@@ -13,6 +13,7 @@ from mmopt._solve.equations.one_unknown.scalar_roots import ROUNDING_SHARE, Scal
 from mmopt._solve.optima import BRACKETING, Optima, trail_of
 from mmopt._solve.request import Request
 from mmopt._solve.result import SMALL_MISS, advice_for, nearest_miss, sums_of_squares, vanishing
+from mmopt._solve.stopping import BUDGET_IS_SPENT
 from mmopt._types import Floats, Rng
 
 _CHECKED_SAMPLES = 8  # An earlier grid is used again if so many of its values are unchanged.
@@ -91,12 +92,11 @@ class OneUnknownSearch:
         if self._request.local:
             rows += sorted(self._listed(Kind.MINIMUM), key=lambda feature: abs(feature.f))
         residuals = np.array([row.f for row in rows]).reshape(-1, 1)
-        is_complete = finder.is_complete()
-        remarks = self._remarks(has_roots=root_count > 0, is_complete=is_complete, stopped_early=bool(reason_for_stop))
+        remarks = self._remarks(has_roots=root_count > 0, stopped_early=bool(reason_for_stop))
         ending = reason_for_stop
         if has_finished and not ending:
             is_spent = finder.evaluations >= finder.budget
-            ending = "The budget was spent." if is_spent else "It stopped because finer grids showed no new root."
+            ending = BUDGET_IS_SPENT if is_spent else "It stopped because finer grids showed no new root."
         features = [(str(feature.kind), *dataclasses.astuple(feature)[1:]) for feature in finder.features]
         return Optima(
             x=self._in_box(np.array([row.x for row in rows])),
@@ -105,7 +105,7 @@ class OneUnknownSearch:
             is_global=np.arange(len(rows)) < root_count,
             converged=np.ones(len(rows), bool),
             hits=np.array([row.hits for row in rows], np.int64),
-            looks_complete=is_complete,
+            looks_complete=finder.is_complete(),
             algorithm=BRACKETING,
             _roots=True,
             _ending=ending,
@@ -155,11 +155,10 @@ class OneUnknownSearch:
             return grid.falls_from(0) or grid.falls_from(-1)
         return grid.falls_from(0 if feature.x == grid.low else -1)
 
-    def _remarks(self, *, has_roots: bool, is_complete: bool, stopped_early: bool) -> list[str]:
+    def _remarks(self, *, has_roots: bool, stopped_early: bool) -> list[str]:
         features, name = self.finder.features, self._request.names[self._column]
         remarks = []
-        if not is_complete:
-            reason = self.finder.reason_for_doubt()
+        if reason := self.finder.reason_for_doubt():
             remarks.append(f"There may be {'more' if has_roots else 'some'}: {reason}. {advice_for(stopped_early)}")
         if intervals := features.of(Kind.INTERVAL):
             remarks.append(
@@ -173,22 +172,25 @@ class OneUnknownSearch:
             if places := [place for place in features.of(kind) if abs(place.x) >= least_width or kind is Kind.POLE]:
                 count = f"a {kind}" if len(places) == 1 else f"{len(places):,} {kind}s, the first"
                 remarks.append(f"The sign also changes at {count} at {name} = {places[0].x:.6g}.")
+        return remarks if vanished else remarks + self._remark_on_nearest_miss(has_roots)
 
-        misses = features.of(Kind.MINIMUM, Kind.DIP, Kind.JUMP)
-        grid = self.finder.grid
-        if not has_roots and (sizes := np.nan_to_num(abs(grid.f), nan=np.inf)).min(initial=np.inf) < np.inf:
-            i = np.lexsort((abs(grid.x), sizes))[0]  # A shallow dip has not been descended.
+    def _remark_on_nearest_miss(self, has_roots: bool) -> list[str]:
+        """Beside roots, it is named only if it is very nearly one, and is not listed already."""
+        misses, grid = self.finder.features.of(Kind.MINIMUM, Kind.DIP, Kind.JUMP), self.finder.grid
+        if not has_roots and np.isfinite(grid.f).any():
+            i = np.lexsort((abs(grid.x), abs(grid.f)))[0]  # A shallow dip has not been descended. NaN sorts last.
             misses.append(Feature(Kind.DIP, grid.x[i], grid.f[i], grid.x[i], grid.x[i]))
         misses = [miss for miss in misses if miss.f]
-        if misses and not vanished:
-            miss = min(misses, key=lambda feature: abs(feature.f))
-            is_inside = self._bounds[0] < miss.x < self._bounds[1]
-            is_close = is_inside and miss.kind is not Kind.JUMP and self._is_deep(miss)
-            if not has_roots or (is_close and not self._request.local):
-                x, residuals = np.array([miss.x]), np.array([miss.f])
-                is_small = abs(miss.f) < SMALL_MISS * self._typical_size
-                remarks.append(nearest_miss(x, residuals, [name], offers_atol=is_inside and is_small))
-        return remarks
+        if not misses:
+            return []
+        miss = min(misses, key=lambda feature: abs(feature.f))
+        is_inside = self._bounds[0] < miss.x < self._bounds[1]
+        is_close = is_inside and miss.kind is not Kind.JUMP and self._is_deep(miss)
+        if has_roots and (self._request.local or not is_close):
+            return []
+        offers_atol = is_inside and abs(miss.f) < SMALL_MISS * self._typical_size
+        names = [self._request.names[self._column]]
+        return [nearest_miss(np.array([miss.x]), np.array([miss.f]), names, offers_atol=offers_atol)]
 
     def _is_deep(self, miss: Feature) -> bool:
         """Whether |f| is far smaller there than it is nearby."""

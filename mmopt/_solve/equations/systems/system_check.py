@@ -74,7 +74,7 @@ class SystemCheck:
         self._evaluate, self._bounds, self._free, self._sample = evaluate, bounds, free, sample
         self._low, self._high = bounds.T
         self._widths = (self._high - self._low) * free
-        self._tolerances, self._reach = tolerances, min(reach, 1.0)
+        self._tolerances, self._reach = tolerances, reach
         self.typical_sizes = np.median(np.abs(sample[1]), axis=0)
         # A fixed direction of no special kind, so that no equation is likely to be constant along it.
         self._direction = np.random.default_rng(0).uniform(0.5, 1, len(free)) * (-1.0) ** np.arange(len(free))
@@ -153,10 +153,9 @@ class SystemCheck:
     def _with_exact_zeros(self, x: Floats, r: Floats, passed: Bools) -> tuple[Floats, Floats]:
         """A search only comes near a coordinate of 0, where no relative change is small enough to test it."""
         tried = np.zeros(len(x), bool)
+        may_become_zero = (x != 0) & (self._low <= 0) & (self._high >= 0)
         for share in _NEGLIGIBLE:
-            tiny = (
-                (np.abs(x) < min(share, self._reach) * self._widths) & (x != 0) & (self._low <= 0) & (self._high >= 0)
-            )
+            tiny = may_become_zero & (np.abs(x) < min(share, self._reach) * self._widths)
             if tiny.any() and (tiny != tried).any():
                 tried, rounded = tiny, np.where(tiny, 0.0, x)
                 found = self._at(rounded)

@@ -23,7 +23,8 @@ def errors_of(residuals, x, bounds):
 
     bounds = np.array(bounds, float)
     free = bounds[:, 1] > bounds[:, 0]
-    return standard_errors(linearize(evaluate, np.array(x, float), bounds, free), free)
+    x = np.array(x, float)
+    return standard_errors(linearize(evaluate, x, bounds, free, evaluate(x[None])[0]), free)
 
 
 def by_an_ode_solver(t, a, k, c):
