@@ -9,6 +9,7 @@ from scipy import stats
 
 from mmopt._errors import InputError, of_kind
 from mmopt.stats import bayesian_signed_rank, compare, friedman, mann_whitney, quade, signed_rank
+from mmopt.stats._signed_rank import _normal_draws
 
 MEANS = pd.DataFrame({"A": [1, 0.5], "B": [0, 0.25]})
 
@@ -199,3 +200,33 @@ def test_a_mean_beside_runs_of_the_same_cell_is_refused():
     table = tidy_runs(A=[[1, 2]], B=[[1, 2]]).assign(run=[None, 1, 1, 2])
     with pytest.raises(InputError, match="second value for 'A'"):
         compare(table)
+
+
+def test_the_larger_means_may_have_the_smaller_of_two_equal_differences():
+    first, second = [0.05, 1e6, 0.1, 5.0], [0, 1e6 + 0.1, 0, 0]
+    assert signed_rank(first, second).r_minus == 2.5
+    assert quade(pd.DataFrame({"A": first, "B": second})).ranks.tolist() == [1.25, 1.75]
+
+
+def test_the_note_names_the_rival_with_the_fewest_runs():
+    assert "(3 against 2)" in compare(tidy_runs(A=[[1, 2, 3]], B=[[4, 5, 6]], C=[[4, 5]])).notes[0]
+
+
+def test_tiny_differences_lie_beyond_a_region_of_no_width():
+    assert bayesian_signed_rank([1e-10] * 19 + [-1e-10], [0] * 20, rope=0).better > 0.99
+
+
+def test_the_normal_form_of_the_bayesian_test_has_the_moments_of_the_delta_method():
+    class Recorder:
+        def multivariate_normal(self, mean, covariance, *_, **__):
+            self.moments = mean, covariance
+            return np.zeros((1, 2))
+
+    gains, weights, rope, rng = np.array([0, 1, 1, 3, -2.0]), np.array([0.5, 1, 1, 1, 1]), 1, Recorder()
+    _normal_draws(gains, weights, rope, rng)
+    shares = weights / weights.sum()
+    sides = np.array([np.heaviside(sign * (gains[:, None] + gains) - 2 * rope, 0.5) for sign in (1, -1)])
+    dirichlet = (np.diag(shares) - np.outer(shares, shares)) / (weights.sum() + 1)
+    gradients = 2 * sides @ shares
+    assert rng.moments[0] == pytest.approx(sides @ shares @ shares)
+    assert rng.moments[1] == pytest.approx(gradients @ dirichlet @ gradients.T)

@@ -12,6 +12,7 @@ from scipy.stats import mannwhitneyu
 from mmopt import Optimizer
 from mmopt.experiments import Results, Study
 from mmopt.experiments._study.planning import suites
+from mmopt.experiments._study.scoring.scored_study import ScoredStudy
 
 pytestmark = pytest.mark.slow
 
@@ -54,6 +55,7 @@ def test_it_is_listed(cli):
 def test_its_score_is_a_column_of_the_runs(folder):
     runs = pd.read_csv(folder / "runs.csv").set_index(["algorithm", "problem"])
     assert runs.columns[-1] == "distance"
+    assert ScoredStudy(folder).default_metric == "distance"
     assert runs.distance["Coarse", "waves-2-i3"] == pytest.approx(0.3)
 
 
@@ -98,6 +100,7 @@ def test_beside_other_problems_it_is_ranked_apart(tmp_path):
     results.report(figures=False)
     assert set(pd.read_csv(tmp_path / "tables/peak_ratio.csv").problem) == {"cec2013-2", "all"}
     assert set(pd.read_csv(tmp_path / "tables/waves_distance.csv").problem) == {"waves-2", "all"}
+    assert ScoredStudy(tmp_path).default_metric == "peak_ratio"
     assert "distance of Waves" in results._repr_html_()
 
 

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from mmopt import InputError
-from mmopt.experiments._study.scoring.comparing import Budgets, compare_values, pool_instances
+from mmopt.experiments._study.published.sources import find_quoted
+from mmopt.experiments._study.scoring.comparing import Budgets, Quotation, compare_values, pool_instances
 
 
 def table(problems, runs=1):
@@ -90,3 +91,12 @@ def test_the_options_reach_the_statistics_and_budgets_are_checked_on_each_case()
     dropped = compare_values(table(["kept", "gone"])[:-1], **options)
     assert list(dropped.means.index) == ["kept"]
     assert dropped.caveats == ()
+
+
+@pytest.mark.parametrize(("problem", "words"), [("nes-7", "two of the three roots of F07"), ("nes-2", "an archive")])
+def test_a_sources_other_rules_are_named_where_they_apply(problem, words):
+    quotation = Quotation(find_quoted("rade"), "root_ratio", [1e-3])
+    options = {"control": None, "alpha": 0.05, "lower_is_better": False, "drop_missing": False}
+    comparison = compare_values(table([problem]), quotation=quotation, labels={"nes-7": "F07"}, **options)
+    assert words in comparison.caveats[-1]
+    assert comparison.data.run.isna().sum() == 1  # A published mean is no run.

@@ -135,14 +135,22 @@ def test_pooled_runs_use_the_problems_own_radius_and_may_all_be_empty():
     assert table(UNKNOWN, [record([], [])], [0.1]).peak_ratio.tolist() == [0]
 
 
-@pytest.mark.parametrize(("name", "accuracy"), [("nes-7", 1e-6), ("nes-9", 1e-6), ("nes-17", 1e-4)])
+@pytest.mark.parametrize(("name", "accuracy"), [("nes-7", 1e-6), ("nes-12", 1e-6), ("nes-9", 1e-6), ("nes-17", 1e-4)])
 def test_a_system_is_scored_at_its_own_accuracy(name, accuracy):
-    system = find_problem(name)  # They have 2, 5 and 8 unknowns.
+    system = find_problem(name)  # They have 2, 2, 5 and 8 unknowns.
     box, roots = (system.lower.tolist(), system.upper.tolist()), system.optima
     facts = ProblemFacts(name, "", True, False, *box, 0.0, len(roots), 1e-3, roots.tolist())
-    values = np.array([0.9 * accuracy] * (len(roots) - 1) + [1.1 * accuracy])
+    values = np.array([0.9 * accuracy] * (len(roots) - 1) + [accuracy])
     row = table(facts, [dataclasses.replace(record(values, values), x=roots)], [0.1], scores=NES_SCORES).iloc[0]
     share = 1 - 1 / len(roots)
-    assert row[["peak_ratio", "root_ratio", "success_rate"]].tolist() == pytest.approx([share, share, 0])
+    assert row[["root_ratio", "success_rate"]].tolist() == pytest.approx([share, 0])
+    beyond = dataclasses.replace(record(values, 1.05 * values), x=roots)
+    assert table(facts, [beyond], [0.1]).peak_ratio[0] == pytest.approx(share)
     published = [1, 1] if name == "nes-7" else [share, 0]  # The paper omits that system's last root.
     assert row[["published_root_ratio", "published_success_rate"]].tolist() == pytest.approx(published)
+
+
+def test_of_equal_pooled_solutions_the_earlier_is_the_optimum():
+    # The later points lie between the first two, and would hide both.
+    run = record([0, 0.3] + [0.15] * 600, [3, 3] + [4, 3] * 300)
+    assert table(UNKNOWN, [run], [0.1]).peaks_found.tolist() == [2]

@@ -3,6 +3,7 @@
 import contextlib
 import shutil
 import sqlite3
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -111,3 +112,31 @@ def test_a_caveat_at_one_accuracy_is_no_footnote_at_another(folder):
     view = StudyView.of(ScoredStudy(folder), ReportOptions(accuracy=[0.1, 1e-4]))
     view.__dict__["caveats"] = [Caveat("official_count", "Only at 0.1.", accuracies=(0.1,))]
     assert [view.compare("peak_ratio", limit).caveats for limit in (0.1, 1e-4)] == [("Only at 0.1.",), ()]
+
+
+@pytest.mark.parametrize(
+    ("labels", "settings", "repeats"),
+    [
+        (["Fixed a", "Fixed b"], {"count": "2"}, True),
+        (["A", "B"], {"count": "2"}, False),
+        (["Fixed a", "Fixed b"], {}, False),
+    ],
+)
+def test_in_an_older_store_only_a_grids_labels_vouch_for_the_same_code(folder, labels, settings, repeats):
+    study = ScoredStudy(folder)
+    cells = [replace(study.plan.cells[0], algorithm=label, settings=settings, configuration="") for label in labels]
+    study.plan = replace(study.plan, cells=cells)
+    assert study.repeats() == ({labels[1]: labels[0]} if repeats else {})
+
+
+def test_labels_that_differ_only_by_a_hyphen_are_told_apart(folder):
+    study = ScoredStudy(folder)
+    part = study.chosen({"First": "A-1", "Second": "A1"}, study.plan.problems)
+    assert list(compared(part, control="A1").means) == ["A1"]
+
+
+def test_a_narrowed_view_has_those_algorithms_alone(folder):
+    view = StudyView.of(ScoredStudy(folder), ReportOptions(against="stored:r2pso"))
+    comparison = view.narrowed(["Silent", "Second"]).compare("peak_ratio")
+    assert list(comparison.means) == ["Silent", "Second"]
+    assert comparison.control == "Silent"
