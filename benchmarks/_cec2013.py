@@ -84,7 +84,7 @@ def cec2013(number: int, *, instance: int = 0) -> Problem:
 
 def facts(name: str) -> tuple[int, int, int]:
     """The dimension, number of optima and budget of one of `TITLES`, with nothing compiled or read."""
-    number = int(name.partition("-")[2])
+    number = list(TITLES).index(name) + 1
     if number in _SIMPLE:
         _, bounds, budget, *_ = _SIMPLE[number]
         return len(bounds), len(simple_optima(number, len(bounds))), budget

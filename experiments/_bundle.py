@@ -21,8 +21,7 @@ from mmopt.experiments._files import write_file
 from mmopt.experiments._messages import counted, listed
 from mmopt.experiments._output.formats.text import to_csv
 from mmopt.experiments._study.planning.plan import Cell, Plan, Recipe
-from mmopt.experiments._study.published.sources import STORED_PREFIX
-from mmopt.experiments._study.published.stored import stored_settings
+from mmopt.experiments._study.published.sources import STORED_PREFIX, stored_settings
 from mmopt.experiments._study.scoring.scored_study import ScoredStudy
 
 _STUDY, _RUNS, _README, _REQUIREMENTS = "study.toml", "runs.csv", "README.md", "requirements.txt"
@@ -192,8 +191,13 @@ def _readme(name: str, places: list[str], versions: list[str], gaps: list[str]) 
         *commands,
         "```",
         "",
-        f"To repeat only a sample and compare it with {_RUNS}, run `mmopt bundle --verify {name}`. Both ways run the",
-        "code in this bundle. With the same versions and kind of processor, the runs are the same in every digit.",
+        f"If a {_STUDY} says `stored = true`, the runs of its built-in rivals may be those that come with mmopt, which",
+        f"are not in {_RUNS}. Change it to `false` to make them too.",
+        "",
+        f"To repeat only a sample and compare it with {_RUNS}, run `mmopt bundle --verify {name}` in the folder that",
+        "holds the zip file. Both ways run the code in this bundle.",
+        "",
+        "With the same versions and kind of processor, the runs are the same in every digit.",
         "Elsewhere single runs may differ, and the means should agree within sampling error.",
     ]
     if gaps:

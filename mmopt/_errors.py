@@ -38,12 +38,12 @@ def of_kind(notes: Iterable[str], *kinds: str) -> list[Note]:
     return [note for note in notes if isinstance(note, Note) and note.kind in kinds]
 
 
-def nearest_spelling(word: str, choices: Iterable[str]) -> str:
-    """A sentence, with a leading space, that offers the closest choice or else lists them all."""
+def nearest_spelling(word: str, choices: Iterable[str], prefix: str = "") -> str:
+    """A sentence, with a leading space, that offers the closest choice after `prefix`, or else lists them all."""
     by_lower_case = {choice.lower(): choice for choice in choices}
     close = difflib.get_close_matches(str(word).lower(), by_lower_case, n=1, cutoff=0.6)
     if close:
-        return f" Did you mean {by_lower_case[close[0]]!r}?"
+        return f" Did you mean {prefix + by_lower_case[close[0]]!r}?"
     return f" Choose from: {', '.join(by_lower_case.values())}." if by_lower_case else ""
 
 

@@ -167,7 +167,7 @@ def full_name(name: str) -> str:
     key = str(name).strip().lower().removeprefix("equations-")
     if key not in _NAMED:
         # The shared prefix would make every name look close, so it is put back only afterwards.
-        advice = nearest_spelling(key, _NAMED).replace("mean '", "mean 'equations-")
+        advice = nearest_spelling(key, _NAMED, prefix="equations-")
         raise InputError(f"There is no system of equations {name!r}.{advice}")
     return f"equations-{key}"
 

@@ -75,6 +75,11 @@ def convergence_pictures(view: StudyView, name: str, inches: float, most_panels:
     )
     if view.study.strict:
         ratio_caption += " The recorded states have only the official count."
+    cut = [column.label for column in view.quoted if column.has_more_runs]
+    if cut:
+        ratio_caption += (
+            f" The curves of {listed(cut)} are of all their stored runs, and the tables use the first ones."
+        )
     gap_caption = (
         "Convergence: how far the best value so far is from the best known one, against the evaluations spent. Each "
         "curve is the median of the runs, and its band holds their middle half."

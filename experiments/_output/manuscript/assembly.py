@@ -277,7 +277,10 @@ def _with_studies(shown: Table | Picture, parts: list[Part]) -> Table | Picture:
     """In a paper with several studies, a caption says whose it is."""
     if not parts[0].is_among_studies:
         return shown
-    return replace(shown, caption=f"{'; '.join(part.title for part in parts)}. {shown.caption}")
+    titles = "; ".join(part.title for part in parts)
+    if not titles.endswith((".", "?", "!")):
+        titles += "."
+    return replace(shown, caption=f"{titles} {shown.caption}")
 
 
 def _views(studies: list[ScoredStudy], options: ReportOptions) -> list[StudyView]:

@@ -20,8 +20,7 @@ from mmopt.experiments._output.manuscript.variants import (
 )
 from mmopt.experiments._study.planning.plan import ProblemFacts, builtin_of
 from mmopt.experiments._study.planning.suites import suite_of
-from mmopt.experiments._study.published.sources import STORED_PREFIX, Quoted
-from mmopt.experiments._study.published.stored import stored_settings
+from mmopt.experiments._study.published.sources import Quoted
 
 _SHORTEST_TIME = 1e-4  # In seconds. Shorter times get no further decimals.
 _MOST_DIMENSIONS = 6  # With more, the times are not given for each.
@@ -158,7 +157,7 @@ def _is_told(name: str, values: tuple[str, ...]) -> bool:
 
 
 def _settings_of_stored(column: Quoted, part: Part) -> Settings:
-    each = [stored_settings(column.key.removeprefix(STORED_PREFIX), problem.name) for problem in part.problems]
+    each = [column.settings(problem.name) for problem in part.problems]
     settings = {name: tuple(own[name] for own in each) for name in each[0]}
     return {name: values for name, values in settings.items() if _is_told(name, values)}
 

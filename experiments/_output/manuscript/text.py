@@ -58,7 +58,7 @@ class Text:
         if caveats:
             sources = _cite(*dict.fromkeys(caveat.cited_as for caveat in caveats))
             text = self._plain(sentences(*(caveat.text for caveat in caveats)))
-            credit = f"The figures that we compare with are from{sources}." if sources else ""
+            credit = f"The figures that these caveats cite are from{sources}." if sources else ""
             paragraphs.append(sentences(r"\emph{Caveats.}", text, credit))
         return paragraphs
 
@@ -97,6 +97,8 @@ class Text:
             "files with every setting and seed, the source of our own algorithms and problems, and the scores of each "
             "run are in the supplementary archive, with the commands that repeat them."
         )
+        if any(part.view.quoted for part in self.parts):
+            text += " The stored runs and the published results that we compare with come with mmopt instead."
         for part in self.parts:
             if any(recipe.gaps for recipe in part.view.study.plan.recipes()):
                 return f"{text} Its README names what it lacks."
@@ -117,13 +119,18 @@ class Text:
                 renamed = key and method.casefold() not in name.casefold()
                 names.append(self._plain(f"{name} ({method})" if renamed else name) + _cite(key))
         quoted = {column.label: column for part in self.parts for column in part.view.quoted}.values()
-        names += [self._plain(column.label) + _cite(quoted_key(column)) for column in quoted if column.is_stored]
+        for column in quoted:
+            if column.is_stored and column.label not in cells:
+                names.append(self._plain(column.label) + _cite(quoted_key(column)))
         text = [f"We {'compare' if len(names) > 1 or len(cells) > 1 else 'ran'} {listed(names, len(names))}."]
         if any(_reference_of(cell) not in (None, "mmopt") for cell in cells.values()):
             text.append("The cited algorithms were run as implemented in mmopt, not by their authors' programs.")
-        text += map(self._plain, dict.fromkeys(origin for part in self.parts for origin in stored_origin(part.view)))
+        text += map(self._plain, self._stored_runs())
         settings = list(dict.fromkeys(self._shown_in[f"{part.prefix}settings"] for part in self.parts))
         text.append(f"The settings are in {self._refer('tab', settings)}.")
+        changing = _with_several_settings(self.parts)
+        if changing:
+            text.append(self._plain(f"Those of {listed(changing, len(changing))} differ from study to study."))
 
         by_source = defaultdict(list)
         for column in quoted:
@@ -135,6 +142,14 @@ class Text:
                 f"{_cite(source.cited_as)}, with {source.runs} runs and the official budgets."
             )
         return " ".join(text)
+
+    def _stored_runs(self) -> list[str]:
+        """An algorithm may be stored in one study and run in another, so each study has its own sentence."""
+        origins = []
+        for part in self.parts:
+            where = f" in “{part.title}”" if part.is_among_studies else ""
+            origins += stored_origin(part.view, where)
+        return list(dict.fromkeys(origins))
 
     def _conditions(self, part: Part) -> str:
         by_suite = defaultdict(list)
@@ -247,9 +262,28 @@ def _how_tuned(name: str, how: Mapping[str, Any], part: Part) -> str:
     if efforts:
         pieces.append(f"with {listed(efforts)}")
     text = f"{' '.join(pieces)}."
-    if how.get("significant") is False:
-        text += " On fresh seeds, the gain over the defaults was not significant."
+    if "p" in how:
+        outcome = "significant" if how.get("significant") else "not significant"
+        text += f" That includes a test on fresh seeds, in which the gain over the defaults was {outcome}."
+    elif how.get("significant") is False:
+        text += " There was no significant gain over the defaults."
     return text
+
+
+def _with_several_settings(parts: list[Part]) -> list[str]:
+    """The labels that stand for different settings on one problem in two studies."""
+    first: dict[tuple[str, str], Mapping[str, str]] = {}
+    labels = []
+    for part in parts:
+        plan = part.view.study.plan
+        settings: dict[tuple[str, str], Mapping[str, str]] = {(c.algorithm, c.problem): c.settings for c in plan.cells}
+        for column in part.view.quoted:
+            if column.is_stored:
+                settings |= {(column.label, p.name): column.settings(p.name) for p in plan.problems}
+        for (name, problem), own in settings.items():
+            if first.setdefault((name, problem), own) != own:
+                labels.append(name)
+    return list(dict.fromkeys(labels))
 
 
 def _reference_of(cell: Cell) -> str | None:

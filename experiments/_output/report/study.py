@@ -96,7 +96,11 @@ def competition_tables(view: StudyView) -> dict[str, tuple[Table, Comparison]]:
         caption = "The F1 of the final solutions, each counted from when it was reported, averaged over the budget."
         tables["Dynamic F1"] = _table(view, "dynamic_f1", "Dynamic F1", dynamic, sentences(caption, *left_out)), dynamic
         at = at_accuracy(_convergence_accuracies(view))
-        caption = sentences(f"Evaluations until every optimum was found {at}, or else the budget.", *left_out)
+        caption = sentences(
+            f"Evaluations until the solutions that a run showed held every optimum {at}, or else the budget. An "
+            "algorithm that shows its solutions seldom seems slower than it is.",
+            *left_out,
+        )
         tables["Convergence"] = _table(view, "convergence", "Convergence speed", convergence, caption), convergence
     return tables
 
@@ -167,7 +171,7 @@ def made_with(studies: list[ScoredStudy]) -> str:
     return sentences(f"The runs were made with {'; and with '.join(sorted(versions))}.", *interpreters)
 
 
-def stored_origin(view: StudyView) -> list[str]:
+def stored_origin(view: StudyView, where: str = "") -> list[str]:
     """Where any shipped runs come from, and how to repeat them."""
     stored = [column for column in view.quoted if column.is_stored]
     if not stored:
@@ -175,9 +179,9 @@ def stored_origin(view: StudyView) -> list[str]:
     names = [column.name for column in stored]
     versions = sorted({column.source.short for column in stored})
     return [
-        f"The runs of {listed(names, len(names))} come with mmopt. They were made by its own implementations, in "
-        f"{listed(versions)}, and not by the authors' programs. To repeat them, run those algorithms with seed 1 and "
-        "the settings of mmopt's study journal, or else their defaults."
+        f"The runs of {listed(names, len(names))}{where} come with mmopt. They were made by its own implementations, "
+        f"in {listed(versions)}, and not by the authors' programs. To repeat them, run those algorithms with seed 1 "
+        "and the settings of mmopt's study journal, or else their defaults."
     ]
 
 

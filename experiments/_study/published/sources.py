@@ -137,10 +137,19 @@ class Quoted:
         return self.has("strict_peak_ratio")
 
     @property
+    def has_more_runs(self) -> bool:
+        """Whether a study takes only the first of its runs."""
+        return self.is_stored and self.source.runs < stored_index()[self.key.removeprefix(STORED_PREFIX)]["runs"]
+
+    @property
     def accuracies(self) -> list[float]:
         """Those at which it has figures. A suite that has its own accuracies serves any."""
         ratios = next(iter(self.scores.values())).get("peak_ratio")
         return [limit for k, limit in enumerate(ACCURACIES) if ratios is None or not np.isnan(ratios[0, k])]
+
+    def settings(self, problem: str) -> Mapping[str, str]:
+        """Those of a stored column."""
+        return stored_settings(self.key.removeprefix(STORED_PREFIX), problem)
 
     def optima(self, problem: str) -> int:
         return _optima(self.source.suite)[problem]
@@ -183,6 +192,12 @@ def all_quoted() -> tuple[Quoted, ...]:
 def stored_index() -> dict[str, dict[str, Any]]:
     """For each built-in optimiser that has shipped runs: its name, version, revision, runs and settings."""
     return json.loads((STORED_FOLDER / "index.json").read_text("utf-8"))
+
+
+def stored_settings(key: str, problem: str) -> Mapping[str, str]:
+    """The settings of an optimiser's shipped runs on one problem, as a `Cell` has them."""
+    facts = stored_index()[key]
+    return facts["settings"] | facts["per_problem"].get(problem, {})
 
 
 @functools.cache

@@ -2,19 +2,12 @@
 
 import dataclasses
 from collections import Counter
-from collections.abc import Mapping
 
 from mmopt._scores.counts import ACCURACIES
 from mmopt.experiments._messages import listed, say
 from mmopt.experiments._study.planning.plan import Cell, Plan
 from mmopt.experiments._study.planning.suites import find_suite, suite_of
-from mmopt.experiments._study.published.sources import STORED_PREFIX, Quoted, find_quoted, stored_index
-
-
-def stored_settings(key: str, problem: str) -> Mapping[str, str]:
-    """The settings of an optimiser's shipped runs on one problem, as a `Cell` has them."""
-    facts = stored_index()[key]
-    return facts["settings"] | facts["per_problem"].get(problem, {})
+from mmopt.experiments._study.published.sources import STORED_PREFIX, Quoted, find_quoted, stored_index, stored_settings
 
 
 def with_stored_runs(plan: Plan, builtin: set[str]) -> Plan:

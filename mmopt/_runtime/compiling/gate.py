@@ -1,7 +1,7 @@
 """The compiled half of the objective: the gate that every evaluation passes.
 
 Its state is one record of numbers and addresses, so a kernel compiles once for all problems and pays
-for no reference counting. Whatever needs Python goes to a callback in `_objective.py`.
+for no reference counting. Whatever needs Python goes to a callback in `_contract/objective.py`.
 """
 
 import functools

@@ -13,15 +13,14 @@ from mmopt.experiments._messages import counted, listed
 from mmopt.experiments._study.planning.plan import Cell, ProblemFacts, builtin_of
 from mmopt.experiments._study.planning.suites import suite_of
 from mmopt.experiments._study.published.sources import (
-    STORED_PREFIX,
     USUAL_ACCURACY,
     Quoted,
     all_quoted,
     all_stored,
     shortfalls,
     stored_index,
+    stored_settings,
 )
-from mmopt.experiments._study.published.stored import stored_settings
 from mmopt.experiments._study.scoring.caveats.scope import MOST_NAMED, Caveat, Place, Scope, by_algorithm
 from mmopt.experiments._study.store.database import open_store
 from mmopt.experiments._study.store.stored_study import StoredStudy
@@ -215,7 +214,7 @@ def _shipped_result(scope: Scope, label: str, method: str, problem: str, accurac
     if stored is None or (cell and not builtin_of(cell)):
         return math.nan, []
     changes = []
-    for name, value in stored_settings(stored.key.removeprefix(STORED_PREFIX), problem).items():
+    for name, value in stored.settings(problem).items():
         if cell and cell.settings.get(name, value) != value:
             changes.append(f"{name}={value}")
     _, theirs_at = _accuracies_to_compare(accuracy, stored)

@@ -15,13 +15,17 @@ from matplotlib.text import Text
 import mmopt
 from mmopt._registry import builtin_optimizers
 from mmopt.experiments import Study
+from mmopt.experiments._output import searches
 from mmopt.experiments._output.formats import fitting, pictures
 from mmopt.experiments._output.formats.table import Cell, Group, Table, number, powers_of_ten
 from mmopt.experiments._output.formats.wrapping import wrap
 from mmopt.experiments._output.manuscript import references
 from mmopt.experiments._output.manuscript.assembly import STYLES
 from mmopt.experiments._output.manuscript.workbook import to_workbook
+from mmopt.experiments._output.options import ReportOptions
+from mmopt.experiments._output.view import StudyView
 from mmopt.experiments._study.published.sources import SOURCES, all_quoted, all_stored
+from mmopt.experiments._study.scoring.scored_study import ScoredStudy
 
 pytestmark = pytest.mark.slow
 
@@ -152,6 +156,28 @@ def test_several_studies_share_a_set_up_and_have_a_subsection_each(tmp_path_fact
     status, _, message = cli(*command, "--rename", "Nobody=Ours")
     assert status == 2
     assert "'Nobody'" in message
+
+
+def test_a_rival_that_is_stored_in_one_study_and_tuned_in_another(tmp_path):
+    tuned = {"name": "r2pso", "settings": {"population": 20}, "tuned": {"trials": 4, "significant": True, "p": 0.01}}
+    studies = {"Main": ([Sampler, {"name": "r2pso", "settings": {"population": 80, "bound_rule": "clip"}}], True)}
+    studies["Does tuning help?"] = [Sampler, tuned], False
+    first, second = (
+        Study(algorithms, "cec2013-2", runs=2, title=title, stored=stored).run(
+            tmp_path / str(stored), jobs=1, report=False
+        )
+        for title, (algorithms, stored) in studies.items()
+    )
+    first.manuscript(tmp_path / "paper", figures=False, others=[second])
+    text = main_text(tmp_path / "paper")
+    assert re.search(r"We compare Sampler and R2PSO~\\cite\{\w+\}\.", text)
+    assert "The runs of R2PSO in ``Main'' come with mmopt" in text
+    assert "Those of R2PSO differ from study to study." in text
+    assert "the gain over the defaults was significant" in text
+    assert "come with mmopt instead" in text
+    assert "help? Average ranks" in (tmp_path / "paper/tables/false_ranks.tex").read_text("utf-8")
+    view = StudyView.of(ScoredStudy(first.folder), ReportOptions())
+    assert "R2PSO are of all their stored runs" in searches.convergence_pictures(view, "", 5)[0].caption
 
 
 def test_small_p_values_are_powers_of_ten():

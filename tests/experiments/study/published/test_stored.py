@@ -10,8 +10,8 @@ from mmopt._registry import builtin_optimizers
 from mmopt._scores.counts import ACCURACIES
 from mmopt.experiments import Study, compare, merge
 from mmopt.experiments._api.study import design_of
-from mmopt.experiments._study.published.sources import STORED_FOLDER, find_quoted, stored_index
-from mmopt.experiments._study.published.stored import stored_columns, stored_settings, with_stored_runs
+from mmopt.experiments._study.published.sources import STORED_FOLDER, find_quoted, stored_index, stored_settings
+from mmopt.experiments._study.published.stored import stored_columns, with_stored_runs
 from mmopt.experiments._study.running.jobs import prepare
 
 REMEDY = "Make the data again with tools/stored_runs.py."
@@ -110,6 +110,7 @@ def test_a_stored_algorithm_keeps_its_label_and_has_as_many_runs_as_the_others()
         assert [cell.algorithm for cell in plan.cells] == ["Ours"]
         (column,) = stored_columns(plan)
         assert column.label == "Rival"
+        assert column.has_more_runs == (runs < 51)
         found = shipped("vncde").query("problem == 7 and run <= @runs")["found_1e-4"]
         assert column.values("peak_ratio", "cec2013-7", [1e-4]) == pytest.approx(found / 36)
 
