@@ -45,7 +45,9 @@ def write_bundle(folders: list[Path], out: Path) -> Bundle:
     """Nothing of the user's is run or read. The source comes from the store, as it was when the runs were made."""
     if out.suffix.lower() != ".zip":
         raise InputError(f"The name of a bundle must end in .zip, and {out} does not.")
-    bundle, libraries, versions = Bundle(), set[str](), set[str]()
+    bundle = Bundle()
+    libraries: set[str] = set()
+    versions: set[str] = set()
     places: list[str] = []
     for folder in folders:
         study = ScoredStudy(folder)

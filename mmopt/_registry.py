@@ -152,7 +152,8 @@ def _python_program(entry: Mapping[str, Any], folder: Path) -> Optimizer:
 
 
 def _matlab_code(entry: Mapping[str, Any], folder: Path) -> MatlabProgram | MatlabFunction:
-    name, path = entry["matlab"], _path_in(entry, "matlab", folder)
+    name = entry["matlab"]
+    path = _path_in(entry, "matlab", folder)
     if entry.get("call") is not None:
         return MatlabProgram(path.parent if os.path.isfile(path) else path, entry["call"], knows=entry.get("knows", ()))
     if "knows" in entry:

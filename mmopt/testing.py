@@ -257,7 +257,8 @@ def _constant(optimizer: Optimizer) -> None:
 
 def _errors(optimizer: Optimizer) -> None:
     """lets the function's own exception through"""
-    planted, calls = RuntimeError("the function failed"), []
+    planted = RuntimeError("the function failed")
+    calls = []
 
     def failing_once(x: Floats) -> Floats:
         calls.append(len(x))

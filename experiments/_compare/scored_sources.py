@@ -71,7 +71,8 @@ def scored_values(
             notes.append(attribution(stored))
         budgets = source.budgets(f"the runs in {source.folder}")
     elif is_2013_table(source):
-        table, notes = read_2013_table(source, metric, accuracies), []
+        table = read_2013_table(source, metric, accuracies)
+        notes = []
         budgets = official_budgets(f"the table {source.name}", table.problem)
     else:
         table, notes, budgets = _entry_values(source, metric, accuracies, drop_missing)
@@ -173,7 +174,8 @@ def quotation_for(
     columns = find_quoted(against, list(table.problem.unique()))
     if not columns:
         return None, []
-    metric, notes = chosen_metric(quantity, []), []
+    metric = chosen_metric(quantity, [])
+    notes = []
     if columns[0].has("root_ratio"):  # This suite has its own accuracies, and its own names for the two scores.
         metric = {"peak_ratio": "root_ratio", "rr": "root_ratio", "success": "success_rate"}.get(metric, metric)
     if not quantity:

@@ -35,7 +35,8 @@ class Animation:
 
     def __init__(self, run: WatchedRun, problem: ProblemFacts, targets: Targets, landscape: Floats | None) -> None:
         self._problem, self._landscape = problem, landscape
-        self.title, is_line = f"{run.algorithm} on {problem.shown}, run {run.run}", len(problem.lower) == 1
+        self.title = f"{run.algorithm} on {problem.shown}, run {run.run}"
+        is_line = len(problem.lower) == 1
         with report_style():
             height = 2.0 if is_line else 3.2
             figure = Figure(figsize=(3.9, height + 0.8), dpi=_DPI)
@@ -73,7 +74,8 @@ class Animation:
         return np.column_stack([across, self.background.height - up]).round().astype(int)
 
     def gif(self) -> bytes:
-        font, images = ImageFont.load_default(18), []
+        font = ImageFont.load_default(18)
+        images = []
         # One palette for all frames keeps their colours steady, and lets the file hold only what changes.
         background = self.background.quantize(64)
         for frame in self.frames:
@@ -84,7 +86,8 @@ class Animation:
                     _draw_mark(draw, (x - r, y - r, x + r, y + r), shape, colour)
             draw.text((image.width // 2, image.height - 12), frame["label"], "black", font, anchor="ms")
             images.append(image)
-        file, durations = io.BytesIO(), [_FRAME_MS] * (len(images) - 1) + [_LAST_FRAME_MS]
+        file = io.BytesIO()
+        durations = [_FRAME_MS] * (len(images) - 1) + [_LAST_FRAME_MS]
         duration = durations if len(images) > 1 else _LAST_FRAME_MS
         images[0].save(file, "gif", save_all=True, append_images=images[1:], duration=duration, loop=0, optimize=True)
         return file.getvalue()

@@ -26,7 +26,10 @@ _LOGARITHMIC_SPAN = 1000  # Positive values that span this factor get a logarith
 def outcomes(rows: dict[str, list[WatchedRun]]) -> Figure:
     """For each algorithm three panels, which share a vertical axis of optima."""
     count = len(next(iter(rows.values()))[0].optima["optimum"])
-    height, above, below, legend = min(max(0.14 * count, 0.9), 2.6), 0.22, 0.42, 0.22
+    height = min(max(0.14 * count, 0.9), 2.6)
+    above = 0.22
+    below = 0.42
+    legend = 0.22
     figure = Figure(figsize=(_WIDTH, legend + len(rows) * (above + height + below)))
     handles = [Patch(color=colour, label=name) for name, colour in (OUTCOME_COLOURS | _SPENT_COLOURS).items()]
     figure.legend(handles=handles, loc="upper center", ncols=len(handles), frameon=False, borderaxespad=0)
@@ -51,7 +54,8 @@ def _draw_grid(axes: Axes, runs: list[WatchedRun]) -> None:
     for run in runs:
         codes[:, run.run - 1] = [OUTCOMES.index(outcome) for outcome in run.optima["outcome"]]
     edges = (np.arange(size + 1) + 0.5 for size in reversed(codes.shape))
-    colours, line = ListedColormap(list(OUTCOME_COLOURS.values())), 0.5 if max(codes.shape) <= _MOST_GRID_LINES else 0
+    colours = ListedColormap(list(OUTCOME_COLOURS.values()))
+    line = 0.5 if max(codes.shape) <= _MOST_GRID_LINES else 0
     axes.pcolormesh(*edges, codes, cmap=colours, vmin=-0.5, vmax=3.5, edgecolors="white", linewidth=line)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     axes.set(xlabel="run", ylabel="optimum")
@@ -64,7 +68,8 @@ def _draw_timeline(axes: Axes, runs: list[WatchedRun], end: int, height: float) 
         heights = optima["optimum"] + 0.7 * ((place + 0.5) / len(runs) - 0.5)
         ends = np.minimum(optima["lost_at"], run.evaluations)
         for outcome, marker, marked in (("found", ".", optima["found_at"]), ("lost", "x", ends)):
-            own, colour = optima["outcome"] == outcome, OUTCOME_COLOURS[outcome]
+            own = optima["outcome"] == outcome
+            colour = OUTCOME_COLOURS[outcome]
             axes.hlines(heights[own], optima["found_at"][own], ends[own], color=colour, linewidth=width)
             axes.plot(marked[own], heights[own], marker, color=colour, markersize=1.5 + 2 * width, mew=0.6)
     axes.set(xlim=(0, 1.02 * end), xlabel="evaluations")

@@ -99,7 +99,8 @@ def _finding(algorithm: str, optima: pd.DataFrame) -> str:
     worst_problem = by_problem[cause].idxmax()
     mean, where = "", ""
     if len(by_problem) > 1:
-        mean, where = " (the mean over the problems)", f", above all on {worst_problem},"
+        mean = " (the mean over the problems)"
+        where = f", above all on {worst_problem},"
     finding = (
         f"{algorithm} found {_percent(shares['found'])} of the optima{mean}; "
         f"{listed(parts)}. The usual miss{where} is that {_CAUSES[cause]}."
@@ -128,7 +129,9 @@ def _summary(diagnosis: Diagnosis, optima: pd.DataFrame) -> Table:
         spent[run.algorithm, run.problem] = spent.get((run.algorithm, run.problem), 0) + run.evaluations
     rows, values = [], []
     for (algorithm, problem), own in optima.groupby(["algorithm", "problem"], sort=False):
-        total, before, after = spent[algorithm, problem], own.spent_before.sum(), own.spent_after.sum()
+        total = spent[algorithm, problem]
+        before = own.spent_before.sum()
+        after = own.spent_after.sum()
         shares = [(own.outcome == outcome).mean() for outcome in OUTCOMES]
         shares += [part / max(total, 1) for part in (before, after, total - before - after)]
         values.append([algorithm, problem, *shares])
@@ -163,7 +166,8 @@ def _add_problems(document: Document, diagnosis: Diagnosis, optima: pd.DataFrame
         for run in filmed:
             if run.problem == problem.name:
                 name = f"figures/{_unused_stem(f'{problem.name} {run.algorithm}', stems)}.gif"
-                targets, landscape = diagnosis.targets[problem.name], diagnosis.landscapes.get(problem.name)
+                targets = diagnosis.targets[problem.name]
+                landscape = diagnosis.landscapes.get(problem.name)
                 animations[name] = Animation(run, problem, targets, landscape)
                 files[name] = animations[name].gif()
         pictures = list(_pictures(problem, runs, _unused_stem(problem.name, stems)))

@@ -77,7 +77,8 @@ def watch_study(design: Design, folder: Path, how: Execution, accuracy: float | 
     plan, jobs = prepare(design)
     how = replace(how, time_limit=None if design.time_limit == math.inf else design.time_limit)
     how.get_ready(jobs)
-    diagnosis, stored = Diagnosis(plan), _stored_study(folder)
+    diagnosis = Diagnosis(plan)
+    stored = _stored_study(folder)
     with open_pool(jobs, dict.fromkeys(jobs, plan.runs), how) as pool, Display(pool, how.progress) as display:
         for problem in plan.problems:
             limit = min(accuracies_on(problem, plan.accuracy)) if accuracy is None else accuracy
@@ -104,7 +105,8 @@ def _stored_study(folder: Path) -> StoredStudy | None:
 
 def _watch_all(diagnosis: Diagnosis, jobs: list[Job], pool: Pool, display: Display, time_limit: float | None) -> None:
     turns = [(job, run) for job in jobs for run in range(1, diagnosis.plan.runs + 1)]
-    finished, fatal = {}, Counter[Job]()
+    finished = {}
+    fatal = Counter[Job]()
 
     def tasks() -> Iterator[Task]:
         for job, run in turns:
@@ -166,7 +168,8 @@ def _add_reference_set(
     if reference is None:
         diagnosis.notes.append(f"{problem.name} is left out, since its optima are not known and no run led to one.")
         return
-    best, allowance = reference.f[0] if problem.best is None else problem.best, NOISE_ALLOWANCE * reference.noise
+    best = reference.f[0] if problem.best is None else problem.best
+    allowance = NOISE_ALLOWANCE * reference.noise
     targets = Targets(np.array(reference.x), best, problem.sign, accuracy, problem.unit, allowance)
     if problem.best is not None:
         targets = replace(targets, x=targets.x[targets.gaps(np.array(reference.f)) <= accuracy])
@@ -212,7 +215,8 @@ def _new_reference_set(plan: Plan, problem: ProblemFacts, jobs: list[Job], how: 
 def _compare_with_store(diagnosis: Diagnosis, stored: StoredStudy) -> None:
     """Say so if a run that should be the study's own is not."""
     watched = {(run.algorithm, run.problem, run.run): run for run in diagnosis.runs}
-    keys, different = {cell.code_key for cell in diagnosis.plan.cells}, []
+    keys = {cell.code_key for cell in diagnosis.plan.cells}
+    different = []
     for cell in stored.plan.cells:
         if cell.code_key in keys:
             ((_, records),) = stored.cells(cell.problem, cell.algorithm)

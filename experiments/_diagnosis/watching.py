@@ -86,10 +86,12 @@ class WatchedRun:
 
 
 def watch_run(job: Job, run: int, targets: Targets) -> WatchedRun:
-    cell, problem = job.cell, loaded(job.problem, fresh=False)
+    cell = job.cell
+    problem = loaded(job.problem, fresh=False)
     # Most happens early in a run, so the moments lie closer together there.
     moments = np.unique(np.ceil(cell.budget * np.linspace(0, 1, _MOMENTS + 1)[1:] ** 2).astype(np.int64))
-    visits, records = _Visits(targets, moments), _Records()
+    visits = _Visits(targets, moments)
+    records = _Records()
     with collected_notes() as notes:
         result = loaded(job.optimizer, fresh=True).run(
             watched(problem, visits.watch, records.add),
@@ -121,7 +123,9 @@ class _Visits:
     """What the evaluations so far did for each optimum. Counts of evaluations start at 1."""
 
     def __init__(self, targets: Targets, moments: Ints) -> None:
-        self._targets, self._radii, self._moments = targets, targets.radii(), moments
+        self._targets = targets
+        self._radii = targets.radii()
+        self._moments = moments
         self._pending: list[tuple[Floats, Floats]] = []
         self._seen = self._examined = 0
         size = len(targets.x)
@@ -138,7 +142,8 @@ class _Visits:
         self._seen += len(f)
 
     def examine_until(self, evaluations: int) -> None:
-        pending, self._pending = self._pending, []
+        pending = self._pending
+        self._pending = []
         wanted = evaluations - self._examined
         x, f = (np.concatenate(parts)[:wanted] for parts in zip(*pending, strict=True))
         for start in range(0, len(f), _CHUNK):
@@ -147,9 +152,11 @@ class _Visits:
     def _examine(self, x: Floats, f: Floats) -> None:
         from scipy.spatial.distance import cdist
 
-        targets, counts = self._targets, self._examined + 1 + np.arange(len(f))
+        targets = self._targets
+        counts = self._examined + 1 + np.arange(len(f))
         self.distance = np.minimum(self.distance, cdist(x, targets.x).min(axis=0))
-        nearest, gaps = targets.nearest(x), targets.gaps(f)
+        nearest = targets.nearest(x)
+        gaps = targets.gaps(f)
         hit = gaps <= targets.accuracy
         inside = hit | (np.linalg.norm((x - targets.x[nearest]) / targets.sides, axis=1) <= self._radii[nearest])
         np.minimum.at(self.gap, nearest[inside], gaps[inside])
@@ -168,10 +175,12 @@ class _Visits:
 
 
 def _optima(problem: Problem, targets: Targets, visits: _Visits, result: Result) -> dict[str, np.ndarray]:
-    returned, reached = targets.held_by(result.x, result.f), np.isfinite(visits.first_hit)
+    returned = targets.held_by(result.x, result.f)
+    reached = np.isfinite(visits.first_hit)
     outcome = np.select([returned, reached, visits.before > 0], OUTCOMES[:3], OUTCOMES[3])
     # An optimiser may return a point that it never evaluated, such as the mean of a cluster.
-    unevaluated, nearest = returned & ~reached, targets.nearest(result.x)
+    unevaluated = returned & ~reached
+    nearest = targets.nearest(result.x)
     for point, optimum, gap in zip(result.x, nearest, targets.gaps(result.f), strict=True):
         if unevaluated[optimum]:
             visits.first_hit[optimum] = result.evaluations
@@ -191,7 +200,8 @@ def _optima(problem: Problem, targets: Targets, visits: _Visits, result: Result)
 
 def _lost_at(problem: Problem, targets: Targets, lost: Bools, last_hit: Ints, result: Result) -> Floats:
     """The first shown state from which on a lost optimum was neither held nor evaluated, or else the run's end."""
-    lost_at, undecided = np.where(lost, result.evaluations, np.inf), lost.copy()
+    lost_at = np.where(lost, result.evaluations, np.inf)
+    undecided = lost.copy()
     for evaluations, x in reversed(result.snapshots):
         undecided &= last_hit <= evaluations
         candidates = x[undecided[targets.nearest(x)]]
@@ -233,7 +243,8 @@ class _Records:
             if name not in self._series and len(self._series) == _MOST_NAMES:
                 self.remarks.add(f"records more than {_MOST_NAMES} names. Only the first ones are kept.")
                 continue
-            series, number = self._series.setdefault(name, _Series()), _as_number(value)
+            series = self._series.setdefault(name, _Series())
+            number = _as_number(value)
             if number is None:
                 self.remarks.add(f"records values of {name!r} that are not one real number. They are left out.")
             else:

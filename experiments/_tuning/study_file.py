@@ -41,7 +41,8 @@ def write_study(design: Design, path: Path) -> list[str]:
 
 class _Writer:
     def __init__(self, path: Path) -> None:
-        self._path, self._recorder = path, Recorder()
+        self._path = path
+        self._recorder = Recorder()
         self.notes: list[str] = []
 
     def problem(self, entry: ProblemEntry) -> str | dict[str, Any]:
@@ -57,7 +58,9 @@ class _Writer:
 
     def algorithm(self, competitor: Competitor, entry: ProblemEntry) -> dict[str, Any]:
         # The problems' settings stay with the problems, and defaults stay in the code.
-        general, bare, source = replace(competitor, per_problem=()), ProblemEntry(entry.problem), competitor.source
+        general = replace(competitor, per_problem=())
+        bare = ProblemEntry(entry.problem)
+        source = competitor.source
         recipe = self._recorder.algorithm(general, bare, built(general, bare))
         defaults = setting_defaults(type(source) if isinstance(source, Optimizer) else source)
         settings = {}
@@ -92,7 +95,8 @@ class _Writer:
 def _file_that_defines(file: str, variable: str, wanted: Any) -> Path | None:
     for module in list(sys.modules.values()):
         members = getattr(module, "__dict__", {})
-        path, value = Path(members.get("__file__") or ""), members.get(variable)
+        path = Path(members.get("__file__") or "")
+        value = members.get(variable)
         if path.name != file or value is None:
             continue
         if isinstance(wanted, Problem):

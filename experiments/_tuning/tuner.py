@@ -66,7 +66,8 @@ def tune(
     from mmopt.experiments._tuning.racing import Race
 
     require_compiler()
-    trials, ranges = whole_number("trials", trials, 2), ranges_of(design, given_ranges)
+    trials = whole_number("trials", trials, 2)
+    ranges = ranges_of(design, given_ranges)
     runs = math.ceil(_RUNS_A_TRIAL / len(design.problems)) if runs is None else whole_number("runs", runs)
     # Tuning has seeds of its own, so that no run of the later comparison has been seen before.
     seed = int(digest(design.seed, "tuning")[:12], 16)
@@ -245,7 +246,9 @@ def _conclude(
     competitor: Competitor, race: "Race", runner: _Runner, fresh: list[tuple[str, int]]
 ) -> tuple[Competitor, str]:
     """The competitor with the winner's settings, and the outcome in words."""
-    default, winner, label = race.trials[0], race.best(), competitor.label
+    default = race.trials[0]
+    winner = race.best()
+    label = competitor.label
     if winner is None:
         raise RunsFailedError(f"All the trials of {label} failed. The first: {default.reason}")
     test = None

@@ -60,7 +60,8 @@ class AuthorsProgram(CopiedProgram):
         for name in knows:
             if name not in KNOWABLE:
                 raise InputError(f"A program cannot know {name!r}.{nearest_spelling(name, KNOWABLE)}")
-        self._call, self._knows = call.strip(), tuple(sorted(set(knows)))
+        self._call = call.strip()
+        self._knows = tuple(sorted(set(knows)))
         self._variables: dict[str, Any] = {}
         super().__init__(self._folder.name, settings)
 
@@ -92,7 +93,8 @@ class AuthorsProgram(CopiedProgram):
     def _prepare_run(self, objective: Objective, rng: Rng) -> tuple[dict[str, Any], dict[str, float], Evaluations]:
         """The variables that mmopt gives the call, the values that the program knows, and its evaluations."""
         number, known = self._facts_of(self._problem)
-        seed, budget = int(rng.integers(1, 2**31 - 1)), objective.remaining
+        seed = int(rng.integers(1, 2**31 - 1))
+        budget = objective.remaining
         values = [number, seed, budget, objective.lower.tolist(), objective.upper.tolist()]
         evaluations = whole_run(self.name, objective, 2 * max(budget, _LARGEST_SUITE_BUDGET))
         return dict(zip(GIVEN_VARIABLES, values, strict=True)), known, evaluations

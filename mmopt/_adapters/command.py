@@ -172,7 +172,8 @@ def _with_what_they_use(paths: list[Path]) -> list[Path]:
     """The files, and the code beside them that they name: modules, packages, classes, libraries and executables."""
     found = list(dict.fromkeys(paths))
     for path in found:  # The list grows as it is read.
-        content, suffix = program_files.read(path), path.suffix.lower()
+        content = program_files.read(path)
+        suffix = path.suffix.lower()
         is_script = suffix in _CODE_SUFFIXES or content.startswith(b"#!")
         words = program_files.words_in(content) if is_script else set()
         for other in sorted(path.parent.iterdir()):

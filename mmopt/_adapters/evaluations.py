@@ -49,7 +49,9 @@ class Evaluations:
         most_excess: int,
         unusable: float = POOR_VALUE,
     ) -> None:
-        self.name, self.dimension, self.budget = name, len(lower), budget
+        self.name = name
+        self.dimension = len(lower)
+        self.budget = budget
         self.used = 0
         self.excess = 0
         self.counted: Floats | None = None
@@ -187,7 +189,8 @@ class Evaluations:
         """The values that the points with these hashes were given, or NaN."""
         if not self._hashes:
             return np.full(len(hashes), np.nan)
-        known, wanted = np.frombuffer(self._hashes, np.int64), np.array(hashes, np.int64)
+        known = np.frombuffer(self._hashes, np.int64)
+        wanted = np.array(hashes, np.int64)
         if len(self._order) < len(known):
             self._order = known.argsort()
         places = self._order[np.minimum(known.searchsorted(wanted, sorter=self._order), len(known) - 1)]

@@ -101,7 +101,8 @@ def box_solver(
 ) -> BoxSolver:
     """The solver for the model's kind of function, on an evaluator that has only real coordinates and bounds."""
     if model.squares:
-        wants_roots, tolerated = model.target is not None, model.squares.tolerated_sum
+        wants_roots = model.target is not None
+        tolerated = model.squares.tolerated_sum
         return LeastSquaresSolver(
             evaluator, rng, tolerances, offset, wants_roots, jacobian, before_nonsmooth_check, tolerated
         )

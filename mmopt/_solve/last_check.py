@@ -77,7 +77,8 @@ class LastCheck:
     def verify(
         self, result: LocalResult, give_up_below: float = -np.inf, precision: float | None = None
     ) -> CheckedPoint:
-        point, archive = self._solver.verify(result, give_up_below, precision), self._archive
+        point = self._solver.verify(result, give_up_below, precision)
+        archive = self._archive
         has_own_test = archive.target is not None and (point.is_root or not archive.local)  # Roots do.
         if has_own_test or not len(self._axes) or point.f == -math.inf:
             return point
@@ -119,7 +120,8 @@ class LastCheck:
         reach = RUNNER_UP_SHARE_OF_SPREAD * self._sample.spread + point.precision + archive.best_precision
         has_rival = abs(archive.best - point.f) <= reach
         if archive.best > point.f:
-            point, poll = archive.point(int(archive.f.argmax())), None
+            point = archive.point(int(archive.f.argmax()))
+            poll = None
         is_same = point.f <= self._measured_at + min(archive.widest_tie, reach)
         if is_same and (self._was_confirmed or not point.converged):
             return
@@ -153,7 +155,8 @@ class LastCheck:
 
         least = self._least_spread(f)
         change = float(widest[matters].min())
-        spread, tie_noise = max(SPREAD_PER_CHANGE * change, least), noise(STEPS[2])
+        spread = max(SPREAD_PER_CHANGE * change, least)
+        tie_noise = noise(STEPS[2])
         if (along_valley := _spread_along_valley(point, change)) is not None:
             spread = min(spread, along_valley + least / LEAST_SPREAD_SHARE)
             if point.converged:
@@ -183,7 +186,8 @@ class LastCheck:
             trial = x.copy()
             trial[axis] = np.clip(x[axis] + step, 0, 1)
             if (value := float(self._evaluator(trial))) > f:
-                x, f = self._formulation.evaluated_points(trial[None])[0], value
+                x = self._formulation.evaluated_points(trial[None])[0]
+                f = value
                 if not failures:
                     step *= STEP_FACTOR
                 failures = 0

@@ -218,7 +218,8 @@ class Optima:
             return function_of(problem)(points.clip(problem.lower, problem.upper))
 
         lower, upper, x = shown(problem.lower), shown(problem.upper), shown(self.x)
-        values, heights = sample_landscape(function, lower, upper, resolution), self.f
+        values = sample_landscape(function, lower, upper, resolution)
+        heights = self.f
         draw_landscape(ax, values, lower, upper, problem.maximize)
         if self.algorithm == BRACKETING and len(lower) == 1:  # The curve is the one residual, not its square.
             assert self.residuals is not None

@@ -38,7 +38,8 @@ Values = Callable[[Floats], Floats]  # Takes rows of the cube. It may return few
 
 def poles_near_line(values: Values, base: Floats, axis: int, axes: Ints, known: list[Floats]) -> list[Floats]:
     """The new poles that show on the line through `base` along one axis. They may lie off it along the other `axes`."""
-    spacing, found = 1 / LINE_POINTS, list[Floats]()
+    spacing = 1 / LINE_POINTS
+    found: list[Floats] = []
     points, sizes = _differences(values, base, axis, (np.arange(LINE_POINTS) + base[axis]) * spacing)
     surroundings = sliding_window_view(np.pad(sizes, PEAK_WIDTH, "edge"), 2 * PEAK_WIDTH + 1).max(axis=1)
     peaks = 1 + np.flatnonzero(((sizes == surroundings) & (sizes > 0))[1:-1])
@@ -55,7 +56,8 @@ def _differences(values: Values, base: Floats, axis: int, positions: Floats) -> 
     """The centres of the differences along a line, and their sizes. One that says nothing has the size 0."""
     points = np.tile(base, (len(positions), 1))
     points[:, axis] = positions
-    f, centres = values(points), points[ORDER // 2 : -ORDER // 2]
+    f = values(points)
+    centres = points[ORDER // 2 : -ORDER // 2]
     if len(f) < len(points):
         return centres, np.zeros(len(centres))
     with np.errstate(all="ignore"):
@@ -66,7 +68,11 @@ def _differences(values: Values, base: Floats, axis: int, positions: Floats) -> 
 
 def _magnified(values: Values, x: Floats, axes: Ints, known: list[Floats]) -> Floats | None:
     """Follow the largest differences from `x` along each axis in turn, at ever finer spacings. None if they fade."""
-    spacing, half, first, largest, steepest = 1 / LINE_POINTS, WINDOW_POINTS // 2, 0.0, 0.0, x
+    spacing = 1 / LINE_POINTS
+    half = WINDOW_POINTS // 2
+    first = 0.0
+    largest = 0.0
+    steepest = x
     for _ in range(MAX_ROUNDS):
         size, is_centred = 0.0, True
         for axis in axes.tolist():
@@ -75,7 +81,8 @@ def _magnified(values: Values, x: Floats, axes: Ints, known: list[Floats]) -> Fl
             points, sizes = _differences(values, x, axis, positions)
             if sizes.any():
                 is_centred &= abs(points[sizes.argmax(), axis] - x[axis]) < ORDER / 2 * spacing
-                x, size = points[sizes.argmax()], max(size, sizes.max())
+                x = points[sizes.argmax()]
+                size = max(size, sizes.max())
         if any(math.dist(x, pole) < SAME_POLE for pole in known):
             return None
         first = first or size
@@ -96,10 +103,12 @@ class PoleSurvey:
     """
 
     def __init__(self, axes: Ints) -> None:
-        self._axes, self._poles = axes, list[Floats]()
+        self._axes = axes
+        self._poles: list[Floats] = []
         self._lines = self._spent = 0
         self._most_lines = LINES_AN_AXIS * len(axes) if len(axes) > 1 else len(axes)  # One line covers a single axis.
-        self._is_busy, self.is_up_to_date = False, not len(axes)
+        self._is_busy = False
+        self.is_up_to_date = not len(axes)
 
     def is_due(self, evaluations: int) -> bool:
         """Whether the survey's share of so many evaluations allows another line."""

@@ -70,7 +70,8 @@ def build_result(
         trail: Gives what a later search needs to resume from these rows of the archive.
         fields: Further fields of the result.
     """
-    archive, wants_roots = state.archive, state.archive.target is not None
+    archive = state.archive
+    wants_roots = state.archive.target is not None
     is_global = archive.is_global & (not state.has_seen_better())
     rows = listed_rows(state)
     x, f, hits, is_global = archive.x[rows], archive.f[rows], archive.details["hits"][rows], is_global[rows]
@@ -84,8 +85,10 @@ def build_result(
     if not converged and evaluator.best_value == -np.inf:
         remarks = []
     elif not converged:
-        x, f = formulation.best_point(evaluator)[None], np.array([evaluator.best_value])
-        hits, is_global = np.zeros(1, np.int64), np.ones(1, bool)
+        x = formulation.best_point(evaluator)[None]
+        f = np.array([evaluator.best_value])
+        hits = np.zeros(1, np.int64)
+        is_global = np.ones(1, bool)
         advice = advice if stopped_early else "Raise the budget."
         remarks = [f"It is only the best point seen: no search as good had converged. {advice}"]
     elif not is_global.any() and not wants_roots:
@@ -166,7 +169,8 @@ def _runner_up(state: SearchState, evaluator: Evaluator, formulation: Formulatio
         close = max(close, CLOSE_SHARE_OF_SPREAD * spread)
     if 0 < gap <= RUNNER_UP_RTOL * abs(best):
         share = gap / abs(best)
-        by, option = f"{share:.2%}" if share >= 1e-4 else f"{gap:.2g}", f"rtol={next_power_of_ten(share):g}"
+        by = f"{share:.2%}" if share >= 1e-4 else f"{gap:.2g}"
+        option = f"rtol={next_power_of_ten(share):g}"
     elif gap > 0 and archive.f[best_row] - archive.f[row] <= close:
         by, option = f"{gap:.2g}", f"atol={next_power_of_ten(gap):g}"
     else:

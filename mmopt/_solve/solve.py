@@ -85,7 +85,8 @@ class Run:
     """
 
     def __init__(self, request: Request, stack: contextlib.ExitStack) -> None:
-        self.request, self.clock = request, Clock(request.time_limit)
+        self.request = request
+        self.clock = Clock(request.time_limit)
         self.optimizer = _optimizer(request.algorithm)
         space = space_of(request)
         self.budget = _budget(space, request)
@@ -159,7 +160,8 @@ class Run:
         self.evaluator = self.formulation.evaluator(self.budget, self.model.sign, self._on_progress)
         self.archive = SearchArchive(space.dimension, local=self.request.local, target=self.model.target)
         self.survey = PoleSurvey(space.real_axes)
-        self._sample, self._noise = empty_sample(space.dimension), NO_NOISE
+        self._sample = empty_sample(space.dimension)
+        self._noise = NO_NOISE
         self.state = self._new_state(self.evaluator, self.rng, (self._sample.x, self._sample.f), Hooks())
 
     def _calibrate(self) -> None:
@@ -198,7 +200,8 @@ class Run:
         formulation, evaluator = self.formulation, self.evaluator
         if evaluator.remaining < MIN_BUDGET_FOR_NOISE or not len(formulation.space.real_axes):
             return NO_NOISE
-        x, f = formulation.best_point(evaluator), evaluator.best_value
+        x = formulation.best_point(evaluator)
+        f = evaluator.best_value
         return formulation.noise_probe(evaluator, x, f, self._sample.spread, self.rng.spawn(1)[0]).estimate()
 
     def _explore(self) -> None:
@@ -210,7 +213,9 @@ class Run:
 
     def _run_optimizers(self) -> None:
         """Any other optimiser goes first, and MirrorHop then starts from its solutions."""
-        optimizer, starts, step = self.optimizer, self.formulation.space.from_box(self.starts.points), STEP_FROM_X0
+        optimizer = self.optimizer
+        starts = self.formulation.space.from_box(self.starts.points)
+        step = STEP_FROM_X0
         if not searches_through_a_state(optimizer):
             search_from(self.state, starts, step)
             optimizer, starts, step = _optimizer(None), self._solutions_of(optimizer), STEP_FROM_SOLUTIONS
@@ -245,7 +250,9 @@ class Run:
 
     def _requested_tie_tolerance(self) -> TieTolerance:
         """The user's `rtol` and `atol`, in the units of the search's values."""
-        rtol, atol, squares = self.request.rtol, self.request.atol or 0.0, self.model.squares
+        rtol = self.request.rtol
+        atol = self.request.atol or 0.0
+        squares = self.model.squares
         if squares and squares.scales is not None:
             atol = atol / float(squares.scales.max()) / float(squares.scales.max())
         else:

@@ -71,7 +71,8 @@ class Starts:
         """After an earlier result the same seed gives other searches, since a repeated one would be no further hit."""
         if seed is None:
             return np.random.default_rng()
-        seed, earlier = whole_number("seed", seed, at_least=0), self._earlier
+        seed = whole_number("seed", seed, at_least=0)
+        earlier = self._earlier
         if earlier is None:
             return np.random.default_rng(seed)
         history = [earlier.evaluations, trail_of(earlier).get("searches", 0), zlib.crc32(earlier.x.tobytes())]
@@ -89,7 +90,8 @@ class Starts:
         """Put the earlier rows in the archive if their values are unchanged too. Returns whether they are."""
         trail = self.trail
         x = trail["x"][: objective.remaining]
-        details, is_whole = trail["facts"][: len(x)], len(x) == len(trail["x"])
+        details = trail["facts"][: len(x)]
+        is_whole = len(x) == len(trail["x"])
         for f, old in zip(objective(x), details, strict=True):
             if abs(f - old["f"]) > old["precision"] + rounding_error(f):
                 return False

@@ -96,7 +96,8 @@ def _find_panels(rows: list[Row]) -> tuple[list[int], list[Row]]:
     used = {c for _, cells in rows for c, cell in enumerate(cells) if cell != ""}
     starts = sorted(c for c in used if c - 1 not in used)
     if len(starts) > 1 and _is_legend(_cut(rows, starts[-1], end), rows):
-        legend, end = _cut(rows, starts[-1], end), starts.pop()
+        legend = _cut(rows, starts[-1], end)
+        end = starts.pop()
     return [0, *(start for start in starts[1:] if _begins_a_table(rows, start, starts[0])), end], legend
 
 
@@ -338,7 +339,8 @@ def _sort_rows(rows: list[Row], header: list[Cells], titles: list[str]) -> tuple
             # It is the header again, with the name of another function or dimension in its corner.
             if not section:
                 sections = dict.fromkeys(sections, as_name(corner))
-            stacked, section = True, as_name(cells[0])
+            stacked = True
+            section = as_name(cells[0])
         elif heading := _heading(cells, before, after, width, after in header, bool(section)):
             if titles and body and not section:
                 sections = dict.fromkeys(sections, titles.pop())
@@ -355,7 +357,8 @@ def _heading(cells: Cells, before: Cells, after: Cells, width: int, above_header
         return str(cells[0]) if above_header and _is_title_with_numbers(cells, before) else ""
     if width < 2 or not after or not is_word(cells[-1]):
         return ""
-    text, column = as_name(cells[-1]), len(cells) - 1
+    text = as_name(cells[-1])
+    column = len(cells) - 1
     if any(filled(row) > 1 and shape(_text_of(row[column : column + 1])) == shape(text) for row in (before, after)):
         return ""
     expected = not before or above_header or in_section
@@ -402,7 +405,8 @@ def _table(grid: Grid, options: Options, offset: int, head: list[Row], body: lis
 
 def _part(whole: Table, columns: list[int], rows: list[int] | None = None) -> Table:
     """A table in some columns, with a layout that says just where it lies."""
-    grid, rows = whole.grid, rows or whole.rows
+    grid = whole.grid
+    rows = rows or whole.rows
     header = {number: {c: level[c] for c in columns} for number, level in whole.header.items()}
     spec = {"range": str(Range(min(header), columns[0], rows[-1], columns[-1])), "header_rows": format_spans(header)}
     table = Table(grid, whole.options, whole.cells, rows, columns, header, spec)

@@ -155,7 +155,8 @@ def _titles(table: Table, role: Role) -> list[str]:
 
 
 def _overlap_choices(first: Table, later: Table) -> list[Choice]:
-    source, names = "file", [first.grid.stem, later.grid.stem]
+    source = "file"
+    names = [first.grid.stem, later.grid.stem]
     if first.grid.stem == later.grid.stem:
         source = "folder"
         names = [first.grid.folder, later.grid.folder]

@@ -115,7 +115,8 @@ def _dispersion(labels: list[str]) -> str:
 
 def is_repicked(table: Table) -> bool:
     """Whether the options picked values to which the layout's quantity and direction may not apply."""
-    options, only = table.options, table.spec.get("only", {})
+    options = table.options
+    only = table.spec.get("only", {})
     statistics = list(map(str, as_list(only.get(STATISTIC))))
     if options.statistic and _dispersion(statistics) != _dispersion(table.distinct(STATISTIC)):
         return True

@@ -137,7 +137,8 @@ class MatlabFunction(CopiedProgram):
 
     def search(self, objective: Objective, rng: Rng) -> tuple[Floats, Ints]:
         """Call the function until the budget is spent. Returns the pooled answers, and when each was reported."""
-        files, function = self._current_files(), self._file.stem
+        files = self._current_files()
+        function = self._file.stem
         if not re.fullmatch(r"[A-Za-z]\w*", function, re.ASCII):  # MATLAB cannot call a file such as "my rival.m".
             function = "mmopt_function"
             files = replace(files, contents=files.contents | {f"{function}.m": files.contents[self._file.name]})
@@ -148,7 +149,8 @@ class MatlabFunction(CopiedProgram):
                 # Only the first call may finish after the budget. A restart is stopped, and its best point counts.
                 most_excess = 0 if sessions else excess_allowed(budget)
                 if not sessions:
-                    script, facts = f"mmopt_serve(@{function});\n", _facts(0, seed, budget, lower, upper, {})
+                    script = f"mmopt_serve(@{function});\n"
+                    facts = _facts(0, seed, budget, lower, upper, {})
                     started = matlab_session(
                         self.name, MatlabCopy(files, uses_octave()), script, facts, self.hang_limit
                     )

@@ -130,7 +130,8 @@ class MatlabSession:
             self._replies.close()
 
     def _read(self, size: int) -> bytes | None:
-        data, start = self._requests.read(size), time.perf_counter()
+        data = self._requests.read(size)
+        start = time.perf_counter()
         while len(data) < size:
             ended = self.uses_pipes or self.process.ended.is_set()
             data += self._requests.read(size - len(data))

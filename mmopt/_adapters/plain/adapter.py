@@ -36,7 +36,8 @@ class PlainFunction(Optimizer):
     def __init__(self, /, **settings: Any) -> None:
         # Each run gets a deep copy of the instance, and so a callable object starts from the same state.
         # Stored keys cover the names of these two attributes.
-        self._callable, self._chosen = self._function, {}
+        self._callable = self._function
+        self._chosen = {}
         for key, value in settings.items():
             self.check_setting(key)
             if key == "merge_within":

@@ -22,7 +22,8 @@ class Answers:
     """Answers in order of arrival. Of two within `within` of the box's side in every coordinate, the better stays."""
 
     def __init__(self, objective: Objective, within: float) -> None:
-        self._objective, self._sides = objective, objective.upper - objective.lower
+        self._objective = objective
+        self._sides = objective.upper - objective.lower
         self._tolerance = within * self._sides
         self._x = np.empty((16, objective.dimension))
         self._f: list[float] = []  # NaN for a point that has not been evaluated.

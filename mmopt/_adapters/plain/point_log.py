@@ -94,7 +94,8 @@ class PointLog:
         self._rows = np.empty((_CAPACITY, objective.dimension + 1))
         state = np.array([(gate_address(objective), self._rows.ctypes.data, 0, 0)], _STATE)
         self._state = state[0]
-        self.evaluate, self.address = _entry(), state.ctypes.data
+        self.evaluate = _entry()
+        self.address = state.ctypes.data
         _logs.add(self)
 
     def open(self) -> None:
@@ -132,7 +133,8 @@ def _evaluate_and_log(address: int, x: Floats, has_lock: bool) -> float:
         return math.nan
     value = -evaluate_if_valid(gate, start_of(x))
     if not math.isnan(value):
-        rows, start = doubles_at(state.rows), state.count * (d + 1)
+        rows = doubles_at(state.rows)
+        start = state.count * (d + 1)
         for j in range(d):
             rows[start + j] = x[j]
         rows[start + d] = value

@@ -54,7 +54,8 @@ def restarted(
 
     With `may_finish`, the first call may go on after the budget. A restart is stopped there, and its best point counts.
     """
-    answers, idle = Answers(objective, within), 0
+    answers = Answers(objective, within)
+    idle = 0
     if (objective.lower == objective.upper).all():
         answers.add(objective.lower, -float(objective(objective.lower)))
         return answers.with_counts()
@@ -86,7 +87,8 @@ class _Call:
         self._free = objective.lower < objective.upper  # Many libraries refuse equal bounds, so they see no others.
         self._lower, self._upper = objective.lower[self._free], objective.upper[self._free]
         self._values = KnownValues()
-        self._best, self._best_value = np.empty((0, objective.dimension)), math.inf
+        self._best = np.empty((0, objective.dimension))
+        self._best_value = math.inf
         self._start = objective.evaluations
         self._stops = 0  # How often f was called when the call should have ended.
         self._answered, self._ended = False, False
@@ -95,7 +97,9 @@ class _Call:
         self._refused: set[int] = set()  # The hashes of the new points that were sent past the budget.
         self._returned = self._discarded = 0
         self._error: BaseException | None = None
-        self._lock, self._process, self._thread = threading.Lock(), os.getpid(), threading.get_ident()
+        self._lock = threading.Lock()
+        self._process = os.getpid()
+        self._thread = threading.get_ident()
         self._log = PointLog(objective)
         self._evaluate_and_log, self._log_address = self._log.evaluate, self._log.address
 
@@ -225,7 +229,8 @@ class _Call:
         self._values.add(points, values)
         best = int(values.argmin())
         if values[best] < self._best_value:
-            self._best, self._best_value = points[best : best + 1], float(values[best])
+            self._best = points[best : best + 1]
+            self._best_value = float(values[best])
 
     def _other_process_error(self) -> ContractError:
         return ContractError(

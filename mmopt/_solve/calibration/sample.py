@@ -66,12 +66,14 @@ def take_sample(
     require_usable_value(evaluator)
     drawn, f = drawn[np.isfinite(f)], f[np.isfinite(f)]
 
-    typical, squares = formulation.values_for_spread(f), formulation.model.squares
+    typical = formulation.values_for_spread(f)
+    squares = formulation.model.squares
     if not squares:  # Residuals have been scaled already.
         factor = standardising_factor(value_spread(typical))
         evaluator.rescale(factor)
         f, typical = f * factor, typical * factor
-    x, kept = formulation.evaluated_points(drawn), slice(FINGERPRINT_POINTS)
+    x = formulation.evaluated_points(drawn)
+    kept = slice(FINGERPRINT_POINTS)
     fingerprint = np.append(f[kept] / evaluator.value_scale, formulation.fingerprint(drawn[kept]))
     first_residuals = squares.sample[1][0] if squares else np.empty(0)
     return Sample(drawn, x, f, value_spread(typical), fingerprint, first_residuals)

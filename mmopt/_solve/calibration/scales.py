@@ -67,7 +67,9 @@ class _Scanner:
     """
 
     def __init__(self, model: Model, evaluator: Evaluator, start: Floats) -> None:
-        self._model, self._evaluator, self._remaining = model, evaluator, int(SCAN_SHARE * evaluator.remaining)
+        self._model = model
+        self._evaluator = evaluator
+        self._remaining = int(SCAN_SHARE * evaluator.remaining)
         self._best_score = -math.inf
         self.start, self.at_start = start, self.evaluate(start[None])[0]
         self.better_point: Floats | None = None
@@ -83,7 +85,8 @@ class _Scanner:
             quantities = np.hypot.reduce(np.abs(quantities), axis=1, keepdims=True)
         scores = self.scores(quantities)
         if scores.max() > self._best_score:
-            self.better_point, self._best_score = points[scores.argmax()], scores.max()
+            self.better_point = points[scores.argmax()]
+            self._best_score = scores.max()
         return quantities
 
     @functools.cached_property
@@ -111,7 +114,8 @@ class ScaleChooser:
     """
 
     def __init__(self, space: Space, log: Any) -> None:
-        self._space, self.flags = space, _parse_log(log, len(space.lower))
+        self._space = space
+        self.flags = _parse_log(log, len(space.lower))
         self._largest = np.maximum(np.abs(space.lower), np.abs(space.upper))
         nearest_to_zero = np.abs(np.clip(0.0, space.lower, space.upper))
         self._smallest = nearest_to_zero / np.where(self._largest > 0, self._largest, 1)  # It is a size.
@@ -195,8 +199,11 @@ class ScaleChooser:
 
     def _scan(self, scanner: _Scanner, point: Floats, coordinates: list[int]) -> tuple[Findings, Floats]:
         """Move the coordinates towards zero together. Returns the findings, and the point for the next scan."""
-        findings, best, best_score = Findings(), point, -math.inf
-        smallest, noise = float(self._smallest[coordinates].min()), scanner.random_noise
+        findings = Findings()
+        best = point
+        best_score = -math.inf
+        smallest = float(self._smallest[coordinates].min())
+        noise = scanner.random_noise
         for side in (1, -1) if all(map(self._spans_zero, coordinates)) else (1,):
             at_sizes = self._along(scanner, point, coordinates, side)
             sizes, quantities = scan_to_bound(at_sizes, smallest) if smallest > 0 else scan_to_zero(at_sizes, noise)
@@ -207,7 +214,8 @@ class ScaleChooser:
             # A coordinate that is best at zero stays, since a tiny value there would look like a scale of the others.
             beats_zero = scores[k] > scores[-1] + SIGNIFICANT_CHANGE * abs(scores[k])
             if beats_zero and scores[k] > best_score and sizes[k] < TOP_SIZE:
-                best, best_score = self._moved(point, coordinates, side * sizes[k : k + 1])[0], scores[k]
+                best = self._moved(point, coordinates, side * sizes[k : k + 1])[0]
+                best_score = scores[k]
         return findings, best
 
     def _along(self, scanner: _Scanner, point: Floats, coordinates: list[int], side: int = 1) -> AtSizes:

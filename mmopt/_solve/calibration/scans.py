@@ -104,7 +104,8 @@ def scan_to_zero(at_sizes: AtSizes, noise: Floats) -> tuple[Floats, Floats]:
         if not (changes[-1] > settled).any():
             return np.append(SIZES[: len(values)], SIZES[-1]), np.vstack([values, last])
         values = np.vstack([values, at_sizes(SIZES[len(values) : -1][:CHUNK])])
-    is_changing, is_exploding = (last != values[-1]).any(), not (np.abs(last) <= 2 * np.abs(values[-1])).all()
+    is_changing = (last != values[-1]).any()
+    is_exploding = not (np.abs(last) <= 2 * np.abs(values[-1])).all()
     if is_changing and not is_exploding:
         return np.append(SIZES, DEEP_SIZES), np.vstack([values, last, at_sizes(DEEP_SIZES)])
     return SIZES, np.vstack([values, last])
@@ -119,7 +120,8 @@ def read_scan(sizes: Floats, values: Floats, noise: float = 0.0, ends_at_bound: 
     if len(values) < 3 or np.ptp(values) <= noise / 2:
         return Findings()
     rounding = 0.0 if ends_at_bound else ROUNDING * np.abs(values[:3]).max()
-    rounding, value_range = max(rounding, noise / 2), np.ptp(values)
+    rounding = max(rounding, noise / 2)
+    value_range = np.ptp(values)
     heights = np.maximum(np.abs(values[1:]), np.abs(values[:-1]))
     # A flag for each step from one size to the next.
     is_significant = np.abs(np.diff(values)) > np.maximum(
@@ -162,7 +164,9 @@ def _lowest_turn(sizes: Floats, values: Floats, is_significant: Bools, rounding:
 
 def _levelling_size(sizes: Floats, values: Floats, rounding: float) -> float:
     """Where the values level off on their last one, as those of exp(−x / 1e-9) and of (x / 1e-9)² + 1 do."""
-    last, value_range, to_last = abs(values[-1]), np.ptp(values), np.abs(values - values[-1])
+    last = abs(values[-1])
+    value_range = np.ptp(values)
+    to_last = np.abs(values - values[-1])
     unit = min(last, value_range)
     k = int(np.flatnonzero(to_last > LARGE_CHANGE * unit)[-1])
     if not (last > 0 and k < len(values) - 2 and to_last[-2] <= SIGNIFICANT_CHANGE * unit):

@@ -26,7 +26,9 @@ class FitRun(ExaminingRun):
 
     def result(self, reason_for_stop: str = "") -> Optima:
         found = super().result(reason_for_stop)
-        rows, count, dimension = len(found), self.model.residual_count, len(self.free)
+        rows = len(found)
+        count = self.model.residual_count
+        dimension = len(self.free)
         residuals = self.squares.recalled(found.x, count)
         errors = np.full((rows, dimension), np.nan)
         jacobians = np.full((rows, count, dimension), np.nan)

@@ -241,12 +241,14 @@ class RootRun(ExaminingRun):
         x = np.array([*(root.x for root in roots), *self.space.to_box(archive.x[minima])]).reshape(-1, len(self.free))
         residuals = np.array([*(root.residuals for root in roots), *(self._local_residuals[row] for row in minima)])
         residuals = residuals.reshape(len(x), self.model.residual_count)
-        f, is_root = sums_of_squares(residuals), np.arange(len(x)) < len(roots)
+        f = sums_of_squares(residuals)
+        is_root = np.arange(len(x)) < len(roots)
         hits = np.array([*self._hits(), *archive.details["hits"][minima]], np.int64)
         goes_by_position = is_root & (self.space.dimension == 1)
         order = np.lexsort((np.where(goes_by_position, x[:, self.free.argmax()], f), ~is_root))
 
-        is_complete, remarks = found.looks_complete, list(remarks_of(found))
+        is_complete = found.looks_complete
+        remarks = list(remarks_of(found))
         claimed = {id(self._roots_of_rows.get(row)) for row in listed if archive.is_global[row]}
         if system and (self._has_wide_range or claimed != set(map(id, roots))):
             # The general search's own counts are about other rows than these.

@@ -96,7 +96,8 @@ def _derivative(evaluate: Residuals, x: Floats, r: Floats, j: int, low: float, h
     first_step = min(max(_RELATIVE_STEP * min(abs(x[j]) or math.inf, high - low), narrowest), widest)
     best = _difference(evaluate, x, r, j, first_step, low, high)
     best_step = step = first_step
-    is_growing, has_changed = True, bool(best.derivative.any())
+    is_growing = True
+    has_changed = bool(best.derivative.any())
     for _ in range(_MOST_TRIALS):
         if best.ratio < _GOOD_RATIO or (step == widest and not has_changed):
             break

@@ -114,7 +114,9 @@ def _follow_valley(system: System, x: Floats, step: float) -> LocalResult | None
 
     Where the equations touch, the floor curves, and it falls too gently for the Jacobian to show which way is down.
     """
-    d, heading, jacobian = len(x), np.ones(len(x)), None
+    d = len(x)
+    heading = np.ones(len(x))
+    jacobian = None
     if d == 1 or not system.objective.remaining:
         return None
     r = system.residuals(x[None])[0]
@@ -163,6 +165,7 @@ def _return_to_floor(system: System, x: Floats, corrector: Floats) -> tuple[Floa
         size = np.abs(corrector @ r).max()
         if not system.resolution / 4 < size < last_size / 2:
             break
-        x, last_size = np.clip(x - corrector @ r, 0, 1), size
+        x = np.clip(x - corrector @ r, 0, 1)
+        last_size = size
         r = system.residuals(x[None])[0]
     return x, r

@@ -45,7 +45,9 @@ class Model:
     def __init__(self, request: Request, clock: Clock, scheduler: "Scheduler | None", must_count: bool) -> None:
         if not callable(request.f):
             raise InputError(f"The function must be callable, but got {request.f!r:.80}.")
-        self.request, self._scheduler, self._reader = request, scheduler, ResidualReader()
+        self.request = request
+        self._scheduler = scheduler
+        self._reader = ResidualReader()
         self.sign = 1.0 if request.goal is Goal.MAXIMA else -1.0
         self.target = 0.0 if request.goal is Goal.ROOTS else None
         self.squares: SumOfSquares | None = None

@@ -27,9 +27,12 @@ class ActiveSetCoordinates:
     """
 
     def __init__(self, constraints: LocalConstraints, x: Floats, gradient: Floats) -> None:
-        self._constraints, self._x, d = constraints, x, len(x)
+        self._constraints = constraints
+        self._x = x
+        d = len(x)
         slacks = constraints.slacks(x)
-        self._normals, m = constraints.normals(x, slacks), len(slacks)
+        self._normals = constraints.normals(x, slacks)
+        m = len(slacks)
         lengths = np.linalg.norm(self._normals, axis=1)
         self._lengths = np.where(lengths > 0, lengths, np.inf)
         # The nearer bound of each axis is one more inequality, so these arrays have m + d rows.
@@ -67,7 +70,8 @@ class ActiveSetCoordinates:
         """Find the point that has the slacks which `z` asks for, by Newton's method with the normals at the centre."""
         wanted = np.append(np.zeros(self._equalities), z)
         x = best = np.clip(self._x + self._inverse @ (wanted - self._centre), 0, 1)
-        off_the_bounds, least = np.abs(self._x[self._axes].round() - wanted[self._of_bounds]), np.inf
+        off_the_bounds = np.abs(self._x[self._axes].round() - wanted[self._of_bounds])
+        least = np.inf
         for _ in range(NEWTON_STEPS):
             x[self._axes] = off_the_bounds
             distances = (self._constraints.slacks(x) / self._lengths)[self._rows]

@@ -62,7 +62,8 @@ class ConstrainedSolver:
         feasible_set = evaluator.feasible_set
         assert feasible_set.constraints is not None
         self._evaluator, self._coordinates, self._rng, self._tolerances = evaluator, coordinates, rng, tolerances
-        self._model, self._constraints = feasible_set.model, LocalConstraints(feasible_set.constraints, coordinates)
+        self._model = feasible_set.model
+        self._constraints = LocalConstraints(feasible_set.constraints, coordinates)
         self._unconstrained = evaluator.through(coordinates.to_cube, len(coordinates.axes), are_feasible=False)
         self._jacobian = user_jacobian(
             self._model,
@@ -89,7 +90,8 @@ class ConstrainedSolver:
             if self._evaluator.remaining < len(x) + 2:
                 break
             gradient = self._gradient(x, f)
-            surface, slope = ActiveSetCoordinates(self._constraints, x, gradient), math.hypot(*gradient)
+            surface = ActiveSetCoordinates(self._constraints, x, gradient)
+            slope = math.hypot(*gradient)
             try:
                 point = self._verify_on(surface, result._replace(x=x, f=f), slope, give_up_below, precision)
             except _SaddleError as saddle:
@@ -151,7 +153,9 @@ class ConstrainedSolver:
         precision: float | None,
     ) -> CheckedPoint:
         """Make the check in the coordinates of the active constraints. `slope` is the length of the gradient."""
-        x, dimension, resolution = surface.point(surface.start), len(surface.start), self._coordinates.resolution
+        x = surface.point(surface.start)
+        dimension = len(surface.start)
+        resolution = self._coordinates.resolution
         f = self._feasible_value(x)
         if f == -math.inf:
             return unconfirmed(result.x, result.f, result.step)
@@ -159,7 +163,8 @@ class ConstrainedSolver:
             return self._isolated_point(x, f)
         offset, hessian = self._coordinates.offset, result.hessian
         if surface.active:
-            offset, hessian = np.full(dimension, SOLVED_ROUNDINGS * (1 + offset.max())), None
+            offset = np.full(dimension, SOLVED_ROUNDINGS * (1 + offset.max()))
+            hessian = None
         # The stencil must be large enough to show above the rounding of the constraints. It is sized by `gain`.
         gain = max(result.gain, MIN_ROUNDINGS * resolution * slope)
         evaluator = self._evaluator_through(surface.point, dimension)
@@ -173,7 +178,8 @@ class ConstrainedSolver:
     def _isolated_point(self, x: Floats, f: float) -> CheckedPoint:
         """The equalities leave no freedom, so the point is an optimum. It is a root only if its cost is negligible."""
         if self._model.target is None:
-            precision, is_root = ROUNDING_ULPS * EPSILON * abs(f), False
+            precision = ROUNDING_ULPS * EPSILON * abs(f)
+            is_root = False
         else:
             is_root = -f <= self._tolerances.spread * (ISOLATED_ROOT_ROUNDINGS * self._coordinates.resolution) ** 2
             precision = -2 * f if is_root else 0.0  # A root's cost is all rounding error.

@@ -35,7 +35,8 @@ class FeasibleSet:
         self.constraints: Constraints | None = None
         self.known_feasible: Floats | None = None
         self.cached_values: dict[bytes, float] | None = None if len(space.real_axes) else {}
-        self.best_point, self._best_value = np.full(space.dimension, np.nan), -math.inf
+        self.best_point = np.full(space.dimension, np.nan)
+        self._best_value = -math.inf
         self._repairs: dict[tuple[bytes, int], Floats] = {}
 
     def project(self, rows: Floats, held_axis: int = -1) -> Floats:
@@ -91,7 +92,8 @@ class FeasibleSet:
         if are_feasible and len(points):
             values = np.where(np.isfinite(evaluation.values), self.model.sign * evaluation.values, -math.inf)
             if values.max() > self._best_value:
-                self.best_point, self._best_value = points[values.argmax()].copy(), float(values.max())
+                self.best_point = points[values.argmax()].copy()
+                self._best_value = float(values.max())
         return evaluation
 
     def _evaluate_once_each(self, points: Floats, cache: dict[bytes, float]) -> Evaluation:

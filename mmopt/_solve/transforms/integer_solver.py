@@ -90,7 +90,8 @@ class IntegerSolver:
                     margin = point.precision + (self._tolerances.value if self._reals else 0.0)
                     ties = [other for other in neighbours if point.f - other.f <= margin + GAIN_MARGIN * other.gain]
                     return point._replace(tied_neighbours=tuple(ties))
-                result, give_up_below = self._compass_search(best.x, best.f, REAL_STEP, no_cutoffs(len(x))), -np.inf
+                result = self._compass_search(best.x, best.f, REAL_STEP, no_cutoffs(len(x)))
+                give_up_below = -np.inf
         except _OutOfBudgetError:
             pass
         return unconfirmed(result.x, result.f, 0.0)
@@ -109,7 +110,8 @@ class IntegerSolver:
             while not (result.outcome == KNOWN or (cutoffs.known_x == result.x).all(axis=1).any()):
                 cells = np.maximum(np.floor(step * self._space.widths * self._space.is_integer), 1)
                 if better := self._best_of(result, self._neighbours(result.x, cells)):
-                    result, are_reals_optimised = self._pattern_moves(result, better), False
+                    result = self._pattern_moves(result, better)
+                    are_reals_optimised = False
                 elif cells.max() > 1:
                     step /= STEP_SHRINKAGE
                 elif self._reals and not are_reals_optimised:

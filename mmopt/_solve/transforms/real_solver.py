@@ -73,7 +73,8 @@ class RealSolver:
             from mmopt._solve.transforms.constrained_solver import ConstrainedSolver
 
             return ConstrainedSolver(self._evaluator, local, self._rng, self._tolerances)
-        model, evaluator = self._feasible_set.model, self._evaluator.through(local.to_cube, len(local.axes))
+        model = self._feasible_set.model
+        evaluator = self._evaluator.through(local.to_cube, len(local.axes))
         jacobian = user_jacobian(model, self._space, evaluator, self._evaluator.value_scale, local.to_box, local.axes)
         return box_solver(model, evaluator, self._rng, self._tolerances, local.offset, jacobian)
 

@@ -55,7 +55,9 @@ class LocalConstraints:
         """The gradients of the slacks, shape (m, d)."""
         if not self.constraints.has_derivatives:
             return finite_differences(self._slacks_of_rows, x, slacks, self.resolution**0.5).T
-        space, axes, point = self._coordinates.space, self._coordinates.axes, self._coordinates.to_box(x)
+        space = self._coordinates.space
+        axes = self._coordinates.axes
+        point = self._coordinates.to_box(x)
         normals = self.constraints.derivatives(point)[:, space.columns[axes]] * space.jacobian(point)[axes]
         return np.where(np.isfinite(normals), normals, 0.0)
 
@@ -81,17 +83,22 @@ class LocalConstraints:
         return self.constraints.slacks(self._coordinates.to_box(rows))
 
     def _by_newton(self, x: Floats, normals: Floats | None) -> Repair:
-        constraints, slacks = self.constraints, self.slacks(x)
+        constraints = self.constraints
+        slacks = self.slacks(x)
         violations = constraints.violations(slacks)
         if not violations.any() or violations.max() == np.inf:
             return Repair(x, slacks, not violations.any())
-        is_stale, slow_steps, margins = normals is not None, 0, np.zeros(len(slacks))
+        is_stale = normals is not None
+        slow_steps = 0
+        margins = np.zeros(len(slacks))
         for _ in range(NEWTON_STEPS):
             if not len(x):  # There is no real coordinate to move.
                 break
             if normals is None:
-                normals, is_stale = self.normals(x, slacks), False
-            margins, lengths = self.margins(normals), np.sqrt((normals * normals).sum(axis=1))
+                normals = self.normals(x, slacks)
+                is_stale = False
+            margins = self.margins(normals)
+            lengths = np.sqrt((normals * normals).sum(axis=1))
             if (violations <= margins * self.is_equality).all():
                 return Repair(x, slacks, True)
             weights = 1 / np.where(lengths > 0, lengths, constraints.sizes)  # They turn slacks into distances.
@@ -104,14 +111,17 @@ class LocalConstraints:
                 trial_slacks = self.slacks(trial)
                 share_left = np.linalg.norm(constraints.violations(trial_slacks) * weights) / distance
                 if share_left < 1:
-                    x, slacks, violations = trial, trial_slacks, constraints.violations(trial_slacks)
+                    x = trial
+                    slacks = trial_slacks
+                    violations = constraints.violations(trial_slacks)
                     break
             if not violations.any():
                 return Repair(x, slacks, True)
             slow_steps += bool(share_left > SLOW)
             if (share_left >= 1 and not is_stale) or slow_steps > MAX_SLOW_STEPS:
                 break
-            normals, is_stale = (normals if share_left < FAST else None), True
+            normals = normals if share_left < FAST else None
+            is_stale = True
         return Repair(x, slacks, self._is_excusable(violations, margins / (MARGIN * self.resolution)))
 
     def _is_excusable(self, violations: Floats, steepness: Floats) -> bool:
@@ -134,7 +144,8 @@ def shortest_step(normals: Floats, wanted: Floats, is_equality: Bools, x: Floats
         step = wanted[violated] @ normals[violated]
         if (normals @ step >= wanted)[~violated].all() and 0 <= (x + step).min() <= (x + step).max() <= 1:
             return step
-    scale, unit = np.abs(wanted[violated]).max(initial=1e-300), np.eye(len(x))
+    scale = np.abs(wanted[violated]).max(initial=1e-300)
+    unit = np.eye(len(x))
     leeway = LEEWAY * scale
     sides = np.concatenate([wanted - leeway, -wanted[is_equality] - leeway, -x, x - 1])
     near = sides > -FAR * scale
@@ -152,7 +163,8 @@ def shortest_step(normals: Floats, wanted: Floats, is_equality: Bools, x: Floats
 
 def independent_rows(normals: Floats, order: Ints) -> Ints:
     """Those of the rows in `order` that are no linear combination of earlier ones."""
-    kept, basis = [], np.empty((0, normals.shape[1]))
+    kept = []
+    basis = np.empty((0, normals.shape[1]))
     for row in order:
         rest = normals[row] - normals[row] @ basis.T @ basis
         if (length := np.linalg.norm(rest)) > MIN_INDEPENDENT_SHARE * np.linalg.norm(normals[row]):

@@ -65,7 +65,8 @@ class Slsqp:
     def run(self, x: Floats, f: float, first_step: float, spread: float) -> LocalResult:
         """Search from a feasible point. The result may be slightly infeasible."""
         self._x, self._f, self._first_f = x, f, f
-        self._trial, self._trials = _Trial(x, f, x, f), 0
+        self._trial = _Trial(x, f, x, f)
+        self._trials = 0
         self._last_step, self._gains = first_step, [math.inf] * 2  # The gains are those of the last two steps.
         self._misled, self._slowest = 0, math.inf
         if not self._has_budget():
@@ -100,7 +101,8 @@ class Slsqp:
         if self._trial.f > -math.inf and np.array_equal(ended.x, self._trial.x):
             self._accept_trial()
         if ended.status == SUCCESS:  # At a vertex, even a long last step leaves nothing to gain.
-            self._last_step, self._gains = min(self._last_step, STEP_TOLERANCE), [0.0, 0.0]
+            self._last_step = min(self._last_step, STEP_TOLERANCE)
+            self._gains = [0.0, 0.0]
         return CONVERGED
 
     def _cost(self, x: Floats) -> float:
@@ -122,7 +124,8 @@ class Slsqp:
         if value == -math.inf:  # The function's domain may end at the constraints.
             repair = self._constraints.repair(x)
             if repair.is_feasible and repair.x is not x:
-                at, value = repair.x, self._value_at(repair.x)
+                at = repair.x
+                value = self._value_at(repair.x)
         return _Trial(x, value + float(self._g @ (x - at)), at, value)
 
     def _cost_gradient(self, x: Floats) -> Floats:
@@ -149,7 +152,8 @@ class Slsqp:
         cutoffs = self._cutoffs
         if len(cutoffs.known_f):
             distances = np.linalg.norm(cutoffs.known_x - self._x, axis=1)
-            now, earlier = distances.min(), math.dist(cutoffs.known_x[distances.argmin()], before)
+            now = distances.min()
+            earlier = math.dist(cutoffs.known_x[distances.argmin()], before)
             if now < SAME_POINT or now < min(HEADING_SHARE * earlier, RADIUS_SHARE * cutoffs.known_radius):
                 raise _EndedError(KNOWN)
         if self._last_step < STEP_TOLERANCE:
@@ -168,7 +172,8 @@ class Slsqp:
 
         SLSQP fails on an equality that repeats others, and on a rounding error that no step repairs. Both are left out.
         """
-        constraints, slacks = self._constraints, self._constraints.slacks(start)
+        constraints = self._constraints
+        slacks = self._constraints.slacks(start)
         normals = constraints.normals(start, slacks)
         lengths = np.linalg.norm(normals, axis=1)
         units = np.where(lengths > 0, lengths, constraints.constraints.sizes)
@@ -180,13 +185,15 @@ class Slsqp:
             if not np.array_equal(x, slacks_at):
                 if not np.isfinite(x).all():
                     raise _EndedError(NONSMOOTH)
-                slacks_at, slacks = x.copy(), constraints.slacks(np.clip(x, 0, 1))
+                slacks_at = x.copy()
+                slacks = constraints.slacks(np.clip(x, 0, 1))
             return slacks
 
         def normals_of(x: Floats) -> Floats:
             nonlocal normals_at, normals
             if not np.array_equal(x, normals_at):
-                normals_at, normals = x.copy(), constraints.normals(np.clip(x, 0, 1), slacks_of(x))
+                normals_at = x.copy()
+                normals = constraints.normals(np.clip(x, 0, 1), slacks_of(x))
             return normals
 
         def as_dict(kind: str, rows: Ints) -> dict[str, object]:

@@ -36,7 +36,8 @@ class TransformedFormulation(Formulation):
 
     def __init__(self, model: Model, space: Space, clock: Clock) -> None:
         super().__init__(model, space)
-        self._clock, self._feasible_set = clock, FeasibleSet(model, space)
+        self._clock = clock
+        self._feasible_set = FeasibleSet(model, space)
         self._enumeration: Enumeration | None = None  # `prepare` makes one if the budget covers every point.
 
     def prepare(self, starts: Floats, budget: int, rng: Rng) -> Floats:
@@ -104,11 +105,14 @@ class TransformedFormulation(Formulation):
 
     def plotted_function(self) -> Callable[[Floats], Floats]:
         """The function at rounded points, and NaN where an inequality fails."""
-        function, space, feasible_set = self.model.plain_function(), self.space, self._feasible_set
+        function = self.model.plain_function()
+        space = self.space
+        feasible_set = self._feasible_set
 
         def plotted(rows: Floats) -> Floats:
             rows = space.to_box(space.from_box(rows))
-            values, inside = np.full(len(rows), np.nan), np.ones(len(rows), bool)
+            values = np.full(len(rows), np.nan)
+            inside = np.ones(len(rows), bool)
             if (constraints := feasible_set.constraints) is not None:
                 inside = ((constraints.slacks(rows) >= 0) | constraints.is_equality).all(axis=1)
             values[inside] = function(rows[inside])
@@ -122,14 +126,17 @@ class TransformedFormulation(Formulation):
         assert constraints is not None
         none_exists = self._enumeration is not None and not len(self._enumeration.points)
         last_call = constraints.calls + np.clip(10 * budget, MIN_FEASIBILITY_CALLS, MAX_FEASIBILITY_CALLS)
-        waiting, least, nearest = list(starts[::-1]), math.inf, None
+        waiting = list(starts[::-1])
+        least = math.inf
+        nearest = None
         while constraints.calls < last_call and not (none_exists and nearest is not None):
             start = waiting.pop() if waiting else space.snap(rng.random(space.dimension))
             repair = self._feasible_set.repair(start, space.integer_axes)
             if repair.is_feasible:
                 return repair.x
             if (violation := float(constraints.violations(repair.slacks).max())) <= least:
-                least, nearest = violation, space.to_box(repair.x).tolist()
+                least = violation
+                nearest = space.to_box(repair.x).tolist()
         raise InputError(
             f"No feasible point {'exists' if none_exists else 'was found'}: the nearest tried, {nearest}, breaks a "
             f"constraint by {least:.3g}. Check the constraints and the bounds ('ineq' means fun(x) >= 0), or give a "
@@ -160,7 +167,8 @@ class Enumeration:
     def record_optima(self, state: SearchState, evaluator: Evaluator) -> None:
         """Evaluate every point, and add the optima that the archive lacks."""
         assert isinstance(evaluator, RepairingEvaluator)
-        archive, values = state.archive, np.empty(len(self.points))
+        archive = state.archive
+        values = np.empty(len(self.points))
         evaluator.lift_budget()  # No point is evaluated twice, so the true count cannot pass the budget.
         for start in range(0, len(values), BATCH):
             batch = slice(start, start + BATCH)
@@ -179,7 +187,8 @@ class Enumeration:
 
     def _has_no_better_neighbour(self, values: Floats, value_scale: float) -> Bools:
         """A quick first test, with a generous allowance for rounding. The solver's check has the last word."""
-        space, grid = self._space, np.full(self._shape, -math.inf)
+        space = self._space
+        grid = np.full(self._shape, -math.inf)
         grid[tuple(space.cells_of(self.points).T)] = values
         best = values.copy()
         for step in np.vstack([np.eye(space.dimension), -np.eye(space.dimension)]):

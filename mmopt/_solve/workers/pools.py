@@ -150,7 +150,8 @@ class Mapped:
     def _mapped(self, task: int, points: list[Floats]) -> Iterator[Any]:
         """The answers end early if the time is up, and the map is a lazy one."""
         self._clock.check()
-        answers, count = self._map(self._tasks[task], points), 0
+        answers = self._map(self._tasks[task], points)
+        count = 0
         if not hasattr(answers, "__iter__"):
             raise InputError(f"workers(function, points) must return the answers, but it returned {answers!r:.80}.")
         for count, answer in enumerate(answers, 1):

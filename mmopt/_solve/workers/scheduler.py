@@ -71,7 +71,8 @@ class _SearchThread(threading.Thread):
         super().__init__(daemon=True)
         self._search, self._variables = search, contextvars.copy_context()  # NumPy's error state is among them.
         # Unlike an event or a semaphore, these queues are left sound by a Ctrl-C at any moment.
-        self._answers, self._suspensions = queue.SimpleQueue[list[Any]](), queue.SimpleQueue[None]()
+        self._answers = queue.SimpleQueue[list[Any]]()
+        self._suspensions = queue.SimpleQueue[None]()
         self._error: BaseException | None = None
         self.batch = _NO_BATCH
         self.has_ended = self._is_cancelled = False

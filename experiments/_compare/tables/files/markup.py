@@ -65,7 +65,8 @@ def latex_tables(text: str) -> list[MarkupTable]:
     text = re.sub(r"(?<!\\)((?:\\\\)*)%.*", r"\1", text)
     tables, line, counted = [], 1, 0
     for start, end in _table_spans(text):
-        line, counted = line + text.count("\n", counted, start), start
+        line = line + text.count("\n", counted, start)
+        counted = start
         rows = list(_rows(text[start:end], line))
         cells = _joined_lines(rows) if ours else [(row.line, _plain_cells(row.cells)) for row in rows]
         tables.append(MarkupTable(_caption(text, start, end), cells))
@@ -262,7 +263,8 @@ def _text_above(lines: list[str]) -> str:
     heading = paragraph = previous = ""
     for line in lines:
         if line.startswith("#"):
-            heading, paragraph = line.lstrip("# "), ""
+            heading = line.lstrip("# ")
+            paragraph = ""
         elif line.strip():
             paragraph = f"{paragraph[:LONGEST]} {line}" if previous.strip() else line
         previous = line

@@ -332,7 +332,8 @@ class _Sorter:
             return False
         own = as_floats(column.cells)
         theirs = [cell for other in others[-20:] for cell in other.cells[:50]]
-        steps, fractions = np.diff(own), _are_fractions(theirs)
+        steps = np.diff(own)
+        fractions = _are_fractions(theirs)
         if column.is_first and not (self.down.known() or self.labels) and len(own) > 1 and (steps > 0).all():
             if fractions and len(others) > 1 and own[0] <= 1:
                 return True
@@ -352,7 +353,8 @@ class _Sorter:
     def _is_out_of_scale(self, column: _Column, others: list[_Column]) -> bool:
         """Whether on every row the others are close together, and this column is far from them."""
         own, theirs = self._magnitudes(column, others)
-        least, most = theirs.min(axis=1), theirs.max(axis=1)
+        least = theirs.min(axis=1)
+        most = theirs.max(axis=1)
         far = (own > 0) & (most / 2 <= least) & ((own / 3 > most) | (own < least / 3))
         return len(others) > 1 and len(own) > 2 and bool(far.all())
 

@@ -167,7 +167,8 @@ def _is_marked_as_deviations(table: Table, row: int) -> bool:
 
 def _unmarked_deviation_rows(table: Table) -> list[int]:
     """Every second row, if those have no labels, and numbers far below the ones above them."""
-    down, width = table.down, len(table.across.members)
+    down = table.down
+    width = len(table.across.members)
     if not down.factors or table.options.mentions("row"):
         return []
     bare = [row for row in down.members if not any(factor.label_of[row] for factor in down.factors)]
@@ -217,7 +218,8 @@ def _summary_labels(table: Table, factor: Factor, earlier: list[Factor]) -> set[
 
 def _fill_merged_rows(table: Table) -> None:
     """An empty label repeats the one above it, if the column never spells out a repeat."""
-    down, alone = table.down, len(table.down.factors) == 1
+    down = table.down
+    alone = len(table.down.factors) == 1
     merged: list[list[str]] = []
     for factor in down.factors:
         labels = factor.labels

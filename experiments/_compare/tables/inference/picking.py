@@ -208,7 +208,8 @@ def _pick_statistic(table: Table, axis: Axis) -> None:
 
 def pick_checkpoint(table: Table) -> None:
     """Take the checkpoint that is asked for, or else each run's last."""
-    names, wanted = _names(table), table.options.checkpoint
+    names = _names(table)
+    wanted = table.options.checkpoint
     for axis in table.axes:
         if not any(axis.labels(CHECKPOINT)):
             continue

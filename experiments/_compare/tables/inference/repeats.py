@@ -73,7 +73,8 @@ def check_columns_differ(table: Table) -> None:
 
 def tell_rows_apart(table: Table, gaps: Gaps) -> None:
     """Give each row labels of its own, or ask."""
-    down, numbers = table.down, _numbers_beside(table)
+    down = table.down
+    numbers = _numbers_beside(table)
     _add_qualifiers(table)
     _add_checkpoints(table, numbers)
     bare = not down.known() and not table.across.titles(PROBLEM)
@@ -201,7 +202,8 @@ class _Grouping:
 
     def are_curves(self, fewest: int = _FEWEST_JUDGED) -> bool:
         """Whether the values only fall in each group of rows, as those of a convergence curve do."""
-        down, members = self.table.down, defaultdict(list)
+        down = self.table.down
+        members = defaultdict(list)
         for group, row in zip(self.rows, down.members, strict=True):
             members[group].append(row)
         judged = list(members.values())[:_MOST_SERIES]

@@ -31,7 +31,8 @@ _PLURALS = {
 
 def assign_roles(table: Table) -> None:
     """Options count first, then the headers' words, then well-known names, and last what is left over."""
-    down, names = table.down, table.across.of(None)
+    down = table.down
+    names = table.across.of(None)
     # Of "Function" and "Suite", or "run" and "seed", the second counts only if it turns out to be needed.
     for role in (ALGORITHM, PROBLEM, RUN):
         guessed = [factor for factor in down.of(role) if not factor.given and ranked_role(factor.name)]

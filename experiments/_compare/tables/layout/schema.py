@@ -210,7 +210,8 @@ def table_of(spec: Spec, grid: Grid, options: Options) -> Table:
 
 
 def _frame(parsed: dict[str, Any], label_rows: set[int], grid: Grid, spec: Spec, options: Options) -> Table:
-    cells, area = dict(grid.rows), parsed.get("range", Range())
+    cells = dict(grid.rows)
+    area = parsed.get("range", Range())
     stop = min(area.right + 1, max(map(len, cells.values()), default=0))
     header = members_of(parsed.get("header_rows", []), max(cells, default=0)) or sorted(label_rows)
     rows = []

@@ -78,7 +78,8 @@ class Factor:
         """Make it the last factor of its axis, and the last in the role."""
         self.detach()
         self.axis.factors.append(self)
-        self.role, self.order = role, _next_order()
+        self.role = role
+        self.order = _next_order()
         return self
 
     def detach(self) -> None:

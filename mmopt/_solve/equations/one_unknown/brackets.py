@@ -64,9 +64,12 @@ def solve_bracket(a: Point, b: Point, neighbour: Point | None = None) -> Steps[B
     The interpolant (x − r) / (p x + q) has one root and one pole, so it converges as quickly to either. A
     `neighbour` outside the bracket improves the first step.
     """
-    history, first_sizes = [a, b], sorted((abs(a.f), abs(b.f)))
+    history = [a, b]
+    first_sizes = sorted((abs(a.f), abs(b.f)))
     replaced = neighbour
-    steps, fallbacks, growths = [math.inf, math.inf], 0, 0
+    steps = [math.inf, math.inf]
+    fallbacks = 0
+    growths = 0
     for _ in range(_MOST_STEPS):
         is_growing = growths > 0
         best, other = (a, b) if (abs(a.f) < abs(b.f)) != is_growing else (b, a)
@@ -148,7 +151,9 @@ def descend_dip(left: Point, best: Point, right: Point, near_zero: float) -> Ste
     It gives up once the minimum is plainly above both 0 and `near_zero`.
     """
     second, third = sorted((left, right), key=lambda point: abs(point.f))
-    steps, good_predictions, first_width = [math.inf, math.inf], 0, right.x - left.x
+    steps = [math.inf, math.inf]
+    good_predictions = 0
+    first_width = right.x - left.x
     for _ in range(_MOST_STEPS):
         if right.x - left.x <= 4 * math.ulp(best.x):
             break
@@ -163,9 +168,11 @@ def descend_dip(left: Point, best: Point, right: Point, near_zero: float) -> Ste
         x, predicted = _vertex(best, second, third)
         farther = max(left.x, right.x, key=lambda end: abs(end - best.x))
         if not (left.x < x < right.x and abs(x - best.x) < steps[-2] / 2):
-            x, predicted = best.x + _GOLDEN_SECTION * (farther - best.x), math.nan
+            x = best.x + _GOLDEN_SECTION * (farther - best.x)
+            predicted = math.nan
         elif abs(x - best.x) < (least := max(math.ulp(best.x), _LEAST_STEP * abs(farther - best.x))):
-            x, predicted = best.x + math.copysign(least, farther - best.x), math.nan
+            x = best.x + math.copysign(least, farther - best.x)
+            predicted = math.nan
         steps.append(abs(x - best.x))
 
         new = Point(x, (yield x))

@@ -98,7 +98,8 @@ def _noise_at(point: Point, line: Line) -> Steps[tuple[float, float]]:
 
     It is measured on each side and the lesser is taken, so that a jump at the point does not count as noise.
     """
-    found, first_spacing = [], _FIRST_NOISE_SPACING * _unit(point.x, line)
+    found = []
+    first_spacing = _FIRST_NOISE_SPACING * _unit(point.x, line)
     for side in _SIDES:
         spacing = first_spacing
         while spacing < _WIDEST_NOISE_SPACING * line.width and line.holds(point.x + 3 * side * spacing):
@@ -181,7 +182,8 @@ def _is_sharp_root(point: Point, line: Line) -> Steps[bool]:
                 break
             if size <= least:
                 return False
-            least, has_grown = _SHARP_GROWTH * size, True
+            least = _SHARP_GROWTH * size
+            has_grown = True
     return has_grown
 
 

@@ -112,7 +112,8 @@ class ScalarRootFinder:
 
     def _sample_around_hidden_poles(self) -> None:
         """A weak pole and the root beside it may share a cell, whose ends then have one sign."""
-        low, width = self.grid.low, self.grid.high - self.grid.low
+        low = self.grid.low
+        width = self.grid.high - self.grid.low
 
         def values(rows: Floats) -> Floats:
             x = (low + width * rows[: self.budget - self.evaluations, 0]).clip(low, self.grid.high)
@@ -233,7 +234,8 @@ class ScalarRootFinder:
 
     def _dip_tasks(self) -> Iterator[Steps[None]]:
         triples, depths = self.grid.dips()
-        x, sizes = self.grid.x[triples], abs(self.grid.f[triples[:, 1]])
+        x = self.grid.x[triples]
+        sizes = abs(self.grid.f[triples[:, 1]])
         is_new = ~self.features.meet(x[:, 0], x[:, 2], *ZEROS, Kind.MINIMUM, Kind.DIP, Kind.JUMP)
         is_new &= self._local | (depths > _LEAST_DEPTH) | (sizes <= 2 * self.tolerance)
         for triple in triples[is_new][np.argsort(-depths[is_new])].tolist():
@@ -304,10 +306,12 @@ class ScalarRootFinder:
             return
         low, high = zero.low, zero.high
         if zero.verdict is Verdict.VANISHED and zero.level:  # Noise that was measured here says nothing of far places.
-            low, high = max(low, -2 * abs(point.x)), min(high, 2 * abs(point.x))
+            low = max(low, -2 * abs(point.x))
+            high = min(high, 2 * abs(point.x))
         self._add(Feature(_KINDS[zero.verdict], *zero.point, low, high, zero.level if high > low else math.inf))
         # Samples just outside give the neighbouring cells their own signs.
-        before, after = np.searchsorted(self.grid.x, low) - 1, np.searchsorted(self.grid.x, high, "right")
+        before = np.searchsorted(self.grid.x, low) - 1
+        after = np.searchsorted(self.grid.x, high, "right")
         for i, edge in ((before, low), (after, high)):
             if 0 <= i < len(self.grid.x) and zero.verdict is not Verdict.VANISHED:
                 yield from self._sample_towards(edge, self._point(int(i)), 0.0, high - low)

@@ -176,7 +176,8 @@ class OneUnknownSearch:
 
     def _remark_on_nearest_miss(self, has_roots: bool) -> list[str]:
         """Beside roots, it is named only if it is very nearly one, and is not listed already."""
-        misses, grid = self.finder.features.of(Kind.MINIMUM, Kind.DIP, Kind.JUMP), self.finder.grid
+        misses = self.finder.features.of(Kind.MINIMUM, Kind.DIP, Kind.JUMP)
+        grid = self.finder.grid
         if not has_roots and np.isfinite(grid.f).any():
             i = np.lexsort((abs(grid.x), abs(grid.f)))[0]  # A shallow dip has not been descended. NaN sorts last.
             misses.append(Feature(Kind.DIP, grid.x[i], grid.f[i], grid.x[i], grid.x[i]))

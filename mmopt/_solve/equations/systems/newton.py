@@ -162,7 +162,10 @@ def near_sign_changes(evaluate: Residuals, centre: Floats, rng: Rng) -> Floats |
     """A point near which all residuals change sign, or None if the region around `centre` shows none."""
     radius = float(np.exp(rng.uniform(*np.log(_FIRST_RADII))))
     size = (_POINTS_PER_UNKNOWN * len(centre), len(centre))
-    points, signs, failures, has_found = [], [], 0, False
+    points = []
+    signs = []
+    failures = 0
+    has_found = False
     while radius > _LAST_RADIUS and failures < _MOST_FAILURES:
         points.append(rng.uniform((centre - radius).clip(0, 1), (centre + radius).clip(0, 1), size))
         signs.append(np.sign(evaluate(points[-1])))

@@ -157,7 +157,8 @@ class SystemCheck:
         for share in _NEGLIGIBLE:
             tiny = may_become_zero & (np.abs(x) < min(share, self._reach) * self._widths)
             if tiny.any() and (tiny != tried).any():
-                tried, rounded = tiny, np.where(tiny, 0.0, x)
+                tried = tiny
+                rounded = np.where(tiny, 0.0, x)
                 found = self._at(rounded)
                 if (np.abs(found) <= np.abs(r))[~passed].all() and np.isfinite(found).all():
                     return rounded, found
@@ -231,7 +232,8 @@ class SystemCheck:
     def _line(self, x: Floats, direction: Floats, reach: float) -> Line:
         moving = direction != 0
         limits = (self._bounds[moving] - x[moving, None]) / direction[moving, None]
-        back, forth = limits.min(axis=1).max(initial=-reach), limits.max(axis=1).min(initial=reach)
+        back = limits.min(axis=1).max(initial=-reach)
+        forth = limits.max(axis=1).min(initial=reach)
         return Line(1 + float(back), 1 + float(forth), np.empty(0), np.empty(0))
 
 

@@ -113,7 +113,8 @@ class SystemRoots:
         rates = self._successes / (self._spent + _USUAL_COST)
         shares = rates.clip(min=_LEAST_SHARE * rates.max())
         by_signs = self._space.dimension <= _MOST_UNKNOWNS_BY_SIGNS and bool((self._spent / shares).argmin())
-        way, start = int(by_signs), rng.random(self._space.dimension)
+        way = int(by_signs)
+        start = rng.random(self._space.dimension)
 
         def evaluate(rows: Floats) -> Floats:
             self._spent[way] += len(rows)
@@ -169,7 +170,9 @@ class SystemRoots:
         k (k + 1) / (n (n − 1)), by Boender and Rinnooy Kan's rule. Searches that fail say little, so they count only
         if there are very many.
         """
-        k, n, searches = len(hits), sum(hits), self._searches + other_searches
+        k = len(hits)
+        n = sum(hits)
+        searches = self._searches + other_searches
         if rare := sum(count < _ENOUGH_HITS for count in hits):
             which = "this one was" if k == 1 else f"{rare:,} of these {'was' if rare == 1 else 'were'}"
             return f"There may be more: {which} reached by fewer than {_ENOUGH_HITS} searches."
