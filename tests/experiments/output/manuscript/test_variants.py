@@ -1,5 +1,8 @@
 """Grids, ablations and notes in a manuscript, on runs whose scores are chosen beforehand."""
 
+import contextlib
+import sqlite3
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -97,6 +100,27 @@ def test_a_crossed_grid_tests_each_runs_mean_over_the_problems(alpha, lower_is_b
     assert [first.bold, second.bold] == [lower_is_better, not lower_is_better]
 
 
+def test_the_last_of_three_settings_gives_the_columns():
+    grid = grid_of({"191": np.full((1, 1), 0.25), "192": np.full((1, 1), 0.5)})
+    assert grid.crossed().to_dict() == {"1": {"1, 9": 0.25}, "2": {"1, 9": 0.5}}
+
+
+def test_a_built_in_rivals_changed_reading_is_listed(tmp_path):
+    for velocity, is_listed in (("constricted", False), ("inertia", True)):
+        part = part_of(tmp_path / velocity, [{"name": "r2pso", "settings": {"velocity": velocity}}])
+        assert ("velocity" in texts(conditions.settings_table(part, []))[0][1]) == is_listed
+
+
+def test_the_own_time_is_never_below_0_and_equal_labels_are_told_apart(tmp_path):
+    part = part_of(tmp_path, ["r2pso"], [{"name": "cec2013-2..3", "label": "Easy"}])
+    with contextlib.closing(sqlite3.connect(tmp_path / "results.sqlite")) as store, store:
+        store.execute("UPDATE runs SET cpu_seconds = 0")
+    assert texts(conditions.own_time_tables(part)[0]) == [["R2PSO", "0.0"]]
+    first_row = texts(results.result_tables(part)[0])[0]
+    assert first_row[0] == "Easy (cec2013-2)"
+    assert len(first_row[1]) == len("0.000")
+
+
 def test_rounding_does_not_choose_the_bold_cell_of_a_grid():
     grid = grid_of(
         {"11": np.array([[0.1], [0.2], [0.3]]), "12": np.array([[0.3], [0.2], [0.1]]), "13": np.zeros((3, 1))}
@@ -155,3 +179,6 @@ def test_several_runs_on_a_case_are_averaged(tmp_path):
     part = Part(StudyView.of(ScoredStudy(tmp_path), ReportOptions()).parts()[0], "", "", False)
     assert runs.groupby("problem").score.median().mean() != pytest.approx(runs.score.mean())
     assert results.suite_scores(part).rows[0][1][0].value == pytest.approx(runs.score.mean())
+    assert "on paired instances" in results.marks_note(part.main, "", "")
+    assert conditions._by_problem(part, ("80", "80")) == "80 at D = 2"
+    assert "at D" not in conditions._by_problem(part, ("80", "100"))

@@ -142,3 +142,10 @@ def test_a_p_that_equals_the_level_is_not_bold():
     (row,) = next(table for table in section.tables if table.name == "signed_rank").body
     assert row[4].text == "0.0625"
     assert not row[4].bold
+    one_tie = in_order(6, A=0.5, B=0.1)
+    one_tie.loc[0, "B"] = 0.5
+    assert "no algorithm differs" in findings(compare(one_tie, alpha=1 / 16))[2]
+
+
+def test_those_that_tie_take_the_best_of_their_places():
+    assert "shares place 2," in findings(compare(in_order(Ours=0.5, A=0.5, B=0.5, C=0.9)))[0]

@@ -1,5 +1,6 @@
 """Every cell of the tables that only a study's report has, and its curves, from the solutions by plain loops."""
 
+import dataclasses
 import html
 import itertools
 from pathlib import Path
@@ -15,6 +16,7 @@ from mmopt.experiments import Study
 from mmopt.experiments._output import figures, searches
 from mmopt.experiments._output.formats.style import report_style
 from mmopt.experiments._output.options import ReportOptions
+from mmopt.experiments._output.report import study as report
 from mmopt.experiments._output.report.study import study_document
 from mmopt.experiments._output.view import StudyView
 from mmopt.experiments._study.planning.suites import find_problem
@@ -280,6 +282,27 @@ def test_each_panel_spans_its_own_budget_and_one_run_has_no_band(tmp_path):
     assert not first.curves[STORED][:, first.evaluations < 99].any()  # The shipped curves begin at 100.
     convergence = study_document(view_of(results, figures=False)).tables["convergence"]
     assert [row[1].value for row in convergence.body[:2]] == results.runs().convergence.tolist()
+
+
+def test_two_runs_have_a_band(results):
+    study = ScoredStudy(results.folder)
+    study.plan = dataclasses.replace(study.plan, runs=2)
+    panel = searches.convergence_pictures(StudyView.of(study, ReportOptions()), "", 10)[0].arguments[0][2]
+    mean, low, _ = panel.curves["Poor"][:, -1]
+    ratios = results.runs().query("algorithm == 'Poor' and problem == 'cec2013-10' and run <= 2").peak_ratio
+    assert 0 < ratios.std() == pytest.approx(mean - low)
+
+
+def test_the_verdict_on_the_paper_sees_no_quoted_column(view, monkeypatch):
+    seen = []
+    monkeypatch.setattr(report, "verdict_section", lambda _, *given: seen.extend(given[:2]) or ([], []))
+    study_document(view)
+    assert [list(comparison.means) for comparison in seen] == [OWN, OWN]
+
+
+def test_an_optimum_found_exactly_counts_at_accuracy_0(application):
+    (table,) = searches.optima_tables(dataclasses.replace(application, accuracies=[0.0]))
+    assert table.data.Both.tolist() == [2, 2]
 
 
 def test_a_band_stays_between_0_and_1():

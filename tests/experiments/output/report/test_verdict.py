@@ -145,6 +145,12 @@ def test_one_run_in_a_cell_or_another_budget_gives_no_verdict():
         assert words in verdict.verdict_section(plan, compare(table), compare(table), [accuracy], labels)[1][0]
 
 
+def test_dnpso_takes_the_best_of_the_places_that_it_shares(monkeypatch):
+    monkeypatch.setattr(judgements, "RESAMPLES", 20)
+    prose, _ = section_for("table-5", printed("table-5")[["DNPSO", "LIPS", "NSDE"]][:3] * 0)
+    assert "and number 1 here" in prose
+
+
 def test_the_claims_are_about_dnpso_wherever_it_stands(monkeypatch):
     monkeypatch.setattr(judgements, "RESAMPLES", 20)
     paper = printed("table-5")[["NSDE", "DNPSO"]]
