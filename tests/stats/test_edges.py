@@ -213,7 +213,7 @@ def test_the_note_names_the_rival_with_the_fewest_runs():
 
 
 def test_tiny_differences_lie_beyond_a_region_of_no_width():
-    assert bayesian_signed_rank([1e-10] * 19 + [-1e-10], [0] * 20, rope=0).better > 0.99
+    assert bayesian_signed_rank([-1e-10] * 19 + [1e-10], [0] * 20, rope=0).worse > 0.99
 
 
 def test_the_normal_form_of_the_bayesian_test_has_the_moments_of_the_delta_method():

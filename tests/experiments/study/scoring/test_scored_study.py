@@ -52,7 +52,7 @@ def edited(folder, tmp_path, statement):
     return ScoredStudy(tmp_path)
 
 
-@pytest.mark.parametrize(("control", "kept"), [(None, "Second"), ("First", "First"), ("first", "First")])
+@pytest.mark.parametrize(("control", "kept"), [(None, "Second"), ("First", "First"), ("second", "Second")])
 def test_of_two_labels_for_one_configuration_the_control_is_kept(folder, control, kept):
     comparison = compared(ScoredStudy(folder), control=control, alpha=0.2)
     assert list(comparison.means) == [kept, "Silent"]
