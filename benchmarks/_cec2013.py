@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mmopt._contract.cec2013_names import cec2013_numbers
 from mmopt._contract.problem import Problem
 from mmopt._errors import InputError, whole_number
 from mmopt.benchmarks._composition import RECIPES, composition
@@ -83,8 +84,10 @@ def cec2013(number: int, *, instance: int = 0) -> Problem:
 
 
 def facts(name: str) -> tuple[int, int, int]:
-    """The dimension, number of optima and budget of one of `TITLES`, with nothing compiled or read."""
-    number = list(TITLES).index(name) + 1
+    """The dimension, number of optima and budget of a problem or an instance, with nothing compiled or read."""
+    numbers = cec2013_numbers(name)
+    assert numbers is not None
+    number, _ = numbers
     if number in _SIMPLE:
         _, bounds, budget, *_ = _SIMPLE[number]
         return len(bounds), len(simple_optima(number, len(bounds))), budget

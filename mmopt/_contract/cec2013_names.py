@@ -1,4 +1,4 @@
-"""The names of CEC 2013's problems, which only this file parses.
+"""The names of CEC 2013's problems, and the numbers in them.
 
 It lies below the suite because authors' programs ask for a problem by its number, outside a study too.
 """

@@ -108,7 +108,7 @@ class LastCheck:
         return unconfirmed(point.x, point.f, point.radius), None
 
     def _is_sharp(self, point: CheckedPoint) -> bool:
-        """Whether the solver's own check has left no room for a clear gain."""
+        """Whether the solver's own check has ruled out a clear gain."""
         if point.smooth and not point.flat and point.radius <= SHARP_RADIUS:
             return True
         negligible = CLEAR_GAIN * self._least_spread(point.f) + SHARP_RTOL * abs(point.f)

@@ -27,6 +27,7 @@ from mmopt.stats import Comparison
 _CONVERGENCE_ACCURACY = 1e-4  # That of the CEC 2013 technical report.
 # Earlier releases stored "Linux x86_64 znver3", whose last word is LLVM's name for the processor's design.
 _OLD_PROCESSOR_NAME = re.compile(r"(, (?:Linux|Darwin|Windows) \w+) \S+$")
+_DEPENDS_ON_REPORTING = "This measure favours an algorithm that reports its solutions more often."
 SCREEN_INCHES = 10.0  # The width of a figure that fills the page.
 
 
@@ -94,11 +95,12 @@ def competition_tables(view: StudyView) -> dict[str, tuple[Table, Comparison]]:
         dynamic, convergence = view.compare("dynamic_f1"), view.compare("convergence", _convergence_accuracies(view))
         left_out = view.study.notes_on("dynamic_f1", accuracies)
         caption = "The F1 of the final solutions, each counted from when it was reported, averaged over the budget."
-        tables["Dynamic F1"] = _table(view, "dynamic_f1", "Dynamic F1", dynamic, sentences(caption, *left_out)), dynamic
+        caption = sentences(caption, _DEPENDS_ON_REPORTING, *left_out)
+        tables["Dynamic F1"] = _table(view, "dynamic_f1", "Dynamic F1", dynamic, caption), dynamic
         at = at_accuracy(_convergence_accuracies(view))
         caption = sentences(
-            f"Evaluations until the solutions that a run showed held every optimum {at}, or else the budget. An "
-            "algorithm that shows its solutions seldom seems slower than it is.",
+            f"Evaluations until the reported solutions held every optimum {at}, or else the budget.",
+            _DEPENDS_ON_REPORTING,
             *left_out,
         )
         tables["Convergence"] = _table(view, "convergence", "Convergence speed", convergence, caption), convergence

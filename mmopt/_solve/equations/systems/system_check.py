@@ -196,7 +196,7 @@ class SystemCheck:
 
     def _judge_residual(self, at: Callable[..., Floats], x: Floats, i: int, value: float) -> Zero:
         """The test for one unknown, along a line on which each coordinate changes in proportion to its size."""
-        # Pointing to the farther bound leaves the line room on one side at least.
+        # Pointing to the farther bound keeps the line inside the box on one side at least.
         inwards = np.abs(self._direction) * np.where(x - self._low < self._high - x, 1, -1)
         direction = inwards * np.minimum(np.abs(x), self._widths)
 

@@ -183,6 +183,7 @@ def test_each_score_on_each_problem(document, scores, name, others):
     means = means_of(scores, name)[[*OWN, *others]]
     assert_means(document.tables[name], means, four_digits if is_cost else "{:.3f}".format, is_cost)
     assert any(cell.mark for row in document.tables[name].body for cell in row) == (name == "peak_ratio")
+    assert ("more often" in document.tables[name].caption) == (name in ("dynamic_f1", "convergence"))
 
 
 def test_stored_and_published_runs_get_marks_deviations_and_effect_sizes(document, scores):
